@@ -1,0 +1,1 @@
+"""A sweep: spec, plan, run on Dask, store."""

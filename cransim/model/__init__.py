@@ -1,0 +1,1 @@
+"""The problem: parameters, channels, allocations and their score, in plain NumPy."""

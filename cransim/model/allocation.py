@@ -1,0 +1,59 @@
+"""A decision for every subcarrier."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cransim.model.arrays import as_array, frozen, require
+from cransim.model.errors import InputError
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Allocation:
+    """Who uses each subcarrier, which way, through which RRHs and at what power.
+
+    Only the form is checked here; `evaluate` checks the constraints. The arrays are read-only
+    copies.
+    """
+
+    user: np.ndarray  # (N,) int, -1 when idle
+    uplink: np.ndarray  # (N,) bool
+    rrhs: np.ndarray  # (M, N) bool
+    ul_power_w: np.ndarray  # (N,)
+    dl_power_w: np.ndarray  # (M, N)
+
+    def __init__(
+        self,
+        user: ArrayLike,
+        uplink: ArrayLike,
+        rrhs: ArrayLike,
+        ul_power_w: ArrayLike,
+        dl_power_w: ArrayLike,
+    ) -> None:
+        grid = as_array("rrhs", rrhs).shape
+        if len(grid) != 2:
+            raise InputError(f"rrhs has shape {grid}, but must have two axes (M, N).")
+        row = grid[1:]
+        vars(self).update(
+            user=_field("user", user, row, np.int64),
+            uplink=_field("uplink", uplink, row, np.bool_),
+            rrhs=_field("rrhs", rrhs, grid, np.bool_),
+            ul_power_w=_field("ul_power_w", ul_power_w, row, np.float64),
+            dl_power_w=_field("dl_power_w", dl_power_w, grid, np.float64),
+        )
+
+
+def _field(name: str, value: ArrayLike, shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    array = as_array(name, value)
+    if array.shape != shape:
+        raise InputError(
+            f"{name} has shape {array.shape}, but must have {shape} to match rrhs, which is (M, N)."
+        )
+    if array.dtype != dtype:
+        if dtype is np.bool_:
+            require(name, array, (array == 0) | (array == 1), "true or false")
+        elif dtype is np.int64:
+            whole = (array == np.round(array)) & (np.abs(array.astype(float)) < 2**53)
+            require(name, array, whole, "a user's index, or -1 when idle")
+    return frozen(array, dtype)

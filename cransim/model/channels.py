@@ -1,0 +1,89 @@
+"""One realization of the channels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cransim.model.arrays import as_array, frozen, require
+from cransim.model.errors import InputError
+from cransim.model.parameters import check_size
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Channels:
+    """Linear power gains |h|², path loss included, each of shape (K, M, N): user, RRH, subcarrier.
+
+    `user_xy` (K, 2) and `rrh_xy` (M, 2) are optional positions in metres; a third column is the
+    height. The arrays are read-only copies.
+    """
+
+    gain_ul: np.ndarray
+    gain_dl: np.ndarray
+    user_xy: np.ndarray | None
+    rrh_xy: np.ndarray | None
+
+    def __init__(
+        self,
+        gain_ul: ArrayLike,
+        gain_dl: ArrayLike,
+        user_xy: ArrayLike | None = None,
+        rrh_xy: ArrayLike | None = None,
+    ) -> None:
+        uplink = _gains("gain_ul", gain_ul)
+        downlink = uplink if gain_dl is gain_ul else _gains("gain_dl", gain_dl)
+        if uplink.shape != downlink.shape:
+            raise InputError(
+                f"gain_ul has shape {uplink.shape} and gain_dl {downlink.shape}, "
+                "but they must have the same (K, M, N)."
+            )
+        users = _positions("user_xy", user_xy, uplink.shape[0])
+        rrhs = _positions("rrh_xy", rrh_xy, uplink.shape[1])
+        if users is not None and rrhs is not None and users.shape[1] != rrhs.shape[1]:
+            raise InputError("user_xy and rrh_xy must both have a height column, or neither.")
+        vars(self).update(gain_ul=uplink, gain_dl=downlink, user_xy=users, rrh_xy=rrhs)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(K, M, N)."""
+        n_users, n_rrhs, n_subcarriers = self.gain_ul.shape
+        return n_users, n_rrhs, n_subcarriers
+
+    @property
+    def n_users(self) -> int:
+        return self.shape[0]
+
+    @property
+    def n_rrhs(self) -> int:
+        return self.shape[1]
+
+    @property
+    def n_subcarriers(self) -> int:
+        return self.shape[2]
+
+    def __repr__(self) -> str:
+        return "Channels(K={}, M={}, N={})".format(*self.shape)
+
+
+def _gains(name: str, value: ArrayLike) -> np.ndarray:
+    array = as_array(name, value)
+    if array.ndim != 3:
+        raise InputError(f"{name} has shape {array.shape}, but must have three axes (K, M, N).")
+    check_size(*array.shape)
+    gains = frozen(array, np.float64)
+    if not (gains.min() >= 0 and gains.max() < np.inf):
+        require(name, gains, np.isfinite(gains) & (gains >= 0), "a finite linear gain, 0 or more")
+    return gains
+
+
+def _positions(name: str, value: ArrayLike | None, count: int) -> np.ndarray | None:
+    if value is None:
+        return None
+    array = as_array(name, value)
+    if array.shape not in ((count, 2), (count, 3)):
+        raise InputError(
+            f"{name} has shape {array.shape}, but must be ({count}, 2), or ({count}, 3) "
+            "with heights."
+        )
+    require(name, array, np.isfinite(array), "finite")
+    return frozen(array, np.float64)

@@ -1,0 +1,24 @@
+"""The error for bad input."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the value, what is wrong and what is allowed."""
+
+
+def unknown_name(what: str, name: object, allowed: Iterable[str]) -> InputError:
+    """The error for a name outside `allowed`, with a suggestion when one is close."""
+    names = {known.lower(): known for known in allowed}
+    close = get_close_matches(str(name).lower(), names, n=1)
+    hint = f" Did you mean {names[close[0]]!r}?" if close else ""
+    return InputError(f"unknown {what} {name!r}.{hint} Allowed: {', '.join(names.values())}.")
+
+
+def require_type(name: str, value: object, expected: type) -> None:
+    """Refuse an argument that is not one of the package's own objects."""
+    if not isinstance(value, expected):
+        raise InputError(
+            f"{name} is of type {type(value).__name__}, but must be a cransim.{expected.__name__}."
+        )

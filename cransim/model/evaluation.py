@@ -1,0 +1,111 @@
+"""The referee: rates and constraints in plain NumPy, sharing no code with the kernels."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cransim.model.allocation import Allocation
+from cransim.model.channels import Channels
+from cransim.model.errors import InputError, require_type
+from cransim.model.system import Limits, System, spell_out
+
+BUDGET_TOLERANCE = 1e-9
+"""How far, relatively, a power budget may be exceeded by rounding."""
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """An allocation's score. The rates of an infeasible allocation cannot be reached."""
+
+    throughput: float  # weighted, bit/symbol
+    throughput_mbps: float
+    ul_rate: np.ndarray  # (K,) unweighted, bit/symbol
+    dl_rate: np.ndarray  # (K,)
+    violations: tuple[str, ...]  # one sentence for each broken constraint
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+
+def evaluate(channels: Channels, system: System, allocation: Allocation) -> Report:
+    """Recompute the rates of `allocation` and check every constraint of docs/model.md."""
+    require_type("channels", channels, Channels)
+    require_type("system", system, System)
+    require_type("allocation", allocation, Allocation)
+    n_users, _, n_subcarriers = channels.shape
+    if allocation.rrhs.shape != channels.shape[1:]:
+        raise InputError(
+            f"the allocation is for (M, N) = {allocation.rrhs.shape}, "
+            f"but the channels have {channels.shape[1:]}."
+        )
+    limits = spell_out(system, channels.shape)
+    served = (allocation.user >= 0) & (allocation.user < n_users)
+    user = np.where(served, allocation.user, 0)
+    up, down = served & allocation.uplink, served & ~allocation.uplink
+
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+        ul, dl = _rates(channels, system, limits, allocation, user)
+        ul_rate = np.bincount(user, np.where(up, ul, 0.0), n_users)
+        dl_rate = np.bincount(user, np.where(down, dl, 0.0), n_users)
+        throughput = float((limits.ul_weight * ul_rate + limits.dl_weight * dl_rate).sum())
+        violations = (
+            *_misplaced(system, limits, allocation, up, down),
+            *_over_budget(limits, allocation, user, up),
+        )
+    mbps = throughput * system.bandwidth_hz / n_subcarriers / 1e6
+    return Report(throughput, mbps, ul_rate, dl_rate, violations)
+
+
+def _rates(
+    channels: Channels, system: System, limits: Limits, allocation: Allocation, user: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each subcarrier's rate if it is an uplink, and if it is a downlink."""
+    subcarrier = np.arange(user.size)
+    noise = limits.noise_w
+    received = channels.gain_ul[user, :, subcarrier].T * allocation.rrhs * allocation.ul_power_w
+    quantization = 3 * (received + noise) * 4.0**-system.quantizer_bits
+    ul_snr = (received / (noise + quantization)).sum(axis=0)
+    beams = channels.gain_dl[user, :, subcarrier].T * allocation.rrhs * allocation.dl_power_w
+    dl_snr = np.sqrt(beams).sum(axis=0) ** 2 / noise
+    return np.log1p(ul_snr) / np.log(2), np.log1p(dl_snr) / np.log(2)
+
+
+def _misplaced(
+    system: System, limits: Limits, allocation: Allocation, up: np.ndarray, down: np.ndarray
+) -> Iterator[str]:
+    """The broken rules about what may happen on one subcarrier."""
+    ul_power, dl_power, served = allocation.ul_power_w, allocation.dl_power_w, up | down
+    rules = {
+        "user is not a user's index or -1": ~served & (allocation.user != -1),
+        "ul_power_w is negative or not finite": ~(np.isfinite(ul_power) & (ul_power >= 0)),
+        "dl_power_w is negative or not finite": ~(np.isfinite(dl_power) & (dl_power >= 0)),
+        "RRHs are selected without a user": allocation.rrhs & ~served,
+        "ul_power_w is set without an uplink": (ul_power > 0) & ~up,
+        "dl_power_w is set outside a downlink's RRHs": (dl_power > 0) & ~(allocation.rrhs & down),
+        "duplex: an uplink lies outside the uplink band": up & ~limits.may_uplink,
+        "duplex: a downlink lies outside the downlink band": down & ~limits.may_downlink,
+    }
+    for rule, broken in rules.items():
+        if broken.any():
+            where = np.flatnonzero(np.atleast_2d(broken).any(axis=0))
+            more = f" and {where.size - 1} more" if where.size > 1 else ""
+            yield f"{rule} on subcarrier {where[0]}{more}"
+    if system.duplex == "tdd" and up.any() and down.any():
+        yield "duplex: TDD allows one direction, but both are used"
+
+
+def _over_budget(
+    limits: Limits, allocation: Allocation, user: np.ndarray, up: np.ndarray
+) -> Iterator[str]:
+    """The broken budgets, which tie the subcarriers together."""
+    user_power = np.bincount(user, np.where(up, allocation.ul_power_w, 0.0), limits.ul_weight.size)
+    budgets = (
+        ("power of user", user_power, limits.user_power_w, "W"),
+        ("power of RRH", allocation.dl_power_w.sum(axis=1), limits.rrh_power_w, "W"),
+        ("fronthaul of RRH", allocation.rrhs.sum(axis=1), limits.fronthaul_limit, "subcarriers"),
+    )
+    for name, used, budget, unit in budgets:
+        for node in np.flatnonzero(used > budget * (1 + BUDGET_TOLERANCE)):
+            yield f"{name} {node} is {used[node]:.10g} {unit}, over its {budget[node]:.10g}"

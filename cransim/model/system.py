@@ -1,0 +1,115 @@
+"""The radio system: budgets, weights, noise and duplex mode."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cransim.model.errors import InputError
+from cransim.model.parameters import PARAMETERS, checked, in_group
+
+PerNode = float | Sequence[float]
+
+
+@dataclass(frozen=True, init=False)
+class System:
+    """Everything about a problem but its channels. Immutable, validated, keywords only.
+
+    The fronthaul limit, the powers and the weights take one number, or one per user or RRH.
+    docs/model.md lists the units, defaults and ranges. `dataclasses.replace` gives a changed copy.
+    """
+
+    fronthaul_limit: int | Sequence[int] | None
+    user_power_dbm: PerNode
+    rrh_power_dbm: PerNode
+    ul_weight: PerNode
+    dl_weight: PerNode
+    quantizer_bits: int
+    bandwidth_hz: float
+    noise_dbm_per_hz: float
+    duplex: str
+    ul_band_subcarriers: int | None
+    guard_subcarriers: int
+
+    def __init__(self, **parameters: Any) -> None:
+        for name, value in checked(in_group("system"), parameters).items():
+            object.__setattr__(self, name, value)
+
+
+class Limits(NamedTuple):
+    """A `System` spelt out for one network size, in linear units, as read-only arrays."""
+
+    fronthaul_limit: np.ndarray  # (M,) subcarriers
+    user_power_w: np.ndarray  # (K,)
+    rrh_power_w: np.ndarray  # (M,)
+    ul_weight: np.ndarray  # (K,)
+    dl_weight: np.ndarray  # (K,)
+    noise_w: float  # on one subcarrier
+    may_uplink: np.ndarray  # (N,) bool
+    may_downlink: np.ndarray  # (N,) bool
+
+
+def default_fronthaul_limit(n_rrhs: int, n_subcarriers: int) -> int:
+    """The paper's choice of C: half the subcarriers, or all of them for a lone RRH."""
+    return n_subcarriers if n_rrhs == 1 else (n_subcarriers + 1) // 2
+
+
+@lru_cache(maxsize=256)
+def spell_out(system: System, shape: tuple[int, int, int]) -> Limits:
+    """The limits of `system` on a network of `shape` (K, M, N); an error if it does not fit."""
+    n_users, n_rrhs, n_subcarriers = shape
+    values = asdict(system)
+    if system.fronthaul_limit is None:
+        values["fronthaul_limit"] = default_fronthaul_limit(n_rrhs, n_subcarriers)
+
+    def per_node(name: str) -> np.ndarray:
+        parameter, value = PARAMETERS[name], values[name]
+        count = n_users if parameter.per == "user" else n_rrhs
+        if isinstance(value, tuple) and len(value) != count:
+            raise InputError(
+                f"{parameter.title} has {len(value)} values, but must have one, "
+                f"or one per {parameter.per} ({count})."
+            )
+        return np.full(count, value, dtype=parameter.kind)
+
+    limits = Limits(
+        per_node("fronthaul_limit"),
+        _watts(per_node("user_power_dbm")),
+        _watts(per_node("rrh_power_dbm")),
+        per_node("ul_weight"),
+        per_node("dl_weight"),
+        noise_power_w(system, n_subcarriers),
+        *_bands(system, n_subcarriers),
+    )
+    for field in limits:
+        if isinstance(field, np.ndarray):
+            field.flags.writeable = False
+    return limits
+
+
+def noise_power_w(system: System, n_subcarriers: int) -> float:
+    """The noise on one subcarrier, N0·B/N."""
+    return 10 ** (system.noise_dbm_per_hz / 10 - 3) * system.bandwidth_hz / n_subcarriers
+
+
+def _watts(dbm: np.ndarray) -> np.ndarray:
+    # Python's power, because NumPy's last digit depends on the processor's vector unit.
+    return np.array([10 ** (value / 10 - 3) for value in dbm.tolist()])
+
+
+def _bands(system: System, n_subcarriers: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where each direction is allowed. Fixed FDD is the uplink band, the guard, the downlink."""
+    if system.duplex != "fdd":
+        return np.ones(n_subcarriers, bool), np.ones(n_subcarriers, bool)
+    guard, ul_band = system.guard_subcarriers, system.ul_band_subcarriers
+    if ul_band is None:
+        ul_band = max(n_subcarriers - guard, 0) // 2
+    if ul_band + guard > n_subcarriers:
+        raise InputError(
+            f"ul_band_subcarriers (N_ul) + guard_subcarriers (N_guard) is {ul_band} + {guard}, "
+            f"but must be at most N = {n_subcarriers}."
+        )
+    index = np.arange(n_subcarriers)
+    return index < ul_band, index >= ul_band + guard

@@ -1,0 +1,1 @@
+"""Schemes, the dual drivers and the `Solution`."""

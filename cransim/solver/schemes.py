@@ -1,0 +1,31 @@
+"""The schemes, each a set of restrictions on one engine."""
+
+from typing import NamedTuple
+
+from cransim.model.errors import unknown_name
+
+
+class Scheme(NamedTuple):
+    greedy: bool = False  # Algorithm 2 selects the RRHs
+    equal_power: bool = False  # EPA
+    equal_shares: bool = False  # ASA
+    nearest_rrh: bool = False  # NRS
+    exhaustive: bool = False  # branch and bound closes the gap
+
+
+SCHEMES = {
+    "optimal": Scheme(),
+    "heuristic": Scheme(greedy=True),
+    "exhaustive": Scheme(exhaustive=True),
+    "epa": Scheme(equal_power=True),
+    "asa": Scheme(equal_shares=True),
+    "nrs": Scheme(nearest_rrh=True),
+    "epa-heuristic": Scheme(equal_power=True, greedy=True),
+    "asa-heuristic": Scheme(equal_shares=True, greedy=True),
+}
+
+
+def find_scheme(name: str) -> Scheme:
+    if not isinstance(name, str) or name not in SCHEMES:
+        raise unknown_name("scheme", name, SCHEMES)
+    return SCHEMES[name]
