@@ -1,1 +1,62 @@
-"""Arguments in, text out."""
+"""The command line: arguments in, text out.
+
+Each subcommand is the `command` of the module with its name. Those modules import NumPy and
+everything heavier inside their functions, so that `--help` answers at once.
+"""
+
+import sys
+import warnings
+from importlib import import_module
+from typing import Any, NoReturn
+
+import click
+
+from cransim._version import __version__
+from cransim.model.errors import InputError
+
+_COMMANDS = ("solve", "sweep", "status", "plot")
+_UNFINISHED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+
+
+class _Commands(click.Group):
+    """Loads a subcommand when it is asked for, and turns its errors into exit statuses."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"cransim.cli.{cmd_name}").command if cmd_name in _COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
+        except InputError as error:
+            _stop(f"Error: {error}", _BAD_INPUT)
+        except KeyboardInterrupt:
+            _stop("Interrupted.", _INTERRUPTED)
+        except BrokenPipeError:
+            raise  # click ends quietly when the reader of a pipe has left
+        except (OSError, MemoryError) as error:
+            _stop(f"Error: {str(error) or 'out of memory'}", _UNFINISHED)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+def _stop(message: str, status: int) -> NoReturn:
+    click.echo(message, err=True)
+    sys.exit(status)
+
+
+@click.group(
+    "cransim",
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Exit status: 0 done, 1 work left unfinished, 2 bad input, 130 interrupted.",
+)
+@click.version_option(__version__, prog_name="cransim")
+def main() -> None:
+    """Certified uplink and downlink resource allocation for OFDMA Cloud-RAN."""

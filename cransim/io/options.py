@@ -1,0 +1,83 @@
+"""How to read a channel file. Flags, keywords and sweep-spec keys derive from `OPTIONS`."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+from cransim.model.errors import InputError, unknown_name
+
+
+class Option(NamedTuple):
+    """One option. Left out, or None, it is inferred from the file where that is certain."""
+
+    name: str
+    kind: type  # str, bool or float
+    help: str
+    choices: tuple[str, ...] = ()
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+    def check(self, value: Any) -> Any:
+        """`value` as a plain str, bool or float. A list of names is joined with commas."""
+        if self.choices:
+            choice = str(value).strip().lower().replace("_", "-")
+            if choice not in self.choices:
+                raise unknown_name(self.name, value, self.choices)
+            return choice
+        if self.kind is str and isinstance(value, list | tuple):
+            value = ",".join(map(str, value))
+        if self.kind is float and isinstance(value, Real) and not isinstance(value, bool):
+            if 0 < float(value) < math.inf:
+                return float(value)
+        elif isinstance(value, self.kind) and value != "":
+            return value
+        allowed = {str: "text", bool: "true or false", float: "a number above 0"}[self.kind]
+        raise InputError(f"{self.name} is {value!r}, but must be {allowed}.")
+
+
+_TABLE = (
+    Option("variable", str, "The array or CSV column for both directions; REAL,IMAG for a pair."),
+    Option("ul_variable", str, "The uplink's array, when the directions differ."),
+    Option("dl_variable", str, "The downlink's array, when the directions differ."),
+    Option(
+        "axes",
+        str,
+        "The order of the axes, from user, rrh, subcarrier, realization and part (real and "
+        "imaginary). A number picks one entry of its axis, such as an antenna.",
+    ),
+    Option("dl_axes", str, "The order of the downlink's axes, when it differs."),
+    Option(
+        "unit",
+        str,
+        "What the values are: h, |h|², 10·log10 |h|² or its negative.",
+        ("amplitude", "power", "db", "path-loss-db"),
+    ),
+    Option("noise_normalized", bool, "|h|² is already divided by one subcarrier's noise in watts."),
+    Option("power_scale", float, "Multiply every |h|² by this."),
+    Option("nan_as_blocked", bool, "Read NaN and missing entries as blocked links."),
+    Option(
+        "fading",
+        str,
+        "How to spread a user × RRH matrix over the subcarriers.",
+        ("flat", "rayleigh"),
+    ),
+)
+
+OPTIONS = {option.name: option for option in _TABLE}
+
+
+def checked_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are set, each with a valid value."""
+    for name in given:
+        if name not in OPTIONS:
+            raise unknown_name("channel-file option", name, OPTIONS)
+    return {name: OPTIONS[name].check(value) for name, value in given.items() if value is not None}
+
+
+def spelt(name: str, value: str | None = None) -> str:
+    """A setting as a flag and as a keyword, for messages."""
+    flag = OPTIONS[name].flag
+    return f"{flag} ({name}=True)" if value is None else f'{flag} {value} ({name}="{value}")'
