@@ -1,0 +1,105 @@
+"""Means, confidence intervals and paired differences over a sweep's realizations."""
+
+import warnings
+from numbers import Real
+
+import numpy as np
+import xarray as xr
+from scipy.special import stdtrit
+
+from cransim.campaign.variables import FAILED, INFEASIBLE, NO_RESULT
+from cransim.model.errors import InputError, unknown_name
+
+_OVER = "realization"
+
+
+def summarize(
+    dataset: xr.Dataset,
+    variable: str = "throughput",
+    *,
+    baseline: str | None = None,
+    confidence: float = 0.95,
+) -> xr.Dataset:
+    """The mean of `variable` over the realizations, its interval, and counts of what is left out.
+
+    With `baseline`, each scheme is also compared with that scheme on the same draws.
+    docs/dataset.md lists the result's variables.
+    """
+    _check(dataset, variable, baseline, confidence)
+    status = dataset["status"].load()
+    counts = {name: (status == name).sum(_OVER) for name in (*NO_RESULT, "work_limit")}
+    values = dataset[variable].astype(float).where(~status.isin(NO_RESULT))
+    mean, half_width = _interval(values, confidence)
+    units, label = (dataset[variable].attrs.get(key, "") for key in ("units", "long_name"))
+    interval = f"Half-width of the {100 * confidence:g} % confidence interval"
+    table = {
+        "mean": (mean, units, label or variable),
+        "ci": (half_width, units, interval),
+        "n_solved": (status.sizes[_OVER] - sum(counts[name] for name in NO_RESULT), "1", "Solved"),
+        **{f"n_{name}": (count, "1", f"Status {name}") for name, count in counts.items()},
+    }
+    if baseline is not None:
+        change = values - values.sel(scheme=baseline, drop=True)
+        reference = values.sel(scheme=baseline, drop=True).where(change.notnull())
+        difference, difference_ci = _interval(change, confidence)
+        scale = _interval(reference, confidence)[0]
+        scale = scale.where(scale != 0)
+        loss = 0.0 - difference / scale
+        loss_ci = _interval(change + loss * reference, confidence)[1] / abs(scale)
+        table |= {
+            "difference": (difference, units, f"Difference from {baseline}"),
+            "difference_ci": (difference_ci, units, interval),
+            "loss": (loss, "1", f"Loss against {baseline}"),
+            "loss_ci": (loss_ci, "1", interval),
+            "n_pairs": (change.count(_OVER), "1", "Draws compared"),
+        }
+    failed, infeasible = int(counts[FAILED].sum()), int(counts[INFEASIBLE].sum())
+    if failed or infeasible:
+        warnings.warn(
+            f"the means leave out {failed:,} failed and {infeasible:,} infeasible solves.",
+            stacklevel=2,
+        )
+    return xr.Dataset(
+        {
+            name: (array.dims, array.values, {"units": unit, "long_name": long_name})
+            for name, (array, unit, long_name) in table.items()
+        },
+        coords=mean.coords,
+        attrs={"variable": variable, "confidence": confidence},
+    )
+
+
+def mean_and_half_width(values: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:
+    """Along the last axis, skipping NaN: the mean, and half its Student-t interval."""
+    count = np.count_nonzero(~np.isnan(values), axis=-1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.nansum(values, axis=-1) / count
+        variance = np.nansum((values - mean[..., None]) ** 2, axis=-1) / (count - 1)
+        return mean, stdtrit(count - 1, (1 + confidence) / 2) * np.sqrt(variance / count)
+
+
+def _interval(values: xr.DataArray, confidence: float) -> tuple[xr.DataArray, xr.DataArray]:
+    return xr.apply_ufunc(
+        mean_and_half_width,
+        values.load(),
+        kwargs={"confidence": confidence},
+        input_core_dims=[[_OVER]],
+        output_core_dims=[[], []],
+        keep_attrs=True,
+    )
+
+
+def _check(dataset: xr.Dataset, variable: str, baseline: str | None, confidence: float) -> None:
+    if not isinstance(dataset, xr.Dataset) or "status" not in dataset:
+        raise InputError("summarize takes a sweep's whole dataset, with its `status` variable.")
+    if _OVER not in dataset["status"].dims:
+        raise InputError("the dataset has no realization dimension to average over.")
+    numeric = [str(name) for name, array in dataset.items() if array.dtype.kind in "biuf"]
+    if variable not in numeric:
+        raise unknown_name("variable", variable, numeric)
+    if isinstance(confidence, bool) or not isinstance(confidence, Real) or not 0 < confidence < 1:
+        raise InputError(f"confidence is {confidence!r}, but must lie between 0 and 1.")
+    if baseline is not None:
+        schemes = dataset["scheme"].values.tolist() if "scheme" in dataset.dims else []
+        if baseline not in schemes:
+            raise unknown_name("baseline", baseline, schemes)

@@ -1,0 +1,86 @@
+"""What a sweep stores about each solve. Workers, the journal and the file all follow this table."""
+
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cransim.model.allocation import Allocation
+from cransim.model.channels import Channels
+
+FEASIBLE, INFEASIBLE = "feasible", "infeasible"
+FAILED, MISSING, SKIPPED = "failed", "missing", "skipped"
+NO_RESULT = (FAILED, INFEASIBLE, MISSING, SKIPPED)
+
+STATUS_DTYPE = np.dtype("S16")
+NODE_DIMS = ("user", "rrh", "subcarrier")
+
+
+class Outcome(NamedTuple):
+    """One solve's result, from a built-in scheme or an own one."""
+
+    throughput: float
+    upper_bound: float
+    ul_rate: np.ndarray
+    dl_rate: np.ndarray
+    seconds: float
+    allocation: Allocation
+    channels: Channels
+
+
+class Variable(NamedTuple):
+    """One stored variable. It is NaN where there is no result."""
+
+    name: str
+    units: str
+    long_name: str
+    of: Callable[[Outcome], Any]
+    dtype: str = "f8"
+    dims: tuple[str, ...] = ()  # after `realization`, from NODE_DIMS
+    option: str | None = None  # the entry of the spec's `store` that asks for it
+    per_scheme: bool = True
+
+
+def _uplinks(outcome: Outcome) -> int:
+    allocation = outcome.allocation
+    return int(np.count_nonzero(allocation.uplink & (allocation.user >= 0)))
+
+
+_RATE = "bit/symbol"
+_USER, _ROW, _GRID = NODE_DIMS[:1], NODE_DIMS[2:], NODE_DIMS[1:]
+
+# fmt: off
+_TABLE = (
+    Variable("throughput", _RATE, "Weighted throughput", lambda o: o.throughput),
+    Variable("upper_bound", _RATE, "Proven upper bound", lambda o: o.upper_bound),
+    Variable("ul_rate", _RATE, "Uplink rate", lambda o: o.ul_rate.sum()),
+    Variable("dl_rate", _RATE, "Downlink rate", lambda o: o.dl_rate.sum()),
+    Variable("ul_subcarriers", "subcarriers", "Uplink subcarriers", _uplinks, "f4"),
+    Variable("solve_time", "s", "Solve time", lambda o: o.seconds, "f4"),
+    Variable("user_ul_rate", _RATE, "User's uplink rate", lambda o: o.ul_rate,
+             "f8", _USER, "user_rates"),
+    Variable("user_dl_rate", _RATE, "User's downlink rate", lambda o: o.dl_rate,
+             "f8", _USER, "user_rates"),
+    Variable("assigned_user", "1", "User served, -1 when idle", lambda o: o.allocation.user,
+             "f4", _ROW, "allocations"),
+    Variable("uplink", "1", "The subcarrier carries an uplink", lambda o: o.allocation.uplink,
+             "f4", _ROW, "allocations"),
+    Variable("rrhs", "1", "The RRH serves the subcarrier", lambda o: o.allocation.rrhs,
+             "f4", _GRID, "allocations"),
+    Variable("ul_power_w", "W", "User's transmit power", lambda o: o.allocation.ul_power_w,
+             "f8", _ROW, "allocations"),
+    Variable("dl_power_w", "W", "RRH's transmit power", lambda o: o.allocation.dl_power_w,
+             "f8", _GRID, "allocations"),
+    Variable("gain_ul", "1", "Uplink power gain", lambda o: o.channels.gain_ul,
+             "f8", NODE_DIMS, "allocations", per_scheme=False),
+    Variable("gain_dl", "1", "Downlink power gain", lambda o: o.channels.gain_dl,
+             "f8", NODE_DIMS, "allocations", per_scheme=False),
+)
+# fmt: on
+
+STORE_OPTIONS = tuple(dict.fromkeys(row.option for row in _TABLE if row.option))
+
+
+def stored_variables(store: Collection[str]) -> tuple[Variable, ...]:
+    """The variables of a sweep whose spec has this `store`, `status` aside."""
+    return tuple(row for row in _TABLE if row.option is None or row.option in store)
