@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from cransim._version import __version__
 
 if TYPE_CHECKING:
+    from cransim.io.channel_file import load_channels as load_channels
     from cransim.model.allocation import Allocation as Allocation
     from cransim.model.channels import Channels as Channels
     from cransim.model.draw import draw_channels as draw_channels
@@ -27,6 +28,7 @@ _HOMES = {
     "System": "model.system",
     "draw_channels": "model.draw",
     "evaluate": "model.evaluation",
+    "load_channels": "io.channel_file",
     "solve": "solver.api",
 }
 

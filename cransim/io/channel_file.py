@@ -1,0 +1,233 @@
+"""A user's file of channels: which arrays, which axes, which unit, and then the gains."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cransim.io.axes import CUBE, Layout, find_layout
+from cransim.io.formats import list_variables
+from cransim.io.naming import choose_sources, find_positions, source_name
+from cransim.io.options import checked_options, spelt
+from cransim.io.positions import node_count, read_positions
+from cransim.io.units import DESCRIPTIONS, find_unit, implausibility, power_gain, snr_db
+from cransim.model.channels import Channels
+from cransim.model.errors import InputError, require_type
+from cransim.model.parameters import PARAMETERS, REALIZATION, SEED, check_size, in_group
+from cransim.model.randomness import Stream, portable, rayleigh_power
+from cransim.model.system import System, noise_power_w
+
+
+class ChannelFile:
+    """An understood file. Realizations are read when asked for; make one with `open_channel_file`.
+
+    `shape` is (K, M, N). `n_realizations` is None when there are as many as are asked for: the
+    file holds one matrix, and the fading is drawn.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        system: System,
+        sizes: Mapping[str, int],
+        seed: int,
+        options: Mapping[str, Any],
+    ) -> None:
+        self.path, self._system, self._seed, self._options = path, system, seed, options
+        variables = list_variables(path)
+        uplink, downlink = choose_sources(variables, options)
+        self._positions = find_positions(variables)
+        counts = zip(CUBE, map(node_count, self._positions), strict=False)
+        known = {role: count for role, count in counts if count} | dict(sizes)
+        axes = options.get("axes")
+        self._layouts = [find_layout(uplink, axes, known)]
+        if downlink is not uplink or "dl_axes" in options:
+            self._layouts.append(find_layout(downlink, options.get("dl_axes", axes), known))
+        self.shape = self._checked_shape(sizes)
+        self._stored = self._layouts[0].length("realization") or 1
+        endless = self._stored == 1 and options.get("fading") == "rayleigh"
+        self.n_realizations = None if endless else self._stored
+        unit, normalized = options.get("unit"), options.get("noise_normalized", False)
+        first = [layout.read(0) for layout in self._layouts]
+        self._units = [
+            find_unit(layout.source, values, unit, normalized)
+            for layout, values in zip(self._layouts, first, strict=True)
+        ]
+        doubts = (implausibility(self._power(*pair), system) for pair in enumerate(first))
+        for doubt in dict.fromkeys(filter(None, doubts)):
+            warnings.warn(f"{path}: {doubt}", stacklevel=4)
+
+    def channels(self, realization: int = 0) -> Channels:
+        """One realization, counted from 0."""
+        with _naming(self.path):
+            realization = REALIZATION.check(realization)
+            if self.n_realizations is not None and realization >= self.n_realizations:
+                raise InputError(
+                    f"realization is {realization}, but the file holds {self.n_realizations}, "
+                    "counted from 0."
+                )
+            stored = realization % self._stored
+            gains = [self._gains(which, stored) for which in range(len(self._layouts))]
+            uplink, downlink = gains[0], gains[-1]
+            if self._options.get("fading") == "rayleigh":
+                uplink, downlink = (
+                    mean * portable(rayleigh_power((self._seed, realization, stream), self.shape))
+                    for mean, stream in ((uplink, Stream.UL_FADING), (downlink, Stream.DL_FADING))
+                )
+            positions = read_positions(self._positions, self.shape, self._stored, stored)
+            return Channels(uplink, downlink, *positions)
+
+    def describe(self, realization: int = 0) -> str:
+        """What was understood, with the SNRs of one realization."""
+        channels = self.channels(realization)
+        count = "" if self.n_realizations is None else f" of {self.n_realizations}"
+        which = "" if self.n_realizations == 1 else f", realization {realization}{count}"
+        lines = ["{}: K = {}, M = {}, N = {}{}".format(self.path, *self.shape, which)]
+        directions = ("uplink", "downlink") if len(self._layouts) == 2 else ("both directions",)
+        for direction, layout, unit in zip(directions, self._layouts, self._units, strict=True):
+            roles = " × ".join(map(str, layout.roles))
+            lines.append(
+                f"{direction}: {source_name(layout.source)}, {roles}, {DESCRIPTIONS[unit]}"
+            )
+        steps = {
+            "noise_normalized": "multiplied by the noise on one subcarrier",
+            "power_scale": "multiplied by {:g}",
+            "fading": "spread over the subcarriers with {} fading",
+        }
+        lines += [
+            "gains " + step.format(self._options[name])
+            for name, step in steps.items()
+            if self._options.get(name)
+        ]
+        gains = np.stack([channels.gain_ul, channels.gain_dl])
+        levels = snr_db(gains, self._system)
+        snr = f"SNR {levels[0]:.0f} to {levels[2]:.0f} dB at P_r/N; " if levels.size else ""
+        placed = "no" if channels.user_xy is None or channels.rrh_xy is None else "with"
+        lines.append(f"{snr}{100 * np.mean(gains == 0):.3g} % of gains zero; {placed} positions")
+        return "\n  ".join(lines)
+
+    def _checked_shape(self, sizes: Mapping[str, int]) -> tuple[int, int, int]:
+        first, last = self._layouts[0], self._layouts[-1]
+        if any(first.length(role) != last.length(role) for role in (*CUBE, "realization")):
+            raise InputError(
+                f"the uplink's {first.source[0]} and the downlink's {last.source[0]} differ in "
+                f"shape. If their axes differ in order, give {spelt('dl_axes', 'ORDER')} too."
+            )
+        lengths = {role: first.length(role) or 0 for role in CUBE}
+        if "fading" in self._options:
+            if lengths["subcarrier"] > 1:
+                raise InputError(f"fading is given, but {first.source[0]} has a subcarrier axis.")
+            lengths["subcarrier"] = sizes.get("subcarrier", PARAMETERS["n_subcarriers"].default)
+        elif not lengths["subcarrier"]:
+            raise InputError(
+                f"{first.source[0]} has no subcarrier axis. Spread it over N subcarriers with "
+                f"{spelt('fading', 'flat')} or {spelt('fading', 'rayleigh')}."
+            )
+        for role, parameter in zip(CUBE, in_group("size"), strict=True):
+            if sizes.get(role, lengths[role]) != lengths[role]:
+                raise InputError(
+                    f"{parameter.title} is {sizes[role]}, but the {role} axis of "
+                    f"{first.source[0]} has length {lengths[role]}."
+                )
+        shape = lengths["user"], lengths["rrh"], lengths["subcarrier"]
+        check_size(*shape)
+        return shape
+
+    def _power(self, which: int, values: np.ndarray) -> np.ndarray:
+        scale = self._options.get("power_scale", 1.0)
+        if self._options.get("noise_normalized"):
+            scale *= noise_power_w(self._system, self.shape[2])
+        with np.errstate(over="ignore"):
+            return power_gain(values, self._units[which]) * scale
+
+    def _gains(self, which: int, realization: int) -> np.ndarray:
+        """One direction's checked gains, shape (K, M, N)."""
+        layout = self._layouts[which]
+        values = layout.read(realization)
+        gains = self._power(which, values)
+        if self._options.get("nan_as_blocked"):
+            gains[np.isnan(gains)] = 0
+        valid = (gains >= 0) & (gains < np.inf)
+        if not valid.all():
+            raise _bad_value(layout, realization, values, valid, self._units[which])
+        return np.broadcast_to(gains, self.shape)
+
+
+def _bad_value(
+    layout: Layout, realization: int, values: np.ndarray, valid: np.ndarray, unit: str
+) -> InputError:
+    where = np.unravel_index(np.argmin(valid), valid.shape)
+    indices = zip(("realization", *CUBE), (realization, *where), strict=True)
+    place = ", ".join(f"{role} {index}" for role, index in indices if role in layout.roles)
+    at = f"at {place} (counted from 0)"
+    name, value = source_name(layout.source), values[where]
+    if np.isnan(value):
+        return InputError(
+            f"{name} is NaN or missing {at}; {np.isnan(values).sum()} such in all. "
+            f"To read them as blocked links, give {spelt('nan_as_blocked')}."
+        )
+    return InputError(
+        f"{name} is {value:g} {at}. Read as {DESCRIPTIONS[unit]}, that is no finite gain of 0 "
+        "or more."
+    )
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Put the file's name before any error that lacks it."""
+    try:
+        yield
+    except InputError as error:
+        if f"{path} is" in str(error) or f"read {path}:" in str(error):
+            raise
+        raise InputError(f"{path}: {error}") from error.__cause__
+
+
+def open_channel_file(
+    path: str | os.PathLike[str],
+    system: System | None = None,
+    *,
+    n_users: int | None = None,
+    n_rrhs: int | None = None,
+    n_subcarriers: int | None = None,
+    seed: int = SEED.default,
+    **options: Any,
+) -> ChannelFile:
+    """Understand a file; `options` are those of `options.OPTIONS`. See `load_channels`."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path is of type {type(path).__name__}, but must be a file's name.")
+    system = System() if system is None else system
+    require_type("system", system, System)
+    given = zip(CUBE, in_group("size"), (n_users, n_rrhs, n_subcarriers), strict=True)
+    sizes = {role: parameter.check(size) for role, parameter, size in given if size is not None}
+    settings = SEED.check(seed), checked_options(options)
+    path = Path(os.path.expanduser(path))
+    with _naming(path):
+        return ChannelFile(path, system, sizes, *settings)
+
+
+def load_channels(
+    path: str | os.PathLike[str],
+    system: System | None = None,
+    *,
+    realization: int = REALIZATION.default,
+    quiet: bool = False,
+    **options: Any,
+) -> Channels:
+    """Read one realization from a .npz, .npy, .mat, netCDF, HDF5 or CSV file.
+
+    What was understood is printed to stderr unless `quiet`. What is not certain raises an
+    `InputError` that names the option to give; docs/channels.md lists them. `n_users`, `n_rrhs`
+    and `n_subcarriers` must agree with the file, and can settle the order of its axes.
+    `n_subcarriers` and `seed` also serve `fading`. `system` gives the noise for
+    `noise_normalized` and the power for the printed SNRs.
+    """
+    file = open_channel_file(path, system, **options)
+    if not quiet:
+        print(file.describe(realization), file=sys.stderr)
+    return file.channels(realization)

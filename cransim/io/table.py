@@ -1,0 +1,142 @@
+"""CSV files: one row for each user, RRH and subcarrier, or a bare matrix."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from cransim.io.axes import role_of
+from cransim.io.cells import Row, number, numbers, split_rows
+from cransim.io.text import read_text
+from cransim.io.variable import Variable, read_whole
+from cransim.model.errors import InputError
+from cransim.model.parameters import MAX_LINKS
+
+_MOST_TITLE_ROWS = 50
+
+
+class _Columns:
+    """The data rows, by column."""
+
+    def __init__(self, names: Sequence[str], rows: Sequence[Row], delimiter: str) -> None:
+        for line, cells in rows:
+            if len(cells) > len(names):
+                raise InputError(
+                    f"line {line} has {len(cells)} cells, but there are {len(names)} columns. "
+                    "With decimal commas, separate the cells with semicolons."
+                )
+        self.names, self._rows, self._delimiter = names, rows, delimiter
+        self.lines = [row.line for row in rows]
+
+    def cells(self, column: int) -> list[str]:
+        return [cells[column] if column < len(cells) else "" for _, cells in self._rows]
+
+    def values(self, column: int) -> np.ndarray:
+        return numbers(self.names[column], self.cells(column), self.lines, self._delimiter)
+
+    def indices(self, column: int) -> np.ndarray:
+        values = self.values(column)
+        valid = (values == np.round(values.real)) & (values.real >= 0) & (values.real <= MAX_LINKS)
+        if not valid.all():
+            bad = int(np.argmin(valid))
+            raise InputError(
+                f"line {self.lines[bad]} has {self.cells(column)[bad]!r} for "
+                f"{self.names[column]}, but must have an index counted from 0 or 1."
+            )
+        return values.real.astype(np.int64)
+
+
+def table_variables(path: Path) -> list[Variable]:
+    """Each column of values as an array over the index columns."""
+    rows, delimiter = split_rows(read_text(path))
+    for start, (_, header) in enumerate(rows[:_MOST_TITLE_ROWS]):
+        roles = [role_of(cell) for cell in header]
+        if roles.count("user") == roles.count("rrh") == 1:
+            # Files that were joined repeat their header.
+            data = [row for row in _uncommented(rows[start:]) if row.cells != header]
+            if not data:
+                raise InputError("there are no rows below the header.")
+            names = [cell.lstrip("#% ") for cell in header]
+            keys = sorted(roles.index(role) for role in set(roles) - {None, "part"})
+            return _long_form(_Columns(names, data, delimiter), keys)
+    return [_without_header(_uncommented(rows), delimiter)]
+
+
+def _uncommented(rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if row.cells[0] == "#N/A" or row.cells[0][:1] not in ("#", "%")]
+
+
+def _long_form(columns: _Columns, keys: Sequence[int]) -> list[Variable]:
+    shape, places = _places(columns, keys)
+    dims = tuple(columns.names[key] for key in keys)
+
+    def load(column: int) -> np.ndarray:
+        values = columns.values(column)
+        grid = np.full(shape, np.nan, values.dtype)
+        grid.flat[places] = values
+        return grid
+
+    variables = []
+    for column, name in enumerate(columns.names):
+        if name and columns.names.count(name) > 1:
+            raise InputError(f"two columns are named {name!r}.")
+        if name and column not in keys:
+            variables.append(
+                Variable(name, shape, read_whole(name, shape, partial(load, column)), dims)
+            )
+    return variables
+
+
+def _places(columns: _Columns, keys: Sequence[int]) -> tuple[tuple[int, ...], np.ndarray]:
+    """The grid that the index columns span, and each row's flat position in it."""
+    indices = np.array([columns.indices(key) for key in keys])
+    firsts = indices.min(axis=1)
+    for key, first in zip(keys, firsts, strict=True):
+        if first > 1:
+            raise InputError(f"{columns.names[key]} starts at {first}, but must count from 0 or 1.")
+    shape = tuple((indices.max(axis=1) - firsts + 1).tolist())
+    if math.prod(shape) > MAX_LINKS:
+        raise InputError(
+            f"the indices span {' × '.join(map(str, shape))} entries, but a CSV file may span "
+            f"{MAX_LINKS:,}."
+        )
+    places = np.ravel_multi_index(tuple(indices - firsts[:, None]), shape)
+    order = np.argsort(places, kind="stable")
+    repeats = np.flatnonzero(np.diff(places[order]) == 0)
+    if repeats.size:
+        earlier, later = (columns.lines[row] for row in order[repeats[0] : repeats[0] + 2])
+        names = ", ".join(columns.names[key] for key in keys)
+        raise InputError(
+            f"line {later} repeats the {names} of line {earlier}. Put two directions in two "
+            "columns, gain_ul and gain_dl, and number realizations in a column realization."
+        )
+    if places.size < math.prod(shape) and firsts.min() != firsts.max():
+        raise InputError(
+            f"rows are missing, and {columns.names[keys[firsts.argmax()]]} starts at 1 while "
+            f"{columns.names[keys[firsts.argmin()]]} starts at 0, so its first index is not "
+            "certain. Add the missing rows, with a gain of 0 for a blocked link."
+        )
+    return shape, places
+
+
+def _without_header(rows: Sequence[Row], delimiter: str) -> Variable:
+    """Long form when the leading columns count through a grid; otherwise a matrix."""
+    if not rows or any(number(cell) is None for cell in rows[0].cells):
+        found = (
+            f"line {rows[0].line} is {delimiter.join(rows[0].cells)[:80]!r}" if rows else "empty"
+        )
+        raise InputError(
+            "this is no binary format that can be read, and as CSV it has no header with the "
+            f"columns user, rrh, subcarrier and gain ({found})."
+        )
+    width = max(len(row.cells) for row in rows)
+    columns = _Columns([f"column {index + 1}" for index in range(width)], rows, delimiter)
+    matrix = np.stack([columns.values(column) for column in range(width)], axis=1)
+    if width > 2 and np.isin(matrix[:, :-1].min(axis=0), (0, 1)).all():
+        leading = matrix[:, :-1]
+        if leading.any() and (leading == np.round(leading)).all():
+            (found_column,) = _long_form(columns, range(width - 1))
+            return Variable("array", found_column.shape, found_column.fetch)
+    return Variable("array", matrix.shape, matrix.__getitem__)

@@ -1,0 +1,85 @@
+"""From stored values to linear power gains, and whether those are plausible."""
+
+import numpy as np
+
+from cransim.io.naming import Source, source_name
+from cransim.io.options import OPTIONS, spelt
+from cransim.io.variable import words
+from cransim.model.errors import InputError
+from cransim.model.system import System, noise_power_w
+
+DESCRIPTIONS = {
+    "amplitude": "amplitude h",
+    "power": "linear power gain |h|²",
+    "db": "power gain in dB",
+    "path-loss-db": "path loss in dB",
+}
+
+# With the default powers and noise, a link of 1 m has an SNR of 96 dB and one of 1 km has 6 dB.
+_PLAUSIBLE_BEST_SNR_DB = (0, 115)
+_PLAUSIBLE_MEDIAN_SNR_DB = 85
+
+
+def find_unit(source: Source, values: np.ndarray, given: str | None, normalized: bool) -> str:
+    """The `given` unit, or the one that the type or the name of the values makes certain."""
+    name = source_name(source)
+    if np.iscomplexobj(values):
+        if given not in (None, "amplitude"):
+            raise InputError(f"{name} is complex, so its unit must be amplitude, not {given}.")
+        return "amplitude"
+    if given:
+        return given
+    finite = values[np.isfinite(values)]
+    low, middle, high = np.percentile(finite, (0, 50, 100)) if finite.size else (0, 0, 0)
+    said = set(words(f"{name} {source[0].units}")) - {"ul", "dl", "uplink", "downlink"}
+    said -= {"channel", "path", "power"} if len(said) > 1 else set()
+    if said - {"linear", "1"} in ({"gain"}, {"gains"}) and low >= 0:
+        return "power"
+    if "db" in said and said - {"db"} <= {"gain", "gains", "h", "g"} and middle < 0:
+        return "db"
+    if "db" in said and said & {"loss", "pathloss", "pl"} and middle > 0 and not normalized:
+        return "path-loss-db"
+    example = "db" if middle < -1 else "path-loss-db" if middle > 1 else "power"
+    raise InputError(
+        f"the unit of {name} is not certain: its values are real, from {low:.4g} to {high:.4g}. "
+        f"Give one of {', '.join(OPTIONS['unit'].choices)}, as in {spelt('unit', example)}."
+    )
+
+
+def power_gain(values: np.ndarray, unit: str) -> np.ndarray:
+    """|h|². Minus infinity in dB and an infinite path loss give 0."""
+    with np.errstate(over="ignore"):
+        if unit == "amplitude":
+            return values.real**2 + values.imag**2
+        if unit == "power":
+            return values
+        return 10 ** (values / (10 if unit == "db" else -10))
+
+
+def snr_db(gains: np.ndarray, system: System) -> np.ndarray:
+    """The least, median and greatest SNR of the open links, at P_r spread evenly over N.
+
+    Empty when every link is blocked.
+    """
+    open_gains = gains[(gains > 0) & (gains < np.inf)]
+    if not open_gains.size:
+        return open_gains
+    noise_dbm = 10 * np.log10(noise_power_w(system, 1)) + 30
+    levels_db = 10 * np.log10(np.percentile(open_gains, (0, 50, 100)))
+    return levels_db + np.max(system.rrh_power_dbm) - noise_dbm
+
+
+def implausibility(gains: np.ndarray, system: System) -> str | None:
+    """A warning if the SNRs suggest that the file was misunderstood."""
+    levels = snr_db(gains, system)
+    if not levels.size:
+        return "every gain is zero."
+    _, median, best = levels
+    if best > _PLAUSIBLE_BEST_SNR_DB[1] or median > _PLAUSIBLE_MEDIAN_SNR_DB:
+        return (
+            f"SNRs up to {best:.0f} dB are implausibly high. Check the unit, that path loss is "
+            f"included, and whether the gains need {spelt('noise_normalized')}."
+        )
+    if best < _PLAUSIBLE_BEST_SNR_DB[0]:
+        return f"the best SNR, {best:.0f} dB, is implausibly low. Check the unit and the powers."
+    return None
