@@ -1,0 +1,121 @@
+"""`cransim solve`: one realization, drawn or from a file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import cransim
+from cransim.cli.flags import SectionCommand, file_flags, given, parameter_flag, parameter_flags
+from cransim.io.options import OPTIONS
+from cransim.io.saving import check_target, written_aside
+from cransim.model.errors import InputError
+from cransim.model.parameters import METHOD, REALIZATION, SEED, TOLERANCE, WORK_LIMIT, in_group
+from cransim.plots.files import check_figure_target, save_figure
+from cransim.solver.schemes import SCHEMES, find_scheme
+
+if TYPE_CHECKING:
+    from cransim import Channels, Solution, System
+
+_SOLVER = (METHOD, TOLERANCE, WORK_LIMIT)
+_NETWORK = (*in_group("size"), SEED, REALIZATION)
+_FILE = click.Path(path_type=Path, readable=False)
+
+
+@click.command("solve", cls=SectionCommand)
+@click.argument("channel_file", required=False, type=_FILE)
+@click.option("--scheme", default="optimal", metavar="NAME", help=f"One of {', '.join(SCHEMES)}.")
+@click.option("--json", "want_json", is_flag=True, help="Print the solution as one JSON object.")
+@click.option("--out", type=_FILE, metavar="F.nc", help="Save the solution as netCDF.")
+@click.option("--plot", type=_FILE, metavar="F.png", help="Draw the links and the subcarriers.")
+def command(
+    channel_file: Path | None,
+    scheme: str,
+    want_json: bool,
+    out: Path | None,
+    plot: Path | None,
+    **flags: Any,
+) -> None:
+    """Solve one network, drawn or from a channel file.
+
+    CHANNEL_FILE is .npz, .npy, .mat, netCDF, HDF5 or CSV. Without it, the channels are drawn.
+    """
+    scheme = scheme.lower()
+    find_scheme(scheme)
+    settings = given(_SOLVER, flags)
+    system = cransim.System(**given(in_group("system"), flags))
+    if out:
+        _check_solution_target(out)
+    if plot:
+        check_figure_target(plot)
+    channels = _loaded(channel_file, system, flags) if channel_file else _drawn(flags)
+
+    solution = cransim.solve(channels, system, scheme, **settings)
+
+    from cransim.cli.report import as_json, as_text
+
+    click.echo(as_json(solution) if want_json else as_text(solution))
+    if out:
+        _save(solution, out)
+    if plot:
+        from cransim.plots.solution import solution_figure
+
+        save_figure(solution_figure(channels, solution), plot)
+
+
+command.params += [
+    *parameter_flags("Solver", _SOLVER),
+    *parameter_flags("Network", _NETWORK),
+    *parameter_flags("System", in_group("system")),
+    *parameter_flags("Drawn channels", in_group("channel")),
+    *file_flags("Channel file"),
+]
+
+
+def _file_options(flags: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: flags[name]
+        for name in OPTIONS
+        if flags[name] is not None and flags[name] is not False
+    }
+
+
+def _drawn(flags: Mapping[str, Any]) -> "Channels":
+    for name in _file_options(flags):
+        raise InputError(f"{OPTIONS[name].flag} is for a channel file, but none is given.")
+    return cransim.draw_channels(**given((*_NETWORK, *in_group("channel")), flags))
+
+
+def _loaded(path: Path, system: "System", flags: Mapping[str, Any]) -> "Channels":
+    options = _file_options(flags)
+    drawing = in_group("channel") if "fading" in options else (*in_group("channel"), SEED)
+    for parameter in drawing:
+        if flags[parameter.name] is not None:
+            raise InputError(
+                f"{parameter_flag(parameter)} is for drawn channels, but these come from {path}."
+            )
+    return cransim.load_channels(path, system, **given(_NETWORK, flags), **options)
+
+
+def _check_solution_target(path: Path) -> None:
+    """Only an earlier solution may be replaced: a sweep or a channel file would be lost."""
+    check_target(path)
+    if path.exists() and path.stat().st_size:
+        from netCDF4 import Dataset
+
+        try:
+            with Dataset(path.resolve()) as old:
+                replaceable = {"cransim_version", "scheme"} <= set(old.ncattrs())
+        except OSError:
+            replaceable = False
+        if not replaceable:
+            raise InputError(f"{path} exists and is no saved solution. Choose another --out.")
+
+
+def _save(solution: "Solution", path: Path) -> None:
+    with written_aside(path) as scratch:
+        try:
+            solution.to_xarray().to_netcdf(scratch, engine="netcdf4")
+        except RuntimeError as error:  # how the netCDF library reports a full disk
+            raise OSError(f"cannot write {path}: {error}") from error

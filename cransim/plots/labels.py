@@ -1,0 +1,92 @@
+"""The words on a sweep's figure: axis labels, the settings, and what the means leave out."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cransim.model.parameters import PARAMETERS, in_group
+from cransim.plots.style import plain, symbol
+
+_ALWAYS_SHOWN = (*(parameter.symbol for parameter in in_group("size")), "C")
+_MOST_LISTED = 6
+
+
+def axis_label(array: xr.DataArray) -> str:
+    """Such as "User power P_u (dBm)"."""
+    name, units = str(array.name), array.attrs.get("units", "")
+    label = plain(array.attrs.get("long_name", name))
+    if symbol(name) != plain(name):
+        label += f" {symbol(name)}"
+    return label if units in ("", "1") else f"{label} ({plain(units)})"
+
+
+def value_text(value: Any) -> str:
+    value = np.asarray(value).item()
+    return f"{value:g}".replace("-", "−") if isinstance(value, float) else plain(value)
+
+
+def setting(name: str, value: Any) -> str:
+    return f"{symbol(name)} = {value_text(value)}"
+
+
+def settings(dataset: xr.Dataset) -> list[str]:
+    """The sizes, and every parameter that is not at its default or that follows an axis."""
+    shown = []
+    for parameter in PARAMETERS.values():
+        name = parameter.symbol
+        if name not in dataset.coords or name in dataset.dims:
+            continue
+        coordinate = dataset[name]
+        if coordinate.ndim == 0:
+            if name in _ALWAYS_SHOWN or coordinate.item() != parameter.default:
+                unit = parameter.unit if parameter.unit in ("dBm", "dB", "Hz") else ""
+                shown.append(f"{setting(name, coordinate.item())} {unit}".rstrip())
+        elif coordinate.ndim == 1:
+            shown.append(_following(coordinate, dataset[coordinate.dims[0]]))
+    return shown
+
+
+def _following(coordinate: xr.DataArray, axis: xr.DataArray) -> str:
+    name, leader = symbol(str(coordinate.name)), symbol(str(axis.name))
+    if axis.name in ("user", "rrh"):
+        return f"{name} per {axis.name}"
+    if np.unique(coordinate).size == 1:
+        return setting(str(coordinate.name), coordinate[0])
+    if coordinate.dtype.kind in "iuf" and axis.dtype.kind in "iuf":
+        offset = (coordinate - axis).values
+        if np.allclose(offset, offset[0], rtol=0, atol=1e-9):
+            return f"{name} = {leader}" + (f" {offset[0]:+g}".replace("+", "+ ") * bool(offset[0]))
+        if coordinate.size > 2 and np.unique(coordinate[1:]).size == 1:
+            first = f"{value_text(coordinate[0])} at {setting(str(axis.name), axis[0])}"
+            return f"{setting(str(coordinate.name), coordinate[1])} ({first})"
+    return f"{name} follows {leader}"
+
+
+def notes(dataset: xr.Dataset) -> list[str]:
+    """How many draws a mean has, and each kind of solve that is left out or was cut short."""
+    status = dataset["status"]
+    solved = (~status.isin(("missing", "skipped", "failed", "infeasible"))).sum("realization")
+    least, most = int(solved.min()), int(solved.max())
+    draws = f"{most:,}" if least == most else f"{least:,} to {most:,}"
+    lines = [f"Means of {draws} draws, with 95 % confidence intervals."]
+    if missing := int((status == "missing").sum()):
+        lines.append(f"Unfinished: {missing:,} of {status.size:,} solves have not run.")
+    for scheme in dataset["scheme"].values.tolist():
+        own = status.sel(scheme=scheme)
+        for name in ("failed", "infeasible"):
+            if count := int((own == name).sum()):
+                lines.append(f"{plain(scheme)}: {count:,} {name} of {own.size:,}, left out.")
+        stopped = (own == "work_limit").sum("realization")
+        if stopped.any():
+            lines.append(f"{plain(scheme)} stopped at its work limit in {_where(stopped)}.")
+    return lines
+
+
+def _where(counts: xr.DataArray) -> str:
+    if counts.ndim != 1 or np.count_nonzero(counts) > _MOST_LISTED:
+        return f"{int(counts.sum()):,} solves"
+    axis = str(counts.dims[0])
+    return ", ".join(
+        f"{int(count):,} draws at {setting(axis, count[axis])}" for count in counts if count
+    )

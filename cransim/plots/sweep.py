@@ -1,0 +1,152 @@
+"""A sweep's figure: a panel of means for each facet, above a panel of losses."""
+
+import math
+import textwrap
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from cransim.model.errors import InputError
+from cransim.plots import labels, panels
+from cransim.plots.curves import Curves, axes_of, curves, matching, variables_of
+from cransim.plots.style import COLUMN_INCHES, PAGE_INCHES, paper_style
+
+_MOST_FACETS = 36
+_MEAN_INCHES, _LOSS_INCHES, _LINE_INCHES = 2.0, 1.2, 0.14
+_NOTE_LETTERS_PER_INCH = 20
+
+
+def sweep_figure(dataset: xr.Dataset, x: str | None = None, y: str = "throughput") -> Figure:
+    """Variable `y` against `x`: an axis, or another variable, which gives a trade-off curve."""
+    y = matching("variable", y, variables_of(dataset))
+    x = x and matching("axis or variable", x, axes_of(dataset) + variables_of(dataset))
+    dataset = dataset.squeeze([a for a in axes_of(dataset) if dataset.sizes[a] == 1 and a != x])
+    axes = axes_of(dataset)
+    along = x if x in axes else max(axes, key=lambda a: _length(dataset[a]), default=None)
+    dataset = dataset.sortby([a for a in axes if dataset[a].dtype.kind in "iuf"] or [])
+    means = curves(dataset, y, along)
+    if means.summary["mean"].isnull().all():
+        raise InputError(f"there is nothing to draw: no solve has a value for {y} yet.")
+    across = curves(dataset, x, along) if x and x not in axes else None
+    facets = _facets(means.summary, along)
+    with paper_style():
+        figure, grid = _frame(
+            dataset, means, len(facets), losses=bool(means.baseline and not across)
+        )
+        for facet, (top, *below) in zip(facets, grid, strict=True):
+            shown = means._replace(summary=means.summary.sel(facet))
+            top.set_title(", ".join(labels.setting(*entry) for entry in facet.items()))
+            if across:
+                panels.draw_trade_off(top, across.summary.sel(facet), shown, along)
+            else:
+                panels.draw_means(top, shown, along)
+            for panel in below:
+                panels.draw_losses(panel, shown, along)
+        _scale_and_label(grid, dataset, means, along, x if across else None, y)
+    return figure
+
+
+def _length(axis: xr.DataArray) -> tuple[bool, int]:
+    return axis.dtype.kind in "iuf", axis.size
+
+
+def _facets(summary: xr.Dataset, along: str | None) -> list[dict[str, Any]]:
+    dims = [str(dim) for dim in summary["mean"].dims if dim not in ("scheme", along)]
+    count = math.prod(summary.sizes[dim] for dim in dims)
+    if count > _MOST_FACETS:
+        raise InputError(
+            f"{', '.join(dims)} make {count} panels, but a figure may have {_MOST_FACETS}. Choose "
+            f"some, as in --select {dims[0]}={summary[dims[0]].values[0]}."
+        )
+    values = product(*(summary[dim].values.tolist() for dim in dims))
+    return [dict(zip(dims, entry, strict=True)) for entry in values]
+
+
+def _frame(
+    dataset: xr.Dataset, means: Curves, n_facets: int, losses: bool
+) -> tuple[Figure, list[list[Axes]]]:
+    """The figure with its legend and notes, and each facet's panels from top to bottom."""
+    n_columns = n_facets if n_facets <= 4 else 3 if n_facets in (5, 6, 9) else 4
+    n_rows = math.ceil(n_facets / n_columns)
+    width = COLUMN_INCHES if n_facets <= 3 else PAGE_INCHES
+    heights = [_MEAN_INCHES, _LOSS_INCHES] if losses else [_MEAN_INCHES + 0.4]
+    notes = _wrapped(dataset, width)
+    per_row = max(1, int(width / (0.5 + 0.06 * max(map(len, means.looks)))))
+    legend_rows = math.ceil(len(means.looks) / per_row)
+    margins = 0.4 + _LINE_INCHES * (len(notes) + legend_rows)
+    figure = Figure(figsize=(width, n_rows * sum(heights) + margins), layout="constrained")
+    cells = figure.add_gridspec(n_rows * len(heights), n_columns, height_ratios=heights * n_rows)
+    grid: list[list[Axes]] = []
+    for index in range(n_facets):
+        row, column = divmod(index, n_columns)
+        stack: list[Axes] = []
+        for level in range(len(heights)):
+            first = grid[0] if grid else stack
+            panel = figure.add_subplot(
+                cells[row * len(heights) + level, column],
+                sharex=first[0] if first else None,
+                sharey=first[level] if grid else None,
+            )
+            panel.grid(True)
+            panel.tick_params(labelleft=column == 0, labelbottom=level == len(heights) - 1)
+            stack.append(panel)
+        grid.append(stack)
+    figure.legend(
+        [Line2D([], [], **look) for look in means.looks.values()],
+        list(means.looks),
+        loc="outside upper center",
+        ncols=math.ceil(len(means.looks) / legend_rows),
+    )
+    figure.supxlabel("\n".join(notes), x=0.01, ha="left", fontsize=6.5, color="0.25")
+    return figure, grid
+
+
+def _wrapped(dataset: xr.Dataset, width: float) -> list[str]:
+    """The settings and the notes as lines, never broken inside a formula or an equation."""
+    letters = int(width * _NOTE_LETTERS_PER_INCH)
+    paragraphs = filter(None, (", ".join(labels.settings(dataset)), *labels.notes(dataset)))
+    return [
+        line
+        for text in paragraphs
+        for line in textwrap.wrap(
+            text.replace(" = ", "\u00a0=\u00a0"),
+            letters + text.count("$"),
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    ]
+
+
+def _scale_and_label(
+    grid: list[list[Axes]],
+    dataset: xr.Dataset,
+    means: Curves,
+    along: str | None,
+    across: str | None,
+    y: str,
+) -> None:
+    top, *below = grid[0]
+    columns = [stack for stack in grid if _row(stack) == _row(grid[-1])]
+    if across or along:
+        label = labels.axis_label(dataset[across or along])
+        columns[(len(columns) - 1) // 2][-1].set_xlabel(label)
+    if not across:
+        places = dataset[along].values if along else np.array(list(means.looks))
+        logarithmic = panels.scale_x([p for stack in grid for p in stack], places, len(grid) > 1)
+        panels.scale_means(top, means.summary["mean"].values, logarithmic or y == "solve_time")
+    for panel in below:
+        panels.scale_losses(panel, means)
+    for stack in grid:
+        if stack[0].get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            stack[0].set_ylabel(labels.axis_label(dataset[y]))
+            for panel in stack[1:]:
+                panel.set_ylabel("Loss against\n" + f"{means.baseline} (%)".replace(", ", ",\n"))
+
+
+def _row(stack: list[Axes]) -> int:
+    return stack[0].get_subplotspec().rowspan.start  # type: ignore[union-attr]
