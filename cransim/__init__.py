@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 from cransim._version import __version__
 
 if TYPE_CHECKING:
+    from cransim.campaign.statistics import summarize as summarize
+    from cransim.campaign.store import read_sweep as read_sweep
     from cransim.io.channel_file import load_channels as load_channels
     from cransim.model.allocation import Allocation as Allocation
     from cransim.model.channels import Channels as Channels
@@ -29,7 +31,9 @@ _HOMES = {
     "draw_channels": "model.draw",
     "evaluate": "model.evaluation",
     "load_channels": "io.channel_file",
+    "read_sweep": "campaign.store",
     "solve": "solver.api",
+    "summarize": "campaign.statistics",
 }
 
 __all__ = ["__version__"]

@@ -1,0 +1,167 @@
+"""A sweep on disk: the dataset, its journal, and the lock that admits one writer.
+
+The dataset is only ever replaced whole, and the journal is removed only after that. At every
+moment the two together hold all finished work.
+"""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import filelock
+import xarray as xr
+
+from cransim.campaign import dataset as netcdf
+from cransim.campaign.journal import Journal, marker_for, records
+from cransim.campaign.results import Piece, Results
+from cransim.model.errors import InputError
+
+
+def read_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
+    """A sweep's dataset, in memory, with all work so far if it is running or was killed."""
+    return netcdf.decoded(Store(path).read())
+
+
+class Store:
+    """The files of one sweep."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"a sweep's file is {path!r}, but must be a path.")
+        self.path = Path(path).expanduser()
+        if self.path.is_symlink():
+            self.path = self.path.resolve()
+        if self.path.is_dir():
+            raise InputError(f"{path} is a folder, but must be a file.")
+        name = self.path.name
+        self._journal_path = self.path.with_name(f"{name}.journal")
+        self._aside_path = self.path.with_name(f".{name}.partial")
+        self._lock_path = self.path.with_name(f".{name}.lock")
+        self._saved_marker: bytes | None = None  # of the file, while it holds all that is loaded
+
+    def read(self) -> xr.Dataset:
+        dataset, causes, pieces = self._read()
+        return netcdf.to_dataset(self._replay(dataset, causes, pieces)) if pieces else dataset
+
+    def load(self) -> Results:
+        dataset, causes, pieces = self._read()
+        self._saved_marker = None if pieces else marker_for(dataset.attrs)
+        return self._replay(dataset, causes, pieces)
+
+    def is_being_written(self) -> bool:
+        if not self._lock_path.exists():
+            return False
+        try:
+            with filelock.FileLock(self._lock_path, timeout=0):
+                return False
+        except filelock.Timeout:
+            return True
+        except OSError:  # another account's sweep
+            return self._journal_path.exists()
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Be the only writer. The system frees the lock when its process dies."""
+        lock = filelock.FileLock(self._lock_path, timeout=1)  # `is_being_written` holds it briefly
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"another sweep is writing {self.path}. Wait for it, or choose another output."
+            ) from None
+        except OSError as error:
+            raise InputError(f"cannot write {self.path}: {error.strerror}.") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    @contextmanager
+    def recording(self, results: Results, *, fresh: bool) -> Iterator["Recorder"]:
+        """Save `results` and what is added to them, however the block ends. Hold the lock."""
+        marker = marker_for(netcdf.attributes(results))
+        if fresh:
+            self._journal_path.unlink(missing_ok=True)
+        if marker != self._saved_marker:
+            self._save(results)
+        self._journal_path.unlink(missing_ok=True)
+        recorder = Recorder(results, Journal(self._journal_path, marker), self._journal_path)
+        try:
+            yield recorder
+        finally:
+            if recorder.close():
+                self._save(results)
+            self._journal_path.unlink(missing_ok=True)
+
+    def _read(self) -> tuple[xr.Dataset, list[str], list[bytes]]:
+        # The journal first: if a writer removes it meanwhile, the dataset read next has its work.
+        journal = b""
+        with suppress(FileNotFoundError, NotADirectoryError):
+            journal = self._journal_path.read_bytes()
+        dataset, causes = netcdf.read_file(self.path)
+        return dataset, causes, list(records(journal, marker_for(dataset.attrs)))
+
+    def _replay(self, dataset: xr.Dataset, causes: list[str], pieces: list[bytes]) -> Results:
+        results = netcdf.to_results(self.path, dataset, causes)
+        for piece in pieces:
+            results.add(Piece.from_bytes(piece))
+        return results
+
+    def _save(self, results: Results) -> None:
+        try:
+            self._aside_path.unlink(missing_ok=True)
+            netcdf.write_file(results, self._aside_path)
+            _sync(self._aside_path)
+            os.replace(self._aside_path, self.path)
+        except OSError as error:
+            raise _write_error(self.path, error) from error
+        finally:
+            self._aside_path.unlink(missing_ok=True)
+        with suppress(OSError):  # not every file system can sync a folder
+            _sync(self.path.parent)
+
+
+class Recorder:
+    """Adds each piece to the journal and to the results in memory."""
+
+    def __init__(self, results: Results, journal: Journal, path: Path) -> None:
+        self._results, self._journal, self._path = results, journal, path
+        self._last: Piece | None = None
+
+    def add(self, piece: Piece) -> None:
+        self._last = piece
+        try:
+            self._journal.append(piece.to_bytes())
+        except OSError as error:
+            raise _write_error(self._path, error) from error
+        self._results.add(piece)
+
+    def sync_if_due(self) -> None:
+        try:
+            self._journal.sync_if_due()
+        except OSError as error:
+            raise _write_error(self._path, error) from error
+
+    def close(self) -> bool:
+        """Whether anything was added."""
+        self._journal.close()
+        if self._last is not None:
+            self._results.add(self._last)  # in case `add` was interrupted
+        return self._last is not None
+
+
+def _write_error(path: Path, error: OSError) -> OSError:
+    return OSError(
+        f"cannot write {path}: {error.strerror or error}. "
+        "What was saved before is intact; run the same command again to resume."
+    )
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
