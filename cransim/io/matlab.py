@@ -32,10 +32,11 @@ def _variables(name: str, piece: io.BytesIO) -> Iterator[Variable]:
     length = int.from_bytes(tag, "little" if data[_HEADER - 2 : _HEADER] == b"IM" else "big")
     if len(data) < _HEADER + _TAG + length:
         raise EOFError(f"it ends inside {name}")
-    if name == "None":  # SciPy's name for every table, string and other object
-        yield Variable("an object", (), None)
+    try:
+        _, shape, matlab_class = whosmat(piece)[0]
+    except TypeError:  # SciPy finds no shape in a table, a string or another object
+        yield Variable("?" if name == "None" else name, (), None, kind="an object")
         return
-    _, shape, matlab_class = whosmat(piece)[0]
     load = partial(_load, name, piece)
     if is_numeric_class(matlab_class):
         yield Variable(name, shape, read_whole(name, shape, load), matlab=True)

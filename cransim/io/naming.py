@@ -15,7 +15,18 @@ POSITIONS = ("user_xy", "rrh_xy")
 
 _PARTS = {"re": "real", "real": "real", "im": "imag", "imag": "imag", "imaginary": "imag"}
 _DIRECTIONS = {"ul": "ul", "uplink": "ul", "up": "ul", "dl": "dl", "downlink": "dl", "down": "dl"}
-_CHANNEL_WORDS = {"h", "g", "gain", "gains", "channel", "channels", "cfr", "csi", "pathloss"}
+_CHANNEL_WORDS = {
+    "h",
+    "g",
+    "gain",
+    "gains",
+    "channel",
+    "channels",
+    "cfr",
+    "csi",
+    "pathloss",
+    "loss",
+}
 _MOST_LISTED = 15
 
 

@@ -1,6 +1,7 @@
 """CSV files: one row for each user, RRH and subcarrier, or a bare matrix."""
 
 import math
+import re
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ from cransim.model.errors import InputError
 from cransim.model.parameters import MAX_LINKS
 
 _MOST_TITLE_ROWS = 50
+_COMMENT = re.compile(r"%|#(?!N/A$|[A-Z/0]+[!?]$)")  # but not a spreadsheet's error, as #DIV/0!
 
 
 class _Columns:
@@ -60,12 +62,14 @@ def table_variables(path: Path) -> list[Variable]:
                 raise InputError("there are no rows below the header.")
             names = [cell.lstrip("#% ") for cell in header]
             keys = sorted(roles.index(role) for role in set(roles) - {None, "part"})
+            if len(keys) == sum(map(bool, names)):
+                raise InputError(f"the header has {', '.join(names)}, but no column such as gain.")
             return _long_form(_Columns(names, data, delimiter), keys)
     return [_without_header(_uncommented(rows), delimiter)]
 
 
 def _uncommented(rows: Sequence[Row]) -> list[Row]:
-    return [row for row in rows if row.cells[0] == "#N/A" or row.cells[0][:1] not in ("#", "%")]
+    return [row for row in rows if not _COMMENT.match(row.cells[0])]
 
 
 def _long_form(columns: _Columns, keys: Sequence[int]) -> list[Variable]:

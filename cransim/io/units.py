@@ -30,14 +30,14 @@ def find_unit(source: Source, values: np.ndarray, given: str | None, normalized:
     if given:
         return given
     finite = values[np.isfinite(values)]
-    low, middle, high = np.percentile(finite, (0, 50, 100)) if finite.size else (0, 0, 0)
+    low, middle, high = np.percentile(finite, (0, 50, 100)) if finite.size else (np.nan,) * 3
     said = set(words(f"{name} {source[0].units}")) - {"ul", "dl", "uplink", "downlink"}
     said -= {"channel", "path", "power"} if len(said) > 1 else set()
-    if said - {"linear", "1"} in ({"gain"}, {"gains"}) and low >= 0:
+    if said - {"linear", "1"} in ({"gain"}, {"gains"}) and not low < 0:
         return "power"
-    if "db" in said and said - {"db"} <= {"gain", "gains", "h", "g"} and middle < 0:
+    if "db" in said and said - {"db"} <= {"gain", "gains", "h", "g"} and not middle >= 0:
         return "db"
-    if "db" in said and said & {"loss", "pathloss", "pl"} and middle > 0 and not normalized:
+    if "db" in said and said & {"loss", "pathloss", "pl"} and not (middle <= 0 or normalized):
         return "path-loss-db"
     example = "db" if middle < -1 else "path-loss-db" if middle > 1 else "power"
     raise InputError(
