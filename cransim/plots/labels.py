@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cransim.campaign.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT
 from cransim.model.parameters import PARAMETERS, in_group
 from cransim.plots.style import plain, symbol
 
@@ -66,27 +67,30 @@ def _following(coordinate: xr.DataArray, axis: xr.DataArray) -> str:
 def notes(dataset: xr.Dataset) -> list[str]:
     """How many draws a mean has, and each kind of solve that is left out or was cut short."""
     status = dataset["status"]
-    solved = (~status.isin(("missing", "skipped", "failed", "infeasible"))).sum("realization")
+    solved = (~status.isin(NO_RESULT)).sum("realization")
     least, most = int(solved.min()), int(solved.max())
     draws = f"{most:,}" if least == most else f"{least:,} to {most:,}"
     lines = [f"Means of {draws} draws, with 95 % confidence intervals."]
-    if missing := int((status == "missing").sum()):
+    if missing := int((status == MISSING).sum()):
         lines.append(f"Unfinished: {missing:,} of {status.size:,} solves have not run.")
     for scheme in dataset["scheme"].values.tolist():
         own = status.sel(scheme=scheme)
-        for name in ("failed", "infeasible"):
+        for name in (FAILED, INFEASIBLE):
             if count := int((own == name).sum()):
                 lines.append(f"{plain(scheme)}: {count:,} {name} of {own.size:,}, left out.")
-        stopped = (own == "work_limit").sum("realization")
+        stopped = own == "work_limit"
         if stopped.any():
             lines.append(f"{plain(scheme)} stopped at its work limit in {_where(stopped)}.")
     return lines
 
 
-def _where(counts: xr.DataArray) -> str:
+def _where(stopped: xr.DataArray) -> str:
+    counts = stopped.sum("realization")
     if counts.ndim != 1 or np.count_nonzero(counts) > _MOST_LISTED:
-        return f"{int(counts.sum()):,} solves"
-    axis = str(counts.dims[0])
+        return f"{int(counts.sum()):,} of {stopped.size:,} solves"
+    axis, draws = str(counts.dims[0]), stopped.sizes["realization"]
     return ", ".join(
-        f"{int(count):,} draws at {setting(axis, count[axis])}" for count in counts if count
+        f"{int(count):,} of {draws:,} draws at {setting(axis, count[axis])}"
+        for count in counts
+        if count
     )

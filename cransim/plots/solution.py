@@ -83,7 +83,9 @@ def _draw_map(panel: Axes, channels: Channels, allocation: Allocation, colours: 
             alpha=0.9 if uplink else 0.55,
         )
         panel.add_collection(lines)
-    panel.scatter(users[:, 0], users[:, 1], c=colours, s=28, edgecolors="k", linewidths=0.4, zorder=3)
+    panel.scatter(
+        users[:, 0], users[:, 1], c=colours, s=28, edgecolors="k", linewidths=0.4, zorder=3
+    )
     panel.scatter(rrhs[:, 0], rrhs[:, 1], c="k", s=36, marker="^", zorder=2.5)
     for nodes, prefix, offset in ((users, "", (4, 3)), (rrhs, "R", (4, -8))):
         for index, point in enumerate(nodes if len(nodes) <= _MOST_NAMED else ()):

@@ -93,4 +93,5 @@ def symbol(name: str) -> str:
         return plain(name)
     letter, index = re.split(r"_|(?=\d)|$", name, maxsplit=1)
     letter = "\\" + letter if len(letter) > 1 else letter
-    return f"${letter}_{{\\mathrm{{{index}}}}}$" if len(index) > 1 else f"${letter}_{{{index}}}$"
+    index = f"\\mathrm{{{index}}}" if len(index) > 1 else index
+    return f"${letter}_{{{index}}}$" if index else f"${letter}$"

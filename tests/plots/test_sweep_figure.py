@@ -1,0 +1,133 @@
+"""The figures draw the right numbers, and own up to what they leave out."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from cransim import InputError
+from cransim.plots.curves import selected
+from cransim.plots.files import save_figure
+from cransim.plots.sweep import sweep_figure
+
+T_3 = 3.182446  # Student's t for 95 % with three degrees of freedom
+
+
+def sweep(shares, **axes):
+    """Throughput is share × the product of the numeric axes × (9, 10, 10, 11)."""
+    throughput = xr.DataArray(list(shares.values()), {"scheme": list(shares)})
+    for name, values in axes.items():
+        factors = [1 / (1 + i) if isinstance(v, str) else v for i, v in enumerate(values)]
+        throughput = throughput * xr.DataArray(factors, {name: values})
+    throughput = throughput * xr.DataArray([9.0, 10, 10, 11], {"realization": range(4)})
+    return xr.Dataset(
+        {
+            "throughput": throughput.assign_attrs(units="bit/symbol", long_name="Throughput"),
+            "upper_bound": 1.02 * throughput,
+            "ul_rate": 0.25 * throughput,
+            "status": throughput.copy(data=np.full(throughput.shape, "converged", "U16")),
+        }
+    )
+
+
+def lines(panel):
+    return {line.get_label(): line for line in panel.lines if line.get_label()[0] != "_"}
+
+
+def note(figure):
+    return " ".join(figure.get_supxlabel().split())
+
+
+def test_means_bands_and_losses():
+    dataset = sweep({"optimal": 1, "epa": 0.9}, C=[32, 16, 24])
+    dataset["C"].attrs = {"long_name": "Fronthaul limit", "units": "subcarriers per RRH"}
+    means, losses = sweep_figure(dataset).axes
+    np.testing.assert_allclose(lines(means)["epa"].get_xydata(), [[16, 144], [24, 216], [32, 288]])
+    band = means.collections[0].get_paths()[0].vertices
+    assert band[:, 1].max() == pytest.approx(32 * (10 + T_3 * (2 / 3) ** 0.5 / 2))
+    np.testing.assert_allclose(lines(losses)["epa"].get_ydata(), 10)
+    assert means.get_ylabel() == "Throughput (bit/symbol)"
+    assert losses.get_xlabel() == "Fronthaul limit $C$ (subcarriers per RRH)"
+
+
+def test_a_scheme_keeps_its_look_and_no_two_share_a_marker():
+    names = ["optimal", "heuristic", "epa", "asa", "nrs", "epa-heuristic", "asa-heuristic", "mine"]
+    many = lines(sweep_figure(sweep(dict.fromkeys(names, 1), C=[1, 2])).axes[0])
+    alone = lines(sweep_figure(sweep({"nrs": 1}, C=[1, 2])).axes[0])["nrs"]
+    assert len({line.get_marker() for line in many.values()}) == len(names)
+    assert alone.get_color() == many["nrs"].get_color()
+    assert alone.get_marker() == many["nrs"].get_marker()
+
+
+def test_the_note_counts_what_is_left_out():
+    dataset = sweep({"exhaustive": 1, "optimal": 1, "mine": 0.5}, N=[8, 16])
+    for scheme, realization, status in [
+        ("mine", 0, "infeasible"),
+        ("mine", 1, "failed"),
+        ("optimal", 3, "missing"),
+        ("exhaustive", 2, "work_limit"),
+    ]:
+        dataset["status"].loc[scheme, 16, realization] = status
+    figure = sweep_figure(dataset)
+    for text in (
+        "Means of 2 to 4 draws",
+        "1 of 24 solves have not run",
+        "mine: 1 failed of 8",
+        "mine: 1 infeasible of 8",
+        "exhaustive stopped at its work limit in 1 of 4 draws at $N$ = 16",
+    ):
+        assert text in note(figure)
+    np.testing.assert_allclose(lines(figure.axes[0])["mine"].get_ydata(), [40, 84])
+    np.testing.assert_allclose(lines(figure.axes[1])["dual bound"].get_ydata(), -2)
+
+
+def test_further_axes_become_panels_and_duplex_becomes_lines():
+    dataset = sweep({"optimal": 1}, w_k=[1.0, 2.0], duplex=["flexible", "tdd"], M=[2, 4, 6])
+    _, _, means, losses = sweep_figure(dataset).axes
+    assert means.get_title() == "$w_{k}$ = 2"
+    np.testing.assert_allclose(lines(means)["optimal, TDD"].get_ydata(), [20, 40, 60])
+    np.testing.assert_allclose(lines(losses)["optimal, TDD"].get_ydata(), 50)
+
+
+def test_one_variable_against_another():
+    (panel,) = sweep_figure(sweep({"optimal": 1, "nrs": 0.5}, w_k=[1.0, 2.0]), "ul_rate").axes
+    np.testing.assert_allclose(lines(panel)["nrs"].get_xydata(), [[1.25, 5], [2.5, 10]])
+
+
+@pytest.mark.parametrize(
+    ("axes", "x", "expected"),
+    [
+        ({}, None, [5]),
+        ({"C": [3]}, None, [15]),
+        ({"C": [3]}, "C", [15]),
+        ({"duplex": ["flexible", "fdd"]}, None, [5, 2.5]),
+        ({"P_u": ["[1, 2]", "[2, 3]"]}, "user_power_dbm", [5, 2.5]),
+        ({"K": [1, 2, 3, 4, 5], "M": [1, 2]}, "m", [5, 10]),
+    ],
+)
+def test_odd_sweeps_are_drawn(axes, x, expected, tmp_path):
+    figure = sweep_figure(sweep({"optimal": 1, "$my_$": 0.5}, **axes), x)
+    np.testing.assert_allclose(lines(figure.axes[0])[r"\$my_\$"].get_ydata(), expected)
+    save_figure(figure, tmp_path / "figure.svg")
+
+
+@pytest.mark.parametrize(("suffix", "start"), [(".png", b"\x89PNG"), (".pdf", b"%PDF")])
+def test_the_same_figure_gives_the_same_bytes(suffix, start, tmp_path):
+    paths = [tmp_path / f"{name}{suffix}" for name in "ab"]
+    for path in paths:
+        save_figure(sweep_figure(sweep({"optimal": 1}, C=[1, 2])), path)
+    assert paths[0].read_bytes() == paths[1].read_bytes()
+    assert paths[0].read_bytes().startswith(start)
+
+
+def test_refusals():
+    dataset = sweep({"optimal": 1}, K=list(range(1, 41)), M=list(range(1, 41)))
+    with pytest.raises(InputError, match=r"40 panels.*--select M=1"):
+        sweep_figure(dataset)
+    assert len(sweep_figure(selected(dataset, {"m": [1, 2]})).axes) == 2
+    with pytest.raises(InputError, match="M has no value 0"):
+        selected(dataset, {"M": [0]})
+    with pytest.raises(InputError, match="Did you mean 'throughput'"):
+        sweep_figure(dataset, y="thruput")
+    dataset["status"][:] = "missing"
+    with pytest.raises(InputError, match="nothing to draw"):
+        sweep_figure(dataset)
