@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from cransim._version import __version__
 
 if TYPE_CHECKING:
+    from cransim.campaign.api import sweep as sweep
     from cransim.campaign.statistics import summarize as summarize
     from cransim.campaign.store import read_sweep as read_sweep
     from cransim.io.channel_file import load_channels as load_channels
@@ -34,6 +35,7 @@ _HOMES = {
     "read_sweep": "campaign.store",
     "solve": "solver.api",
     "summarize": "campaign.statistics",
+    "sweep": "campaign.api",
 }
 
 __all__ = ["__version__"]

@@ -4,7 +4,7 @@ import io
 import json
 import math
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Piece:
         draws = np.unique(cells % (spec.n_points * spec.realizations))
         piece = cls(_table(spec, cells.size, True), _table(spec, draws.size, False))
         piece.solves["cell"], piece.solves["status"], piece.draws["draw"] = cells, status, draws
-        if len(piece.draws.dtype) == 1:
+        if piece.draws.dtype.names == ("draw",):
             piece.draws = piece.draws[:0]
         return piece
 
@@ -120,8 +120,9 @@ class Results:
         sizes = {dim: min(size, self.spec.node_sizes[dim]) for dim, size in spec.node_sizes.items()}
         for row in stored_variables(spec.store):
             first, nodes = int(not row.per_scheme), [slice(sizes[dim]) for dim in row.dims]
-            values = self.arrays[row.name][*np.ix_(*sources[first:]), *nodes]
-            new.arrays[row.name][*np.ix_(*targets[first:]), *nodes] = values
+            source: Any = (*np.ix_(*sources[first:]), *nodes)
+            target: Any = (*np.ix_(*targets[first:]), *nodes)
+            new.arrays[row.name][target] = self.arrays[row.name][source]
         if self.causes:
             old_cells = np.ravel_multi_index(np.ix_(*sources), self.spec.shape)
             new_cells = np.ravel_multi_index(np.ix_(*targets), spec.shape)

@@ -28,14 +28,15 @@ def summarize(
     _check(dataset, variable, baseline, confidence)
     status = dataset["status"].load()
     counts = {name: (status == name).sum(_OVER) for name in (*NO_RESULT, "work_limit")}
-    values = dataset[variable].astype(float).where(~status.isin(NO_RESULT))
+    solved = ~status.isin(NO_RESULT)
+    values = dataset[variable].astype(float).where(solved)
     mean, half_width = _interval(values, confidence)
     units, label = (dataset[variable].attrs.get(key, "") for key in ("units", "long_name"))
     interval = f"Half-width of the {100 * confidence:g} % confidence interval"
     table = {
         "mean": (mean, units, label or variable),
         "ci": (half_width, units, interval),
-        "n_solved": (status.sizes[_OVER] - sum(counts[name] for name in NO_RESULT), "1", "Solved"),
+        "n_solved": (solved.sum(_OVER), "1", "Solved"),
         **{f"n_{name}": (count, "1", f"Status {name}") for name, count in counts.items()},
     }
     if baseline is not None:

@@ -1,0 +1,167 @@
+"""Feeding a Dask cluster with batches, and recording what comes back."""
+
+import math
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from distributed import Client, Future, KilledWorker, as_completed
+
+from cransim.campaign import worker
+from cransim.campaign.plan import Plan
+from cransim.campaign.request import Request
+from cransim.campaign.results import Piece, bytes_per_solve
+from cransim.campaign.spec import Spec
+from cransim.campaign.store import Recorder
+from cransim.campaign.variables import FAILED
+
+TASKS_PER_SECOND = 50
+"""What the driver handles at most: with more workers than this, batches grow longer than 1 s."""
+
+_SHORTEST_BATCH_S = 0.1
+_BATCH_BYTES = 2**25
+_BYTES_IN_FLIGHT = 2**30
+_INLINE_JOB_BYTES = 2**17
+_POLL_S = 0.02
+_DEATHS_ALONE = 2  # of its worker, before a solve is blamed
+
+
+def check_workers(client: Client) -> None:
+    """Refuse connected workers with another cransim. Those that join later check each batch."""
+
+    def report() -> str:  # nested, so that it travels by value to workers without cransim
+        try:
+            from cransim.campaign.worker import identity
+        except ImportError as error:
+            return f"none that loads ({error})"
+        return identity()
+
+    for found in client.run(report, on_error="ignore").values():
+        if found != worker.identity():
+            raise worker.mismatch(worker.identity(), found)
+
+
+class Driver:
+    """Keeps two batches a thread in flight, each sized from the measured time of a solve.
+
+    A batch that overruns returns early and the rest is queued again, so a wrong estimate costs
+    nothing. A batch whose worker dies is halved until the solve that kills it stands alone.
+    """
+
+    def __init__(
+        self,
+        client: Client,
+        request: Request,
+        spec: Spec,
+        plan: Plan,
+        recorder: Recorder,
+        batch_size: int | None = None,
+    ) -> None:
+        self._client, self._files, self._spec = client, request.files, spec
+        self._plan, self._recorder, self._batch_size = plan, recorder, batch_size
+        self._job: bytes | Future = worker.pack_job(spec, request.own_schemes)
+        if len(self._job) > _INLINE_JOB_BYTES:
+            self._job = client.submit(bytes, self._job, pure=False)
+        self._cell_bytes = bytes_per_solve(spec)
+        if self._files:
+            self._cell_bytes += 16 * math.prod(spec.node_sizes.values())
+        self._done = as_completed(loop=client.loop, with_results=True, raise_errors=False)
+        self._running: dict[Future, tuple[np.ndarray, int]] = {}  # cells, deaths when alone
+        self._suspects: deque[tuple[np.ndarray, int]] = deque()
+        self._timed_cells = self._timed_seconds = 0.0
+        self._threads, self._counted = 0, -math.inf
+
+    def run(self, on_progress: Callable[[int, int], None]) -> None:
+        """Compute the whole plan. `on_progress` gets the cells just done and the threads."""
+        try:
+            while self._plan.queued or self._running or self._suspects:
+                self._count_threads()
+                self._submit_more()
+                arrived = self._done.next_batch(block=False)
+                on_progress(sum(self._receive(*pair) for pair in arrived), self._threads)
+                self._recorder.sync_if_due()
+                if not arrived:
+                    time.sleep(_POLL_S)
+        finally:
+            if self._running and self._client.status == "running":
+                with suppress(OSError):
+                    self._client.cancel(list(self._running))
+
+    @property
+    def _batch_seconds(self) -> float:
+        return max(1.0, self._threads / TASKS_PER_SECOND)
+
+    def _count_threads(self) -> None:
+        if self._client.status != "running":
+            raise _lost_scheduler()
+        if time.monotonic() - self._counted > (1 if self._threads else _SHORTEST_BATCH_S):
+            try:
+                self._threads = sum(self._client.nthreads().values())
+            except (OSError, AttributeError) as error:  # the client drops its connection object
+                raise _lost_scheduler() from error
+            self._counted = time.monotonic()
+
+    def _submit_more(self) -> None:
+        # One at least, so that an adaptive cluster sees the demand.
+        while self._plan.queued and len(self._running) < max(1, 2 * self._threads):
+            self._submit(self._plan.take(self._next_size()), 0)
+        # Suspects get a thread to themselves: Dask blames every task that a dead worker held.
+        while (
+            self._suspects and not self._plan.queued and len(self._running) < max(1, self._threads)
+        ):
+            self._submit(*self._suspects.popleft())
+
+    def _next_size(self) -> int:
+        if self._batch_size or not self._timed_cells:
+            return self._batch_size or 1
+        rate, slots = self._timed_cells / self._timed_seconds, max(1, 2 * self._threads)
+        share = max(self._plan.queued / slots, _SHORTEST_BATCH_S * rate)  # shrinks near the end
+        room = min(_BATCH_BYTES, _BYTES_IN_FLIGHT / slots) / self._cell_bytes
+        return max(1, int(min(self._batch_seconds * rate, share, room)))
+
+    def _submit(self, cells: np.ndarray, deaths: int) -> None:
+        sent = self._files.for_cells(self._spec, cells) if self._files else {}
+        arguments = worker.identity(), self._job, cells, sent, 2 * self._batch_seconds
+        future = self._client.submit(worker.run_batch, *arguments, key=f"sweep-{uuid.uuid4().hex}")
+        self._running[future] = cells, deaths
+        self._done.add(future)
+
+    def _receive(self, future: Future, result: Any) -> int:
+        cells, deaths = self._running.pop(future)
+        if isinstance(result, CancelledError):
+            raise _lost_scheduler()
+        future.release()
+        if isinstance(result, worker.Batch):
+            piece = result.piece
+            self._plan.give_back(cells[piece.solves.size :])
+            self._timed_cells = 0.8 * self._timed_cells + piece.solves.size
+            self._timed_seconds = 0.8 * self._timed_seconds + max(result.seconds, 1e-6)
+        elif not isinstance(error := result[1], KilledWorker):
+            raise error
+        elif cells.size > 1:
+            self._suspects.extend((half, 0) for half in np.array_split(cells, 2))
+            return 0
+        elif deaths < _DEATHS_ALONE:
+            self._suspects.append((cells, deaths + 1))
+            return 0
+        else:
+            piece = Piece.blank(self._spec, cells, FAILED)
+            piece.causes[int(cells[0])] = "its worker died each time: a crash, or out of memory"
+        self._recorder.add(piece)
+        self._plan.finish(piece.solves["cell"])
+        skipped = self._plan.pop_skipped()
+        if skipped:
+            self._recorder.add(skipped)
+        return piece.solves.size + (skipped.solves.size if skipped else 0)
+
+
+def _lost_scheduler() -> ConnectionError:
+    return ConnectionError(
+        "the Dask scheduler is gone, or cancelled the work. "
+        "Finished work is saved; run the same command again to resume."
+    )

@@ -1,0 +1,113 @@
+"""A sweep's state in words: counts, the causes of problems, and how to reproduce them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from cransim.campaign.results import Results
+from cransim.campaign.spec import Spec
+from cransim.campaign.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT, SKIPPED
+from cransim.campaign.worker import with_fronthaul_limit
+from cransim.model.parameters import PARAMETERS, in_group
+from cransim.solver.schemes import SCHEMES
+
+_SHOWN = 5
+
+
+def counts(results: Results) -> dict[str, np.ndarray]:
+    """How many solves each scheme has of each kind. `solved` includes `work_limit`."""
+    kinds = {name: results.has(name).sum(axis=(1, 2)) for name in ("work_limit", *NO_RESULT)}
+    return {"solved": results.status[0].size - sum(kinds[name] for name in NO_RESULT), **kinds}
+
+
+def is_complete(results: Results) -> bool:
+    """Whether no solve is missing or failed. An infeasible answer is a finding, not a fault."""
+    return not results.has(MISSING, FAILED).any()
+
+
+def status_lines(results: Results) -> Iterator[str]:
+    """The grid, a table of counts by scheme, and the problems."""
+    spec, table = results.spec, counts(results)
+    yield describe_grid(spec)
+    columns = [kind for kind, row in table.items() if kind == "solved" or row.any()]
+    width = max(len(name) for name in ("scheme", *spec.schemes))
+    yield f"  {'scheme':<{width}}" + "".join(f"{kind:>12}" for kind in columns)
+    for index, name in enumerate(spec.schemes):
+        yield f"  {name:<{width}}" + "".join(f"{table[kind][index]:>12,}" for kind in columns)
+    if spec.stop and is_complete(results):
+        short = np.count_nonzero(~results.has(SKIPPED).any(axis=(0, 2)))
+        yield f"{short:,} of {spec.n_points:,} points used all their realizations."
+    yield from problem_lines(results)
+
+
+def describe_grid(spec: Spec) -> str:
+    sizes = {
+        "scheme": len(spec.schemes),
+        **{f"{axis} value": len(values) for axis, values in spec.axes.items()},
+        "realization": spec.realizations,
+    }
+    factors = " × ".join(f"{size:,} {name}{'s' * (size != 1)}" for name, size in sizes.items())
+    return f"{factors} = {np.prod(spec.shape):,} solves"
+
+
+def problem_lines(results: Results) -> Iterator[str]:
+    """The first failed or infeasible solve of each scheme, with the code that repeats it."""
+    spec = results.spec
+    for status in (FAILED, INFEASIBLE):
+        for scheme, found in enumerate(results.has(status)):
+            cells = (scheme * found.size + np.flatnonzero(found)).tolist()
+            if not cells:
+                continue
+            yield f"{spec.schemes[scheme]}: {len(cells):,} of {found.size:,} solves {status}."
+            examples: dict[str, int] = {}
+            for cell in cells:
+                examples.setdefault(results.causes[cell], cell)
+                if len(examples) == _SHOWN:
+                    break
+            for cause, cell in examples.items():
+                _, point, realization = np.unravel_index(cell, spec.shape)
+                place = filter(
+                    None, (spec.describe_point(int(point)), f"realization {realization}")
+                )
+                yield f"  At {', '.join(place)}: {cause}"
+            yield "  To repeat the first, in Python:"
+            yield from (f"    {line}" for line in reproduction(spec, cells[0]))
+
+
+def reproduction(spec: Spec, cell: int) -> list[str]:
+    """Python that repeats one solve. An own scheme must be defined under its name."""
+    scheme, index, realization = map(int, np.unravel_index(cell, spec.shape))
+    point, name = spec.point(index), spec.schemes[scheme]
+    sizes = {size.name: value for size, value in zip(in_group("size"), point.shape, strict=True)}
+    draw = _keywords(sizes | {"seed": spec.seed, "realization": realization})
+    if spec.channels:
+        options = _keywords(spec.channels.options)
+        channels = _call("load_channels", repr(spec.channels.file), "system", *draw, *options)
+    else:
+        channels = _call("draw_channels", *draw, *_keywords(_changed(point.model)))
+    if name in SCHEMES:
+        system = point.system
+        last = _call("solve", "channels", "system", repr(name), *_keywords(spec.solver_options))
+    else:
+        system = with_fronthaul_limit(point.system, point.shape)
+        function = name if name.isidentifier() else "own_scheme"
+        last = _call("evaluate", "channels", "system", f"{function}(channels, system)")
+    return [
+        f"system = {_call('System', *_keywords(_changed(asdict(system))))}",
+        f"channels = {channels}",
+        f"result = {last}",
+    ]
+
+
+def _changed(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value != PARAMETERS[name].default}
+
+
+def _keywords(values: Mapping[str, Any]) -> list[str]:
+    return [f"{name}={value!r}" for name, value in values.items() if value is not None]
+
+
+def _call(function: str, *arguments: str) -> str:
+    return f"cransim.{function}({', '.join(arguments)})"

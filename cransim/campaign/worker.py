@@ -1,0 +1,186 @@
+"""What runs on a worker: draw, solve and tabulate a batch of cells."""
+
+import hashlib
+import math
+import pickle
+import platform
+import time
+import traceback
+from dataclasses import replace
+from functools import cache, lru_cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cransim._version import __version__
+from cransim.campaign.results import Piece
+from cransim.campaign.spec import Point, Spec
+from cransim.campaign.variables import FAILED, FEASIBLE, INFEASIBLE, Outcome, stored_variables
+from cransim.model.channels import Channels
+from cransim.model.draw import draw_channels
+from cransim.model.errors import InputError
+from cransim.model.evaluation import evaluate
+from cransim.model.system import System, spell_out
+from cransim.solver.schemes import SCHEMES
+
+_CAUSE_LENGTH = 400
+
+Sent = dict[tuple[tuple[int, int, int], int], Channels]
+
+
+class Batch(NamedTuple):
+    """A batch's first cells, or all of them, and the seconds that they took."""
+
+    piece: Piece
+    seconds: float
+
+
+class _Infeasible(Exception):
+    """An own scheme's allocation breaks a constraint."""
+
+
+@cache
+def identity() -> str:
+    """This installation's version and a digest of its code, which also tells checkouts apart."""
+    digest, package = hashlib.sha256(), Path(__file__).parents[1]
+    for layer in ("model", "kernels", "solver", "campaign"):
+        for source in sorted((package / layer).rglob("[!.]*.py")):
+            digest.update(source.read_text("utf-8").encode())
+    return f"{__version__} (code {digest.hexdigest()[:8]})"
+
+
+def mismatch(driver: str, worker: str) -> InputError:
+    return InputError(
+        f"the driver has cransim {driver}, but a worker has {worker}. "
+        "Install the same version everywhere, and restart the workers."
+    )
+
+
+def pack_job(spec: Spec, own_schemes: bytes) -> bytes:
+    """What all of a sweep's batches share. It stays opaque until the versions are compared."""
+    return pickle.dumps((spec, own_schemes))
+
+
+def run_batch(driver: str, job: bytes, cells: np.ndarray, sent: Sent, seconds: float) -> Batch:
+    """Solve `cells` in order, stopping early after `seconds`. `sent` holds a file's channels."""
+    if driver != identity():
+        raise mismatch(driver, identity())
+    spec, own = _unpack_job(job)
+    piece = Piece.blank(spec, cells, FAILED)
+    piece.versions = _versions()
+    variables = stored_variables(spec.store)
+    columns = [(row, piece.solves[row.name]) for row in variables if row.per_scheme]
+    shared = [(row, piece.draws[row.name]) for row in variables if not row.per_scheme]
+    status, points = piece.solves["status"], lru_cache(64)(spec.point)
+    places = zip(*(index.tolist() for index in np.unravel_index(cells, spec.shape)), strict=True)
+
+    drawn, done, start = None, 0, time.perf_counter()
+    for scheme, index, realization in places:
+        point, name = points(index), spec.schemes[scheme]
+        try:
+            if drawn != (index, realization):
+                channels = _channels(spec, point, realization, sent)
+                drawn = index, realization
+            if name in own:
+                result, outcome = _run_own(own[name], channels, point.system)
+            else:
+                result, outcome = _run_built_in(name, channels, point.system, spec)
+        except _Infeasible as error:
+            status[done] = INFEASIBLE
+            piece.causes[int(cells[done])] = str(error)[:_CAUSE_LENGTH]
+        except (Exception, SystemExit) as error:
+            piece.causes[int(cells[done])] = _cause(error)
+        else:
+            status[done] = result
+            for row, column in columns:
+                _put(column, done, row.of(outcome))
+            for row, column in shared:
+                draw = np.searchsorted(piece.draws["draw"], index * spec.realizations + realization)
+                _put(column, int(draw), row.of(outcome))
+        done += 1
+        if time.perf_counter() - start > seconds:
+            break
+    piece.solves = piece.solves[:done]
+    return Batch(piece, time.perf_counter() - start)
+
+
+def with_fronthaul_limit(system: System, shape: tuple[int, int, int]) -> System:
+    """`system` as an own scheme gets it: with the default C worked out."""
+    if system.fronthaul_limit is not None:
+        return system
+    return replace(system, fronthaul_limit=int(spell_out(system, shape).fronthaul_limit[0]))
+
+
+@lru_cache(maxsize=4)
+def _unpack_job(job: bytes) -> tuple[Spec, dict[str, Any]]:
+    spec, packed = pickle.loads(job)
+    try:
+        own = pickle.loads(packed)
+    except Exception as error:
+        raise InputError(f"a worker cannot load an own scheme: {_cause(error)}") from None
+    if any(name in SCHEMES for name in spec.schemes):
+        from cransim.solver.api import warm_up
+
+        warm_up()
+    return spec, own
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {
+        "cransim": __version__,
+        "numba": metadata.version("numba"),
+        "numpy": np.__version__,
+        "python": platform.python_version(),
+    }
+
+
+def _channels(spec: Spec, point: Point, realization: int, sent: Sent) -> Channels:
+    if spec.channels:
+        return sent[point.shape, realization]
+    return draw_channels(*point.shape, seed=spec.seed, realization=realization, **point.model)
+
+
+def _run_built_in(name: str, channels: Channels, system: System, spec: Spec) -> tuple[str, Outcome]:
+    from cransim.solver.api import solve
+
+    start = time.perf_counter()
+    found = solve(channels, system, name, **spec.solver_options)
+    seconds = time.perf_counter() - start
+    if not math.isfinite(found.throughput):
+        raise ArithmeticError(f"the throughput is {found.throughput}")
+    rates = found.throughput, found.upper_bound, found.ul_rate, found.dl_rate
+    return found.status, Outcome(*rates, seconds, found.allocation, channels)
+
+
+def _run_own(function: Any, channels: Channels, system: System) -> tuple[str, Outcome]:
+    given = with_fronthaul_limit(system, channels.shape)
+    start = time.perf_counter()
+    allocation = function(channels, given)
+    seconds = time.perf_counter() - start
+    report = evaluate(channels, system, allocation)
+    if not report.feasible:
+        raise _Infeasible("; ".join(report.violations))
+    rates = report.throughput, math.nan, report.ul_rate, report.dl_rate
+    return FEASIBLE, Outcome(*rates, seconds, allocation, channels)
+
+
+def _put(column: np.ndarray, row: int, value: Any) -> None:
+    if column.ndim == 1:
+        column[row] = value
+    else:
+        column[row][tuple(map(slice, value.shape))] = value
+
+
+def _cause(error: BaseException) -> str:
+    """The error and where it arose: in the user's code if it passed through any."""
+    frames = traceback.extract_tb(error.__traceback__)
+    package = str(Path(__file__).parents[1])
+    outside = [frame for frame in frames if not frame.filename.startswith(package)]
+    own = [frame for frame in outside if frame.filename == outside[0].filename]
+    frame = (own or frames)[-1]
+    text = " ".join(f"{type(error).__name__}: {error}".split())[:_CAUSE_LENGTH]
+    text = f"{text} (in {frame.name}, line {frame.lineno})"
+    return text.encode(errors="replace").decode()

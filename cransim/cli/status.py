@@ -1,0 +1,24 @@
+"""`cransim status`."""
+
+import sys
+from pathlib import Path
+
+import click
+
+
+@click.command("status")
+@click.argument("dataset", type=click.Path(path_type=Path))
+def command(dataset: Path) -> None:
+    """Show how far a sweep is, and what failed. Exits with 1 if solves are missing or failed."""
+    from cransim.campaign.report import is_complete, status_lines
+    from cransim.campaign.store import Store
+
+    store = Store(dataset)
+    running = store.is_being_written()
+    results = store.load()
+    click.echo(f"{dataset}: " + "\n".join(status_lines(results)))
+    if is_complete(results):
+        click.echo("Complete.")
+        return
+    click.echo("Running." if running else "Unfinished: run the sweep again to resume.")
+    sys.exit(1)
