@@ -12,8 +12,10 @@ from cransim.model.system import System
 if TYPE_CHECKING:
     import xarray as xr
 
+OPTIMAL_GAP = 1e-6
+
 STATUSES = {
-    "optimal": "proven optimal to 1e-6 relative",
+    "optimal": f"proven optimal to {OPTIMAL_GAP:g} relative",
     "converged": "finished; the optimum lies between throughput and upper_bound",
     "work_limit": "stopped at the work limit; the allocation is feasible and the bound holds",
 }

@@ -1,0 +1,84 @@
+"""How the kernels are compiled and cached."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fast-math: sums keep their order, so a result does not depend on the vector width.
+_COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = {**_COMMON, "no_cpython_wrapper": True}
+
+# Read at import, so that it describes the code that this process runs.
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    + numba.__version__.encode()
+).hexdigest()[:16]
+
+
+def kernel(function: Function) -> Function:
+    """For compiled callers only. It cannot allocate, and so counts no references."""
+    return cast(Function, numba.njit(_nrt=False, **_INNER)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A small `kernel` that is merged into its callers."""
+    return cast(Function, numba.njit(_nrt=False, forceinline=True, **_INNER)(function))
+
+
+def merged(function: Function) -> Function:
+    """Pasted into its caller before compiling. It suits a function that calls big kernels, which
+    Numba would otherwise compile once more at this level."""
+    return cast(Function, numba.njit(inline="always", **_INNER)(function))
+
+
+def allocating(function: Function) -> Function:
+    """A `kernel` that makes arrays."""
+    return cast(Function, numba.njit(**_INNER)(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Callable from Python, and cached on disk with all that it calls.
+
+    Numba only watches the function's own file, so the cache's name carries a hash of every kernel
+    source.
+    """
+    function.__qualname__ += f"_{_SOURCES}"
+    dispatcher: Any = numba.njit(**_COMMON)(function)
+    with suppress(RuntimeError):  # no folder is writable: compile in every process
+        dispatcher._cache = _ForgivingCache(function)
+    return cast(Function, dispatcher)
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache whose damaged or unwritable files cost a compilation, never the run."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        compiled = None
+        try:
+            compiled = super().load_overload(sig, target_context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+        if compiled is None:
+            print(
+                "cransim: compiling the solver for this machine. It takes under a minute, once.",
+                file=sys.stderr,
+                flush=True,
+            )
+        return compiled
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+            function = self._impl.filename_base.split(_SOURCES)[0]
+            for path in Path(self.cache_path).glob(f"{function}*.nb[ic]"):
+                if _SOURCES not in path.name:
+                    path.unlink()

@@ -1,0 +1,132 @@
+"""The best powers of one option at given prices, and what it is then worth."""
+
+import math
+
+import numpy as np
+
+from cransim.kernels.compiling import inlined, kernel
+from cransim.kernels.lanes import LANES, add_up, load, store, zeros
+from cransim.kernels.layout import UP, Pool, Problem, Record
+from cransim.kernels.logarithm import log1p
+
+
+@inlined
+def quantized(snr: float, eta: float) -> float:
+    """One RRH's uplink SNR after quantization."""
+    return snr / (1.0 + eta * snr)
+
+
+@inlined
+def lone_uplink(gain: float, weight: float, price: float, eta: float) -> tuple[float, float]:
+    """The value and power of an uplink through one RRH: the closed form, rationalised and capped."""
+    power = 1.0
+    if price > 0.0:
+        level = weight * gain / price
+        root = math.sqrt(1.0 + 4.0 * eta * (1.0 + eta) * level)
+        power = min(max(2.0 * (level - 1.0) / (gain * (1.0 + 2.0 * eta + root)), 0.0), 1.0)
+    return weight * log1p(quantized(gain * power, eta)) - price * power, power
+
+
+@inlined
+def uplink(
+    gains: np.ndarray, weight: float, price: float, eta: float, power: float
+) -> tuple[float, float, float, float, float]:
+    """Maximise w·ln(1 + γ(p)) − λp over 0 ≤ p ≤ 1, for a padded row of gains.
+
+    Returns the maximum, p, γ, −dp/dλ and the slope in p. Newton's method starts at `power` and runs on
+    (1 + γ)/γ′ = w/λ, which is linear in p until the quantizer saturates.
+    """
+    low, high = -1.0, 2.0  # a bracket whose ends lie outside [0, 1] until they are tried
+    while True:
+        parts = slopes = curves = zeros()
+        for m in range(0, gains.size, LANES):
+            damping = 1.0 / (1.0 + eta * power * load(gains, m))
+            part = load(gains, m) * damping
+            parts += part
+            slopes += part * damping
+            curves += part * part * damping
+        snr, slope = power * add_up(parts), add_up(slopes)
+        excess = weight * slope - price * (1.0 + snr)
+        if (excess >= 0.0 and power == 1.0) or (excess <= 0.0 and power == 0.0):
+            step = give = 0.0
+            break
+        give = slope / (price * (slope * slope + 2.0 * eta * add_up(curves) * (1.0 + snr)))
+        step = excess * give
+        if abs(step) <= 1e-4 * power and power + step <= 1.0:
+            break
+        if excess > 0.0:
+            low = power
+        else:
+            high = power
+        trial = min(max(power + step, 0.0), 1.0)
+        if not low < trial < high:
+            trial = 0.5 * (max(low, 0.0) + min(high, 1.0))
+        if not low < trial < high:
+            step = give = 0.0
+            break
+        power = trial
+    # The last step is taken on the quadratic model, with an error of order step³.
+    value = weight * log1p(snr) - price * power + 0.5 * step * excess / (1.0 + snr)
+    return value, power + step, snr + slope * step, (1.0 + snr) * give, excess / (1.0 + snr)
+
+
+@inlined
+def downlink(total: float, weight: float, equal_power: bool) -> float:
+    """The value of coherent transmission with B = `total`, before the fronthaul's cost.
+
+    With equal powers `total` is the sum of the amplitudes, and the value is the weighted rate.
+    """
+    snr = total * total if equal_power else max(weight * total - 1.0, 0.0)
+    if equal_power or snr > 1e-3:
+        return weight * log1p(snr) - (0.0 if equal_power else snr / total)
+    return weight * snr * snr * (0.5 - snr * (2 / 3 - snr * (0.75 - 0.8 * snr)))
+
+
+@kernel
+def update(problem: Problem, pool: Pool, prices: np.ndarray) -> None:
+    """Bring the values, powers and curvatures of all options to `prices`."""
+    gains, uses = pool.gains, pool.uses
+    row, width = gains.shape[2], uses.shape[2]
+    for n in range(pool.count.size):
+        for slot in range(pool.count[n]):
+            option = pool.options[n, slot]
+            totals = costs = zeros()
+            for m in range(0, row, LANES):
+                costs += load(uses, (n, slot, row + m)) * load(prices, row + m)
+            if option.direction == UP:
+                value, power, option.total, give, slope = uplink(
+                    gains[n, slot],
+                    option.weight,
+                    prices[width + option.user],
+                    problem.eta,
+                    option.power,
+                )
+                option.power, option.extra = power, max(slope, 0.0)
+                option.bend = give / (power * power) if give > 0.0 else 0.0
+            else:
+                for m in range(0, row, LANES):
+                    inverse = 1.0 / load(prices, m)
+                    part = load(gains, (n, slot, m)) * inverse
+                    totals += part
+                    store(uses, (n, slot, m), part * inverse)
+                total = option.total = add_up(totals)
+                value = downlink(total, option.weight, problem.equal_power)
+                snr = option.weight * total - 1.0
+                scale = snr / (total * total) if snr > 0.0 else 0.0
+                option.bend = (1.0 - snr) * total / (snr * snr) if snr > 0.0 else 0.0
+                for m in range(0, row, LANES):
+                    store(uses, (n, slot, m), scale * load(uses, (n, slot, m)))
+            option.value = value - add_up(costs)
+
+
+@inlined
+def toggle_gain(problem: Problem, option: Record, gain: float, mu: float, joins: bool) -> float:
+    """About what an option gains, fronthaul aside, when an RRH joins or leaves it."""
+    if option.direction == UP:
+        boost = quantized(gain * option.power, problem.eta)
+        snr = option.total + boost if joins else max(option.total - boost, 0.0)
+        return option.weight * (log1p(snr) - log1p(option.total))
+    total = option.total + gain / mu if joins else max(option.total - gain / mu, 0.0)
+    return downlink(total, option.weight, problem.equal_power) - downlink(
+        option.total, option.weight, problem.equal_power
+    )

@@ -1,0 +1,45 @@
+"""The budgets, and a first guess of their prices."""
+
+import numpy as np
+
+from cransim.kernels.compiling import kernel
+from cransim.kernels.layout import UP, Problem, price_offsets
+
+
+@kernel
+def start_prices(problem: Problem, prices: np.ndarray, budget: np.ndarray) -> None:
+    """Set the budgets and a first guess of the prices. A budget that cannot bind is frozen."""
+    nu, lam = price_offsets(problem)
+    _, n_users, n_rrhs, n_subcarriers = problem.snr.shape
+    # A power's price is about the number of subcarriers that it serves, unless the SNR is so low
+    # that the best link's gain caps it.
+    for j in range(prices.size):
+        prices[j] = 0.0
+    for direction in range(2):
+        for k in range(n_users):
+            allowed = problem.allowed[direction, k]
+            for m in range(n_rrhs):
+                gains, peak = problem.snr[direction, k, m], 0.0
+                for n in range(n_subcarriers):
+                    gain = gains[n] if allowed[n] else 0.0
+                    peak = gain if gain > peak else peak
+                j = lam + k if direction == UP else m
+                prices[j] = max(prices[j], peak * problem.weight[direction, k])
+                prices[nu + m] = max(prices[nu + m], peak * problem.weight[direction, k])
+    for j in range(prices.size):
+        if nu <= j < lam:
+            continue
+        budget[j] = 1.0 if prices[j] > 0.0 and not problem.equal_power else 0.0
+        served = n_subcarriers * (0.15 / n_users if j >= lam else 0.7 / n_rrhs)
+        if budget[j] > 0.0:
+            prices[j] = max(1.0 / (1.0 / served + 2.0 / prices[j]), 1e-100)
+        else:
+            prices[j] = 0.0 if j >= lam else 1.0
+    for m in range(n_rrhs):
+        demand = 0.0
+        for n in range(n_subcarriers):
+            demand += problem.load[n, m]
+        binding = prices[nu + m] > 0.0 and problem.capacity[m] < demand
+        budget[nu + m] = problem.capacity[m] if binding else 0.0
+        sets = max(problem.capacity[m] * n_rrhs / n_subcarriers, 0.25)
+        prices[nu + m] = 0.4 / sets * min(prices[nu + m] / n_subcarriers, 1.0) if binding else 0.0

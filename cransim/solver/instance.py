@@ -1,0 +1,126 @@
+"""Between the user's units and the kernels': a scheme becomes zeros and scales in a `Problem`."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cransim.kernels.layout import DOWN, UP, Plan, Problem, padded
+from cransim.model.allocation import Allocation
+from cransim.model.channels import Channels
+from cransim.model.draw import distances_m
+from cransim.model.errors import InputError
+from cransim.model.system import Limits, System, spell_out
+from cransim.solver.schemes import Scheme
+from cransim.solver.solution import Prices
+
+_MAX_SNR = 1e40
+
+
+class Units(NamedTuple):
+    """What 1 stands for in the kernels."""
+
+    user_power_w: np.ndarray  # (K,)
+    rrh_power_w: np.ndarray  # (M, 1)
+    throughput: float  # bit/symbol
+
+    def allocation(self, plan: Plan) -> Allocation:
+        return Allocation(
+            plan.user,
+            plan.uplink,
+            plan.rrhs,
+            plan.ul_power * self.user_power_w[plan.user],
+            plan.dl_power * self.rrh_power_w,
+        )
+
+    def prices(self, prices: np.ndarray) -> Prices:
+        n_users, n_rrhs = self.user_power_w.size, self.rrh_power_w.size
+        row = padded.py_func(n_rrhs)  # type: ignore[attr-defined]
+        prices = prices * self.throughput
+        return Prices(
+            prices[-n_users:] / self.user_power_w,
+            prices[:n_rrhs] / self.rrh_power_w[:, 0],
+            prices[row : row + n_rrhs],
+        )
+
+
+def build_problem(channels: Channels, system: System, rules: Scheme) -> tuple[Problem, Units]:
+    template, scale, units = _template(system, channels.shape, rules)
+    snr = np.empty((2, *channels.shape))
+    with np.errstate(over="ignore"):
+        np.multiply(channels.gain_dl, scale[DOWN], out=snr[DOWN])
+        np.multiply(channels.gain_ul, scale[UP], out=snr[UP])
+    if snr.max() > _MAX_SNR:
+        raise InputError(
+            f"the gains, powers and noise give an SNR of {10 * math.log10(snr.max()):.0f} dB, but "
+            f"it must be at most {10 * math.log10(_MAX_SNR):.0f} dB. Gains are linear |h|²."
+        )
+    if rules.nearest_rrh:
+        snr *= (_nearest_rrh(channels)[:, None] == np.arange(channels.n_rrhs))[..., None]
+    if rules.equal_power:
+        np.sqrt(snr[DOWN], out=snr[DOWN])
+    return Problem(snr, *template[1:]), units
+
+
+def one_direction(problem: Problem, direction: int) -> Problem:
+    allowed = problem.allowed.copy()
+    allowed[1 - direction] = False
+    return problem._replace(allowed=allowed)
+
+
+@lru_cache(maxsize=16)
+def _template(
+    system: System, shape: tuple[int, int, int], rules: Scheme
+) -> tuple[Problem, np.ndarray, Units]:
+    """All that does not depend on the channels, and the factors from gain to SNR (2, K, M, 1)."""
+    n_users, n_rrhs, n_subcarriers = shape
+    limits = spell_out(system, shape)
+    capacity = np.minimum(limits.fronthaul_limit, n_subcarriers).astype(float)
+    user_power, rrh_power = limits.user_power_w, limits.rrh_power_w
+    if rules.equal_power:
+        user_power, rrh_power = user_power / n_subcarriers, rrh_power / np.maximum(capacity, 1)
+    eta = 3 * 4.0**-system.quantizer_bits
+
+    scale = np.empty((2, n_users, n_rrhs))
+    scale[DOWN] = rrh_power / limits.noise_w
+    scale[UP] = user_power[:, None] / (limits.noise_w * (1 + eta))
+    scale *= capacity > 0
+
+    weight = np.empty((2, n_users))
+    weight[DOWN], weight[UP] = limits.dl_weight, limits.ul_weight
+    allowed = np.empty((2, n_users, n_subcarriers), bool)
+    allowed[DOWN], allowed[UP] = limits.may_downlink, limits.may_uplink
+    allowed &= weight[..., None] > 0
+    if rules.equal_shares:
+        allowed &= _owners(limits) == np.arange(n_users)[:, None]
+    top = float(weight.max()) or 1.0
+
+    template = Problem(
+        snr=np.empty(0),
+        allowed=allowed,
+        weight=weight / top,
+        capacity=capacity,
+        load=np.ones((n_subcarriers, n_rrhs)),
+        channel_per_snr=rrh_power ** (-0.5 if rules.equal_power else -1),
+        eta=eta,
+        equal_power=rules.equal_power,
+    )
+    return template, scale[..., None], Units(user_power, rrh_power[:, None], top / math.log(2))
+
+
+def _owners(limits: Limits) -> np.ndarray:
+    """ASA's user on each subcarrier, or -1. Dealing them in turn shares out both FDD bands."""
+    n_users = limits.ul_weight.size
+    usable = np.flatnonzero(limits.may_uplink | limits.may_downlink)
+    dealt = usable.size // n_users * n_users
+    owners = np.full(limits.may_uplink.size, -1)
+    owners[usable[:dealt]] = np.arange(dealt) % n_users
+    return owners
+
+
+def _nearest_rrh(channels: Channels) -> np.ndarray:
+    """Each user's RRH under NRS: by distance, or else by the strongest mean gain."""
+    if channels.user_xy is not None and channels.rrh_xy is not None:
+        return distances_m(channels.user_xy, channels.rrh_xy).argmin(axis=1)
+    return (channels.gain_ul.sum(axis=2) + channels.gain_dl.sum(axis=2)).argmax(axis=1)

@@ -1,0 +1,45 @@
+"""What `solve` refuses, found without solving."""
+
+from cransim.model.errors import InputError, require_type
+from cransim.model.parameters import METHOD
+from cransim.model.system import System, spell_out
+from cransim.solver.schemes import Scheme, find_scheme
+
+_ELLIPSOID_WORK = 2e10  # RRH sets valued: some ten minutes
+
+
+def check_request(
+    shape: tuple[int, int, int], system: System, scheme: str, method: str = METHOD.default
+) -> Scheme:
+    """The scheme of that name, if it can be solved by `method` on a network of `shape`."""
+    require_type("system", system, System)
+    rules = find_scheme(scheme)
+    n_users, _, n_subcarriers = shape
+    limits = spell_out(system, shape)
+    if rules.equal_shares:
+        usable = int((limits.may_uplink | limits.may_downlink).sum())
+        if n_users > usable:
+            outside = " outside the guard band" if usable < n_subcarriers else ""
+            raise InputError(
+                f"scheme {scheme!r} gives every user ⌊N/K⌋ subcarriers, so K = {n_users} must be "
+                f"at most the {usable} subcarriers{outside}."
+            )
+    if METHOD.check(method) == "ellipsoid":
+        _check_ellipsoid(shape, rules)
+    return rules
+
+
+def _check_ellipsoid(shape: tuple[int, int, int], rules: Scheme) -> None:
+    if rules.exhaustive:
+        raise InputError("scheme 'exhaustive' needs the default method, 'newton'.")
+    n_users, n_rrhs, n_subcarriers = shape
+    prices = n_rrhs if rules.equal_power else n_users + 2 * n_rrhs
+    sets = 1 if rules.nearest_rrh else n_rrhs if rules.greedy else 2**n_rrhs
+    candidates = 2 * n_subcarriers * (1 if rules.equal_shares else n_users)
+    work = 10 * prices**2 * (candidates * sets + prices**2 / 10)
+    if work > _ELLIPSOID_WORK:
+        raise InputError(
+            f"method 'ellipsoid' cannot finish at K={n_users}, M={n_rrhs}, N={n_subcarriers}: it "
+            f"would value about {work:.0e} RRH sets, and its limit is {_ELLIPSOID_WORK:.0e}. "
+            "Use the default method, 'newton'."
+        )
