@@ -24,9 +24,8 @@ from cransim.campaign.request import Request, make_request
 from cransim.campaign.results import Results
 from cransim.campaign.resume import starting_results
 from cransim.campaign.store import Store
-from cransim.campaign.worker import identity
+from cransim.campaign.worker import identity, warm_up_for
 from cransim.model.errors import InputError
-from cransim.solver.schemes import SCHEMES
 
 
 def sweep(
@@ -97,7 +96,7 @@ def run_sweep(
             )
         with ExitStack() as stack:
             if plan.left:
-                warm_up_for(request)
+                warm_up_for(request.spec)  # once here, not in every worker that shares this disk
                 client = stack.enter_context(place)
             with store.recording(results, fresh=fresh) as recorder:
                 if skipped := plan.pop_skipped():
@@ -109,14 +108,6 @@ def run_sweep(
     if results.spec.to_json() == request.spec.to_json():
         return results
     return results.on_grid(request.spec, request.fingerprints)
-
-
-def warm_up_for(request: Request) -> None:
-    """Compile once here, so that workers that share this disk only load the result."""
-    if any(name in SCHEMES for name in request.spec.schemes):
-        from cransim.solver.api import warm_up
-
-        warm_up()
 
 
 @contextmanager

@@ -9,8 +9,8 @@ from cransim.campaign.results import Piece, Results
 from cransim.campaign.spec import Spec
 from cransim.campaign.statistics import mean_and_half_width
 from cransim.campaign.variables import FAILED, MISSING, SKIPPED
+from cransim.campaign.worker import ROUND
 
-_ROUND = 16  # realizations of one point before the next point's, so that all curves fill evenly
 _GROWTH = 1.25  # from one check of the stopping rule to the next
 
 
@@ -112,9 +112,9 @@ class Plan:
 
 
 def _in_rounds(wanted: np.ndarray) -> np.ndarray:
-    """The wanted cells, with the schemes of one draw side by side."""
+    """The wanted cells, in rounds that fill all curves evenly, a draw's schemes side by side."""
     n_schemes, n_points, n_realizations = wanted.shape
-    width = min(_ROUND, n_realizations)
+    width = min(ROUND, n_realizations)
     cells = np.full((n_schemes, n_points, -(-n_realizations // width) * width), -1, np.int32)
     cells[..., :n_realizations][wanted] = np.flatnonzero(wanted)
     order = cells.reshape(n_schemes, n_points, -1, width).transpose(2, 1, 3, 0)

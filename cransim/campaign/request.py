@@ -23,6 +23,7 @@ from cransim.campaign.spec_reader import (
 from cransim.model.errors import InputError
 from cransim.model.parameters import check_size
 from cransim.model.system import spell_out
+from cransim.solver.request import check_request
 from cransim.solver.schemes import SCHEMES
 
 MAX_BYTES = 4 * 2**30
@@ -86,8 +87,6 @@ def _check_points(spec: Spec, files: FileChannels | None) -> None:
             if files:
                 files.file_for(point.shape)
             for scheme in built_in:
-                from cransim.solver.api import check_request
-
                 check_request(point.shape, point.system, scheme, spec.method)
         except InputError as error:
             if not spec.axes:

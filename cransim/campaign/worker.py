@@ -25,6 +25,10 @@ from cransim.model.evaluation import evaluate
 from cransim.model.system import System, spell_out
 from cransim.solver.schemes import SCHEMES
 
+ROUND = 16
+"""The realizations of one point that are solved before the next point's."""
+
+_KEPT_LINKS = 2**18
 _CAUSE_LENGTH = 400
 
 Sent = dict[tuple[tuple[int, int, int], int], Channels]
@@ -39,6 +43,26 @@ class Batch(NamedTuple):
 
 class _Infeasible(Exception):
     """An own scheme's allocation breaks a constraint."""
+
+
+class _Draws:
+    """The latest draws, which schemes share, and points that differ only in the system."""
+
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+        self._model: object = None
+        self._kept: dict[int, Channels] = {}
+
+    def get(self, point: Point, realization: int) -> Channels:
+        if self._model != (point.shape, point.model):
+            self._model, self._kept = (point.shape, point.model), {}
+        if realization not in self._kept:
+            if len(self._kept) >= (ROUND if math.prod(point.shape) <= _KEPT_LINKS else 1):
+                del self._kept[next(iter(self._kept))]
+            self._kept[realization] = draw_channels(
+                *point.shape, seed=self._seed, realization=realization, **point.model
+            )
+        return self._kept[realization]
 
 
 @cache
@@ -56,6 +80,14 @@ def mismatch(driver: str, worker: str) -> InputError:
         f"the driver has cransim {driver}, but a worker has {worker}. "
         "Install the same version everywhere, and restart the workers."
     )
+
+
+def warm_up_for(spec: Spec) -> None:
+    """Compile or load the kernels, if the spec needs them, so that no solve's time includes it."""
+    if any(name in SCHEMES for name in spec.schemes):
+        from cransim.solver.api import warm_up
+
+        warm_up(spec.method)
 
 
 def pack_job(spec: Spec, own_schemes: bytes) -> bytes:
@@ -76,13 +108,13 @@ def run_batch(driver: str, job: bytes, cells: np.ndarray, sent: Sent, seconds: f
     status, points = piece.solves["status"], lru_cache(64)(spec.point)
     places = zip(*(index.tolist() for index in np.unravel_index(cells, spec.shape)), strict=True)
 
-    drawn, done, start = None, 0, time.perf_counter()
+    draws, done, start = _Draws(spec.seed), 0, time.perf_counter()
     for scheme, index, realization in places:
         point, name = points(index), spec.schemes[scheme]
         try:
-            if drawn != (index, realization):
-                channels = _channels(spec, point, realization, sent)
-                drawn = index, realization
+            channels = (
+                sent[point.shape, realization] if spec.channels else draws.get(point, realization)
+            )
             if name in own:
                 result, outcome = _run_own(own[name], channels, point.system)
             else:
@@ -106,6 +138,7 @@ def run_batch(driver: str, job: bytes, cells: np.ndarray, sent: Sent, seconds: f
     return Batch(piece, time.perf_counter() - start)
 
 
+@lru_cache(maxsize=256)
 def with_fronthaul_limit(system: System, shape: tuple[int, int, int]) -> System:
     """`system` as an own scheme gets it: with the default C worked out."""
     if system.fronthaul_limit is not None:
@@ -120,10 +153,7 @@ def _unpack_job(job: bytes) -> tuple[Spec, dict[str, Any]]:
         own = pickle.loads(packed)
     except Exception as error:
         raise InputError(f"a worker cannot load an own scheme: {_cause(error)}") from None
-    if any(name in SCHEMES for name in spec.schemes):
-        from cransim.solver.api import warm_up
-
-        warm_up()
+    warm_up_for(spec)
     return spec, own
 
 
@@ -137,20 +167,12 @@ def _versions() -> dict[str, str]:
     }
 
 
-def _channels(spec: Spec, point: Point, realization: int, sent: Sent) -> Channels:
-    if spec.channels:
-        return sent[point.shape, realization]
-    return draw_channels(*point.shape, seed=spec.seed, realization=realization, **point.model)
-
-
 def _run_built_in(name: str, channels: Channels, system: System, spec: Spec) -> tuple[str, Outcome]:
     from cransim.solver.api import solve
 
     start = time.perf_counter()
     found = solve(channels, system, name, **spec.solver_options)
     seconds = time.perf_counter() - start
-    if not math.isfinite(found.throughput):
-        raise ArithmeticError(f"the throughput is {found.throughput}")
     rates = found.throughput, found.upper_bound, found.ul_rate, found.dl_rate
     return found.status, Outcome(*rates, seconds, found.allocation, channels)
 

@@ -15,6 +15,9 @@ def command(dataset: Path) -> None:
 
     store = Store(dataset)
     running = store.is_being_written()
+    if running and not store.path.exists():
+        click.echo(f"{dataset}: the sweep is starting.")
+        sys.exit(1)
     results = store.load()
     click.echo(f"{dataset}: " + "\n".join(status_lines(results)))
     if is_complete(results):

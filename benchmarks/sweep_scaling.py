@@ -1,0 +1,148 @@
+"""How sweeps scale: over workers, against a bare loop, over size, and per task in the driver.
+
+Run it on an idle machine with two cores or more. Sweeps are timed as whole commands, start-up and
+the final write included. --quick only shows that it runs: start-up then outweighs the work.
+"""
+
+import argparse
+import os
+import pickle
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import cransim
+from cransim.campaign import worker
+from cransim.campaign.clusters import local_cluster
+from cransim.campaign.driver import TASKS_PER_SECOND, Driver
+from cransim.campaign.plan import Plan
+from cransim.campaign.request import make_request
+from cransim.campaign.results import Results
+from cransim.campaign.store import Store
+
+SMALL = {"K": 2, "M": 1, "N": 2}
+DRIVER_SHARE = 0.7  # of its core, leaving the rest for heartbeats and bursts
+
+BARE_LOOP = """
+import sys, cransim
+system = cransim.System()
+for realization in range(int(sys.argv[1])):
+    cransim.solve(cransim.draw_channels(realization=realization), system)
+"""
+
+
+def timed(*arguments: object) -> tuple[float, float]:
+    """A Python process's seconds, and the peak MB of the largest process in its tree."""
+    start = time.perf_counter()
+    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise SystemExit(f"{arguments} ended with status {process.returncode}")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return time.perf_counter() - start, usage.ru_maxrss * unit / 1e6
+
+
+def timed_sweep(folder: Path, grid: str, realizations: int, workers: int) -> tuple[float, float]:
+    spec, out = folder / "spec.toml", folder / "out.nc"
+    spec.write_text(f"realizations = {realizations}\n{grid}")
+    flags = f"--out={out}", f"--workers={workers}", "--overwrite", "--quiet"
+    return timed("-m", "cransim", "sweep", spec, *flags)
+
+
+def seconds_per_solve() -> float:
+    """One draw and solve at the default size."""
+    cransim.solve(cransim.draw_channels())
+    start, count = time.perf_counter(), 300
+    for realization in range(count):
+        cransim.solve(cransim.draw_channels(realization=realization))
+    return (time.perf_counter() - start) / count
+
+
+def over_workers(folder: Path, solves: int) -> None:
+    bare = timed("-c", BARE_LOOP, solves)[0]
+    one, two = (timed_sweep(folder, "", solves, workers)[0] for workers in (1, 2))
+    print(f"{solves:,} solves at K=8, M=4, N=64")
+    print(f"  bare loop    {bare:7.1f} s")
+    print(f"  one worker   {one:7.1f} s   {one / bare:.3f} times the bare loop's time")
+    print(f"  two workers  {two:7.1f} s   {one / two:.2f} times one worker's speed")
+
+
+def over_size(folder: Path, solves: int) -> None:
+    print("Solves at K={K}, M={M}, N={N} and ten values of P_r, on two workers".format(**SMALL))
+    grid = "".join(f"fixed.{symbol} = {value}\n" for symbol, value in SMALL.items())
+    grid += "axes.P_r = {start = 21, stop = 30}"
+    times = []
+    for count in (solves // 10, solves):
+        seconds, peak = timed_sweep(folder, grid, count // 10, 2)
+        size = (folder / "out.nc").stat().st_size / 1e6
+        print(f"  {count:>11,}  {seconds:7.1f} s   peak memory {peak:.0f} MB, file {size:.1f} MB")
+        times.append(seconds)
+    print(f"  ten times the solves take {times[1] / times[0]:.1f} times as long")
+
+
+def cost_per_task(folder: Path, tasks: int) -> float:
+    """CPU seconds of this process, which holds the driver and the scheduler, per one-solve task."""
+    request = make_request({"realizations": tasks, "fixed": SMALL})
+    results = Results(request.spec, request.fingerprints)
+    with (
+        local_cluster(2) as client,
+        Store(folder / "tasks.nc").recording(results, fresh=True) as recorder,
+    ):
+        plan = Plan(results, request.spec)
+        driver = Driver(client, request, request.spec, plan, recorder, batch_size=1)
+        start = time.process_time()
+        driver.run(lambda done, threads: None)
+        return (time.process_time() - start) / tasks
+
+
+def cost_per_solve(folder: Path, batch: int) -> float:
+    """The driver's CPU seconds per solve of a large batch: to send, receive, save and index it."""
+    rounds = 20
+    request = make_request({"realizations": rounds * batch, "fixed": SMALL})
+    results = Results(request.spec, request.fingerprints)
+    plan, job = Plan(results, request.spec), worker.pack_job(request.spec, request.own_schemes)
+    piece = worker.run_batch(worker.identity(), job, np.arange(batch), {}, np.inf).piece
+    with Store(folder / "solves.nc").recording(results, fresh=True) as recorder:
+        start = time.process_time()
+        for _ in range(rounds):
+            piece.solves["cell"] = pickle.loads(pickle.dumps(plan.take(batch)))
+            received = pickle.loads(pickle.dumps(piece))
+            recorder.add(received)
+            plan.finish(received.solves["cell"])
+        return (time.process_time() - start) / (rounds * batch)
+
+
+def driver_capacity(folder: Path, tasks: int, batch: int, solve_seconds: float) -> None:
+    task, solve = cost_per_task(folder, tasks), cost_per_solve(folder, batch)
+    spare = DRIVER_SHARE - TASKS_PER_SECOND * task
+    print("Driver and scheduler, in CPU time")
+    print(f"  {1e3 * task:.1f} ms a task, at {TASKS_PER_SECOND} tasks a second or fewer")
+    print(f"  {1e6 * solve:.2f} µs a solve")
+    print(
+        f"  estimate: {DRIVER_SHARE:.0%} of a core feeds {spare * solve_seconds / solve:,.0f} "
+        f"workers at {1e3 * solve_seconds:.2f} ms a draw and solve"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a few seconds of each part")
+    quick = parser.parse_args().quick
+    sys.stdout.reconfigure(line_buffering=True)
+    print(f"cransim {cransim.__version__}, {platform.machine()}, {os.cpu_count()} cores")
+    solve_seconds = seconds_per_solve()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        over_workers(folder, round((3 if quick else 100) / solve_seconds))
+        over_size(folder, 10_000 if quick else 1_000_000)
+        driver_capacity(folder, 300 if quick else 2000, 2000 if quick else 20_000, solve_seconds)
+
+
+if __name__ == "__main__":
+    main()
