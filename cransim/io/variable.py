@@ -104,6 +104,6 @@ def parsing(what: str) -> Iterator[None]:
 def words(name: str) -> tuple[str, ...]:
     """The words of a name in lower case: "pathLoss_dB" gives path, loss, db."""
     name = re.sub(r"dB(m?)", r"_db\1_", name)
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name)
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", name)
     name = re.sub(r"^([hg])(ul|dl|re|im|real|imag)$", r"\1_\2", name.lower())
     return tuple(re.findall(r"[^\W_]+", name))

@@ -47,7 +47,7 @@ CASES = [
     (lambda h: {"pathloss_db": abs(h) - 90}, KMN, "unit of pathloss_db is not certain"),
     (lambda h: {"gain_dBm": abs(h) - 90}, KMN, "unit of gain_dBm is not certain"),
     (lambda h: {"gain": abs(h) - 90}, KMN, "unit of gain is not certain.*--unit db"),
-    (lambda h: {"G": with_entry(abs(h), -1)}, {**KMN, "unit": "power"}, "-1 at user 5, rrh 2"),
+    (lambda h: {"G": with_entry(abs(h) ** 2, -1)}, {**KMN, "unit": "power"}, "-1 at user 5, rrh 2"),
     (lambda h: {"H": with_entry(h, np.inf)}, KMN, "inf.* at user 5, rrh 2, subcarrier 17"),
     (
         lambda h: {"H": with_entry(h, np.nan).T},
