@@ -102,7 +102,9 @@ def scale_x(panels: Sequence[Axes], values: np.ndarray, narrow: bool) -> bool:
         first.set_xticks(values)
     elif not logarithmic:
         whole = values.dtype.kind != "f"
-        first.xaxis.set_major_locator(MaxNLocator(4 if narrow else 8, integer=whole))
+        first.xaxis.set_major_locator(
+            MaxNLocator(4 if narrow else 8, steps=(1, 2, 4, 5, 10), integer=whole)
+        )
     return logarithmic
 
 

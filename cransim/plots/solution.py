@@ -47,7 +47,7 @@ def solution_figure(channels: Channels, solution: Solution) -> Figure:
                 if served.size <= _MOST_NAMED
             ),
         ]
-        figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 8))
+        figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 9))
     return figure
 
 

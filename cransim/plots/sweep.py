@@ -17,7 +17,7 @@ from cransim.plots.curves import Curves, axes_of, curves, matching, variables_of
 from cransim.plots.style import COLUMN_INCHES, PAGE_INCHES, paper_style
 
 _MOST_FACETS = 36
-_MEAN_INCHES, _LOSS_INCHES, _LINE_INCHES = 2.0, 1.2, 0.14
+_MEAN_INCHES, _LOSS_INCHES, _LINE_INCHES = 2.2, 1.25, 0.14
 _NOTE_LETTERS_PER_INCH = 20
 
 
@@ -74,9 +74,9 @@ def _frame(
     n_columns = n_facets if n_facets <= 4 else 3 if n_facets in (5, 6, 9) else 4
     n_rows = math.ceil(n_facets / n_columns)
     width = COLUMN_INCHES if n_facets <= 3 else PAGE_INCHES
-    heights = [_MEAN_INCHES, _LOSS_INCHES] if losses else [_MEAN_INCHES + 0.4]
+    heights = [_MEAN_INCHES, _LOSS_INCHES] if losses else [_MEAN_INCHES + 0.2]
     notes = _wrapped(dataset, width)
-    per_row = max(1, int(width / (0.5 + 0.06 * max(map(len, means.looks)))))
+    per_row = max(1, int(width / (0.42 + 0.054 * max(map(len, means.looks)))))
     legend_rows = math.ceil(len(means.looks) / per_row)
     margins = 0.4 + _LINE_INCHES * (len(notes) + legend_rows)
     figure = Figure(figsize=(width, n_rows * sum(heights) + margins), layout="constrained")
