@@ -1,0 +1,72 @@
+FIGURES := subcarriers fronthaul power users rrhs users-large rrhs-large region duplex
+
+PYTHON ?= python3
+RESULTS ?= results
+
+# Settings reach the commands as quoted shell variables, so their text is never run.
+SETTINGS := PYTHON RESULTS VENV REALIZATIONS WORKERS SCHEDULER
+$(foreach name,$(SETTINGS),$(eval override $(name) := $$(value $(name))))
+export $(SETTINGS)
+
+environment = $(if $(VENV),,.venv-$(1)/installed)
+python = "$${VENV:-.venv-$(1)}/bin/python"
+RUN := $(call python,run)
+SWEEP := $(RUN) -m cransim sweep $${REALIZATIONS:+--realizations "$$REALIZATIONS"} \
+	$${WORKERS:+--workers "$$WORKERS"} $${SCHEDULER:+--scheduler "$$SCHEDULER"}
+PLOT := $(RUN) -m cransim plot
+PLOT_FLAGS_region := --x ul_rate --y dl_rate
+SWEEPS := $(FIGURES:%=sweep-%)
+PLOTS := $(FIGURES:%=plot-%)
+
+.PHONY: help demo test bench results plots measurements $(FIGURES) $(SWEEPS) $(PLOTS)
+.NOTPARALLEL:
+
+help:
+	@echo 'make demo      sweep throughput against C, to build/demo/demo.nc and demo.png'
+	@echo 'make test      run the tests'
+	@echo 'make bench     measure the solver against its baselines'
+	@echo "make results   run the paper's sweeps and timings, or whatever is missing of them"
+	@echo 'make plots     redraw the figures and docs/reproduction.md from the stored results'
+	@echo 'make FIGURE    one sweep and its figure (sweep-FIGURE and plot-FIGURE do one half):'
+	@echo '               $(FIGURES)'
+	@echo
+	@echo "REALIZATIONS=R      draws a point, in place of the spec's"
+	@echo 'WORKERS=W           local worker processes'
+	@echo 'SCHEDULER=ADDRESS   a running Dask scheduler, in place of local workers'
+	@echo 'RESULTS=FOLDER      where datasets and figures go, in place of results'
+	@echo 'PYTHON=PROGRAM      the Python, 3.11 or later, that makes the virtual environments'
+	@echo 'VENV=FOLDER         a virtual environment to use as it is, in place of making one'
+
+.venv-run/installed .venv-test/installed .venv-bench/installed: .venv-%/installed: pyproject.toml
+	"$$PYTHON" -m venv .venv-$*
+	.venv-$*/bin/python -m pip install --quiet --editable '.$(if $(filter-out run,$*),[$*])'
+	touch $@
+
+demo: $(call environment,run)
+	@mkdir -p build/demo
+	@$(SWEEP) sweeps/demo.toml --out build/demo/demo.nc
+	@$(PLOT) build/demo/demo.nc
+
+test: $(call environment,test)
+	@$(call python,test) -m pytest
+
+bench: $(call environment,bench)
+	@$(call python,bench) benchmarks/solver.py
+
+results: $(SWEEPS) measurements
+
+plots: $(PLOTS)
+	@$(RUN) scripts/reproduction.py -- "$$RESULTS"
+
+measurements: $(call environment,run)
+	@mkdir -p -- "$$RESULTS"
+	@$(RUN) scripts/measure.py $${REALIZATIONS:+--most-draws "$$REALIZATIONS"} -- "$$RESULTS"
+
+$(FIGURES): %: sweep-% plot-%
+
+$(SWEEPS): sweep-%: $(call environment,run)
+	@mkdir -p -- "$$RESULTS"
+	@$(SWEEP) sweeps/$*.toml --out "$$RESULTS/$*.nc"
+
+$(PLOTS): plot-%: $(call environment,run)
+	@$(PLOT) $(PLOT_FLAGS_$*) -- "$$RESULTS/$*.nc"
