@@ -55,7 +55,9 @@ bench: $(call environment,bench)
 
 results: $(SWEEPS) measurements
 
-plots: $(PLOTS)
+# One process draws most figures, since loading the libraries takes longer than drawing.
+plots: plot-region
+	@$(PLOT) -- $(patsubst %,"$$RESULTS/%.nc",$(filter-out region,$(FIGURES)))
 	@$(RUN) scripts/reproduction.py -- "$$RESULTS"
 
 measurements: $(call environment,run)

@@ -1,12 +1,16 @@
 """Flags derived from the tables of parameters and of channel-file options."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import click
 
 from cransim.io.options import OPTIONS
 from cransim.model.parameters import Parameter
+
+PATH = click.Path(path_type=Path, readable=False)
+"""A file's name, unchecked: whoever opens it reports what is wrong."""
 
 
 class SectionOption(click.Option):
@@ -35,11 +39,9 @@ class SectionCommand(click.Command):
 
 
 def parameter_flag(parameter: Parameter) -> str:
-    return "--" + (parameter.name.replace("_", "-") if _unnamed(parameter) else parameter.symbol)
-
-
-def _unnamed(parameter: Parameter) -> bool:
-    return parameter.symbol == parameter.name
+    """The flag by symbol, or by name where there is no symbol."""
+    has_symbol = parameter.symbol != parameter.name
+    return "--" + (parameter.symbol if has_symbol else parameter.name.replace("_", "-"))
 
 
 def parameter_flags(section: str, parameters: Iterable[Parameter]) -> list[click.Option]:

@@ -5,18 +5,18 @@ from pathlib import Path
 import click
 
 import cransim
-from cransim.cli.flags import number_or_text
+from cransim.cli.flags import PATH, number_or_text
 from cransim.model.errors import InputError
 from cransim.plots.files import check_figure_target, save_figure
 
 
 @click.command("plot")
-@click.argument("dataset", metavar="F.nc", type=click.Path(path_type=Path, readable=False))
+@click.argument("datasets", metavar="F.nc...", nargs=-1, required=True, type=PATH)
 @click.option(
     "--out",
     "targets",
     multiple=True,
-    type=click.Path(path_type=Path, readable=False),
+    type=PATH,
     metavar="F.png",
     help="A .png, .pdf or .svg file; may be repeated. [default: F.png and F.pdf beside F.nc]",
 )
@@ -33,24 +33,30 @@ from cransim.plots.files import check_figure_target, save_figure
     help="Draw only these values of an axis or of scheme; may be repeated.",
 )
 def command(
-    dataset: Path, targets: tuple[Path, ...], x: str | None, y: str, select: tuple[str, ...]
+    datasets: tuple[Path, ...],
+    targets: tuple[Path, ...],
+    x: str | None,
+    y: str,
+    select: tuple[str, ...],
 ) -> None:
     """Draw a sweep, finished or running.
 
     Curves are means with 95 % confidence bands. Further axes become panels.
     """
     selection = dict(map(_selection, select))
+    if targets and len(datasets) > 1:
+        raise InputError(f"--out is for one dataset, but {len(datasets)} are given.")
     for target in targets:
         check_figure_target(target)
-    sweep = cransim.read_sweep(dataset)
 
     from cransim.plots.curves import selected
     from cransim.plots.sweep import sweep_figure
 
-    figure = sweep_figure(selected(sweep, selection), x, y)
-    for target in targets or (dataset.with_suffix(".png"), dataset.with_suffix(".pdf")):
-        save_figure(figure, target)
-        click.echo(target)
+    for dataset in datasets:
+        figure = sweep_figure(selected(cransim.read_sweep(dataset), selection), x, y)
+        for target in targets or (dataset.with_suffix(".png"), dataset.with_suffix(".pdf")):
+            save_figure(figure, target)
+            click.echo(target)
 
 
 def _selection(text: str) -> tuple[str, list[int | float | str]]:

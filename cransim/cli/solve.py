@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import cransim
-from cransim.cli.flags import SectionCommand, file_flags, given, parameter_flag, parameter_flags
+from cransim.cli.flags import (
+    PATH,
+    SectionCommand,
+    file_flags,
+    given,
+    parameter_flag,
+    parameter_flags,
+)
 from cransim.io.options import OPTIONS
 from cransim.io.saving import check_target, written_aside
 from cransim.model.errors import InputError
@@ -20,15 +27,14 @@ if TYPE_CHECKING:
 
 _SOLVER = (METHOD, TOLERANCE, WORK_LIMIT)
 _NETWORK = (*in_group("size"), SEED, REALIZATION)
-_FILE = click.Path(path_type=Path, readable=False)
 
 
 @click.command("solve", cls=SectionCommand)
-@click.argument("channel_file", required=False, type=_FILE)
+@click.argument("channel_file", required=False, type=PATH)
 @click.option("--scheme", default="optimal", metavar="NAME", help=f"One of {', '.join(SCHEMES)}.")
 @click.option("--json", "want_json", is_flag=True, help="Print the solution as one JSON object.")
-@click.option("--out", type=_FILE, metavar="F.nc", help="Save the solution as netCDF.")
-@click.option("--plot", type=_FILE, metavar="F.png", help="Draw the links and the subcarriers.")
+@click.option("--out", type=PATH, metavar="F.nc", help="Save the solution as netCDF.")
+@click.option("--plot", type=PATH, metavar="F.png", help="Draw the links and the subcarriers.")
 def command(
     channel_file: Path | None,
     scheme: str,

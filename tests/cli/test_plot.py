@@ -28,6 +28,7 @@ def test_bad_input(tmp_path):
         ([tmp_path / "none.nc"], "none.nc"),
         ([tmp_path / "text.nc"], "text.nc"),
         ([tmp_path / "text.nc", "--out", tmp_path / "text.nc"], "must end in"),
+        (["a.nc", "b.nc", "--out", tmp_path / "c.png"], "--out is for one dataset"),
         ([tmp_path / "text.nc", "--select", "K"], "must be NAME=VALUE"),
     ]:
         result = run(*arguments)
