@@ -82,6 +82,10 @@ def find_layout(source: Source, axes: str | None, sizes: Mapping[str, int]) -> L
         )
     for role, size in zip(roles, shape, strict=True):
         _check_role(source, roles, role, size)
+    for role, label in zip(roles, variable.dims, strict=False):
+        # A single letter may be another notation's, so it can be overruled.
+        if role in CUBE and len(label) > 1 and role_of(label) in set(CUBE) - {role}:
+            raise InputError(f"axes takes {label} of {variable} for the {role} axis.")
     if "user" not in roles or "rrh" not in roles:
         raise InputError(f"axes is {axes!r}, but must name a user and an rrh axis.")
     return Layout(source, shape, tuple(0 if role in _SINGLE else role for role in roles))

@@ -105,6 +105,12 @@ def test_empty_truncated_and_foreign_files(name, tmp_path, gain, save_v73, load)
             load(path, **options)
 
 
+def test_axes_may_not_contradict_the_labels(tmp_path, gain, load):
+    xr.Dataset({"gain": (("rrh", "user", "subcarrier"), gain)}).to_netcdf(tmp_path / "g.nc")
+    with pytest.raises(InputError, match=r"takes rrh of gain .* for the user axis"):
+        load(tmp_path / "g.nc", **KMN)
+
+
 def test_other_things_than_channel_files(tmp_path, h, load):
     (tmp_path / "h.pkl").write_bytes(pickle.dumps(h))
     (tmp_path / "h.png").write_bytes(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR")
