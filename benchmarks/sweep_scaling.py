@@ -133,15 +133,21 @@ def driver_capacity(folder: Path, tasks: int, batch: int, solve_seconds: float) 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a few seconds of each part")
-    quick = parser.parse_args().quick
+    parser.add_argument("--only", choices=("workers", "size", "driver"), help="run one part")
+    arguments = parser.parse_args()
+    quick, only = arguments.quick, arguments.only
     sys.stdout.reconfigure(line_buffering=True)
     print(f"cransim {cransim.__version__}, {platform.machine()}, {os.cpu_count()} cores")
     solve_seconds = seconds_per_solve()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        over_workers(folder, round((3 if quick else 100) / solve_seconds))
-        over_size(folder, 10_000 if quick else 1_000_000)
-        driver_capacity(folder, 300 if quick else 2000, 2000 if quick else 20_000, solve_seconds)
+        if only in (None, "workers"):
+            over_workers(folder, round((3 if quick else 100) / solve_seconds))
+        if only in (None, "size"):
+            over_size(folder, 10_000 if quick else 1_000_000)
+        if only in (None, "driver"):
+            tasks, batch = (300, 2000) if quick else (2000, 20_000)
+            driver_capacity(folder, tasks, batch, solve_seconds)
 
 
 if __name__ == "__main__":

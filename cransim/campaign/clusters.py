@@ -28,6 +28,8 @@ OWN_CLUSTER_CONFIG = {
     "distributed.scheduler.worker-ttl": None,  # a long solve may hold up the heartbeat
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.scheduler.active-memory-manager.start": False,
 }
 _LOCAL_CONFIG = {
     # Dask's default makes the allocator return every large array to the system.

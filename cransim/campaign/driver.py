@@ -20,8 +20,8 @@ from cransim.campaign.spec import Spec
 from cransim.campaign.store import Recorder
 from cransim.campaign.variables import FAILED
 
-TASKS_PER_SECOND = 50
-"""What the driver handles at most: with more workers than this, batches grow longer than 1 s."""
+TASKS_PER_SECOND = 20
+"""The driver's steady load: with more workers than this, batches grow longer than 1 s."""
 
 _SHORTEST_BATCH_S = 0.1
 _BATCH_BYTES = 2**25

@@ -32,11 +32,11 @@ def solved(path):
     return int(cransim.read_sweep(path).throughput.count()) if Path(path).exists() else 0
 
 
-def wait_until(condition, seconds=90, pause=0.05):
+def wait_until(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "timed out"
-        time.sleep(pause)
+        time.sleep(0.05)
     return result
 
 

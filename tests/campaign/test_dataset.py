@@ -124,7 +124,7 @@ def test_version_1_is_read_and_resumed(sweep, out):
 
 def test_a_parameter_added_later_resumes_with_its_default(sweep, out):
     first = sweep(spec(), strongest, out=out)
-    older = xr.load_dataset(out).drop_vars("beta")
+    older = xr.load_dataset(out).drop_vars("beta").drop_encoding()
     stored = json.loads(older.spec)
     del stored["fixed"]["beta"], stored["stop"]
     older.assign_attrs(spec=json.dumps(stored)).to_netcdf(out)

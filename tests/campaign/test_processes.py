@@ -19,6 +19,19 @@ from cransim.cli import main
 
 SPEC = "schemes = []\n[fixed]\nK = 2\nM = 2\nN = 4\n[axes]\nC = [1, 2]\n"
 REALIZATIONS = 400
+KILLED_WHILE_SAVING = """
+import os, signal
+from cransim.campaign import dataset
+from cransim.cli import main
+
+def write_half(results, path, write=dataset.write_file):
+    write(results, path)
+    os.truncate(path, os.path.getsize(path) // 2)
+    signal.raise_signal(signal.SIGKILL)
+
+dataset.write_file = write_half
+main()
+"""
 
 
 @pytest.fixture
@@ -26,11 +39,11 @@ def launch(start, tmp_path):
     """Starts a sweep of about 8 s of sleeping solves, or of the given scheme."""
     (tmp_path / "out.toml").write_text(SPEC)
 
-    def run(*flags, scheme="slow", realizations=REALIZATIONS, **options):
+    def run(*flags, scheme="slow", realizations=REALIZATIONS, entry=("-m", "cransim"), **options):
         flags = flags or ("--workers=2",)
         own = f"--own-scheme=mine={TOYS}:{scheme}"
         arguments = "sweep", "out.toml", own, f"--realizations={realizations}", *flags
-        return start("-m", "cransim", *arguments, **options)
+        return start(*entry, *arguments, **options)
 
     return run
 
@@ -79,14 +92,13 @@ def test_the_driver_is_killed_at_several_moments(launch, out, undisturbed):
     moments = {
         "starting its workers": lambda: command.workers(),
         "with the first results": lambda: solved(out),
-        "writing the dataset": lambda: aside.exists() or solved(out) > before,
         "half way": lambda: solved(out) > before + 100,
     }
     seen = None
     for moment, has_come in moments.items():
         command, before = launch(), solved(out)
         children = wait_until(lambda: len(command.workers()) == 2 and command.children())  # noqa: B023
-        wait_until(has_come, pause=0.001)
+        wait_until(has_come)
         command.process.kill()
         assert command.wait() == -signal.SIGKILL, moment
         assert_all_end(children)
@@ -95,7 +107,9 @@ def test_the_driver_is_killed_at_several_moments(launch, out, undisturbed):
         if out.exists():
             xr.load_dataset(out)
             seen = cransim.read_sweep(out)
-    assert journal.exists()
+    assert launch(entry=("-c", KILLED_WHILE_SAVING)).wait() == -signal.SIGKILL
+    assert journal.exists() and aside.exists()
+    assert_kept(out, seen)
     assert "Unfinished" in CliRunner().invoke(main, ["status", str(out)]).stdout
     assert launch().wait() == 0
     assert_kept(out, seen)
