@@ -21,7 +21,13 @@ from cransim.kernels.layout import (
     toggle_rrh,
     user_key,
 )
-from cransim.kernels.options import quantized
+from cransim.kernels.options import downlink_snr, quantized
+
+
+@inlined
+def luck(n: int, key: int) -> float:
+    """A number in (0, 1] that is fixed for an option, and looks random."""
+    return ((rrh_key(key + rrh_key(n)) >> 32 & 0xFFFF) + 1) / 0x10000
 
 
 @inlined
@@ -68,6 +74,7 @@ def thin_out(
                 change = load(pool.uses, (n, slot, j)) - load(pool.uses, (n, top, j))
                 apart += change * change * load(prices, j)
             option.note = min(margin, swing * add_up(apart))
+        option.note /= luck(n, option.key)
     for slot in range(pool.count[n] - 1, -1, -1):
         if value - pool.options[n, slot].value > keep * pool.options[n, slot].note:
             pool.count[n] -= 1
@@ -103,7 +110,7 @@ def admit_variants(
     elif problem.equal_power:
         growth *= 2.0 * total * total / (1.0 + total * total)
     else:
-        growth -= 1.0 / total
+        growth = downlink_snr(total, growth, best.peak) / total
     for m in range(problem.capacity.size):
         cost = prices[row + m] * problem.load[n, m]
         gain = problem.snr[best.direction, best.user, m, n]

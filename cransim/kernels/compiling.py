@@ -52,9 +52,16 @@ def entry_point(function: Function) -> Function:
     """
     function.__qualname__ += f"_{_SOURCES}"
     dispatcher: Any = numba.njit(**_COMMON)(function)
-    with suppress(RuntimeError):  # no folder is writable: compile in every process
+    try:
         dispatcher._cache = _ForgivingCache(function)
+    except RuntimeError:  # no folder is writable
+        _announce("on every run: set NUMBA_CACHE_DIR to a writable folder to keep it")
     return cast(Function, dispatcher)
+
+
+def _announce(how_often: str) -> None:
+    message = f"cransim: compiling the solver for this machine takes under a minute, {how_often}."
+    print(message, file=sys.stderr, flush=True)
 
 
 class _ForgivingCache(FunctionCache):
@@ -68,11 +75,7 @@ class _ForgivingCache(FunctionCache):
             with suppress(OSError):
                 self.flush()
         if compiled is None:
-            print(
-                "cransim: compiling the solver for this machine. It takes under a minute, once.",
-                file=sys.stderr,
-                flush=True,
-            )
+            _announce("once")
         return compiled
 
     def save_overload(self, sig: Any, data: Any) -> None:

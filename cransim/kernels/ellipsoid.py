@@ -10,8 +10,8 @@ import numpy as np
 
 from cransim.kernels.compiling import entry_point, inlined, kernel
 from cransim.kernels.layout import UP, Problem, padded, price_offsets
-from cransim.kernels.options import downlink, lone_uplink, uplink
-from cransim.kernels.start import start_prices
+from cransim.kernels.options import downlink, downlink_snr, lone_uplink, uplink
+from cransim.kernels.start import find_peaks, start_prices
 
 
 class _Scratch(NamedTuple):
@@ -44,6 +44,7 @@ def minimise_dual(
         np.zeros(n_rrhs + 1),
     )
     prices, budget, slope = np.zeros(best.size), np.zeros(best.size), np.zeros(best.size)
+    find_peaks(problem)
     start_prices(problem, prices, budget)
     free, size = np.zeros(best.size, np.int64), 0
     for j in range(best.size):
@@ -142,7 +143,7 @@ def _dual(
                 if not problem.allowed[direction, k, n]:
                     continue
                 count = _list_rrhs(problem, prices, scratch, (direction, k, n))
-                link = direction, problem.weight[direction, k], prices[lam + k]
+                link = direction, problem.weight[direction, k], prices[lam + k], problem.peak[k, n]
                 value, level = _select(problem, scratch, link, count, greedy)
                 if value > best:
                     best, best_level, winner = value, level, (direction, k)
@@ -158,7 +159,7 @@ def _dual(
             if k >= 0 and scratch.members[2, m]:
                 slope[nu + m] -= problem.load[n, m]
                 if direction != UP:
-                    snr = problem.weight[winner] * best_level - 1.0
+                    snr = downlink_snr(best_level, problem.weight[winner], problem.peak[k, n])
                     slope[m] -= (
                         problem.snr[direction, k, m, n] * snr / (prices[m] * best_level) ** 2
                     )
@@ -193,14 +194,14 @@ def _list_rrhs(
 
 @inlined
 def _select(
-    problem: Problem, scratch: _Scratch, link: tuple[int, float, float], count: int, greedy: bool
+    problem: Problem, scratch: _Scratch, link: tuple[int, float, float, float], count: int, greedy: bool
 ) -> tuple[float, float]:
     """The best set's value, and its uplink power or downlink B. The set goes to `members[1]`.
 
     Algorithm 1 values every set, in lexical order. Algorithm 2 tries each RRH once, and keeps it
     if the value rises.
     """
-    direction, weight, price = link
+    direction, weight, price, peak = link
     members, row = scratch.members, scratch.row
     for i in range(count):
         members[0, i] = False
@@ -214,9 +215,9 @@ def _select(
                 row[size] = scratch.gains[j]
                 total, cost, size = total + row[size], cost + scratch.costs[j], size + 1
         if direction != UP:
-            value, level = downlink(total, weight, problem.equal_power), total
+            value, level = downlink(total, weight, peak, problem.equal_power), total
         elif size == 1:
-            value, level = lone_uplink(total, weight, price, problem.eta)
+            value, level = lone_uplink(total, weight, price, problem.eta)[:2]
         else:
             for j in range(size, padded(size)):
                 row[j] = 0.0

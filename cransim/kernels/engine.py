@@ -5,14 +5,15 @@ import numpy as np
 from cransim.kernels.compiling import entry_point
 from cransim.kernels.layout import Plan, Problem, copy_option, new_pool
 from cransim.kernels.newton import Smoothing, minimise, new_dual
-from cransim.kernels.powers import scale_to_budgets, write_plan, write_splits
+from cransim.kernels.options import update
+from cransim.kernels.powers import add_extras, scale_to_budgets, write_plan, write_splits
 from cransim.kernels.pricing import Rule, price_out
 from cransim.kernels.relaxation import Settings, relax
 from cransim.kernels.repair import fit_fronthaul
 from cransim.kernels.rounding import improve, new_tabu, round_shares
 from cransim.kernels.screen import screen
 from cransim.kernels.selection import new_search
-from cransim.kernels.start import start_prices
+from cransim.kernels.start import find_peaks, start_prices
 
 
 @entry_point
@@ -27,6 +28,7 @@ def run(
         np.empty((2 * n_users, n_subcarriers)),
         np.empty((3, max(n_rrhs, n_subcarriers))),
     )
+    find_peaks(problem)
     start_prices(problem, dual.prices, dual.budget)
     if settings.warmth > 0.0:
         for j in range(best.size):
@@ -44,45 +46,44 @@ def run(
         new_pool(problem, np.int64(1)),
         new_dual(problem, np.int64(1), knobs),
     )
-    round_shares(pool, dual, tabu, unit)
-    throughput, reach, steps, lowest = (
-        -1.0,
-        knobs[49] * unit,
-        int(knobs[50] + knobs[55] * n_rrhs),
-        np.inf,
-    )
+    throughput, reach, steps = -1.0, knobs[49] * unit, knobs[50] + knobs[55] * n_rrhs
+    most = knobs[34] * (n_rrhs + knobs[20])
     row, width = pool.gains.shape[2], pool.uses.shape[2]
     for attempt in range(settings.rounds):
-        loss = improve(pool, dual, tabu, reach, unit, steps)
-        if loss < lowest or (loss > lowest + 1e-9 and loss < bound - throughput):
-            lowest = loss
-            for n in range(n_subcarriers):
-                copy_option(pool, n, tabu.best[n], chosen, 0)
-                chosen.count[n] = 1
-            fit_fronthaul(problem, chosen, dual.prices, scratch[0])
-            for j in range(best.size):
-                fixed.prices[j] = dual.prices[j]
-                fixed.budget[j] = 0.0 if row <= j < width else dual.budget[j]
-            accuracy = knobs[52] * settings.tolerance * bound
-            minimise(
-                problem, chosen, fixed, Smoothing(1e-3 * accuracy, 0.0, 0.0), accuracy, np.int64(40)
-            )
-            value = scale_to_budgets(problem, chosen, fixed.scratch)
-            if knobs[63] > 0:
-                print("round", attempt, loss, bound - value)
-            if value > throughput:
-                throughput = value
-                write_plan(chosen, plan)
-        if bound - throughput <= settings.tolerance * bound * knobs[56] ** attempt:
+        if attempt > 0:
+            rule = Rule(settings.greedy, settings.node_limit, reach, knobs[4], 1e9)
+            screen(problem, dual.prices, ceiling, scratch)
+            price_out(problem, dual.prices, pool, search, ceiling, rule, knobs)
+            update(problem, pool, dual.prices)
+        round_shares(pool, dual, tabu, unit)
+        loss = improve(pool, dual, tabu, reach, unit, int(steps), most)
+        for n in range(n_subcarriers):
+            copy_option(pool, n, tabu.best[n], chosen, 0)
+            chosen.count[n] = 1
+        fit_fronthaul(problem, chosen, dual.prices, scratch[0])
+        for j in range(best.size):
+            fixed.prices[j] = dual.prices[j]
+            fixed.budget[j] = 0.0 if row <= j < width else dual.budget[j]
+        add_extras(chosen, fixed.prices, dual.prices)
+        accuracy = knobs[52] * settings.tolerance * bound
+        minimise(problem, chosen, fixed, Smoothing(1e-3 * accuracy, 0.0, 0.0), accuracy, np.int64(40))
+        value = scale_to_budgets(problem, chosen, fixed.scratch)
+        if knobs[63] > 0:
+            print("round", attempt, loss, bound - value)
+        if value > throughput:
+            throughput = value
+            write_plan(chosen, plan)
+        if bound - throughput <= settings.tolerance * bound * knobs[5] * knobs[56] ** attempt:
             break
-        reach = max(reach, knobs[53] * (bound - throughput))
-        steps = int(steps * knobs[54])
+        reach = max(reach, min(knobs[53] * (bound - throughput), 3.0 * unit))
+        steps *= knobs[54]
+        most *= knobs[39]
     if settings.greedy:
         for n in range(n_subcarriers):
             pool.count[n] = 0
         screen(problem, best, ceiling, scratch)
         bound = price_out(
-            problem, best, pool, search, ceiling, Rule(False, settings.node_limit, 0.0, 0.0, 0.0)
+            problem, best, pool, search, ceiling, Rule(False, settings.node_limit, 0.0, 0.0, 0.0), knobs
         )[0]
         for j in range(best.size):
             bound += dual.budget[j] * best[j]

@@ -22,6 +22,7 @@ class Problem(NamedTuple):
     """One instance. A restriction is a zero in `snr` or in `allowed`."""
 
     snr: np.ndarray  # (2, K, M, N) by direction; the downlink's square root if `equal_power`
+    peak: np.ndarray  # (K, N) the downlink's SNR if every RRH spent its whole budget there
     allowed: np.ndarray  # (2, K, N) bool: this direction and user may take the subcarrier
     weight: np.ndarray  # (2, K)
     capacity: np.ndarray  # (M,) subcarriers
@@ -47,11 +48,12 @@ OPTION = np.dtype(
         ("direction", "i4"),
         ("key", "i8"),  # a hash of direction, user and set
         ("weight", "f8"),
+        ("peak", "f8"),  # downlink only
         ("value", "f8"),  # the weighted rate less the cost of all that it uses
         ("power", "f8"),  # the user's; 0 on the downlink
         ("total", "f8"),  # uplink: the SNR; downlink: B = Σ gain/μ
         ("bend", "f8"),  # the value's Hessian has bend·ppᵀ, where p are the powers
-        ("extra", "f8"),  # uplink at the power cap: the value's slope in the power
+        ("extra", "f8"),  # at the cap: the rate's slope in ln(power) that no price pays for
         ("central", "f8"),  # its share of the subcarrier's time by the barrier at these prices
         ("share", "f8"),  # the same as tracked by the primal-dual steps
         ("note", "f8"),  # scratch for the running kernel
@@ -121,6 +123,7 @@ def begin_option(problem: Problem, pool: Pool, n: int, slot: int, link: tuple[in
     option.direction, option.user = link
     option.key = user_key(*link)
     option.weight = 0.0 if option.user == IDLE else problem.weight[link]
+    option.peak = problem.peak[option.user, n]
     option.value = option.power = option.total = option.bend = option.extra = option.share = 0.0
     for m in range(0, pool.gains.shape[2], LANES):
         store(pool.gains, (n, slot, m), 0.0)

@@ -73,7 +73,7 @@ def minimise(
     while True:
         update(problem, pool, prices)
         trial = _smoothed_maxima(pool, smoothing.tau) + _price_terms(dual, smoothing)
-        dual.knobs[61] += 1
+        dual.knobs[61] += _sz(pool)
         if length < 1e-12 or trial <= merit - 0.01 * length * promise + 1e-13 * abs(merit):
             if dual.knobs[63] > 0 and length > 0:
                 print("     step", promise, length, merit - trial)
@@ -82,7 +82,8 @@ def minimise(
             steps -= 1
             merit, length = trial, 1.0
             promise = _direction(dual, smoothing, _assemble(pool, dual, smoothing.tau))
-            dual.knobs[60] += 1
+            dual.knobs[60] += _sz(pool)
+            dual.knobs[57] += 1
             if not 0.0 < promise < np.inf:
                 return 0.0
             _move_shares(pool, dual, smoothing.tau)
@@ -94,6 +95,14 @@ def minimise(
         for j in range(prices.size):
             if dual.budget[j] > 0.0:
                 prices[j] = max(start[j] + length * dual.step[j], dual.knobs[0] * start[j], 1e-100)
+
+
+@inlined
+def _sz(pool):
+    t = 0
+    for n in range(pool.count.size):
+        t += pool.count[n]
+    return t
 
 
 @inlined

@@ -17,14 +17,15 @@ def quantized(snr: float, eta: float) -> float:
 
 
 @inlined
-def lone_uplink(gain: float, weight: float, price: float, eta: float) -> tuple[float, float]:
-    """The value and power of an uplink through one RRH: the closed form, rationalised and capped."""
+def lone_uplink(gain: float, weight: float, price: float, eta: float) -> tuple[float, float, float]:
+    """An uplink's value, power and SNR with one RRH: the closed form, rationalised and capped."""
     power = 1.0
     if price > 0.0:
         level = weight * gain / price
         root = math.sqrt(1.0 + 4.0 * eta * (1.0 + eta) * level)
         power = min(max(2.0 * (level - 1.0) / (gain * (1.0 + 2.0 * eta + root)), 0.0), 1.0)
-    return weight * log1p(quantized(gain * power, eta)) - price * power, power
+    snr = quantized(gain * power, eta)
+    return weight * log1p(snr) - price * power, power, snr
 
 
 @inlined
@@ -71,15 +72,19 @@ def uplink(
 
 
 @inlined
-def downlink(total: float, weight: float, equal_power: bool) -> float:
+def downlink_snr(total: float, weight: float, peak: float) -> float:
+    """The best SNR of coherent transmission with B = `total`. Its powers cost SNR/B."""
+    return min(max(weight * total - 1.0, 0.0), peak)
+
+
+@inlined
+def downlink(total: float, weight: float, peak: float, equal_power: bool) -> float:
     """The value of coherent transmission with B = `total`, before the fronthaul's cost.
 
     With equal powers `total` is the sum of the amplitudes, and the value is the weighted rate.
     """
-    snr = total * total if equal_power else max(weight * total - 1.0, 0.0)
-    if equal_power or snr > 1e-3:
-        return weight * log1p(snr) - (0.0 if equal_power else snr / total)
-    return weight * snr * snr * (0.5 - snr * (2 / 3 - snr * (0.75 - 0.8 * snr)))
+    snr = total * total if equal_power else downlink_snr(total, weight, peak)
+    return weight * log1p(snr) - (0.0 if equal_power or snr == 0.0 else snr / total)
 
 
 @kernel
@@ -110,23 +115,15 @@ def update(problem: Problem, pool: Pool, prices: np.ndarray) -> None:
                     totals += part
                     store(uses, (n, slot, m), part * inverse)
                 total = option.total = add_up(totals)
-                value = downlink(total, option.weight, problem.equal_power)
-                snr = option.weight * total - 1.0
-                scale = snr / (total * total) if snr > 0.0 else 0.0
-                option.bend = (1.0 - snr) * total / (snr * snr) if snr > 0.0 else 0.0
+                value = downlink(total, option.weight, option.peak, problem.equal_power)
+                snr = downlink_snr(total, option.weight, option.peak)
+                scale = option.bend = option.extra = 0.0
+                if snr > 0.0:
+                    scale = snr / (total * total)
+                    option.bend = (1.0 - snr) * total / (snr * snr)
+                    if snr == option.peak:
+                        option.bend = -2.0 * total / snr
+                        option.extra = option.weight * total / (1.0 + snr) - 1.0
                 for m in range(0, row, LANES):
                     store(uses, (n, slot, m), scale * load(uses, (n, slot, m)))
             option.value = value - add_up(costs)
-
-
-@inlined
-def toggle_gain(problem: Problem, option: Record, gain: float, mu: float, joins: bool) -> float:
-    """About what an option gains, fronthaul aside, when an RRH joins or leaves it."""
-    if option.direction == UP:
-        boost = quantized(gain * option.power, problem.eta)
-        snr = option.total + boost if joins else max(option.total - boost, 0.0)
-        return option.weight * (log1p(snr) - log1p(option.total))
-    total = option.total + gain / mu if joins else max(option.total - gain / mu, 0.0)
-    return downlink(total, option.weight, problem.equal_power) - downlink(
-        option.total, option.weight, problem.equal_power
-    )

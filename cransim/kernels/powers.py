@@ -73,3 +73,15 @@ def write_splits(pool: Pool, splits: np.ndarray, n_users: int) -> None:
                 for m in range(splits.shape[1] - 2 * n_users):
                     if pool.gains[n, slot, m] > 0.0:
                         splits[n, 2 * n_users + m] += option.share
+
+
+@kernel
+def add_extras(chosen: Pool, prices: np.ndarray, old: np.ndarray) -> None:
+    """Raise the prices that a cap on single options kept low."""
+    for n in range(chosen.count.size):
+        option = chosen.options[n, 0]
+        if option.direction == UP:
+            prices[chosen.uses.shape[2] + option.user] += option.extra
+        elif option.extra > 0.0:
+            for m in range(chosen.gains.shape[2]):
+                prices[m] += option.extra * chosen.uses[n, 0, m] * old[m]

@@ -28,6 +28,7 @@ def price_out(
     search: Search,
     ceiling: np.ndarray,
     rule: Rule,
+    kn,
 ) -> tuple[float, float]:
     """Renew a pool that is up to date with `prices`, given the `ceiling` from `screen`.
 
@@ -54,15 +55,11 @@ def price_out(
             if ceiling[candidate, n] > max(state.best - rule.margin, 0.0):
                 state.direction = 1 if candidate >= n_users else 0
                 state.user = candidate - state.direction * n_users
+                kn[62] += 1
                 select(problem, prices, pool, search, rule.greedy)
         if state.best <= rule.margin:
             admit_idle(problem, pool, n, state.best, rule.margin)
+        admit_variants(problem, pool, n, prices, rule.margin, rule.swing, rule.greedy)
         total += max(state.best, state.open)
         found += state.best - known
     return total, found
-
-
-@kernel
-def add_variants(problem, prices, pool, rule):
-    for n in range(pool.count.size):
-        admit_variants(problem, pool, n, prices, rule.margin, rule.swing, rule.greedy)

@@ -8,7 +8,7 @@ from cransim.kernels.compiling import inlined, merged
 from cransim.kernels.layout import Pool, Problem, price_offsets
 from cransim.kernels.newton import Dual, Smoothing, minimise
 from cransim.kernels.options import update
-from cransim.kernels.pricing import Rule, add_variants, price_out
+from cransim.kernels.pricing import Rule, price_out
 from cransim.kernels.screen import screen
 
 
@@ -54,8 +54,7 @@ def relax(
         swing = max(min(kn[11] * margin / unit, kn[27]), kn[28])
         rule = Rule(settings.greedy, settings.node_limit, margin, swing, keep)
         screen(problem, dual.prices, ceiling, scratch)
-        value, found = price_out(problem, dual.prices, pool, search, ceiling, rule)
-        update(problem, pool, dual.prices)
+        value, found = price_out(problem, dual.prices, pool, search, ceiling, rule, kn)
         for j in range(best.size):
             value += dual.budget[j] * dual.prices[j]
             dual.anchor[j] = dual.prices[j]
@@ -85,9 +84,6 @@ def relax(
             or free == 0
             or (settled and bound - (value - found) + kn[33] * promise <= target)
         )
-        if done:
-            rule = Rule(settings.greedy, settings.node_limit, margin, kn[34], keep)
-        add_variants(problem, dual.prices, pool, rule)
         if done:
             update(problem, pool, dual.prices)
             return bound, passes, True

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from cransim.kernels.compiling import kernel
-from cransim.kernels.layout import IDLE, UP, Pool, Problem, toggle_rrh
-from cransim.kernels.options import quantized, toggle_gain
+from cransim.kernels.compiling import inlined, kernel
+from cransim.kernels.layout import DOWN, IDLE, UP, Pool, Problem, Record, begin_option, toggle_rrh, user_key
+from cransim.kernels.logarithm import log1p
+from cransim.kernels.options import downlink, lone_uplink, quantized
 
 
 @kernel
@@ -25,10 +26,13 @@ def fit_fronthaul(problem: Problem, chosen: Pool, prices: np.ndarray, worth: np.
             continue
         for n in range(n_subcarriers):
             option, worth[n] = chosen.options[n, 0], -np.inf
-            if option.user != IDLE and problem.load[n, m] > 0.0:
-                gain = problem.snr[option.direction, option.user, m, n]
-                if gain > 0.0 and joins == (chosen.gains[n, 0, m] == 0.0):
-                    worth[n] = toggle_gain(problem, option, gain, prices[m], joins)
+            if problem.load[n, m] == 0.0 or joins != (chosen.gains[n, 0, m] == 0.0):
+                continue
+            if joins and option.key == user_key(option.direction, option.user):  # its set is empty
+                worth[n] = _best_user(problem, chosen, prices, n, m)
+            elif problem.snr[option.direction, option.user, m, n] > 0.0:
+                after = _total_after(problem, option, prices, (m, n), joins)
+                worth[n] = _value(problem, option, after) - _value(problem, option, option.total)
         for _ in range(changes):
             top = 0
             for n in range(n_subcarriers):
@@ -37,14 +41,46 @@ def fit_fronthaul(problem: Problem, chosen: Pool, prices: np.ndarray, worth: np.
             if worth[top] == -np.inf:
                 break
             worth[top] = -np.inf
+            option = chosen.options[top, 0]
+            option.total = _total_after(problem, option, prices, (m, top), joins)
             toggle_rrh(problem, chosen, top, 0, m)
-            option, gain = (
-                chosen.options[top, 0],
-                problem.snr[chosen.options[top, 0].direction, chosen.options[top, 0].user, m, top],
-            )
-            boost = (
-                quantized(gain * option.power, problem.eta)
-                if option.direction == UP
-                else gain / prices[m]
-            )
-            option.total = max(option.total + (boost if joins else -boost), 0.0)
+
+
+@inlined
+def _total_after(
+    problem: Problem, option: Record, prices: np.ndarray, link: tuple[int, int], joins: bool
+) -> float:
+    """An option's total once an RRH has joined or left it, at the same uplink power."""
+    m, n = link
+    gain = problem.snr[option.direction, option.user, m, n]
+    boost = quantized(gain * option.power, problem.eta) if option.direction == UP else gain / prices[m]
+    return option.total + boost if joins else max(option.total - boost, 0.0)
+
+
+@inlined
+def _value(problem: Problem, option: Record, total: float) -> float:
+    if option.direction == UP:
+        return option.weight * log1p(total)
+    return downlink(total, option.weight, option.peak, problem.equal_power)
+
+
+@inlined
+def _best_user(problem: Problem, chosen: Pool, prices: np.ndarray, n: int, m: int) -> float:
+    """Hold an empty subcarrier for the user whom RRH `m` would serve best. Returns that value."""
+    best, link, best_power = 0.0, (DOWN, IDLE), 0.0
+    for direction in range(2):
+        for k in range(problem.weight.shape[1]):
+            gain, weight = problem.snr[direction, k, m, n], problem.weight[direction, k]
+            if gain == 0.0 or not problem.allowed[direction, k, n]:
+                continue
+            if direction == UP:
+                price = prices[chosen.uses.shape[2] + k]
+                value, power, _ = lone_uplink(gain, weight, price, problem.eta)
+            else:
+                power = 0.0
+                value = downlink(gain / prices[m], weight, problem.peak[k, n], problem.equal_power)
+            if value > best:
+                best, link, best_power = value, (direction, k), power
+    begin_option(problem, chosen, n, 0, link)
+    chosen.options[n, 0].power = best_power
+    return best if best > 0.0 else -np.inf

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.admission import best_slot
+from cransim.kernels.admission import best_slot, luck
 from cransim.kernels.compiling import allocating, inlined, kernel
 from cransim.kernels.lanes import LANES, add_up, load, maximum, store, zeros
 from cransim.kernels.layout import UP, Pool, Record
@@ -20,7 +20,7 @@ _MOVE = np.dtype([("n", "i8"), ("slot", "i8"), ("lag", "f8")])
 _EXCESS = 0  # use less budget
 _WORTH = 1  # the price, or 0 if it is frozen
 _SHAPE = 2  # power: how the penalty flattens; fronthaul: the penalty for one subcarrier too many
-_EXTRA = 3  # users: the part of the rate's slope in ln(power) that the price does not show
+_EXTRA = 3  # power: the rate's slope in ln(power) that the price does not show
 
 
 class Tabu(NamedTuple):
@@ -50,6 +50,9 @@ def round_shares(pool: Pool, dual: Dual, tabu: Tabu, unit: float) -> None:
     Leaves each option's lag in its `note`.
     """
     state, row, width = tabu.state, pool.gains.shape[2], pool.uses.shape[2]
+    for j in range(dual.prices.size):
+        state[_EXCESS, j] = state[_SHAPE, j] = state[_EXTRA, j] = 0.0
+        state[_WORTH, j] = dual.prices[j] if dual.budget[j] > 0.0 else 0.0
     for n in range(pool.count.size):
         best, shares = pool.options[n, best_slot(pool, n)], 0.0
         best.share = max(best.share, 0.01)
@@ -69,7 +72,6 @@ def round_shares(pool: Pool, dual: Dual, tabu: Tabu, unit: float) -> None:
                 j = width + option.user
                 state[_SHAPE, j] += bend * option.power * option.power * dual.prices[j]
     for j in range(dual.prices.size):
-        state[_WORTH, j] = dual.prices[j] if dual.budget[j] > 0.0 else 0.0
         if row <= j < width:
             state[_SHAPE, j] = (
                 min(dual.knobs[40] * unit, dual.prices[j] + dual.knobs[41] * unit)
@@ -98,7 +100,7 @@ def round_shares(pool: Pool, dual: Dual, tabu: Tabu, unit: float) -> None:
 
 
 @kernel
-def improve(pool: Pool, dual: Dual, tabu: Tabu, reach: float, unit: float, steps: int) -> float:
+def improve(pool: Pool, dual: Dual, tabu: Tabu, reach: float, unit: float, steps: int, most) -> float:
     """Tabu search over the options that lag by under `reach`. Returns the loss of `tabu.best`.
 
     The search may overdraw the fronthaul. An RRH's penalty grows while the search is stuck with
@@ -106,22 +108,30 @@ def improve(pool: Pool, dual: Dual, tabu: Tabu, reach: float, unit: float, steps
     """
     state, choice, row, width = tabu.state, tabu.choice, pool.gains.shape[2], pool.uses.shape[2]
     kn = dual.knobs
+    while True:
+        n_moves = -pool.count.size
+        for n in range(pool.count.size):
+            for slot in range(pool.count[n]):
+                n_moves += _lag(pool, n, slot) < reach
+        if n_moves <= most or reach < 1e-6 * unit:
+            break
+        reach *= 0.7
     n_moves, lags = 0, 0.0
     for n in range(pool.count.size):
         tabu.frozen_until[n], first = 0, n_moves
         lags += pool.options[n, choice[n]].note
         for slot in range(pool.count[n]):
-            if pool.options[n, slot].note < reach or slot == choice[n]:
+            if _lag(pool, n, slot) < reach or slot == choice[n]:
                 move = tabu.moves[n_moves]
                 move.n, move.slot, move.lag = n, slot, pool.options[n, slot].note
                 n_moves += 1
         if n_moves == first + 1:
             n_moves = first
-    kn[59] += n_moves
     lowest, patience, step = np.inf, steps, 0
     while step < patience:
         step += 1
         kn[58] += 1
+        kn[59] += n_moves
         users = 0.0
         for j in range(width, state.shape[1]):
             users += _user_loss(state, j, 0.0, 0.0)
@@ -169,6 +179,11 @@ def improve(pool: Pool, dual: Dual, tabu: Tabu, reach: float, unit: float, steps
 
 
 @inlined
+def _lag(pool: Pool, n: int, slot: int) -> float:
+    return pool.options[n, slot].note * luck(n, pool.options[n, slot].key)
+
+
+@inlined
 def _take(pool: Pool, state: np.ndarray, n: int, slot: int, times: float) -> None:
     """Add an option's uses to the totals."""
     width, option = pool.uses.shape[2], pool.options[n, slot]
@@ -179,6 +194,10 @@ def _take(pool: Pool, state: np.ndarray, n: int, slot: int, times: float) -> Non
     if option.direction == UP:
         state[_EXCESS, width + option.user] += times * option.power
         state[_EXTRA, width + option.user] += times * option.extra
+    elif option.extra > 0.0:
+        for m in range(0, pool.gains.shape[2], LANES):
+            spent = load(pool.uses, (n, slot, m)) * load(state, (_WORTH, m))
+            store(state, (_EXTRA, m), load(state, (_EXTRA, m)) + times * option.extra * spent)
 
 
 @inlined
@@ -190,10 +209,12 @@ def _rrh_loss(pool: Pool, state: np.ndarray, n: int, old: int, new: int) -> floa
     """
     row, loss = pool.gains.shape[2], zeros()
     for m in range(0, row, LANES):
-        change = load(pool.uses, (n, new, m)) - load(pool.uses, (n, old, m))
-        excess = load(state, (_EXCESS, m)) + change
-        flat = 1.0 + load(state, (_SHAPE, m)) * maximum(excess + 1.0, 0.0)
-        loss += load(state, (_WORTH, m)) * excess * excess / flat
+        taken, freed = load(pool.uses, (n, new, m)), load(pool.uses, (n, old, m))
+        excess, worth = load(state, (_EXCESS, m)) + (taken - freed), load(state, (_WORTH, m))
+        extra = taken * pool.options[n, new].extra - freed * pool.options[n, old].extra
+        extra = load(state, (_EXTRA, m)) + worth * extra
+        flat, span = 1.0 + load(state, (_SHAPE, m)) * (excess + 1.0), 1.0 + 0.5 * excess
+        loss += (worth * excess * excess * span + extra * flat * maximum(excess, 0.0)) / (flat * span)
     for j in range(row, 2 * row, LANES):
         change = load(pool.uses, (n, new, j)) - load(pool.uses, (n, old, j))
         excess, over = load(state, (_EXCESS, j)) + change, load(state, (_SHAPE, j))

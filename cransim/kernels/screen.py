@@ -44,7 +44,7 @@ def screen(problem: Problem, prices: np.ndarray, ceiling: np.ndarray, scratch: n
             if wanted and direction == UP:
                 _uplink(snr, discount, weight, prices[lam + k], problem.eta, row, slope)
             elif wanted:
-                _downlink(snr, discount, weight, prices, problem.equal_power, row)
+                _downlink(snr, discount, weight, prices, problem.equal_power, row, problem.peak[k])
             for n in range(n_subcarriers):
                 row[n] = row[n] if allowed[n] else -1.0
 
@@ -86,6 +86,7 @@ def _downlink(
     mu: np.ndarray,
     equal_power: bool,
     row: np.ndarray,
+    peak: np.ndarray,
 ) -> None:
     for m in range(snr.shape[0]):
         gains, factor = snr[m], discount[m] / mu[m]
@@ -98,5 +99,6 @@ def _downlink(
     else:
         for n in range(row.size):
             level = weight * row[n]
-            value = weight * (log_above(level) - 1.0 + 1.0 / level + _ROUNDING)
+            best = level - 1.0 if level - 1.0 < peak[n] else peak[n]
+            value = weight * (log_above(1.0 + best) - best / level + _ROUNDING)
             row[n] = value if level > 1.0 else -1.0

@@ -10,7 +10,6 @@ import numpy as np
 
 from cransim.kernels.admission import admit
 from cransim.kernels.compiling import allocating, inlined
-from cransim.kernels.lanes import store
 from cransim.kernels.layout import (
     UP,
     Pool,
@@ -42,6 +41,7 @@ _LEVEL = np.dtype(
         ("value", "f8"),  # the rest describes the set down to this depth
         ("cost", "f8"),
         ("power", "f8"),
+        ("snr", "f8"),  # uplink only
         ("total", "f8"),  # of the boosts
         ("next", "i8"),  # the next helper to decide
         ("cheapest", "f8"),  # the lowest cost among the RRHs skipped
@@ -54,13 +54,15 @@ _STATE = np.dtype(
         ("user", "i8"),
         ("weight", "f8"),
         ("price", "f8"),  # λ
+        ("peak", "f8"),
         ("best", "f8"),  # the best value seen on this subcarrier
         ("open", "f8"),  # the highest bound that the node limit left unexplored
         ("margin", "f8"),  # sets this close to the best go to the pool
         ("nodes", "i8"),  # sets that this search may still value
-        ("size", "i8"),  # the chosen set's size, value and uplink power
+        ("size", "i8"),  # the chosen set's size, and its option's value, power and total
         ("value", "f8"),
         ("power", "f8"),
+        ("total", "f8"),
     ]
 )
 
@@ -88,6 +90,7 @@ def select(problem: Problem, prices: np.ndarray, pool: Pool, search: Search, gre
     state = search.state[0]
     state.weight = problem.weight[state.direction, state.user]
     state.price = prices[price_offsets(problem)[1] + state.user]
+    state.peak = problem.peak[state.user, state.n]
     count = _sort_rrhs(problem, prices, state, search.rrhs[0], greedy)
     cheapest = np.inf
     for lead in range(count):
@@ -137,11 +140,10 @@ def _lead(problem: Problem, search: Search, leader: Record, cheapest: float) -> 
     level.rrh, level.cost, level.total = leader.rrh, leader.cost, leader.gain
     level.next, level.cheapest = 0, cheapest
     if state.direction == UP:
-        value, level.power = lone_uplink(leader.gain, state.weight, state.price, problem.eta)
-        store(search.gains, 0, 0.0)
+        value, level.power, level.snr = lone_uplink(leader.gain, state.weight, state.price, problem.eta)
         search.gains[0] = leader.gain
     else:
-        value, level.power = downlink(leader.gain, state.weight, problem.equal_power), 0.0
+        value, level.power = downlink(leader.gain, state.weight, state.peak, problem.equal_power), 0.0
     level.value = value - leader.cost
 
 
@@ -156,11 +158,11 @@ def _extend(problem: Problem, search: Search, depth: int, helper: Record) -> Non
         gains = search.gains[: padded(depth + 1)]
         for i in range(depth, gains.size):
             gains[i] = helper.gain if i == depth else 0.0
-        value, level.power, _, _, _ = uplink(
+        value, level.power, level.snr, _, _ = uplink(
             gains, state.weight, state.price, problem.eta, above.power
         )
     else:
-        value = downlink(level.total, state.weight, problem.equal_power)
+        value = downlink(level.total, state.weight, state.peak, problem.equal_power)
     level.value = value - level.cost
 
 
@@ -199,6 +201,7 @@ def _search_under(problem: Problem, search: Search, lead: int, count: int, greed
                 state.open = max(state.open, bound)
         if level.value > state.value:
             state.size, state.value, state.power = depth + 1, level.value, level.power
+            state.total = level.snr if state.direction == UP else level.total
             for i in range(depth + 1):
                 path[i].chosen = path[i].rrh
         depth -= 1
@@ -226,7 +229,8 @@ def _list_helpers(
         if problem.equal_power:
             growth *= 2.0 * everyone * everyone / (1.0 + everyone * everyone)
         else:
-            growth, least_total = growth - 1.0 / everyone, 1.0 / growth
+            least_total = 1.0 / growth
+            growth = min(growth - 1.0 / everyone, state.peak / rrhs[lead].gain)
     per_boost = growth / max(level.total, least_total)
     n_helpers, hope = 0, 0.0
     for i in range(lead + 1, count):
@@ -286,4 +290,5 @@ def _offer(problem: Problem, pool: Pool, search: Search) -> None:
         for depth in range(state.size):
             toggle_rrh(problem, pool, state.n, slot, path[depth].chosen)
         option = pool.options[state.n, slot]
-        option.value, option.power, option.note = state.value, state.power, state.margin
+        option.value, option.power, option.total = state.value, state.power, state.total
+        option.note = state.margin

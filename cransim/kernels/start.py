@@ -1,9 +1,11 @@
 """The budgets, and a first guess of their prices."""
 
+import math
+
 import numpy as np
 
 from cransim.kernels.compiling import kernel
-from cransim.kernels.layout import UP, Problem, price_offsets
+from cransim.kernels.layout import DOWN, UP, Problem, price_offsets
 
 
 @kernel
@@ -43,3 +45,18 @@ def start_prices(problem: Problem, prices: np.ndarray, budget: np.ndarray) -> No
         budget[nu + m] = problem.capacity[m] if binding else 0.0
         sets = max(problem.capacity[m] * n_rrhs / n_subcarriers, 0.25)
         prices[nu + m] = 0.4 / sets * min(prices[nu + m] / n_subcarriers, 1.0) if binding else 0.0
+
+
+@kernel
+def find_peaks(problem: Problem) -> None:
+    """Fill `problem.peak`."""
+    for k in range(problem.peak.shape[0]):
+        peak = problem.peak[k]
+        for n in range(peak.size):
+            peak[n] = 0.0
+        for m in range(problem.capacity.size):
+            gains = problem.snr[DOWN, k, m]
+            for n in range(peak.size):
+                peak[n] += math.sqrt(gains[n])
+        for n in range(peak.size):
+            peak[n] *= peak[n]

@@ -26,7 +26,8 @@ def draw_channels(
     The result is a pure function of the arguments. Raising a size adds users, RRHs or subcarriers
     and leaves the gains of the others as they were.
     """
-    sizes = {"n_users": n_users, "n_rrhs": n_rrhs, "n_subcarriers": n_subcarriers}
+    wrong = {key: model[key] for key in ("K", "M", "N") if key in model}
+    sizes = wrong | {"n_users": n_users, "n_rrhs": n_rrhs, "n_subcarriers": n_subcarriers}
     shape = tuple(checked(in_group("size"), sizes).values())
     check_size(*shape)
     key = SEED.check(seed), REALIZATION.check(realization)

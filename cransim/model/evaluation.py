@@ -1,5 +1,6 @@
 """The referee: rates and constraints in plain NumPy, sharing no code with the kernels."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -42,13 +43,13 @@ def evaluate(channels: Channels, system: System, allocation: Allocation) -> Repo
         )
     limits = spell_out(system, channels.shape)
     served = (allocation.user >= 0) & (allocation.user < n_users)
-    user = np.where(served, allocation.user, 0)
+    user = allocation.user * served
     up, down = served & allocation.uplink, served & ~allocation.uplink
 
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        ul, dl = _rates(channels, system, limits, allocation, user)
-        ul_rate = np.bincount(user, np.where(up, ul, 0.0), n_users)
-        dl_rate = np.bincount(user, np.where(down, dl, 0.0), n_users)
+        rate = _rates(channels, system, limits, allocation, user)
+        ul_rate = np.bincount(user, rate * up, n_users)
+        dl_rate = np.bincount(user, rate * down, n_users)
         throughput = float((limits.ul_weight * ul_rate + limits.dl_weight * dl_rate).sum())
         violations = (
             *_misplaced(system, limits, allocation, up, down),
@@ -60,35 +61,40 @@ def evaluate(channels: Channels, system: System, allocation: Allocation) -> Repo
 
 def _rates(
     channels: Channels, system: System, limits: Limits, allocation: Allocation, user: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each subcarrier's rate if it is an uplink, and if it is a downlink."""
-    subcarrier = np.arange(user.size)
+) -> np.ndarray:
+    """Each subcarrier's rate, if `user` is served on it."""
+    link = user, slice(None), np.arange(user.size)
+    received = np.where(
+        allocation.uplink,
+        channels.gain_ul[link].T * allocation.ul_power_w,
+        channels.gain_dl[link].T * allocation.dl_power_w,
+    )
+    received *= allocation.rrhs
     noise = limits.noise_w
-    received = channels.gain_ul[user, :, subcarrier].T * allocation.rrhs * allocation.ul_power_w
-    quantization = 3 * (received + noise) * 4.0**-system.quantizer_bits
+    quantization = 3 * 4.0**-system.quantizer_bits * (received + noise)
     ul_snr = (received / (noise + quantization)).sum(axis=0)
-    beams = channels.gain_dl[user, :, subcarrier].T * allocation.rrhs * allocation.dl_power_w
-    dl_snr = np.sqrt(beams).sum(axis=0) ** 2 / noise
-    return np.log1p(ul_snr) / np.log(2), np.log1p(dl_snr) / np.log(2)
+    dl_snr = np.sqrt(received).sum(axis=0) ** 2 / noise
+    return np.log1p(np.where(allocation.uplink, ul_snr, dl_snr)) / math.log(2)
 
 
 def _misplaced(
     system: System, limits: Limits, allocation: Allocation, up: np.ndarray, down: np.ndarray
 ) -> Iterator[str]:
     """The broken rules about what may happen on one subcarrier."""
-    ul_power, dl_power, served = allocation.ul_power_w, allocation.dl_power_w, up | down
+    ul_power, dl_power, idle = allocation.ul_power_w, allocation.dl_power_w, ~(up | down)
     rules = {
-        "user is not a user's index or -1": ~served & (allocation.user != -1),
+        "user is not a user's index or -1": idle & (allocation.user != -1),
         "ul_power_w is negative or not finite": ~(np.isfinite(ul_power) & (ul_power >= 0)),
         "dl_power_w is negative or not finite": ~(np.isfinite(dl_power) & (dl_power >= 0)),
-        "RRHs are selected without a user": allocation.rrhs & ~served,
+        "RRHs are selected without a user": allocation.rrhs & idle,
         "ul_power_w is set without an uplink": (ul_power > 0) & ~up,
         "dl_power_w is set outside a downlink's RRHs": (dl_power > 0) & ~(allocation.rrhs & down),
-        "duplex: an uplink lies outside the uplink band": up & ~limits.may_uplink,
-        "duplex: a downlink lies outside the downlink band": down & ~limits.may_downlink,
     }
+    if system.duplex == "fdd":
+        rules["duplex: an uplink lies outside the uplink band"] = up & ~limits.may_uplink
+        rules["duplex: a downlink lies outside the downlink band"] = down & ~limits.may_downlink
     for rule, broken in rules.items():
-        if broken.any():
+        if np.count_nonzero(broken):
             where = np.flatnonzero(np.atleast_2d(broken).any(axis=0))
             more = f" and {where.size - 1} more" if where.size > 1 else ""
             yield f"{rule} on subcarrier {where[0]}{more}"
@@ -100,12 +106,12 @@ def _over_budget(
     limits: Limits, allocation: Allocation, user: np.ndarray, up: np.ndarray
 ) -> Iterator[str]:
     """The broken budgets, which tie the subcarriers together."""
-    user_power = np.bincount(user, np.where(up, allocation.ul_power_w, 0.0), limits.ul_weight.size)
+    user_power = np.bincount(user, allocation.ul_power_w * up, limits.ul_weight.size)
     budgets = (
         ("power of user", user_power, limits.user_power_w, "W"),
         ("power of RRH", allocation.dl_power_w.sum(axis=1), limits.rrh_power_w, "W"),
         ("fronthaul of RRH", allocation.rrhs.sum(axis=1), limits.fronthaul_limit, "subcarriers"),
     )
     for name, used, budget, unit in budgets:
-        for node in np.flatnonzero(used > budget * (1 + BUDGET_TOLERANCE)):
+        for node in (used > budget * (1 + BUDGET_TOLERANCE)).nonzero()[0].tolist():
             yield f"{name} {node} is {used[node]:.10g} {unit}, over its {budget[node]:.10g}"

@@ -10,6 +10,7 @@ from cransim.kernels.layout import Plan, Problem, padded
 from cransim.kernels.relaxation import Settings
 
 TOLERANCE = 5e-5
+NODE_LIMIT = 1024  # RRH sets under one leader: all of them up to M = 11
 _PASSES = 60
 _UPDATES = 10**7
 _FINEST = 1e-8  # rounding errors stop the methods short of any finer tolerance
@@ -68,7 +69,7 @@ def newton(
         tolerance=goal.gap(),
         passes=goal.work_limit or _PASSES,
         rounds=rounds,
-        node_limit=1024,
+        node_limit=NODE_LIMIT,
         warmth=start.warmth if start else 0.0,
         cutoff=-1.0 if goal.greedy else goal.cutoff,
     )

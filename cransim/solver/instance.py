@@ -60,7 +60,7 @@ def build_problem(channels: Channels, system: System, rules: Scheme) -> tuple[Pr
         snr *= (_nearest_rrh(channels)[:, None] == np.arange(channels.n_rrhs))[..., None]
     if rules.equal_power:
         np.sqrt(snr[DOWN], out=snr[DOWN])
-    return Problem(snr, *template[1:]), units
+    return Problem(snr, np.empty((channels.n_users, channels.n_subcarriers)), *template[2:]), units
 
 
 def one_direction(problem: Problem, direction: int) -> Problem:
@@ -98,6 +98,7 @@ def _template(
 
     template = Problem(
         snr=np.empty(0),
+        peak=np.empty(0),
         allowed=allowed,
         weight=weight / top,
         capacity=capacity,

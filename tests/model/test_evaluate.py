@@ -1,0 +1,60 @@
+import math
+
+import numpy as np
+import pytest
+
+from cransim import Allocation, Channels, InputError, System, evaluate
+
+# Noise of 1 W a subcarrier, budgets of 10 W, and η = 3/4.
+SETTINGS = {"noise_dbm_per_hz": 30, "bandwidth_hz": 3, "quantizer_bits": 1}
+SETTINGS |= {"user_power_dbm": 40, "rrh_power_dbm": 40, "ul_weight": [2, 1], "dl_weight": [1, 3]}
+CHANNELS = Channels(np.full((2, 2, 3), [[1.0], [2.0]]), np.full((2, 2, 3), [[4.0], [1.0]]))
+FIELDS = {
+    "user": [0, 1, -1],
+    "uplink": [True, False, False],
+    "rrhs": [[1, 1, 0], [1, 1, 0]],
+    "ul_power_w": [10, 0, 0],
+    "dl_power_w": [[0, 4, 0], [0, 9, 0]],
+}
+
+
+def test_rates_worked_by_hand():
+    report = evaluate(CHANNELS, System(**SETTINGS), Allocation(**FIELDS))
+    up = math.log2(1 + 10 / (1 + 0.75 * 11) + 20 / (1 + 0.75 * 21))
+    down = math.log2(1 + (4 + 3) ** 2)
+    assert report.feasible
+    assert report.ul_rate == pytest.approx([up, 0])
+    assert report.dl_rate == pytest.approx([0, down])
+    assert report.throughput == pytest.approx(2 * up + 3 * down)
+    assert report.throughput_mbps == pytest.approx(report.throughput / 1e6)
+
+
+@pytest.mark.parametrize(
+    ("fields", "settings", "broken"),
+    [
+        ({"ul_power_w": [10.0000001, 0, 0]}, {}, "power of user 0"),
+        ({"dl_power_w": [[0, 4, 0], [0, 11, 0]]}, {}, "power of RRH 1"),
+        ({}, {"fronthaul_limit": [2, 1]}, "fronthaul of RRH 1"),
+        ({"user": [0, 1, 2]}, {}, "not a user's index"),
+        ({"user": [0, 1, -2]}, {}, "not a user's index"),
+        ({"ul_power_w": [-1, 0, 0]}, {}, "ul_power_w is negative"),
+        ({"dl_power_w": [[0, np.nan, 0], [0, 9, 0]]}, {}, "not finite"),
+        ({"ul_power_w": [1, 1, 0]}, {}, "without an uplink on subcarrier 1"),
+        ({"rrhs": [[1, 1, 0], [1, 0, 0]]}, {}, "outside a downlink's RRHs"),
+        ({"rrhs": [[0, 1, 1], [1, 1, 0]]}, {}, "without a user on subcarrier 2"),
+        ({}, {"duplex": "tdd"}, "TDD"),
+        ({}, {"duplex": "fdd", "ul_band_subcarriers": 0}, "outside the uplink band"),
+        ({}, {"duplex": "fdd", "guard_subcarriers": 1}, "outside the downlink band"),
+    ],
+)
+def test_each_constraint_is_checked(fields, settings, broken):
+    report = evaluate(CHANNELS, System(**SETTINGS | settings), Allocation(**FIELDS | fields))
+    (violation,) = report.violations
+    assert broken in violation
+    assert not report.feasible
+
+
+def test_allocation_of_another_size_is_refused():
+    gains = np.ones((2, 2, 4))
+    with pytest.raises(InputError, match=r"\(2, 3\), but the channels have \(2, 4\)"):
+        evaluate(Channels(gains, gains), System(), Allocation(**FIELDS))
