@@ -26,7 +26,9 @@ class Sample(NamedTuple):
         return float(np.median(self.ms))
 
 
-def sample(shape: tuple[int, int, int], system: dict[str, Any], draws: int, **options: Any) -> Sample:
+def sample(
+    shape: tuple[int, int, int], system: dict[str, Any], draws: int, **options: Any
+) -> Sample:
     """Solve realizations 0 to `draws` - 1 of seed 0. The drawing is not timed."""
     cransim.solve(cransim.draw_channels(1, 1, 1), method=options.get("method", "newton"))
     settings, rows = cransim.System(**system), []

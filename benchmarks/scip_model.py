@@ -54,7 +54,9 @@ def build(channels: cransim.Channels, system: cransim.System) -> Model:
         for k in range(n_users):
             amplitude = np.sqrt(dl_snr[k, :, n])
             peak = amplitude.sum() ** 2
-            beam = quicksum(amplitude[i] * amplitude[j] / peak * x for (i, j), x in products.items())
+            beam = quicksum(
+                amplitude[i] * amplitude[j] / peak * x for (i, j), x in products.items()
+            )
             links.append(add_link(limits.dl_weight[k], beam, peak))
 
             gains, power, parts = ul_snr[k, :, n], share(), [share() for _ in rrhs]

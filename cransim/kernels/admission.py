@@ -97,7 +97,6 @@ def admit_variants(
     prices: np.ndarray,
     margin: float,
     swing: float,
-    greedy: bool,
 ) -> None:
     """Pool the sets that differ from the best option's by one minor RRH."""
     top, row = best_slot(pool, n), pool.gains.shape[2]
@@ -118,9 +117,8 @@ def admit_variants(
             quantized(gain * best.power, problem.eta) if best.direction == UP else gain / prices[m]
         )
         sign = -1.0 if pool.gains[n, top, m] > 0.0 else 1.0
-        lag = sign * (
-            cost - growth * boost / (total + 0.5 * sign * boost)
-        )  # ln(1 + x) ≈ 2x/(2 + x)
+        # ln(1 + x) ≈ 2x/(2 + x)
+        lag = sign * (cost - growth * boost / (total + 0.5 * sign * boost))
         allowed = min(margin, swing * cost)
         if lag < allowed and 0.0 < boost < 0.6 * total:
             value = best.value - max(lag, 1e-3 * allowed)

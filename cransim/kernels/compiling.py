@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,6 +22,9 @@ _SOURCES = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     + numba.__version__.encode()
 ).hexdigest()[:16]
+
+# Wraps a constant argument, for which Numba would compile the callee once more.
+not_literal: Any = np.int64
 
 
 def kernel(function: Function) -> Function:

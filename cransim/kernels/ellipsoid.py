@@ -194,7 +194,11 @@ def _list_rrhs(
 
 @inlined
 def _select(
-    problem: Problem, scratch: _Scratch, link: tuple[int, float, float, float], count: int, greedy: bool
+    problem: Problem,
+    scratch: _Scratch,
+    link: tuple[int, float, float, float],
+    count: int,
+    greedy: bool,
 ) -> tuple[float, float]:
     """The best set's value, and its uplink power or downlink B. The set goes to `members[1]`.
 

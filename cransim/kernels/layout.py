@@ -71,9 +71,12 @@ class Pool(NamedTuple):
     uses: np.ndarray  # (N, slots, 2 rows) of the RRHs' power and fronthaul, in the prices' order
 
 
-@inlined
-def padded(length: int) -> int:
+def row_length(length: int) -> int:
+    """`padded`, for callers in Python."""
     return (length + LANES - 1) // LANES * LANES
+
+
+padded = inlined(row_length)
 
 
 @inlined

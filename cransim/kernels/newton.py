@@ -17,6 +17,7 @@ from cransim.kernels.logarithm import log
 from cransim.kernels.options import update
 
 _BATCH = 64  # rows gathered for one rank-k update
+_SHRINK = 0.05  # one step leaves at least this part of a price or a share
 
 
 class Dual(NamedTuple):
@@ -32,7 +33,6 @@ class Dual(NamedTuple):
     column: np.ndarray  # of each price in the Hessian; -1 for a user without an uplink option
     hessian: np.ndarray
     rows: np.ndarray  # (2, rows, width + 1) waiting for `add_outer_products`
-    knobs: np.ndarray
 
 
 class Smoothing(NamedTuple):
@@ -42,7 +42,7 @@ class Smoothing(NamedTuple):
 
 
 @allocating
-def new_dual(problem: Problem, slots: int, knobs) -> Dual:
+def new_dual(problem: Problem, slots: int) -> Dual:
     width = price_offsets(problem)[1]
     size = width + problem.weight.shape[1]
     return Dual(
@@ -56,7 +56,6 @@ def new_dual(problem: Problem, slots: int, knobs) -> Dual:
         np.zeros(size, np.int64),
         np.empty((size, padded(size))),
         np.empty((2, _BATCH + slots, width + 1)),
-        knobs,
     )
 
 
@@ -73,17 +72,12 @@ def minimise(
     while True:
         update(problem, pool, prices)
         trial = _smoothed_maxima(pool, smoothing.tau) + _price_terms(dual, smoothing)
-        dual.knobs[61] += _sz(pool)
         if length < 1e-12 or trial <= merit - 0.01 * length * promise + 1e-13 * abs(merit):
-            if dual.knobs[63] > 0 and length > 0:
-                print("     step", promise, length, merit - trial)
             if steps == 0 or promise < accuracy:
                 return promise
             steps -= 1
             merit, length = trial, 1.0
             promise = _direction(dual, smoothing, _assemble(pool, dual, smoothing.tau))
-            dual.knobs[60] += _sz(pool)
-            dual.knobs[57] += 1
             if not 0.0 < promise < np.inf:
                 return 0.0
             _move_shares(pool, dual, smoothing.tau)
@@ -94,15 +88,7 @@ def minimise(
             length *= min(parabola, 0.5) if parabola > 0.15 else 0.15
         for j in range(prices.size):
             if dual.budget[j] > 0.0:
-                prices[j] = max(start[j] + length * dual.step[j], dual.knobs[0] * start[j], 1e-100)
-
-
-@inlined
-def _sz(pool):
-    t = 0
-    for n in range(pool.count.size):
-        t += pool.count[n]
-    return t
+                prices[j] = max(start[j] + length * dual.step[j], _SHRINK * start[j], 1e-100)
 
 
 @inlined
@@ -167,7 +153,7 @@ def _assemble(pool: Pool, dual: Dual, tau: float) -> int:
         row, count, shares = pool.options[n], pool.count[n], 0.0
         for slot in range(count):
             share, central = row[slot].share, row[slot].central
-            row[slot].share = max(share, dual.knobs[1] * central) if share > 0.0 else central
+            row[slot].share = max(share, 0.09 * central) if share > 0.0 else central
             shares += row[slot].share
         normal, stiffness, uplinks = 1.0 / shares, 0.0, False
         for slot in range(count):
@@ -247,7 +233,8 @@ def _direction(dual: Dual, smoothing: Smoothing, size: int) -> float:
             spare = gradient[j] + dual.budget[j] + pull + spring * (price - anchor)
             gradient[j] = spare - barrier
             curvature = spring + max(spare, barrier) / price
-            curvature += dual.knobs[2] * max(-gradient[j], 0.0) / (price + smoothing.reach)
+            # A price that wants to rise is held to about its own size.
+            curvature += 0.42 * max(-gradient[j], 0.0) / (price + smoothing.reach)
         step[j] = -gradient[j] / curvature
         i = dual.column[j]
         if i >= 0:
@@ -280,4 +267,4 @@ def _move_shares(pool: Pool, dual: Dual, tau: float) -> None:
         for slot in range(count):
             option = row[slot]
             share = option.central * (1.0 - option.share * (option.note - mean) * (1.0 / tau))
-            option.share = min(max(share, dual.knobs[3] * option.share), 1.0)
+            option.share = min(max(share, _SHRINK * option.share), 1.0)

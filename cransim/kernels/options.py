@@ -6,7 +6,7 @@ import numpy as np
 
 from cransim.kernels.compiling import inlined, kernel
 from cransim.kernels.lanes import LANES, add_up, load, store, zeros
-from cransim.kernels.layout import UP, Pool, Problem, Record
+from cransim.kernels.layout import UP, Pool, Problem
 from cransim.kernels.logarithm import log1p
 
 
@@ -34,8 +34,8 @@ def uplink(
 ) -> tuple[float, float, float, float, float]:
     """Maximise w·ln(1 + γ(p)) − λp over 0 ≤ p ≤ 1, for a padded row of gains.
 
-    Returns the maximum, p, γ, −dp/dλ and the slope in p. Newton's method starts at `power` and runs on
-    (1 + γ)/γ′ = w/λ, which is linear in p until the quantizer saturates.
+    Returns the maximum, p, γ, −dp/dλ and the slope in p. Newton's method starts at `power` and
+    runs on (1 + γ)/γ′ = w/λ, which is linear in p until the quantizer saturates.
     """
     low, high = -1.0, 2.0  # a bracket whose ends lie outside [0, 1] until they are tried
     while True:

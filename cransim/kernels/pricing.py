@@ -17,7 +17,7 @@ class Rule(NamedTuple):
     node_limit: int  # sets to value under one leader
     margin: float  # how far another user or leader may lag behind the best
     swing: float  # the same for a variant of the best set, as a part of the fronthaul's price
-    keep: float
+    keep: float  # pooled options stay while they lag by less than this many margins
 
 
 @kernel
@@ -28,7 +28,6 @@ def price_out(
     search: Search,
     ceiling: np.ndarray,
     rule: Rule,
-    kn,
 ) -> tuple[float, float]:
     """Renew a pool that is up to date with `prices`, given the `ceiling` from `screen`.
 
@@ -55,11 +54,10 @@ def price_out(
             if ceiling[candidate, n] > max(state.best - rule.margin, 0.0):
                 state.direction = 1 if candidate >= n_users else 0
                 state.user = candidate - state.direction * n_users
-                kn[62] += 1
                 select(problem, prices, pool, search, rule.greedy)
         if state.best <= rule.margin:
             admit_idle(problem, pool, n, state.best, rule.margin)
-        admit_variants(problem, pool, n, prices, rule.margin, rule.swing, rule.greedy)
+        admit_variants(problem, pool, n, prices, rule.margin, rule.swing)
         total += max(state.best, state.open)
         found += state.best - known
     return total, found

@@ -1,127 +1,140 @@
-"""The dual driver: pricing passes and Newton steps in turn, while the smoothing fades."""
+"""The dual driver: pricing passes and Newton steps in turn, while the smoothing fades.
+
+The constants set the speed and the gap, never the bound's validity. Values are in nats, or in
+`unit`s: a subcarrier's mean value, but at most one nat.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.compiling import inlined, merged
+from cransim.kernels.compiling import inlined, merged, not_literal
 from cransim.kernels.layout import Pool, Problem, price_offsets
 from cransim.kernels.newton import Dual, Smoothing, minimise
 from cransim.kernels.options import update
 from cransim.kernels.pricing import Rule, price_out
-from cransim.kernels.screen import screen
+from cransim.kernels.screen import Screen, screen
+from cransim.kernels.selection import Search
+
+_FIRST_TAU = 0.08
+_FIRST_PULL, _FIRST_STIFFNESS = 0.12, 0.2
+_WIDEST_MARGIN, _NARROWEST_MARGIN, _MARGIN_PER_TAU = 0.5, 0.06, 5.2
+_SWING_PER_MARGIN, _LEAST_SWING = 0.35, 0.06
+_REACH_PER_MARGIN = 0.75
+_SHARE_OF_TOLERANCE = 0.1  # the rest is left for the rounding
+_NEWTON_STEPS = 3  # between two passes
 
 
 class Settings(NamedTuple):
     greedy: bool
     tolerance: float  # the relative gap that is good enough
     passes: int  # at most
-    rounds: int
+    rounds: int  # of rounding, at most
     node_limit: int
     warmth: float  # 0 starts from scratch; else the given prices are about this far off, in nats
     cutoff: float  # a bound at or below this ends the solve
 
 
+class Work(NamedTuple):
+    """What a pass works in."""
+
+    pool: Pool
+    dual: Dual
+    search: Search
+    screen: Screen
+
+
 @merged
 def relax(
-    problem: Problem,
-    pool: Pool,
-    dual: Dual,
-    search,
-    ceiling,
-    scratch,
-    settings: Settings,
-    best: np.ndarray,
+    problem: Problem, work: Work, settings: Settings, best: np.ndarray
 ) -> tuple[float, int, bool]:
     """Minimise the dual function. Leaves the time-sharing solution in the pool.
 
     Returns the lowest dual value, whose prices go to `best`, the passes made, and whether it
     converged.
     """
-    kn = dual.knobs
-    n_subcarriers = pool.count.size
-    nu, lam = price_offsets(problem)
+    pool, dual = work.pool, work.dual
     free = 0
     for j in range(best.size):
         free += dual.budget[j] > 0.0
-    bound, tau, pull, margin, keep = np.inf, kn[7], kn[8], kn[9], kn[10]
-    unit, promise, settled, last, stiff = 1.0, np.inf, False, np.inf, kn[31]
+    tau, pull, stiffness, margin = _FIRST_TAU, _FIRST_PULL, _FIRST_STIFFNESS, _WIDEST_MARGIN
     if settings.warmth > 0.0:
         tau = settings.warmth
-        margin = max(min(kn[21] * tau, margin), kn[22])
-        pull *= tau / kn[7]
+        margin = _margin(tau, 1.0)
+        pull *= tau / _FIRST_TAU
+    bound = previous = promise = np.inf
+    unit, keep, settled = 1.0, 1.0, False
     for passes in range(1, settings.passes + 1):
-        swing = max(min(kn[11] * margin / unit, kn[27]), kn[28])
-        rule = Rule(settings.greedy, settings.node_limit, margin, swing, keep)
-        screen(problem, dual.prices, ceiling, scratch)
-        value, found = price_out(problem, dual.prices, pool, search, ceiling, rule, kn)
-        for j in range(best.size):
-            value += dual.budget[j] * dual.prices[j]
-            dual.anchor[j] = dual.prices[j]
+        swing = max(min(_SWING_PER_MARGIN * margin / unit, 1.0), _LEAST_SWING)
+        value, found = dual_value(
+            problem,
+            work,
+            dual.prices,
+            Rule(settings.greedy, settings.node_limit, margin, swing, keep),
+        )
         if value < bound or settings.greedy:
             bound = value
             for j in range(best.size):
                 best[j] = dual.prices[j]
-        if kn[63] > 0:
-            print(
-                "pass",
-                passes,
-                value,
-                "found",
-                found,
-                "tau",
-                tau,
-                "pull",
-                pull,
-                "margin",
-                margin,
-                "pool",
-                _size(pool),
-            )
-        target = kn[12] * settings.tolerance * bound
-        done = (
-            bound <= settings.cutoff
-            or free == 0
-            or (settled and bound - (value - found) + kn[33] * promise <= target)
-        )
-        if done:
+        on_old_pool = value - found
+        target = _SHARE_OF_TOLERANCE * settings.tolerance * bound
+        converged = settled and bound - on_old_pool + 0.5 * promise <= target
+        if converged or bound <= settings.cutoff or free == 0:
             update(problem, pool, dual.prices)
             return bound, passes, True
-        unit = min(bound / n_subcarriers * kn[13], 1.0)
+
+        unit = min(bound / pool.count.size, 1.0)
         if passes == 1:
             tau *= unit
         else:
-            gained = last - (value - found)
-            if found > kn[14] * max(gained, 0.0) + kn[15] * tau * free:
-                pull = min(pull * kn[16], 1.0)
-                keep *= kn[29]
-                stiff = min(stiff * kn[32], 4.0)
+            # New options that undo much of the step's gain show that the pool was trusted too far.
+            if found > 0.2 * max(previous - on_old_pool, 0.0) + 0.64 * tau * free:
+                pull, stiffness = min(2.0 * pull, 1.0), min(1.27 * stiffness, 4.0)
+                keep *= 2.25
             else:
-                pull *= kn[17]
-                stiff *= kn[35]
-            tau = min(tau, max(tau * kn[18], kn[19] * (found + promise) / free))
-        last = value
-        settled = tau <= target / free * kn[26]
-        tau = max(tau, kn[36] * target / free)
-        for j in range(best.size):
-            dual.spring[j] = pull * dual.budget[j] / (dual.anchor[j] + kn[25] * margin) * kn[37]
-            if nu <= j < lam:
-                dual.spring[j] += stiff / min(margin, swing * dual.anchor[j] + kn[38] * tau)
-        margin = max(min(kn[21] * tau, kn[9] * unit), kn[22] * unit)
+                pull, stiffness = 0.55 * pull, 0.5 * stiffness
+            tau = min(tau, max(0.18 * tau, 0.035 * (found + promise) / free))
+        previous = value
+        settled = tau <= 1.5 * target / free
+        tau = max(tau, target / free)
+        _tie_prices(problem, dual, tau, pull, stiffness, margin, swing)
+        margin = _margin(tau, unit)
+        smoothing = Smoothing(tau, pull, _REACH_PER_MARGIN * margin)
         promise = minimise(
-            problem,
-            pool,
-            dual,
-            Smoothing(tau, pull, kn[25] * margin),
-            kn[23] * tau * free,
-            int(kn[24]),
+            problem, pool, dual, smoothing, 0.9 * tau * free, not_literal(_NEWTON_STEPS)
         )
     return bound, settings.passes, False
 
 
+@merged
+def dual_value(problem: Problem, work: Work, prices: np.ndarray, rule: Rule) -> tuple[float, float]:
+    """The dual function at `prices`, and how much of it is due to options new to the pool."""
+    screen(problem, prices, work.screen)
+    value, found = price_out(problem, prices, work.pool, work.search, work.screen.ceiling, rule)
+    for j in range(prices.size):
+        value += work.dual.budget[j] * prices[j]
+    return value, found
+
+
 @inlined
-def _size(pool):
-    t = 0
-    for n in range(pool.count.size):
-        t += pool.count[n]
-    return t / pool.count.size
+def _margin(tau: float, unit: float) -> float:
+    return max(min(_MARGIN_PER_TAU * tau, _WIDEST_MARGIN * unit), _NARROWEST_MARGIN * unit)
+
+
+@inlined
+def _tie_prices(
+    problem: Problem,
+    dual: Dual,
+    tau: float,
+    pull: float,
+    stiffness: float,
+    margin: float,
+    swing: float,
+) -> None:
+    """Anchor the prices, with springs that hold them within the margins that the pool covers."""
+    nu, lam = price_offsets(problem)
+    for j in range(dual.prices.size):
+        anchor = dual.anchor[j] = dual.prices[j]
+        dual.spring[j] = 1.46 * pull * dual.budget[j] / (anchor + _REACH_PER_MARGIN * margin)
+        if nu <= j < lam:
+            dual.spring[j] += stiffness / min(margin, swing * anchor + 1.3 * tau)

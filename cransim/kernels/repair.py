@@ -3,7 +3,17 @@
 import numpy as np
 
 from cransim.kernels.compiling import inlined, kernel
-from cransim.kernels.layout import DOWN, IDLE, UP, Pool, Problem, Record, begin_option, toggle_rrh, user_key
+from cransim.kernels.layout import (
+    DOWN,
+    IDLE,
+    UP,
+    Pool,
+    Problem,
+    Record,
+    begin_option,
+    toggle_rrh,
+    user_key,
+)
 from cransim.kernels.logarithm import log1p
 from cransim.kernels.options import downlink, lone_uplink, quantized
 
@@ -53,7 +63,9 @@ def _total_after(
     """An option's total once an RRH has joined or left it, at the same uplink power."""
     m, n = link
     gain = problem.snr[option.direction, option.user, m, n]
-    boost = quantized(gain * option.power, problem.eta) if option.direction == UP else gain / prices[m]
+    boost = (
+        quantized(gain * option.power, problem.eta) if option.direction == UP else gain / prices[m]
+    )
     return option.total + boost if joins else max(option.total - boost, 0.0)
 
 

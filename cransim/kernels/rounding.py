@@ -23,6 +23,12 @@ _SHAPE = 2  # power: how the penalty flattens; fronthaul: the penalty for one su
 _EXTRA = 3  # power: the rate's slope in ln(power) that the price does not show
 
 
+class Effort(NamedTuple):
+    reach: float  # options that lag by more are left out
+    patience: int  # steps without a gain before the search ends
+    moves: int  # the reach is cut until at most this many are left
+
+
 class Tabu(NamedTuple):
     choice: np.ndarray  # (N,) slots
     best: np.ndarray  # (N,) the choice with the lowest loss so far
@@ -73,11 +79,8 @@ def round_shares(pool: Pool, dual: Dual, tabu: Tabu, unit: float) -> None:
                 state[_SHAPE, j] += bend * option.power * option.power * dual.prices[j]
     for j in range(dual.prices.size):
         if row <= j < width:
-            state[_SHAPE, j] = (
-                min(dual.knobs[40] * unit, dual.prices[j] + dual.knobs[41] * unit)
-                if dual.budget[j] > 0.0
-                else 0.0
-            )
+            penalty = min(0.054 * unit, dual.prices[j] + 0.0066 * unit)
+            state[_SHAPE, j] = penalty if dual.budget[j] > 0.0 else 0.0
         else:
             elasticity = state[_SHAPE, j] / max(state[_EXCESS, j], 1e-300)
             state[_SHAPE, j] = max(2.0 * elasticity - 1.0, 0.8)
@@ -86,7 +89,7 @@ def round_shares(pool: Pool, dual: Dual, tabu: Tabu, unit: float) -> None:
         least, lowest = 0.0, np.inf
         for slot in range(pool.count[n]):
             _take(pool, state, n, slot, -pool.options[n, slot].share)
-            least = max(least, dual.knobs[42] * pool.options[n, slot].share)
+            least = max(least, 0.02 * pool.options[n, slot].share)
         for slot in range(pool.count[n]):
             option = pool.options[n, slot]
             if option.share >= least:
@@ -100,38 +103,20 @@ def round_shares(pool: Pool, dual: Dual, tabu: Tabu, unit: float) -> None:
 
 
 @kernel
-def improve(pool: Pool, dual: Dual, tabu: Tabu, reach: float, unit: float, steps: int, most) -> float:
-    """Tabu search over the options that lag by under `reach`. Returns the loss of `tabu.best`.
+def improve(pool: Pool, dual: Dual, tabu: Tabu, effort: Effort, unit: float) -> None:
+    """Tabu search from `tabu.choice`, which leaves its result in `tabu.best`.
 
     The search may overdraw the fronthaul. An RRH's penalty grows while the search is stuck with
     it off its limit, which drives chains of exchanges.
     """
     state, choice, row, width = tabu.state, tabu.choice, pool.gains.shape[2], pool.uses.shape[2]
-    kn = dual.knobs
-    while True:
-        n_moves = -pool.count.size
-        for n in range(pool.count.size):
-            for slot in range(pool.count[n]):
-                n_moves += _lag(pool, n, slot) < reach
-        if n_moves <= most or reach < 1e-6 * unit:
-            break
-        reach *= 0.7
-    n_moves, lags = 0, 0.0
+    n_moves, lags = _list_moves(pool, tabu, effort, unit), 0.0
     for n in range(pool.count.size):
-        tabu.frozen_until[n], first = 0, n_moves
+        tabu.frozen_until[n] = 0
         lags += pool.options[n, choice[n]].note
-        for slot in range(pool.count[n]):
-            if _lag(pool, n, slot) < reach or slot == choice[n]:
-                move = tabu.moves[n_moves]
-                move.n, move.slot, move.lag = n, slot, pool.options[n, slot].note
-                n_moves += 1
-        if n_moves == first + 1:
-            n_moves = first
-    lowest, patience, step = np.inf, steps, 0
+    lowest, patience, step = np.inf, effort.patience, 0
     while step < patience:
         step += 1
-        kn[58] += 1
-        kn[59] += n_moves
         users = 0.0
         for j in range(width, state.shape[1]):
             users += _user_loss(state, j, 0.0, 0.0)
@@ -139,12 +124,12 @@ def improve(pool: Pool, dual: Dual, tabu: Tabu, reach: float, unit: float, steps
         loss = lags + users + guide
         for j in range(row, width):
             excess, worth = state[_EXCESS, j], state[_WORTH, j]
-            if excess > 0.5 and state[_SHAPE, j] > 0.0:
-                loss += excess * (kn[43] * worth + kn[44] * unit - state[_SHAPE, j])
+            if excess > 0.5 and state[_SHAPE, j] > 0.0:  # about what the repair will cost
+                loss += excess * (0.5 * worth + 0.09 * unit - state[_SHAPE, j])
             elif excess < -0.5:
                 loss -= excess * max(worth - state[_SHAPE, j], 0.0)
         if loss < lowest - 1e-9 * unit:
-            lowest, patience = loss, step + steps
+            lowest, patience = loss, step + effort.patience
             for n in range(choice.size):
                 tabu.best[n] = choice[n]
         chosen, change = -1, np.inf
@@ -165,17 +150,41 @@ def improve(pool: Pool, dual: Dual, tabu: Tabu, reach: float, unit: float, steps
             for j in range(row, width):
                 excess = state[_EXCESS, j]
                 if excess > 0.5 or (excess < -0.5 and state[_SHAPE, j] < state[_WORTH, j]):
-                    state[_SHAPE, j] *= kn[45]
+                    state[_SHAPE, j] *= 1.7
                 else:
-                    state[_SHAPE, j] *= kn[46]
+                    state[_SHAPE, j] *= 0.99
         if chosen >= 0:
             n, slot = tabu.moves[chosen].n, tabu.moves[chosen].slot
             lags += pool.options[n, slot].note - pool.options[n, choice[n]].note
             _take(pool, state, n, choice[n], -1.0)
             _take(pool, state, n, slot, 1.0)
             choice[n] = slot
-            tabu.frozen_until[n] = step + int(kn[47]) + (step * 0x9E3779B1 >> 16) % int(kn[48])
-    return lowest
+            tabu.frozen_until[n] = step + 2 + (step * 0x9E3779B1 >> 16) % 4
+
+
+@inlined
+def _list_moves(pool: Pool, tabu: Tabu, effort: Effort, unit: float) -> int:
+    """List the options that lag least, on subcarriers that have a choice. Returns their number."""
+    reach = effort.reach
+    while True:
+        n_moves = -pool.count.size
+        for n in range(pool.count.size):
+            for slot in range(pool.count[n]):
+                n_moves += _lag(pool, n, slot) < reach
+        if n_moves <= effort.moves or reach < 1e-6 * unit:
+            break
+        reach *= 0.7
+    n_moves = 0
+    for n in range(pool.count.size):
+        first = n_moves
+        for slot in range(pool.count[n]):
+            if _lag(pool, n, slot) < reach or slot == tabu.choice[n]:
+                move = tabu.moves[n_moves]
+                move.n, move.slot, move.lag = n, slot, pool.options[n, slot].note
+                n_moves += 1
+        if n_moves == first + 1:
+            n_moves = first
+    return n_moves
 
 
 @inlined
@@ -214,7 +223,9 @@ def _rrh_loss(pool: Pool, state: np.ndarray, n: int, old: int, new: int) -> floa
         extra = taken * pool.options[n, new].extra - freed * pool.options[n, old].extra
         extra = load(state, (_EXTRA, m)) + worth * extra
         flat, span = 1.0 + load(state, (_SHAPE, m)) * (excess + 1.0), 1.0 + 0.5 * excess
-        loss += (worth * excess * excess * span + extra * flat * maximum(excess, 0.0)) / (flat * span)
+        loss += (worth * excess * excess * span + extra * flat * maximum(excess, 0.0)) / (
+            flat * span
+        )
     for j in range(row, 2 * row, LANES):
         change = load(pool.uses, (n, new, j)) - load(pool.uses, (n, old, j))
         excess, over = load(state, (_EXCESS, j)) + change, load(state, (_SHAPE, j))

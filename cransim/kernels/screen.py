@@ -5,19 +5,32 @@ the discounts of all its members, and the value grows by at most w per unit of l
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.compiling import inlined, kernel
+from cransim.kernels.compiling import allocating, inlined, kernel
 from cransim.kernels.layout import DOWN, UP, Problem, price_offsets
 from cransim.kernels.logarithm import log_above
 
 _ROUNDING = 1e-12
 
 
+class Screen(NamedTuple):
+    ceiling: np.ndarray  # (2K, N), downlinks first; −1 where no option is worth more than idling
+    scratch: np.ndarray  # (3, max(M, N))
+
+
+@allocating
+def new_screen(problem: Problem) -> Screen:
+    _, n_users, n_rrhs, n_subcarriers = problem.snr.shape
+    return Screen(np.empty((2 * n_users, n_subcarriers)), np.empty((3, max(n_rrhs, n_subcarriers))))
+
+
 @kernel
-def screen(problem: Problem, prices: np.ndarray, ceiling: np.ndarray, scratch: np.ndarray) -> None:
-    """Fill `ceiling` (2K, N), downlinks first, with −1 where no option is worth more than idling."""
+def screen(problem: Problem, prices: np.ndarray, room: Screen) -> None:
+    """Fill `room.ceiling`."""
+    ceiling, scratch = room
     nu, lam = price_offsets(problem)
     _, n_users, n_rrhs, n_subcarriers = problem.snr.shape
     cost, discount, slope = scratch[0], scratch[1], scratch[2]

@@ -140,10 +140,15 @@ def _lead(problem: Problem, search: Search, leader: Record, cheapest: float) -> 
     level.rrh, level.cost, level.total = leader.rrh, leader.cost, leader.gain
     level.next, level.cheapest = 0, cheapest
     if state.direction == UP:
-        value, level.power, level.snr = lone_uplink(leader.gain, state.weight, state.price, problem.eta)
+        value, level.power, level.snr = lone_uplink(
+            leader.gain, state.weight, state.price, problem.eta
+        )
         search.gains[0] = leader.gain
     else:
-        value, level.power = downlink(leader.gain, state.weight, state.peak, problem.equal_power), 0.0
+        value, level.power = (
+            downlink(leader.gain, state.weight, state.peak, problem.equal_power),
+            0.0,
+        )
     level.value = value - leader.cost
 
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels import engine
-from cransim.kernels.knobs import KN
-from cransim.kernels.layout import Plan, Problem, padded
+from cransim.kernels.layout import Plan, Problem, row_length
 from cransim.kernels.relaxation import Settings
 
 TOLERANCE = 5e-5
@@ -73,9 +72,7 @@ def newton(
         warmth=start.warmth if start else 0.0,
         cutoff=-1.0 if goal.greedy else goal.cutoff,
     )
-    bound, throughput, passes, finished = engine.run(
-        problem, settings, plan, prices, splits, KN.copy()
-    )
+    bound, throughput, passes, finished = engine.run(problem, settings, plan, prices, splits)
     return Outcome(throughput, bound, plan, prices, passes, finished)
 
 
@@ -95,4 +92,4 @@ def ellipsoid(problem: Problem, goal: Goal) -> Outcome:
 
 def _new_prices(problem: Problem) -> np.ndarray:
     _, n_users, n_rrhs, _ = problem.snr.shape
-    return np.empty(2 * padded.py_func(n_rrhs) + n_users)  # type: ignore[attr-defined]
+    return np.empty(2 * row_length(n_rrhs) + n_users)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.layout import DOWN, UP, Plan, Problem, padded
+from cransim.kernels.layout import DOWN, UP, Plan, Problem, row_length
 from cransim.model.allocation import Allocation
 from cransim.model.channels import Channels
 from cransim.model.draw import distances_m
@@ -36,7 +36,7 @@ class Units(NamedTuple):
 
     def prices(self, prices: np.ndarray) -> Prices:
         n_users, n_rrhs = self.user_power_w.size, self.rrh_power_w.size
-        row = padded.py_func(n_rrhs)  # type: ignore[attr-defined]
+        row = row_length(n_rrhs)
         prices = prices * self.throughput
         return Prices(
             prices[-n_users:] / self.user_power_w,
