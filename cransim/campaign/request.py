@@ -20,6 +20,7 @@ from cransim.campaign.spec_reader import (
     parse_spec,
     with_defaults,
 )
+from cransim.model.draw import check_model
 from cransim.model.errors import InputError
 from cransim.model.parameters import check_size
 from cransim.model.system import spell_out
@@ -86,6 +87,8 @@ def _check_points(spec: Spec, files: FileChannels | None) -> None:
             spell_out(point.system, point.shape)
             if files:
                 files.file_for(point.shape)
+            else:
+                check_model(point.shape, point.model)
             for scheme in built_in:
                 check_request(point.shape, point.system, scheme, spec.method)
         except InputError as error:

@@ -102,7 +102,9 @@ class Spec:
         for name, parameter in PARAMETERS.items():
             if parameter.symbol in values:
                 groups[parameter.group][name] = values[parameter.symbol]
-        return Point(tuple(groups["size"].values()), groups["channel"], System(**groups["system"]))
+        system = System(**groups["system"])
+        model = groups["channel"] | {"bandwidth_hz": system.bandwidth_hz}
+        return Point(tuple(groups["size"].values()), model, system)
 
     def describe_point(self, index: int) -> str:
         return ", ".join(f"{axis} = {value}" for axis, value in self.axis_values(index).items())

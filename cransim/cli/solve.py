@@ -55,7 +55,7 @@ def command(
         _check_solution_target(out)
     if plot:
         check_figure_target(plot)
-    channels = _loaded(channel_file, system, flags) if channel_file else _drawn(flags)
+    channels = _loaded(channel_file, system, flags) if channel_file else _drawn(system, flags)
 
     solution = cransim.solve(channels, system, scheme, **settings)
 
@@ -87,10 +87,11 @@ def _file_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _drawn(flags: Mapping[str, Any]) -> "Channels":
+def _drawn(system: "System", flags: Mapping[str, Any]) -> "Channels":
     for name in _file_options(flags):
         raise InputError(f"{OPTIONS[name].flag} is for a channel file, but none is given.")
-    return cransim.draw_channels(**given((*_NETWORK, *in_group("channel")), flags))
+    model = given((*_NETWORK, *in_group("channel")), flags)
+    return cransim.draw_channels(bandwidth_hz=system.bandwidth_hz, **model)
 
 
 def _loaded(path: Path, system: "System", flags: Mapping[str, Any]) -> "Channels":

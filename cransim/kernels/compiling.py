@@ -14,8 +14,9 @@ from numba.core.caching import FunctionCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fast-math: sums keep their order, so a result does not depend on the vector width.
-_COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER = {**_COMMON, "no_cpython_wrapper": True}
+_LEAF = {**_INNER, "_nrt": False}
 
 # Read at import, so that it describes the code that this process runs.
 _SOURCES = hashlib.sha256(
@@ -29,12 +30,12 @@ not_literal: Any = np.int64
 
 def kernel(function: Function) -> Function:
     """For compiled callers only. It cannot allocate, and so counts no references."""
-    return cast(Function, numba.njit(_nrt=False, **_INNER)(function))
+    return cast(Function, numba.njit(**_LEAF)(function))
 
 
 def inlined(function: Function) -> Function:
     """A small `kernel` that is merged into its callers."""
-    return cast(Function, numba.njit(_nrt=False, forceinline=True, **_INNER)(function))
+    return cast(Function, numba.njit(forceinline=True, **_LEAF)(function))
 
 
 def merged(function: Function) -> Function:

@@ -76,8 +76,8 @@ _operation(maximum, lambda builder, a, b: builder.select(builder.fcmp_ordered(">
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, arguments[0])
-    if isinstance(index_type, types.BaseTuple):
-        parts = zip(cgutils.unpack_tuple(builder, arguments[1]), index_type, strict=True)
+    if isinstance(index_type, types.Tuple | types.UniTuple):
+        parts = zip(cgutils.unpack_tuple(builder, arguments[1]), index_type.types, strict=True)
     else:
         parts = zip([arguments[1]], [index_type], strict=True)
     index = [context.cast(builder, value, kind, types.intp) for value, kind in parts]

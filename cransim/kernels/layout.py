@@ -65,7 +65,7 @@ OPTION = np.dtype(
 class Pool(NamedTuple):
     """The options under consideration on each subcarrier."""
 
-    count: np.ndarray  # (N,)
+    count: np.ndarray  # type: ignore[assignment]  # (N,)
     options: np.ndarray  # (N, slots) OPTION
     gains: np.ndarray  # (N, slots, row), zero outside the set
     uses: np.ndarray  # (N, slots, 2 rows) of the RRHs' power and fronthaul, in the prices' order

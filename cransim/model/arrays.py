@@ -23,7 +23,7 @@ def as_array(name: str, value: ArrayLike) -> np.ndarray:
 
 def frozen(array: np.ndarray, dtype: type) -> np.ndarray:
     """A read-only, C-ordered copy."""
-    copy = np.array(array, dtype=dtype, order="C")
+    copy: np.ndarray = np.array(array, dtype=dtype, order="C")
     copy.flags.writeable = False
     return copy
 

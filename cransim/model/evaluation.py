@@ -12,7 +12,7 @@ from cransim.model.errors import InputError, require_type
 from cransim.model.system import Limits, System, spell_out
 
 BUDGET_TOLERANCE = 1e-9
-"""How far, relatively, a power budget may be exceeded by rounding."""
+"""How far, relatively, a budget may be exceeded by rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,7 @@ def evaluate(channels: Channels, system: System, allocation: Allocation) -> Repo
         violations = (
             *_misplaced(system, limits, allocation, up, down),
             *_over_budget(limits, allocation, user, up),
+            *_over_fronthaul_rate(system, limits, allocation, rate),
         )
     mbps = throughput * system.bandwidth_hz / n_subcarriers / 1e6
     return Report(throughput, mbps, ul_rate, dl_rate, violations)
@@ -112,6 +113,22 @@ def _over_budget(
         ("power of RRH", allocation.dl_power_w.sum(axis=1), limits.rrh_power_w, "W"),
         ("fronthaul of RRH", allocation.rrhs.sum(axis=1), limits.fronthaul_limit, "subcarriers"),
     )
-    for name, used, budget, unit in budgets:
-        for node in (used > budget * (1 + BUDGET_TOLERANCE)).nonzero()[0].tolist():
-            yield f"{name} {node} is {used[node]:.10g} {unit}, over its {budget[node]:.10g}"
+    for budget in budgets:
+        yield from _exceeded(*budget)
+
+
+def _over_fronthaul_rate(
+    system: System, limits: Limits, allocation: Allocation, rate: np.ndarray
+) -> Iterator[str]:
+    """Each RRH of a set carries an uplink's quantized I and Q samples, or a downlink's data."""
+    if limits.fronthaul_bits is not None:
+        bits = np.where(allocation.uplink, 2 * system.quantizer_bits, rate)
+        used = np.where(allocation.rrhs, bits, 0).sum(axis=1)
+        mbps = system.bandwidth_hz / rate.size / 1e6
+        budget = limits.fronthaul_bits * mbps
+        yield from _exceeded("fronthaul rate of RRH", used * mbps, budget, "Mbit/s")
+
+
+def _exceeded(name: str, used: np.ndarray, budget: np.ndarray, unit: str) -> Iterator[str]:
+    for node in (used > budget * (1 + BUDGET_TOLERANCE)).nonzero()[0].tolist():
+        yield f"{name} {node} is {used[node]:.10g} {unit}, over its {budget[node]:.10g}"

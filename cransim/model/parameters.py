@@ -78,7 +78,10 @@ _TABLE = (
     Parameter("M", "n_rrhs", "size", "RRHs", 4, kind=int, low=1, high=512),
     Parameter("N", "n_subcarriers", "size", "Subcarriers", 64, kind=int, low=1, high=16384),
     Parameter("C", "fronthaul_limit", "system", "Fronthaul limit", None, "subcarriers per RRH",
-              int, 0, 10**9, per="RRH", note="N/2 rounded up; N when M = 1"),
+              int, 0, 10**9, per="RRH",
+              note="N/2 rounded up; N when M = 1 or fronthaul_mbps is set"),
+    Parameter("fronthaul_mbps", "fronthaul_mbps", "system", "Fronthaul rate", None, "Mbit/s",
+              high=1e12, per="RRH", note="no limit"),
     Parameter("P_u", "user_power_dbm", "system", "User power", 23.0, "dBm",
               low=-100, high=100, per="user"),
     Parameter("P_r", "rrh_power_dbm", "system", "RRH power", 30.0, "dBm",
@@ -89,6 +92,8 @@ _TABLE = (
     Parameter("B", "bandwidth_hz", "system", "Bandwidth", 10e6, "Hz", low=1, high=1e12),
     Parameter("N0", "noise_dbm_per_hz", "system", "Noise density", -174.0, "dBm/Hz",
               low=-300, high=100),
+    Parameter("noise_figure_db", "noise_figure_db", "system", "Receiver noise figure", 0.0, "dB",
+              high=100),
     Parameter("duplex", "duplex", "system", "Duplex mode", "flexible", kind=str,
               choices=("flexible", "tdd", "fdd")),
     Parameter("N_ul", "ul_band_subcarriers", "system", "Uplink band of fixed FDD", None,
@@ -110,6 +115,7 @@ _TABLE = (
 SEED = Parameter("seed", "seed", "draw", "Seed", 0, kind=int, high=2**63 - 1)
 REALIZATION = Parameter("realization", "realization", "draw", "Realization", 0,
                         kind=int, high=2**63 - 1)
+SLOT = Parameter("slot", "slot", "draw", "Slot", 0, kind=int, high=2**63 - 1)
 METHOD = Parameter("method", "method", "solver", "Dual method", "newton", kind=str,
                    choices=("newton", "ellipsoid"))
 TOLERANCE = Parameter("tolerance", "tolerance", "solver", "Gap at which to stop", None,

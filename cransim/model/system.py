@@ -17,11 +17,12 @@ PerNode = float | Sequence[float]
 class System:
     """Everything about a problem but its channels. Immutable, validated, keywords only.
 
-    The fronthaul limit, the powers and the weights take one number, or one per user or RRH.
+    The fronthaul limits, the powers and the weights take one number, or one per user or RRH.
     docs/model.md lists the units, defaults and ranges. `dataclasses.replace` gives a changed copy.
     """
 
     fronthaul_limit: int | Sequence[int] | None
+    fronthaul_mbps: PerNode | None
     user_power_dbm: PerNode
     rrh_power_dbm: PerNode
     ul_weight: PerNode
@@ -29,6 +30,7 @@ class System:
     quantizer_bits: int
     bandwidth_hz: float
     noise_dbm_per_hz: float
+    noise_figure_db: float
     duplex: str
     ul_band_subcarriers: int | None
     guard_subcarriers: int
@@ -42,6 +44,7 @@ class Limits(NamedTuple):
     """A `System` spelt out for one network size, in linear units, as read-only arrays."""
 
     fronthaul_limit: np.ndarray  # (M,) subcarriers
+    fronthaul_bits: np.ndarray | None  # (M,) bit/symbol
     user_power_w: np.ndarray  # (K,)
     rrh_power_w: np.ndarray  # (M,)
     ul_weight: np.ndarray  # (K,)
@@ -51,18 +54,15 @@ class Limits(NamedTuple):
     may_downlink: np.ndarray  # (N,) bool
 
 
-def default_fronthaul_limit(n_rrhs: int, n_subcarriers: int) -> int:
-    """The paper's choice of C: half the subcarriers, or all of them for a lone RRH."""
-    return n_subcarriers if n_rrhs == 1 else (n_subcarriers + 1) // 2
-
-
 @lru_cache(maxsize=256)
 def spell_out(system: System, shape: tuple[int, int, int]) -> Limits:
     """The limits of `system` on a network of `shape` (K, M, N); an error if it does not fit."""
     n_users, n_rrhs, n_subcarriers = shape
     values = asdict(system)
+    metered = system.fronthaul_mbps is not None
     if system.fronthaul_limit is None:
-        values["fronthaul_limit"] = default_fronthaul_limit(n_rrhs, n_subcarriers)
+        free = n_rrhs == 1 or metered
+        values["fronthaul_limit"] = n_subcarriers if free else (n_subcarriers + 1) // 2
 
     def per_node(name: str) -> np.ndarray:
         parameter, value = PARAMETERS[name], values[name]
@@ -76,6 +76,7 @@ def spell_out(system: System, shape: tuple[int, int, int]) -> Limits:
 
     limits = Limits(
         per_node("fronthaul_limit"),
+        per_node("fronthaul_mbps") * 1e6 * n_subcarriers / system.bandwidth_hz if metered else None,
         _watts(per_node("user_power_dbm")),
         _watts(per_node("rrh_power_dbm")),
         per_node("ul_weight"),
@@ -90,8 +91,9 @@ def spell_out(system: System, shape: tuple[int, int, int]) -> Limits:
 
 
 def noise_power_w(system: System, n_subcarriers: int) -> float:
-    """The noise on one subcarrier, N0·B/N."""
-    return 10 ** (system.noise_dbm_per_hz / 10 - 3) * system.bandwidth_hz / n_subcarriers
+    """The noise on one subcarrier, N0·B/N, raised by the noise figure."""
+    density_dbm = system.noise_dbm_per_hz + system.noise_figure_db
+    return 10 ** (density_dbm / 10 - 3) * system.bandwidth_hz / n_subcarriers
 
 
 def _watts(dbm: np.ndarray) -> np.ndarray:

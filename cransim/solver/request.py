@@ -16,6 +16,8 @@ def check_request(
     rules = find_scheme(scheme)
     n_users, _, n_subcarriers = shape
     limits = spell_out(system, shape)
+    if limits.fronthaul_bits is not None:
+        raise InputError(f"scheme {scheme!r} cannot take fronthaul_mbps.")
     if rules.equal_shares:
         usable = int((limits.may_uplink | limits.may_downlink).sum())
         if n_users > usable:
