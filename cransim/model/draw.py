@@ -1,4 +1,4 @@
-"""The paper's channel model: uniform positions, power-law path loss, Rayleigh fading."""
+"""Drawn channels: positions, then path loss, then fading. The defaults are the paper's model."""
 
 import math
 from collections.abc import Mapping
@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from cransim.model.channels import Channels
+from cransim.model.errors import InputError
+from cransim.model.multipath import PROFILES, tdl_power
 from cransim.model.parameters import (
     PARAMETERS,
     REALIZATION,
@@ -17,8 +19,20 @@ from cransim.model.parameters import (
     in_group,
 )
 from cransim.model.randomness import Stream, portable, rayleigh_power, uniform
+from cransim.model.umi import check_umi, umi_gain
 
 SPEED_OF_LIGHT = 299_792_458.0
+
+_RRH_POSITION = ("rrh_x_m", "rrh_y_m")
+_MODEL = (*in_group("channel"), PARAMETERS["bandwidth_hz"])
+_USED_ONLY_WITH = {
+    "path_loss_exponent": ("path_loss", ("power-law",)),
+    "reference_loss_db": ("path_loss", ("power-law",)),
+    "min_distance_m": ("path_loss", ("power-law",)),
+    "rrh_height_m": ("path_loss", ("umi",)),
+    "user_height_m": ("path_loss", ("umi",)),
+    "delay_spread_s": ("multipath", tuple(PROFILES)),
+}
 
 
 def draw_channels(
@@ -32,11 +46,14 @@ def draw_channels(
     bandwidth_hz: float = PARAMETERS["bandwidth_hz"].default,
     **model: Any,
 ) -> Channels:
-    """Draw one realization. `model` takes the channel model's parameters (docs/model.md).
+    """Draw one realization. `model` takes the parameters in docs/channel-models.md.
 
     The result is a pure function of the arguments. Raising a size adds users, RRHs or subcarriers
-    and leaves the gains of the others as they were. Another `slot` keeps the positions and the path
-    loss, and redraws the fading.
+    and leaves the gains of the others as they were. Another `slot` keeps the positions, the path
+    loss and the shadowing, and redraws the fading.
+
+    With a TDL profile, subcarriers are `bandwidth_hz` / N apart, so pass the `System`'s bandwidth.
+    Raising N then keeps the others' gains only if the bandwidth grows with it.
     """
     wrong = {key: model[key] for key in ("K", "M", "N") if key in model}
     sizes = wrong | {"n_users": n_users, "n_rrhs": n_rrhs, "n_subcarriers": n_subcarriers}
@@ -47,23 +64,68 @@ def draw_channels(
     model = check_model(shape, {"bandwidth_hz": bandwidth_hz, **model})
 
     user_xy = model["area_m"] * uniform((*key, Stream.USER_POSITION), (shape[0], 2))
-    rrh_xy = model["area_m"] * uniform((*key, Stream.RRH_POSITION), (shape[1], 2))
-    distance = np.maximum(distances_m(user_xy, rrh_xy), model["min_distance_m"])
-    loss_db = model["reference_loss_db"]
-    if loss_db is None:
-        loss_db = free_space_loss_db(model["carrier_hz"])
-    mean = (10 ** (-loss_db / 10) * distance ** -model["path_loss_exponent"])[..., None]
-    return Channels(
-        portable(mean * rayleigh_power((*key, Stream.UL_FADING, *later), shape)),
-        portable(mean * rayleigh_power((*key, Stream.DL_FADING, *later), shape)),
-        user_xy,
-        rrh_xy,
-    )
+    rrh_xy = _rrh_positions(key, shape[1], model)
+    distance = distances_m(user_xy, rrh_xy)
+    is_umi = model["path_loss"] == "umi"
+    mean = (umi_gain(key, distance, model) if is_umi else _power_law(distance, model))[..., None]
+    if (profile := model["multipath"]) in PROFILES:
+        streams = Stream.UL_TAPS, Stream.DL_TAPS
+        line = profile, model["delay_spread_s"], model["bandwidth_hz"] / shape[2]
+    else:
+        streams, line = (Stream.UL_FADING, Stream.DL_FADING), None
+
+    def gains(stream: Stream) -> np.ndarray:
+        address = (*key, stream, *later)
+        return portable(
+            mean * (tdl_power(address, shape, *line) if line else rayleigh_power(address, shape))
+        )
+
+    return Channels(gains(streams[0]), gains(streams[1]), user_xy, rrh_xy)
 
 
 def check_model(shape: tuple[int, ...], model: Mapping[str, Any]) -> dict[str, Any]:
     """The channel model's parameters and the bandwidth, checked for a network of `shape`."""
-    return checked((*in_group("channel"), PARAMETERS["bandwidth_hz"]), model)
+    values = checked(_MODEL, model)
+    for name, (switch, choices) in _USED_ONLY_WITH.items():
+        if values[switch] not in choices and values[name] != PARAMETERS[name].default:
+            raise InputError(
+                f"{name} is {values[name]:g}, but has no effect with {switch} {values[switch]}. "
+                f"Leave it out, or set {switch} to {' or '.join(choices)}."
+            )
+    if values["path_loss"] == "umi":
+        check_umi(values)
+    if values["rrh_x_m"] is not None or values["rrh_y_m"] is not None:
+        for name in _RRH_POSITION:
+            _check_coordinate(name, values[name], shape[1], values["area_m"])
+    return values
+
+
+def _check_coordinate(name: str, value: Any, n_rrhs: int, area_m: float) -> None:
+    if value is None:
+        raise InputError(f"{name} is missing: give both rrh_x_m and rrh_y_m, or neither.")
+    if np.size(value) not in (1, n_rrhs):
+        raise InputError(
+            f"{name} has {len(value)} values, but must have one, or one per RRH (M = {n_rrhs})."
+        )
+    if np.max(value) > area_m:
+        raise InputError(
+            f"{name} puts an RRH at {np.max(value):g} m, but the area reaches from 0 to "
+            f"area_m = {area_m:g} m."
+        )
+
+
+def _rrh_positions(key: tuple[int, ...], n_rrhs: int, model: Mapping[str, Any]) -> np.ndarray:
+    if model["rrh_x_m"] is None:
+        return model["area_m"] * uniform((*key, Stream.RRH_POSITION), (n_rrhs, 2))
+    return np.stack([np.full(n_rrhs, model[name]) for name in _RRH_POSITION], axis=1)
+
+
+def _power_law(distance_m: np.ndarray, model: Mapping[str, Any]) -> np.ndarray:
+    loss_db = model["reference_loss_db"]
+    if loss_db is None:
+        loss_db = free_space_loss_db(model["carrier_hz"])
+    distance_m = np.maximum(distance_m, model["min_distance_m"])
+    return 10 ** (-loss_db / 10) * distance_m ** -model["path_loss_exponent"]
 
 
 def distances_m(user_xy: np.ndarray, rrh_xy: np.ndarray) -> np.ndarray:

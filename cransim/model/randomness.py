@@ -21,17 +21,24 @@ class Stream(IntEnum):
     RRH_POSITION = 1
     UL_FADING = 2
     DL_FADING = 3
+    LINE_OF_SIGHT = 4
+    SHADOWING = 5
+    UL_TAPS = 6
+    DL_TAPS = 7
 
 
-def uniform(key: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray:
-    """Numbers in the open interval (0, 1). `key` starts with (seed, realization, stream)."""
+def uniform(key: tuple[int, ...], shape: tuple[int, ...], first: int = 0) -> np.ndarray:
+    """Numbers in the open interval (0, 1). `key` starts with (seed, realization, stream).
+
+    The first axis counts from `first`, so that a large array can be drawn in blocks.
+    """
     root = 0
     for part in key:
         root = (root + (part + 1) * _GOLDEN) & _MASK
         root = ((root ^ root >> 30) * _MULTIPLIERS[0]) & _MASK
         root = ((root ^ root >> 27) * _MULTIPLIERS[1]) & _MASK
         root ^= root >> 31
-    state = np.array(root, np.uint64)
+    state = np.array((root + first * _GOLDEN) & _MASK, np.uint64)
     for length in shape:
         state = state[..., None] + np.arange(1, length + 1, dtype=np.uint64) * np.uint64(_GOLDEN)
         for shift, multiplier in zip((30, 27), _MULTIPLIERS, strict=True):
@@ -44,6 +51,12 @@ def uniform(key: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray:
 def rayleigh_power(key: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray:
     """|h|² of independent Rayleigh fading with unit mean."""
     return -np.log(uniform(key, shape))
+
+
+def complex_normal(key: tuple[int, ...], shape: tuple[int, ...], first: int = 0) -> np.ndarray:
+    """Independent circular Gaussian numbers with unit mean power."""
+    pairs = uniform(key, (*shape, 2), first)
+    return np.sqrt(-np.log(pairs[..., 0])) * np.exp(2j * np.pi * pairs[..., 1])
 
 
 def portable(values: np.ndarray) -> np.ndarray:

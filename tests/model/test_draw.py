@@ -10,8 +10,10 @@ def mean_gain(channels, loss_db=38.468, exponent=3, least=1):
     return (10 ** (-loss_db / 10) * np.maximum(distance, least) ** -float(exponent))[..., None]
 
 
-def test_draws_are_nested():
-    small, large = draw_channels(3, 2, 5, seed=7), draw_channels(6, 5, 9, seed=7)
+@pytest.mark.parametrize("model", [{}, {"path_loss": "umi", "multipath": "tdl-a"}])
+def test_draws_are_nested(model):
+    small = draw_channels(3, 2, 5, seed=7, bandwidth_hz=5e6, **model)
+    large = draw_channels(6, 5, 9, seed=7, bandwidth_hz=9e6, **model)
     assert np.array_equal(small.gain_ul, large.gain_ul[:3, :2, :5])
     assert np.array_equal(small.gain_dl, large.gain_dl[:3, :2, :5])
     assert np.array_equal(small.user_xy, large.user_xy[:3])
@@ -45,6 +47,32 @@ def test_fading_is_independent_rayleigh_around_the_path_loss():
         assert abs(np.corrcoef(up.ravel(), other.ravel())[0, 1]) < 0.02
 
 
+@pytest.mark.parametrize("path_loss", ["power-law", "umi"])
+@pytest.mark.parametrize("multipath", ["independent", "tdl-a"])
+def test_another_slot_redraws_only_the_fading(path_loss, multipath):
+    first, *later = (
+        draw_channels(slot=s, path_loss=path_loss, multipath=multipath) for s in range(3)
+    )
+    fading = [
+        draw_channels(slot=s, multipath=multipath, reference_loss_db=0, path_loss_exponent=0)
+        for s in range(3)
+    ]
+    mean = first.gain_ul / fading[0].gain_ul
+    for channels, alone in zip(later, fading[1:], strict=True):
+        assert np.array_equal(channels.user_xy, first.user_xy)
+        assert np.array_equal(channels.rrh_xy, first.rrh_xy)
+        np.testing.assert_allclose(channels.gain_ul / alone.gain_ul, mean, rtol=5e-7)
+        np.testing.assert_allclose(channels.gain_dl / alone.gain_dl, mean, rtol=5e-7)
+    assert len({gain for f in fading for gain in (f.gain_ul[0, 0, 0], f.gain_dl[0, 0, 0])}) == 6
+
+
+def test_standard_draws_stay_the_same():
+    """Stored results depend on these numbers."""
+    channels = draw_channels(seed=5, realization=9, path_loss="umi", multipath="tdl-a")
+    assert channels.gain_ul[1, 2, 3] == 1.6434920983268882e-14
+    assert channels.gain_dl[7, 0, 63] == 2.4722055513848318e-09
+
+
 def test_model_parameters():
     plain = draw_channels()
     changed = draw_channels(area_m=50, carrier_hz=4e9, path_loss_exponent=2, min_distance_m=20)
@@ -65,6 +93,24 @@ def test_model_parameters():
         ({"area": 100}, "Did you mean 'area_m'"),
         ({"K": 4}, "K is spelt n_users"),
         ({"n_users": 1000, "n_rrhs": 256, "n_subcarriers": 8192}, "K·M·N"),
+        ({"slot": -1}, "slot is -1"),
+        ({"multipath": "tdl-b"}, "tdl-a"),
+        ({"path_loss": "umi", "path_loss_exponent": 4}, "no effect with path_loss umi"),
+        ({"path_loss": "umi", "reference_loss_db": 0}, "no effect with path_loss umi"),
+        ({"path_loss": "umi", "min_distance_m": 20}, "no effect with path_loss umi"),
+        ({"rrh_height_m": 10}, "set path_loss to umi"),
+        ({"user_height_m": 1.5}, "set path_loss to umi"),
+        ({"delay_spread_s": 100e-9}, "set multipath to tdl-a or tdl-c"),
+        ({"multipath": "tdl-a", "delay_spread_s": 100}, "from 0 to 0.0001 s"),
+        ({"path_loss": "umi", "carrier_hz": 400e6}, "carrier_hz is 4e"),
+        ({"path_loss": "umi", "carrier_hz": 140e9}, "carrier_hz is 1.4e"),
+        ({"path_loss": "umi", "area_m": 4000}, "at most 3535 m"),
+        ({"path_loss": "umi", "user_height_m": 1}, "from 1.5 to 22.5 m"),
+        ({"rrh_x_m": 1}, "rrh_y_m is missing"),
+        ({"rrh_y_m": 0}, "rrh_x_m is missing"),
+        ({"rrh_x_m": 1, "rrh_y_m": [1, 2]}, r"rrh_y_m has 2 values.*M = 4"),
+        ({"rrh_x_m": [1, 2, 3, 501], "rrh_y_m": 1}, "puts an RRH at 501 m"),
+        ({"rrh_x_m": -1, "rrh_y_m": 1}, "rrh_x_m is -1"),
     ],
 )
 def test_refusals(arguments, cause):
