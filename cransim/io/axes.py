@@ -124,22 +124,27 @@ def _by_length(variable: Variable, sizes: Mapping[str, int]) -> list[Role]:
     ]
     if len(fits) == 1 and "user" in sizes and "rrh" in sizes:
         return list(fits[0])
-    if variable.name in OWN_NAMES and len(variable.shape) == 3 and not variable.dims:
+    if variable.leaf in OWN_NAMES and len(variable.shape) == 3 and not variable.dims:
         # Against the names stand sizes that fit only other orders, or a short last axis.
         agreed = CUBE in fits and ("user" in sizes or shape[2] == max(shape))
         if agreed or not fits:
             return list(CUBE)
     if len(fits) == 1:
         return list(fits[0])
-    raise _uncertain(variable, fits[0] if fits else _guess(variable.shape))
+    if fits:  # people copy the example, so make it the likeliest order
+        raise _uncertain(variable, min(fits, key=lambda order: order[np.argmax(shape)] != CUBE[2]))
+    raise _uncertain(variable, _guess(variable))
 
 
-def _guess(shape: tuple[int, ...]) -> Sequence[Role]:
+def _guess(variable: Variable) -> Sequence[Role]:
     """An example of `axes` with the right number of entries."""
+    shape = variable.shape
     if len(shape) == 6:  # Sionna's: receiver, its antenna, transmitter, its antenna, time
         return ("user", 0, "rrh", 0, 0, "subcarrier")
     if len(shape) == 4:
-        return ("realization", *CUBE)
+        if variable.matlab:
+            return (*CUBE, "realization")
+        return (*CUBE, "part") if shape[3] == 2 else ("realization", *CUBE)
     roles: list[Role] = [*CUBE, *[0] * len(shape)]
     return roles[: max(len(shape), 2)]
 

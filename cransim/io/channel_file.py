@@ -41,7 +41,7 @@ class ChannelFile:
         self.path, self._system, self._seed, self._options = path, system, seed, options
         variables = list_variables(path)
         uplink, downlink = choose_sources(variables, options)
-        self._positions = find_positions(variables)
+        self._positions = find_positions(variables, uplink)
         counts = zip(CUBE, map(node_count, self._positions), strict=False)
         known = {role: count for role, count in counts if count} | dict(sizes)
         axes = options.get("axes")
@@ -60,7 +60,8 @@ class ChannelFile:
         ]
         doubts = (implausibility(self._power(*pair), system) for pair in enumerate(first))
         for doubt in dict.fromkeys(filter(None, doubts)):
-            warnings.warn(f"{path}: {doubt}", stacklevel=4)
+            which = ", realization 0" if self._stored > 1 else ""
+            warnings.warn(f"{path}{which}: {doubt}", stacklevel=4)
 
     def channels(self, realization: int = 0) -> Channels:
         """One realization, counted from 0."""
@@ -167,8 +168,12 @@ def _bad_value(
     at = f"at {place} (counted from 0)"
     name, value = source_name(layout.source), values[where]
     if np.isnan(value):
+        missing = np.isnan(values)
+        count = missing.sum()
+        last = count < missing.size and any(missing.ravel(o)[-count:].all() for o in ("C", "F"))
+        cut = "They are the last entries, so the file may be cut short. " if last else ""
         return InputError(
-            f"{name} is NaN or missing {at}; {np.isnan(values).sum()} such in all. "
+            f"{name} is NaN or missing {at}; {count} such in all. {cut}"
             f"To read them as blocked links, give {spelt('nan_as_blocked')}."
         )
     return InputError(

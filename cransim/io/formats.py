@@ -23,6 +23,8 @@ def list_variables(path: Path) -> list[Variable]:
     with parsing("the file"):
         if start.startswith(npy.MAGIC_PREFIX):
             return [_npy_variable(path)]
+        if start.startswith(b"PK") and path.suffix.lower() in (".xlsx", ".ods"):
+            raise InputError("this is a spreadsheet; save the sheet as CSV.")
         if start.startswith(b"PK"):
             return _npz_variables(path)
         if _HDF5 in (start[:8], start[512:]) or start.startswith((b"CDF", b"MATLAB 7.3")):
@@ -37,6 +39,8 @@ def list_variables(path: Path) -> list[Variable]:
         raise InputError("this is Octave's text format; save it again with save -v7.")
     if start.startswith(b"\x80"):
         raise InputError(f"this is a pickle, which could run code and is never read. {_FORMATS}")
+    if start.startswith(b"\x1f\x8b"):
+        raise InputError(f"this is compressed with gzip; unpack it first. {_FORMATS}")
     if path.suffix.lower() in _BINARY_SUFFIXES:
         raise InputError(f"this is no {path.suffix} file that can be read. {_FORMATS}")
     from cransim.io.table import table_variables

@@ -14,20 +14,26 @@ import numpy as np
 
 from cransim.io.variable import Index, Variable, is_numeric
 
+# Only the netCDF library unpacks and masks values. Older files lack the mark `_NCProperties`.
+_NETCDF_ATTRIBUTES = {"_Netcdf4Dimid", "_FillValue", "missing_value", "scale_factor", "add_offset"}
+
 
 def hdf5_variables(path: Path) -> list[Variable]:
     """The datasets of all groups."""
     variables: list[Variable] = []
+    attributes: set[str] = set()
 
     def visit(key: str, node: Any) -> None:
         # MATLAB keeps the contents of cells and objects in groups that start with "#".
         if isinstance(node, h5py.Dataset) and not key.startswith("#"):
             variables.append(_variable(path, key, node))
+            attributes.update(node.attrs)
 
     with h5py.File(path, "r", locking=False) as file:
         if "_NCProperties" not in file.attrs:
             file.visititems(visit)
-            return variables
+            if attributes.isdisjoint(_NETCDF_ATTRIBUTES):
+                return variables
     return netcdf_variables(path)
 
 

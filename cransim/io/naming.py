@@ -27,6 +27,7 @@ _CHANNEL_WORDS = {
     "pathloss",
     "loss",
 }
+_POLAR = {"mag", "magnitude", "abs", "amplitude", "phase", "angle"}
 _MOST_LISTED = 15
 
 
@@ -48,10 +49,11 @@ def choose_sources(
     return _inferred(variables)
 
 
-def find_positions(variables: Sequence[Variable]) -> list[Variable | None]:
-    """The arrays named `user_xy` and `rrh_xy`."""
+def find_positions(variables: Sequence[Variable], source: Source) -> list[Variable | None]:
+    """The arrays named `user_xy` and `rrh_xy`, beside the channels or else at the top."""
     by_name = {variable.name.lower(): variable for variable in variables}
-    return [by_name.get(name) for name in POSITIONS]
+    parent = source[0].parent.lower()
+    return [by_name.get(parent + name) or by_name.get(name) for name in POSITIONS]
 
 
 def source_name(source: Source) -> str:
@@ -75,7 +77,19 @@ def _named(variables: Sequence[Variable], text: str) -> Source:
             f"{text!r} names {', '.join(map(str, source))}, but must name one array, "
             "or a real and an imaginary part with the same axes."
         )
+    if len(source) == 2:
+        _check_parts(source)
     return source
+
+
+def _check_parts(source: Source) -> None:
+    """Refuse two arrays whose names show that they are no real and imaginary part."""
+    first, second = (set(words(variable.name)) for variable in source)
+    read_as = f"{source_name(source)} would be read as a real and an imaginary part"
+    if _DIRECTIONS.keys() & (first ^ second):
+        raise InputError(f"{read_as}. For two directions, give --ul-variable and --dl-variable.")
+    if _POLAR & (first ^ second):
+        raise InputError(f"{read_as}. The phase is not needed: name the magnitude alone.")
 
 
 def _inferred(variables: Sequence[Variable]) -> tuple[Source, Source]:
@@ -96,8 +110,15 @@ def _inferred(variables: Sequence[Variable]) -> tuple[Source, Source]:
         pair = _paired(named[0])
         if pair and pair[0] is pair[1] and len(cubes) > 1:
             pair = None
-    if pair:
+    # Channels saved in a cell array must not leave a matrix of distances as the only candidate.
+    unread = [v for v in variables if v.kind == "cell" and _CHANNEL_WORDS & set(words(v.name))]
+    if pair and (named or not unread):
         return pair
+    if unread and not named:
+        raise InputError(
+            f"{unread[0]} cannot be read; save it as one numeric array, or name another with "
+            f"--variable. {_contents(variables)}"
+        )
     if not groups:
         raise InputError(f"there is no numeric array with two or more axes. {_contents(variables)}")
     example = (named or cubes or list(groups.values()))[0][0].name
@@ -108,7 +129,7 @@ def _inferred(variables: Sequence[Variable]) -> tuple[Source, Source]:
 
 
 def _is_grid(variable: Variable, alone: bool) -> bool:
-    if variable.fetch is None or variable.name.lower() in POSITIONS or 0 in variable.shape:
+    if variable.fetch is None or variable.leaf.lower() in POSITIONS or 0 in variable.shape:
         return False
     if len(variable.shape) == 2 and variable.matlab and not alone:
         return min(variable.shape) > 1  # MATLAB saves scalars and vectors with two axes

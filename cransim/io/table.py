@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -10,8 +10,9 @@ import numpy as np
 
 from cransim.io.axes import role_of
 from cransim.io.cells import Row, number, numbers, split_rows
+from cransim.io.margins import counts_up, without_labels, without_titles
 from cransim.io.text import read_text
-from cransim.io.variable import Variable, read_whole
+from cransim.io.variable import Variable, read_whole, words
 from cransim.model.errors import InputError
 from cransim.model.parameters import MAX_LINKS
 
@@ -60,12 +61,33 @@ def table_variables(path: Path) -> list[Variable]:
             data = [row for row in _uncommented(rows[start:]) if row.cells != header]
             if not data:
                 raise InputError("there are no rows below the header.")
+            if delimiter == " " and header[0] in ("#", "%"):  # a comment mark, not a column
+                header, roles = header[1:], roles[1:]
             names = [cell.lstrip("#% ") for cell in header]
-            keys = sorted(roles.index(role) for role in set(roles) - {None, "part"})
+            keys = [roles.index(role) for role in set(roles) - {None, "part"}]
+            keys = sorted(keys + _antenna_columns(names, data))
             if len(keys) == sum(map(bool, names)):
                 raise InputError(f"the header has {', '.join(names)}, but no column such as gain.")
             return _long_form(_Columns(names, data, delimiter), keys)
     return [_without_header(_uncommented(rows), delimiter)]
+
+
+def _antenna_columns(names: Sequence[str], rows: Sequence[Row]) -> list[int]:
+    """The columns that number several antennas, which makes each of them an axis."""
+    found = []
+    for column, name in enumerate(names):
+        if {"antenna", "ant"}.intersection(words(name)):
+            entries = {cell for row in rows for cell in row.cells[column : column + 1]}
+            if len(entries) > 1 and _are_indices(entries):
+                found.append(column)
+    return found
+
+
+def _are_indices(cells: Collection[str]) -> bool:
+    """Whether the cells are whole numbers that start at 0 or 1."""
+    values = np.array([number(cell) for cell in cells], complex)
+    whole = values.size > 0 and (values == np.round(values.real)).all()
+    return bool(whole and values.real.min() in (0, 1))
 
 
 def _uncommented(rows: Sequence[Row]) -> list[Row]:
@@ -114,7 +136,8 @@ def _places(columns: _Columns, keys: Sequence[int]) -> tuple[tuple[int, ...], np
         names = ", ".join(columns.names[key] for key in keys)
         raise InputError(
             f"line {later} repeats the {names} of line {earlier}. Put two directions in two "
-            "columns, gain_ul and gain_dl, and number realizations in a column realization."
+            "columns, gain_ul and gain_dl, and name any further index column subcarrier, "
+            "realization or antenna."
         )
     if places.size < math.prod(shape) and firsts.min() != firsts.max():
         raise InputError(
@@ -125,22 +148,44 @@ def _places(columns: _Columns, keys: Sequence[int]) -> tuple[tuple[int, ...], np
     return shape, places
 
 
-def _without_header(rows: Sequence[Row], delimiter: str) -> Variable:
+def _without_header(given: Sequence[Row], delimiter: str) -> Variable:
     """Long form when the leading columns count through a grid; otherwise a matrix."""
-    if not rows or any(number(cell) is None for cell in rows[0].cells):
-        found = (
-            f"line {rows[0].line} is {delimiter.join(rows[0].cells)[:80]!r}" if rows else "empty"
-        )
+    rows = without_titles(given)
+    if not rows or number(rows[0].cells[-1]) is None:
+        line, cells = (rows or given or [Row(1, [])])[0]
         raise InputError(
             "this is no binary format that can be read, and as CSV it has no header with the "
-            f"columns user, rrh, subcarrier and gain ({found})."
+            f"columns user, rrh, subcarrier and gain (line {line} is "
+            f"{delimiter.join(cells)[:80]!r})."
         )
     width = max(len(row.cells) for row in rows)
-    columns = _Columns([f"column {index + 1}" for index in range(width)], rows, delimiter)
-    matrix = np.stack([columns.values(column) for column in range(width)], axis=1)
-    if width > 2 and np.isin(matrix[:, :-1].min(axis=0), (0, 1)).all():
-        leading = matrix[:, :-1]
-        if leading.any() and (leading == np.round(leading)).all():
-            (found_column,) = _long_form(columns, range(width - 1))
-            return Variable("array", found_column.shape, found_column.fetch)
+    n_keys = _count_index_columns(rows[1:] if counts_up(rows[0].cells) else rows, width)
+    if width > 2 and n_keys == width - 1:
+        (values,) = _long_form(_numbered(rows, delimiter), range(width - 1))
+        return Variable("array", values.shape, values.fetch)
+    if n_keys > 1 and len({row.cells[0] for row in rows}) < len(rows):
+        raise InputError(
+            f"the first {n_keys} columns look like indices, but {width - n_keys} more follow. "
+            "Name the columns in a header, such as user,rrh,subcarrier,re,im."
+        )
+    columns = _numbered(without_labels(rows), delimiter)
+    if not columns.names:
+        raise InputError("there are row and column labels, but no values.")
+    matrix = np.stack([columns.values(column) for column in range(len(columns.names))], axis=1)
     return Variable("array", matrix.shape, matrix.__getitem__)
+
+
+def _count_index_columns(rows: Sequence[Row], width: int) -> int:
+    """How many leading columns, short of the last, could be indices. Zeros alone are not."""
+    entries: list[set[str]] = []
+    for column in range(width - 1):
+        cells = {"".join(row.cells[column : column + 1]) for row in rows}
+        if not _are_indices(cells):
+            break
+        entries.append(cells)
+    return len(entries) if any(number(cell) for cells in entries for cell in cells) else 0
+
+
+def _numbered(rows: Sequence[Row], delimiter: str) -> _Columns:
+    width = max(len(row.cells) for row in rows)
+    return _Columns([f"column {index + 1}" for index in range(width)], rows, delimiter)

@@ -34,8 +34,9 @@ def read_start(path: str | os.PathLike[str], count: int) -> bytes:
 
 def read_text(path: str | os.PathLike[str]) -> str:
     """The text of a file, without a byte-order mark and with "\\n" ending each line."""
-    data = read_start(path, MAX_TEXT_BYTES + 1)
-    if len(data) > MAX_TEXT_BYTES:
+    too_large = os.path.isfile(path) and os.path.getsize(path) > MAX_TEXT_BYTES
+    data = b"" if too_large else read_start(path, MAX_TEXT_BYTES + 1)
+    if too_large or len(data) > MAX_TEXT_BYTES:  # a pipe's size is not known beforehand
         raise InputError(f"{path} is too large: a text file may have {MAX_TEXT_BYTES >> 20} MiB.")
     encoding = _marked_encoding(data)
     try:

@@ -29,6 +29,15 @@ class Variable:
     matlab: bool = False  # trailing axes of length 1 are dropped
     kind: str = "not numbers"  # what it holds instead, when `fetch` is None
 
+    @property
+    def leaf(self) -> str:
+        """The name without the struct or group that holds the array."""
+        return re.split(r"[./]", self.name)[-1]
+
+    @property
+    def parent(self) -> str:
+        return self.name.removesuffix(self.leaf)
+
     def read(self, index: Index = ()) -> np.ndarray:
         """Part of the array in double precision, real or complex, with NaN where it is masked."""
         if self.fetch is None:
@@ -105,5 +114,5 @@ def words(name: str) -> tuple[str, ...]:
     """The words of a name in lower case: "pathLoss_dB" gives path, loss, db."""
     name = re.sub(r"dB(m?)", r"_db\1_", name)
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", name)
-    name = re.sub(r"^([hg])(ul|dl|re|im|real|imag)$", r"\1_\2", name.lower())
+    name = re.sub(r"\b([hg])(ul|dl|re|im|real|imag)$", r"\1_\2", name.lower())
     return tuple(re.findall(r"[^\W_]+", name))

@@ -120,3 +120,67 @@ def test_bad_tables(rows, message, tmp_path, load):
 def test_text_is_decoded(encoding, tmp_path):
     (tmp_path / "a.toml").write_bytes("# Größe\r\nK = 8\r\n".encode(encoding))
     assert read_text(tmp_path / "a.toml") == "# Größe\nK = 8\n"
+
+
+def test_numpy_header_over_spaces(tmp_path, gain, load):
+    table = np.column_stack([*np.indices(gain.shape).reshape(3, -1), gain.ravel()])
+    np.savetxt(tmp_path / "g.txt", table, header="user rrh subcarrier gain")
+    np.testing.assert_array_equal(load(tmp_path / "g.txt").gain_ul, gain)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,1,2\n90.0,100,80\n70,110,120",
+        "1,90.0,100,80\n2,70,110,120",
+        ",0,1,2\n0,90,100,80\n1,70,110,120",
+        "rrh,1,2,3\nnorth,90,100,80\nsouth,70,110,120",
+        ",UE0,UE1,UE2\nRRH0,90,100,80\nRRH1,70,110,120",
+        "Path loss in dB\n\nUE0,UE1,UE2\n90,100,80\n70,110,120",
+    ],
+)
+def test_labels_of_a_matrix_are_not_values(text, tmp_path, load):
+    (tmp_path / "g.csv").write_text(text)
+    channels = load(tmp_path / "g.csv", axes="MK", unit="path-loss-db", fading="flat")
+    expected = [[1e-9, 1e-10, 1e-8], [1e-7, 1e-11, 1e-12]]
+    np.testing.assert_allclose(channels.gain_ul[..., 0].T, expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0,1,2\n90,100,80\n70,110,120", "line 1 counts 0, 1, 2, so it may hold labels or values"),
+        ("1,90,100\n2,70,110", "the first column counts 1, 2"),
+        ("9O,100,80\n70,110,120", "line 1 has '9O' for column 1"),
+        (",0,1\n0,,\n1,,", "labels, but no values"),
+        ("-,-,-\n70,110,120", "line 1 is '-,-,-'"),
+        ("0,0,0,1e-5,2e-5\n0,0,1,1e-5,2e-5", "first 3 columns look like indices, but 2 more"),
+        ("rx,tx,re,im\n0,0,1e-5,2e-5\n0,1,1e-5,2e-5", "first 2 columns look like indices"),
+    ],
+)
+def test_doubtful_matrices(text, message, tmp_path, load):
+    (tmp_path / "g.csv").write_text(text)
+    with pytest.raises(cransim.InputError, match=message):
+        load(tmp_path / "g.csv", axes="MK", unit="path-loss-db", fading="flat")
+
+
+def test_other_column_names_need_the_order(tmp_path, gain, load):
+    (tmp_path / "g.csv").write_text(long_form([gain], "rx,tx,f,value"))
+    np.testing.assert_array_equal(load(tmp_path / "g.csv", axes="KMN", unit="power").gain_ul, gain)
+
+
+def test_an_antenna_is_picked(tmp_path, gain, load):
+    both = np.stack([gain, 2 * gain], axis=2)
+    (tmp_path / "g.csv").write_text(long_form([both], "user,rrh,tx_antenna,subcarrier,gain"))
+    with pytest.raises(cransim.InputError, match=r"--axes user,rrh,0,subcarrier.*one antenna"):
+        load(tmp_path / "g.csv")
+    np.testing.assert_array_equal(load(tmp_path / "g.csv", axes="KM1N").gain_ul, 2 * gain)
+
+
+def test_a_cut_file_is_told_from_blocked_links(tmp_path, gain, load):
+    lines = long_form([gain]).splitlines()
+    for kept, cut in [(lines[:-100], True), (lines[:50] + lines[150:], False)]:
+        (tmp_path / "g.csv").write_text("\n".join(kept))
+        with pytest.raises(cransim.InputError, match="100 such in all") as error:
+            load(tmp_path / "g.csv")
+        assert ("may be cut short" in str(error.value)) == cut

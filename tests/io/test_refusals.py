@@ -115,13 +115,13 @@ def test_other_things_than_channel_files(tmp_path, h, load):
     (tmp_path / "h.pkl").write_bytes(pickle.dumps(h))
     (tmp_path / "h.png").write_bytes(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR")
     (tmp_path / "h.mat").write_text("# Created by Octave 8\n")
-    with zipfile.ZipFile(tmp_path / "h.xlsx", "w") as archive:
+    with zipfile.ZipFile(tmp_path / "h.zip", "w") as archive:
         archive.writestr("sheet.xml", "")
     for name, message in {
         "h.pkl": "pickle",
         "h.png": "not a text file",
         "h.mat": "save -v7",
-        "h.xlsx": "zip archive without NumPy arrays",
+        "h.zip": "zip archive without NumPy arrays",
         "none.npz": "No such file",
         ".": "is a folder",
     }.items():
