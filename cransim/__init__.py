@@ -21,18 +21,22 @@ if TYPE_CHECKING:
     from cransim.model.evaluation import evaluate as evaluate
     from cransim.model.system import System as System
     from cransim.solver.api import solve as solve
+    from cransim.solver.fairness import Schedule as Schedule
+    from cransim.solver.scheduling import schedule as schedule
     from cransim.solver.solution import Solution as Solution
 
 _HOMES = {
     "Allocation": "model.allocation",
     "Channels": "model.channels",
     "InputError": "model.errors",
+    "Schedule": "solver.fairness",
     "Solution": "solver.solution",
     "System": "model.system",
     "draw_channels": "model.draw",
     "evaluate": "model.evaluation",
     "load_channels": "io.channel_file",
     "read_sweep": "campaign.store",
+    "schedule": "solver.scheduling",
     "solve": "solver.api",
     "summarize": "campaign.statistics",
     "sweep": "campaign.api",

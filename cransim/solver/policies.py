@@ -1,0 +1,47 @@
+"""Scheduling policies: from the rates so far to one slot's weights.
+
+A link is one user in one direction. Arrays over links have shape (2, K), as in the kernels.
+"""
+
+import math
+
+import numpy as np
+
+from cransim.kernels.layout import DOWN, UP
+from cransim.model.channels import Channels
+from cransim.model.system import System, spell_out
+
+_LEAST_RATE = 1e-30  # bit/symbol; a weaker link's weight would drown the others in rounding errors
+
+
+def priorities(system: System, shape: tuple[int, int, int]) -> np.ndarray:
+    """The system's own weights."""
+    limits, weight = spell_out(system, shape), np.empty((2, shape[0]))
+    weight[DOWN], weight[UP] = limits.dl_weight, limits.ul_weight
+    return weight
+
+
+def lone_rates(channels: Channels, system: System) -> np.ndarray:
+    """About what each link gets from its best RRH and subcarrier alone; 0 if it is out of reach."""
+    limits = spell_out(system, channels.shape)
+    bits = np.inf if limits.fronthaul_bits is None else limits.fronthaul_bits
+    bits = np.where(limits.fronthaul_limit > 0, bits, 0.0)
+    down = channels.gain_dl.max(axis=2, where=limits.may_downlink, initial=0.0)
+    up = channels.gain_ul.max(axis=2, where=limits.may_uplink, initial=0.0)
+    received = np.empty((2, *channels.shape[:2]))
+    received[DOWN] = down * limits.rrh_power_w
+    received[UP] = up * limits.user_power_w[:, None] * (bits >= 2 * system.quantizer_bits)
+    rates = np.minimum(np.log1p(received / limits.noise_w) / math.log(2), bits).max(axis=2)
+    return np.where(rates >= _LEAST_RATE, rates, 0.0)
+
+
+def fair_weights(
+    priority: np.ndarray, total: np.ndarray, lone: np.ndarray, slot: int
+) -> np.ndarray:
+    """Priority over averaged rate: the slope of the sum of log rates.
+
+    That slope is infinite for a link that has had nothing. It counts as having had its lone rate,
+    divided by the slots that it has waited, so its weight grows until it is served.
+    """
+    average = np.where(total >= _LEAST_RATE, total, lone / (slot + 1)) / (slot + 1)
+    return np.divide(priority, average, out=np.zeros_like(average), where=lone > 0)

@@ -1,0 +1,146 @@
+"""`schedule`: one checked solve a slot, under the weights that a policy gives."""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+import numpy as np
+
+from cransim.kernels.layout import DOWN, UP, Problem
+from cransim.model.channels import Channels
+from cransim.model.errors import InputError, require_type
+from cransim.model.evaluation import evaluate
+from cransim.model.parameters import METHOD, TOLERANCE, WORK_LIMIT
+from cransim.model.system import System
+from cransim.solver.certificate import certify, combined, solve_parts
+from cransim.solver.drivers import Goal, Outcome, Start
+from cransim.solver.fairness import Schedule
+from cransim.solver.instance import Units, build_problem
+from cransim.solver.policies import fair_weights, lone_rates, priorities
+from cransim.solver.request import check_request
+from cransim.solver.schemes import Scheme
+from cransim.solver.slot_parameters import POLICY, PROPORTIONAL_FAIR
+from cransim.solver.solution import STATUSES
+
+WARMTH = 0.02
+"""How far off the last slot's prices are taken to be, in nats. At 0, every slot starts cold."""
+
+_DOUBTFUL_GAP = 0.005
+
+
+def schedule(
+    slots: Iterable[Channels],
+    system: System | None = None,
+    scheme: str = "optimal",
+    *,
+    policy: str = POLICY.default,
+    method: str = METHOD.default,
+    tolerance: float | None = None,
+    work_limit: int | None = None,
+) -> Schedule:
+    """Serve one network over many slots. `slots` gives each slot's channels, in order.
+
+    Under "proportional-fair", each slot is solved with the system's weights divided by the users'
+    averaged rates; under "sum-rate", with the system's weights as they are. The other arguments
+    are those of `solve`. docs/fairness.md has the details.
+    """
+    system = System() if system is None else system
+    fair = POLICY.check(policy) == PROPORTIONAL_FAIR
+    stream = _checked(slots)
+    first = next(stream)
+    rules = check_request(first.shape, system, scheme, method)
+    goal = Goal(rules.greedy, TOLERANCE.check(tolerance), WORK_LIMIT.check(work_limit))
+
+    priority = priorities(system, first.shape)
+    total, reachable = np.zeros_like(priority), np.zeros(priority.shape, bool)
+    rates, gaps, statuses, iterations = [], [], set(), 0
+    parts: tuple[Outcome, ...] = ()
+    last_unit = 0.0
+    for slot, channels in enumerate(chain([first], stream)):
+        problem, units = build_problem(channels, system, rules)
+        lone, weight = lone_rates(channels, system), priority
+        if fair:
+            weight = fair_weights(priority, total, lone, slot)
+            problem, units = _reweighted(problem, units, weight)
+        scale, last_unit = last_unit / units.throughput, units.throughput
+        prices = [scale * part.prices for part in parts]
+        parts, work = _solve(problem, rules, method, goal, system.duplex == "tdd", prices)
+
+        outcome = combined(parts)
+        report = evaluate(channels, system, units.allocation(outcome.plan))
+        rate = np.empty_like(total)
+        rate[DOWN], rate[UP] = report.dl_rate, report.ul_rate
+        objective = float((weight * rate).sum())
+        bound, status = certify(outcome, units, report, objective)
+
+        total += rate
+        reachable |= (lone > 0) & (priority > 0)
+        rates.append(rate)
+        gaps.append(1 - objective / bound if bound > 0 else 0.0)
+        statuses.add(status)
+        iterations += work
+    by_slot = np.array(rates)
+    return Schedule(
+        slot_ul_rate=by_slot[:, UP],
+        slot_dl_rate=by_slot[:, DOWN],
+        slot_gap=np.array(gaps),
+        ul_reachable=reachable[UP],
+        dl_reachable=reachable[DOWN],
+        status=max(statuses, key=list(STATUSES).index),
+        iterations=iterations,
+        policy=policy,
+        scheme=scheme,
+        method=method,
+        system=system,
+    )
+
+
+def _checked(slots: Iterable[Channels]) -> Iterator[Channels]:
+    if not isinstance(slots, Iterable) or isinstance(slots, str):
+        raise InputError(
+            f"slots is of type {type(slots).__name__}, but must give one cransim.Channels a slot, "
+            "as in (cransim.draw_channels(slot=slot) for slot in range(200))."
+        )
+    shape = None
+    for slot, channels in enumerate(slots):
+        require_type(f"slot {slot}", channels, Channels)
+        shape = shape or channels.shape
+        if channels.shape != shape:
+            raise InputError(
+                f"slot {slot} has (K, M, N) = {channels.shape}, but must have slot 0's {shape}."
+            )
+        yield channels
+    if shape is None:
+        raise InputError("slots is empty, or is a generator that was used up, but must have one.")
+
+
+def _reweighted(problem: Problem, units: Units, weight: np.ndarray) -> tuple[Problem, Units]:
+    """As if built from a system with these weights, at a tenth of the cost."""
+    top = float(weight.max()) or 1.0
+    allowed = problem.allowed & (weight > 0)[..., None]
+    return (
+        problem._replace(weight=weight / top, allowed=allowed),
+        units._replace(throughput=top / math.log(2)),
+    )
+
+
+def _solve(
+    problem: Problem, rules: Scheme, method: str, goal: Goal, tdd: bool, prices: list[np.ndarray]
+) -> tuple[tuple[Outcome, ...], int]:
+    """From the last slot's `prices`, and once more from cold if that leaves a wide gap.
+
+    At very low SNR the prices move so far between slots that they mislead the method. Returns
+    the parts with the smaller gap, and the iterations of both attempts.
+    """
+    attempts = []
+    if prices and WARMTH and method == "newton" and not rules.exhaustive:
+        starts = [Start(part, WARMTH) for part in prices]
+        attempts.append(solve_parts(problem, rules, method, goal, tdd, starts))
+    if not attempts or _gap(attempts[0]) > max(_DOUBTFUL_GAP, goal.gap()):
+        attempts.append(solve_parts(problem, rules, method, goal, tdd))
+    return min(attempts, key=_gap), sum(part.iterations for parts in attempts for part in parts)
+
+
+def _gap(parts: tuple[Outcome, ...]) -> float:
+    outcome = combined(parts)
+    return 1 - outcome.throughput / outcome.bound if outcome.bound > 0 else 0.0

@@ -1,0 +1,13 @@
+"""The parameters of a schedule over many slots. Light to import, for the command line."""
+
+from cransim.model.parameters import Parameter
+
+PROPORTIONAL_FAIR, SUM_RATE = "proportional-fair", "sum-rate"
+
+# fmt: off
+POLICY = Parameter("policy", "policy", "solver", "Scheduling policy", PROPORTIONAL_FAIR, kind=str,
+                   choices=(PROPORTIONAL_FAIR, SUM_RATE))
+SLOTS = Parameter("slots", "slots", "draw", "Slots", 200, kind=int, low=1, high=10**6)
+# fmt: on
+
+SCHEDULING = (POLICY, SLOTS)
