@@ -1,4 +1,5 @@
-FIGURES := subcarriers fronthaul power users rrhs users-large rrhs-large region duplex
+FIGURES := subcarriers fronthaul power users rrhs users-large rrhs-large region duplex \
+	fairness umi quantizer
 
 PYTHON ?= python3
 RESULTS ?= results
@@ -15,6 +16,8 @@ SWEEP := $(RUN) -m cransim sweep $${REALIZATIONS:+--realizations "$$REALIZATIONS
 	$${WORKERS:+--workers "$$WORKERS"} $${SCHEDULER:+--scheduler "$$SCHEDULER"}
 PLOT := $(RUN) -m cransim plot
 PLOT_FLAGS_region := --x ul_rate --y dl_rate
+PLOT_FLAGS_quantizer := --x beta --curves fronthaul_mbps
+FLAGGED := $(foreach figure,$(FIGURES),$(if $(PLOT_FLAGS_$(figure)),$(figure)))
 SWEEPS := $(FIGURES:%=sweep-%)
 PLOTS := $(FIGURES:%=plot-%)
 
@@ -25,7 +28,7 @@ help:
 	@echo 'make demo      sweep throughput against C, to build/demo/demo.nc and demo.png'
 	@echo 'make test      run the tests'
 	@echo 'make bench     measure the solver against its baselines'
-	@echo "make results   run the paper's sweeps and timings, or whatever is missing of them"
+	@echo "make results   run all figures' sweeps and timings, or whatever is missing of them"
 	@echo 'make plots     redraw the figures and docs/reproduction.md from the stored results'
 	@echo 'make FIGURE    one sweep and its figure (sweep-FIGURE and plot-FIGURE do one half):'
 	@echo '               $(FIGURES)'
@@ -56,8 +59,8 @@ bench: $(call environment,bench)
 results: $(SWEEPS) measurements
 
 # One process draws most figures, since loading the libraries takes longer than drawing.
-plots: plot-region
-	@$(PLOT) -- $(patsubst %,"$$RESULTS/%.nc",$(filter-out region,$(FIGURES)))
+plots: $(FLAGGED:%=plot-%)
+	@$(PLOT) -- $(patsubst %,"$$RESULTS/%.nc",$(filter-out $(FLAGGED),$(FIGURES)))
 	@$(RUN) scripts/reproduction.py -- "$$RESULTS"
 
 measurements: $(call environment,run)

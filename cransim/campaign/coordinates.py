@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cransim.campaign.parameters import SWEEPABLE, find
 from cransim.campaign.spec import Spec
-from cransim.campaign.variables import stored_variables
-from cransim.model.parameters import PARAMETERS, Parameter, find
+from cransim.model.parameters import PARAMETERS, Parameter
 from cransim.model.system import spell_out
 
 _FRONTHAUL = PARAMETERS["fronthaul_limit"]
@@ -34,11 +34,11 @@ def coordinates(spec: Spec) -> dict[str, xr.Variable]:
             found[symbol] = _fixed(find(symbol), value)
     if _FRONTHAUL.symbol not in found:
         found[_FRONTHAUL.symbol] = _fronthaul_used(spec)
-    for parameter in PARAMETERS.values():
+    for parameter in SWEEPABLE:
         if parameter.symbol in found:
             attrs = {"units": parameter.unit or "1", "long_name": parameter.label}
             found[parameter.symbol].attrs = attrs
-    for row in stored_variables(spec.store):
+    for row in spec.variables:
         found |= {dim: xr.Variable(dim, np.arange(spec.node_sizes[dim])) for dim in row.dims}
     return found
 

@@ -13,7 +13,7 @@ from cransim._version import __version__
 from cransim.campaign.coordinates import coordinates, dimension_labels
 from cransim.campaign.results import Results
 from cransim.campaign.spec_reader import parse_spec, with_defaults
-from cransim.campaign.variables import FAILED, INFEASIBLE, stored_variables
+from cransim.campaign.variables import FAILED, INFEASIBLE
 from cransim.io.text import read_start
 from cransim.model.errors import InputError
 
@@ -40,7 +40,7 @@ def to_dataset(results: Results) -> xr.Dataset:
     dims = ("scheme", *spec.axes, "realization")
     shape = (len(spec.schemes), *spec.grid_shape, spec.realizations)
     variables = {}
-    for row in stored_variables(spec.store):
+    for row in spec.variables:
         first, array = int(not row.per_scheme), results.arrays[row.name]
         values = array.reshape(shape[first:] + array.shape[3 - first :])
         attrs = {"units": row.units, "long_name": row.long_name}

@@ -15,7 +15,6 @@ from cransim.campaign.request import Request
 from cransim.campaign.results import Piece, bytes_per_solve, total_bytes
 from cransim.campaign.resume import starting_results
 from cransim.campaign.store import Store
-from cransim.campaign.variables import stored_variables
 
 _SAMPLE_SECONDS = 3.0
 _SAMPLE_DRAWS = 200
@@ -69,7 +68,7 @@ def _sample(request: Request) -> list[worker.Batch]:
 def _compressed_bytes(request: Request, pieces: list[Piece]) -> int:
     """The sample's size after the file's own filters: a byte shuffle, then deflate."""
     total = 0
-    for row in stored_variables(request.spec.store):
+    for row in request.spec.variables:
         tables = (piece.solves if row.per_scheme else piece.draws for piece in pieces)
         values = np.concatenate([table[row.name] for table in tables])
         shuffled = values.reshape(-1, 1).view(np.uint8).T.tobytes()

@@ -49,7 +49,8 @@ def describe_grid(spec: Spec) -> str:
         "realization": spec.realizations,
     }
     factors = " × ".join(f"{size:,} {name}{'s' * (size != 1)}" for name, size in sizes.items())
-    return f"{factors} = {np.prod(spec.shape):,} solves"
+    each = ", each a schedule of many slots" if spec.scheduled else ""
+    return f"{factors} = {np.prod(spec.shape):,} solves{each}"
 
 
 def problem_lines(results: Results) -> Iterator[str]:
@@ -82,14 +83,20 @@ def reproduction(spec: Spec, cell: int) -> list[str]:
     point, name = spec.point(index), spec.schemes[scheme]
     sizes = {size.name: value for size, value in zip(in_group("size"), point.shape, strict=True)}
     draw = _keywords(sizes | {"seed": spec.seed, "realization": realization})
-    if spec.channels:
+    if point.scheduling:
+        model = _keywords(_changed(point.model))
+        slots = f"for slot in range({point.scheduling['slots']})"
+        channels = f"[{_call('draw_channels', *draw, 'slot=slot', *model)} {slots}]"
+    elif spec.channels:
         options = _keywords(spec.channels.options)
         channels = _call("load_channels", repr(spec.channels.file), "system", *draw, *options)
     else:
         channels = _call("draw_channels", *draw, *_keywords(_changed(point.model)))
     if name in SCHEMES:
         system = point.system
-        last = _call("solve", "channels", "system", repr(name), *_keywords(spec.solver_options))
+        settings = _keywords({"policy": point.scheduling.get("policy"), **spec.solver_options})
+        function = "schedule" if point.scheduling else "solve"
+        last = _call(function, "channels", "system", repr(name), *settings)
     else:
         system = with_fronthaul_limit(point.system, point.shape)
         function = name if name.isidentifier() else "own_scheme"

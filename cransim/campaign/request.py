@@ -45,6 +45,8 @@ def make_request(
 ) -> Request:
     own = named(own_schemes)
     given = parse_spec(load_table(source), own)
+    if given.scheduled:
+        _check_scheduled(given)
     if realizations is not None:
         given = replace(given, realizations=REALIZATIONS.check(realizations))
     folder = Path() if isinstance(source, Mapping) else Path(source).parent
@@ -74,6 +76,19 @@ def check_limits(spec: Spec) -> None:
             f"with its `store`, the sweep's results take {size / 2**30:,.1f} GiB of memory, "
             f"but may take {MAX_BYTES >> 30}. {advice}"
         )
+
+
+def _check_scheduled(spec: Spec) -> None:
+    """Refuse what a sweep with slots cannot do."""
+    advice = "cransim.schedule in Python takes each slot's channels from anywhere"
+    refused = {
+        f"[channels], since it redraws the fading; {advice}": spec.channels,
+        "own schemes": any(scheme not in SCHEMES for scheme in spec.schemes),
+        'store = "allocations", since each slot has its own': "allocations" in spec.store,
+    }
+    for what, is_asked_for in refused.items():
+        if is_asked_for:
+            raise InputError(f"a sweep with slots or a policy cannot take {what}.")
 
 
 def _check_points(spec: Spec, files: FileChannels | None) -> None:

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from cransim.campaign.spec import Spec
-from cransim.campaign.variables import MISSING, STATUS_DTYPE, stored_variables
+from cransim.campaign.variables import MISSING, STATUS_DTYPE
 
 
 @dataclass
@@ -63,7 +63,7 @@ class Results:
                 np.nan,
                 row.dtype,
             )
-            for row in stored_variables(spec.store)
+            for row in spec.variables
         }
 
     def has(self, *statuses: str) -> np.ndarray:
@@ -118,7 +118,7 @@ class Results:
         sources = [place[place >= 0] for place in places]
         new.status[np.ix_(*targets)] = self.status[np.ix_(*sources)]
         sizes = {dim: min(size, self.spec.node_sizes[dim]) for dim, size in spec.node_sizes.items()}
-        for row in stored_variables(spec.store):
+        for row in spec.variables:
             first, nodes = int(not row.per_scheme), [slice(sizes[dim]) for dim in row.dims]
             source: Any = (*np.ix_(*sources[first:]), *nodes)
             target: Any = (*np.ix_(*targets[first:]), *nodes)
@@ -147,7 +147,7 @@ def _table(spec: Spec, length: int, per_scheme: bool) -> np.ndarray:
     keys = [("cell", "<i8"), ("status", STATUS_DTYPE)] if per_scheme else [("draw", "<i8")]
     columns = [
         (row.name, row.dtype, tuple(sizes[dim] for dim in row.dims))
-        for row in stored_variables(spec.store)
+        for row in spec.variables
         if row.per_scheme == per_scheme
     ]
     table = np.zeros(length, [*keys, *columns])

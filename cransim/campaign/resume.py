@@ -73,6 +73,7 @@ def _settings(spec: Spec) -> dict[str, Any]:
     """All that decides a solve's numbers, apart from where it lies on the grid."""
     options = spec.channels.options if spec.channels else {}
     return {
+        "a realization": "many slots" if spec.scheduled else "one slot",
         "seed": spec.seed,
         **spec.solver_options,
         **spec.fixed,

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cransim.campaign.variables import NODE_DIMS
-from cransim.model.parameters import PARAMETERS, find, in_group
+from cransim.campaign.parameters import find
+from cransim.campaign.variables import NODE_DIMS, Variable, stored_variables
+from cransim.model.parameters import PARAMETERS, in_group
 from cransim.model.system import System
+from cransim.solver.slot_parameters import SCHEDULING
 
 
 class Link(NamedTuple):
@@ -40,6 +42,7 @@ class Point(NamedTuple):
     shape: tuple[int, int, int]
     model: dict[str, Any]
     system: System
+    scheduling: dict[str, Any]  # `policy` and `slots`; empty in a sweep without slots
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,15 @@ class Spec:
         return {dim: max(self.values_of(size.symbol)) for dim, size in sizes}
 
     @property
+    def scheduled(self) -> bool:
+        """Whether a solve is a whole schedule: one layout over many slots."""
+        return any(p.symbol in (*self.fixed, *self.axes, *self.linked) for p in SCHEDULING)
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return stored_variables(self.store, self.scheduled)
+
+    @property
     def solver_options(self) -> dict[str, Any]:
         return {"method": self.method, "tolerance": self.tolerance, "work_limit": self.work_limit}
 
@@ -104,7 +116,8 @@ class Spec:
                 groups[parameter.group][name] = values[parameter.symbol]
         system = System(**groups["system"])
         model = groups["channel"] | {"bandwidth_hz": system.bandwidth_hz}
-        return Point(tuple(groups["size"].values()), model, system)
+        scheduling = {p.name: values[p.symbol] for p in SCHEDULING if p.symbol in values}
+        return Point(tuple(groups["size"].values()), model, system, scheduling)
 
     def describe_point(self, index: int) -> str:
         return ", ".join(f"{axis} = {value}" for axis, value in self.axis_values(index).items())

@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any
 
 from cransim.campaign import typed_values as typed
+from cransim.campaign.parameters import SWEEPABLE, find
 from cransim.campaign.spec import FileSource, Link, Spec, Stop
 from cransim.campaign.variables import STORE_OPTIONS
 from cransim.io.options import OPTIONS, checked_options
@@ -20,7 +21,6 @@ from cransim.model.parameters import (
     TOLERANCE,
     WORK_LIMIT,
     Parameter,
-    find,
 )
 from cransim.solver.schemes import SCHEMES
 
@@ -87,12 +87,14 @@ def with_defaults(spec: Spec) -> Spec:
     """`spec` with every parameter set, those added after a stored spec was written included."""
     fixed = {
         parameter.symbol: spec.fixed.get(parameter.symbol, parameter.default)
-        for parameter in PARAMETERS.values()
+        for parameter in (SWEEPABLE if spec.scheduled else PARAMETERS.values())
         if parameter.symbol not in spec.axes
         and parameter.symbol not in spec.linked
         and not (spec.channels and parameter.group == "channel")
     }
-    return replace(spec, fixed=fixed, realizations=spec.realizations or REALIZATIONS.default)
+    realizations = spec.realizations or REALIZATIONS.default
+    store = ("user_rates",) if spec.scheduled else spec.store
+    return replace(spec, fixed=fixed, realizations=realizations, store=store)
 
 
 def _is_parameter(key: object) -> bool:

@@ -22,7 +22,8 @@ def summarize(
 ) -> xr.Dataset:
     """The mean of `variable` over the realizations, its interval, and counts of what is left out.
 
-    With `baseline`, each scheme is also compared with that scheme on the same draws.
+    With `baseline`, each scheme is also compared with that scheme on the same draws, or each
+    policy with that policy.
     docs/dataset.md lists the result's variables.
     """
     _check(dataset, variable, baseline, confidence)
@@ -40,8 +41,9 @@ def summarize(
         **{f"n_{name}": (count, "1", f"Status {name}") for name, count in counts.items()},
     }
     if baseline is not None:
-        change = values - values.sel(scheme=baseline, drop=True)
-        reference = values.sel(scheme=baseline, drop=True).where(change.notnull())
+        reference = values.sel({_baselines(dataset)[baseline]: baseline}, drop=True)
+        change = values - reference
+        reference = reference.where(change.notnull())
         difference, difference_ci = _interval(change, confidence)
         scale = _interval(reference, confidence)[0]
         scale = scale.where(scale != 0)
@@ -100,7 +102,11 @@ def _check(dataset: xr.Dataset, variable: str, baseline: str | None, confidence:
         raise unknown_name("variable", variable, numeric)
     if isinstance(confidence, bool) or not isinstance(confidence, Real) or not 0 < confidence < 1:
         raise InputError(f"confidence is {confidence!r}, but must lie between 0 and 1.")
-    if baseline is not None:
-        schemes = dataset["scheme"].values.tolist() if "scheme" in dataset.dims else []
-        if baseline not in schemes:
-            raise unknown_name("baseline", baseline, schemes)
+    if baseline is not None and baseline not in (names := list(_baselines(dataset))):
+        raise unknown_name("baseline", baseline, names)
+
+
+def _baselines(dataset: xr.Dataset) -> dict[str, str]:
+    """The dimension of each name that can be a baseline."""
+    dims = (dim for dim in ("scheme", "policy") if dim in dataset.dims)
+    return {name: dim for dim in dims for name in dataset[dim].values.tolist()}

@@ -1,12 +1,14 @@
 """What a sweep stores about each solve. Workers, the journal and the file all follow this table."""
 
 from collections.abc import Callable, Collection
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cransim.model.allocation import Allocation
 from cransim.model.channels import Channels
+from cransim.solver.fairness import FIELDS, Schedule
 
 FEASIBLE, INFEASIBLE = "feasible", "infeasible"
 FAILED, MISSING, SKIPPED = "failed", "missing", "skipped"
@@ -28,13 +30,20 @@ class Outcome(NamedTuple):
     channels: Channels
 
 
+class Run(NamedTuple):
+    """One layout's result, in a sweep with slots."""
+
+    schedule: Schedule
+    seconds: float
+
+
 class Variable(NamedTuple):
     """One stored variable. It is NaN where there is no result."""
 
     name: str
     units: str
     long_name: str
-    of: Callable[[Outcome], Any]
+    of: Callable[[Any], Any]  # from an Outcome, or in a sweep with slots from a Run
     dtype: str = "f8"
     dims: tuple[str, ...] = ()  # after `realization`, from NODE_DIMS
     option: str | None = None  # the entry of the spec's `store` that asks for it
@@ -44,6 +53,11 @@ class Variable(NamedTuple):
 def _uplinks(outcome: Outcome) -> int:
     allocation = outcome.allocation
     return int(np.count_nonzero(allocation.uplink & (allocation.user >= 0)))
+
+
+def _of_schedule(field: str, prefix: str = "", dtype: str = "f8") -> Variable:
+    dims, units, long_name = FIELDS[field]
+    return Variable(prefix + field, units, long_name, attrgetter(f"schedule.{field}"), dtype, dims)
 
 
 _RATE = "bit/symbol"
@@ -76,11 +90,23 @@ _TABLE = (
     Variable("gain_dl", "1", "Downlink power gain", lambda o: o.channels.gain_dl,
              "f8", NODE_DIMS, "allocations", per_scheme=False),
 )
+_SCHEDULE_TABLE = (
+    _of_schedule("throughput"),
+    Variable("ul_rate", _RATE, "Uplink rate", lambda run: run.schedule.ul_rate.sum()),
+    Variable("dl_rate", _RATE, "Downlink rate", lambda run: run.schedule.dl_rate.sum()),
+    *map(_of_schedule, ("geometric_mean_rate", "ul_p5", "dl_p5", "ul_jain", "dl_jain")),
+    _of_schedule("starved", dtype="f4"),
+    *map(_of_schedule, ("mean_gap", "worst_gap")),
+    Variable("solve_time", "s", "Time of all slots", lambda run: run.seconds, "f4"),
+    _of_schedule("ul_rate", "user_"),
+    _of_schedule("dl_rate", "user_"),
+)
 # fmt: on
 
 STORE_OPTIONS = tuple(dict.fromkeys(row.option for row in _TABLE if row.option))
 
 
-def stored_variables(store: Collection[str]) -> tuple[Variable, ...]:
+def stored_variables(store: Collection[str], scheduled: bool) -> tuple[Variable, ...]:
     """The variables of a sweep whose spec has this `store`, `status` aside."""
-    return tuple(row for row in _TABLE if row.option is None or row.option in store)
+    table = _SCHEDULE_TABLE if scheduled else _TABLE
+    return tuple(row for row in table if row.option is None or row.option in store)

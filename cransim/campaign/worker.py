@@ -7,7 +7,7 @@ import platform
 import time
 import traceback
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ import numpy as np
 from cransim._version import __version__
 from cransim.campaign.results import Piece
 from cransim.campaign.spec import Point, Spec
-from cransim.campaign.variables import FAILED, FEASIBLE, INFEASIBLE, Outcome, stored_variables
+from cransim.campaign.variables import FAILED, FEASIBLE, INFEASIBLE, Outcome, Run
 from cransim.model.channels import Channels
 from cransim.model.draw import draw_channels
 from cransim.model.errors import InputError
@@ -102,23 +102,29 @@ def run_batch(driver: str, job: bytes, cells: np.ndarray, sent: Sent, seconds: f
     spec, own = _unpack_job(job)
     piece = Piece.blank(spec, cells, FAILED)
     piece.versions = _versions()
-    variables = stored_variables(spec.store)
+    variables = spec.variables
     columns = [(row, piece.solves[row.name]) for row in variables if row.per_scheme]
     shared = [(row, piece.draws[row.name]) for row in variables if not row.per_scheme]
     status, points = piece.solves["status"], lru_cache(64)(spec.point)
     places = zip(*(index.tolist() for index in np.unravel_index(cells, spec.shape)), strict=True)
 
-    draws, done, start = _Draws(spec.seed), 0, time.perf_counter()
+    draws = _Draws(spec.seed)
+
+    def run(name: str, point: Point, realization: int) -> tuple[str, Outcome | Run]:
+        if point.scheduling:
+            return _run_schedule(name, point, realization, spec)
+        channels = (
+            sent[point.shape, realization] if spec.channels else draws.get(point, realization)
+        )
+        if name in own:
+            return _run_own(own[name], channels, point.system)
+        return _run_built_in(name, channels, point.system, spec)
+
+    done, start = 0, time.perf_counter()
     for scheme, index, realization in places:
         point, name = points(index), spec.schemes[scheme]
         try:
-            channels = (
-                sent[point.shape, realization] if spec.channels else draws.get(point, realization)
-            )
-            if name in own:
-                result, outcome = _run_own(own[name], channels, point.system)
-            else:
-                result, outcome = _run_built_in(name, channels, point.system, spec)
+            result, outcome = run(name, point, realization)
         except _Infeasible as error:
             status[done] = INFEASIBLE
             piece.causes[int(cells[done])] = str(error)[:_CAUSE_LENGTH]
@@ -175,6 +181,16 @@ def _run_built_in(name: str, channels: Channels, system: System, spec: Spec) -> 
     seconds = time.perf_counter() - start
     rates = found.throughput, found.upper_bound, found.ul_rate, found.dl_rate
     return found.status, Outcome(*rates, seconds, found.allocation, channels)
+
+
+def _run_schedule(name: str, point: Point, realization: int, spec: Spec) -> tuple[str, Run]:
+    from cransim.solver.scheduling import schedule
+
+    draw = partial(draw_channels, *point.shape, seed=spec.seed, realization=realization)
+    slots = (draw(slot=slot, **point.model) for slot in range(point.scheduling["slots"]))
+    policy, start = point.scheduling["policy"], time.perf_counter()
+    found = schedule(slots, point.system, name, policy=policy, **spec.solver_options)
+    return found.status, Run(found, time.perf_counter() - start)
 
 
 def _run_own(function: Any, channels: Channels, system: System) -> tuple[str, Outcome]:

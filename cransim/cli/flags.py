@@ -7,7 +7,18 @@ from typing import Any
 import click
 
 from cransim.io.options import OPTIONS
-from cransim.model.parameters import Parameter
+from cransim.model.parameters import (
+    METHOD,
+    REALIZATION,
+    SEED,
+    TOLERANCE,
+    WORK_LIMIT,
+    Parameter,
+    in_group,
+)
+
+SOLVER = (METHOD, TOLERANCE, WORK_LIMIT)
+NETWORK = (*in_group("size"), SEED, REALIZATION)
 
 PATH = click.Path(path_type=Path, readable=False)
 """A file's name, unchecked: whoever opens it reports what is wrong."""

@@ -25,7 +25,8 @@ from cransim.plots.files import check_figure_target, save_figure
     metavar="NAME",
     help="An axis, or a variable such as ul_rate. [default: the axis with the most values]",
 )
-@click.option("--y", default="throughput", metavar="NAME", show_default=True, help="A variable.")
+@click.option("--y", metavar="NAME", help="A variable. [default: throughput]")
+@click.option("--curves", metavar="NAME", help="An axis to draw as curves, in place of panels.")
 @click.option(
     "--select",
     multiple=True,
@@ -36,12 +37,14 @@ def command(
     datasets: tuple[Path, ...],
     targets: tuple[Path, ...],
     x: str | None,
-    y: str,
+    y: str | None,
+    curves: str | None,
     select: tuple[str, ...],
 ) -> None:
     """Draw a sweep, finished or running.
 
-    Curves are means with 95 % confidence bands. Further axes become panels.
+    Curves are means with 95 % confidence bands. Further axes become panels. A sweep with slots
+    is drawn as the distribution of its users' rates, unless --x or --y is given.
     """
     selection = dict(map(_selection, select))
     if targets and len(datasets) > 1:
@@ -50,10 +53,15 @@ def command(
         check_figure_target(target)
 
     from cransim.plots.curves import selected
+    from cransim.plots.distribution import distribution_figure
     from cransim.plots.sweep import sweep_figure
 
     for dataset in datasets:
-        figure = sweep_figure(selected(cransim.read_sweep(dataset), selection), x, y)
+        sweep = selected(cransim.read_sweep(dataset), selection)
+        if "policy" in sweep.coords and not (x or y):
+            figure = distribution_figure(sweep, curves)
+        else:
+            figure = sweep_figure(sweep, x, y or "throughput", curves)
         for target in targets or (dataset.with_suffix(".png"), dataset.with_suffix(".pdf")):
             save_figure(figure, target)
             click.echo(target)

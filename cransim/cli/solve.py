@@ -8,25 +8,24 @@ import click
 
 import cransim
 from cransim.cli.flags import (
+    NETWORK,
     PATH,
+    SOLVER,
     SectionCommand,
     file_flags,
     given,
     parameter_flag,
     parameter_flags,
 )
+from cransim.cli.saving import check_result_target, save_result
 from cransim.io.options import OPTIONS
-from cransim.io.saving import check_target, written_aside
 from cransim.model.errors import InputError
-from cransim.model.parameters import METHOD, REALIZATION, SEED, TOLERANCE, WORK_LIMIT, in_group
+from cransim.model.parameters import SEED, in_group
 from cransim.plots.files import check_figure_target, save_figure
 from cransim.solver.schemes import SCHEMES, find_scheme
 
 if TYPE_CHECKING:
-    from cransim import Channels, Solution, System
-
-_SOLVER = (METHOD, TOLERANCE, WORK_LIMIT)
-_NETWORK = (*in_group("size"), SEED, REALIZATION)
+    from cransim import Channels, System
 
 
 @click.command("solve", cls=SectionCommand)
@@ -49,10 +48,10 @@ def command(
     """
     scheme = scheme.lower()
     find_scheme(scheme)
-    settings = given(_SOLVER, flags)
+    settings = given(SOLVER, flags)
     system = cransim.System(**given(in_group("system"), flags))
     if out:
-        _check_solution_target(out)
+        check_result_target(out, "solution")
     if plot:
         check_figure_target(plot)
     channels = _loaded(channel_file, system, flags) if channel_file else _drawn(system, flags)
@@ -63,7 +62,7 @@ def command(
 
     click.echo(as_json(solution) if want_json else as_text(solution))
     if out:
-        _save(solution, out)
+        save_result(solution, out)
     if plot:
         from cransim.plots.solution import solution_figure
 
@@ -71,8 +70,8 @@ def command(
 
 
 command.params += [
-    *parameter_flags("Solver", _SOLVER),
-    *parameter_flags("Network", _NETWORK),
+    *parameter_flags("Solver", SOLVER),
+    *parameter_flags("Network", NETWORK),
     *parameter_flags("System", in_group("system")),
     *parameter_flags("Drawn channels", in_group("channel")),
     *file_flags("Channel file"),
@@ -90,7 +89,7 @@ def _file_options(flags: Mapping[str, Any]) -> dict[str, Any]:
 def _drawn(system: "System", flags: Mapping[str, Any]) -> "Channels":
     for name in _file_options(flags):
         raise InputError(f"{OPTIONS[name].flag} is for a channel file, but none is given.")
-    model = given((*_NETWORK, *in_group("channel")), flags)
+    model = given((*NETWORK, *in_group("channel")), flags)
     return cransim.draw_channels(bandwidth_hz=system.bandwidth_hz, **model)
 
 
@@ -102,27 +101,4 @@ def _loaded(path: Path, system: "System", flags: Mapping[str, Any]) -> "Channels
             raise InputError(
                 f"{parameter_flag(parameter)} is for drawn channels, but these come from {path}."
             )
-    return cransim.load_channels(path, system, **given(_NETWORK, flags), **options)
-
-
-def _check_solution_target(path: Path) -> None:
-    """Only an earlier solution may be replaced: a sweep or a channel file would be lost."""
-    check_target(path)
-    if path.exists() and path.stat().st_size:
-        from netCDF4 import Dataset
-
-        try:
-            with Dataset(path.resolve()) as old:
-                replaceable = {"cransim_version", "scheme"} <= set(old.ncattrs())
-        except OSError:
-            replaceable = False
-        if not replaceable:
-            raise InputError(f"{path} exists and is no saved solution. Choose another --out.")
-
-
-def _save(solution: "Solution", path: Path) -> None:
-    with written_aside(path) as scratch:
-        try:
-            solution.to_xarray().to_netcdf(scratch, engine="netcdf4")
-        except RuntimeError as error:  # how the netCDF library reports a full disk
-            raise OSError(f"cannot write {path}: {error}") from error
+    return cransim.load_channels(path, system, **given(NETWORK, flags), **options)

@@ -1,7 +1,9 @@
 """From a sweep to the curves of a figure: which axis runs along, and which lines there are."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -9,7 +11,8 @@ import xarray as xr
 from cransim.campaign.statistics import summarize
 from cransim.model.errors import InputError, unknown_name
 from cransim.model.parameters import PARAMETERS
-from cransim.plots.style import BOUND, duplex_look, plain, scheme_looks
+from cransim.plots.labels import curve_name
+from cransim.plots.style import BOUND, MOST_VALUES, duplex_look, plain, scheme_looks, value_looks
 
 _BASELINES = ("exhaustive", "optimal", "heuristic")
 
@@ -59,28 +62,83 @@ def selected(dataset: xr.Dataset, selection: Mapping[str, Sequence[Any]]) -> xr.
     return dataset
 
 
-def curves(dataset: xr.Dataset, variable: str, along: str | None) -> Curves:
-    """One curve a scheme and duplex mode. Beside `exhaustive`, the dual bound is one more."""
+def without_lone_axes(dataset: xr.Dataset, *kept: str | None) -> xr.Dataset:
+    """The sweep with its numeric axes in order. An axis with one value becomes a setting."""
+    axes = axes_of(dataset)
+    dataset = dataset.sortby([axis for axis in axes if dataset[axis].dtype.kind in "iuf"])
+    return dataset.squeeze([axis for axis in axes if dataset.sizes[axis] == 1 and axis not in kept])
+
+
+def curve_axis(dataset: xr.Dataset, name: str | None, x: str | None = None) -> str | None:
+    """The axis whose values are curves: the one named, or else `policy` if there is one."""
+    if name is None:
+        return "policy" if "policy" in axes_of(dataset) and x != "policy" else None
+    axis = matching("axis", name, axes_of(dataset))
+    if axis == x:
+        raise InputError(f"{axis} cannot be both --x and --curves.")
+    if dataset.sizes[axis] > MOST_VALUES:
+        raise InputError(
+            f"{axis} has {dataset.sizes[axis]} values, but --curves can tell {MOST_VALUES} apart. "
+            f"Choose some, as in --select {axis}={dataset[axis].values[0]}."
+        )
+    return axis
+
+
+def facets_of(dataset: xr.Dataset, dims: Sequence[str], most: int) -> list[dict[str, Any]]:
+    """Every combination of the values of `dims`."""
+    count = math.prod(dataset.sizes[dim] for dim in dims)
+    if count > most:
+        raise InputError(
+            f"{', '.join(dims)} make {count} panels, but a figure may have {most}. Choose "
+            f"some, as in --select {dims[0]}={dataset[dims[0]].values[0]}."
+        )
+    values = product(*(dataset[dim].values.tolist() for dim in dims))
+    return [dict(zip(dims, entry, strict=True)) for entry in values]
+
+
+def lines_of(
+    schemes: Mapping[str, xr.Dataset], along: str | None, by: str | None
+) -> tuple[dict[str, xr.Dataset], dict[str, dict[str, Any]]]:
+    """The data and the look of a line for each scheme, duplex mode and value of the axis `by`.
+
+    The value sets the colour, and with a lone scheme the marker too.
+    """
+    first = next(iter(schemes.values()))
+    values = first[by].values.tolist() if by else []
+    variants = list(zip(values, value_looks(values), strict=True))
+    modes = _modes(first, along, by) or [""]
+    lines, looks = {}, {}
+    for scheme, look in scheme_looks(list(schemes)).items():
+        for mode, (value, own) in product(modes, variants or [(None, {})]):
+            label, change = duplex_look(mode) if mode else ("", {})
+            parts, place = [plain(scheme), label], {"duplex": mode} if mode else {}
+            if by:
+                place[by] = value
+                parts = [*parts[len(schemes) == 1 :], curve_name(first[by], value)]
+                own = own if len(schemes) == 1 else {"color": own["color"]}
+            key = ", ".join(filter(None, parts))
+            lines[key], looks[key] = schemes[scheme].sel(place, drop=True), look | own | change
+    return lines, looks
+
+
+def _modes(dataset: xr.Dataset, along: str | None, by: str | None) -> list[str]:
+    is_free = "duplex" in dataset.dims and "duplex" not in (along, by)
+    return dataset["duplex"].values.tolist() if is_free else []
+
+
+def curves(dataset: xr.Dataset, variable: str, along: str | None, by: str | None) -> Curves:
+    """The means of `lines_of`. Beside `exhaustive`, the dual bound is one more scheme."""
     schemes = dataset["scheme"].values.tolist()
     table = xr.Dataset({variable: dataset[variable], "status": dataset["status"]})
     rows = {scheme: table.sel(scheme=scheme, drop=True) for scheme in schemes}
     compared = variable == "throughput"
-    if compared and {"exhaustive", "optimal"} <= set(schemes):
+    if compared and {"exhaustive", "optimal"} <= set(schemes) and "upper_bound" in dataset:
         bound = dataset["upper_bound"].sel(scheme="optimal", drop=True)
         rows[BOUND] = rows["optimal"].assign(throughput=bound)
-    modes = (
-        dataset["duplex"].values.tolist() if "duplex" in dataset.dims and along != "duplex" else []
-    )
-
-    lines, looks = {}, {}
-    for scheme, look in scheme_looks(list(rows)).items():
-        for mode in modes or [None]:
-            label, change = duplex_look(mode) if mode else ("", {})
-            key = ", ".join(filter(None, (plain(scheme), label)))
-            lines[key] = rows[scheme].sel(duplex=mode, drop=True) if mode else rows[scheme]
-            looks[key] = look | change
+    lines, looks = lines_of(rows, along, by)
     baseline = None
-    if compared and len(lines) > 1:
+    if compared and len(lines) > 1 and not by:
+        modes = _modes(dataset, along, by)
         best = next((scheme for scheme in _BASELINES if scheme in schemes), schemes[0])
         mode = "flexible" if "flexible" in modes else modes[0] if modes else None
         baseline = f"{plain(best)}, {duplex_look(mode)[0]}" if mode else plain(best)

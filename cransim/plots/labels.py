@@ -1,16 +1,19 @@
 """The words on a sweep's figure: axis labels, the settings, and what the means leave out."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from cransim.campaign.parameters import SWEEPABLE
 from cransim.campaign.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT
-from cransim.model.parameters import PARAMETERS, in_group
+from cransim.model.parameters import in_group
 from cransim.plots.style import plain, symbol
 
-_ALWAYS_SHOWN = (*(parameter.symbol for parameter in in_group("size")), "C")
+_ALWAYS_SHOWN = (*(parameter.symbol for parameter in in_group("size")), "C", "policy", "slots")
 _MOST_LISTED = 6
+_MEANS = "Means of {} draws, with 95 % confidence intervals."
 
 
 def axis_label(array: xr.DataArray) -> str:
@@ -31,10 +34,31 @@ def setting(name: str, value: Any) -> str:
     return f"{symbol(name)} = {value_text(value)}"
 
 
-def settings(dataset: xr.Dataset) -> list[str]:
-    """The sizes, and every parameter that is not at its default or that follows an axis."""
+def title(facet: Mapping[str, Any]) -> str:
+    return ", ".join(setting(*entry) for entry in facet.items())
+
+
+def curve_name(axis: xr.DataArray, value: Any) -> str:
+    """A value of the axis that is drawn as curves: short, since it stands in a legend."""
+    if axis.dtype.kind not in "iuf":
+        return value_text(value)
+    name, units = str(axis.name), axis.attrs.get("units", "1")
+    if symbol(name) == plain(name) and units != "1":
+        return f"{value_text(value)} {plain(units)}"
+    return setting(name, value)
+
+
+def settings(dataset: xr.Dataset, by: str | None) -> list[str]:
+    """The sizes, and every parameter that is not at its default or that follows an axis.
+
+    With the axis `by` as curves, also what the legend then leaves unsaid.
+    """
     shown = []
-    for parameter in PARAMETERS.values():
+    if by and dataset[by].dtype.kind in "iuf":
+        shown.append(f"Curves by {dataset[by].attrs.get('long_name', by).lower()}")
+    if by and dataset.sizes["scheme"] == 1:
+        shown.append(f"scheme = {value_text(dataset['scheme'][0])}")
+    for parameter in SWEEPABLE:
         name = parameter.symbol
         if name not in dataset.coords or name in dataset.dims:
             continue
@@ -64,13 +88,13 @@ def _following(coordinate: xr.DataArray, axis: xr.DataArray) -> str:
     return f"{name} follows {leader}"
 
 
-def notes(dataset: xr.Dataset) -> list[str]:
+def notes(dataset: xr.Dataset, first: str = _MEANS) -> list[str]:
     """How many draws a mean has, and each kind of solve that is left out or was cut short."""
     status = dataset["status"]
     solved = (~status.isin(NO_RESULT)).sum("realization")
     least, most = int(solved.min()), int(solved.max())
     draws = f"{most:,}" if least == most else f"{least:,} to {most:,}"
-    lines = [f"Means of {draws} draws, with 95 % confidence intervals."]
+    lines = [first.format(draws)]
     if missing := int((status == MISSING).sum()):
         lines.append(f"Unfinished: {missing:,} of {status.size:,} solves have not run.")
     for scheme in dataset["scheme"].values.tolist():

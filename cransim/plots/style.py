@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib.style
 
 from cransim.model.parameters import PARAMETERS
+from cransim.solver.slot_parameters import POLICY
 
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
 BOUND = "dual bound"
@@ -54,6 +55,18 @@ _LOOKS = {
 }
 _OWN_COLOURS = ("#E69F00", "#7B3294", "#8C510A", "#01665E", "#B2182B")
 _OWN_MARKERS = ("*", "P", "h", ">", "p", "X")
+_VALUE_COLOURS = (
+    "#000000",
+    "#D55E00",
+    "#0072B2",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "0.5",
+)
+_VALUE_MARKERS = "os^Dv*Px"
+MOST_VALUES = len(_VALUE_COLOURS)
 _DUPLEX = {
     "flexible": ("flexible FDD", {"linestyle": "-"}),
     "tdd": ("TDD", {"linestyle": "--", "fillstyle": "full"}),
@@ -76,6 +89,18 @@ def scheme_looks(schemes: Sequence[str]) -> dict[str, dict[str, Any]]:
         colour, marker, line = _LOOKS.get(scheme) or next(spare)
         looks[scheme] = {"color": colour, "marker": marker, "linestyle": line, "fillstyle": "none"}
     return looks
+
+
+def value_looks(values: Sequence[Any]) -> list[dict[str, Any]]:
+    """A colour and a marker for each value of an axis. A policy always has the same."""
+    ranks = (
+        POLICY.choices.index(value) if value in POLICY.choices else rank
+        for rank, value in enumerate(values)
+    )
+    return [
+        {"color": _VALUE_COLOURS[rank], "marker": _VALUE_MARKERS[rank], "fillstyle": "none"}
+        for rank in ranks
+    ]
 
 
 def duplex_look(duplex: str) -> tuple[str, dict[str, Any]]:

@@ -1,46 +1,57 @@
 """A sweep's figure: a panel of means for each facet, above a panel of losses."""
 
 import math
-import textwrap
-from itertools import product
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from cransim.model.errors import InputError
 from cransim.plots import labels, panels
-from cransim.plots.curves import Curves, axes_of, curves, matching, variables_of
+from cransim.plots.curves import (
+    Curves,
+    axes_of,
+    curve_axis,
+    curves,
+    facets_of,
+    matching,
+    variables_of,
+    without_lone_axes,
+)
+from cransim.plots.frame import framed
 from cransim.plots.style import COLUMN_INCHES, PAGE_INCHES, paper_style
 
 _MOST_FACETS = 36
-_MEAN_INCHES, _LOSS_INCHES, _LINE_INCHES = 2.2, 1.25, 0.14
-_NOTE_LETTERS_PER_INCH = 20
+_MEAN_INCHES, _LOSS_INCHES = 2.2, 1.25
 
 
-def sweep_figure(dataset: xr.Dataset, x: str | None = None, y: str = "throughput") -> Figure:
-    """Variable `y` against `x`: an axis, or another variable, which gives a trade-off curve."""
+def sweep_figure(
+    dataset: xr.Dataset, x: str | None = None, y: str = "throughput", by: str | None = None
+) -> Figure:
+    """Variable `y` against `x`: an axis, or another variable, which gives a trade-off curve.
+
+    Each value of the axis `by` has its own curves.
+    """
     y = matching("variable", y, variables_of(dataset))
     x = x and matching("axis or variable", x, axes_of(dataset) + variables_of(dataset))
-    dataset = dataset.squeeze([a for a in axes_of(dataset) if dataset.sizes[a] == 1 and a != x])
-    axes = axes_of(dataset)
+    by = curve_axis(dataset, by, x)
+    dataset = without_lone_axes(dataset, x, by)
+    axes = [axis for axis in axes_of(dataset) if axis != by]
     along = x if x in axes else max(axes, key=lambda a: _length(dataset[a]), default=None)
-    dataset = dataset.sortby([a for a in axes if dataset[a].dtype.kind in "iuf"] or [])
-    means = curves(dataset, y, along)
+    means = curves(dataset, y, along, by)
     if means.summary["mean"].isnull().all():
         raise InputError(f"there is nothing to draw: no solve has a value for {y} yet.")
-    across = curves(dataset, x, along) if x and x not in axes else None
-    facets = _facets(means.summary, along)
+    across = curves(dataset, x, along, by) if x and x not in axes else None
+    others = [axis for axis in axes if axis in means.summary.dims and axis != along]
+    facets = facets_of(dataset, others, _MOST_FACETS)
     with paper_style():
         figure, grid = _frame(
-            dataset, means, len(facets), losses=bool(means.baseline and not across)
+            dataset, means, len(facets), by, losses=bool(means.baseline and not across)
         )
         for facet, (top, *below) in zip(facets, grid, strict=True):
             shown = means._replace(summary=means.summary.sel(facet))
-            top.set_title(", ".join(labels.setting(*entry) for entry in facet.items()))
+            top.set_title(labels.title(facet))
             if across:
                 panels.draw_trade_off(top, across.summary.sel(facet), shown, along)
             else:
@@ -55,31 +66,16 @@ def _length(axis: xr.DataArray) -> tuple[bool, int]:
     return axis.dtype.kind in "iuf", axis.size
 
 
-def _facets(summary: xr.Dataset, along: str | None) -> list[dict[str, Any]]:
-    dims = [str(dim) for dim in summary["mean"].dims if dim not in ("scheme", along)]
-    count = math.prod(summary.sizes[dim] for dim in dims)
-    if count > _MOST_FACETS:
-        raise InputError(
-            f"{', '.join(dims)} make {count} panels, but a figure may have {_MOST_FACETS}. Choose "
-            f"some, as in --select {dims[0]}={summary[dims[0]].values[0]}."
-        )
-    values = product(*(summary[dim].values.tolist() for dim in dims))
-    return [dict(zip(dims, entry, strict=True)) for entry in values]
-
-
 def _frame(
-    dataset: xr.Dataset, means: Curves, n_facets: int, losses: bool
+    dataset: xr.Dataset, means: Curves, n_facets: int, by: str | None, losses: bool
 ) -> tuple[Figure, list[list[Axes]]]:
     """The figure with its legend and notes, and each facet's panels from top to bottom."""
     n_columns = n_facets if n_facets <= 4 else 3 if n_facets in (5, 6, 9) else 4
     n_rows = math.ceil(n_facets / n_columns)
     width = COLUMN_INCHES if n_facets <= 3 else PAGE_INCHES
     heights = [_MEAN_INCHES, _LOSS_INCHES] if losses else [_MEAN_INCHES + 0.2]
-    notes = _wrapped(dataset, width)
-    per_row = max(1, int(width / (0.42 + 0.054 * max(map(len, means.looks)))))
-    legend_rows = math.ceil(len(means.looks) / per_row)
-    margins = 0.4 + _LINE_INCHES * (len(notes) + legend_rows)
-    figure = Figure(figsize=(width, n_rows * sum(heights) + margins), layout="constrained")
+    notes = [", ".join(labels.settings(dataset, by)), *labels.notes(dataset)]
+    figure = framed(width, n_rows * sum(heights), means.looks, notes)
     cells = figure.add_gridspec(n_rows * len(heights), n_columns, height_ratios=heights * n_rows)
     grid: list[list[Axes]] = []
     for index in range(n_facets):
@@ -96,30 +92,7 @@ def _frame(
             panel.tick_params(labelleft=column == 0, labelbottom=level == len(heights) - 1)
             stack.append(panel)
         grid.append(stack)
-    figure.legend(
-        [Line2D([], [], **look) for look in means.looks.values()],
-        list(means.looks),
-        loc="outside upper center",
-        ncols=math.ceil(len(means.looks) / legend_rows),
-    )
-    figure.supxlabel("\n".join(notes), x=0.01, ha="left", fontsize=6.5, color="0.25")
     return figure, grid
-
-
-def _wrapped(dataset: xr.Dataset, width: float) -> list[str]:
-    """The settings and the notes as lines, never broken inside a formula or an equation."""
-    letters = int(width * _NOTE_LETTERS_PER_INCH)
-    paragraphs = filter(None, (", ".join(labels.settings(dataset)), *labels.notes(dataset)))
-    return [
-        line
-        for text in paragraphs
-        for line in textwrap.wrap(
-            text.replace(" = ", "\u00a0=\u00a0"),
-            letters + text.count("$"),
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-    ]
 
 
 def _scale_and_label(

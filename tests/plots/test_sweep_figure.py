@@ -131,3 +131,24 @@ def test_refusals():
     dataset["status"][:] = "missing"
     with pytest.raises(InputError, match="nothing to draw"):
         sweep_figure(dataset)
+
+
+def test_an_axis_as_curves_in_one_panel():
+    dataset = sweep({"optimal": 1}, beta=[2, 4], fronthaul_mbps=[50, 20, 100])
+    dataset["fronthaul_mbps"].attrs = {"long_name": "Fronthaul rate", "units": "Mbit/s"}
+    figure = sweep_figure(dataset, by="fronthaul_mbps")
+    (panel,) = figure.axes
+    assert list(lines(panel)) == ["20 Mbit/s", "50 Mbit/s", "100 Mbit/s"]
+    np.testing.assert_allclose(lines(panel)["50 Mbit/s"].get_xydata(), [[2, 1000], [4, 2000]])
+    assert len({line.get_marker() for line in panel.lines}) == 3
+    assert "Curves by fronthaul rate, scheme = optimal" in note(figure)
+
+
+def test_curves_of_several_schemes_and_their_refusals():
+    dataset = sweep({"optimal": 1, "epa": 0.5}, K=[1, 2], M=range(1, 10))
+    drawn = lines(sweep_figure(dataset, by="n_users").axes[0])
+    assert drawn["epa, $K$ = 2"].get_ydata()[0] == 10
+    assert len({(line.get_color(), line.get_marker()) for line in drawn.values()}) == 4
+    for x, by, message in [("K", "K", "both"), ("K", "M", "9 values"), ("K", "C", "unknown axis")]:
+        with pytest.raises(InputError, match=message):
+            sweep_figure(dataset, x, by=by)
