@@ -12,15 +12,19 @@ from cransim.kernels.lanes import LANES, add_up, load, zeros
 from cransim.kernels.layout import (
     DOWN,
     IDLE,
+    METER_NATS,
     UP,
     Pool,
     Problem,
     begin_option,
     copy_option,
+    is_metered,
     rrh_key,
     toggle_rrh,
     user_key,
 )
+from cransim.kernels.logarithm import log1p
+from cransim.kernels.meter import set_toll
 from cransim.kernels.options import downlink_snr, quantized
 
 
@@ -70,7 +74,7 @@ def thin_out(
         option.note = margin
         if option.user == best.user and option.direction == best.direction and slot != top:
             apart = zeros()
-            for j in range(row, 2 * row, LANES):
+            for j in range(row, pool.uses.shape[2], LANES):
                 change = load(pool.uses, (n, slot, j)) - load(pool.uses, (n, top, j))
                 apart += change * change * load(prices, j)
             option.note = min(margin, swing * add_up(apart))
@@ -103,15 +107,20 @@ def admit_variants(
     best = pool.options[n, top]
     if best.user == IDLE:
         return
-    growth, total = best.weight, best.total
+    growth, total, metered, carried = best.weight, best.total, is_metered(problem), problem.ul_load
     if best.direction == UP:
         total += 1.0
     elif problem.equal_power:
         growth *= 2.0 * total * total / (1.0 + total * total)
     else:
-        growth = downlink_snr(total, growth, best.peak) / total
+        if metered:
+            growth -= set_toll(pool, n, top, prices) / METER_NATS
+        snr = downlink_snr(total, growth, best.peak)
+        growth, carried = snr / total, log1p(snr) / METER_NATS if metered else 0.0
     for m in range(problem.capacity.size):
         cost = prices[row + m] * problem.load[n, m]
+        if metered:
+            cost += prices[2 * row + m] * carried
         gain = problem.snr[best.direction, best.user, m, n]
         boost = (
             quantized(gain * best.power, problem.eta) if best.direction == UP else gain / prices[m]

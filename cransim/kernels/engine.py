@@ -3,11 +3,28 @@
 import numpy as np
 
 from cransim.kernels.compiling import entry_point, merged, not_literal
-from cransim.kernels.layout import Plan, Pool, Problem, copy_option, new_pool, price_offsets
+from cransim.kernels.layout import (
+    METER_NATS,
+    Plan,
+    Pool,
+    Problem,
+    copy_option,
+    is_metered,
+    new_pool,
+    price_offsets,
+)
+from cransim.kernels.meter import top_dl_weight
 from cransim.kernels.newton import Dual, Smoothing, minimise, new_dual
 from cransim.kernels.options import update
-from cransim.kernels.powers import add_extras, scale_to_budgets, write_plan, write_splits
+from cransim.kernels.powers import (
+    add_extras,
+    ignore_tolls,
+    scale_to_budgets,
+    write_plan,
+    write_splits,
+)
 from cransim.kernels.pricing import Rule
+from cransim.kernels.rationing import fill_meters, ration
 from cransim.kernels.relaxation import Settings, Work, dual_value, relax
 from cransim.kernels.repair import fit_fronthaul
 from cransim.kernels.rounding import Effort, improve, new_tabu, round_shares
@@ -64,18 +81,24 @@ def _recover(problem: Problem, work: Work, settings: Settings, bound: float, pla
     unit = min(bound / n_subcarriers, 1.0)
     effort = Effort(reach=0.07 * unit, patience=7 + 2 * n_rrhs, moves=16 * n_rrhs + 29)
     throughput, enough = -1.0, 4.0 * settings.tolerance * bound
+    metered, room = is_metered(problem), work.screen.scratch
+    cut = top_dl_weight(problem) * METER_NATS if metered else 0.0
     for attempt in range(settings.rounds):
         if attempt > 0:
             wider = Rule(settings.greedy, settings.node_limit, effort.reach, 1.0, 1e9)
             dual_value(problem, work, dual.prices, wider)
             update(problem, pool, dual.prices)
-        round_shares(pool, dual, tabu, unit)
+        round_shares(pool, dual, tabu, unit, cut)
         improve(pool, dual, tabu, effort, unit)
         for n in range(n_subcarriers):
             copy_option(pool, n, tabu.best[n], chosen, 0)
             chosen.count[n] = 1
-        fit_fronthaul(problem, chosen, dual.prices, work.screen.scratch[0])
+        fit_fronthaul(problem, chosen, dual.prices, room[0])
+        if metered:
+            fill_meters(problem, chosen, attempt == 1, room)
         value = _set_powers(problem, chosen, dual, fixed, 0.07 * settings.tolerance * bound)
+        if metered:
+            value = ration(problem, chosen, room)
         if value > throughput:
             throughput = value
             write_plan(chosen, plan)
@@ -94,6 +117,8 @@ def _set_powers(problem: Problem, chosen: Pool, dual: Dual, fixed: Dual, accurac
         fixed.prices[j] = dual.prices[j]
         fixed.budget[j] = 0.0 if nu <= j < lam else dual.budget[j]
     add_extras(chosen, fixed.prices, dual.prices)
+    if is_metered(problem):
+        ignore_tolls(chosen, fixed.prices, fixed.scratch)
     smoothing = Smoothing(1e-3 * accuracy, 0.0, 0.0)
     minimise(problem, chosen, fixed, smoothing, accuracy, not_literal(_POWER_STEPS))
     return scale_to_budgets(problem, chosen, fixed.scratch)

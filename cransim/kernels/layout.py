@@ -2,7 +2,8 @@
 
 Units: rates are in nats, the largest weight is 1, a power is a share of its budget, and a gain is
 the SNR at the full budget. Rows of RRHs are padded with zeros to a multiple of four. The prices θ
-are one vector: a row of μ, a row of ν, then λ for each user.
+are one vector: a row of μ, a row of ν, a row of ξ if the fronthaul is metered, then λ for each
+user.
 """
 
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from cransim.kernels.lanes import LANES, load, store
 
 DOWN, UP = 0, 1
 IDLE = -1
+METER_NATS = 12.0  # a meter's unit: about one link's load, so that ξ moves like ν
 
 Record = Any  # one element of a structured array
 
@@ -27,6 +29,8 @@ class Problem(NamedTuple):
     weight: np.ndarray  # (2, K)
     capacity: np.ndarray  # (M,) subcarriers
     load: np.ndarray  # (N, M) what a link takes of `capacity`: 1, or 0 if already paid for
+    meter: np.ndarray  # (M,) the fronthaul's rate; empty if it has no limit
+    ul_load: float  # what an uplink takes of `meter`
     channel_per_snr: np.ndarray  # (M,) puts the downlink's `snr` in the order of the channels
     eta: float  # 3 / 4**beta; the uplink's `snr` is divided by 1 + eta
     equal_power: bool  # every power is 1, and has no budget
@@ -54,6 +58,7 @@ OPTION = np.dtype(
         ("total", "f8"),  # uplink: the SNR; downlink: B = Σ gain/μ
         ("bend", "f8"),  # the value's Hessian has bend·ppᵀ, where p are the powers
         ("extra", "f8"),  # at the cap: the rate's slope in ln(power) that no price pays for
+        ("net", "f8"),  # metered downlink: the weight less the tolls; 0 if the SNR is at a limit
         ("central", "f8"),  # its share of the subcarrier's time by the barrier at these prices
         ("share", "f8"),  # the same as tracked by the primal-dual steps
         ("note", "f8"),  # scratch for the running kernel
@@ -68,7 +73,7 @@ class Pool(NamedTuple):
     count: np.ndarray  # type: ignore[assignment]  # (N,)
     options: np.ndarray  # (N, slots) OPTION
     gains: np.ndarray  # (N, slots, row), zero outside the set
-    uses: np.ndarray  # (N, slots, 2 rows) of the RRHs' power and fronthaul, in the prices' order
+    uses: np.ndarray  # (N, slots, width) of the RRHs' power and fronthaul, in the prices' order
 
 
 def row_length(length: int) -> int:
@@ -80,10 +85,15 @@ padded = inlined(row_length)
 
 
 @inlined
+def is_metered(problem: Problem) -> bool:
+    return problem.meter.size > 0
+
+
+@inlined
 def price_offsets(problem: Problem) -> tuple[int, int]:
     """Where ν and λ start in the price vector."""
     row = padded(problem.capacity.size)
-    return row, 2 * row
+    return row, (3 if is_metered(problem) else 2) * row
 
 
 @allocating

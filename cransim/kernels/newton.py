@@ -11,7 +11,7 @@ import numpy as np
 
 from cransim.kernels.compiling import allocating, inlined, kernel
 from cransim.kernels.lanes import LANES, add_up, load, store, zeros
-from cransim.kernels.layout import UP, Pool, Problem, padded, price_offsets
+from cransim.kernels.layout import METER_NATS, UP, Pool, Problem, padded, price_offsets
 from cransim.kernels.linear import add_outer_products, solve_in_place
 from cransim.kernels.logarithm import log
 from cransim.kernels.options import update
@@ -55,7 +55,7 @@ def new_dual(problem: Problem, slots: int) -> Dual:
         np.zeros(size),
         np.zeros(size, np.int64),
         np.empty((size, padded(size))),
-        np.empty((2, _BATCH + slots, width + 1)),
+        np.empty((2, _BATCH + 2 * slots, width + 1)),
     )
 
 
@@ -174,6 +174,8 @@ def _assemble(pool: Pool, dual: Dual, tau: float) -> int:
             rows[1, bends, width] = option.central * option.bend
             bends += (option.direction != UP) & (option.central > 0.01)
             uplinks |= option.power > 0.0
+        if width > 2 * powers:
+            spreads = _add_rate_rows(pool, n, rows[0], spreads)
         if uplinks:
             size = _assemble_users(pool, dual, n, size, tau, stiffness)
         if max(spreads, bends) >= _BATCH or n == pool.count.size - 1:
@@ -186,6 +188,23 @@ def _assemble(pool: Pool, dual: Dual, tau: float) -> int:
         for j in range(i):
             hessian[j, i] = hessian[i, j]
     return size
+
+
+@inlined
+def _add_rate_rows(pool: Pool, n: int, rows: np.ndarray, count: int) -> int:
+    """The curvature from metered downlinks, whose rates yield to both μ and ξ."""
+    row, width = pool.gains.shape[2], pool.uses.shape[2]
+    for slot in range(pool.count[n]):
+        option = pool.options[n, slot]
+        if option.direction != UP and option.net > 0.0 and option.central > 0.01:
+            level = option.net * option.total
+            for m in range(row):
+                rows[count, m] = pool.uses[n, slot, m] * level / (level - 1.0)
+                rows[count, row + m] = 0.0
+                rows[count, 2 * row + m] = (pool.gains[n, slot, m] > 0.0) / METER_NATS
+            rows[count, width] = option.central / option.net
+            count += 1
+    return count
 
 
 @inlined

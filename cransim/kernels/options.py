@@ -6,8 +6,9 @@ import numpy as np
 
 from cransim.kernels.compiling import inlined, kernel
 from cransim.kernels.lanes import LANES, add_up, load, store, zeros
-from cransim.kernels.layout import UP, Pool, Problem
+from cransim.kernels.layout import METER_NATS, UP, Pool, Problem, is_metered
 from cransim.kernels.logarithm import log1p
+from cransim.kernels.meter import carry, least_snr, set_toll
 
 
 @inlined
@@ -91,14 +92,16 @@ def downlink(total: float, weight: float, peak: float, equal_power: bool) -> flo
 def update(problem: Problem, pool: Pool, prices: np.ndarray) -> None:
     """Bring the values, powers and curvatures of all options to `prices`."""
     gains, uses = pool.gains, pool.uses
-    row, width = gains.shape[2], uses.shape[2]
+    row, width, metered = gains.shape[2], uses.shape[2], is_metered(problem)
     for n in range(pool.count.size):
         for slot in range(pool.count[n]):
             option = pool.options[n, slot]
             totals = costs = zeros()
             for m in range(0, row, LANES):
                 costs += load(uses, (n, slot, row + m)) * load(prices, row + m)
+            toll = set_toll(pool, n, slot, prices) if metered else 0.0
             if option.direction == UP:
+                carried = problem.ul_load
                 value, power, option.total, give, slope = uplink(
                     gains[n, slot],
                     option.weight,
@@ -115,15 +118,25 @@ def update(problem: Problem, pool: Pool, prices: np.ndarray) -> None:
                     totals += part
                     store(uses, (n, slot, m), part * inverse)
                 total = option.total = add_up(totals)
-                value = downlink(total, option.weight, option.peak, problem.equal_power)
-                snr = downlink_snr(total, option.weight, option.peak)
-                scale = option.bend = option.extra = 0.0
-                if snr > 0.0:
+                net = option.weight - toll * (1.0 / METER_NATS)
+                least = least_snr(pool, n, slot) if toll > 0.0 else 0.0
+                snr = max(downlink_snr(total, net, option.peak), least)
+                rate = log1p(total * total if problem.equal_power else snr)
+                value, carried = option.weight * rate, rate * (1.0 / METER_NATS)
+                scale = option.bend = option.extra = option.net = 0.0
+                if snr > 0.0 and not problem.equal_power:
+                    value -= snr / total
                     scale = snr / (total * total)
-                    option.bend = (1.0 - snr) * total / (snr * snr)
+                    option.bend = -2.0 * total / snr
                     if snr == option.peak:
-                        option.bend = -2.0 * total / snr
-                        option.extra = option.weight * total / (1.0 + snr) - 1.0
+                        option.extra = net * total / (1.0 + snr) - 1.0
+                    elif not metered:
+                        option.bend = (1.0 - snr) * total / (snr * snr)
+                    elif snr > least:
+                        option.net = net
                 for m in range(0, row, LANES):
                     store(uses, (n, slot, m), scale * load(uses, (n, slot, m)))
+            if metered:
+                value -= toll * carried
+                carry(pool, n, slot, carried)
             option.value = value - add_up(costs)

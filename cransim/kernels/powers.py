@@ -85,3 +85,26 @@ def add_extras(chosen: Pool, prices: np.ndarray, old: np.ndarray) -> None:
         elif option.extra > 0.0:
             for m in range(chosen.gains.shape[2]):
                 prices[m] += option.extra * chosen.uses[n, 0, m] * old[m]
+
+
+@kernel
+def ignore_tolls(chosen: Pool, prices: np.ndarray, served: np.ndarray) -> None:
+    """Zero ξ, and raise each power's price that it kept low to about the weight that it serves.
+
+    `served` is scratch as long as the prices.
+    """
+    row, width = chosen.gains.shape[2], chosen.uses.shape[2]
+    for j in range(prices.size):
+        served[j] = 0.0
+    for n in range(chosen.count.size):
+        option, gains = chosen.options[n, 0], 0.0
+        for m in range(row):
+            gains += chosen.gains[n, 0, m]
+        worth = option.weight * min(gains / chosen.count.size, 1.0)
+        if option.direction == UP:
+            served[width + option.user] += 0.3 * worth
+        elif gains > 0.0:
+            for m in range(row):
+                served[m] += 0.5 * worth * chosen.gains[n, 0, m] / gains
+    for j in range(prices.size):
+        prices[j] = 0.0 if 2 * row <= j < width else max(prices[j], served[j])

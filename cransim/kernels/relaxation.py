@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.compiling import inlined, merged, not_literal
-from cransim.kernels.layout import Pool, Problem, price_offsets
+from cransim.kernels.layout import Pool, Problem, is_metered, price_offsets
 from cransim.kernels.newton import Dual, Smoothing, minimise
 from cransim.kernels.options import update
 from cransim.kernels.pricing import Rule, price_out
@@ -22,6 +22,7 @@ _WIDEST_MARGIN, _NARROWEST_MARGIN, _MARGIN_PER_TAU = 0.5, 0.06, 5.2
 _SWING_PER_MARGIN, _LEAST_SWING = 0.35, 0.06
 _REACH_PER_MARGIN = 0.75
 _SHARE_OF_TOLERANCE = 0.1  # the rest is left for the rounding
+_PATIENCE = 5  # passes without a better bound, with meters
 _NEWTON_STEPS = 3  # between two passes
 
 
@@ -63,7 +64,7 @@ def relax(
         margin = _margin(tau, 1.0)
         pull *= tau / _FIRST_TAU
     bound = previous = promise = np.inf
-    unit, keep, settled = 1.0, 1.0, False
+    unit, keep, settled, stalled = 1.0, 1.0, False, 0
     for passes in range(1, settings.passes + 1):
         swing = max(min(_SWING_PER_MARGIN * margin / unit, 1.0), _LEAST_SWING)
         value, found = dual_value(
@@ -72,6 +73,7 @@ def relax(
             dual.prices,
             Rule(settings.greedy, settings.node_limit, margin, swing, keep),
         )
+        gain = bound - value
         if value < bound or settings.greedy:
             bound = value
             for j in range(best.size):
@@ -79,6 +81,11 @@ def relax(
         on_old_pool = value - found
         target = _SHARE_OF_TOLERANCE * settings.tolerance * bound
         converged = settled and bound - on_old_pool + 0.5 * promise <= target
+        if is_metered(problem):
+            # The tolls may have far to go, in steps that their springs keep short; or so many
+            # options may be worth the same that new ones keep turning up.
+            stalled = 0 if gain > target else stalled + 1
+            converged = (converged and gain <= 3.0 * target) or stalled == _PATIENCE
         if converged or bound <= settings.cutoff or free == 0:
             update(problem, pool, dual.prices)
             return bound, passes, True

@@ -11,6 +11,7 @@ from cransim.kernels.layout import (
     Problem,
     Record,
     begin_option,
+    is_metered,
     toggle_rrh,
     user_key,
 )
@@ -22,21 +23,26 @@ from cransim.kernels.options import downlink, lone_uplink, quantized
 def fit_fronthaul(problem: Problem, chosen: Pool, prices: np.ndarray, worth: np.ndarray) -> None:
     """Take overdrawn RRHs off the subcarriers where they add least, then place the spare ones.
 
+    With meters, the second step instead takes RRHs off the uplinks that their meters cannot hold.
     `chosen` has one option a subcarrier, up to date with `prices`; `worth` is scratch.
     """
     n_subcarriers, n_rrhs = problem.load.shape
     row = chosen.gains.shape[2]
     for turn in range(2 * n_rrhs):
-        joins, m = turn >= n_rrhs, turn % n_rrhs
-        spare = problem.capacity[m]
+        m, uplinks = turn % n_rrhs, turn >= n_rrhs and is_metered(problem)
+        joins = turn >= n_rrhs and not uplinks
+        spare = np.floor(problem.meter[m] / problem.ul_load) if uplinks else problem.capacity[m]
         for n in range(n_subcarriers):
-            spare -= chosen.uses[n, 0, row + m]
+            if not uplinks or chosen.options[n, 0].direction == UP:
+                spare -= chosen.uses[n, 0, row + m]
         changes = int(spare if joins else -spare)
         if changes <= 0:
             continue
         for n in range(n_subcarriers):
             option, worth[n] = chosen.options[n, 0], -np.inf
             if problem.load[n, m] == 0.0 or joins != (chosen.gains[n, 0, m] == 0.0):
+                continue
+            if uplinks and option.direction != UP:
                 continue
             if joins and option.key == user_key(option.direction, option.user):  # its set is empty
                 worth[n] = _best_user(problem, chosen, prices, n, m)

@@ -50,10 +50,11 @@ def new_tabu(pool: Pool, dual: Dual) -> Tabu:
 
 
 @kernel
-def round_shares(pool: Pool, dual: Dual, tabu: Tabu, unit: float) -> None:
+def round_shares(pool: Pool, dual: Dual, tabu: Tabu, unit: float, cut: float) -> None:
     """Set up the loss model, and choose options in turn so that the rounding errors cancel.
 
-    Leaves each option's lag in its `note`.
+    `cut` is what turning a downlink down by one unit of a meter loses. Leaves each option's lag
+    in its `note`.
     """
     state, row, width = tabu.state, pool.gains.shape[2], pool.uses.shape[2]
     for j in range(dual.prices.size):
@@ -80,6 +81,8 @@ def round_shares(pool: Pool, dual: Dual, tabu: Tabu, unit: float) -> None:
     for j in range(dual.prices.size):
         if row <= j < width:
             penalty = min(0.054 * unit, dual.prices[j] + 0.0066 * unit)
+            if j >= 2 * row:
+                penalty = abs(cut - dual.prices[j]) + 0.01 * unit
             state[_SHAPE, j] = penalty if dual.budget[j] > 0.0 else 0.0
         else:
             elasticity = state[_SHAPE, j] / max(state[_EXCESS, j], 1e-300)
@@ -122,7 +125,7 @@ def improve(pool: Pool, dual: Dual, tabu: Tabu, effort: Effort, unit: float) -> 
             users += _user_loss(state, j, 0.0, 0.0)
         guide = _rrh_loss(pool, state, 0, 0, 0)
         loss = lags + users + guide
-        for j in range(row, width):
+        for j in range(row, 2 * row):
             excess, worth = state[_EXCESS, j], state[_WORTH, j]
             if excess > 0.5 and state[_SHAPE, j] > 0.0:  # about what the repair will cost
                 loss += excess * (0.5 * worth + 0.09 * unit - state[_SHAPE, j])
@@ -147,7 +150,7 @@ def improve(pool: Pool, dual: Dual, tabu: Tabu, effort: Effort, unit: float) -> 
                 if delta < change:
                     chosen, change = i, delta
         if change >= 0.0:
-            for j in range(row, width):
+            for j in range(row, 2 * row):
                 excess = state[_EXCESS, j]
                 if excess > 0.5 or (excess < -0.5 and state[_SHAPE, j] < state[_WORTH, j]):
                     state[_SHAPE, j] *= 1.7
@@ -226,10 +229,12 @@ def _rrh_loss(pool: Pool, state: np.ndarray, n: int, old: int, new: int) -> floa
         loss += (worth * excess * excess * span + extra * flat * maximum(excess, 0.0)) / (
             flat * span
         )
-    for j in range(row, 2 * row, LANES):
+    for j in range(row, pool.uses.shape[2], LANES):
         change = load(pool.uses, (n, new, j)) - load(pool.uses, (n, old, j))
         excess, over = load(state, (_EXCESS, j)) + change, load(state, (_SHAPE, j))
-        under = maximum(0.0 - over, 0.0 - load(state, (_WORTH, j)))
+        under = 0.0 - load(state, (_WORTH, j))
+        if j < 2 * row:  # the repair puts spare subcarriers to use, but seldom a spare rate
+            under = maximum(0.0 - over, under)
         loss += maximum(excess * over, excess * under)
     return add_up(loss)
 

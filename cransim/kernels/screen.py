@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.compiling import allocating, inlined, kernel
-from cransim.kernels.layout import DOWN, UP, Problem, price_offsets
+from cransim.kernels.layout import DOWN, METER_NATS, UP, Problem, is_metered, price_offsets
 from cransim.kernels.logarithm import log_above
 
 _ROUNDING = 1e-12
@@ -41,13 +41,22 @@ def screen(problem: Problem, prices: np.ndarray, room: Screen) -> None:
                 cost[m] = 0.0
     discounted_for = 0.0
     for direction in range(2):
+        toll = 0.0
+        if is_metered(problem):  # every downlink pays the lowest toll at least
+            toll, discounted_for = np.inf if direction == DOWN else 0.0, 0.0
+            for m in range(n_rrhs):
+                if direction == UP:
+                    cost[m] += prices[2 * nu + m] * problem.ul_load
+                elif problem.meter[m] > 0.0:
+                    toll = min(toll, prices[2 * nu + m] / METER_NATS)
         for k in range(n_users):
-            weight, row = problem.weight[direction, k], ceiling[direction * n_users + k]
+            weight, row = problem.weight[direction, k] - toll, ceiling[direction * n_users + k]
             allowed = problem.allowed[direction, k]
             wanted = False
             for n in range(n_subcarriers):
                 wanted |= allowed[n]
                 row[n] = slope[n] = 0.0
+            wanted &= weight > 0.0
             growth = 2.0 * weight if direction == DOWN and problem.equal_power else weight
             if wanted and growth != discounted_for:
                 discounted_for = growth
@@ -59,7 +68,7 @@ def screen(problem: Problem, prices: np.ndarray, room: Screen) -> None:
             elif wanted:
                 _downlink(snr, discount, weight, prices, problem.equal_power, row, problem.peak[k])
             for n in range(n_subcarriers):
-                row[n] = row[n] if allowed[n] else -1.0
+                row[n] = row[n] if allowed[n] & wanted else -1.0
 
 
 @inlined

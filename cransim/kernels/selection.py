@@ -11,11 +11,13 @@ import numpy as np
 from cransim.kernels.admission import admit
 from cransim.kernels.compiling import allocating, inlined
 from cransim.kernels.layout import (
+    METER_NATS,
     UP,
     Pool,
     Problem,
     Record,
     begin_option,
+    is_metered,
     padded,
     price_offsets,
     rrh_key,
@@ -29,7 +31,10 @@ _RRH = np.dtype(
     [
         ("rrh", "i8"),
         ("gain", "f8"),  # downlink: divided by μ
-        ("cost", "f8"),
+        ("fee", "f8"),  # its fixed price: ν, and an uplink's toll
+        ("toll", "f8"),  # what it takes off a downlink's weight
+        ("mark", "f8"),  # an RRH with no lower mark than a stronger one is no cheaper
+        ("cost", "f8"),  # the least that it costs in a set that matters
         ("boost", "f8"),  # its term in the bound's sum of gains
         ("rank", "i8"),  # its place among the helpers by gain
     ]
@@ -39,12 +44,13 @@ _LEVEL = np.dtype(
         ("rrh", "i8"),  # the member added at this depth
         ("chosen", "i8"),  # the same in the best set so far
         ("value", "f8"),  # the rest describes the set down to this depth
-        ("cost", "f8"),
+        ("fee", "f8"),
+        ("net", "f8"),  # the weight less the tolls
         ("power", "f8"),
         ("snr", "f8"),  # uplink only
         ("total", "f8"),  # of the boosts
         ("next", "i8"),  # the next helper to decide
-        ("cheapest", "f8"),  # the lowest cost among the RRHs skipped
+        ("cheapest", "f8"),  # the lowest mark among the RRHs skipped
     ]
 )
 _STATE = np.dtype(
@@ -96,18 +102,18 @@ def select(problem: Problem, prices: np.ndarray, pool: Pool, search: Search, gre
     for lead in range(count):
         leader = search.rrhs[0, lead]
         # Dominance: a weaker RRH that costs no less than a skipped one cannot beat it.
-        if leader.cost >= cheapest + state.margin:
+        if leader.mark >= cheapest + state.margin:
             continue
         state.size, state.value = 0, max(state.best - state.margin, 0.0)
         _lead(problem, search, leader, cheapest)
-        if greedy and search.path[0].value <= 0.0:
+        if search.path[0].net <= 0.0 or (greedy and search.path[0].value <= 0.0):
             continue
         _search_under(problem, search, lead, count, greedy)
         if state.size > 0:
             _offer(problem, pool, search)
         if greedy:
             break
-        cheapest = min(cheapest, leader.cost)
+        cheapest = min(cheapest, leader.mark)
 
 
 @inlined
@@ -128,16 +134,34 @@ def _sort_rrhs(
                 place -= 1
             rrh = rrhs[place]
             rrh.rrh, rrh.gain, rrh.boost = m, gain, order
-            rrh.cost = prices[nu + m] * problem.load[state.n, m]
+            rrh.fee = rrh.mark = prices[nu + m] * problem.load[state.n, m]
+            rrh.toll = 0.0
             count += 1
+    if is_metered(problem):
+        _add_tolls(problem, prices[2 * nu :], state.direction, rrhs[:count])
     return count
+
+
+@inlined
+def _add_tolls(problem: Problem, tolls: np.ndarray, direction: int, rrhs: np.ndarray) -> None:
+    fees = 0.0
+    for i in range(rrhs.size):
+        fees += rrhs[i].fee
+    for i in range(rrhs.size):
+        rrh = rrhs[i]
+        if direction == UP:
+            rrh.fee = rrh.mark = rrh.fee + tolls[rrh.rrh] * problem.ul_load
+        else:  # fees and tolls together have no one order, and falling marks switch dominance off
+            rrh.toll = tolls[rrh.rrh] / METER_NATS
+            rrh.mark = tolls[rrh.rrh] if fees == 0.0 else -i
 
 
 @inlined
 def _lead(problem: Problem, search: Search, leader: Record, cheapest: float) -> None:
     """Start the path with `leader` alone."""
     state, level = search.state[0], search.path[0]
-    level.rrh, level.cost, level.total = leader.rrh, leader.cost, leader.gain
+    level.rrh, level.fee, level.total = leader.rrh, leader.fee, leader.gain
+    level.net = state.weight - leader.toll
     level.next, level.cheapest = 0, cheapest
     if state.direction == UP:
         value, level.power, level.snr = lone_uplink(
@@ -145,18 +169,15 @@ def _lead(problem: Problem, search: Search, leader: Record, cheapest: float) -> 
         )
         search.gains[0] = leader.gain
     else:
-        value, level.power = (
-            downlink(leader.gain, state.weight, state.peak, problem.equal_power),
-            0.0,
-        )
-    level.value = value - leader.cost
+        value, level.power = downlink(leader.gain, level.net, state.peak, problem.equal_power), 0.0
+    level.value = value - leader.fee
 
 
 @inlined
 def _extend(problem: Problem, search: Search, depth: int, helper: Record) -> None:
     """Value the set `path[:depth]` with one more RRH, at its own best power."""
     state, above, level = search.state[0], search.path[depth - 1], search.path[depth]
-    level.rrh, level.cost = helper.rrh, above.cost + helper.cost
+    level.rrh, level.fee, level.net = helper.rrh, above.fee + helper.fee, above.net - helper.toll
     level.total, level.power = above.total + helper.boost, 0.0
     level.next, level.cheapest = above.next, above.cheapest
     if state.direction == UP:
@@ -167,8 +188,8 @@ def _extend(problem: Problem, search: Search, depth: int, helper: Record) -> Non
             gains, state.weight, state.price, problem.eta, above.power
         )
     else:
-        value = downlink(level.total, state.weight, state.peak, problem.equal_power)
-    level.value = value - level.cost
+        value = downlink(level.total, level.net, state.peak, problem.equal_power)
+    level.value = value - level.fee
 
 
 @inlined
@@ -184,7 +205,7 @@ def _search_under(problem: Problem, search: Search, lead: int, count: int, greed
         level = path[depth]
         total = max(level.total, least_total)
         while level.next < n_helpers and (
-            helpers[level.next].cost >= level.cheapest
+            helpers[level.next].mark >= level.cheapest
             or growth * helpers[level.next].boost <= helpers[level.next].cost * total
         ):
             level.next += 1
@@ -196,7 +217,7 @@ def _search_under(problem: Problem, search: Search, lead: int, count: int, greed
                 level.next += 1
                 _extend(problem, search, depth + 1, helper)
                 if not greedy:
-                    level.cheapest = min(level.cheapest, helper.cost)  # once back here, skip it
+                    level.cheapest = min(level.cheapest, helper.mark)  # once back here, skip it
                     depth += 1
                 elif path[depth + 1].value > level.value:
                     level.next = n_helpers
@@ -222,7 +243,8 @@ def _list_helpers(
     to its value. Returns the helpers' number, growth, least, and the most that they can add.
     """
     state, rrhs, level = search.state[0], search.rrhs[0], search.path[0]
-    growth, least_total, power = state.weight, 0.0, 1.0
+    growth, least_total, power = level.net, 0.0, 1.0
+    least_rate = max(state.value, level.value) / level.net  # of a set that matters
     if state.direction == UP:
         if state.price > state.weight:
             power = state.weight / state.price
@@ -241,7 +263,8 @@ def _list_helpers(
     for i in range(lead + 1, count):
         rrh = rrhs[i]
         rrh.boost = quantized(rrh.gain * power, problem.eta) if state.direction == UP else rrh.gain
-        if rrh.cost < level.cheapest and per_boost * rrh.boost > rrh.cost:
+        rrh.cost = rrh.fee + rrh.toll * least_rate if rrh.toll < level.net else np.inf
+        if rrh.mark < level.cheapest and per_boost * rrh.boost > rrh.cost:
             rrh.rank = n_helpers
             search.rrhs[1, n_helpers] = rrh
             n_helpers += 1
@@ -270,7 +293,7 @@ def _most_added(
     reached, cost = total, 0.0
     for i in range(n_helpers):
         helper = by_yield[i]
-        if helper.rank >= level.next and helper.cost < level.cheapest:
+        if helper.rank >= level.next and helper.mark < level.cheapest:
             if growth * helper.boost < helper.cost * (reached + helper.boost):
                 part = max(growth / helper.cost - reached / helper.boost, 0.0)
                 reached += part * helper.boost

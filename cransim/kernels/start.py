@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from cransim.kernels.compiling import kernel
-from cransim.kernels.layout import DOWN, UP, Problem, price_offsets
+from cransim.kernels.layout import DOWN, UP, Problem, is_metered, price_offsets
+from cransim.kernels.meter import start_tolls
 
 
 @kernel
@@ -45,6 +46,8 @@ def start_prices(problem: Problem, prices: np.ndarray, budget: np.ndarray) -> No
         budget[nu + m] = problem.capacity[m] if binding else 0.0
         sets = max(problem.capacity[m] * n_rrhs / n_subcarriers, 0.25)
         prices[nu + m] = 0.4 / sets * min(prices[nu + m] / n_subcarriers, 1.0) if binding else 0.0
+    if is_metered(problem):
+        start_tolls(problem, prices, budget)
 
 
 @kernel

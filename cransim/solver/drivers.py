@@ -1,14 +1,16 @@
 """The two dual methods, each from a `Problem` to an `Outcome`."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cransim.kernels import engine
-from cransim.kernels.layout import Plan, Problem, row_length
+from cransim.kernels.layout import DOWN, METER_NATS, Plan, Problem, row_length
 from cransim.kernels.relaxation import Settings
 
 TOLERANCE = 5e-5
+METERED_TOLERANCE = 3e-4  # whole subcarriers leave a wider gap on a limit in bit/s
 NODE_LIMIT = 1024  # RRH sets under one leader: all of them up to M = 11
 _PASSES = 60
 _UPDATES = 10**7
@@ -54,6 +56,37 @@ def newton(
     rounds: int = 3,
 ) -> Outcome:
     """The default method. `splits` (N, 2K + M), if given, receives the time shares."""
+    if not problem.meter.size:
+        return _run(problem, goal, start, splits, rounds)
+    goal = goal._replace(tolerance=goal.gap(METERED_TOLERANCE))
+    full = _full_meters(problem, goal)
+    if full and full.throughput >= full.bound * (1 - goal.gap()):
+        return full._replace(finished=True)
+    found = _run(problem, goal, start, splits, rounds)
+    if full and full.throughput > found.throughput:
+        found = found._replace(throughput=full.throughput, plan=full.plan)
+    if full and full.bound < found.bound:
+        found = found._replace(bound=full.bound, prices=full.prices)
+    return found
+
+
+def _full_meters(problem: Problem, goal: Goal) -> Outcome | None:
+    """One pass on the guess that the meters alone bind, or None if that is out of the question.
+
+    Then ξ is the downlink's weight, all else is free, and almost every option is worth the same,
+    which Newton's method resolves slowly.
+    """
+    n_subcarriers, n_rrhs = problem.load.shape
+    if problem.meter.sum() * METER_NATS > n_subcarriers * math.log1p(problem.snr[DOWN].max()):
+        return None
+    prices = np.zeros_like(_new_prices(problem))
+    prices[2 * row_length(n_rrhs) :][:n_rrhs] = problem.weight[DOWN].max() * METER_NATS
+    return _run(problem, goal._replace(work_limit=1), Start(prices, 1e-9), _NO_SPLITS, 1)
+
+
+def _run(
+    problem: Problem, goal: Goal, start: Start | None, splits: np.ndarray, rounds: int
+) -> Outcome:
     n_subcarriers, n_rrhs = problem.load.shape
     plan = Plan(
         np.empty(n_subcarriers, np.int64),
@@ -92,4 +125,4 @@ def ellipsoid(problem: Problem, goal: Goal) -> Outcome:
 
 def _new_prices(problem: Problem) -> np.ndarray:
     _, n_users, n_rrhs, _ = problem.snr.shape
-    return np.empty(2 * row_length(n_rrhs) + n_users)
+    return np.empty((3 if problem.meter.size else 2) * row_length(n_rrhs) + n_users)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.layout import DOWN, UP, Plan, Problem, row_length
+from cransim.kernels.layout import DOWN, METER_NATS, UP, Plan, Problem, row_length
 from cransim.model.allocation import Allocation
 from cransim.model.channels import Channels
 from cransim.model.draw import distances_m
@@ -16,6 +16,7 @@ from cransim.solver.schemes import Scheme
 from cransim.solver.solution import Prices
 
 _MAX_SNR = 1e40
+_METER_PER_BIT = math.log(2) / METER_NATS
 
 
 class Units(NamedTuple):
@@ -38,10 +39,12 @@ class Units(NamedTuple):
         n_users, n_rrhs = self.user_power_w.size, self.rrh_power_w.size
         row = row_length(n_rrhs)
         prices = prices * self.throughput
+        metered = prices.size > 2 * row + n_users
         return Prices(
             prices[-n_users:] / self.user_power_w,
             prices[:n_rrhs] / self.rrh_power_w[:, 0],
             prices[row : row + n_rrhs],
+            prices[2 * row : 2 * row + n_rrhs] * _METER_PER_BIT if metered else np.zeros(n_rrhs),
         )
 
 
@@ -86,6 +89,12 @@ def _template(
     scale[DOWN] = rrh_power / limits.noise_w
     scale[UP] = user_power[:, None] / (limits.noise_w * (1 + eta))
     scale *= capacity > 0
+    meter, ul_load = np.empty(0), 2 * system.quantizer_bits * _METER_PER_BIT
+    if limits.fronthaul_bits is not None:
+        # The slack keeps rounding from costing an uplink that fits exactly.
+        meter = limits.fronthaul_bits * _METER_PER_BIT * (1 + 1e-12)
+        scale[DOWN] *= meter > 0
+        scale[UP] *= meter >= ul_load
 
     weight = np.empty((2, n_users))
     weight[DOWN], weight[UP] = limits.dl_weight, limits.ul_weight
@@ -103,6 +112,8 @@ def _template(
         weight=weight / top,
         capacity=capacity,
         load=np.ones((n_subcarriers, n_rrhs)),
+        meter=meter,
+        ul_load=ul_load,
         channel_per_snr=rrh_power ** (-0.5 if rules.equal_power else -1),
         eta=eta,
         equal_power=rules.equal_power,

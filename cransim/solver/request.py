@@ -3,7 +3,7 @@
 from cransim.model.errors import InputError, require_type
 from cransim.model.parameters import METHOD
 from cransim.model.system import System, spell_out
-from cransim.solver.schemes import Scheme, find_scheme
+from cransim.solver.schemes import SCHEMES, Scheme, find_scheme
 
 _ELLIPSOID_WORK = 2e10  # RRH sets valued: some ten minutes
 
@@ -16,8 +16,8 @@ def check_request(
     rules = find_scheme(scheme)
     n_users, _, n_subcarriers = shape
     limits = spell_out(system, shape)
-    if limits.fronthaul_bits is not None:
-        raise InputError(f"scheme {scheme!r} cannot take fronthaul_mbps.")
+    if system.fronthaul_mbps is not None:
+        _check_metered(scheme, METHOD.check(method))
     if rules.equal_shares:
         usable = int((limits.may_uplink | limits.may_downlink).sum())
         if n_users > usable:
@@ -29,6 +29,16 @@ def check_request(
     if METHOD.check(method) == "ellipsoid":
         _check_ellipsoid(shape, rules)
     return rules
+
+
+def _check_metered(scheme: str, method: str) -> None:
+    able = [name for name, rules in SCHEMES.items() if not (rules.equal_power or rules.exhaustive)]
+    if scheme not in able:
+        raise InputError(
+            f"scheme {scheme!r} cannot take fronthaul_mbps. Use one of {', '.join(able)}."
+        )
+    if method == "ellipsoid":
+        raise InputError("method 'ellipsoid' cannot take fronthaul_mbps. Use 'newton'.")
 
 
 def _check_ellipsoid(shape: tuple[int, int, int], rules: Scheme) -> None:

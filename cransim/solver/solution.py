@@ -27,6 +27,7 @@ class Prices(NamedTuple):
     user_power: np.ndarray  # λ, (K,), per watt
     rrh_power: np.ndarray  # μ, (M,), per watt
     fronthaul: np.ndarray  # ν, (M,), per subcarrier
+    fronthaul_rate: np.ndarray  # ξ, (M,), per bit/symbol; 0 without `fronthaul_mbps`
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,6 +80,7 @@ class Solution:
             "user_power_price": (user, prices.user_power, f"{rate}/W", "λ"),
             "rrh_power_price": (rrh, prices.rrh_power, f"{rate}/W", "μ"),
             "fronthaul_price": (rrh, prices.fronthaul, f"{rate}/subcarrier", "ν"),
+            "fronthaul_rate_price": (rrh, prices.fronthaul_rate, "1", "ξ"),
             "assigned_user": (subcarrier, chosen.user, "1", "user served, -1 when idle"),
             "uplink": (subcarrier, chosen.uplink, "1", "the subcarrier carries an uplink"),
             "rrhs": (grid, chosen.rrhs, "1", "the RRH serves the subcarrier"),
