@@ -120,6 +120,23 @@ def tolerance() -> None:
     table("Tolerance, at the default size", ("tolerance", "median", "mean gap"), rows())
 
 
+def fronthaul() -> None:
+    def rows() -> Iterator[tuple]:
+        rates = (20, 30, 35, 40, 45, 50, 70, 100, 200, 400)
+        others = ({"ul_weight": 1.3}, {"duplex": "fdd"}, {"dl_weight": 0})
+        for system in (
+            *({"fronthaul_mbps": rate} for rate in rates),
+            *({"fronthaul_mbps": rate} | other for other in others for rate in (20, 50)),
+        ):
+            default, measured = sample(DEFAULT, {}, 500), sample(DEFAULT, system, 500)
+            ratio = f"{measured.median_ms / default.median_ms:.1f}"
+            gaps = percent(measured.gap.mean()), percent(measured.gap.max())
+            yield label((), system), ratio, *gaps
+
+    header = "system", "median time ÷ default's", "mean gap", "worst gap"
+    table("Fronthaul in bit/s, at the default size", header, rows())
+
+
 def start_up() -> None:
     def seconds(*arguments: str) -> tuple[float, str]:
         start = time.perf_counter()
@@ -145,7 +162,9 @@ def start_up() -> None:
     table("Start-up", ("step", "measured"), rows)
 
 
-SECTIONS = {each.__name__: each for each in (sizes, ellipsoid, scip, tolerance, start_up)}
+SECTIONS = {
+    each.__name__: each for each in (sizes, ellipsoid, scip, tolerance, fronthaul, start_up)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):

@@ -18,8 +18,12 @@ class Spelt:
         self.rrh_w = np.broadcast_to(10 ** (np.array(system.rrh_power_dbm) / 10) / 1000, M)
         self.ul_weight = np.broadcast_to(system.ul_weight, K)
         self.dl_weight = np.broadcast_to(system.dl_weight, K)
-        limit = system.fronthaul_limit
-        self.limit = np.broadcast_to((N if M == 1 else -(-N // 2)) if limit is None else limit, M)
+        limit, mbps = system.fronthaul_limit, system.fronthaul_mbps
+        if limit is None:
+            limit = N if M == 1 or mbps is not None else -(-N // 2)
+        self.limit = np.broadcast_to(limit, M)
+        self.bits = np.broadcast_to(mbps or 0, M) * 1e6 / (system.bandwidth_hz / N)
+        self.ul_bits = 2 * system.quantizer_bits
         self.eta = 3 / 4**system.quantizer_bits
         self.duplex = system.duplex
         self.sets = [s for r in range(1, M + 1) for s in itertools.combinations(range(M), r)]
@@ -59,6 +63,32 @@ def _best_shares(rate, owners):
     return -found.fun
 
 
+def _best_metered(spelt, links, room):
+    """The most that downlinks carry with `room` bits on each fronthaul. The variables are each
+    link's amplitudes and its rate, which its SNR bounds."""
+    owners = np.array([m for *_, rrhs in links for m in rrhs])
+    link = np.repeat(range(len(links)), [len(rrhs) for *_, rrhs in links])
+    roots = np.sqrt([spelt.dl[k, m, n] * spelt.rrh_w[m] for n, k, rrhs in links for m in rrhs])
+    weights, count = spelt.dl_weight[[k for _, k, _ in links]], len(links)
+
+    def slack(x):
+        rates, amplitudes = x[:count], x[count:]
+        reached = np.log2(1 + np.bincount(link, roots * amplitudes) ** 2)
+        carried = np.bincount(owners, rates[link], room.size)
+        return np.r_[reached - rates, 1 - np.bincount(owners, amplitudes**2), room - carried]
+
+    found = minimize(
+        lambda x: -weights @ x[:count],
+        np.r_[np.zeros(count), np.full(link.size, 0.5)],
+        method="SLSQP",
+        bounds=[(0, None)] * (count + link.size),
+        constraints={"type": "ineq", "fun": slack},
+        tol=1e-10,
+    )
+    assert slack(found.x).min() > -1e-7
+    return -found.fun
+
+
 def true_optimum(channels, system):
     """The optimum by enumerating the assignments and optimizing each one's powers."""
     spelt = Spelt(channels, system)
@@ -72,7 +102,12 @@ def true_optimum(channels, system):
         return _best_shares(rate, [k for _, k, _ in links]) if links else 0.0
 
     @cache
-    def downlinks(links):
+    def downlinks(links, ul_links):
+        if ul_links is not None:
+            room = spelt.bits - spelt.ul_bits * np.array(ul_links)
+            if room.min() < 0:
+                return -np.inf
+            return _best_metered(spelt, links, room) if links else 0.0
         owners = [m for *_, rrhs in links for m in rrhs]
         ends = np.cumsum([len(rrhs) for *_, rrhs in links])
 
@@ -82,8 +117,13 @@ def true_optimum(channels, system):
 
         return _best_shares(rate, owners) if links else 0.0
 
+    def ul_links(active):
+        if system.fronthaul_mbps is None:
+            return None
+        return tuple(sum(up and m in s for _, up, _, s in active) for m in range(channels.n_rrhs))
+
     return max(
-        downlinks(tuple((n, k, s) for n, up, k, s in active if not up))
+        downlinks(tuple((n, k, s) for n, up, k, s in active if not up), ul_links(active))
         + sum(
             uplinks(tuple((n, k, s) for n, up, k, s in active if up and k == user))
             for user in range(channels.n_users)
@@ -96,15 +136,18 @@ def dual_value(channels, system, prices):
     """The dual function of docs/algorithm.md at `prices`, over all 2^M sets."""
     spelt = Spelt(channels, system)
     K, M, N = spelt.shape
-    lam, mu, nu = prices
+    lam, mu, nu, xi = prices
     member = np.array([[m in s for m in range(M)] for s in spelt.sets])
     cost = member @ nu
-    total = lam @ spelt.user_w + mu @ spelt.rrh_w + nu @ np.minimum(spelt.limit, N)
+    total = (
+        lam @ spelt.user_w + mu @ spelt.rrh_w + nu @ np.minimum(spelt.limit, N) + xi @ spelt.bits
+    )
+    ul_cost = cost + member @ xi * spelt.ul_bits
     for n in range(N):
         best = 0.0
         for k in range(K):
             # Downlink: the cheapest way to an SNR of γ costs γ/B.
-            gain, weight = spelt.dl[k, :, n], spelt.dl_weight[k]
+            gain, weight = spelt.dl[k, :, n], spelt.dl_weight[k] - member @ xi
             b = np.maximum(member @ (gain / np.maximum(mu, 1e-200)), 1e-200)
             snr = np.clip(weight * b / np.log(2) - 1, 0, np.sqrt(gain * spelt.rrh_w).sum() ** 2)
             best = max(best, (weight * np.log2(1 + snr) - snr / b - cost).max())
@@ -114,7 +157,7 @@ def dual_value(channels, system, prices):
             def value(watts, k=k, n=n):
                 snr = member * spelt.ul[k, :, n] * watts[:, None]
                 snr = (snr / (1 + spelt.eta * (snr + 1))).sum(axis=1)
-                return spelt.ul_weight[k] * np.log2(1 + snr) - lam[k] * watts - cost
+                return spelt.ul_weight[k] * np.log2(1 + snr) - lam[k] * watts - ul_cost
 
             for _ in range(70):
                 left, right = (2 * low + high) / 3, (low + 2 * high) / 3

@@ -56,11 +56,22 @@ def top_dl_weight(problem: Problem) -> float:
 
 
 @kernel
+def usual_load(problem: Problem) -> float:
+    """About what a good downlink puts on a meter, from 0.01 to 1."""
+    peak = 0.0
+    for k in range(problem.peak.shape[0]):
+        for n in range(problem.peak.shape[1]):
+            peak = max(peak, problem.peak[k, n])
+    return min(max(log1p(peak / problem.peak.shape[1]) / METER_NATS, 0.01), 1.0)
+
+
+@kernel
 def start_tolls(problem: Problem, prices: np.ndarray, budget: np.ndarray) -> None:
     """Set the meters' budgets and a first guess of ξ. A meter that cannot fill is frozen."""
     _, n_users, n_rrhs, n_subcarriers = problem.snr.shape
     xi, weight = 2 * padded(n_rrhs), top_dl_weight(problem)
     most = usual = worth = 0.0  # an RRH's load at most; the load and rate of one link a subcarrier
+    thriftiest = 0.0  # the most throughput for a unit of load
     for n in range(n_subcarriers):
         peak, load, value = 0.0, 0.0, 0.0
         for direction in range(2):
@@ -76,9 +87,12 @@ def start_tolls(problem: Problem, prices: np.ndarray, budget: np.ndarray) -> Non
                 else:
                     gain *= n_users / n_subcarriers
                     rate = log1p(gain / (1.0 + problem.eta * gain))
-                if problem.weight[direction, k] * rate > value:
-                    value = problem.weight[direction, k] * rate
-                    load = rate / METER_NATS if direction == DOWN else problem.ul_load
+                carried = rate / METER_NATS if direction == DOWN else problem.ul_load
+                rate *= problem.weight[direction, k]
+                if rate > 0.0:
+                    thriftiest = max(thriftiest, rate / carried)
+                if rate > value:
+                    value, load = rate, carried
         most += max(log1p(peak) / METER_NATS, problem.ul_load)
         usual, worth = usual + load, worth + value
     sets = 0.0  # the RRHs that the meters allow a subcarrier
@@ -91,4 +105,5 @@ def start_tolls(problem: Problem, prices: np.ndarray, budget: np.ndarray) -> Non
         if budget[xi + m] > 0.0:
             as_helper = 0.3 / max(sets, 1.0) * min(worth / n_subcarriers, 1.0) * n_subcarriers
             scarcity = min(max((1.0 - sets) / 0.2, 0.0), 0.998)
-            prices[xi + m] = max(as_helper, scarcity * worth) / usual
+            alone = thriftiest - sets * (thriftiest - worth / usual)
+            prices[xi + m] = max(as_helper / usual, scarcity * alone)

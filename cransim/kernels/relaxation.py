@@ -10,6 +10,7 @@ import numpy as np
 
 from cransim.kernels.compiling import inlined, merged, not_literal
 from cransim.kernels.layout import Pool, Problem, is_metered, price_offsets
+from cransim.kernels.meter import usual_load
 from cransim.kernels.newton import Dual, Smoothing, minimise
 from cransim.kernels.options import update
 from cransim.kernels.pricing import Rule, price_out
@@ -22,7 +23,7 @@ _WIDEST_MARGIN, _NARROWEST_MARGIN, _MARGIN_PER_TAU = 0.5, 0.06, 5.2
 _SWING_PER_MARGIN, _LEAST_SWING = 0.35, 0.06
 _REACH_PER_MARGIN = 0.75
 _SHARE_OF_TOLERANCE = 0.1  # the rest is left for the rounding
-_PATIENCE = 5  # passes without a better bound, with meters
+_PATIENCE = 5  # passes that end near the bound but do not lower it, with meters
 _NEWTON_STEPS = 3  # between two passes
 
 
@@ -84,7 +85,7 @@ def relax(
         if is_metered(problem):
             # The tolls may have far to go, in steps that their springs keep short; or so many
             # options may be worth the same that new ones keep turning up.
-            stalled = 0 if gain > target else stalled + 1
+            stalled = 0 if gain > target else stalled + (gain > -30.0 * target)
             converged = (converged and gain <= 3.0 * target) or stalled == _PATIENCE
         if converged or bound <= settings.cutoff or free == 0:
             update(problem, pool, dual.prices)
@@ -140,8 +141,11 @@ def _tie_prices(
 ) -> None:
     """Anchor the prices, with springs that hold them within the margins that the pool covers."""
     nu, lam = price_offsets(problem)
+    load = usual_load(problem) if is_metered(problem) else 0.0
     for j in range(dual.prices.size):
         anchor = dual.anchor[j] = dual.prices[j]
         dual.spring[j] = 1.46 * pull * dual.budget[j] / (anchor + _REACH_PER_MARGIN * margin)
         if nu <= j < lam:
             dual.spring[j] += stiffness / min(margin, swing * anchor + 1.3 * tau)
+        if 2 * nu <= j < lam:  # a toll moves values in proportion to the load
+            dual.spring[j] *= load * load

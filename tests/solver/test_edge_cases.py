@@ -1,5 +1,7 @@
 """Valid but awkward problems solve; invalid ones are refused with the cause."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -53,6 +55,21 @@ def test_every_scheme_is_feasible_and_below_every_bound_that_covers_it(problem):
         for wider in ("optimal", "heuristic", "exhaustive", name.removesuffix("-heuristic")):
             assert solution.throughput <= solutions[wider].upper_bound
     assert solutions["optimal"].throughput >= 0.95 * solutions["exhaustive"].throughput
+
+
+@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@given(problems(), st.booleans(), st.data())
+def test_any_fronthaul_rate_is_kept_and_bounded(problem, keep_limit, data):
+    channels, system = problem
+    rates, count = st.sampled_from([0, 1e-6, 1, 10, 25, 60, 200, 1e6]), channels.n_rrhs
+    free = system if keep_limit else replace(system, fronthaul_limit=channels.n_subcarriers)
+    mbps = data.draw(rates | st.lists(rates, min_size=count, max_size=count))
+    system = replace(free, fronthaul_mbps=mbps)
+    solutions = [solve(channels, system, name) for name in ("optimal", "heuristic", "nrs")]
+    for solution in solutions:
+        assert evaluate(channels, system, solution.allocation).violations == ()
+        assert solution.throughput <= min(other.upper_bound for other in solutions[:2])
+    assert solutions[0].throughput <= solve(channels, free).upper_bound
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

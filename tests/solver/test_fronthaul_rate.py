@@ -1,0 +1,102 @@
+"""Fronthaul in bit/s, against enumeration, SciPy and limiting cases."""
+
+import numpy as np
+import pytest
+from reference import dual_value, true_optimum
+
+from cransim import Allocation, Channels, InputError, System, draw_channels, evaluate, solve
+
+
+@pytest.mark.parametrize("realization", range(2))
+@pytest.mark.parametrize(
+    ("shape", "system"),
+    [
+        ((2, 2, 2), System(fronthaul_mbps=60)),
+        ((2, 2, 2), System(fronthaul_mbps=[120, 40], ul_weight=1.5, dl_weight=[1, 0.7])),
+        ((1, 2, 3), System(fronthaul_mbps=75, quantizer_bits=4, ul_weight=2.5)),
+        ((1, 2, 3), System(fronthaul_mbps=[30, 90], fronthaul_limit=[2, 1])),
+        ((1, 3, 2), System(fronthaul_mbps=8, rrh_power_dbm=-10, quantizer_bits=1)),
+        ((2, 2, 2), System(fronthaul_mbps=110, duplex="tdd", ul_weight=1.4)),
+        ((2, 2, 2), System(fronthaul_mbps=130, duplex="fdd")),
+    ],
+)
+def test_enumerated_optimum_is_bracketed(shape, system, realization):
+    channels = draw_channels(*shape, seed=1, realization=realization)
+    optimum = true_optimum(channels, system)
+    for scheme in ("optimal", "heuristic"):
+        solution = solve(channels, system, scheme)
+        assert solution.throughput <= optimum * (1 + 1e-7)
+        assert optimum <= solution.upper_bound * (1 + 1e-8)
+
+
+@pytest.mark.parametrize("work_limit", [1, 2, 4, None])
+@pytest.mark.parametrize(
+    ("shape", "system"),
+    [
+        ((3, 4, 8), System(fronthaul_mbps=45)),
+        ((3, 4, 8), System(fronthaul_mbps=80, ul_weight=1.3, dl_weight=[1, 0.9, 1.1])),
+        ((2, 10, 4), System(fronthaul_mbps=list(range(50, 150, 10)))),
+        ((2, 9, 6), System(fronthaul_mbps=70, fronthaul_limit=2, quantizer_bits=6)),
+        ((2, 8, 4), System(fronthaul_mbps=6, rrh_power_dbm=-20, quantizer_bits=1)),
+    ],
+)
+def test_selection_equals_full_enumeration(shape, system, work_limit):
+    channels = draw_channels(*shape, seed=2, realization=work_limit or 0)
+    solution = solve(channels, system, work_limit=work_limit)
+    assert solution.prices.fronthaul_rate.any()
+    expected = dual_value(channels, system, solution.prices)
+    assert solution.upper_bound == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("mbps", [20, 35, 40, 45, 60, 100, 400])
+def test_mean_gap(mbps):
+    system = System(fronthaul_mbps=mbps)
+    assert np.mean([solve(draw_channels(realization=r), system).gap for r in range(50)]) <= 5e-3
+
+
+@pytest.mark.parametrize("mbps", [1e-6, 5, [5, 0, 10, 1]])
+def test_scarce_fronthaul_is_filled_by_downlinks(mbps):
+    solution = solve(draw_channels(), System(fronthaul_mbps=mbps))
+    assert solution.throughput_mbps == pytest.approx(np.broadcast_to(mbps, 4).sum(), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("metered", "counted"),
+    [
+        (System(fronthaul_mbps=1e6), System(fronthaul_limit=64)),
+        (System(fronthaul_mbps=1e6, fronthaul_limit=20), System(fronthaul_limit=20)),
+        # An uplink takes 20 bits · 10 MHz / 64 = 3.125 Mbit/s.
+        (System(fronthaul_mbps=25, dl_weight=0), System(fronthaul_limit=8, dl_weight=0)),
+        (System(fronthaul_mbps=28, dl_weight=0), System(fronthaul_limit=8, dl_weight=0)),
+    ],
+)
+def test_cases_that_equal_a_subcarrier_limit(metered, counted):
+    found, expected = (solve(draw_channels(), system) for system in (metered, counted))
+    assert expected.throughput <= found.upper_bound <= 1.001 * expected.upper_bound
+    assert 0.998 * expected.throughput <= found.throughput <= expected.upper_bound
+
+
+def test_evaluate_counts_samples_up_and_data_down():
+    """On 5 MHz each: 8 bits up at both RRHs, and 3 bits down at the second."""
+    gains = np.full((1, 2, 2), 7 * 10**-20.4 * 5e6)
+    allocation = Allocation([0, 0], [True, False], [[1, 0], [1, 1]], [0.1, 0], [[0, 0], [0, 1]])
+
+    def violations(mbps):
+        system = System(fronthaul_mbps=mbps, quantizer_bits=4)
+        return evaluate(Channels(gains, gains), system, allocation).violations
+
+    assert violations([40, 55]) == ()
+    assert violations([39, 54]) == (
+        "fronthaul rate of RRH 0 is 40 Mbit/s, over its 39",
+        "fronthaul rate of RRH 1 is 55 Mbit/s, over its 54",
+    )
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [{"scheme": name} for name in ("epa", "epa-heuristic", "exhaustive")]
+    + [{"method": "ellipsoid"}],
+)
+def test_refusals(arguments):
+    with pytest.raises(InputError, match="cannot take fronthaul_mbps"):
+        solve(draw_channels(), System(fronthaul_mbps=50), **arguments)
