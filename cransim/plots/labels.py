@@ -55,7 +55,7 @@ def settings(dataset: xr.Dataset, by: str | None) -> list[str]:
     """
     shown = []
     if by and dataset[by].dtype.kind in "iuf":
-        shown.append(f"Curves by {dataset[by].attrs.get('long_name', by).lower()}")
+        shown.append(f"{plain(dataset[by].attrs.get('long_name', by))} as in the legend")
     if by and dataset.sizes["scheme"] == 1:
         shown.append(f"scheme = {value_text(dataset['scheme'][0])}")
     for parameter in SWEEPABLE:

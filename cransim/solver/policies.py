@@ -30,7 +30,8 @@ def lone_rates(channels: Channels, system: System) -> np.ndarray:
     up = channels.gain_ul.max(axis=2, where=limits.may_uplink, initial=0.0)
     received = np.empty((2, *channels.shape[:2]))
     received[DOWN] = down * limits.rrh_power_w
-    received[UP] = up * limits.user_power_w[:, None] * (bits >= 2 * system.quantizer_bits)
+    carries_uplink = bits * (1 + 1e-12) >= 2 * system.quantizer_bits
+    received[UP] = up * limits.user_power_w[:, None] * carries_uplink
     rates = np.minimum(np.log1p(received / limits.noise_w) / math.log(2), bits).max(axis=2)
     return np.where(rates >= _LEAST_RATE, rates, 0.0)
 

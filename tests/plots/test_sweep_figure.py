@@ -141,7 +141,7 @@ def test_an_axis_as_curves_in_one_panel():
     assert list(lines(panel)) == ["20 Mbit/s", "50 Mbit/s", "100 Mbit/s"]
     np.testing.assert_allclose(lines(panel)["50 Mbit/s"].get_xydata(), [[2, 1000], [4, 2000]])
     assert len({line.get_marker() for line in panel.lines}) == 3
-    assert "Curves by fronthaul rate, scheme = optimal" in note(figure)
+    assert "Fronthaul rate as in the legend, scheme = optimal" in note(figure)
 
 
 def test_curves_of_several_schemes_and_their_refusals():
