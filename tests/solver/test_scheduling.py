@@ -165,3 +165,12 @@ def test_a_slot_that_fails_its_check_stops_the_schedule(monkeypatch):
 def test_bad_input(slots, options, message):
     with pytest.raises(InputError, match=message):
         schedule(slots, **options)
+
+
+@pytest.mark.parametrize(("mbps", "uplinks"), [(12, 0), (12.5, 4), (60, 4)])
+def test_a_fronthaul_rate_holds_and_decides_what_is_reachable(mbps, uplinks):
+    """One uplink subcarrier takes 2 · 10 bits × 625 kHz = 12.5 Mbit/s."""
+    run = schedule(draw(30), System(fronthaul_mbps=mbps))
+    assert run.ul_reachable.sum() == np.count_nonzero(run.ul_rate) == uplinks
+    assert run.starved == 0
+    assert run.slot_dl_rate.sum(axis=1).max() * 0.625 <= 2 * mbps * (1 + 1e-9)
