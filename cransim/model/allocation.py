@@ -31,10 +31,13 @@ class Allocation:
         ul_power_w: ArrayLike,
         dl_power_w: ArrayLike,
     ) -> None:
-        grid = as_array("rrhs", rrhs).shape
-        if len(grid) != 2:
-            raise InputError(f"rrhs has shape {grid}, but must have two axes (M, N).")
-        row = grid[1:]
+        row, grid = as_array("user", user).shape, as_array("rrhs", rrhs).shape
+        if len(row) != 1:
+            raise InputError(f"user has shape {row}, but must have one axis (N,).")
+        if len(grid) != 2 or grid[1:] != row:
+            raise InputError(
+                f"rrhs has shape {grid}, but must be (M, N), and user has N = {row[0]}."
+            )
         vars(self).update(
             user=_field("user", user, row, np.int64),
             uplink=_field("uplink", uplink, row, np.bool_),

@@ -79,6 +79,7 @@ def test_system_is_an_immutable_value():
         ({"user": [0.5, 0]}, r"user\[0\] is 0.5"),
         ({"uplink": [2, 0]}, "true or false"),
         ({"dl_power_w": np.zeros((2, 3))}, "dl_power_w has shape"),
+        ({"rrhs": np.zeros((2, 3))}, r"rrhs has shape \(2, 3\).*N = 2"),
     ],
 )
 def test_bad_allocation(change, cause):
