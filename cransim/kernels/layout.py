@@ -29,7 +29,8 @@ class Problem(NamedTuple):
     weight: np.ndarray  # (2, K)
     capacity: np.ndarray  # (M,) subcarriers
     load: np.ndarray  # (N, M) what a link takes of `capacity`: 1, or 0 if already paid for
-    meter: np.ndarray  # (M,) the fronthaul's rate; empty if it has no limit
+    meter: np.ndarray  # (M,) the fronthaul's rate
+    metered: tuple[bool, ...]  # empty if that has no limit. A type, so the compiler can see it
     ul_load: float  # what an uplink takes of `meter`
     channel_per_snr: np.ndarray  # (M,) puts the downlink's `snr` in the order of the channels
     eta: float  # 3 / 4**beta; the uplink's `snr` is divided by 1 + eta
@@ -58,7 +59,6 @@ OPTION = np.dtype(
         ("total", "f8"),  # uplink: the SNR; downlink: B = Σ gain/μ
         ("bend", "f8"),  # the value's Hessian has bend·ppᵀ, where p are the powers
         ("extra", "f8"),  # at the cap: the rate's slope in ln(power) that no price pays for
-        ("net", "f8"),  # metered downlink: the weight less the tolls; 0 if the SNR is at a limit
         ("central", "f8"),  # its share of the subcarrier's time by the barrier at these prices
         ("share", "f8"),  # the same as tracked by the primal-dual steps
         ("note", "f8"),  # scratch for the running kernel
@@ -86,7 +86,7 @@ padded = inlined(row_length)
 
 @inlined
 def is_metered(problem: Problem) -> bool:
-    return problem.meter.size > 0
+    return len(problem.metered) > 0
 
 
 @inlined

@@ -11,9 +11,10 @@ import numpy as np
 
 from cransim.kernels.compiling import allocating, inlined, kernel
 from cransim.kernels.lanes import LANES, add_up, load, store, zeros
-from cransim.kernels.layout import METER_NATS, UP, Pool, Problem, padded, price_offsets
+from cransim.kernels.layout import METER_NATS, UP, Pool, Problem, is_metered, padded, price_offsets
 from cransim.kernels.linear import add_outer_products, solve_in_place
 from cransim.kernels.logarithm import log
+from cransim.kernels.meter import least_snr, set_toll
 from cransim.kernels.options import update
 
 _BATCH = 64  # rows gathered for one rank-k update
@@ -77,7 +78,7 @@ def minimise(
                 return promise
             steps -= 1
             merit, length = trial, 1.0
-            promise = _direction(dual, smoothing, _assemble(pool, dual, smoothing.tau))
+            promise = _direction(dual, smoothing, _assemble(problem, pool, dual, smoothing.tau))
             if not 0.0 < promise < np.inf:
                 return 0.0
             _move_shares(pool, dual, smoothing.tau)
@@ -134,7 +135,7 @@ def _price_terms(dual: Dual, smoothing: Smoothing) -> float:
 
 
 @inlined
-def _assemble(pool: Pool, dual: Dual, tau: float) -> int:
+def _assemble(problem: Problem, pool: Pool, dual: Dual, tau: float) -> int:
     """The options' part of the gradient and Hessian. Returns the Hessian's size.
 
     A subcarrier adds each option's own curvature, and the covariance of the options' uses under
@@ -174,8 +175,8 @@ def _assemble(pool: Pool, dual: Dual, tau: float) -> int:
             rows[1, bends, width] = option.central * option.bend
             bends += (option.direction != UP) & (option.central > 0.01)
             uplinks |= option.power > 0.0
-        if width > 2 * powers:
-            spreads = _add_rate_rows(pool, n, rows[0], spreads)
+        if is_metered(problem):
+            spreads = _add_rate_rows(pool, dual.prices, n, rows[0], spreads)
         if uplinks:
             size = _assemble_users(pool, dual, n, size, tau, stiffness)
         if max(spreads, bends) >= _BATCH or n == pool.count.size - 1:
@@ -191,18 +192,22 @@ def _assemble(pool: Pool, dual: Dual, tau: float) -> int:
 
 
 @inlined
-def _add_rate_rows(pool: Pool, n: int, rows: np.ndarray, count: int) -> int:
+def _add_rate_rows(pool: Pool, prices: np.ndarray, n: int, rows: np.ndarray, count: int) -> int:
     """The curvature from metered downlinks, whose rates yield to both μ and ξ."""
     row, width = pool.gains.shape[2], pool.uses.shape[2]
     for slot in range(pool.count[n]):
         option = pool.options[n, slot]
-        if option.direction != UP and option.net > 0.0 and option.central > 0.01:
-            level = option.net * option.total
+        if option.direction == UP or option.central <= 0.01:
+            continue
+        toll = set_toll(pool, n, slot, prices)
+        net = option.weight - toll / METER_NATS
+        level = net * option.total
+        if (least_snr(pool, n, slot) if toll > 0.0 else 0.0) < level - 1.0 < option.peak:
             for m in range(row):
                 rows[count, m] = pool.uses[n, slot, m] * level / (level - 1.0)
                 rows[count, row + m] = 0.0
                 rows[count, 2 * row + m] = (pool.gains[n, slot, m] > 0.0) / METER_NATS
-            rows[count, width] = option.central / option.net
+            rows[count, width] = option.central / net
             count += 1
     return count
 

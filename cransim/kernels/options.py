@@ -119,21 +119,19 @@ def update(problem: Problem, pool: Pool, prices: np.ndarray) -> None:
                     store(uses, (n, slot, m), part * inverse)
                 total = option.total = add_up(totals)
                 net = option.weight - toll * (1.0 / METER_NATS)
-                least = least_snr(pool, n, slot) if toll > 0.0 else 0.0
+                least = least_snr(pool, n, slot) if metered and toll > 0.0 else 0.0
                 snr = max(downlink_snr(total, net, option.peak), least)
                 rate = log1p(total * total if problem.equal_power else snr)
                 value, carried = option.weight * rate, rate * (1.0 / METER_NATS)
-                scale = option.bend = option.extra = option.net = 0.0
+                scale = option.bend = option.extra = 0.0
                 if snr > 0.0 and not problem.equal_power:
                     value -= snr / total
                     scale = snr / (total * total)
                     option.bend = -2.0 * total / snr
                     if snr == option.peak:
                         option.extra = net * total / (1.0 + snr) - 1.0
-                    elif not metered:
+                    elif not metered:  # else `newton` adds this part, together with ξ's
                         option.bend = (1.0 - snr) * total / (snr * snr)
-                    elif snr > least:
-                        option.net = net
                 for m in range(0, row, LANES):
                     store(uses, (n, slot, m), scale * load(uses, (n, slot, m)))
             if metered:

@@ -229,13 +229,15 @@ def _rrh_loss(pool: Pool, state: np.ndarray, n: int, old: int, new: int) -> floa
         loss += (worth * excess * excess * span + extra * flat * maximum(excess, 0.0)) / (
             flat * span
         )
-    for j in range(row, pool.uses.shape[2], LANES):
+    for j in range(row, 2 * row, LANES):
         change = load(pool.uses, (n, new, j)) - load(pool.uses, (n, old, j))
         excess, over = load(state, (_EXCESS, j)) + change, load(state, (_SHAPE, j))
-        under = 0.0 - load(state, (_WORTH, j))
-        if j < 2 * row:  # the repair puts spare subcarriers to use, but seldom a spare rate
-            under = maximum(0.0 - over, under)
+        under = maximum(0.0 - over, 0.0 - load(state, (_WORTH, j)))
         loss += maximum(excess * over, excess * under)
+    for j in range(2 * row, pool.uses.shape[2], LANES):  # a spare rate is seldom put to use
+        change = load(pool.uses, (n, new, j)) - load(pool.uses, (n, old, j))
+        excess, over = load(state, (_EXCESS, j)) + change, load(state, (_SHAPE, j))
+        loss += maximum(excess * over, 0.0 - excess * load(state, (_WORTH, j)))
     return add_up(loss)
 
 

@@ -29,14 +29,12 @@ from cransim.kernels.options import downlink, lone_uplink, quantized, uplink
 
 _RRH = np.dtype(
     [
-        ("rrh", "i8"),
+        ("rrh", "i4"),
+        ("rank", "i4"),  # its place among the helpers by gain
         ("gain", "f8"),  # downlink: divided by μ
-        ("fee", "f8"),  # its fixed price: ν, and an uplink's toll
-        ("toll", "f8"),  # what it takes off a downlink's weight
         ("mark", "f8"),  # an RRH with no lower mark than a stronger one is no cheaper
         ("cost", "f8"),  # the least that it costs in a set that matters
         ("boost", "f8"),  # its term in the bound's sum of gains
-        ("rank", "i8"),  # its place among the helpers by gain
     ]
 )
 _LEVEL = np.dtype(
@@ -78,6 +76,7 @@ class Search(NamedTuple):
     rrhs: np.ndarray  # (3, M) _RRH: all by gain; the helpers by gain; the helpers by boost/cost
     path: np.ndarray  # (M,) _LEVEL
     gains: np.ndarray  # of the path's members, then zeros
+    charges: np.ndarray  # (2, M) with meters: each RRH's fee, and its toll on the weight
 
 
 @allocating
@@ -87,6 +86,7 @@ def new_search(n_rrhs: int) -> Search:
         np.empty((3, n_rrhs), _RRH),
         np.empty(n_rrhs, _LEVEL),
         np.zeros(padded(n_rrhs)),
+        np.empty((2, n_rrhs)),
     )
 
 
@@ -98,6 +98,8 @@ def select(problem: Problem, prices: np.ndarray, pool: Pool, search: Search, gre
     state.price = prices[price_offsets(problem)[1] + state.user]
     state.peak = problem.peak[state.user, state.n]
     count = _sort_rrhs(problem, prices, state, search.rrhs[0], greedy)
+    if is_metered(problem):
+        _add_tolls(problem, prices, search, count)
     cheapest = np.inf
     for lead in range(count):
         leader = search.rrhs[0, lead]
@@ -106,7 +108,7 @@ def select(problem: Problem, prices: np.ndarray, pool: Pool, search: Search, gre
             continue
         state.size, state.value = 0, max(state.best - state.margin, 0.0)
         _lead(problem, search, leader, cheapest)
-        if search.path[0].net <= 0.0 or (greedy and search.path[0].value <= 0.0):
+        if (greedy and search.path[0].value <= 0.0) or search.path[0].net <= 0.0:
             continue
         _search_under(problem, search, lead, count, greedy)
         if state.size > 0:
@@ -134,34 +136,40 @@ def _sort_rrhs(
                 place -= 1
             rrh = rrhs[place]
             rrh.rrh, rrh.gain, rrh.boost = m, gain, order
-            rrh.fee = rrh.mark = prices[nu + m] * problem.load[state.n, m]
-            rrh.toll = 0.0
+            rrh.cost = rrh.mark = prices[nu + m] * problem.load[state.n, m]
             count += 1
-    if is_metered(problem):
-        _add_tolls(problem, prices[2 * nu :], state.direction, rrhs[:count])
     return count
 
 
 @inlined
-def _add_tolls(problem: Problem, tolls: np.ndarray, direction: int, rrhs: np.ndarray) -> None:
-    fees = 0.0
-    for i in range(rrhs.size):
-        fees += rrhs[i].fee
-    for i in range(rrhs.size):
+def _add_tolls(problem: Problem, prices: np.ndarray, search: Search, count: int) -> None:
+    rrhs, xi, fees = search.rrhs[0], 2 * price_offsets(problem)[0], 0.0
+    for i in range(count):
+        fees += rrhs[i].cost
+    for i in range(count):
         rrh = rrhs[i]
-        if direction == UP:
-            rrh.fee = rrh.mark = rrh.fee + tolls[rrh.rrh] * problem.ul_load
+        fee, toll = rrh.cost, prices[xi + rrh.rrh]
+        if search.state[0].direction == UP:
+            fee, toll = fee + toll * problem.ul_load, 0.0
+            rrh.mark = fee
         else:  # fees and tolls together have no one order, and falling marks switch dominance off
-            rrh.toll = tolls[rrh.rrh] / METER_NATS
-            rrh.mark = tolls[rrh.rrh] if fees == 0.0 else -i
+            rrh.mark = toll if fees == 0.0 else -i
+        search.charges[0, rrh.rrh], search.charges[1, rrh.rrh] = fee, toll / METER_NATS
+
+
+@inlined
+def _charges(problem: Problem, search: Search, rrh: Record) -> tuple[float, float]:
+    if is_metered(problem):
+        return search.charges[0, rrh.rrh], search.charges[1, rrh.rrh]
+    return rrh.cost, 0.0
 
 
 @inlined
 def _lead(problem: Problem, search: Search, leader: Record, cheapest: float) -> None:
     """Start the path with `leader` alone."""
     state, level = search.state[0], search.path[0]
-    level.rrh, level.fee, level.total = leader.rrh, leader.fee, leader.gain
-    level.net = state.weight - leader.toll
+    fee, toll = _charges(problem, search, leader)
+    level.rrh, level.fee, level.net, level.total = leader.rrh, fee, state.weight - toll, leader.gain
     level.next, level.cheapest = 0, cheapest
     if state.direction == UP:
         value, level.power, level.snr = lone_uplink(
@@ -170,14 +178,15 @@ def _lead(problem: Problem, search: Search, leader: Record, cheapest: float) -> 
         search.gains[0] = leader.gain
     else:
         value, level.power = downlink(leader.gain, level.net, state.peak, problem.equal_power), 0.0
-    level.value = value - leader.fee
+    level.value = value - fee
 
 
 @inlined
 def _extend(problem: Problem, search: Search, depth: int, helper: Record) -> None:
     """Value the set `path[:depth]` with one more RRH, at its own best power."""
     state, above, level = search.state[0], search.path[depth - 1], search.path[depth]
-    level.rrh, level.fee, level.net = helper.rrh, above.fee + helper.fee, above.net - helper.toll
+    fee, toll = _charges(problem, search, helper)
+    level.rrh, level.fee, level.net = helper.rrh, above.fee + fee, above.net - toll
     level.total, level.power = above.total + helper.boost, 0.0
     level.next, level.cheapest = above.next, above.cheapest
     if state.direction == UP:
@@ -244,7 +253,6 @@ def _list_helpers(
     """
     state, rrhs, level = search.state[0], search.rrhs[0], search.path[0]
     growth, least_total, power = level.net, 0.0, 1.0
-    least_rate = max(state.value, level.value) / level.net  # of a set that matters
     if state.direction == UP:
         if state.price > state.weight:
             power = state.weight / state.price
@@ -263,7 +271,10 @@ def _list_helpers(
     for i in range(lead + 1, count):
         rrh = rrhs[i]
         rrh.boost = quantized(rrh.gain * power, problem.eta) if state.direction == UP else rrh.gain
-        rrh.cost = rrh.fee + rrh.toll * least_rate if rrh.toll < level.net else np.inf
+        if is_metered(problem):
+            fee, toll = _charges(problem, search, rrh)
+            least_rate = max(state.value, level.value) / level.net  # of a set that matters
+            rrh.cost = fee + toll * least_rate if toll < level.net else np.inf
         if rrh.mark < level.cheapest and per_boost * rrh.boost > rrh.cost:
             rrh.rank = n_helpers
             search.rrhs[1, n_helpers] = rrh

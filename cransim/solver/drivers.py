@@ -56,7 +56,7 @@ def newton(
     rounds: int = 3,
 ) -> Outcome:
     """The default method. `splits` (N, 2K + M), if given, receives the time shares."""
-    if not problem.meter.size:
+    if not problem.metered:
         return _run(problem, goal, start, splits, rounds)
     goal = goal._replace(tolerance=goal.gap(METERED_TOLERANCE))
     full = _full_meters(problem, goal)
@@ -125,4 +125,4 @@ def ellipsoid(problem: Problem, goal: Goal) -> Outcome:
 
 def _new_prices(problem: Problem) -> np.ndarray:
     _, n_users, n_rrhs, _ = problem.snr.shape
-    return np.empty((3 if problem.meter.size else 2) * row_length(n_rrhs) + n_users)
+    return np.empty((3 if problem.metered else 2) * row_length(n_rrhs) + n_users)

@@ -113,6 +113,7 @@ def _template(
         capacity=capacity,
         load=np.ones((n_subcarriers, n_rrhs)),
         meter=meter,
+        metered=(True,) if meter.size else (),
         ul_load=ul_load,
         channel_per_snr=rrh_power ** (-0.5 if rules.equal_power else -1),
         eta=eta,
