@@ -12,6 +12,7 @@ from cransim.io import ChannelFile, open_channel_file
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.model.parameters import find, in_group
+from cransim.model.system import NOISE_SYMBOLS
 
 Shape = tuple[int, int, int]
 
@@ -78,7 +79,7 @@ def _check_parameters(spec: Spec, noise_normalized: bool) -> None:
     for symbol in (*spec.fixed, *spec.axes, *spec.linked):
         if find(symbol).group == "channel":
             raise InputError(f"{symbol} belongs to the channel model, which [channels] replaces.")
-        if noise_normalized and symbol in ("B", "N", "N0") and symbol not in spec.fixed:
+        if noise_normalized and symbol in NOISE_SYMBOLS and symbol not in spec.fixed:
             raise InputError(
                 f"{symbol} cannot be swept with noise_normalized, since such a file fixes the SNRs."
             )

@@ -24,6 +24,7 @@ from cransim.model.errors import InputError
 from cransim.model.evaluation import evaluate
 from cransim.model.system import System, spell_out
 from cransim.solver.schemes import SCHEMES
+from cransim.solver.solution import Solution
 
 ROUND = 16
 """The realizations of one point that are solved before the next point's."""
@@ -87,7 +88,8 @@ def warm_up_for(spec: Spec) -> None:
     if any(name in SCHEMES for name in spec.schemes):
         from cransim.solver.api import warm_up
 
-        warm_up(spec.method)
+        for metered in {rate is not None for rate in spec.values_of("fronthaul_mbps")}:
+            warm_up(spec.method, metered)
 
 
 def pack_job(spec: Spec, own_schemes: bytes) -> bytes:
@@ -198,6 +200,8 @@ def _run_own(function: Any, channels: Channels, system: System) -> tuple[str, Ou
     start = time.perf_counter()
     allocation = function(channels, given)
     seconds = time.perf_counter() - start
+    if isinstance(allocation, Solution):
+        raise InputError("an own scheme must return an Allocation, such as solution.allocation.")
     report = evaluate(channels, system, allocation)
     if not report.feasible:
         raise _Infeasible("; ".join(report.violations))
@@ -218,7 +222,8 @@ def _cause(error: BaseException) -> str:
     package = str(Path(__file__).parents[1])
     outside = [frame for frame in frames if not frame.filename.startswith(package)]
     own = [frame for frame in outside if frame.filename == outside[0].filename]
-    frame = (own or frames)[-1]
     text = " ".join(f"{type(error).__name__}: {error}".split())[:_CAUSE_LENGTH]
-    text = f"{text} (in {frame.name}, line {frame.lineno})"
+    if own or not isinstance(error, InputError):
+        frame = (own or frames)[-1]
+        text = f"{text} (in {frame.name}, line {frame.lineno})"
     return text.encode(errors="replace").decode()

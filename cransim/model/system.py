@@ -90,6 +90,10 @@ def spell_out(system: System, shape: tuple[int, int, int]) -> Limits:
     return limits
 
 
+NOISE_SYMBOLS = ("N0", "noise_figure_db", "B", "N")
+"""All that `noise_power_w` depends on."""
+
+
 def noise_power_w(system: System, n_subcarriers: int) -> float:
     """The noise on one subcarrier, N0·B/N, raised by the noise figure."""
     density_dbm = system.noise_dbm_per_hz + system.noise_figure_db

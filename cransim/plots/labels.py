@@ -92,7 +92,8 @@ def notes(dataset: xr.Dataset, first: str = _MEANS) -> list[str]:
     """How many draws a mean has, and each kind of solve that is left out or was cut short."""
     status = dataset["status"]
     solved = (~status.isin(NO_RESULT)).sum("realization")
-    least, most = int(solved.min()), int(solved.max())
+    most = int(solved.max())
+    least = int(solved.where(solved > 0, most).min())  # a point without a result has no mean
     draws = f"{most:,}" if least == most else f"{least:,} to {most:,}"
     lines = [first.format(draws)]
     if missing := int((status == MISSING).sum()):

@@ -57,6 +57,6 @@ def solve(
     )
 
 
-def warm_up(method: str = METHOD.default) -> None:
-    """Compile the kernels, or load them from the cache."""
-    solve(draw_channels(1, 1, 1), method=method)
+def warm_up(method: str, metered: bool) -> None:
+    """Compile the kernels, or load them from the cache. `fronthaul_mbps` has its own."""
+    solve(draw_channels(1, 1, 1), System(fronthaul_mbps=1 if metered else None), method=method)

@@ -79,7 +79,10 @@ def test_a_matrix_with_drawn_fading_can_sweep_the_subcarriers(sweep, tmp_path):
         ({"fixed": {"K": 3}}, "is 3"),
         ({"axes": {"K": [2, 1]}}, "at K = 1"),
         ({"axes": {"area_m": [1, 2]}}, "belongs to the channel model"),
-        ({"channels": {"file": "x.npz", "noise_normalized": True}, "axes": {"B": [1e6]}}, "SNRs"),
+        *(
+            ({"channels": {"file": "x.npz", "noise_normalized": True}, "axes": {key: [9]}}, "SNRs")
+            for key in ("B", "N", "N0", "noise_figure_db")
+        ),
         ({"channels": {"file": "x.npz", "units": "db"}}, "Did you mean 'unit'"),
         ({"channels": "absent.npz"}, "cannot read"),
     ],

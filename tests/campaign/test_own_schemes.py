@@ -48,9 +48,16 @@ def test_a_problem_is_recorded_and_can_be_repeated(sweep, out, scheme, status, c
         assert names["result"].violations == (cause,)
 
 
-def test_a_result_that_is_no_allocation_fails(sweep):
-    with pytest.warns(UserWarning, match="must be a cransim.Allocation"):
-        found = sweep(spec(), own_schemes={"none": lambda channels, system: None})
+@pytest.mark.parametrize(
+    ("scheme", "cause"),
+    [
+        (lambda channels, system: None, "must be a cransim.Allocation.$"),
+        (lambda channels, system: cransim.solve(channels), "such as solution.allocation.$"),
+    ],
+)
+def test_a_result_that_is_no_allocation_fails(sweep, scheme, cause):
+    with pytest.warns(UserWarning, match=re.compile(cause, re.MULTILINE)):
+        found = sweep(spec(), own_schemes={"wrong": scheme})
     assert (found.status == "failed").all()
 
 
