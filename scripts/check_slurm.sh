@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Runs `cransim sweep --cluster slurm` against a private single-node Slurm on loopback.
 #
-#   apt-get install slurm-wlm munge iproute2 && pip install 'cransim[slurm]'
+#   apt-get install slurm-wlm munge iproute2 && pip install '.[slurm]'
 #   sudo PYTHON="$(which python)" scripts/check_slurm.sh
 #
 # Slurm's daemons cannot be told to listen on loopback only, so everything runs in new network,

@@ -43,7 +43,7 @@ def slurm_settings(pairs: Iterable[str]) -> dict[str, str]:
         import cryptography  # noqa: F401
         import dask_jobqueue  # noqa: F401
     except ImportError:
-        raise InputError("--cluster slurm needs an extra: pip install 'cransim[slurm]'.") from None
+        raise InputError("--cluster slurm needs: pip install dask-jobqueue cryptography") from None
     if not shutil.which("sbatch"):
         raise InputError("--cluster slurm needs sbatch, which is not on the PATH.")
     return settings
