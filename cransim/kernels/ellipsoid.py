@@ -11,7 +11,7 @@ import numpy as np
 from cransim.kernels.compiling import entry_point, inlined, kernel
 from cransim.kernels.layout import UP, Problem, padded, price_offsets
 from cransim.kernels.options import downlink, downlink_snr, lone_uplink, uplink
-from cransim.kernels.start import find_peaks, start_prices
+from cransim.kernels.start import clear_frozen, find_peaks, start_prices
 
 
 class _Scratch(NamedTuple):
@@ -61,9 +61,9 @@ def minimise_dual(
         shape[i, i] = lowest / budget[free[i]]
         prices[free[i]] = shape[i, i] / size
     floor = 0.0 if size else lowest
-    for update in range(limit):
-        if lowest - floor <= tolerance * lowest:
-            return lowest, update, True
+    updates = 0
+    while updates < limit and lowest - floor > tolerance * lowest:
+        updates += 1
         negative = -1
         for i in range(size):
             if prices[free[i]] <= 0.0:
@@ -82,7 +82,8 @@ def minimise_dual(
         reach = _cut(shape, axis, prices, free, slope, depth)
         if negative < 0:  # no point of the ellipsoid lies more than `reach` below this value
             floor = max(floor, (lowest if greedy else value) - reach)
-    return lowest, limit, lowest - floor <= tolerance * lowest
+    clear_frozen(best, budget)
+    return lowest, updates, lowest - floor <= tolerance * lowest
 
 
 @kernel

@@ -25,12 +25,12 @@ from cransim.kernels.powers import (
 )
 from cransim.kernels.pricing import Rule
 from cransim.kernels.rationing import fill_meters, ration
-from cransim.kernels.relaxation import Settings, Work, dual_value, relax
+from cransim.kernels.relaxation import Settings, Work, dual_value, relax, value_unit
 from cransim.kernels.repair import fit_fronthaul
 from cransim.kernels.rounding import Effort, improve, new_tabu, round_shares
 from cransim.kernels.screen import new_screen
 from cransim.kernels.selection import new_search
-from cransim.kernels.start import find_peaks, start_prices
+from cransim.kernels.start import clear_frozen, find_peaks, start_prices
 
 _SLOTS = 16  # options a subcarrier
 _POWER_STEPS = 40  # Newton steps for a fixed assignment, at most
@@ -63,8 +63,7 @@ def run(
         for n in range(n_subcarriers):
             pool.count[n] = 0
         bound = dual_value(problem, work, best, Rule(False, settings.node_limit, 0.0, 0.0, 0.0))[0]
-    for m in range(n_rrhs):
-        best[m] = best[m] if dual.budget[m] > 0.0 else 0.0
+    clear_frozen(best, dual.budget)
     return bound, throughput, passes, converged
 
 
@@ -78,7 +77,7 @@ def _recover(problem: Problem, work: Work, settings: Settings, bound: float, pla
     n_subcarriers, n_rrhs = problem.load.shape
     one = not_literal(1)
     tabu, chosen, fixed = new_tabu(pool, dual), new_pool(problem, one), new_dual(problem, one)
-    unit = min(bound / n_subcarriers, 1.0)
+    unit = value_unit(problem, bound)
     effort = Effort(reach=0.07 * unit, patience=7 + 2 * n_rrhs, moves=16 * n_rrhs + 29)
     throughput, enough = -1.0, 4.0 * settings.tolerance * bound
     metered, room = is_metered(problem), work.screen.scratch

@@ -6,7 +6,16 @@ import numpy as np
 
 from cransim.kernels.compiling import inlined, kernel
 from cransim.kernels.lanes import LANES, add_up, load, store, zeros
-from cransim.kernels.layout import METER_NATS, UP, Pool, Problem, is_metered
+from cransim.kernels.layout import (
+    DOWN,
+    IDLE,
+    METER_NATS,
+    UP,
+    Pool,
+    Problem,
+    is_metered,
+    price_offsets,
+)
 from cransim.kernels.logarithm import log1p
 from cransim.kernels.meter import carry, least_snr, set_toll
 
@@ -86,6 +95,28 @@ def downlink(total: float, weight: float, peak: float, equal_power: bool) -> flo
     """
     snr = total * total if equal_power else downlink_snr(total, weight, peak)
     return weight * log1p(snr) - (0.0 if equal_power or snr == 0.0 else snr / total)
+
+
+@kernel
+def best_lone_link(
+    problem: Problem, prices: np.ndarray, n: int, m: int
+) -> tuple[float, tuple[int, int], float]:
+    """The value before ν, the (direction, user) and the uplink power of RRH `m`'s best link."""
+    best, link, best_power = 0.0, (DOWN, IDLE), 0.0
+    for direction in range(2):
+        for k in range(problem.weight.shape[1]):
+            gain, weight = problem.snr[direction, k, m, n], problem.weight[direction, k]
+            if gain == 0.0 or not problem.allowed[direction, k, n]:
+                continue
+            if direction == UP:
+                price = prices[price_offsets(problem)[1] + k]
+                value, power, _ = lone_uplink(gain, weight, price, problem.eta)
+            else:
+                power = 0.0
+                value = downlink(gain / prices[m], weight, problem.peak[k, n], problem.equal_power)
+            if value > best:
+                best, link, best_power = value, (direction, k), power
+    return best, link, best_power
 
 
 @kernel

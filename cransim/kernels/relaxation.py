@@ -1,7 +1,7 @@
 """The dual driver: pricing passes and Newton steps in turn, while the smoothing fades.
 
 The constants set the speed and the gap, never the bound's validity. Values are in nats, or in
-`unit`s: a subcarrier's mean value, but at most one nat.
+units of `value_unit`.
 """
 
 from typing import NamedTuple
@@ -23,7 +23,8 @@ _WIDEST_MARGIN, _NARROWEST_MARGIN, _MARGIN_PER_TAU = 0.5, 0.06, 5.2
 _SWING_PER_MARGIN, _LEAST_SWING = 0.35, 0.06
 _REACH_PER_MARGIN = 0.75
 _SHARE_OF_TOLERANCE = 0.1  # the rest is left for the rounding
-_PATIENCE = 5  # passes that end near the bound but do not lower it, with meters
+_MOST_DOUBT = 0.002  # of the bound
+_PATIENCE = 8  # passes that end near the bound but do not lower it, with meters
 _NEWTON_STEPS = 3  # between two passes
 
 
@@ -82,16 +83,16 @@ def relax(
         on_old_pool = value - found
         target = _SHARE_OF_TOLERANCE * settings.tolerance * bound
         converged = settled and bound - on_old_pool + 0.5 * promise <= target
-        if is_metered(problem):
-            # The tolls may have far to go, in steps that their springs keep short; or so many
-            # options may be worth the same that new ones keep turning up.
+        doubt = _imbalance(dual) + value - bound
+        converged = converged and doubt <= max(_MOST_DOUBT, settings.tolerance) * bound
+        if is_metered(problem):  # so many options may be worth the same that new ones keep coming
             stalled = 0 if gain > target else stalled + (gain > -30.0 * target)
-            converged = (converged and gain <= 3.0 * target) or stalled == _PATIENCE
+            converged = (converged and gain <= 3.0 * target) or stalled >= _PATIENCE
         if converged or bound <= settings.cutoff or free == 0:
             update(problem, pool, dual.prices)
             return bound, passes, True
 
-        unit = min(bound / pool.count.size, 1.0)
+        unit = value_unit(problem, bound)
         if passes == 1:
             tau *= unit
         else:
@@ -122,6 +123,30 @@ def dual_value(problem: Problem, work: Work, prices: np.ndarray, rule: Rule) -> 
     for j in range(prices.size):
         value += work.dual.budget[j] * prices[j]
     return value, found
+
+
+@inlined
+def value_unit(problem: Problem, bound: float) -> float:
+    """The mean value of the subcarriers that the fronthaul can serve, but at most one nat."""
+    links = 0.0
+    for m in range(problem.capacity.size):
+        links += problem.capacity[m]
+    return min(bound / min(max(links, 1.0), problem.load.shape[0]), 1.0)
+
+
+@inlined
+def _imbalance(dual: Dual) -> float:
+    """What the budgets are over- or underused by, at their prices.
+
+    Stiff springs or a sharp curvature make Newton's steps short far from the minimum, so a short
+    step shows convergence only if this is small too.
+    """
+    total = 0.0
+    for j in range(dual.prices.size):
+        if dual.budget[j] > 0.0:
+            strain = dual.spring[j] * abs(dual.prices[j] - dual.anchor[j])
+            total += (strain + abs(dual.gradient[j])) * dual.prices[j]
+    return total
 
 
 @inlined

@@ -4,8 +4,6 @@ import numpy as np
 
 from cransim.kernels.compiling import inlined, kernel
 from cransim.kernels.layout import (
-    DOWN,
-    IDLE,
     UP,
     Pool,
     Problem,
@@ -16,7 +14,7 @@ from cransim.kernels.layout import (
     user_key,
 )
 from cransim.kernels.logarithm import log1p
-from cransim.kernels.options import downlink, lone_uplink, quantized
+from cransim.kernels.options import best_lone_link, downlink, quantized
 
 
 @kernel
@@ -85,20 +83,7 @@ def _value(problem: Problem, option: Record, total: float) -> float:
 @inlined
 def _best_user(problem: Problem, chosen: Pool, prices: np.ndarray, n: int, m: int) -> float:
     """Hold an empty subcarrier for the user whom RRH `m` would serve best. Returns that value."""
-    best, link, best_power = 0.0, (DOWN, IDLE), 0.0
-    for direction in range(2):
-        for k in range(problem.weight.shape[1]):
-            gain, weight = problem.snr[direction, k, m, n], problem.weight[direction, k]
-            if gain == 0.0 or not problem.allowed[direction, k, n]:
-                continue
-            if direction == UP:
-                price = prices[chosen.uses.shape[2] + k]
-                value, power, _ = lone_uplink(gain, weight, price, problem.eta)
-            else:
-                power = 0.0
-                value = downlink(gain / prices[m], weight, problem.peak[k, n], problem.equal_power)
-            if value > best:
-                best, link, best_power = value, (direction, k), power
+    best, link, power = best_lone_link(problem, prices, n, m)
     begin_option(problem, chosen, n, 0, link)
-    chosen.options[n, 0].power = best_power
+    chosen.options[n, 0].power = power
     return best if best > 0.0 else -np.inf

@@ -24,7 +24,7 @@ from cransim.kernels.layout import (
     toggle_rrh,
     user_key,
 )
-from cransim.kernels.logarithm import log
+from cransim.kernels.logarithm import log1p
 from cransim.kernels.options import downlink, lone_uplink, quantized, uplink
 
 _RRH = np.dtype(
@@ -301,18 +301,18 @@ def _most_added(
     by_yield: np.ndarray, n_helpers: int, level: Record, total: float, growth: float
 ) -> float:
     """The most that the undecided helpers can add, if they may also join in part."""
-    reached, cost = total, 0.0
+    added = cost = 0.0
     for i in range(n_helpers):
         helper = by_yield[i]
         if helper.rank >= level.next and helper.mark < level.cheapest:
-            if growth * helper.boost < helper.cost * (reached + helper.boost):
-                part = max(growth / helper.cost - reached / helper.boost, 0.0)
-                reached += part * helper.boost
+            if growth * helper.boost < helper.cost * (total + added + helper.boost):
+                part = max(growth / helper.cost - (total + added) / helper.boost, 0.0)
+                added += part * helper.boost
                 cost += part * helper.cost
                 break
-            reached += helper.boost
+            added += helper.boost
             cost += helper.cost
-    return growth * log(reached / total) - cost
+    return growth * log1p(added / total) - cost
 
 
 @inlined

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from cransim.kernels.compiling import kernel
+from cransim.kernels.compiling import inlined, kernel
 from cransim.kernels.layout import DOWN, UP, Problem, is_metered, price_offsets
 from cransim.kernels.meter import start_tolls
+from cransim.kernels.options import best_lone_link
 
 
 @kernel
@@ -46,8 +47,39 @@ def start_prices(problem: Problem, prices: np.ndarray, budget: np.ndarray) -> No
         budget[nu + m] = problem.capacity[m] if binding else 0.0
         sets = max(problem.capacity[m] * n_rrhs / n_subcarriers, 0.25)
         prices[nu + m] = 0.4 / sets * min(prices[nu + m] / n_subcarriers, 1.0) if binding else 0.0
+    _raise_if_scarce(problem, prices, budget)
     if is_metered(problem):
         start_tolls(problem, prices, budget)
+
+
+@inlined
+def _raise_if_scarce(problem: Problem, prices: np.ndarray, budget: np.ndarray) -> None:
+    """If the fronthaul must leave subcarriers idle, ν is a link's whole value, not a helper's."""
+    nu, lam = price_offsets(problem)
+    _, n_users, n_rrhs, n_subcarriers = problem.snr.shape
+    links = 0.0
+    for m in range(n_rrhs):
+        if budget[nu + m] > 0.0 or budget[m] > 0.0:
+            links += problem.capacity[m]
+    if not 0.0 < links < n_subcarriers:
+        return
+    for j in range(prices.size):
+        if not nu <= j < lam and budget[j] > 0.0:
+            prices[j] = min(prices[j], 0.15 * links / n_users if j >= lam else problem.capacity[j])
+    for m in range(n_rrhs):
+        total = usable = 0.0
+        for n in range(n_subcarriers if budget[nu + m] > 0.0 else 0):
+            value = best_lone_link(problem, prices, n, m)[0]
+            total, usable = total + value, usable + (value > 0.0)
+        if usable > links:
+            prices[nu + m] = max(prices[nu + m], total / usable)
+
+
+@inlined
+def clear_frozen(prices: np.ndarray, budget: np.ndarray) -> None:
+    """Zero the frozen prices for the caller. Till then a frozen μ is 1, as it divides gains."""
+    for j in range(prices.size):
+        prices[j] = prices[j] if budget[j] > 0.0 else 0.0
 
 
 @kernel

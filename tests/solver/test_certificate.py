@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from reference import dual_value, true_optimum
+from scipy.optimize import linear_sum_assignment
 
 from cransim import Channels, System, draw_channels, evaluate, solve
 from cransim.solver import drivers
@@ -51,6 +52,42 @@ def test_selection_equals_full_enumeration(shape, system, work_limit):
     solution = solve(channels, system, work_limit=work_limit)
     expected = dual_value(channels, system, solution.prices)
     assert solution.upper_bound == pytest.approx(expected, rel=1e-9)
+
+
+def test_ellipsoid_bound_is_the_dual_value_at_its_prices():
+    channels, system = draw_channels(2, 2, 4), System(dl_weight=0)
+    solution = solve(channels, system, method="ellipsoid")
+    expected = dual_value(channels, system, solution.prices)
+    assert solution.upper_bound == pytest.approx(expected, rel=1e-9)
+
+
+def test_faint_helpers_still_count():
+    """At a vanishing SNR, the best is all power on the subcarrier with the most gain in all."""
+    gains = np.reshape([2, 3, 8, 6, 2, 5], (1, 3, 2)) * 1e-30
+    channels, system = Channels(gains, 0 * gains), System(fronthaul_limit=1)
+    optimum = 14e-30 * 10**-0.7 / (10**-20.4 * 5e6) / (1 + 3 / 4**10) / np.log(2)
+    solution = solve(channels, system)
+    assert solution.throughput == pytest.approx(optimum, rel=1e-6, abs=0)
+    assert solution.upper_bound >= optimum
+
+
+def test_one_link_an_rrh_is_an_assignment_problem():
+    """With C = 1 and only downlinks, each RRH puts all its power on its own best subcarrier."""
+    for seed in range(10, 14):
+        channels = draw_channels(8, 4, 256, seed=seed)
+        rates = np.log2(1 + channels.gain_dl.max(axis=0) / (10**-20.4 * 10e6 / 256))
+        optimum = rates[linear_sum_assignment(rates, maximize=True)].sum()
+        solution = solve(channels, System(fronthaul_limit=1, ul_weight=0))
+        assert solution.throughput == pytest.approx(optimum, rel=1e-4)
+        assert optimum <= solution.upper_bound <= optimum * 1.001
+
+
+@pytest.mark.parametrize("scheme", ["optimal", "epa", "asa", "nrs"])
+@pytest.mark.parametrize("limit", [2, 8, 60, [45, 1, 4, 200]])
+def test_scarce_fronthaul_keeps_a_small_gap(limit, scheme):
+    system = System(fronthaul_limit=limit)
+    for realization in range(5):
+        assert solve(draw_channels(8, 4, 256, realization=realization), system, scheme).gap < 0.01
 
 
 def test_heuristic_bound_is_the_exact_dual_value():
