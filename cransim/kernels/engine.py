@@ -24,7 +24,7 @@ from cransim.kernels.powers import (
     write_splits,
 )
 from cransim.kernels.pricing import Rule
-from cransim.kernels.rationing import fill_meters, ration
+from cransim.kernels.rationing import drop_downlinks, fill_meters, ration
 from cransim.kernels.relaxation import Settings, Work, dual_value, relax, value_unit
 from cransim.kernels.repair import fit_fronthaul
 from cransim.kernels.rounding import Effort, improve, new_tabu, round_shares
@@ -72,6 +72,7 @@ def _recover(problem: Problem, work: Work, settings: Settings, bound: float, pla
     """Write an allocation to `plan`, and return its throughput.
 
     Each further round searches longer, among options that lag more, and settles for a wider gap.
+    With meters, each also fills them in another way.
     """
     pool, dual = work.pool, work.dual
     n_subcarriers, n_rrhs = problem.load.shape
@@ -93,6 +94,8 @@ def _recover(problem: Problem, work: Work, settings: Settings, bound: float, pla
             copy_option(pool, n, tabu.best[n], chosen, 0)
             chosen.count[n] = 1
         fit_fronthaul(problem, chosen, dual.prices, room[0])
+        if metered and attempt == 2:
+            drop_downlinks(problem, chosen, 0.1 * unit)
         if metered:
             fill_meters(problem, chosen, attempt == 1, room)
         value = _set_powers(problem, chosen, dual, fixed, 0.07 * settings.tolerance * bound)

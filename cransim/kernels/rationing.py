@@ -20,6 +20,18 @@ from cransim.kernels.options import quantized
 
 
 @kernel
+def drop_downlinks(problem: Problem, chosen: Pool, least: float) -> None:
+    """Empty the downlinks whose value is below `least`.
+
+    Where the tolls take all of a downlink's weight, a weak user looks as good as a strong one,
+    but needs more subcarriers to fill a meter.
+    """
+    for n in range(chosen.count.size):
+        if chosen.options[n, 0].direction == DOWN and chosen.options[n, 0].value < least:
+            begin_option(problem, chosen, n, 0, (DOWN, IDLE))
+
+
+@kernel
 def fill_meters(problem: Problem, chosen: Pool, uplinks: bool, room: np.ndarray) -> None:
     """Give the subcarriers that are empty, or that full meters can spare, to the RRHs with most
     room. They serve downlinks, and `uplinks` if asked. `room` is scratch.
