@@ -36,7 +36,6 @@ ROWS = [
     ((40, 4, 16), {"ul_weight": 1.3}, 1000),
     (DEFAULT, {"quantizer_bits": 3, "ul_weight": 3}, 200),
 ]
-ELLIPSOID_UPDATES = 400  # where the whole method takes minutes a draw
 SCIP_SECONDS = 30
 
 
@@ -67,19 +66,17 @@ def sizes() -> None:
 def ellipsoid() -> None:
     def rows() -> Iterator[tuple]:
         for shape, system, _ in ROWS[:6]:
-            draws, limit = (10, None) if shape == DEFAULT else (1, ELLIPSOID_UPDATES)
+            draws = 20 if shape == DEFAULT else 1  # which takes minutes
             try:
-                slow = sample(shape, system, draws, method="ellipsoid", work_limit=limit)
+                slow = sample(shape, system, draws, method="ellipsoid")
             except cransim.InputError:
-                yield label(shape, system), "", "refused", "", ""
+                yield label(shape, system), "", "", "refused", ""
                 continue
-            fast = sample(shape, system, 200)
-            over = "over " if "work_limit" in slow.status else ""
-            times = duration(fast.median_ms), over + duration(slow.median_ms)
-            ratio = f"{over}{slow.median_ms / fast.median_ms:,.0f}"
-            yield label(shape, system), *times, ratio, percent(slow.gap.mean())
+            fast = sample(shape, system, draws)
+            times = duration(fast.median_ms), duration(slow.median_ms)
+            yield label(shape, system), draws, *times, f"{slow.median_ms / fast.median_ms:,.0f}"
 
-    header = "K, M, N", "newton", "ellipsoid", "ratio", "ellipsoid's gap"
+    header = "K, M, N", "draws", "newton", "ellipsoid", "ratio"
     table("Against the ellipsoid method", header, rows())
 
 
@@ -163,7 +160,7 @@ def start_up() -> None:
 
 
 SECTIONS = {
-    each.__name__: each for each in (sizes, ellipsoid, scip, tolerance, fronthaul, start_up)
+    each.__name__: each for each in (sizes, tolerance, fronthaul, start_up, scip, ellipsoid)
 }
 
 if __name__ == "__main__":
