@@ -65,9 +65,14 @@ def seconds_per_solve() -> float:
 
 
 def over_workers(folder: Path, solves: int) -> None:
-    bare = timed("-c", BARE_LOOP, solves)[0]
-    one, two = (timed_sweep(folder, "", solves, workers)[0] for workers in (1, 2))
+    """A shared machine's speed drifts, so the three take turns, and their medians count."""
     print(f"{solves:,} solves at K=8, M=4, N=64")
+    rounds = []
+    for _ in range(3):
+        sweeps = (timed_sweep(folder, "", solves, workers)[0] for workers in (1, 2))
+        rounds.append((timed("-c", BARE_LOOP, solves)[0], *sweeps))
+        print("  round        {:7.1f} s bare, {:.1f} s on one, {:.1f} s on two".format(*rounds[-1]))
+    bare, one, two = np.median(rounds, axis=0)
     print(f"  bare loop    {bare:7.1f} s")
     print(f"  one worker   {one:7.1f} s   {one / bare:.3f} times the bare loop's time")
     print(f"  two workers  {two:7.1f} s   {one / two:.2f} times one worker's speed")
@@ -142,7 +147,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if only in (None, "workers"):
-            over_workers(folder, round((3 if quick else 100) / solve_seconds))
+            over_workers(folder, round((3 if quick else 120) / solve_seconds))
         if only in (None, "size"):
             over_size(folder, 10_000 if quick else 1_000_000)
         if only in (None, "driver"):
