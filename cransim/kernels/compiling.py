@@ -10,13 +10,14 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.extending import overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fast-math: sums keep their order, so a result does not depend on the vector width.
 _COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER = {**_COMMON, "no_cpython_wrapper": True}
-_LEAF = {**_INNER, "_nrt": False}
+_LEAF: Any = {**_INNER, "_nrt": False}
 
 # Read at import, so that it describes the code that this process runs.
 _SOURCES = hashlib.sha256(
@@ -42,6 +43,21 @@ def merged(function: Function) -> Function:
     """Pasted into its caller before compiling. It suits a function that calls big kernels, which
     Numba would otherwise compile once more at this level."""
     return cast(Function, numba.njit(inline="always", **_INNER)(function))
+
+
+def metered_only(function: Function) -> Function:
+    """A `kernel` whose first argument is the `Problem`. Without meters it is not compiled at all,
+    and a call gives 0."""
+    compiled = kernel(function)
+
+    @overload(function, jit_options=_LEAF, strict=False)
+    def choose(*arguments: Any) -> Any:
+        problem = arguments[0]
+        if len(problem[problem.fields.index("metered")]):
+            return lambda *arguments: compiled(*arguments)
+        return lambda *arguments: 0.0
+
+    return function
 
 
 def allocating(function: Function) -> Function:

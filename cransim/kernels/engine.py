@@ -81,8 +81,8 @@ def _recover(problem: Problem, work: Work, settings: Settings, bound: float, pla
     unit = value_unit(problem, bound)
     effort = Effort(reach=0.07 * unit, patience=7 + 2 * n_rrhs, moves=16 * n_rrhs + 29)
     throughput, enough = -1.0, 4.0 * settings.tolerance * bound
-    metered, room = is_metered(problem), work.screen.scratch
-    cut = top_dl_weight(problem) * METER_NATS if metered else 0.0
+    room = work.screen.scratch
+    cut = top_dl_weight(problem) * METER_NATS
     for attempt in range(settings.rounds):
         if attempt > 0:
             wider = Rule(settings.greedy, settings.node_limit, effort.reach, 1.0, 1e9)
@@ -94,12 +94,11 @@ def _recover(problem: Problem, work: Work, settings: Settings, bound: float, pla
             copy_option(pool, n, tabu.best[n], chosen, 0)
             chosen.count[n] = 1
         fit_fronthaul(problem, chosen, dual.prices, room[0])
-        if metered and attempt == 2:
+        if attempt == 2:
             drop_downlinks(problem, chosen, 0.1 * unit)
-        if metered:
-            fill_meters(problem, chosen, attempt == 1, room)
+        fill_meters(problem, chosen, attempt == 1, room)
         value = _set_powers(problem, chosen, dual, fixed, 0.07 * settings.tolerance * bound)
-        if metered:
+        if is_metered(problem):
             value = ration(problem, chosen, room)
         if value > throughput:
             throughput = value
@@ -119,8 +118,7 @@ def _set_powers(problem: Problem, chosen: Pool, dual: Dual, fixed: Dual, accurac
         fixed.prices[j] = dual.prices[j]
         fixed.budget[j] = 0.0 if nu <= j < lam else dual.budget[j]
     add_extras(chosen, fixed.prices, dual.prices)
-    if is_metered(problem):
-        ignore_tolls(chosen, fixed.prices, fixed.scratch)
+    ignore_tolls(problem, chosen, fixed.prices, fixed.scratch)
     smoothing = Smoothing(1e-3 * accuracy, 0.0, 0.0)
     minimise(problem, chosen, fixed, smoothing, accuracy, not_literal(_POWER_STEPS))
     return scale_to_budgets(problem, chosen, fixed.scratch)

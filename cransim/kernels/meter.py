@@ -6,7 +6,7 @@ its set come off its weight. docs/fronthaul.md derives this.
 
 import numpy as np
 
-from cransim.kernels.compiling import inlined, kernel
+from cransim.kernels.compiling import inlined, metered_only
 from cransim.kernels.layout import DOWN, METER_NATS, Pool, Problem, padded
 from cransim.kernels.logarithm import log1p
 
@@ -43,7 +43,7 @@ def least_snr(pool: Pool, n: int, slot: int) -> float:
     return _LEAST_POWER * gains / pool.count.size
 
 
-@kernel
+@metered_only
 def top_dl_weight(problem: Problem) -> float:
     """The largest weight of a downlink that is allowed anywhere."""
     top = 0.0
@@ -55,7 +55,7 @@ def top_dl_weight(problem: Problem) -> float:
     return top
 
 
-@kernel
+@metered_only
 def usual_load(problem: Problem) -> float:
     """About what a good downlink puts on a meter, from 0.01 to 1."""
     peak = 0.0
@@ -65,7 +65,7 @@ def usual_load(problem: Problem) -> float:
     return min(max(log1p(peak / problem.peak.shape[1]) / METER_NATS, 0.01), 1.0)
 
 
-@kernel
+@metered_only
 def start_tolls(problem: Problem, prices: np.ndarray, budget: np.ndarray) -> None:
     """Set the meters' budgets and a first guess of ξ. A meter that cannot fill is frozen."""
     _, n_users, n_rrhs, n_subcarriers = problem.snr.shape

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.compiling import allocating, inlined, kernel
+from cransim.kernels.compiling import allocating, inlined, kernel, metered_only
 from cransim.kernels.lanes import LANES, add_up, load, store, zeros
 from cransim.kernels.layout import METER_NATS, UP, Pool, Problem, is_metered, padded, price_offsets
 from cransim.kernels.linear import add_outer_products, solve_in_place
@@ -176,7 +176,7 @@ def _assemble(problem: Problem, pool: Pool, dual: Dual, tau: float) -> int:
             bends += (option.direction != UP) & (option.central > 0.01)
             uplinks |= option.power > 0.0
         if is_metered(problem):
-            spreads = _add_rate_rows(pool, dual.prices, n, rows[0], spreads)
+            spreads = int(_add_rate_rows(problem, pool, dual, n, spreads))
         if uplinks:
             size = _assemble_users(pool, dual, n, size, tau, stiffness)
         if max(spreads, bends) >= _BATCH or n == pool.count.size - 1:
@@ -191,10 +191,10 @@ def _assemble(problem: Problem, pool: Pool, dual: Dual, tau: float) -> int:
     return size
 
 
-@inlined
-def _add_rate_rows(pool: Pool, prices: np.ndarray, n: int, rows: np.ndarray, count: int) -> int:
+@metered_only
+def _add_rate_rows(problem: Problem, pool: Pool, dual: Dual, n: int, count: int) -> int:
     """The curvature from metered downlinks, whose rates yield to both μ and ξ."""
-    row, width = pool.gains.shape[2], pool.uses.shape[2]
+    (row, width), prices, rows = price_offsets(problem), dual.prices, dual.rows[0]
     for slot in range(pool.count[n]):
         option = pool.options[n, slot]
         if option.direction == UP or option.central <= 0.01:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cransim.kernels.compiling import kernel
-from cransim.kernels.layout import IDLE, UP, Plan, Pool, Problem
+from cransim.kernels.compiling import kernel, metered_only
+from cransim.kernels.layout import IDLE, UP, Plan, Pool, Problem, price_offsets
 from cransim.kernels.logarithm import log1p
 from cransim.kernels.options import quantized
 
@@ -87,13 +87,13 @@ def add_extras(chosen: Pool, prices: np.ndarray, old: np.ndarray) -> None:
                 prices[m] += option.extra * chosen.uses[n, 0, m] * old[m]
 
 
-@kernel
-def ignore_tolls(chosen: Pool, prices: np.ndarray, served: np.ndarray) -> None:
+@metered_only
+def ignore_tolls(problem: Problem, chosen: Pool, prices: np.ndarray, served: np.ndarray) -> None:
     """Zero ξ, and raise each power's price that it kept low to about the weight that it serves.
 
     `served` is scratch as long as the prices.
     """
-    row, width = chosen.gains.shape[2], chosen.uses.shape[2]
+    row, width = price_offsets(problem)
     for j in range(prices.size):
         served[j] = 0.0
     for n in range(chosen.count.size):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cransim.kernels.compiling import inlined, kernel
+from cransim.kernels.compiling import inlined, metered_only
 from cransim.kernels.layout import (
     DOWN,
     IDLE,
@@ -19,7 +19,7 @@ from cransim.kernels.logarithm import log1p
 from cransim.kernels.options import quantized
 
 
-@kernel
+@metered_only
 def drop_downlinks(problem: Problem, chosen: Pool, least: float) -> None:
     """Empty the downlinks whose value is below `least`.
 
@@ -31,7 +31,7 @@ def drop_downlinks(problem: Problem, chosen: Pool, least: float) -> None:
             begin_option(problem, chosen, n, 0, (DOWN, IDLE))
 
 
-@kernel
+@metered_only
 def fill_meters(problem: Problem, chosen: Pool, uplinks: bool, room: np.ndarray) -> None:
     """Give the subcarriers that are empty, or that full meters can spare, to the RRHs with most
     room. They serve downlinks, and `uplinks` if asked. `room` is scratch.
@@ -93,7 +93,7 @@ def _thriftiest(problem: Problem, n: int, m: int, uplinks: bool) -> tuple[float,
     return best_rate, link
 
 
-@kernel
+@metered_only
 def ration(problem: Problem, chosen: Pool, room: np.ndarray) -> float:
     """Turn downlinks down until no meter is overdrawn. Returns the throughput that is left.
 

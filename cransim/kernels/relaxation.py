@@ -166,7 +166,7 @@ def _tie_prices(
 ) -> None:
     """Anchor the prices, with springs that hold them within the margins that the pool covers."""
     nu, lam = price_offsets(problem)
-    load = usual_load(problem) if is_metered(problem) else 0.0
+    load = usual_load(problem)
     for j in range(dual.prices.size):
         anchor = dual.anchor[j] = dual.prices[j]
         dual.spring[j] = 1.46 * pull * dual.budget[j] / (anchor + _REACH_PER_MARGIN * margin)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.admission import admit
-from cransim.kernels.compiling import allocating, inlined
+from cransim.kernels.compiling import allocating, inlined, metered_only
 from cransim.kernels.layout import (
     METER_NATS,
     UP,
@@ -98,8 +98,7 @@ def select(problem: Problem, prices: np.ndarray, pool: Pool, search: Search, gre
     state.price = prices[price_offsets(problem)[1] + state.user]
     state.peak = problem.peak[state.user, state.n]
     count = _sort_rrhs(problem, prices, state, search.rrhs[0], greedy)
-    if is_metered(problem):
-        _add_tolls(problem, prices, search, count)
+    _add_tolls(problem, prices, search, count)
     cheapest = np.inf
     for lead in range(count):
         leader = search.rrhs[0, lead]
@@ -141,7 +140,7 @@ def _sort_rrhs(
     return count
 
 
-@inlined
+@metered_only
 def _add_tolls(problem: Problem, prices: np.ndarray, search: Search, count: int) -> None:
     rrhs, xi, fees = search.rrhs[0], 2 * price_offsets(problem)[0], 0.0
     for i in range(count):

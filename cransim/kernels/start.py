@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cransim.kernels.compiling import inlined, kernel
-from cransim.kernels.layout import DOWN, UP, Problem, is_metered, price_offsets
+from cransim.kernels.layout import DOWN, UP, Problem, price_offsets
 from cransim.kernels.meter import start_tolls
 from cransim.kernels.options import best_lone_link
 
@@ -48,11 +48,10 @@ def start_prices(problem: Problem, prices: np.ndarray, budget: np.ndarray) -> No
         sets = max(problem.capacity[m] * n_rrhs / n_subcarriers, 0.25)
         prices[nu + m] = 0.4 / sets * min(prices[nu + m] / n_subcarriers, 1.0) if binding else 0.0
     _raise_if_scarce(problem, prices, budget)
-    if is_metered(problem):
-        start_tolls(problem, prices, budget)
+    start_tolls(problem, prices, budget)
 
 
-@inlined
+@kernel
 def _raise_if_scarce(problem: Problem, prices: np.ndarray, budget: np.ndarray) -> None:
     """If the fronthaul must leave subcarriers idle, ν is a link's whole value, not a helper's."""
     nu, lam = price_offsets(problem)
