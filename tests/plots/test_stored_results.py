@@ -15,7 +15,6 @@ RESULTS = ROOT / "results"
 SPECS = sorted(path for path in (ROOT / "sweeps").glob("*.toml") if path.stem != "demo")
 
 
-@pytest.mark.skipif(not RESULTS.is_dir(), reason="this copy has no results/")
 @pytest.mark.parametrize("path", SPECS, ids=lambda path: path.stem)
 def test_stored_sweep(path):
     spec, stored = tomllib.loads(path.read_text()), xr.load_dataset(RESULTS / f"{path.stem}.nc")
@@ -23,10 +22,11 @@ def test_stored_sweep(path):
         assert stored[dim].values.tolist() == values
     assert stored.sizes["realization"] == spec["realizations"]
     assert stored["status"].isin(["optimal", "converged", "work_limit"]).all()
-    assert (stored["throughput"] <= stored["upper_bound"]).all()
+    scheduled = "slots" in stored.coords
+    assert scheduled or (stored["throughput"] <= stored["upper_bound"]).all()
 
     rng = np.random.default_rng(0)
-    for _ in range(20):
+    for _ in range(3 if scheduled else 20):
         cell = stored.isel({dim: rng.integers(stored.sizes[dim]) for dim in stored["status"].dims})
         given = {
             group: {
@@ -35,7 +35,12 @@ def test_stored_sweep(path):
             for group in ("size", "channel", "system")
         }
         draw = {"seed": spec["seed"], "realization": cell["realization"].item()}
-        channels = cransim.draw_channels(**given["size"], **given["channel"], **draw)
-        solution = cransim.solve(channels, cransim.System(**given["system"]), cell["scheme"].item())
-        assert solution.throughput == pytest.approx(cell["throughput"].item(), rel=1e-6)
-        assert solution.upper_bound == pytest.approx(cell["upper_bound"].item(), rel=1e-6)
+        draw |= given["size"] | given["channel"] | {"bandwidth_hz": cell["B"].item()}
+        request = cransim.System(**given["system"]), cell["scheme"].item()
+        if scheduled:
+            slots = (cransim.draw_channels(**draw, slot=s) for s in range(cell["slots"].item()))
+            found = cransim.schedule(slots, *request, policy=cell["policy"].item())
+        else:
+            found = cransim.solve(cransim.draw_channels(**draw), *request)
+        for name in ("throughput", "geometric_mean_rate" if scheduled else "upper_bound"):
+            assert getattr(found, name) == pytest.approx(cell[name].item(), rel=1e-6)
