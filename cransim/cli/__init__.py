@@ -4,6 +4,8 @@ Each subcommand is the `command` of the module with its name. Those modules impo
 everything heavier inside their functions, so that `--help` answers at once.
 """
 
+import atexit
+import gc
 import sys
 import warnings
 from importlib import import_module
@@ -60,3 +62,4 @@ def _stop(message: str, status: int) -> NoReturn:
 @click.version_option(__version__, prog_name="cransim")
 def main() -> None:
     """Certified uplink and downlink resource allocation for OFDMA Cloud-RAN."""
+    atexit.register(gc.freeze)  # collecting the libraries' objects at exit takes half a second
