@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -65,17 +66,19 @@ def seconds_per_solve() -> float:
 
 
 def over_workers(folder: Path, solves: int) -> None:
-    """A shared machine's speed drifts, so the three take turns, and their medians count."""
+    """A shared machine's speed drifts, so the bare loop runs beside the one-worker sweep, which
+    can only cost the sweep, and the median ratio of three rounds counts."""
     print(f"{solves:,} solves at K=8, M=4, N=64")
     rounds = []
     for _ in range(3):
-        sweeps = (timed_sweep(folder, "", solves, workers)[0] for workers in (1, 2))
-        rounds.append((timed("-c", BARE_LOOP, solves)[0], *sweeps))
+        with ThreadPoolExecutor(1) as beside:
+            loop = beside.submit(timed, "-c", BARE_LOOP, solves)
+            alone = timed_sweep(folder, "", solves, 1)[0]
+        rounds.append((loop.result()[0], alone, timed_sweep(folder, "", solves, 2)[0]))
         print("  round        {:7.1f} s bare, {:.1f} s on one, {:.1f} s on two".format(*rounds[-1]))
-    bare, one, two = np.median(rounds, axis=0)
-    print(f"  bare loop    {bare:7.1f} s")
-    print(f"  one worker   {one:7.1f} s   {one / bare:.3f} times the bare loop's time")
-    print(f"  two workers  {two:7.1f} s   {one / two:.2f} times one worker's speed")
+    bare, one, two = np.transpose(rounds)
+    print(f"  one worker takes {np.median(one / bare):.3f} times the bare loop's time")
+    print(f"  two workers have {np.median(one / two):.2f} times one worker's speed")
 
 
 def over_size(folder: Path, solves: int) -> None:
