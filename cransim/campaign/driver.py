@@ -28,7 +28,7 @@ _BATCH_BYTES = 2**25
 _BYTES_IN_FLIGHT = 2**30
 _INLINE_JOB_BYTES = 2**17
 _POLL_S = 0.02
-_DEATHS_ALONE = 2  # of its worker, before a solve is blamed
+_DEATHS_IN_COMPANY = 2  # of a single solve's worker, before the solve is tried alone
 
 
 def check_workers(client: Client) -> None:
@@ -50,7 +50,8 @@ class Driver:
     """Keeps two batches a thread in flight, each sized from the measured time of a solve.
 
     A batch that overruns returns early and the rest is queued again, so a wrong estimate costs
-    nothing. A batch whose worker dies is halved until the solve that kills it stands alone.
+    nothing. A batch whose worker dies is halved, down to single solves. A death takes all of a
+    worker's tasks, so a solve is blamed only for one with no other task of the sweep in flight.
     """
 
     def __init__(
@@ -71,15 +72,16 @@ class Driver:
         if self._files:
             self._cell_bytes += 16 * math.prod(spec.node_sizes.values())
         self._done = as_completed(loop=client.loop, with_results=True, raise_errors=False)
-        self._running: dict[Future, tuple[np.ndarray, int]] = {}  # cells, deaths when alone
+        self._running: dict[Future, tuple[np.ndarray, int]] = {}  # cells, deaths if single
         self._suspects: deque[tuple[np.ndarray, int]] = deque()
+        self._to_try_alone: deque[tuple[np.ndarray, int]] = deque()
         self._timed_cells = self._timed_seconds = 0.0
         self._threads, self._counted = 0, -math.inf
 
     def run(self, on_progress: Callable[[int, int], None]) -> None:
         """Compute the whole plan. `on_progress` gets the cells just done and the threads."""
         try:
-            while self._plan.queued or self._running or self._suspects:
+            while self._plan.queued or self._running or self._suspects or self._to_try_alone:
                 self._count_threads()
                 self._submit_more()
                 arrived = self._done.next_batch(block=False)
@@ -110,11 +112,14 @@ class Driver:
         # One at least, so that an adaptive cluster sees the demand.
         while self._plan.queued and len(self._running) < max(1, 2 * self._threads):
             self._submit(self._plan.take(self._next_size()), 0)
-        # Suspects get a thread to themselves: Dask blames every task that a dead worker held.
+        # Suspects go last, and only one a thread, so that a death takes little else with it.
         while (
             self._suspects and not self._plan.queued and len(self._running) < max(1, self._threads)
         ):
             self._submit(*self._suspects.popleft())
+        # With nothing running, nothing can arrive and bring more work until this one is back.
+        if self._to_try_alone and not self._running:
+            self._submit(*self._to_try_alone.popleft())
 
     def _next_size(self) -> int:
         if self._batch_size or not self._timed_cells:
@@ -146,8 +151,9 @@ class Driver:
         elif cells.size > 1:
             self._suspects.extend((half, 0) for half in np.array_split(cells, 2))
             return 0
-        elif deaths < _DEATHS_ALONE:
-            self._suspects.append((cells, deaths + 1))
+        elif deaths < _DEATHS_IN_COMPANY:
+            line = self._suspects if deaths + 1 < _DEATHS_IN_COMPANY else self._to_try_alone
+            line.append((cells, deaths + 1))
             return 0
         else:
             piece = Piece.blank(self._spec, cells, FAILED)

@@ -65,6 +65,15 @@ def assert_all_end(processes):
     wait_until(lambda: all(map(is_gone, processes)), seconds=15)
 
 
+def assert_only_the_crash_fails(command, out, undisturbed, realizations):
+    assert command.wait() == 1, command.output
+    expected = undisturbed.throughput.isel(C=[0], realization=slice(realizations))
+    xr.testing.assert_equal(
+        xr.load_dataset(out).throughput, expected.where(expected.realization != 3)
+    )
+    assert "At C = 1, realization 3: its worker died" in command.output
+
+
 def test_a_running_sweep_and_a_killed_worker(launch, out, undisturbed):
     command = launch()
     wait_until(lambda: solved(out))
@@ -164,12 +173,15 @@ def test_a_failing_write_loses_nothing(launch, out, client, sweep):
 def test_a_solve_that_kills_its_worker_fails_alone(launch, out, undisturbed):
     (out.parent / "out.toml").write_text(SPEC.replace("[1, 2]", "[1]"))
     command = launch(scheme="crashes", realizations=5)
-    assert command.wait() == 1, command.output
-    assert "At C = 1, realization 3: its worker died" in command.output
-    expected = undisturbed.throughput.isel(C=[0], realization=slice(5))
-    xr.testing.assert_equal(
-        xr.load_dataset(out).throughput, expected.where(expected.realization != 3)
-    )
+    assert_only_the_crash_fails(command, out, undisturbed, realizations=5)
+
+
+def test_a_solve_that_shares_a_dying_worker_is_not_blamed(launch, scheduler, out, undisturbed):
+    (out.parent / "out.toml").write_text(SPEC.replace("[1, 2]", "[1]"))
+    scheduler.add_worker("--nthreads=2", "--nanny")
+    flag = f"--scheduler-file={scheduler.file}"
+    command = launch(flag, scheme="crashes_among_slow_solves", realizations=4)
+    assert_only_the_crash_fails(command, out, undisturbed, realizations=4)
 
 
 @pytest.fixture
@@ -177,10 +189,11 @@ def scheduler(start, tmp_path):
     """Starts `dask scheduler`, and gives a function that adds a `dask worker` to it."""
     file = tmp_path / "scheduler.json"
     flags = f"--scheduler-file={file}", "--host=127.0.0.1", "--dashboard-address=127.0.0.1:0"
-    command = start("-m", "dask", "scheduler", "--port=0", "--no-dashboard", *flags)
+    env = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}  # fewer restarts
+    command = start("-m", "dask", "scheduler", "--port=0", "--no-dashboard", *flags, env=env)
 
-    def add_worker(**options):
-        arguments = "worker", "--nthreads=1", "--no-nanny", "--no-dashboard", *flags
+    def add_worker(*kind, **options):
+        arguments = "worker", *(kind or ("--nthreads=1", "--no-nanny")), "--no-dashboard", *flags
         worker = start("-m", "dask", *arguments, **options)
         wait_until(lambda: "Registered to" in worker.output)
         return worker

@@ -56,3 +56,10 @@ def crashes(channels, system):
     ):
         os._exit(1)
     return strongest(channels, system)
+
+
+def crashes_among_slow_solves(channels, system):
+    time.sleep(0.05)
+    allocation = crashes(channels, system)
+    time.sleep(0.25)
+    return allocation
