@@ -5,11 +5,11 @@ from collections import deque
 
 import numpy as np
 
+from cransim.campaign.draws import ROUND
 from cransim.campaign.results import Piece, Results
 from cransim.campaign.spec import Spec
 from cransim.campaign.statistics import mean_and_half_width
 from cransim.campaign.variables import FAILED, MISSING, SKIPPED
-from cransim.campaign.worker import ROUND
 
 _GROWTH = 1.25  # from one check of the stopping rule to the next
 

@@ -10,7 +10,7 @@ from cransim.campaign.results import Results
 from cransim.campaign.spec import Spec
 from cransim.campaign.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT, SKIPPED
 from cransim.campaign.worker import with_fronthaul_limit
-from cransim.model.parameters import PARAMETERS, in_group
+from cransim.model.parameters import in_group, without_defaults
 from cransim.solver.schemes import SCHEMES
 
 _SHOWN = 5
@@ -83,15 +83,15 @@ def reproduction(spec: Spec, cell: int) -> list[str]:
     point, name = spec.point(index), spec.schemes[scheme]
     sizes = {size.name: value for size, value in zip(in_group("size"), point.shape, strict=True)}
     draw = _keywords(sizes | {"seed": spec.seed, "realization": realization})
+    model = _keywords(point.model)
     if point.scheduling:
-        model = _keywords(_changed(point.model))
         slots = f"for slot in range({point.scheduling['slots']})"
         channels = f"[{_call('draw_channels', *draw, 'slot=slot', *model)} {slots}]"
     elif spec.channels:
         options = _keywords(spec.channels.options)
         channels = _call("load_channels", repr(spec.channels.file), "system", *draw, *options)
     else:
-        channels = _call("draw_channels", *draw, *_keywords(_changed(point.model)))
+        channels = _call("draw_channels", *draw, *model)
     if name in SCHEMES:
         system = point.system
         settings = _keywords({"policy": point.scheduling.get("policy"), **spec.solver_options})
@@ -102,14 +102,10 @@ def reproduction(spec: Spec, cell: int) -> list[str]:
         function = name if name.isidentifier() else "own_scheme"
         last = _call("evaluate", "channels", "system", f"{function}(channels, system)")
     return [
-        f"system = {_call('System', *_keywords(_changed(asdict(system))))}",
+        f"system = {_call('System', *_keywords(without_defaults(asdict(system))))}",
         f"channels = {channels}",
         f"result = {last}",
     ]
-
-
-def _changed(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value != PARAMETERS[name].default}
 
 
 def _keywords(values: Mapping[str, Any]) -> list[str]:

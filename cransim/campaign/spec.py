@@ -9,7 +9,7 @@ import numpy as np
 
 from cransim.campaign.parameters import find
 from cransim.campaign.variables import NODE_DIMS, Variable, stored_variables
-from cransim.model.parameters import PARAMETERS, in_group
+from cransim.model.parameters import PARAMETERS, in_group, without_defaults
 from cransim.model.system import System
 from cransim.solver.slot_parameters import SCHEDULING
 
@@ -40,7 +40,7 @@ class Point(NamedTuple):
     """One grid point, as the arguments of `draw_channels` and `solve`."""
 
     shape: tuple[int, int, int]
-    model: dict[str, Any]
+    model: dict[str, Any]  # without the defaults, which every draw would check again
     system: System
     scheduling: dict[str, Any]  # `policy` and `slots`; empty in a sweep without slots
 
@@ -115,7 +115,7 @@ class Spec:
             if parameter.symbol in values:
                 groups[parameter.group][name] = values[parameter.symbol]
         system = System(**groups["system"])
-        model = groups["channel"] | {"bandwidth_hz": system.bandwidth_hz}
+        model = without_defaults(groups["channel"] | {"bandwidth_hz": system.bandwidth_hz})
         scheduling = {p.name: values[p.symbol] for p in SCHEDULING if p.symbol in values}
         return Point(tuple(groups["size"].values()), model, system, scheduling)
 

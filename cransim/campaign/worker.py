@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cransim._version import __version__
+from cransim.campaign.draws import Draws
 from cransim.campaign.results import Piece
 from cransim.campaign.spec import Point, Spec
 from cransim.campaign.variables import FAILED, FEASIBLE, INFEASIBLE, Outcome, Run
@@ -26,10 +27,6 @@ from cransim.model.system import System, spell_out
 from cransim.solver.schemes import SCHEMES
 from cransim.solver.solution import Solution
 
-ROUND = 16
-"""The realizations of one point that are solved before the next point's."""
-
-_KEPT_LINKS = 2**18
 _CAUSE_LENGTH = 400
 
 Sent = dict[tuple[tuple[int, int, int], int], Channels]
@@ -44,26 +41,6 @@ class Batch(NamedTuple):
 
 class _Infeasible(Exception):
     """An own scheme's allocation breaks a constraint."""
-
-
-class _Draws:
-    """The latest draws, which schemes share, and points that differ only in the system."""
-
-    def __init__(self, seed: int) -> None:
-        self._seed = seed
-        self._model: object = None
-        self._kept: dict[int, Channels] = {}
-
-    def get(self, point: Point, realization: int) -> Channels:
-        if self._model != (point.shape, point.model):
-            self._model, self._kept = (point.shape, point.model), {}
-        if realization not in self._kept:
-            if len(self._kept) >= (ROUND if math.prod(point.shape) <= _KEPT_LINKS else 1):
-                del self._kept[next(iter(self._kept))]
-            self._kept[realization] = draw_channels(
-                *point.shape, seed=self._seed, realization=realization, **point.model
-            )
-        return self._kept[realization]
 
 
 @cache
@@ -108,9 +85,8 @@ def run_batch(driver: str, job: bytes, cells: np.ndarray, sent: Sent, seconds: f
     columns = [(row, piece.solves[row.name]) for row in variables if row.per_scheme]
     shared = [(row, piece.draws[row.name]) for row in variables if not row.per_scheme]
     status, points = piece.solves["status"], lru_cache(64)(spec.point)
-    places = zip(*(index.tolist() for index in np.unravel_index(cells, spec.shape)), strict=True)
-
-    draws = _Draws(spec.seed)
+    schemes, indices, realizations = (part.tolist() for part in np.unravel_index(cells, spec.shape))
+    draws = Draws(spec.seed, realizations)
 
     def run(name: str, point: Point, realization: int) -> tuple[str, Outcome | Run]:
         if point.scheduling:
@@ -123,7 +99,7 @@ def run_batch(driver: str, job: bytes, cells: np.ndarray, sent: Sent, seconds: f
         return _run_built_in(name, channels, point.system, spec)
 
     done, start = 0, time.perf_counter()
-    for scheme, index, realization in places:
+    for scheme, index, realization in zip(schemes, indices, realizations, strict=True):
         point, name = points(index), spec.schemes[scheme]
         try:
             result, outcome = run(name, point, realization)

@@ -171,6 +171,11 @@ def checked(parameters: Iterable[Parameter], given: Mapping[str, Any]) -> dict[s
     }
 
 
+def without_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the checked `values`, by name, that differ from their parameter's default."""
+    return {name: value for name, value in values.items() if value != PARAMETERS[name].default}
+
+
 def check_size(n_users: int, n_rrhs: int, n_subcarriers: int) -> None:
     """Refuse a network past the size limits. Call it before allocating."""
     for parameter, size in zip(in_group("size"), (n_users, n_rrhs, n_subcarriers), strict=True):
