@@ -24,7 +24,7 @@ from cransim.kernels.layout import (
     user_key,
 )
 from cransim.kernels.logarithm import log1p
-from cransim.kernels.meter import set_toll
+from cransim.kernels.meter import total_toll
 from cransim.kernels.options import downlink_snr, quantized
 
 
@@ -114,7 +114,7 @@ def admit_variants(
         growth *= 2.0 * total * total / (1.0 + total * total)
     else:
         if metered:
-            growth -= set_toll(pool, n, top, prices) / METER_NATS
+            growth -= total_toll(pool, n, top, prices) / METER_NATS
         snr = downlink_snr(total, growth, best.peak)
         growth, carried = snr / total, log1p(snr) / METER_NATS if metered else 0.0
     for m in range(problem.capacity.size):

@@ -14,7 +14,7 @@ _LEAST_POWER = 0.05  # of an equal share
 
 
 @inlined
-def set_toll(pool: Pool, n: int, slot: int, prices: np.ndarray) -> float:
+def total_toll(pool: Pool, n: int, slot: int, prices: np.ndarray) -> float:
     """The sum of ξ over an option's set."""
     row, toll = pool.gains.shape[2], 0.0
     for m in range(row):

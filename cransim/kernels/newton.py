@@ -14,7 +14,7 @@ from cransim.kernels.lanes import LANES, add_up, load, store, zeros
 from cransim.kernels.layout import METER_NATS, UP, Pool, Problem, is_metered, padded, price_offsets
 from cransim.kernels.linear import add_outer_products, solve_in_place
 from cransim.kernels.logarithm import log
-from cransim.kernels.meter import least_snr, set_toll
+from cransim.kernels.meter import least_snr, total_toll
 from cransim.kernels.options import update
 
 _BATCH = 64  # rows gathered for one rank-k update
@@ -199,7 +199,7 @@ def _add_rate_rows(problem: Problem, pool: Pool, dual: Dual, n: int, count: int)
         option = pool.options[n, slot]
         if option.direction == UP or option.central <= 0.01:
             continue
-        toll = set_toll(pool, n, slot, prices)
+        toll = total_toll(pool, n, slot, prices)
         net = option.weight - toll / METER_NATS
         level = net * option.total
         if (least_snr(pool, n, slot) if toll > 0.0 else 0.0) < level - 1.0 < option.peak:

@@ -17,7 +17,7 @@ from cransim.kernels.layout import (
     price_offsets,
 )
 from cransim.kernels.logarithm import log1p
-from cransim.kernels.meter import carry, least_snr, set_toll
+from cransim.kernels.meter import carry, least_snr, total_toll
 
 
 @inlined
@@ -130,7 +130,7 @@ def update(problem: Problem, pool: Pool, prices: np.ndarray) -> None:
             totals = costs = zeros()
             for m in range(0, row, LANES):
                 costs += load(uses, (n, slot, row + m)) * load(prices, row + m)
-            toll = set_toll(pool, n, slot, prices) if metered else 0.0
+            toll = total_toll(pool, n, slot, prices) if metered else 0.0
             if option.direction == UP:
                 carried = problem.ul_load
                 value, power, option.total, give, slope = uplink(

@@ -17,6 +17,7 @@ from cransim.solver.solution import Prices
 
 _MAX_SNR = 1e40
 _METER_PER_BIT = math.log(2) / METER_NATS
+_SLACK = 1 + 1e-12  # keeps rounding from costing an uplink that fits exactly
 
 
 class Units(NamedTuple):
@@ -72,6 +73,28 @@ def one_direction(problem: Problem, direction: int) -> Problem:
     return problem._replace(allowed=allowed)
 
 
+def link_weights(system: System, shape: tuple[int, int, int]) -> np.ndarray:
+    """The system's weights by direction and user."""
+    limits, weight = spell_out(system, shape), np.empty((2, shape[0]))
+    weight[DOWN], weight[UP] = limits.dl_weight, limits.ul_weight
+    return weight
+
+
+def weighted(problem: Problem, units: Units, weight: np.ndarray) -> tuple[Problem, Units]:
+    """Under these weights, scaled so that the largest is 1. A weight of 0 bars its link."""
+    top = float(weight.max()) or 1.0
+    allowed = problem.allowed & (weight > 0)[..., None]
+    return (
+        problem._replace(weight=weight / top, allowed=allowed),
+        units._replace(throughput=top / math.log(2)),
+    )
+
+
+def fits_uplink(fronthaul_bits: np.ndarray, system: System) -> np.ndarray:
+    """Which RRHs can forward one uplink subcarrier on their fronthaul, given in bit/symbol."""
+    return fronthaul_bits * _SLACK >= 2 * system.quantizer_bits
+
+
 @lru_cache(maxsize=16)
 def _template(
     system: System, shape: tuple[int, int, int], rules: Scheme
@@ -91,25 +114,20 @@ def _template(
     scale *= capacity > 0
     meter, ul_load = np.empty(0), 2 * system.quantizer_bits * _METER_PER_BIT
     if limits.fronthaul_bits is not None:
-        # The slack keeps rounding from costing an uplink that fits exactly.
-        meter = limits.fronthaul_bits * _METER_PER_BIT * (1 + 1e-12)
+        meter = limits.fronthaul_bits * _METER_PER_BIT * _SLACK
         scale[DOWN] *= meter > 0
-        scale[UP] *= meter >= ul_load
+        scale[UP] *= fits_uplink(limits.fronthaul_bits, system)
 
-    weight = np.empty((2, n_users))
-    weight[DOWN], weight[UP] = limits.dl_weight, limits.ul_weight
     allowed = np.empty((2, n_users, n_subcarriers), bool)
     allowed[DOWN], allowed[UP] = limits.may_downlink, limits.may_uplink
-    allowed &= weight[..., None] > 0
     if rules.equal_shares:
         allowed &= _owners(limits) == np.arange(n_users)[:, None]
-    top = float(weight.max()) or 1.0
 
     template = Problem(
         snr=np.empty(0),
         peak=np.empty(0),
         allowed=allowed,
-        weight=weight / top,
+        weight=np.empty(0),
         capacity=capacity,
         load=np.ones((n_subcarriers, n_rrhs)),
         meter=meter,
@@ -119,7 +137,9 @@ def _template(
         eta=eta,
         equal_power=rules.equal_power,
     )
-    return template, scale[..., None], Units(user_power, rrh_power[:, None], top / math.log(2))
+    units = Units(user_power, rrh_power[:, None], math.nan)
+    template, units = weighted(template, units, link_weights(system, shape))
+    return template, scale[..., None], units
 
 
 def _owners(limits: Limits) -> np.ndarray:

@@ -10,15 +10,9 @@ import numpy as np
 from cransim.kernels.layout import DOWN, UP
 from cransim.model.channels import Channels
 from cransim.model.system import System, spell_out
+from cransim.solver.instance import fits_uplink
 
 _LEAST_RATE = 1e-30  # bit/symbol; a weaker link's weight would drown the others in rounding errors
-
-
-def priorities(system: System, shape: tuple[int, int, int]) -> np.ndarray:
-    """The system's own weights."""
-    limits, weight = spell_out(system, shape), np.empty((2, shape[0]))
-    weight[DOWN], weight[UP] = limits.dl_weight, limits.ul_weight
-    return weight
 
 
 def lone_rates(channels: Channels, system: System) -> np.ndarray:
@@ -30,8 +24,7 @@ def lone_rates(channels: Channels, system: System) -> np.ndarray:
     up = channels.gain_ul.max(axis=2, where=limits.may_uplink, initial=0.0)
     received = np.empty((2, *channels.shape[:2]))
     received[DOWN] = down * limits.rrh_power_w
-    carries_uplink = bits * (1 + 1e-12) >= 2 * system.quantizer_bits
-    received[UP] = up * limits.user_power_w[:, None] * carries_uplink
+    received[UP] = up * limits.user_power_w[:, None] * fits_uplink(bits, system)
     rates = np.minimum(np.log1p(received / limits.noise_w) / math.log(2), bits).max(axis=2)
     return np.where(rates >= _LEAST_RATE, rates, 0.0)
 

@@ -1,6 +1,5 @@
 """`schedule`: one checked solve a slot, under the weights that a policy gives."""
 
-import math
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
@@ -15,8 +14,8 @@ from cransim.model.system import System
 from cransim.solver.certificate import certify, combined, solve_parts
 from cransim.solver.drivers import Goal, Outcome, Start
 from cransim.solver.fairness import Schedule
-from cransim.solver.instance import Units, build_problem
-from cransim.solver.policies import fair_weights, lone_rates, priorities
+from cransim.solver.instance import build_problem, link_weights, weighted
+from cransim.solver.policies import fair_weights, lone_rates
 from cransim.solver.request import check_request
 from cransim.solver.schemes import Scheme
 from cransim.solver.slot_parameters import POLICY, PROPORTIONAL_FAIR
@@ -51,7 +50,7 @@ def schedule(
     rules = check_request(first.shape, system, scheme, method)
     goal = Goal(rules.greedy, TOLERANCE.check(tolerance), WORK_LIMIT.check(work_limit))
 
-    priority = priorities(system, first.shape)
+    priority = link_weights(system, first.shape)
     total, reachable = np.zeros_like(priority), np.zeros(priority.shape, bool)
     rates, gaps, statuses, iterations = [], [], set(), 0
     parts: tuple[Outcome, ...] = ()
@@ -61,7 +60,7 @@ def schedule(
         lone, weight = lone_rates(channels, system), priority
         if fair:
             weight = fair_weights(priority, total, lone, slot)
-            problem, units = _reweighted(problem, units, weight)
+            problem, units = weighted(problem, units, weight)
         scale, last_unit = last_unit / units.throughput, units.throughput
         prices = [scale * part.prices for part in parts]
         parts, work = _solve(problem, rules, method, goal, system.duplex == "tdd", prices)
@@ -112,16 +111,6 @@ def _checked(slots: Iterable[Channels]) -> Iterator[Channels]:
         yield channels
     if shape is None:
         raise InputError("slots is empty, or is a generator that was used up, but must have one.")
-
-
-def _reweighted(problem: Problem, units: Units, weight: np.ndarray) -> tuple[Problem, Units]:
-    """As if built from a system with these weights, at a tenth of the cost."""
-    top = float(weight.max()) or 1.0
-    allowed = problem.allowed & (weight > 0)[..., None]
-    return (
-        problem._replace(weight=weight / top, allowed=allowed),
-        units._replace(throughput=top / math.log(2)),
-    )
 
 
 def _solve(
