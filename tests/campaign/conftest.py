@@ -7,7 +7,7 @@ from distributed import Client, LocalCluster
 import cransim
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def client():
     """Two workers inside the test process."""
     loopback = "127.0.0.1:0"
