@@ -27,6 +27,7 @@ from cransim.campaign.results import Results
 from cransim.campaign.store import Store
 
 SMALL = {"K": 2, "M": 1, "N": 2}
+ROUNDS = 3
 DRIVER_SHARE = 0.7  # of its core, leaving the rest for heartbeats and bursts
 
 BARE_LOOP = """
@@ -65,20 +66,31 @@ def seconds_per_solve() -> float:
     return (time.perf_counter() - start) / count
 
 
-def over_workers(folder: Path, solves: int) -> None:
-    """A shared machine's speed drifts, so the bare loop runs beside the one-worker sweep, which
-    can only cost the sweep, and the median ratio of three rounds counts."""
-    print(f"{solves:,} solves at K=8, M=4, N=64")
-    rounds = []
-    for _ in range(3):
+def against_bare_loop(folder: Path, solves: int) -> None:
+    """A shared machine's speed drifts, so the two run side by side, on a core each."""
+    print(f"{solves:,} solves at K=8, M=4, N=64: one worker against a bare loop")
+    ratios = []
+    for _ in range(ROUNDS):
         with ThreadPoolExecutor(1) as beside:
             loop = beside.submit(timed, "-c", BARE_LOOP, solves)
-            alone = timed_sweep(folder, "", solves, 1)[0]
-        rounds.append((loop.result()[0], alone, timed_sweep(folder, "", solves, 2)[0]))
-        print("  round        {:7.1f} s bare, {:.1f} s on one, {:.1f} s on two".format(*rounds[-1]))
-    bare, one, two = np.transpose(rounds)
-    print(f"  one worker takes {np.median(one / bare):.3f} times the bare loop's time")
-    print(f"  two workers have {np.median(one / two):.2f} times one worker's speed")
+            one = timed_sweep(folder, "", solves, 1)[0]
+        bare = loop.result()[0]
+        ratios.append(one / bare)
+        print(f"  round  {one:7.1f} s against {bare:.1f} s: {ratios[-1]:.3f}")
+    print(f"  one worker takes {np.median(ratios):.3f} times the bare loop's time")
+
+
+def over_workers(folder: Path, solves: int) -> None:
+    """Each sweep has the machine to itself. Against drift, one worker is compared with the mean of
+    two workers before it and after it."""
+    print(f"{solves:,} solves at K=8, M=4, N=64: two workers against one")
+    ratios, before = [], timed_sweep(folder, "", solves, 2)[0]
+    for _ in range(ROUNDS):
+        one, after = (timed_sweep(folder, "", solves, workers)[0] for workers in (1, 2))
+        ratios.append(2 * one / (before + after))
+        print(f"  round  {before:7.1f} s and {after:.1f} s against {one:.1f} s: {ratios[-1]:.2f}")
+        before = after
+    print(f"  two workers have {np.median(ratios):.2f} times one worker's speed")
 
 
 def over_size(folder: Path, solves: int) -> None:
@@ -141,7 +153,9 @@ def driver_capacity(folder: Path, tasks: int, batch: int, solve_seconds: float) 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a few seconds of each part")
-    parser.add_argument("--only", choices=("workers", "size", "driver"), help="run one part")
+    parser.add_argument(
+        "--only", choices=("bare", "workers", "size", "driver"), help="run one part"
+    )
     arguments = parser.parse_args()
     quick, only = arguments.quick, arguments.only
     sys.stdout.reconfigure(line_buffering=True)
@@ -149,8 +163,11 @@ def main() -> None:
     solve_seconds = seconds_per_solve()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        solves = round((3 if quick else 150) / solve_seconds)
+        if only in (None, "bare"):
+            against_bare_loop(folder, solves)
         if only in (None, "workers"):
-            over_workers(folder, round((3 if quick else 120) / solve_seconds))
+            over_workers(folder, solves)
         if only in (None, "size"):
             over_size(folder, 10_000 if quick else 1_000_000)
         if only in (None, "driver"):
