@@ -150,21 +150,22 @@ def test_ctrl_c_and_sigterm_save_and_exit_130(launch, out, undisturbed):
 def test_a_failing_write_loses_nothing(launch, out, client, sweep):
     flags = ("--scheduler", client.scheduler.address)
     (out.parent / "out.toml").write_text('store = "allocations"\n' + SPEC)
-    assert launch(*flags, scheme="strongest", realizations=10).wait() == 0
+    assert launch(*flags, realizations=10).wait() == 0
     first = cransim.read_sweep(out)
 
     def full_disk(size):
         return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 
-    # The first limit stops the dataset from being written; the second, the journal.
+    # The first limit stops the dataset from being written; the second, the journal, half way.
+    # Slow solves keep the batches small, so the one that overflows it is never the last.
     for size in (20_000, 200_000):
-        command = launch(*flags, scheme="strongest", preexec_fn=full_disk(size))
+        command = launch(*flags, preexec_fn=full_disk(size))
         assert command.wait() == 1, command.output
         assert "cannot write" in command.output and "Traceback" not in command.output
         xr.testing.assert_equal(xr.load_dataset(out).isel(realization=slice(10)), first)
     assert 20 < solved(out) < 2 * REALIZATIONS
     seen = cransim.read_sweep(out)
-    assert launch(*flags, scheme="strongest").wait() == 0
+    assert launch(*flags).wait() == 0
     assert_kept(out, seen)
     given = spec(realizations=REALIZATIONS, axes={"C": [1, 2]}, store="allocations")
     assert_same(xr.load_dataset(out), sweep(given, own_schemes={"mine": strongest}))
