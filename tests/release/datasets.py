@@ -1,0 +1,72 @@
+"""The release's sweeps, and what they hold, read without cransim."""
+
+import json
+import shutil
+import tomllib
+
+import netCDF4
+import numpy as np
+import xarray as xr
+from release import stored_schemes
+from release.support import STORED, assert_layout_kept
+
+NAMES = ["allocations", "plain", "own", "slots", "file", "stop", "killed"]
+OWN = {"own": ["simple", "configured", "closure", "fragile"], "killed": ["slow"]}
+
+
+def copy_sweep(name, folder):
+    """Put a sweep with its spec and its inputs in `folder`, and give its dataset's path."""
+    shutil.copytree(STORED / "channels", folder / "channels")
+    shutil.copy(STORED / f"{name}.toml", folder)
+    if name == "killed":
+        shutil.copy(STORED / "killed.journal", folder / "killed.nc.journal")
+    return shutil.copy(STORED / f"{name}.nc", folder / f"{name}.nc")
+
+
+def spec_of(name):
+    return tomllib.loads((STORED / f"{name}.toml").read_text())
+
+
+def own_schemes_of(name):
+    return {scheme: getattr(stored_schemes, scheme) for scheme in OWN.get(name, ())}
+
+
+def reference_path(name):
+    return STORED / ("killed.snapshot.nc" if name == "killed" else f"{name}.nc")
+
+
+def reference(name):
+    return xr.load_dataset(reference_path(name))
+
+
+def causes(path):
+    """The cause of each problem, by (status, scheme, axis values..., realization)."""
+    with netCDF4.Dataset(path) as file:
+        if "problems" not in file.groups:
+            return {}
+    columns = ("status", *xr.load_dataset(path).status.dims, "cause")
+    table = xr.load_dataset(path, group="problems")
+    rows = zip(*(table[column].values.tolist() for column in columns), strict=True)
+    return {row[:-1]: row[-1] for row in rows}
+
+
+def assert_kept(old, new, except_status=()):
+    """`new` holds each value of `old` bit for bit, but for the solves with `except_status`."""
+    assert_layout_kept(old, new)
+    new = new.sel({dim: old[dim].values for dim in old.indexes})
+    new = new.isel({dim: slice(size) for dim, size in old.sizes.items()})
+    settled = ~old.status.isin(list(except_status))
+    for name, variable in old.variables.items():
+        before, after = variable.values, new[name].values
+        if name in old.data_vars:
+            mask = settled if "scheme" in variable.dims else settled.any("scheme")
+            mask = mask.broadcast_like(old[name]).transpose(*variable.dims).values
+            before, after = before[mask], after[mask]
+        np.testing.assert_array_equal(after, before, err_msg=name)
+        if before.dtype.kind in "biuf":
+            assert after.dtype == before.dtype, name
+            known = ~np.isnan(before)
+            assert after[known].tobytes() == before[known].tobytes(), name
+    versions = json.loads(new.attrs["versions"])
+    for package, used in json.loads(old.attrs["versions"]).items():
+        assert set(used) <= set(versions[package])
