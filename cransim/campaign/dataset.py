@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from cransim._version import __version__
+from cransim.campaign.added_variables import FIRST_VARIABLES, derived, with_added_variables
 from cransim.campaign.coordinates import coordinates, dimension_labels
-from cransim.campaign.results import Results
+from cransim.campaign.results import Piece, Results
 from cransim.campaign.spec_reader import parse_spec, with_defaults
 from cransim.campaign.variables import FAILED, INFEASIBLE
 from cransim.io.text import read_start
@@ -43,8 +45,7 @@ def to_dataset(results: Results) -> xr.Dataset:
     for row in spec.variables:
         first, array = int(not row.per_scheme), results.arrays[row.name]
         values = array.reshape(shape[first:] + array.shape[3 - first :])
-        attrs = {"units": row.units, "long_name": row.long_name}
-        variables[row.name] = (dims[first:] + row.dims, values, attrs)
+        variables[row.name] = (dims[first:] + row.dims, values, row.attrs)
     attrs = {"units": "1", "long_name": "How the solve ended"}
     variables["status"] = (dims, results.status.reshape(shape), attrs)
     return xr.Dataset(variables, coordinates(spec), attributes(results))
@@ -92,7 +93,7 @@ def read_file(path: Path) -> tuple[xr.Dataset, list[str]]:
     dataset["status"].attrs.pop("_Encoding", None)
     dataset = xr.decode_cf(dataset, decode_timedelta=False).load().drop_encoding()
     dataset.set_close(None)
-    return dataset, causes
+    return with_added_variables(dataset), causes
 
 
 def to_results(path: Path, dataset: xr.Dataset, causes: list[str]) -> Results:
@@ -108,14 +109,28 @@ def to_results(path: Path, dataset: xr.Dataset, causes: list[str]) -> Results:
     ):
         raise edited
     for name, array in {"status": results.status, **results.arrays}.items():
-        if name not in dataset or dataset[name].size != array.size:
+        if name in dataset and dataset[name].size == array.size:
+            array[...] = dataset[name].values.reshape(array.shape)
+        elif name in dataset or name in FIRST_VARIABLES:
             raise edited
-        array[...] = dataset[name].values.reshape(array.shape)
     cells = np.flatnonzero(results.has(FAILED, INFEASIBLE)).tolist()
     if len(causes) != len(cells):  # a copy saved by xarray lacks the group
         causes = ["the cause is not in this file"] * len(cells)
     results.causes = dict(zip(cells, causes, strict=True))
     return results
+
+
+def replay(results: Results, pieces: Iterable[Piece]) -> None:
+    """Add a journal's pieces, and work out the variables that an earlier release's lack."""
+    lacking: set[str] = set()
+    for piece in pieces:
+        results.add(piece)
+        lacking |= results.arrays.keys() - (piece.solves.dtype.names or ()) - FIRST_VARIABLES
+    for name in lacking:
+        array = results.arrays[name]
+        if array.shape == results.status.shape:
+            values = derived(to_dataset(results), name).reshape(array.shape)
+            np.copyto(array, values, where=np.isnan(array))
 
 
 def _check_format(path: Path, file: netCDF4.Dataset) -> None:

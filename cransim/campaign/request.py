@@ -27,7 +27,7 @@ from cransim.model.system import spell_out
 from cransim.solver.request import check_request
 from cransim.solver.schemes import SCHEMES
 
-MAX_BYTES = 4 * 2**30
+MAX_BYTES = 5 * 2**30
 
 
 @dataclass(frozen=True)

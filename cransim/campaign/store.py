@@ -105,8 +105,7 @@ class Store:
 
     def _replay(self, dataset: xr.Dataset, causes: list[str], pieces: list[bytes]) -> Results:
         results = netcdf.to_results(self.path, dataset, causes)
-        for piece in pieces:
-            results.add(Piece.from_bytes(piece))
+        netcdf.replay(results, map(Piece.from_bytes, pieces))
         return results
 
     def _save(self, results: Results) -> None:

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cransim.model.allocation import Allocation
 from cransim.model.channels import Channels
+from cransim.model.evaluation import Report
+from cransim.model.system import in_mbps
 from cransim.solver.fairness import FIELDS, Schedule
+from cransim.solver.solution import Solution
 
 FEASIBLE, INFEASIBLE = "feasible", "infeasible"
 FAILED, MISSING, SKIPPED = "failed", "missing", "skipped"
@@ -21,12 +23,8 @@ NODE_DIMS = ("user", "rrh", "subcarrier")
 class Outcome(NamedTuple):
     """One solve's result, from a built-in scheme or an own one."""
 
-    throughput: float
-    upper_bound: float
-    ul_rate: np.ndarray
-    dl_rate: np.ndarray
+    result: Solution | Report
     seconds: float
-    allocation: Allocation
     channels: Channels
 
 
@@ -35,6 +33,7 @@ class Run(NamedTuple):
 
     schedule: Schedule
     seconds: float
+    n_subcarriers: int
 
 
 class Variable(NamedTuple):
@@ -49,10 +48,24 @@ class Variable(NamedTuple):
     option: str | None = None  # the entry of the spec's `store` that asks for it
     per_scheme: bool = True
 
+    @property
+    def attrs(self) -> dict[str, str]:
+        return {"units": self.units, "long_name": self.long_name}
+
 
 def _uplinks(outcome: Outcome) -> int:
-    allocation = outcome.allocation
+    allocation = outcome.result.allocation
     return int(np.count_nonzero(allocation.uplink & (allocation.user >= 0)))
+
+
+def _certified(name: str) -> Callable[[Outcome], float]:
+    """Reads an attribute of a solution that an own scheme's report lacks."""
+    return lambda outcome: getattr(outcome.result, name, np.nan)
+
+
+def _mean_sum_rate_mbps(run: Run) -> float:
+    rate = run.schedule.ul_rate.sum() + run.schedule.dl_rate.sum()
+    return in_mbps(rate, run.schedule.system.bandwidth_hz, run.n_subcarriers)
 
 
 def _of_schedule(field: str, prefix: str = "", dtype: str = "f8") -> Variable:
@@ -65,25 +78,28 @@ _USER, _ROW, _GRID = NODE_DIMS[:1], NODE_DIMS[2:], NODE_DIMS[1:]
 
 # fmt: off
 _TABLE = (
-    Variable("throughput", _RATE, "Weighted throughput", lambda o: o.throughput),
-    Variable("upper_bound", _RATE, "Proven upper bound", lambda o: o.upper_bound),
-    Variable("ul_rate", _RATE, "Uplink rate", lambda o: o.ul_rate.sum()),
-    Variable("dl_rate", _RATE, "Downlink rate", lambda o: o.dl_rate.sum()),
+    Variable("throughput", _RATE, "Weighted throughput", lambda o: o.result.throughput),
+    Variable("upper_bound", _RATE, "Proven upper bound", _certified("upper_bound")),
+    Variable("gap", "1", "Gap to the upper bound", _certified("gap")),
+    Variable("sum_rate_mbps", "Mbit/s", "Sum rate", lambda o: o.result.sum_rate_mbps),
+    Variable("power_w", "W", "Power consumed", lambda o: o.result.power_w),
+    Variable("ul_rate", _RATE, "Uplink rate", lambda o: o.result.ul_rate.sum()),
+    Variable("dl_rate", _RATE, "Downlink rate", lambda o: o.result.dl_rate.sum()),
     Variable("ul_subcarriers", "subcarriers", "Uplink subcarriers", _uplinks, "f4"),
     Variable("solve_time", "s", "Solve time", lambda o: o.seconds, "f4"),
-    Variable("user_ul_rate", _RATE, "User's uplink rate", lambda o: o.ul_rate,
+    Variable("user_ul_rate", _RATE, "User's uplink rate", lambda o: o.result.ul_rate,
              "f8", _USER, "user_rates"),
-    Variable("user_dl_rate", _RATE, "User's downlink rate", lambda o: o.dl_rate,
+    Variable("user_dl_rate", _RATE, "User's downlink rate", lambda o: o.result.dl_rate,
              "f8", _USER, "user_rates"),
-    Variable("assigned_user", "1", "User served, -1 when idle", lambda o: o.allocation.user,
-             "f4", _ROW, "allocations"),
-    Variable("uplink", "1", "The subcarrier carries an uplink", lambda o: o.allocation.uplink,
-             "f4", _ROW, "allocations"),
-    Variable("rrhs", "1", "The RRH serves the subcarrier", lambda o: o.allocation.rrhs,
+    Variable("assigned_user", "1", "User served, -1 when idle",
+             lambda o: o.result.allocation.user, "f4", _ROW, "allocations"),
+    Variable("uplink", "1", "The subcarrier carries an uplink",
+             lambda o: o.result.allocation.uplink, "f4", _ROW, "allocations"),
+    Variable("rrhs", "1", "The RRH serves the subcarrier", lambda o: o.result.allocation.rrhs,
              "f4", _GRID, "allocations"),
-    Variable("ul_power_w", "W", "User's transmit power", lambda o: o.allocation.ul_power_w,
+    Variable("ul_power_w", "W", "User's transmit power", lambda o: o.result.allocation.ul_power_w,
              "f8", _ROW, "allocations"),
-    Variable("dl_power_w", "W", "RRH's transmit power", lambda o: o.allocation.dl_power_w,
+    Variable("dl_power_w", "W", "RRH's transmit power", lambda o: o.result.allocation.dl_power_w,
              "f8", _GRID, "allocations"),
     Variable("gain_ul", "1", "Uplink power gain", lambda o: o.channels.gain_ul,
              "f8", NODE_DIMS, "allocations", per_scheme=False),
@@ -92,6 +108,7 @@ _TABLE = (
 )
 _SCHEDULE_TABLE = (
     _of_schedule("throughput"),
+    Variable("sum_rate_mbps", "Mbit/s", "Sum rate", _mean_sum_rate_mbps),
     Variable("ul_rate", _RATE, "Uplink rate", lambda run: run.schedule.ul_rate.sum()),
     Variable("dl_rate", _RATE, "Downlink rate", lambda run: run.schedule.dl_rate.sum()),
     *map(_of_schedule, ("geometric_mean_rate", "ul_p5", "dl_p5", "ul_jain", "dl_jain")),

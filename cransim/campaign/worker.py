@@ -1,7 +1,6 @@
 """What runs on a worker: draw, solve and tabulate a batch of cells."""
 
 import hashlib
-import math
 import pickle
 import platform
 import time
@@ -156,9 +155,7 @@ def _run_built_in(name: str, channels: Channels, system: System, spec: Spec) -> 
 
     start = time.perf_counter()
     found = solve(channels, system, name, **spec.solver_options)
-    seconds = time.perf_counter() - start
-    rates = found.throughput, found.upper_bound, found.ul_rate, found.dl_rate
-    return found.status, Outcome(*rates, seconds, found.allocation, channels)
+    return found.status, Outcome(found, time.perf_counter() - start, channels)
 
 
 def _run_schedule(name: str, point: Point, realization: int, spec: Spec) -> tuple[str, Run]:
@@ -168,7 +165,7 @@ def _run_schedule(name: str, point: Point, realization: int, spec: Spec) -> tupl
     slots = (draw(slot=slot, **point.model) for slot in range(point.scheduling["slots"]))
     policy, start = point.scheduling["policy"], time.perf_counter()
     found = schedule(slots, point.system, name, policy=policy, **spec.solver_options)
-    return found.status, Run(found, time.perf_counter() - start)
+    return found.status, Run(found, time.perf_counter() - start, point.shape[2])
 
 
 def _run_own(function: Any, channels: Channels, system: System) -> tuple[str, Outcome]:
@@ -181,8 +178,7 @@ def _run_own(function: Any, channels: Channels, system: System) -> tuple[str, Ou
     report = evaluate(channels, system, allocation)
     if not report.feasible:
         raise _Infeasible("; ".join(report.violations))
-    rates = report.throughput, math.nan, report.ul_rate, report.dl_rate
-    return FEASIBLE, Outcome(*rates, seconds, allocation, channels)
+    return FEASIBLE, Outcome(report, seconds, channels)
 
 
 def _put(column: np.ndarray, row: int, value: Any) -> None:

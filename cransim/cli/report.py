@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cransim.model.system import spell_out
+from cransim.model.system import spell_out, weighted_note
 from cransim.solver.solution import STATUSES, Solution
 
 _MOST_ROWS = 32
@@ -14,7 +14,8 @@ _MOST_ROWS = 32
 
 def as_json(solution: Solution) -> str:
     """One object with the `Solution`'s names."""
-    return json.dumps(_plain(solution) | {"gap": solution.gap}, allow_nan=False)
+    derived = {name: getattr(solution, name) for name in ("gap", "sum_rate_mbps", "power_w")}
+    return json.dumps(_plain(solution) | derived, allow_nan=False)
 
 
 def _plain(value: Any) -> Any:
@@ -34,14 +35,16 @@ def as_text(solution: Solution) -> str:
     n_users, (n_rrhs, n_subcarriers) = solution.ul_rate.size, chosen.rrhs.shape
     limits = spell_out(solution.system, (n_users, n_rrhs, n_subcarriers))
     up, down = ((chosen.user >= 0) & (chosen.uplink == way) for way in (True, False))
-    mbps = solution.throughput_mbps
+    weighted = weighted_note(solution.system)
     totals = {
         "network": f"K = {n_users}, M = {n_rrhs}, N = {n_subcarriers}, {solution.system.duplex}",
         "scheme": f"{solution.scheme} ({solution.method}, {solution.iterations:,} iterations)",
         "status": f"{solution.status}: {STATUSES[solution.status]}",
-        "throughput": f"{solution.throughput:.7g} bit/symbol ({mbps:.5g} Mbit/s)",
-        "upper bound": f"{solution.upper_bound:.7g} bit/symbol",
+        "throughput": f"{solution.throughput:.7g} bit/symbol{weighted}",
+        "upper bound": f"{solution.upper_bound:.7g} bit/symbol{weighted}",
         "gap": f"{100 * solution.gap:.2g} %",
+        "sum rate": f"{solution.sum_rate_mbps:.5g} Mbit/s",
+        "power": f"{solution.power_w:.4g} W",
         "subcarriers": f"{up.sum()} uplink, {down.sum()} downlink, {(chosen.user < 0).sum()} idle",
     }
     user_power = np.bincount(chosen.user[up], chosen.ul_power_w[up], n_users)

@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from cransim.model.system import weighted_note
 from cransim.solver.fairness import FIELDS, Schedule
 
 _MOST_ROWS = 32
@@ -29,7 +30,7 @@ def as_text(schedule: Schedule) -> str:
         "scheme": f"{schedule.scheme} ({schedule.method}, {schedule.iterations:,} iterations)",
         "status": schedule.status,
         "slots' gaps": gaps,
-        "throughput": f"{schedule.throughput:.7g} bit/symbol",
+        "throughput": f"{schedule.throughput:.7g} bit/symbol{weighted_note(schedule.system)}",
         "geometric mean": f"{schedule.geometric_mean_rate:.5g} bit/symbol",
         "sum of log rates": f"{schedule.sum_log_rate:.6g}",
         "starved": f"{schedule.starved} of {reachable} reachable links",

@@ -2,21 +2,41 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from cransim.model.allocation import Allocation
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError, require_type
-from cransim.model.system import Limits, System, spell_out
+from cransim.model.system import Limits, System, in_mbps, spell_out
 
 BUDGET_TOLERANCE = 1e-9
 """How far, relatively, a budget may be exceeded by rounding."""
 
 
+class Totals:
+    """The totals that a report and a solution have in common, worked out when they are read."""
+
+    ul_rate: np.ndarray
+    dl_rate: np.ndarray
+    system: System
+    allocation: Allocation
+
+    @property
+    def sum_rate_mbps(self) -> float:
+        """What the network carries, in Mbit/s: both directions, unweighted."""
+        rate = float(self.ul_rate.sum() + self.dl_rate.sum())
+        return in_mbps(rate, self.system.bandwidth_hz, self.allocation.user.size)
+
+    @property
+    def power_w(self) -> float:
+        """The power consumed, in watts: the sum of all transmit powers."""
+        return float(self.allocation.ul_power_w.sum() + self.allocation.dl_power_w.sum())
+
+
 @dataclass(frozen=True, eq=False)
-class Report:
+class Report(Totals):
     """An allocation's score. The rates of an infeasible allocation cannot be reached."""
 
     throughput: float  # weighted, bit/symbol
@@ -24,6 +44,8 @@ class Report:
     ul_rate: np.ndarray  # (K,) unweighted, bit/symbol
     dl_rate: np.ndarray  # (K,)
     violations: tuple[str, ...]  # one sentence for each broken constraint
+    system: System = field(repr=False)
+    allocation: Allocation = field(repr=False)
 
     @property
     def feasible(self) -> bool:
@@ -56,8 +78,8 @@ def evaluate(channels: Channels, system: System, allocation: Allocation) -> Repo
             *_over_budget(limits, allocation, user, up),
             *_over_fronthaul_rate(system, limits, allocation, rate),
         )
-    mbps = throughput * system.bandwidth_hz / n_subcarriers / 1e6
-    return Report(throughput, mbps, ul_rate, dl_rate, violations)
+    mbps = in_mbps(throughput, system.bandwidth_hz, n_subcarriers)
+    return Report(throughput, mbps, ul_rate, dl_rate, violations, system, allocation)
 
 
 def _rates(
@@ -124,7 +146,7 @@ def _over_fronthaul_rate(
     if limits.fronthaul_bits is not None:
         bits = np.where(allocation.uplink, 2 * system.quantizer_bits, rate)
         used = np.where(allocation.rrhs, bits, 0).sum(axis=1)
-        mbps = system.bandwidth_hz / rate.size / 1e6
+        mbps = in_mbps(1, system.bandwidth_hz, rate.size)
         budget = limits.fronthaul_bits * mbps
         yield from _exceeded("fronthaul rate of RRH", used * mbps, budget, "Mbit/s")
 

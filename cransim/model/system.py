@@ -100,6 +100,16 @@ def noise_power_w(system: System, n_subcarriers: int) -> float:
     return 10 ** (density_dbm / 10 - 3) * system.bandwidth_hz / n_subcarriers
 
 
+def weighted_note(system: System) -> str:
+    """What to print after a throughput, if the weights make it differ from the sum rate."""
+    return "" if np.all(np.r_[system.ul_weight, system.dl_weight] == 1) else ", weighted"
+
+
+def in_mbps(rate: Any, bandwidth_hz: Any, n_subcarriers: Any) -> Any:
+    """A rate in bit/symbol as Mbit/s. Each argument is a number or an array."""
+    return rate * bandwidth_hz / n_subcarriers / 1e6
+
+
 def _watts(dbm: np.ndarray) -> np.ndarray:
     # Python's power, because NumPy's last digit depends on the processor's vector unit.
     return np.array([10 ** (value / 10 - 3) for value in dbm.tolist()])

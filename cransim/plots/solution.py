@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from cransim.model.allocation import Allocation
 from cransim.model.channels import Channels
+from cransim.model.system import weighted_note
 from cransim.plots.style import PAGE_INCHES, paper_style
 from cransim.solver.solution import Solution
 
@@ -31,7 +32,8 @@ def solution_figure(channels: Channels, solution: Solution) -> Figure:
             _draw_grid(panels[name], name, allocation, allocation.uplink == uplink, colours)
         panels["Downlink"].set_xlabel("Subcarrier")
         figure.suptitle(
-            f"{solution.scheme}: {solution.throughput:.6g} bit/symbol, "
+            f"{solution.scheme}: {solution.throughput:.6g} bit/symbol"
+            f"{weighted_note(solution.system)}, "
             f"within {100 * solution.gap:.2g} % of its upper bound"
         )
         served = np.unique(allocation.user[allocation.user >= 0])

@@ -7,6 +7,7 @@ import numpy as np
 
 from cransim._version import __version__
 from cransim.model.allocation import Allocation
+from cransim.model.evaluation import Totals
 from cransim.model.system import System
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ class Prices(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(Totals):
     """A feasible allocation and the proof of how close to optimal it is.
 
     Rates are in bit/symbol: bit/s/Hz summed over the subcarriers.
@@ -71,6 +72,8 @@ class Solution:
         table = {
             "throughput": ((), self.throughput, rate, "weighted throughput"),
             "throughput_mbps": ((), self.throughput_mbps, "Mbit/s", "weighted throughput"),
+            "sum_rate_mbps": ((), self.sum_rate_mbps, "Mbit/s", "sum rate"),
+            "power_w": ((), self.power_w, "W", "power consumed"),
             "upper_bound": ((), self.upper_bound, rate, "proven upper bound"),
             "gap": ((), self.gap, "1", "1 - throughput / upper_bound"),
             "status": ((), self.status, "1", "how the solve ended"),
