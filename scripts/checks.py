@@ -24,6 +24,8 @@ class Claim(NamedTuple):
 
     @property
     def verdict(self) -> str:
+        if not self.checks:
+            raise ValueError(f"the claim {self.text!r} has no checks, and so no verdict")
         if all(check.passed for check in self.checks):
             return "holds"
         partly = any(check.passed or check.somewhere for check in self.checks)

@@ -60,6 +60,23 @@ def test_verdicts(checks, outcomes, verdict):
     assert checks.Claim("", [checks.Check(passed, "") for passed in outcomes]).verdict == verdict
 
 
+def test_a_claim_without_checks_has_no_verdict(checks):
+    with pytest.raises(ValueError, match="has no checks"):
+        _ = checks.Claim("It is so.", []).verdict
+
+
+def test_the_page_is_what_the_claims_give_on_the_stored_results(checks):
+    page = import_module("reproduction").page(ROOT / "results", ROOT / "docs")
+    assert page == (ROOT / "docs" / "reproduction.md").read_text("utf-8")
+
+
+def test_claims_fail_on_results_that_contradict_them(checks):
+    claims, stored = import_module("claims"), xr.load_dataset(ROOT / "results" / "power.nc")
+    swapped = stored.assign_coords(scheme=stored["scheme"].values[::-1])
+    true, false = ([claim.verdict for claim in claims.power(d)] for d in (stored, swapped))
+    assert ("holds", "does not hold") in set(zip(true, false, strict=True))
+
+
 def test_make_passes_its_settings_on_as_they_are(tmp_path):
     program = tmp_path / "an environment" / "bin" / "python"
     program.parent.mkdir(parents=True)
