@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +14,19 @@ import xarray as xr
 from distributed import Client
 from tqdm import tqdm
 
-from cransim._version import __version__
 from cransim.campaign.clusters import WORKERS, given_client, local_cluster
 from cransim.campaign.dataset import decoded, to_dataset
 from cransim.campaign.driver import Driver
 from cransim.campaign.own_schemes import OwnScheme
 from cransim.campaign.plan import Plan
+from cransim.campaign.provenance import doubts_after, unidentified
 from cransim.campaign.report import problem_lines
 from cransim.campaign.request import Request, make_request
 from cransim.campaign.results import Results
-from cransim.campaign.resume import starting_results
+from cransim.campaign.resume import check_sweep_output, starting_results
 from cransim.campaign.store import Store
 from cransim.campaign.worker import identity, warm_up_for
-from cransim.model.errors import InputError
+from cransim.model.errors import InputError, require_bool
 
 
 def sweep(
@@ -53,12 +54,15 @@ def sweep(
         raise InputError(f"client is {client!r}, but must be a dask.distributed.Client.")
     if client is not None and workers is not None:
         raise InputError("workers is for local processes, so it cannot go with client.")
+    require_bool(overwrite=overwrite, quiet=quiet)
     place = local_cluster(WORKERS.check(workers)) if client is None else given_client(client)
-    request = make_request(spec, realizations, own_schemes)
     with ExitStack() as stack:
-        if out is None:
-            out = Path(stack.enter_context(tempfile.TemporaryDirectory()), "sweep.nc")
-        results = run_sweep(request, Store(out), place, overwrite=overwrite, quiet=quiet)
+        folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else ""
+        store = Store(Path(folder, "sweep.nc") if out is None else out)
+        request = make_request(spec, realizations, own_schemes, store.path)
+        if out is None:  # nothing is left to resume
+            request = replace(request, unidentified={})
+        results = run_sweep(request, store, place, overwrite=overwrite, quiet=quiet)
     if results.causes:
         warnings.warn("\n".join(problem_lines(results)), stacklevel=2)
     return decoded(to_dataset(results))
@@ -82,18 +86,19 @@ def run_sweep(
     identity()  # of the code as it is now, in case the files change later
     if request.files:
         say(request.files.description)
+    check_sweep_output(request, store, overwrite)
     with store.locked():
         fresh = overwrite or not store.path.exists()
-        results = starting_results(request, store, fresh)
+        request, results = starting_results(request, store, fresh)
+        for doubt in unidentified(request):
+            warnings.warn(doubt, stacklevel=3)
+        known_files = {
+            name: dict(results.scheme_files.get(name, {}))
+            for name in results.schemes_with_results()
+        }
         plan = Plan(results, request.spec)
         if results.spec.shape != request.spec.shape:
             say(f"{store.path} also holds solves outside this spec; they are kept.")
-        if plan.left and (others := set(results.versions.get("cransim", ())) - {__version__}):
-            warnings.warn(
-                f"{store.path} has results of cransim {', '.join(sorted(others))}, to which "
-                f"{__version__} now adds. Their last digits may differ.",
-                stacklevel=3,
-            )
         with ExitStack() as stack:
             if plan.left:
                 warm_up_for(request.spec)  # once here, not in every worker that shares this disk
@@ -105,6 +110,8 @@ def run_sweep(
                     with _progress(request, plan.left, quiet) as on_progress:
                         driver = Driver(client, request, results.spec, plan, recorder, batch_size)
                         driver.run(on_progress)
+    for doubt in doubts_after(known_files, results):
+        warnings.warn(doubt, stacklevel=3)
     if results.spec.to_json() == request.spec.to_json():
         return results
     return results.on_grid(request.spec, request.fingerprints)

@@ -13,6 +13,7 @@ import xarray as xr
 from cransim._version import __version__
 from cransim.campaign.added_variables import FIRST_VARIABLES, derived, with_added_variables
 from cransim.campaign.coordinates import coordinates, dimension_labels
+from cransim.campaign.coverage import requests_from_json, requests_to_json
 from cransim.campaign.results import Piece, Results
 from cransim.campaign.spec_reader import parse_spec, with_defaults
 from cransim.campaign.variables import FAILED, INFEASIBLE
@@ -33,6 +34,8 @@ def attributes(results: Results) -> dict[str, Any]:
         "cransim_version": __version__,
         "versions": json.dumps({name: sorted(used) for name, used in results.versions.items()}),
         "fingerprints": json.dumps(results.fingerprints, sort_keys=True),
+        "scheme_files": json.dumps(results.scheme_files, sort_keys=True),
+        "requests": requests_to_json(results.requests),
     }
 
 
@@ -102,12 +105,22 @@ def to_results(path: Path, dataset: xr.Dataset, causes: list[str]) -> Results:
     spec = with_defaults(parse_spec(json.loads(dataset.attrs["spec"]), fingerprints["schemes"]))
     results = Results(spec, fingerprints)
     results.versions = json.loads(dataset.attrs["versions"])
+    results.scheme_files = json.loads(dataset.attrs.get("scheme_files", "{}"))
+    if "requests" in dataset.attrs:
+        results.requests = requests_from_json(dataset.attrs["requests"], spec)
     labels = dimension_labels(spec)
     edited = InputError(f"{path} was edited after the sweep, and no longer matches its own spec.")
     if dataset["status"].dims != tuple(labels) or not all(
         np.array_equal(dataset[dim].values, values) for dim, values in labels.items()
     ):
         raise edited
+    # An older dataset may hold a user's own variable under a name that was added later.
+    namesakes = [
+        row.name
+        for row in spec.variables
+        if row.name not in FIRST_VARIABLES and dataset.get(row.name, row).attrs != row.attrs
+    ]
+    dataset = with_added_variables(dataset.drop_vars(namesakes))
     for name, array in {"status": results.status, **results.arrays}.items():
         if name in dataset and dataset[name].size == array.size:
             array[...] = dataset[name].values.reshape(array.shape)

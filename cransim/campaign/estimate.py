@@ -13,7 +13,7 @@ from cransim.campaign.plan import Plan
 from cransim.campaign.report import describe_grid
 from cransim.campaign.request import Request
 from cransim.campaign.results import Piece, bytes_per_solve, total_bytes
-from cransim.campaign.resume import starting_results
+from cransim.campaign.resume import check_sweep_output, starting_results
 from cransim.campaign.store import Store
 
 _SAMPLE_SECONDS = 3.0
@@ -24,7 +24,8 @@ _EMPTY_FILE_BYTES = 40_000
 
 def dry_run_lines(request: Request, store: Store, overwrite: bool, workers: int) -> Iterator[str]:
     """The estimate, from a few seconds of solves in this process. Nothing is written."""
-    results = starting_results(request, store, overwrite or not store.path.exists())
+    check_sweep_output(request, store, overwrite)
+    request, results = starting_results(request, store, overwrite or not store.path.exists())
     spec, left = request.spec, Plan(results, request.spec).left
     at_most = "at most " if spec.stop else ""
     yield describe_grid(spec)

@@ -12,6 +12,7 @@ from cransim.io import ChannelFile, open_channel_file
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.model.parameters import find, in_group
+from cransim.model.plausibility import gain_levels
 from cransim.model.system import NOISE_SYMBOLS
 
 Shape = tuple[int, int, int]
@@ -43,8 +44,9 @@ class FileChannels:
             realizations=given.realizations or held or spec.realizations,
             fixed=spec.fixed | {size.symbol: n for size, n in found if size.symbol in spec.fixed},
         )
-        for realization in range(self.spec.realizations if held else 0):
-            first.channels(realization)  # refuses a bad value before any work starts
+        # Reading them all also refuses a bad value before any work starts.
+        stored = range(self.spec.realizations if held else 1)
+        self.levels = [gain_levels(first.channels(realization)) for realization in stored]
         with open(self.path, "rb") as file:
             self.digest = hashlib.file_digest(file, "sha256").hexdigest()
         self._stamp = self._current_stamp()

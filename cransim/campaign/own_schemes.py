@@ -7,13 +7,13 @@ import inspect
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 
 import cloudpickle
 
-from cransim.campaign.fingerprint import local_modules
+from cransim.campaign.user_modules import home_module, local_modules
 from cransim.model.allocation import Allocation
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError, unknown_name
@@ -66,14 +66,23 @@ def import_schemes(references: Iterable[str]) -> dict[str, OwnScheme]:
     return schemes
 
 
-def pack(schemes: Mapping[str, OwnScheme]) -> bytes:
-    """The schemes with the code of the user's modules, which workers may be unable to import."""
+def source_files(schemes: Mapping[str, OwnScheme]) -> list[Path]:
+    """The files that define the schemes."""
+    modules = (sys.modules.get(home_module(function)) for function in schemes.values())
+    return [Path(file) for module in modules if (file := getattr(module, "__file__", None))]
+
+
+def pack(schemes: Mapping[str, OwnScheme], files: Mapping[str, Sequence[str]]) -> bytes:
+    """The schemes with the code of the user's modules, which workers may be unable to import.
+
+    Each goes with the `files` that it names.
+    """
     names = {name for function in schemes.values() for name in local_modules(function)}
     added = [sys.modules[name] for name in names - cloudpickle.list_registry_pickle_by_value()]
     try:
         for module in added:
             cloudpickle.register_pickle_by_value(module)
-        return cloudpickle.dumps(dict(schemes))
+        return cloudpickle.dumps({name: (schemes[name], files[name]) for name in schemes})
     except Exception as error:
         raise InputError(
             f"an own scheme cannot be sent to the workers: {error}. Create that object inside "

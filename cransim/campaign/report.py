@@ -1,5 +1,6 @@
 """A sweep's state in words: counts, the causes of problems, and how to reproduce them."""
 
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
@@ -19,12 +20,24 @@ _SHOWN = 5
 def counts(results: Results) -> dict[str, np.ndarray]:
     """How many solves each scheme has of each kind. `solved` includes `work_limit`."""
     kinds = {name: results.has(name).sum(axis=(1, 2)) for name in ("work_limit", *NO_RESULT)}
-    return {"solved": results.status[0].size - sum(kinds[name] for name in NO_RESULT), **kinds}
+    solved = results.status[0].size - sum(kinds[name] for name in NO_RESULT)
+    not_asked = (results.has(MISSING) & ~results.asked_for()).sum(axis=(1, 2))
+    return {"solved": solved, **kinds, MISSING: kinds[MISSING] - not_asked, "not asked": not_asked}
 
 
 def is_complete(results: Results) -> bool:
-    """Whether no solve is missing or failed. An infeasible answer is a finding, not a fault."""
-    return not results.has(MISSING, FAILED).any()
+    """Whether no request has a missing or failed solve. An infeasible one is a finding."""
+    return not (results.has(MISSING, FAILED) & results.asked_for()).any()
+
+
+def how_to_finish(results: Results) -> Iterator[str]:
+    """The parts of each unfinished request's spec that may differ from the last one run."""
+    unfinished = results.has(MISSING, FAILED)
+    for request in results.requests:
+        if unfinished[np.ix_(*results.places(request))].any():
+            settings = {"realizations": request.realizations, "schemes": request.schemes}
+            pairs = (settings | request.axes).items()
+            yield "; ".join(f"{key} = {json.dumps(value)}" for key, value in pairs)
 
 
 def status_lines(results: Results) -> Iterator[str]:
@@ -36,6 +49,10 @@ def status_lines(results: Results) -> Iterator[str]:
     yield f"  {'scheme':<{width}}" + "".join(f"{kind:>12}" for kind in columns)
     for index, name in enumerate(spec.schemes):
         yield f"  {name:<{width}}" + "".join(f"{table[kind][index]:>12,}" for kind in columns)
+    if table["not asked"].any():
+        yield "The grid joins several specs, and has solves that none of them asked for."
+    if len(codes := results.versions.get("cransim_code", ())) > 1:
+        yield f"The results come from {len(codes)} different copies of cransim's code."
     if spec.stop and is_complete(results):
         short = np.count_nonzero(~results.has(SKIPPED).any(axis=(0, 2)))
         yield f"{short:,} of {spec.n_points:,} points used all their realizations."

@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,7 +10,8 @@ from typing import Any
 
 from cransim.campaign.file_channels import FileChannels
 from cransim.campaign.fingerprint import fingerprint
-from cransim.campaign.own_schemes import OwnScheme, named, pack
+from cransim.campaign.own_schemes import OwnScheme, named, pack, source_files
+from cransim.campaign.plausibility import implausibilities
 from cransim.campaign.results import total_bytes
 from cransim.campaign.spec import Spec
 from cransim.campaign.spec_reader import (
@@ -20,6 +22,7 @@ from cransim.campaign.spec_reader import (
     parse_spec,
     with_defaults,
 )
+from cransim.io.outputs import is_same_file
 from cransim.model.draw import check_model
 from cransim.model.errors import InputError
 from cransim.model.parameters import check_size
@@ -36,12 +39,16 @@ class Request:
     own_schemes: bytes  # packed for the workers
     files: FileChannels | None
     fingerprints: dict[str, dict[str, str]]
+    functions: dict[str, OwnScheme]
+    unidentified: dict[str, tuple[str, ...]]  # by own scheme
+    inputs: tuple[Path, ...]  # the files that the output must not replace
 
 
 def make_request(
     source: str | os.PathLike[str] | Mapping[str, Any],
     realizations: int | None = None,
     own_schemes: Mapping[str, OwnScheme] | Iterable[OwnScheme] | None = None,
+    out: Path | None = None,
 ) -> Request:
     own = named(own_schemes)
     given = parse_spec(load_table(source), own)
@@ -54,11 +61,24 @@ def make_request(
     spec = files.spec if files else with_defaults(given)
     check_limits(spec)
     _check_points(spec, files)
+    for doubt in implausibilities(spec, files):
+        warnings.warn(doubt, stacklevel=3)
+    prints = {name: fingerprint(function) for name, function in own.items()}
     fingerprints = {
-        "schemes": {name: fingerprint(function) for name, function in own.items()},
+        "schemes": {name: found.digest for name, found in prints.items()},
         "channels": {"file": files.digest} if files else {},
     }
-    return Request(spec, pack(own), files, fingerprints)
+    named_files = {  # a script's arguments may name the output too
+        name: [file for file in found.files if not (out and is_same_file(Path(file), out))]
+        for name, found in prints.items()
+    }
+    inputs = (
+        *(() if isinstance(source, Mapping) else (Path(source),)),
+        *((files.path,) if files else ()),
+        *source_files(own),
+    )
+    unidentified = {name: found.unidentified for name, found in prints.items()}
+    return Request(spec, pack(own, named_files), files, fingerprints, own, unidentified, inputs)
 
 
 def check_limits(spec: Spec) -> None:

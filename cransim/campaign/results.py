@@ -3,13 +3,15 @@
 import io
 import json
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
+from cransim.campaign.scheme_files import Digests, merge
 from cransim.campaign.spec import Spec
-from cransim.campaign.variables import MISSING, STATUS_DTYPE
+from cransim.campaign.variables import MISSING, NO_RESULT, STATUS_DTYPE
 
 
 @dataclass
@@ -20,6 +22,7 @@ class Piece:
     draws: np.ndarray  # `draw` (point · realizations + realization) and the other variables
     causes: dict[int, str] = field(default_factory=dict)  # by cell, if failed or infeasible
     versions: dict[str, str] = field(default_factory=dict)  # of the process that computed it
+    scheme_files: dict[str, Digests] = field(default_factory=dict)  # by own scheme
 
     @classmethod
     def blank(cls, spec: Spec, cells: np.ndarray, status: str) -> Self:
@@ -35,7 +38,8 @@ class Piece:
         file = io.BytesIO()
         np.save(file, self.solves, allow_pickle=False)
         np.save(file, self.draws, allow_pickle=False)
-        file.write(json.dumps({"causes": self.causes, "versions": self.versions}).encode())
+        notes = {name: getattr(self, name) for name in ("causes", "versions", "scheme_files")}
+        file.write(json.dumps(notes).encode())
         return file.getvalue()
 
     @classmethod
@@ -44,7 +48,7 @@ class Piece:
         solves, draws = np.load(file, allow_pickle=False), np.load(file, allow_pickle=False)
         notes = json.load(file)
         causes = {int(cell): cause for cell, cause in notes["causes"].items()}
-        return cls(solves, draws, causes, notes["versions"])
+        return cls(solves, draws, causes, notes["versions"], notes.get("scheme_files", {}))
 
 
 class Results:
@@ -54,6 +58,8 @@ class Results:
         self.spec = spec
         self.fingerprints = fingerprints  # {"schemes": {name: digest}, "channels": {"file": ...}}
         self.versions: dict[str, list[str]] = {}
+        self.scheme_files: dict[str, Digests] = {}  # by own scheme
+        self.requests = [spec]  # the specs that were run on this grid
         self.causes: dict[int, str] = {}
         self.status = np.full(spec.shape, MISSING, STATUS_DTYPE)
         sizes = spec.node_sizes
@@ -69,6 +75,10 @@ class Results:
     def has(self, *statuses: str) -> np.ndarray:
         """Which cells have one of these statuses."""
         return np.logical_or.reduce([self.status == name.encode() for name in statuses])
+
+    def schemes_with_results(self) -> list[str]:
+        rows = zip(self.spec.schemes, self.has(*NO_RESULT), strict=True)
+        return [name for name, lacking in rows if not lacking.all()]
 
     def add(self, piece: Piece) -> None:
         """Take in a piece. Adding it again changes nothing."""
@@ -88,7 +98,16 @@ class Results:
         for package, version in piece.versions.items():
             if version not in self.versions.setdefault(package, []):
                 self.versions[package].append(version)
+        for scheme, digests in piece.scheme_files.items():
+            merge(self.scheme_files.setdefault(scheme, {}), digests)
         self.status[where] = piece.solves["status"]
+
+    def asked_for(self) -> np.ndarray:
+        """Which cells lie in one of the `requests`."""
+        asked = np.zeros(self.spec.shape, bool)
+        for request in self.requests:
+            asked[np.ix_(*self.places(request))] = True
+        return asked
 
     def places(self, other: Spec) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Where `other`'s schemes, points and realizations lie here; -1 for those that do not."""
@@ -103,17 +122,21 @@ class Results:
         realizations[mine.realizations :] = -1
         return schemes, np.where(absent, -1, points).ravel(), realizations
 
-    def on_grid(self, spec: Spec, fingerprints: dict[str, dict[str, str]]) -> "Results":
+    def on_grid(
+        self, spec: Spec, fingerprints: dict[str, dict[str, str]], afresh: Collection[str] = ()
+    ) -> "Results":
         """These results on a larger or smaller grid with the same axes.
 
-        An own scheme whose fingerprint differs is another scheme, and starts as missing.
+        The schemes in `afresh` start as missing.
         """
         new = Results(spec, fingerprints)
         new.versions = {package: list(used) for package, used in self.versions.items()}
         places = self.places(spec)
         for index, name in enumerate(spec.schemes):
-            if fingerprints["schemes"].get(name) != self.fingerprints["schemes"].get(name):
+            if name in afresh:
                 places[0][index] = -1
+            elif name in self.scheme_files:
+                new.scheme_files[name] = dict(self.scheme_files[name])
         targets = [np.flatnonzero(place >= 0) for place in places]
         sources = [place[place >= 0] for place in places]
         new.status[np.ix_(*targets)] = self.status[np.ix_(*sources)]

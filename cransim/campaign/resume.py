@@ -1,6 +1,7 @@
 """Fitting a request to what is stored: growing the grid, or refusing a conflict."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -8,54 +9,92 @@ from typing import Any
 
 import numpy as np
 
+from cransim.campaign.coverage import with_request
+from cransim.campaign.provenance import changed_schemes, doubts_before
 from cransim.campaign.request import Request, check_limits
 from cransim.campaign.results import Results
+from cransim.campaign.single_precision import decimal_of_single
 from cransim.campaign.spec import Spec
 from cransim.campaign.store import Store
-from cransim.campaign.variables import MISSING, NO_RESULT, SKIPPED
+from cransim.campaign.variables import MISSING, SKIPPED
+from cransim.io.outputs import ForeignFileError, check_output
 from cransim.model.errors import InputError
 
-_ADVICE = "Choose another output, or start it afresh with --overwrite (overwrite=True)."
+_ADVICE = "Choose another output, or discard all its results with --overwrite (overwrite=True)."
 
 
-def starting_results(request: Request, store: Store, fresh: bool) -> Results:
-    """What is stored, on a grid that holds both it and the request. Nothing is written."""
+def check_sweep_output(request: Request, store: Store, overwrite: bool) -> None:
+    """Refuse an output that is an input, or that holds anything but a sweep."""
+    try:
+        check_output(store.path, "sweep", request.inputs)
+    except ForeignFileError:
+        if not overwrite:
+            try:
+                store.load()
+            except InputError as error:  # it says what the file is instead
+                raise InputError(f"{error} Choose another output.") from None
+        raise
+
+
+def starting_results(request: Request, store: Store, fresh: bool) -> tuple[Request, Results]:
+    """What is stored, on a grid that holds both it and the request. Nothing is written.
+
+    The request comes back with its axis values spelt as they are stored.
+    """
     if fresh:
-        return Results(request.spec, request.fingerprints)
+        return request, Results(request.spec, request.fingerprints)
     try:
         stored = store.load()
     except InputError as error:
         raise InputError(f"{error} {_ADVICE}") from None
-    _refuse_conflicts(request, stored, store.path)
+    changed = changed_schemes(request, stored)
+    _refuse_conflicts(request, stored, changed, store.path)
+    for doubt in doubts_before(request, stored, store.path):
+        warnings.warn(doubt, stacklevel=4)
+    request = replace(request, spec=_with_stored_values(request.spec, stored.spec))
     spec = _union(stored.spec, request.spec)
     check_limits(spec)
     fingerprints = {
         kind: stored.fingerprints[kind] | digests for kind, digests in request.fingerprints.items()
     }
-    if spec.to_json() == stored.spec.to_json() and fingerprints == stored.fingerprints:
-        return stored
-    results = stored.on_grid(spec, fingerprints)
-    asked = np.ix_(*results.places(request.spec))  # whether these may be skipped is decided anew
-    status = results.status[asked]
-    status[status == SKIPPED.encode()] = MISSING
-    results.status[asked] = status
-    return results
+    if spec.to_json() == stored.spec.to_json() and not changed:
+        results = stored
+        results.fingerprints = fingerprints
+    else:
+        results = stored.on_grid(spec, fingerprints, afresh=changed)
+        asked = np.ix_(*results.places(request.spec))  # which may be skipped is decided anew
+        status = results.status[asked]
+        status[status == SKIPPED.encode()] = MISSING
+        results.status[asked] = status
+    results.requests = with_request(stored.requests, request.spec)
+    return request, results
 
 
-def _refuse_conflicts(request: Request, stored: Results, path: Path) -> None:
+def _refuse_conflicts(
+    request: Request, stored: Results, changed: Mapping[str, str], path: Path
+) -> None:
     conflicts = [*_differences(stored.spec, request.spec)]
     digests = stored.fingerprints["channels"]
     if request.files and digests and digests != request.fingerprints["channels"]:
         conflicts.append(f"the channel file {request.files.path} has changed")
-    for name, digest in request.fingerprints["schemes"].items():
-        if stored.fingerprints["schemes"].get(name, digest) != digest:
-            solved = ~stored.has(*NO_RESULT)[stored.spec.schemes.index(name)]
-            if solved.any():
-                conflicts.append(
-                    f"the own scheme {name} has changed (under a new name it would be added)"
-                )
+    conflicts += [
+        f"the own scheme {name} has changed ({changed[name]}; under a new name it would be added)"
+        for name in stored.schemes_with_results()
+        if name in changed
+    ]
     if conflicts:
         raise InputError(f"{path} holds a different sweep: {'; '.join(conflicts)}. {_ADVICE}")
+
+
+def _with_stored_values(asked: Spec, stored: Spec) -> Spec:
+    """`asked` with each axis value that differs from a stored one only by single precision."""
+    axes = {}
+    for axis, values in asked.axes.items():
+        spelt = {decimal_of_single(value): value for value in stored.axes[axis]}
+        spelt |= {value: value for value in stored.axes[axis]}
+        found = (spelt.get(value, spelt.get(decimal_of_single(value), value)) for value in values)
+        axes[axis] = tuple(dict.fromkeys(found))
+    return replace(asked, axes=axes)
 
 
 def _differences(stored: Spec, asked: Spec) -> Iterator[str]:

@@ -7,10 +7,12 @@ import numpy as np
 import xarray as xr
 from scipy.special import stdtrit
 
-from cransim.campaign.variables import FAILED, INFEASIBLE, NO_RESULT
+from cransim.campaign.parameters import SWEEPABLE
+from cransim.campaign.variables import ALL_NAMES, BIT_PER_SYMBOL, FAILED, INFEASIBLE, NO_RESULT
 from cransim.model.errors import InputError, unknown_name
 
 _OVER = "realization"
+_OWN_NAMES = frozenset({*ALL_NAMES, *(parameter.symbol for parameter in SWEEPABLE)})
 
 
 def summarize(
@@ -32,10 +34,10 @@ def summarize(
     solved = ~status.isin(NO_RESULT)
     values = dataset[variable].astype(float).where(solved)
     mean, half_width = _interval(values, confidence)
-    units, label = (dataset[variable].attrs.get(key, "") for key in ("units", "long_name"))
+    label, units = name_and_units(dataset, variable)
     interval = f"Half-width of the {100 * confidence:g} % confidence interval"
     table = {
-        "mean": (mean, units, label or variable),
+        "mean": (mean, units, label),
         "ci": (half_width, units, interval),
         "n_solved": (solved.sum(_OVER), "1", "Solved"),
         **{f"n_{name}": (count, "1", f"Status {name}") for name, count in counts.items()},
@@ -62,6 +64,10 @@ def summarize(
             f"the means leave out {failed:,} failed and {infeasible:,} infeasible solves.",
             stacklevel=2,
         )
+    if lacking := int(lacks_value(dataset, variable).sum()):
+        warnings.warn(
+            f"the means leave out {lacking:,} solves that have no {variable}.", stacklevel=2
+        )
     return xr.Dataset(
         {
             name: (array.dims, array.values, {"units": unit, "long_name": long_name})
@@ -70,6 +76,30 @@ def summarize(
         coords=mean.coords,
         attrs={"variable": variable, "confidence": confidence},
     )
+
+
+def lacks_value(dataset: xr.Dataset, variable: str) -> xr.DataArray:
+    """The solves with a result but no `variable`, where other draws have one."""
+    solved, values = ~dataset["status"].isin(NO_RESULT), dataset[variable]
+    known = solved & values.notnull()
+    return solved & ~known & known.any(_OVER)
+
+
+def name_and_units(dataset: xr.Dataset, variable: str) -> tuple[str, str]:
+    """A variable's long name and units, without those that it merely inherited.
+
+    xarray passes attributes on through arithmetic, so a user's `throughput * B / N` has those of N.
+    """
+    attrs = dataset[variable].attrs
+    label, units = attrs.get("long_name"), attrs.get("units", "")
+    if variable in _OWN_NAMES:
+        return label or variable, units
+    sources = [array.attrs for name, array in dataset.variables.items() if name in _OWN_NAMES]
+    inherited = {source.get("long_name"): source.get("units") for source in sources}
+    inherited[None] = BIT_PER_SYMBOL  # all that is left after combining two rates
+    if label in inherited:
+        return variable, "" if units == inherited[label] else units
+    return str(label), units
 
 
 def mean_and_half_width(values: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:

@@ -5,9 +5,10 @@ moment the two together hold all finished work.
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import filelock
 import xarray as xr
@@ -15,6 +16,7 @@ import xarray as xr
 from cransim.campaign import dataset as netcdf
 from cransim.campaign.journal import Journal, marker_for, records
 from cransim.campaign.results import Piece, Results
+from cransim.campaign.scheme_files import differing
 from cransim.model.errors import InputError
 
 
@@ -38,7 +40,7 @@ class Store:
         self._journal_path = self.path.with_name(f"{name}.journal")
         self._aside_path = self.path.with_name(f".{name}.partial")
         self._lock_path = self.path.with_name(f".{name}.lock")
-        self._saved_marker: bytes | None = None  # of the file, while it holds all that is loaded
+        self._saved: tuple[str, ...] | None = None  # the file's `_layout`, unless it lacks work
 
     def read(self) -> xr.Dataset:
         dataset, causes, pieces = self._read()
@@ -46,8 +48,9 @@ class Store:
 
     def load(self) -> Results:
         dataset, causes, pieces = self._read()
-        self._saved_marker = None if pieces else marker_for(dataset.attrs)
-        return self._replay(dataset, causes, pieces)
+        results = self._replay(dataset, causes, pieces)
+        self._saved = None if pieces else _layout(netcdf.attributes(results) | dataset.attrs)
+        return results
 
     def is_being_written(self) -> bool:
         if not self._lock_path.exists():
@@ -81,13 +84,14 @@ class Store:
     @contextmanager
     def recording(self, results: Results, *, fresh: bool) -> Iterator["Recorder"]:
         """Save `results` and what is added to them, however the block ends. Hold the lock."""
-        marker = marker_for(netcdf.attributes(results))
+        attributes = netcdf.attributes(results)
         if fresh:
             self._journal_path.unlink(missing_ok=True)
-        if marker != self._saved_marker:
+        if _layout(attributes) != self._saved:
             self._save(results)
         self._journal_path.unlink(missing_ok=True)
-        recorder = Recorder(results, Journal(self._journal_path, marker), self._journal_path)
+        journal = Journal(self._journal_path, marker_for(attributes))
+        recorder = Recorder(results, journal, self._journal_path)
         try:
             yield recorder
         finally:
@@ -130,6 +134,13 @@ class Recorder:
         self._last: Piece | None = None
 
     def add(self, piece: Piece) -> None:
+        for scheme, digests in piece.scheme_files.items():
+            for name in differing(self._results.scheme_files.get(scheme, {}), digests):
+                raise InputError(
+                    f"the own scheme {scheme} reads {name}, which is no longer the file that its "
+                    "stored results were computed with. Nothing from the new file was saved. "
+                    "Restore the file, or run the scheme under a new name."
+                )
         self._last = piece
         try:
             self._journal.append(piece.to_bytes())
@@ -149,6 +160,11 @@ class Recorder:
         if self._last is not None:
             self._results.add(self._last)  # in case `add` was interrupted
         return self._last is not None
+
+
+def _layout(attributes: Mapping[str, Any]) -> tuple[str, ...]:
+    """The attributes that the file must have before a journal is started for it."""
+    return tuple(attributes[name] for name in ("spec", "fingerprints", "requests", "scheme_files"))
 
 
 def _write_error(path: Path, error: OSError) -> OSError:

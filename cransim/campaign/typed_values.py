@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
+from cransim.campaign.single_precision import as_decimals
 from cransim.campaign.spec import tidy
 from cransim.model.errors import InputError, unknown_name
 from cransim.model.parameters import Parameter
@@ -65,7 +66,7 @@ def value_of(parameter: Parameter, value: Any) -> Any:
 
 def axis_of(parameter: Parameter, value: Any, most: int) -> tuple[Any, ...]:
     """The values of an axis, from a list or a range, of which there may be `most`."""
-    what = f"the axis {parameter.symbol}"
+    what, value = f"the axis {parameter.symbol}", as_decimals(value)
     if isinstance(value, Mapping):
         value = _expand(what, known_keys(what, value, _RANGE), most)
     if isinstance(value, range):

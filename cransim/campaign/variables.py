@@ -73,7 +73,7 @@ def _of_schedule(field: str, prefix: str = "", dtype: str = "f8") -> Variable:
     return Variable(prefix + field, units, long_name, attrgetter(f"schedule.{field}"), dtype, dims)
 
 
-_RATE = "bit/symbol"
+BIT_PER_SYMBOL = _RATE = "bit/symbol"
 _USER, _ROW, _GRID = NODE_DIMS[:1], NODE_DIMS[2:], NODE_DIMS[1:]
 
 # fmt: off
@@ -120,6 +120,7 @@ _SCHEDULE_TABLE = (
 )
 # fmt: on
 
+ALL_NAMES = frozenset(row.name for row in (*_TABLE, *_SCHEDULE_TABLE))
 STORE_OPTIONS = tuple(dict.fromkeys(row.option for row in _TABLE if row.option))
 
 

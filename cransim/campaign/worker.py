@@ -1,21 +1,23 @@
 """What runs on a worker: draw, solve and tabulate a batch of cells."""
 
-import hashlib
+import os
 import pickle
 import platform
 import time
 import traceback
+import uuid
 from dataclasses import replace
 from functools import cache, lru_cache, partial
 from importlib import metadata
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cransim._code_digest import PACKAGE, code_digest
 from cransim._version import __version__
 from cransim.campaign.draws import Draws
 from cransim.campaign.results import Piece
+from cransim.campaign.scheme_files import watching
 from cransim.campaign.spec import Point, Spec
 from cransim.campaign.variables import FAILED, FEASIBLE, INFEASIBLE, Outcome, Run
 from cransim.model.channels import Channels
@@ -42,14 +44,9 @@ class _Infeasible(Exception):
     """An own scheme's allocation breaks a constraint."""
 
 
-@cache
 def identity() -> str:
     """This installation's version and a digest of its code, which also tells checkouts apart."""
-    digest, package = hashlib.sha256(), Path(__file__).parents[1]
-    for layer in ("model", "kernels", "solver", "campaign"):
-        for source in sorted((package / layer).rglob("[!.]*.py")):
-            digest.update(source.read_text("utf-8").encode())
-    return f"{__version__} (code {digest.hexdigest()[:8]})"
+    return f"{__version__} (code {code_digest()})"
 
 
 def mismatch(driver: str, worker: str) -> InputError:
@@ -69,8 +66,11 @@ def warm_up_for(spec: Spec) -> None:
 
 
 def pack_job(spec: Spec, own_schemes: bytes) -> bytes:
-    """What all of a sweep's batches share. It stays opaque until the versions are compared."""
-    return pickle.dumps((spec, own_schemes))
+    """What all of a sweep's batches share. It stays opaque until the versions are compared.
+
+    No two runs' jobs are equal, so a worker never reuses what an own scheme kept from another run.
+    """
+    return pickle.dumps((spec, own_schemes, uuid.uuid4().hex))
 
 
 def run_batch(driver: str, job: bytes, cells: np.ndarray, sent: Sent, seconds: float) -> Batch:
@@ -94,7 +94,9 @@ def run_batch(driver: str, job: bytes, cells: np.ndarray, sent: Sent, seconds: f
             sent[point.shape, realization] if spec.channels else draws.get(point, realization)
         )
         if name in own:
-            return _run_own(own[name], channels, point.system)
+            function, named_files = own[name]
+            with watching(piece.scheme_files.setdefault(name, {}), named_files):
+                return _run_own(function, channels, point.system)
         return _run_built_in(name, channels, point.system, spec)
 
     done, start = 0, time.perf_counter()
@@ -131,7 +133,7 @@ def with_fronthaul_limit(system: System, shape: tuple[int, int, int]) -> System:
 
 @lru_cache(maxsize=4)
 def _unpack_job(job: bytes) -> tuple[Spec, dict[str, Any]]:
-    spec, packed = pickle.loads(job)
+    spec, packed, _ = pickle.loads(job)
     try:
         own = pickle.loads(packed)
     except Exception as error:
@@ -144,6 +146,7 @@ def _unpack_job(job: bytes) -> tuple[Spec, dict[str, Any]]:
 def _versions() -> dict[str, str]:
     return {
         "cransim": __version__,
+        "cransim_code": code_digest(),
         "numba": metadata.version("numba"),
         "numpy": np.__version__,
         "python": platform.python_version(),
@@ -191,8 +194,7 @@ def _put(column: np.ndarray, row: int, value: Any) -> None:
 def _cause(error: BaseException) -> str:
     """The error and where it arose: in the user's code if it passed through any."""
     frames = traceback.extract_tb(error.__traceback__)
-    package = str(Path(__file__).parents[1])
-    outside = [frame for frame in frames if not frame.filename.startswith(package)]
+    outside = [frame for frame in frames if not frame.filename.startswith(f"{PACKAGE}{os.sep}")]
     own = [frame for frame in outside if frame.filename == outside[0].filename]
     text = " ".join(f"{type(error).__name__}: {error}".split())[:_CAUSE_LENGTH]
     if own or not isinstance(error, InputError):

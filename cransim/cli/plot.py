@@ -46,7 +46,7 @@ def command(
     Curves are means with 95 % confidence bands. Further axes become panels. A sweep with slots
     is drawn as the distribution of its users' rates, unless --x or --y is given.
     """
-    selection = dict(map(_selection, select))
+    selection = [_selection(text) for text in select]
     if targets and len(datasets) > 1:
         raise InputError(f"--out is for one dataset, but {len(datasets)} are given.")
     for target in targets:

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 import cransim
+from cransim.cli.drawing import drawn_channels
 from cransim.cli.flags import NETWORK, PATH, SOLVER, SectionCommand, given, parameter_flags
 from cransim.cli.saving import check_result_target, save_result
 from cransim.model.parameters import in_group
@@ -36,10 +37,7 @@ def command(
         check_result_target(out, "schedule")
     if plot:
         check_figure_target(plot)
-    slots = (
-        cransim.draw_channels(slot=slot, bandwidth_hz=system.bandwidth_hz, **model)
-        for slot in range(n_slots)
-    )
+    slots = (drawn_channels(system, model, slot) for slot in range(n_slots))
 
     schedule = cransim.schedule(slots, system, scheme, **settings)
 

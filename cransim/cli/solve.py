@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import cransim
+from cransim.cli.drawing import drawn_channels
 from cransim.cli.flags import (
     NETWORK,
     PATH,
@@ -51,7 +52,7 @@ def command(
     settings = given(SOLVER, flags)
     system = cransim.System(**given(in_group("system"), flags))
     if out:
-        check_result_target(out, "solution")
+        check_result_target(out, "solution", *filter(None, [channel_file]))
     if plot:
         check_figure_target(plot)
     channels = _loaded(channel_file, system, flags) if channel_file else _drawn(system, flags)
@@ -89,8 +90,7 @@ def _file_options(flags: Mapping[str, Any]) -> dict[str, Any]:
 def _drawn(system: "System", flags: Mapping[str, Any]) -> "Channels":
     for name in _file_options(flags):
         raise InputError(f"{OPTIONS[name].flag} is for a channel file, but none is given.")
-    model = given((*NETWORK, *in_group("channel")), flags)
-    return cransim.draw_channels(bandwidth_hz=system.bandwidth_hz, **model)
+    return drawn_channels(system, given((*NETWORK, *in_group("channel")), flags))
 
 
 def _loaded(path: Path, system: "System", flags: Mapping[str, Any]) -> "Channels":

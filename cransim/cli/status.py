@@ -10,7 +10,7 @@ import click
 @click.argument("dataset", type=click.Path(path_type=Path))
 def command(dataset: Path) -> None:
     """Show how far a sweep is, and what failed. Exits with 1 if solves are missing or failed."""
-    from cransim.campaign.report import is_complete, status_lines
+    from cransim.campaign.report import how_to_finish, is_complete, status_lines
     from cransim.campaign.store import Store
 
     store = Store(dataset)
@@ -23,5 +23,9 @@ def command(dataset: Path) -> None:
     if is_complete(results):
         click.echo("Complete.")
         return
-    click.echo("Running." if running else "Unfinished: run the sweep again to resume.")
+    if running:
+        click.echo("Running.")
+    else:
+        for settings in how_to_finish(results):
+            click.echo(f"Unfinished: run the sweep again to resume, with {settings}")
     sys.exit(1)

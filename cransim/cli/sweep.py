@@ -58,11 +58,8 @@ def command(
     from cransim.campaign.store import Store
 
     place = _place(**where)
-    request = make_request(spec, realizations, import_schemes(own_schemes))
     store = Store(out or f"{spec.stem}.nc")
-    for source in (spec, request.files.path) if request.files else (spec,):
-        if store.path.exists() and store.path.samefile(source):
-            raise InputError(f"the output {store.path} is one of the inputs; choose another --out.")
+    request = make_request(spec, realizations, import_schemes(own_schemes), store.path)
     if dry_run:
         if request.files:
             click.echo(request.files.description)

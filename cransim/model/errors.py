@@ -16,6 +16,14 @@ def unknown_name(what: str, name: object, allowed: Iterable[str]) -> InputError:
     return InputError(f"unknown {what} {name!r}.{hint} Allowed: {', '.join(names.values())}.")
 
 
+def require_bool(**flags: object) -> None:
+    """Refuse a flag that is not True or False: any text, even "no", would count as true."""
+    for name, value in flags.items():
+        plain = value.tolist() if hasattr(value, "tolist") else value  # NumPy has its own bool
+        if not isinstance(plain, bool):
+            raise InputError(f"{name} is {value!r}, but must be True or False.")
+
+
 def require_type(name: str, value: object, expected: type) -> None:
     """Refuse an argument that is not one of the package's own objects."""
     if not isinstance(value, expected):

@@ -2,23 +2,30 @@
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
 import xarray as xr
 
-from cransim.campaign.statistics import summarize
+from cransim.campaign.statistics import lacks_value, name_and_units, summarize
+from cransim.campaign.variables import BIT_PER_SYMBOL, FAILED, INFEASIBLE, MISSING, NO_RESULT
 from cransim.model.errors import InputError, unknown_name
 from cransim.model.parameters import PARAMETERS
+from cransim.model.system import in_mbps
 from cransim.plots.labels import curve_name
 from cransim.plots.style import BOUND, MOST_VALUES, duplex_look, plain, scheme_looks, value_looks
 
 _BASELINES = ("exhaustive", "optimal", "heuristic")
 
+Selection = Mapping[str, Sequence[Any]] | Iterable[tuple[str, Sequence[Any]]]
+
 
 class Curves(NamedTuple):
-    """`summary` is `summarize`'s result, with an entry of `scheme` for each of `looks`."""
+    """`summary` is `summarize`'s result, with an entry of `scheme` for each of `looks`.
+
+    Its `partial` is true where a mean leaves out draws.
+    """
 
     summary: xr.Dataset
     looks: dict[str, dict[str, Any]]
@@ -48,10 +55,12 @@ def matching(what: str, name: str, allowed: Sequence[str]) -> str:
     raise unknown_name(what, name, allowed)
 
 
-def selected(dataset: xr.Dataset, selection: Mapping[str, Sequence[Any]]) -> xr.Dataset:
-    """The sweep cut down to some values of its axes or schemes."""
-    for name, values in selection.items():
-        dim = matching("axis", name, ["scheme", *axes_of(dataset)])
+def selected(dataset: xr.Dataset, selection: Selection) -> xr.Dataset:
+    """The sweep cut down to some values of its axes or schemes. A name's values add up."""
+    wanted: dict[str, list[Any]] = {}
+    for name, given in selection.items() if isinstance(selection, Mapping) else selection:
+        wanted.setdefault(matching("axis", name, ["scheme", *axes_of(dataset)]), []).extend(given)
+    for dim, values in wanted.items():
         present = dataset[dim].values.tolist()
         for value in values:
             if value not in present:
@@ -67,6 +76,30 @@ def without_lone_axes(dataset: xr.Dataset, *kept: str | None) -> xr.Dataset:
     axes = axes_of(dataset)
     dataset = dataset.sortby([axis for axis in axes if dataset[axis].dtype.kind in "iuf"])
     return dataset.squeeze([axis for axis in axes if dataset.sizes[axis] == 1 and axis not in kept])
+
+
+def with_comparable_rates(dataset: xr.Dataset) -> xr.Dataset:
+    """The sweep with its rates in Mbit/s if B or N varies, and with it the length of a symbol."""
+    if not ("B" in dataset.coords and "N" in dataset.coords):
+        return dataset
+    if not dataset["B"].ndim and not dataset["N"].ndim:
+        return dataset
+    rates = {
+        name: array.copy(data=in_mbps(array, dataset["B"], dataset["N"]).values).assign_attrs(
+            units="Mbit/s"
+        )
+        for name, array in dataset.items()
+        if name_and_units(dataset, str(name))[1] == BIT_PER_SYMBOL
+    }
+    return dataset.assign(rates)
+
+
+def left_out(dataset: xr.Dataset, variable: str) -> xr.DataArray:
+    """The solves whose absence keeps a mean from being compared with the other schemes'."""
+    status = dataset["status"]
+    others_have_it = (~status.isin(NO_RESULT)).any("scheme")
+    not_run = (status == MISSING) & others_have_it
+    return status.isin((FAILED, INFEASIBLE)) | not_run | lacks_value(dataset, variable)
 
 
 def curve_axis(dataset: xr.Dataset, name: str | None, x: str | None = None) -> str | None:
@@ -130,6 +163,7 @@ def curves(dataset: xr.Dataset, variable: str, along: str | None, by: str | None
     """The means of `lines_of`. Beside `exhaustive`, the dual bound is one more scheme."""
     schemes = dataset["scheme"].values.tolist()
     table = xr.Dataset({variable: dataset[variable], "status": dataset["status"]})
+    table["partial"] = left_out(dataset, variable).any("realization")
     rows = {scheme: table.sel(scheme=scheme, drop=True) for scheme in schemes}
     compared = variable == "throughput"
     if compared and {"exhaustive", "optimal"} <= set(schemes) and "upper_bound" in dataset:
@@ -147,4 +181,6 @@ def curves(dataset: xr.Dataset, variable: str, along: str | None, by: str | None
     ).assign_coords(scheme=list(lines))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the means leave out")  # the figure's notes say so
-        return Curves(summarize(stacked, variable, baseline=baseline), looks, baseline)
+        summary = summarize(stacked, variable, baseline=baseline)
+    summary["partial"] = stacked["partial"] & summary["mean"].notnull()
+    return Curves(summary, looks, baseline)

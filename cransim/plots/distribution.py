@@ -8,12 +8,20 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cransim.campaign.variables import NO_RESULT
+from cransim.campaign.variables import BIT_PER_SYMBOL, NO_RESULT
 from cransim.model.errors import InputError
 from cransim.plots import labels
-from cransim.plots.curves import axes_of, curve_axis, facets_of, lines_of, without_lone_axes
+from cransim.plots.curves import (
+    axes_of,
+    curve_axis,
+    facets_of,
+    left_out,
+    lines_of,
+    with_comparable_rates,
+    without_lone_axes,
+)
 from cransim.plots.frame import framed
-from cransim.plots.style import PAGE_INCHES, paper_style, value_looks
+from cransim.plots.style import PAGE_INCHES, paper_style, partial_look, value_looks
 from cransim.solver.fairness import Schedule, fifth_percentile, jain_index
 
 _DIRECTIONS = {"Uplink": "user_ul_rate", "Downlink": "user_dl_rate"}
@@ -36,13 +44,17 @@ def schedule_figure(schedule: Schedule) -> Figure:
 def distribution_figure(dataset: xr.Dataset, by: str | None = None) -> Figure:
     """A sweep's users, pooled over its layouts. Each value of the axis `by` is a curve."""
     by = curve_axis(dataset, by)
-    dataset = without_lone_axes(dataset, by)
+    dataset = with_comparable_rates(without_lone_axes(dataset, by))
     solved = ~dataset["status"].isin(NO_RESULT)
     if not solved.any():
         raise InputError("there is nothing to draw: no solve has a result yet.")
     table = dataset[list(_DIRECTIONS.values())]
+    table["left_out"] = left_out(dataset, "mean_gap")
     schemes = {name: table.sel(scheme=name) for name in dataset["scheme"].values.tolist()}
     lines, looks = lines_of(schemes, None, by)
+    for name in [name for name, line in lines.items() if line["left_out"].any()]:
+        label, faint = partial_look(name, looks.pop(name))
+        lines[label], looks[label] = lines.pop(name), faint
     dims = [axis for axis in axes_of(dataset) if axis in next(iter(lines.values())).dims]
     rows: dict[str, Rates] = {
         labels.title(facet): {
@@ -53,9 +65,10 @@ def distribution_figure(dataset: xr.Dataset, by: str | None = None) -> Figure:
     }
     gaps = _gaps(float(dataset["mean_gap"].mean()), float(dataset["worst_gap"].max()))
     notes = labels.notes(
-        dataset, f"Users of {{}} layouts, with the layouts' mean Jain index. {gaps}"
+        dataset, "mean_gap", f"Users of {{}} layouts, with the layouts' mean Jain index. {gaps}"
     )
-    return _figure(rows, looks, [", ".join(labels.settings(dataset, by)), *notes])
+    units = dataset["user_ul_rate"].attrs.get("units", BIT_PER_SYMBOL)
+    return _figure(rows, looks, [", ".join(labels.settings(dataset, by)), *notes], units)
 
 
 def _gaps(mean: float, worst: float) -> str:
@@ -68,7 +81,10 @@ def _present(rates: xr.DataArray) -> np.ndarray:
 
 
 def _figure(
-    rows: Mapping[str, Rates], looks: Mapping[str, dict[str, Any]], notes: Sequence[str]
+    rows: Mapping[str, Rates],
+    looks: Mapping[str, dict[str, Any]],
+    notes: Sequence[str],
+    units: str = BIT_PER_SYMBOL,
 ) -> Figure:
     with paper_style():
         figure = framed(PAGE_INCHES, _ROW_INCHES * len(rows), looks, notes)
@@ -79,7 +95,7 @@ def _figure(
                 _draw(panels[side], {name: pair[side] for name, pair in rates.items()}, looks)
             panels[0].set_ylabel("Share of users at or below")
         for panel in grid[-1]:
-            panel.set_xlabel("User's mean rate (bit/symbol)")
+            panel.set_xlabel(f"User's mean rate ({units})")
         _scale(
             grid[0, 0], [part for row in rows.values() for pair in row.values() for part in pair]
         )

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cransim.io.outputs import check_output
 from cransim.io.saving import check_target, written_aside
 from cransim.model.errors import InputError
 
@@ -22,6 +23,7 @@ def check_figure_target(path: Path) -> None:
         endings = ", ".join(f".{name}" for name in _METADATA)
         raise InputError(f"cannot draw to {path}: the name must end in one of {endings}.")
     check_target(path)
+    check_output(path, f"{path.suffix[1:].upper()} figure")
 
 
 def save_figure(figure: "Figure", path: Path) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from cransim.campaign.parameters import SWEEPABLE
+from cransim.campaign.statistics import lacks_value, name_and_units
 from cransim.campaign.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT
 from cransim.model.parameters import in_group
 from cransim.plots.style import plain, symbol
@@ -16,10 +17,10 @@ _MOST_LISTED = 6
 _MEANS = "Means of {} draws, with 95 % confidence intervals."
 
 
-def axis_label(array: xr.DataArray) -> str:
+def axis_label(dataset: xr.Dataset, name: str) -> str:
     """Such as "User power P_u (dBm)"."""
-    name, units = str(array.name), array.attrs.get("units", "")
-    label = plain(array.attrs.get("long_name", name))
+    label, units = name_and_units(dataset, name)
+    label = plain(label)
     if symbol(name) != plain(name):
         label += f" {symbol(name)}"
     return label if units in ("", "1") else f"{label} ({plain(units)})"
@@ -88,16 +89,19 @@ def _following(coordinate: xr.DataArray, axis: xr.DataArray) -> str:
     return f"{name} follows {leader}"
 
 
-def notes(dataset: xr.Dataset, first: str = _MEANS) -> list[str]:
+def notes(dataset: xr.Dataset, variable: str, first: str = _MEANS) -> list[str]:
     """How many draws a mean has, and each kind of solve that is left out or was cut short."""
     status = dataset["status"]
-    solved = (~status.isin(NO_RESULT)).sum("realization")
+    lacking = lacks_value(dataset, variable)
+    solved = (~status.isin(NO_RESULT) & ~lacking).sum("realization")
     most = int(solved.max())
     least = int(solved.where(solved > 0, most).min())  # a point without a result has no mean
     draws = f"{most:,}" if least == most else f"{least:,} to {most:,}"
     lines = [first.format(draws)]
     if missing := int((status == MISSING).sum()):
         lines.append(f"Unfinished: {missing:,} of {status.size:,} solves have not run.")
+    if lacking.any():
+        lines.append(f"{int(lacking.sum()):,} solves have no {plain(variable)}, left out.")
     for scheme in dataset["scheme"].values.tolist():
         own = status.sel(scheme=scheme)
         for name in (FAILED, INFEASIBLE):

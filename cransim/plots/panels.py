@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from cransim.plots.curves import Curves
 from cransim.plots.labels import setting, value_text
+from cransim.plots.style import partial_look
 
 _BAND_ALPHA = 0.2
 _MOST_MARKERS = 16
@@ -20,7 +21,8 @@ _PLAIN = FuncFormatter(lambda value, _: value_text(float(value)))
 def draw_means(panel: Axes, curves: Curves, along: str | None) -> None:
     for name in curves.looks:
         row = curves.summary.sel(scheme=name)
-        _draw(panel, curves, name, along, row["mean"].values, row["ci"].values)
+        means, half = row["mean"].values, row["ci"].values
+        _draw(panel, curves, name, along, means, half, row["partial"].values)
 
 
 def draw_losses(panel: Axes, curves: Curves, along: str | None) -> None:
@@ -29,16 +31,24 @@ def draw_losses(panel: Axes, curves: Curves, along: str | None) -> None:
     for name in curves.looks:
         if name != curves.baseline:
             row = 100 * curves.summary[["loss", "loss_ci"]].sel(scheme=name)
-            _draw(panel, curves, name, along, row["loss"].values, row["loss_ci"].values)
+            partial = curves.summary["partial"].sel(scheme=name).values
+            _draw(panel, curves, name, along, row["loss"].values, row["loss_ci"].values, partial)
 
 
 def _draw(
-    panel: Axes, curves: Curves, name: str, along: str | None, y: np.ndarray, half: np.ndarray
+    panel: Axes,
+    curves: Curves,
+    name: str,
+    along: str | None,
+    y: np.ndarray,
+    half: np.ndarray,
+    partial: np.ndarray,
 ) -> None:
     """A line in its band over a numeric axis; points with error bars over any other."""
     look, names = curves.looks[name], list(curves.looks)
     axis = curves.summary[along].values if along else None
     if axis is not None and axis.dtype.kind in "iuf" and axis.size > 1:
+        y = _set_apart(panel, axis, y, partial, name, look)
         panel.fill_between(axis, y - half, y + half, color=look["color"], alpha=_BAND_ALPHA, lw=0)
         # A point between two missing ones shows only by its marker.
         every = 1 if np.isnan(y).any() else math.ceil(axis.size / _MOST_MARKERS)
@@ -47,7 +57,19 @@ def _draw(
     rank = names.index(name)
     shift = 0.5 * ((rank + 0.5) / len(names) - 0.5)
     x = np.array([rank]) if axis is None else np.arange(axis.size) + shift
+    y = _set_apart(panel, x, y, partial, name, look)
     _bars(panel, x, y, name, look | {"linestyle": "none"}, yerr=half)
+
+
+def _set_apart(
+    panel: Axes, x: Any, y: Any, partial: Any, name: str, look: dict[str, Any]
+) -> np.ndarray:
+    """Draw the `partial` points in their own way, and return `y` without them."""
+    x, y, partial = np.atleast_1d(x, y, partial)
+    if partial.any():
+        label, faint = partial_look(name, look)
+        panel.plot(x[partial], y[partial], label=label, **faint)
+    return np.where(partial, np.nan, y)
 
 
 def _bars(panel: Axes, x: Any, y: Any, name: str, look: dict[str, Any], **errors: Any) -> None:
@@ -60,7 +82,9 @@ def draw_trade_off(panel: Axes, across: xr.Dataset, curves: Curves, along: str |
     """One mean against another, with the axis's values written along the first curve."""
     for index, (name, look) in enumerate(curves.looks.items()):
         x, y = across.sel(scheme=name), curves.summary.sel(scheme=name)
-        _bars(panel, x["mean"].values, y["mean"].values, name, look, xerr=x["ci"], yerr=y["ci"])
+        partial = y["partial"].values
+        whole = _set_apart(panel, x["mean"].values, y["mean"].values, partial, name, look)
+        _bars(panel, x["mean"].values, whole, name, look, xerr=x["ci"], yerr=y["ci"])
         if index == 0 and along:
             _annotate(panel, np.stack([x["mean"], y["mean"]], axis=1), y[along])
     panel.margins(0.08)

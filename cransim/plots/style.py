@@ -1,7 +1,7 @@
 """How every figure looks: sized for a journal's column, and legible in grey."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 from typing import Any
@@ -101,6 +101,11 @@ def value_looks(values: Sequence[Any]) -> list[dict[str, Any]]:
         {"color": _VALUE_COLOURS[rank], "marker": _VALUE_MARKERS[rank], "fillstyle": "none"}
         for rank in ranks
     ]
+
+
+def partial_look(name: str, look: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The name and the look of a curve's means that leave out draws: faint, and without a line."""
+    return f"{name}: draws left out, not comparable", {**look, "linestyle": "none", "alpha": 0.35}
 
 
 def duplex_look(duplex: str) -> tuple[str, dict[str, Any]]:

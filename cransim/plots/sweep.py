@@ -1,6 +1,7 @@
 """A sweep's figure: a panel of means for each facet, above a panel of losses."""
 
 import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,10 +18,11 @@ from cransim.plots.curves import (
     facets_of,
     matching,
     variables_of,
+    with_comparable_rates,
     without_lone_axes,
 )
 from cransim.plots.frame import framed
-from cransim.plots.style import COLUMN_INCHES, PAGE_INCHES, paper_style
+from cransim.plots.style import COLUMN_INCHES, PAGE_INCHES, paper_style, partial_look
 
 _MOST_FACETS = 36
 _MEAN_INCHES, _LOSS_INCHES = 2.2, 1.25
@@ -36,18 +38,20 @@ def sweep_figure(
     y = matching("variable", y, variables_of(dataset))
     x = x and matching("axis or variable", x, axes_of(dataset) + variables_of(dataset))
     by = curve_axis(dataset, by, x)
-    dataset = without_lone_axes(dataset, x, by)
+    dataset = with_comparable_rates(without_lone_axes(dataset, x, by))
     axes = [axis for axis in axes_of(dataset) if axis != by]
     along = x if x in axes else max(axes, key=lambda a: _length(dataset[a]), default=None)
     means = curves(dataset, y, along, by)
     if means.summary["mean"].isnull().all():
         raise InputError(f"there is nothing to draw: no solve has a value for {y} yet.")
     across = curves(dataset, x, along, by) if x and x not in axes else None
+    if across:
+        means.summary["partial"] |= across.summary["partial"]
     others = [axis for axis in axes if axis in means.summary.dims and axis != along]
     facets = facets_of(dataset, others, _MOST_FACETS)
     with paper_style():
         figure, grid = _frame(
-            dataset, means, len(facets), by, losses=bool(means.baseline and not across)
+            dataset, y, means, len(facets), by, losses=bool(means.baseline and not across)
         )
         for facet, (top, *below) in zip(facets, grid, strict=True):
             shown = means._replace(summary=means.summary.sel(facet))
@@ -66,16 +70,29 @@ def _length(axis: xr.DataArray) -> tuple[bool, int]:
     return axis.dtype.kind in "iuf", axis.size
 
 
+def _legend(means: Curves) -> dict[str, dict[str, Any]]:
+    """Each curve, and apart from it any of its means that leave out draws."""
+    entries = {}
+    for name, look in means.looks.items():
+        row = means.summary.sel(scheme=name)
+        is_partial = bool(row["partial"].any())
+        if not is_partial or (row["mean"].notnull() & ~row["partial"]).any():
+            entries[name] = look
+        if is_partial:
+            entries.update([partial_look(name, look)])
+    return entries
+
+
 def _frame(
-    dataset: xr.Dataset, means: Curves, n_facets: int, by: str | None, losses: bool
+    dataset: xr.Dataset, variable: str, means: Curves, n_facets: int, by: str | None, losses: bool
 ) -> tuple[Figure, list[list[Axes]]]:
     """The figure with its legend and notes, and each facet's panels from top to bottom."""
     n_columns = n_facets if n_facets <= 4 else 3 if n_facets in (5, 6, 9) else 4
     n_rows = math.ceil(n_facets / n_columns)
     width = COLUMN_INCHES if n_facets <= 3 else PAGE_INCHES
     heights = [_MEAN_INCHES, _LOSS_INCHES] if losses else [_MEAN_INCHES + 0.2]
-    notes = [", ".join(labels.settings(dataset, by)), *labels.notes(dataset)]
-    figure = framed(width, n_rows * sum(heights), means.looks, notes)
+    notes = [", ".join(labels.settings(dataset, by)), *labels.notes(dataset, variable)]
+    figure = framed(width, n_rows * sum(heights), _legend(means), notes)
     cells = figure.add_gridspec(n_rows * len(heights), n_columns, height_ratios=heights * n_rows)
     grid: list[list[Axes]] = []
     for index in range(n_facets):
@@ -106,7 +123,7 @@ def _scale_and_label(
     top, *below = grid[0]
     columns = [stack for stack in grid if _row(stack) == _row(grid[-1])]
     if across or along:
-        label = labels.axis_label(dataset[across or along])
+        label = labels.axis_label(dataset, str(across or along))
         columns[(len(columns) - 1) // 2][-1].set_xlabel(label)
     if not across:
         places = dataset[along].values if along else np.array(list(means.looks))
@@ -116,7 +133,7 @@ def _scale_and_label(
         panels.scale_losses(panel, means)
     for stack in grid:
         if stack[0].get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            stack[0].set_ylabel(labels.axis_label(dataset[y]))
+            stack[0].set_ylabel(labels.axis_label(dataset, y))
             for panel in stack[1:]:
                 panel.set_ylabel("Loss against\n" + f"{means.baseline} (%)".replace(", ", ",\n"))
 

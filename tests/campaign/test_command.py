@@ -6,7 +6,8 @@ from pathlib import Path
 import dask
 import pytest
 import xarray as xr
-from campaign.support import TOYS
+from campaign.support import TOYS, spec
+from campaign.toy_schemes import strongest
 from click.testing import CliRunner
 
 from cransim.campaign.request import make_request
@@ -73,6 +74,24 @@ def test_bad_flags(run, flags, message):
     assert result.exit_code == 2
     assert message in result.stderr
     assert not Path("s.nc").exists()
+
+
+def test_status_asks_only_for_what_a_spec_asked_for(run, sweep):
+    sweep(spec(realizations=3, axes={"C": [1, 2]}), strongest, out="s.nc")
+    sweep(spec(realizations=2, axes={"C": [3]}), strongest, out="s.nc")
+    result = run("status", "s.nc")
+    assert result.exit_code == 0
+    assert re.search(r"(?s)solved +not asked\n +strongest +8 +1\n.*Complete", result.stdout)
+
+    # An older dataset has no record of its specs, so the advice is the whole grid.
+    older = xr.load_dataset("s.nc").drop_encoding()
+    del older.attrs["requests"]
+    older.to_netcdf("s.nc")
+    result = run("status", "s.nc")
+    assert result.exit_code == 1
+    assert 'realizations = 3; schemes = ["strongest"]; C = [1, 2, 3]' in result.stdout
+    sweep(spec(realizations=3, axes={"C": [1, 2, 3]}), strongest, out="s.nc")
+    assert run("status", "s.nc").exit_code == 0
 
 
 def test_status_of_a_missing_file(run):

@@ -37,6 +37,8 @@ def test_every_cell_equals_a_direct_solve(sweep, out):
         direct = cransim.solve(channels, system, scheme, tolerance=1e-3)
         assert (row.throughput, row.upper_bound) == (direct.throughput, direct.upper_bound)
         assert (row.ul_rate, row.dl_rate) == (direct.ul_rate.sum(), direct.dl_rate.sum())
+        assert (row.gap, row.power_w) == (direct.gap, direct.power_w)
+        assert row.sum_rate_mbps == direct.sum_rate_mbps
         served = direct.allocation.user >= 0
         assert row.ul_subcarriers == (direct.allocation.uplink & served).sum()
         assert (row.status, row.C, row.P_r) == (direct.status, {1: 8, 2: 4}[m], power + 7)
@@ -85,7 +87,8 @@ def test_stored_allocations_and_channels_give_the_stored_rates(sweep, out):
         assert np.array_equal(report.dl_rate, cell.user_dl_rate)
 
 
-def test_a_solve_takes_under_37_bytes_on_disk(out):
+def test_a_solve_takes_under_37_bytes_on_disk_and_7_for_each_added_number(out):
+    from cransim.campaign.added_variables import FIRST_VARIABLES
     from cransim.campaign.dataset import write_file
     from cransim.campaign.request import make_request
     from cransim.campaign.results import Results
@@ -97,7 +100,7 @@ def test_a_solve_takes_under_37_bytes_on_disk(out):
     results.arrays["ul_subcarriers"][...] = random.integers(0, 64, results.status.shape)
     results.status[...] = random.choice(["optimal", "converged"], results.status.shape)
     write_file(results, out)
-    assert out.stat().st_size < 37 * 50_000
+    assert out.stat().st_size < (37 + 7 * len(results.arrays.keys() - FIRST_VARIABLES)) * 50_000
 
 
 def test_version_1_is_read_and_resumed(sweep, out):
@@ -113,6 +116,7 @@ def test_version_1_is_read_and_resumed(sweep, out):
         cell = old.sel(scheme="optimal", C=c, realization=2)
         assert cell.throughput <= direct.upper_bound * (1 + 1e-9)
         assert direct.throughput <= cell.upper_bound * (1 + 1e-9)
+    np.testing.assert_allclose(old.gap, 1 - old.throughput / old.upper_bound)  # the journal's too
     new = sweep(json.loads(old.spec), out=out, realizations=4)
     assert int(new.throughput.count()) == 2 * 2 * 4
     kept = ["throughput", "solve_time", "status"]
@@ -120,6 +124,29 @@ def test_version_1_is_read_and_resumed(sweep, out):
         new[kept].reset_coords(drop=True).isel(realization=slice(3)),
         old[kept].reset_coords(drop=True),
     )
+
+
+def test_added_variables_are_worked_out_for_an_older_dataset(sweep, out):
+    axes = {"B": [1e6, 8e6], "N": [2, 4]}
+    given = spec(schemes=["optimal"], fixed={"K": 2, "w_k": 1.5}, axes=axes, store="allocations")
+    new = sweep(given, strongest, out=out)
+    added = ["gap", "sum_rate_mbps", "power_w"]
+    assert [new[name].units for name in added] == ["1", "Mbit/s", "W"]
+    assert new.gap.sel(scheme="strongest").isnull().all()
+    xr.load_dataset(out).drop_vars(added).drop_encoding().to_netcdf(out)
+    for found in (cransim.read_sweep(out), sweep(given | {"realizations": 7}, strongest, out=out)):
+        xr.testing.assert_allclose(found[added].isel(realization=slice(6)), new[added], rtol=1e-14)
+
+
+def test_a_variable_that_cannot_be_worked_out_is_not_averaged_in_silence(sweep, out):
+    sweep(spec(), strongest, out=out)
+    older = xr.load_dataset(out).drop_vars("power_w").drop_encoding()
+    older.assign(gap=2 * older.throughput).to_netcdf(out)  # a user's variable, not cransim's
+    resumed = sweep(spec(realizations=8), strongest, out=out)
+    np.testing.assert_allclose(resumed.power_w[0], [np.nan] * 6 + [1, 1])
+    assert resumed.gap.isnull().all()
+    with pytest.warns(UserWarning, match="6 solves that have no power_w"):
+        cransim.summarize(resumed, "power_w")
 
 
 def test_a_parameter_added_later_resumes_with_its_default(sweep, out):

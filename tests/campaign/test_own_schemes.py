@@ -38,7 +38,7 @@ def test_a_problem_is_recorded_and_can_be_repeated(sweep, out, scheme, status, c
     assert (problems.scheme[0], problems.C[0], problems.status[0]) == (scheme.__name__, 3, status)
     assert re.fullmatch(cause, problems.cause[0].item())
 
-    code = str(caught[0].message).partition("in Python:\n")[2].replace("    ", "")
+    code = str(caught[-1].message).partition("in Python:\n")[2].replace("    ", "")
     names = {"cransim": cransim, **vars(toy_schemes)}
     try:
         exec(code, names)
@@ -100,7 +100,7 @@ def test_what_counts_as_a_change(tmp_path, monkeypatch, old, new, changed):
     digests = []
     for name, source in (("a.py", SOURCE), ("b.py", SOURCE.replace(old, new))):
         (tmp_path / name).write_text(source)
-        digests.append(fingerprint(import_schemes([f"{tmp_path / name}:scheme"])["scheme"]))
+        digests.append(fingerprint(import_schemes([f"{tmp_path / name}:scheme"])["scheme"]).digest)
     assert (digests[0] != digests[1]) == changed
 
 
@@ -125,6 +125,17 @@ def test_arguments_bound_to_a_scheme_count():
 def test_refusals(sweep, given, message):
     with pytest.raises(cransim.InputError, match=message):
         sweep(spec(), own_schemes=given)
+
+
+def test_the_docs_scheme_takes_a_power_and_a_limit_for_each_rrh():
+    page = (Path(__file__).parents[2] / "docs" / "own-schemes.md").read_text()
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    channels = cransim.draw_channels()
+    system = cransim.System(rrh_power_dbm=[0, 10, 20, 30], fronthaul_limit=[16] * 4)
+    allocation = names["greedy"](channels, system)
+    assert cransim.evaluate(channels, system, allocation).feasible
+    np.testing.assert_allclose(allocation.dl_power_w.sum(axis=1), [0.001, 0.01, 0.1, 1])
 
 
 def test_the_example_in_the_docs(start, tmp_path):

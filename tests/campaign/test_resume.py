@@ -1,5 +1,7 @@
 """Growing a stored sweep, refusing a different one, and stopping at a confidence target."""
 
+import json
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -66,6 +68,36 @@ def test_a_conflict_is_named_and_nothing_is_overwritten(sweep, out, change, mess
     assert out.read_bytes() == before
     sweep(BASE | change, strongest, out=out, overwrite=True)
     assert_same(xr.load_dataset(out), sweep(BASE | change, strongest))
+
+
+SINGLE = np.array([0.1, 0.7], np.float32)
+
+
+@pytest.mark.parametrize(
+    "values", [SINGLE, list(SINGLE), SINGLE.tolist(), np.arange(0.1, 0.8, 0.6, dtype=np.float32)]
+)
+def test_single_precision_adds_no_axis_value(sweep, out, values):
+    first = sweep(spec(axes={"w_dl": [0.1, 0.7]}), strongest, out=out)
+    xr.testing.assert_identical(sweep(spec(axes={"w_dl": values}), strongest, out=out), first)
+    assert xr.load_dataset(out).w_dl.values.tolist() == [0.1, 0.7]
+
+
+def test_single_precision_is_stored_as_the_decimal_and_near_doubles_stay_apart(sweep, out):
+    assert sweep(spec(axes={"w_dl": SINGLE}), strongest).w_dl.values.tolist() == [0.1, 0.7]
+    for value in (SINGLE[0].item(), 0.1, 0.100000001):
+        sweep(spec(axes={"w_dl": [value]}), strongest, out=out)
+    assert xr.load_dataset(out).w_dl.values.tolist() == [0.100000001, 0.10000000149]
+
+
+def test_other_code_of_the_same_version_is_warned_of(sweep, out):
+    first = sweep(spec(), strongest, out=out)
+    versions = json.loads(first.versions)
+    (digest,) = versions["cransim_code"]
+    edited = json.dumps(versions | {"cransim_code": ["0123abcd"]})
+    xr.load_dataset(out).assign_attrs(versions=edited).drop_encoding().to_netcdf(out)
+    with pytest.warns(UserWarning, match=f"its digest was 0123abcd and is now {digest}"):
+        resumed = sweep(spec(realizations=7), strongest, out=out)
+    assert json.loads(resumed.versions)["cransim_code"] == sorted(["0123abcd", digest])
 
 
 def test_failed_solves_are_tried_again(sweep, out, monkeypatch):

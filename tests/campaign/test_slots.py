@@ -35,7 +35,8 @@ def test_every_cell_equals_a_direct_schedule(sweep, out):
             for slot in range(cell.slots.item())
         )
         run = cransim.schedule(slots, cransim.System(ul_weight=2), "nrs", policy=cell.policy.item())
-        for name in set(cell) - {"solve_time", "user_ul_rate", "user_dl_rate"}:
+        assert cell.sum_rate_mbps == pytest.approx((run.ul_rate + run.dl_rate).sum() * 10 / 4)
+        for name in set(cell) - {"sum_rate_mbps", "solve_time", "user_ul_rate", "user_dl_rate"}:
             expected = getattr(run, name)
             assert cell[name].item() == (expected.sum() if np.ndim(expected) else expected)
         np.testing.assert_array_equal(cell.user_ul_rate.dropna("user"), run.ul_rate)

@@ -20,6 +20,10 @@ def test_a_real_sweep_is_drawn(tmp_path):
     drawing = (tmp_path / "t.svg").read_text()
     assert "Solve time (s)" in drawing
     assert "optimal" not in drawing
+    flags = ["--select", "K=2", "--select", "n_users=3", "--out", tmp_path / "t.svg"]
+    run(tmp_path / "s.nc", "--select", "scheme=optimal", "--select", "scheme=nrs", *flags)
+    drawing = (tmp_path / "t.svg").read_text()
+    assert all(f"<!-- {text} -->" in drawing for text in ("optimal", "nrs", "$K$ = 2", "$K$ = 3"))
 
 
 def test_bad_input(tmp_path):

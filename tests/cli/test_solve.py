@@ -1,6 +1,7 @@
 """`cransim solve`, and what all commands share."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -35,6 +36,20 @@ def test_json_equals_the_python_result():
     report = cransim.evaluate(channels, system, cransim.Allocation(**printed["allocation"]))
     assert report.feasible
     assert report.throughput == pytest.approx(printed["throughput"], rel=1e-12)
+
+
+def test_weighted_figures_say_so_and_the_sum_rate_is_what_is_carried(tmp_path):
+    flags = "--K", 10, "--M", 10, "--w_k", 1.2
+    printed = json.loads(run(*flags, "--json", "--out", tmp_path / "s.nc").stdout)
+    carried = (sum(printed["ul_rate"]) + sum(printed["dl_rate"])) * 10 / 64
+    watts = sum(np.sum(printed["allocation"][name]) for name in ("ul_power_w", "dl_power_w"))
+    for found in (printed, xr.load_dataset(tmp_path / "s.nc")):
+        assert float(found["sum_rate_mbps"]) == pytest.approx(carried) == pytest.approx(209, abs=1)
+        assert float(found["power_w"]) == pytest.approx(watts)
+    text = run(*flags).stdout
+    assert re.findall(r"[\d.]+ Mbit/s", text) == [f"{carried:.5g} Mbit/s"]
+    assert text.count("bit/symbol, weighted") == 2
+    assert "weighted" not in run().stdout
 
 
 def test_solver_flags_reach_the_solver():

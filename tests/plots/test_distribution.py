@@ -47,9 +47,22 @@ def test_steps_statistics_and_notes(dataset):
         assert words in note
 
 
+def legend(figure):
+    return [text.get_text() for text in figure.legends[0].texts]
+
+
+def test_rates_are_in_mbps_where_the_bandwidth_varies(dataset):
+    dataset = dataset.isel(realization=[0, 1]).assign_coords(B=("K", [1e6, 8e6]), N=4)
+    dataset["user_ul_rate"].attrs = {"units": "bit/symbol"}
+    figure = distribution_figure(dataset)
+    assert legend(figure) == ["proportional-fair", "sum-rate"]
+    assert [figure.axes[row].lines[0].get_xdata().max() for row in (0, 2)] == [1, 8]
+    assert figure.axes[2].get_xlabel() == "User's mean rate (Mbit/s)"
+
+
 def test_another_axis_as_curves(dataset):
     figure = distribution_figure(dataset, "K")
-    assert [text.get_text() for text in figure.legends[0].texts] == ["$K$ = 2", "$K$ = 3"]
+    assert legend(figure) == [f"$K$ = {k}: draws left out, not comparable" for k in (2, 3)]
     assert figure.axes[2].get_title() == "Uplink, policy = sum-rate"
 
 

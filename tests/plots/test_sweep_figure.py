@@ -9,6 +9,7 @@ from cransim.plots.curves import selected
 from cransim.plots.files import save_figure
 from cransim.plots.sweep import sweep_figure
 
+APART = ": draws left out, not comparable"
 T_3 = 3.182446  # Student's t for 95 % with three degrees of freedom
 
 
@@ -76,8 +77,67 @@ def test_the_note_counts_what_is_left_out():
         "exhaustive stopped at its work limit in 1 of 4 draws at $N$ = 16",
     ):
         assert text in note(figure)
-    np.testing.assert_allclose(lines(figure.axes[0])["mine"].get_ydata(), [40, 84])
-    np.testing.assert_allclose(lines(figure.axes[1])["dual bound"].get_ydata(), -2)
+    means, losses = map(lines, figure.axes)
+    np.testing.assert_allclose(means["mine"].get_ydata(), [40, np.nan])
+    np.testing.assert_allclose(means[f"mine{APART}"].get_xydata(), [[16, 84]])
+    np.testing.assert_allclose(losses["dual bound"].get_ydata(), [-2, np.nan])
+    np.testing.assert_allclose(losses[f"dual bound{APART}"].get_ydata(), -2)
+
+
+@pytest.mark.parametrize("status", ["infeasible", "failed", "missing"])
+@pytest.mark.parametrize(
+    ("axes", "x"), [({"C": [1, 2]}, None), ({"C": [1, 2]}, "ul_rate"), ({}, None)]
+)
+def test_a_mean_over_easy_draws_is_no_curve(status, axes, x):
+    dataset = sweep({"optimal": 1, "mine": 0.99}, **axes)
+    dataset["status"].loc[{"scheme": "mine", "realization": [0, 1, 2]}] = status
+    figure = sweep_figure(dataset, x)
+    drawn = lines(figure.axes[0])
+    assert np.isnan(drawn["mine"].get_ydata()).all()
+    apart = drawn[f"mine{APART}"]
+    np.testing.assert_allclose(apart.get_ydata(), 1.089 * drawn["optimal"].get_ydata())
+    assert (apart.get_linestyle(), apart.get_alpha() < 0.5) == ("None", True)
+    assert [text.get_text() for text in figure.legends[0].texts] == ["optimal", f"mine{APART}"]
+
+
+def test_draws_that_no_scheme_has_run_leave_the_curves_comparable():
+    dataset = sweep({"optimal": 1, "mine": 0.5}, C=[1, 2])
+    dataset["status"].loc[{"realization": 3}] = "missing"
+    assert list(lines(sweep_figure(dataset).axes[0])) == ["optimal", "mine"]
+
+
+def test_a_variable_that_some_solves_lack_is_set_apart():
+    dataset = sweep({"optimal": 1}, C=[1, 2])
+    dataset["ul_rate"].loc[{"C": 2, "realization": 0}] = np.nan
+    figure = sweep_figure(dataset, y="ul_rate")
+    assert lines(figure.axes[0])[f"optimal{APART}"].get_xdata().tolist() == [2]
+    assert "1 solves have no ul_rate" in note(figure)
+
+
+@pytest.mark.parametrize(
+    ("axis", "fixed", "mbps"),
+    [({"B": [1e6, 2e6]}, {"N": 5}, [2e6, 8e6]), ({"N": [4, 8]}, {"B": 3e6}, [30, 30])],
+)
+def test_rates_are_in_mbps_where_a_symbols_length_varies(axis, fixed, mbps):
+    dataset = sweep({"optimal": 1, "epa": 0.9}, **axis).assign_coords(fixed)
+    means, losses = sweep_figure(dataset).axes
+    np.testing.assert_allclose(lines(means)["optimal"].get_ydata(), mbps)
+    np.testing.assert_allclose(lines(losses)["epa"].get_ydata(), 10)
+    assert means.get_ylabel() == "Throughput (Mbit/s)"
+
+
+def test_a_users_variable_is_not_labelled_as_what_it_was_made_from():
+    dataset = sweep({"optimal": 1}, C=[1, 2]).assign_coords(B=1e7, N=64)
+    dataset["B"].attrs = {"long_name": "Bandwidth", "units": "Hz"}
+    dataset["N"].attrs = {"long_name": "Subcarriers", "units": "1"}
+    rate = dataset.throughput * dataset.B / dataset.N / 1e6
+    for array, label in [
+        (rate, "mine"),
+        (dataset.throughput / 64, "mine"),
+        (rate.assign_attrs(units="Mbit/s"), "mine (Mbit/s)"),
+        (rate.assign_attrs(units="Mbit/s", long_name="My rate"), "My rate (Mbit/s)"),
+    ]:
+        assert sweep_figure(dataset.assign(mine=array), y="mine").axes[0].get_ylabel() == label
 
 
 def test_further_axes_become_panels_and_duplex_becomes_lines():

@@ -1,0 +1,65 @@
+"""Telling the user's own files and modules from those of libraries."""
+
+import functools
+import os
+import sys
+import sysconfig
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from cransim._code_digest import PACKAGE
+
+_INSTALLED = {"site-packages", "dist-packages"}
+_LIBRARY_FOLDERS = (
+    PACKAGE.resolve(),
+    *(Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "platstdlib")),
+)
+
+
+@functools.lru_cache(maxsize=4096)
+def is_library_file(name: str) -> bool:
+    """Whether the file belongs to Python, to cransim or to an installed package."""
+    path = Path(name).resolve()
+    is_installed = bool(_INSTALLED.intersection(path.parts))
+    return is_installed or any(path.is_relative_to(folder) for folder in _LIBRARY_FOLDERS)
+
+
+def is_users_module(name: object) -> bool:
+    """Whether the module of this name is not a library's. A notebook's counts as the user's."""
+    module = sys.modules.get(str(name))
+    if name == "__main__" or module is None:
+        return True
+    places = [vars(module).get("__file__"), *vars(module).get("__path__", ())]
+    return any(isinstance(place, str) and not is_library_file(place) for place in places)
+
+
+def home_module(function: Any) -> str:
+    """The name of the module that defines a scheme."""
+    while isinstance(function, functools.partial):
+        function = function.func
+    return str(getattr(function, "__module__", None))
+
+
+def local_modules(function: Any) -> set[str]:
+    """The function's module and the loaded modules in its folder, unless they are installed."""
+    home = home_module(function)
+    file = getattr(sys.modules.get(home), "__file__", None)
+    folder = Path(os.path.abspath(file)).parent if file else Path.cwd()
+    if _INSTALLED.intersection(folder.parts):
+        return set()
+    for _ in range(home.count(".")):
+        folder = folder.parent
+    names = set()
+    for name, module in list(sys.modules.items()):
+        file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
+        if name == "__main__" or (
+            isinstance(file, str)
+            and module.__name__ == name
+            and name.partition(".")[0] not in {"cransim", *sys.stdlib_module_names}
+            and (path := Path(os.path.abspath(file))).suffix == ".py"
+            and path.is_relative_to(folder)
+            and not _INSTALLED.intersection(path.parts)
+        ):
+            names.add(name)
+    return names

@@ -1,0 +1,111 @@
+"""Valid inputs that are most likely a mistake of units, and the advice that fits each."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from cransim.model.channels import Channels
+from cransim.model.system import System, noise_power_w
+
+# With the default powers and noise, a link of 1 m has an SNR of 96 dB and one of 1 km has 6 dB.
+_LEAST_BEST_SNR_DB, _MOST_BEST_SNR_DB, _MOST_MEDIAN_SNR_DB = 0, 115, 85
+_LEAST_LOSS_DB = 45  # free space at 2 GHz loses that much in 2 m
+_MOST_FADING_DB = 15  # a median gain above this is no fading without path loss
+_LEAST_BANDWIDTH_HZ, _LEAST_SPACING_HZ = 1e5, 1e3
+_USUAL_NOISE_DBM_PER_HZ = (-180, -140)
+_USUAL_RRH_POWER_DBM = (0, 60)
+
+
+class GainLevels(NamedTuple):
+    """The gains that are not zero, in dB."""
+
+    least: float
+    median: float
+    best: float
+
+
+def gain_levels(channels: Channels) -> GainLevels | None:
+    """None when every link is blocked."""
+    gains = np.concatenate([part[part > 0] for part in (channels.gain_ul, channels.gain_dl)])
+    return GainLevels(*10 * np.log10(np.percentile(gains, (0, 50, 100)))) if gains.size else None
+
+
+def snr_db(gain_db: float, system: System) -> float:
+    """A link's SNR with the strongest RRH's power spread evenly over the subcarriers."""
+    noise_dbm = 10 * math.log10(noise_power_w(system, 1)) + 30
+    return gain_db + float(np.max(system.rrh_power_dbm)) - noise_dbm
+
+
+def doubts(
+    levels: GainLevels | None, system: System, n_subcarriers: int, *, from_file: bool
+) -> dict[str, str]:
+    """A warning for each likely mistake, under a key that is the same for all of its kind."""
+    found = {}
+    bandwidth, noise = system.bandwidth_hz, system.noise_dbm_per_hz
+    if bandwidth < _LEAST_BANDWIDTH_HZ and bandwidth / n_subcarriers < _LEAST_SPACING_HZ:
+        meant = f"{bandwidth:g} MHz is {bandwidth:g}e6" if bandwidth <= 2000 else "10 MHz is 10e6"
+        found["bandwidth"] = (
+            f"B is {bandwidth:g} Hz, which is implausibly narrow. It is given in Hz: {meant}."
+        )
+    if 0 < noise < 1e-6:
+        found["noise"] = (
+            f"N0 is {noise:g} dBm/Hz, which is implausibly high. It is given in dBm/Hz: "
+            f"{noise:g} W/Hz is {10 * math.log10(noise) + 30:.1f}."
+        )
+    if levels is None:
+        return found | {"zero": "every gain is zero, so the throughput is 0."}
+    # The SNRs that remain once the mistakes above are put right.
+    right = System(
+        rrh_power_dbm=system.rrh_power_dbm,
+        noise_figure_db=system.noise_figure_db,
+        **({} if "bandwidth" in found else {"bandwidth_hz": bandwidth}),
+        **({} if "noise" in found else {"noise_dbm_per_hz": noise}),
+    )
+    median, best = snr_db(levels.median, right), snr_db(levels.best, right)
+    shown = snr_db(levels.best, system)
+    if best > _MOST_BEST_SNR_DB or median > _MOST_MEDIAN_SNR_DB:
+        cause = _gain_too_high(levels, from_file) or _system_cause(right, from_file)
+        found["high"] = f"SNRs up to {shown:.0f} dB are implausibly high. {cause}"
+    elif best < _LEAST_BEST_SNR_DB:
+        cause = _system_cause(right, from_file)
+        found["low"] = f"the best SNR, {shown:.0f} dB, is implausibly low. {cause}"
+    return found
+
+
+def warn_of_doubts(channels: Channels, system: System, source: str | None = None) -> None:
+    """Issue the `doubts` about one network. `source` names the file of its channels."""
+    found = doubts(gain_levels(channels), system, channels.n_subcarriers, from_file=bool(source))
+    for kind, text in found.items():
+        is_about_file = source and kind not in ("bandwidth", "noise")
+        warnings.warn(f"{source}: {text}" if is_about_file else text, stacklevel=3)
+
+
+def _gain_too_high(levels: GainLevels, from_file: bool) -> str | None:
+    if levels.median < -_LEAST_LOSS_DB:
+        return None
+    gain = f"The median gain is {levels.median:.0f} dB"
+    if not from_file:
+        return (
+            f"{gain}, so there is hardly any path loss. Check path_loss_exponent, "
+            "reference_loss_db, carrier_hz (in Hz) and area_m (in m)."
+        )
+    if levels.median > _MOST_FADING_DB:
+        return (
+            f"{gain}, which no channel has. Check the unit. If the gains are SNRs at 1 W, "
+            "give --noise-normalized (noise_normalized=True)."
+        )
+    return (
+        f"{gain}, so path loss seems to be missing. Add it with --power-scale (power_scale=), "
+        "whose value is 10^(-L/10) for a loss of L dB."
+    )
+
+
+def _system_cause(system: System, from_file: bool) -> str:
+    noise, power = system.noise_dbm_per_hz, float(np.max(system.rrh_power_dbm))
+    if not _USUAL_NOISE_DBM_PER_HZ[0] <= noise <= _USUAL_NOISE_DBM_PER_HZ[1]:
+        return f"Check N0, which is {noise:g}: it is in dBm/Hz, and thermal noise has -174."
+    if not _USUAL_RRH_POWER_DBM[0] <= power <= _USUAL_RRH_POWER_DBM[1]:
+        return f"Check P_r, which is {power:g}: it is in dBm, and 1 W is 30."
+    return "Check the unit of the gains." if from_file else "Check the path loss and area_m."
