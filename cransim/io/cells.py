@@ -12,6 +12,7 @@ from cransim.model.errors import InputError
 
 _BLANKS = ("", "na", "n/a", "#n/a", "null", "none")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_COMMENT = re.compile(r"%|#(?!N/A$|[A-Z/0]+[!?]$)")  # but not a spreadsheet's error, as #DIV/0!
 _SAMPLE_LINES = 40
 
 
@@ -40,6 +41,14 @@ def split_rows(text: str) -> tuple[list[Row], str]:
     except csv.Error as error:
         raise InputError(f"line {reader.line_num} is not CSV: {error}.") from None
     return rows, delimiter
+
+
+def is_comment(row: Row) -> bool:
+    return bool(_COMMENT.match(row.cells[0]))
+
+
+def uncommented(rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if not is_comment(row)]
 
 
 def _delimiter(text: str) -> str:

@@ -3,19 +3,24 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cransim.io.axes import CUBE, Layout, find_layout
+from cransim.io.axes import Layout, find_layout
+from cransim.io.evidence import Evidence
 from cransim.io.formats import list_variables
-from cransim.io.naming import choose_sources, find_positions, source_name
+from cransim.io.halves import half_axes, half_pairs
+from cransim.io.naming import beside, choose_sources, find_positions, source_name
 from cransim.io.options import checked_options, spelt
-from cransim.io.positions import node_count, read_positions
+from cransim.io.position_advice import position_advice
+from cransim.io.positions import POSITIONS, read_positions
+from cransim.io.roles import CUBE
 from cransim.io.units import DESCRIPTIONS, find_unit, implausibility, power_gain, snr_db
+from cransim.io.variable import Variable, listed
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError, require_type
 from cransim.model.parameters import PARAMETERS, REALIZATION, SEED, check_size, in_group
@@ -39,11 +44,18 @@ class ChannelFile:
         options: Mapping[str, Any],
     ) -> None:
         self.path, self._system, self._seed, self._options = path, system, seed, options
-        variables = list_variables(path)
+        variables = list_variables(path, options.get("columns"))
         uplink, downlink = choose_sources(variables, options)
-        self._positions = find_positions(variables, uplink)
-        counts = zip(CUBE, map(node_count, self._positions), strict=False)
-        known = {role: count for role, count in counts if count} | dict(sizes)
+        self._warn(variable.doubt for variable in (*uplink, *downlink))
+        named = {"variable": uplink, "ul_variable": uplink, "dl_variable": downlink}
+        for option, source in named.items():
+            if option in options:
+                self._warn(half_pairs(variables, source, option))
+        self._positions = find_positions(variables, uplink, options)
+        others = beside(variables, uplink + downlink)
+        advice = position_advice(others, self._positions)
+        remark = advice and f"{advice} They can settle the order."
+        known = Evidence(sizes, self._positions, "fading" in options, remark)
         axes = options.get("axes")
         self._layouts = [find_layout(uplink, axes, known)]
         if downlink is not uplink or "dl_axes" in options:
@@ -52,6 +64,8 @@ class ChannelFile:
         self._stored = self._layouts[0].length("realization") or 1
         endless = self._stored == 1 and options.get("fading") == "rayleigh"
         self.n_realizations = None if endless else self._stored
+        self._warn(text for one in self._layouts for text in half_axes(one.source[0], one.roles))
+        self._warn([self._unplaced(others)])
         unit, normalized = options.get("unit"), options.get("noise_normalized", False)
         first = [layout.read(0) for layout in self._layouts]
         self._units = [
@@ -95,6 +109,8 @@ class ChannelFile:
             lines.append(
                 f"{direction}: {source_name(layout.source)}, {roles}, {DESCRIPTIONS[unit]}"
             )
+        if columns := self._layouts[0].source[0].columns:
+            lines.append(f"columns: {listed(columns)}")
         steps = {
             "noise_normalized": "multiplied by the noise on one subcarrier",
             "power_scale": "multiplied by {:g}",
@@ -112,6 +128,23 @@ class ChannelFile:
         lines.append(f"{snr}{100 * np.mean(gains == 0):.3g} % of gains zero; {placed} positions")
         return "\n  ".join(lines)
 
+    def _warn(self, doubts: Iterable[str]) -> None:
+        for doubt in dict.fromkeys(filter(None, doubts)):
+            warnings.warn(f"{self.path}: {doubt}", stacklevel=5)
+
+    def _unplaced(self, others: Sequence[Variable]) -> str:
+        """A warning if positions seem to be there, or are wanted, but are not read."""
+        if self.shape[1] == 1:
+            return ""
+        advice = position_advice(others, self._positions, (*self.shape[:2], self._stored))
+        if not advice and POSITIONS.keys() & self._options.keys():
+            for option, variable in zip(POSITIONS, self._positions, strict=True):
+                advice += "" if variable else f" Give {spelt(option, 'NAME')} too."
+        return advice and (
+            "without the positions of both users and RRHs, nrs takes the strongest RRH for the "
+            f"nearest.{advice}"
+        )
+
     def _checked_shape(self, sizes: Mapping[str, int]) -> tuple[int, int, int]:
         first, last = self._layouts[0], self._layouts[-1]
         if any(first.length(role) != last.length(role) for role in (*CUBE, "realization")):
@@ -120,21 +153,24 @@ class ChannelFile:
                 f"shape. If their axes differ in order, give {spelt('dl_axes', 'ORDER')} too."
             )
         lengths = {role: first.length(role) or 0 for role in CUBE}
+        lengths["rrh"] = lengths["rrh"] or 1
         if "fading" in self._options:
             if lengths["subcarrier"] > 1:
                 raise InputError(f"fading is given, but {first.source[0]} has a subcarrier axis.")
             lengths["subcarrier"] = sizes.get("subcarrier", PARAMETERS["n_subcarriers"].default)
         elif not lengths["subcarrier"]:
             raise InputError(
-                f"{first.source[0]} has no subcarrier axis. Spread it over N subcarriers with "
+                f"{first.source[0]}, read as {' × '.join(map(str, first.roles))}, has no "
+                "subcarrier axis. If one of its axes holds subcarriers, say so in axes. "
+                "Otherwise spread it over N subcarriers with "
                 f"{spelt('fading', 'flat')} or {spelt('fading', 'rayleigh')}."
             )
         for role, parameter in zip(CUBE, in_group("size"), strict=True):
             if sizes.get(role, lengths[role]) != lengths[role]:
-                raise InputError(
-                    f"{parameter.title} is {sizes[role]}, but the {role} axis of "
-                    f"{first.source[0]} has length {lengths[role]}."
-                )
+                found = f"the {role} axis of {first.source[0]} has length {lengths[role]}"
+                if role not in first.roles:
+                    found = f"{first.source[0]} is read without an {role} axis, as one RRH"
+                raise InputError(f"{parameter.title} is {sizes[role]}, but {found}.")
         shape = lengths["user"], lengths["rrh"], lengths["subcarrier"]
         check_size(*shape)
         return shape

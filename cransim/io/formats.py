@@ -8,44 +8,71 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from cransim.io.text import read_start
-from cransim.io.variable import Variable, is_numeric, parsing, read_whole
+from cransim.io.failures import parsing
+from cransim.io.octave import is_octave_text, octave_variables
+from cransim.io.options import spelt
+from cransim.io.stand_ins import refuse_stand_in
+from cransim.io.text import as_text, read_start
+from cransim.io.variable import Variable, is_numeric, read_whole
 from cransim.model.errors import InputError
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # after a block of the user's
+_START_BYTES = _HDF5_OFFSETS[-1] + len(_HDF5)
+_ZIP = (b"PK\3\4", b"PK\5\6", b"PK\7\10")
+_CLASSIC_NETCDF = (b"CDF\1", b"CDF\2", b"CDF\5")
 _BINARY_SUFFIXES = (".npz", ".npy", ".mat", ".nc", ".nc4", ".h5", ".hdf5", ".xlsx", ".xls")
-_FORMATS = "Channel files are .npz, .npy, .mat (v5 to v7.3), netCDF, HDF5 or CSV."
+_FORMATS = "Channel files are .npz, .npy, .mat (v5 to v7.3, Octave's text), netCDF, HDF5 or CSV."
 
 
-def list_variables(path: Path) -> list[Variable]:
-    """Everything that the file holds. Each parser is imported only for its own format."""
-    start = read_start(path, 520)
+def list_variables(path: Path, columns: str | None = None) -> list[Variable]:
+    """Everything that the file holds, or the matrix of a CSV file's `columns`."""
     with parsing("the file"):
-        if start.startswith(npy.MAGIC_PREFIX):
-            return [_npy_variable(path)]
-        if start.startswith(b"PK") and path.suffix.lower() in (".xlsx", ".ods"):
-            raise InputError("this is a spreadsheet; save the sheet as CSV.")
-        if start.startswith(b"PK"):
-            return _npz_variables(path)
-        if _HDF5 in (start[:8], start[512:]) or start.startswith((b"CDF", b"MATLAB 7.3")):
-            from cransim.io.hdf5 import hdf5_variables, netcdf_variables
+        variables = _unless_csv(path, read_start(path, _START_BYTES))
+    if variables is None:
+        from cransim.io.table import table_variables
 
-            return (netcdf_variables if start.startswith(b"CDF") else hdf5_variables)(path)
-        if start[124:128] in (b"\0\1IM", b"\1\0MI"):
-            from cransim.io.matlab import matlab_variables
+        return table_variables(path, columns)
+    if columns:
+        raise InputError(
+            f"columns is for a CSV file. Here, name an array with {spelt('variable', 'NAME')}."
+        )
+    return variables
 
-            return matlab_variables(path)
-    if start.startswith(b"# Created by Octave"):
-        raise InputError("this is Octave's text format; save it again with save -v7.")
+
+def _unless_csv(path: Path, start: bytes) -> list[Variable] | None:
+    """Each library is imported only for its own format."""
+    if start.startswith(npy.MAGIC_PREFIX):
+        return [_npy_variable(path)]
+    if start.startswith(_ZIP) and path.suffix.lower() in (".xlsx", ".ods"):
+        raise InputError("this is a spreadsheet; save the sheet as CSV.")
+    if start.startswith(_ZIP):
+        return _npz_variables(path)
+    if start.startswith(_CLASSIC_NETCDF):
+        from cransim.io.netcdf import netcdf_variables
+
+        return netcdf_variables(path)
+    if start[124:128] in (b"\0\1IM", b"\1\0MI") and not start.startswith(_HDF5):
+        from cransim.io.matlab import matlab_variables
+
+        return matlab_variables(path)
+    if start.startswith(b"MATLAB 7.3") or any(start.startswith(_HDF5, at) for at in _HDF5_OFFSETS):
+        from cransim.io.hdf5 import hdf5_variables
+
+        return hdf5_variables(path)
+    text = as_text(start)
+    refuse_stand_in(text)
+    if is_octave_text(text):
+        return octave_variables(path)
+    if start.startswith(b"Octave-1-"):
+        raise InputError("this is Octave's binary format; save it again with save -v7.")
     if start.startswith(b"\x80"):
         raise InputError(f"this is a pickle, which could run code and is never read. {_FORMATS}")
     if start.startswith(b"\x1f\x8b"):
         raise InputError(f"this is compressed with gzip; unpack it first. {_FORMATS}")
     if path.suffix.lower() in _BINARY_SUFFIXES:
         raise InputError(f"this is no {path.suffix} file that can be read. {_FORMATS}")
-    from cransim.io.table import table_variables
-
-    return table_variables(path)
+    return None
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:

@@ -1,15 +1,22 @@
 """The titles and the row and column labels around a CSV file's numbers."""
 
+import re
 from collections.abc import Sequence
 
 from cransim.io.cells import Row, number
 from cransim.model.errors import InputError
+
+_BROKEN_NUMBER = re.compile(r"\W?\d+[., ]\d+ ?e[\W_]+\d+", re.IGNORECASE)  # as in 1.5e 05
 
 
 def without_titles(rows: Sequence[Row]) -> list[Row]:
     """The rows from the first that is not a title or a row of names."""
     start = 0
     while start < len(rows) and _are_names([cell for cell in rows[start].cells if cell]):
+        if all(_BROKEN_NUMBER.fullmatch(cell) for cell in rows[start].cells):
+            raise InputError(
+                f"line {rows[start].line} has {rows[start].cells[0]!r}, which is no number."
+            )
         start += 1
     return list(rows[start:])
 
@@ -19,7 +26,7 @@ def without_labels(rows: Sequence[Row]) -> list[Row]:
     corner, *header = rows[0].cells
     side = [row.cells[0] for row in rows[1:]]
     named_corner = not corner or number(corner) is None
-    if named_corner and counts_up(header) and (counts_up(side) or _are_names(side)):
+    if named_corner and counts_up(header) and are_labels(side):
         return _without_first_column(rows[1:])
     if len(rows) > 1 and _are_numbering(rows[0].cells, rows[1:], f"line {rows[0].line}"):
         rows = rows[1:]
@@ -28,6 +35,10 @@ def without_labels(rows: Sequence[Row]) -> list[Row]:
     if has_values and (_are_names(side) or _are_numbering(side, rest, "the first column")):
         return rest
     return list(rows)
+
+
+def are_labels(cells: Sequence[str]) -> bool:
+    return counts_up(cells) or _are_names(cells)
 
 
 def _without_first_column(rows: Sequence[Row]) -> list[Row]:

@@ -9,13 +9,10 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 from scipy.io.matlab import varmats_from_mat
 
-from cransim.io.variable import Variable, is_numeric, read_whole
+from cransim.io.variable import Variable, read_whole
+from cransim.io.workspace import is_numeric_class, unpacked
 
 _HEADER, _TAG = 128, 8
-
-
-def is_numeric_class(matlab_class: str) -> bool:
-    return matlab_class.startswith(("double", "single", "int", "uint"))
 
 
 def matlab_variables(path: Path) -> list[Variable]:
@@ -41,20 +38,15 @@ def _variables(name: str, piece: io.BytesIO) -> Iterator[Variable]:
     if is_numeric_class(matlab_class):
         yield Variable(name, shape, read_whole(name, shape, load), matlab=True)
     elif matlab_class == "struct" and shape == (1, 1):
-        yield from _fields(name, load())
+        yield from unpacked(name, load())
+    elif matlab_class == "cell":
+        try:
+            yield from unpacked(name, load())
+        except Exception:  # SciPy fails on some entries, in any way, and other arrays may be sound
+            yield Variable(name, (), None, kind="a cell array that SciPy cannot parse", cell=True)
     else:
         yield Variable(name, shape, None, kind=matlab_class)
 
 
 def _load(name: str, piece: io.BytesIO) -> np.ndarray:
     return loadmat(piece)[name]
-
-
-def _fields(name: str, value: object) -> Iterator[Variable]:
-    if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
-        for field in value.dtype.names:
-            yield from _fields(f"{name}.{field}", value[field].item())
-    elif isinstance(value, np.ndarray) and not value.dtype.names and is_numeric(value.dtype):
-        yield Variable(name, value.shape, value.__getitem__, matlab=True)
-    else:
-        yield Variable(name, (), None)

@@ -1,6 +1,8 @@
 """How to read a channel file. Flags, keywords and sweep-spec keys derive from `OPTIONS`."""
 
+import json
 import math
+import shlex
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
@@ -42,11 +44,15 @@ _TABLE = (
     Option("variable", str, "The array or CSV column for both directions; REAL,IMAG for a pair."),
     Option("ul_variable", str, "The uplink's array, when the directions differ."),
     Option("dl_variable", str, "The downlink's array, when the directions differ."),
+    Option("columns", str, "The columns of a CSV matrix to read, by header name: PL_1,PL_2."),
+    Option("user_positions", str, "The array of the users' positions, if it is not user_xy."),
+    Option("rrh_positions", str, "The array of the RRHs' positions, if it is not rrh_xy."),
     Option(
         "axes",
         str,
         "The order of the axes, from user, rrh, subcarrier, realization and part (real and "
-        "imaginary). A number picks one entry of its axis, such as an antenna.",
+        "imaginary). A number picks one entry of its axis, such as an antenna. Without rrh there "
+        "is one RRH.",
     ),
     Option("dl_axes", str, "The order of the downlink's axes, when it differs."),
     Option(
@@ -79,5 +85,11 @@ def checked_options(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def spelt(name: str, value: str | None = None) -> str:
     """A setting as a flag and as a keyword, for messages."""
-    flag = OPTIONS[name].flag
-    return f"{flag} ({name}=True)" if value is None else f'{flag} {value} ({name}="{value}")'
+    return f"{OPTIONS[name].flag} ({name}=True)" if value is None else spelt_together({name: value})
+
+
+def spelt_together(values: Mapping[str, str]) -> str:
+    """Settings as flags and as keywords, each quoted so that it can be pasted."""
+    flags = (f"{OPTIONS[name].flag} {shlex.quote(value)}" for name, value in values.items())
+    keywords = (f"{name}={json.dumps(value, ensure_ascii=False)}" for name, value in values.items())
+    return f"{' '.join(flags)} ({', '.join(keywords)})"

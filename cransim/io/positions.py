@@ -7,17 +7,43 @@ import numpy as np
 from cransim.io.variable import Variable
 from cransim.model.errors import InputError
 
+POSITIONS = {"user_positions": "user_xy", "rrh_positions": "rrh_xy"}
+"""The options that name the positions, and the arrays that are read without them."""
+
 _COORDINATES = (2, 3)
+# Axes of nodes, coordinates and realizations. Of those that fit an array, the first counts.
+_LAYOUTS = (("nc", "cn", "rnc", "ncr"), ("rcn", "cnr"))
+_FORMS = [(form, width) for forms in _LAYOUTS for width in _COORDINATES for form in forms]
 
 
 def node_count(variable: Variable | None) -> int | None:
     """How many nodes an array of positions has, when its shape leaves no doubt."""
     if variable is None or len(variable.shape) != 2:
         return None
+    if _is_complex_vector(variable):
+        return max(variable.shape)
     rows, columns = variable.shape
     if rows == columns or (rows in _COORDINATES) != (columns in _COORDINATES):
         return rows if columns in _COORDINATES else columns
     return None
+
+
+def readings(variable: Variable | None) -> set[tuple[int, int]]:
+    """The numbers of nodes and of realizations that an array of positions may have."""
+    if variable is None:
+        return set()
+    if _is_complex_vector(variable):
+        return {(max(variable.shape), 1)}
+    found = set()
+    for form, width in _FORMS:
+        sizes = dict(zip(form, variable.shape, strict=False))
+        if len(form) == len(variable.shape) and sizes["c"] == width:
+            found.add((sizes["n"], sizes.get("r", 1)))
+    return found
+
+
+def fits(variable: Variable, count: int, n_stored: int) -> bool:
+    return bool(readings(variable) & {(count, 1), (count, n_stored)})
 
 
 def read_positions(
@@ -30,18 +56,32 @@ def read_positions(
     ]
 
 
+def _is_complex_vector(variable: Variable) -> bool:
+    """Positions in the plane are often kept as x + iy."""
+    shape = variable.shape
+    if (
+        variable.fetch is None
+        or 0 in shape
+        or not (len(shape) == 1 or (len(shape) == 2 and 1 in shape))
+    ):
+        return False
+    return np.iscomplexobj(variable.read((slice(1),) * len(shape)))
+
+
 def _read(variable: Variable, count: int, n_stored: int, realization: int) -> np.ndarray:
-    every = slice(None)
-    for width in _COORDINATES:
-        if variable.shape == (count, width):
-            return variable.read()
-        if variable.shape == (width, count):
-            return variable.read().T
-        if variable.shape == (n_stored, count, width):
-            return variable.read((realization, every, every))
-        if variable.shape == (count, width, n_stored):
-            return variable.read((every, every, realization))
+    if _is_complex_vector(variable):
+        if max(variable.shape) == count:
+            points = variable.read().ravel()
+            return np.column_stack([points.real, points.imag])
+    else:
+        for n_drops, drop in ((n_stored, realization), (1, 0)):
+            for form, width in _FORMS:
+                sizes = {"n": count, "c": width, "r": n_drops}
+                if variable.shape == tuple(sizes[axis] for axis in form):
+                    values = variable.read(tuple(drop if a == "r" else slice(None) for a in form))
+                    return values if form.index("n") < form.index("c") else values.T
+    drops = f", with or without an axis of {n_stored} realizations" if n_stored > 1 else ""
     raise InputError(
-        f"{variable} must be {count} × 2, or {count} × 3 with heights, to match the channels. "
-        "Check the order of their axes."
+        f"{variable} must be {count} × 2, or {count} × 3 with heights{drops}, to match the "
+        "channels. Check the order of their axes."
     )

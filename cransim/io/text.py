@@ -26,6 +26,10 @@ def read_start(path: str | os.PathLike[str], count: int) -> bytes:
         with open(path, "rb") as file:
             data = file.read(count)
     except OSError as error:
+        if isinstance(error, FileNotFoundError) and os.path.islink(path):
+            target = os.readlink(path)
+            annexed = " Fetch it with git annex get." if "annex/objects/" in target else ""
+            raise InputError(f"{path} is a link to {target}, which is missing.{annexed}") from None
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
     if not data:
         raise InputError(f"{path} is empty.")
@@ -49,6 +53,12 @@ def read_text(path: str | os.PathLike[str]) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def as_text(start: bytes) -> str:
+    """The first bytes of any file as text, good enough to tell its format."""
+    text = start.decode(_marked_encoding(start) or "utf-8", errors="replace")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -14,6 +14,7 @@ DESCRIPTIONS = {
     "db": "power gain in dB",
     "path-loss-db": "path loss in dB",
 }
+_LEAST_LOSS_DB, _MOST_LOSS_DB = 20, 250
 
 # With the default powers and noise, a link of 1 m has an SNR of 96 dB and one of 1 km has 6 dB.
 _PLAUSIBLE_BEST_SNR_DB = (0, 115)
@@ -32,6 +33,7 @@ def find_unit(source: Source, values: np.ndarray, given: str | None, normalized:
     finite = values[np.isfinite(values)]
     low, middle, high = np.percentile(finite, (0, 50, 100)) if finite.size else (np.nan,) * 3
     said = set(words(f"{name} {source[0].units}")) - {"ul", "dl", "uplink", "downlink"}
+    said -= {"array"} if source[0].columns else set()  # the header speaks for a CSV matrix
     said -= {"channel", "path", "power"} if len(said) > 1 else set()
     if said - {"linear", "1"} in ({"gain"}, {"gains"}) and not low < 0:
         return "power"
@@ -39,11 +41,31 @@ def find_unit(source: Source, values: np.ndarray, given: str | None, normalized:
         return "db"
     if "db" in said and said & {"loss", "pathloss", "pl"} and not (middle <= 0 or normalized):
         return "path-loss-db"
-    example = "db" if middle < -1 else "path-loss-db" if middle > 1 else "power"
+    text = f"the unit of {name} is not certain: its values are real, from {low:.4g} to {high:.4g}."
+    # People paste advice, so a unit is offered only where both the name and the values show it.
+    if said in ({"gain"}, {"gains"}) and high < -_LEAST_LOSS_DB and not normalized:
+        raise InputError(f"{text} Its name and sign point to {spelt('unit', 'db')}.")
+    if said in ({"pl"}, {"loss"}, {"pathloss"}) and _LEAST_LOSS_DB < low <= middle < _MOST_LOSS_DB:
+        raise InputError(f"{text} Its name and size point to {spelt('unit', 'path-loss-db')}.")
     raise InputError(
-        f"the unit of {name} is not certain: its values are real, from {low:.4g} to {high:.4g}. "
-        f"Give one of {', '.join(OPTIONS['unit'].choices)}, as in {spelt('unit', example)}."
+        f"{text} Give {spelt('unit', 'UNIT')}, and in place of UNIT write one of these: "
+        f"{'; '.join(_outcome(finite, unit) for unit in OPTIONS['unit'].choices)}."
     )
+
+
+def _outcome(values: np.ndarray, unit: str) -> str:
+    """A unit with what it would make of the values."""
+    text = f"{unit} ({DESCRIPTIONS[unit]})"
+    if unit == "power" and (values < 0).any():
+        return f"{text}, which cannot be negative"
+    values = values[values != 0]
+    if not values.size:
+        return text
+    if unit in ("amplitude", "power"):
+        median_db = (20 if unit == "amplitude" else 10) * np.log10(np.median(abs(values)))
+    else:
+        median_db = np.median(values) * (1 if unit == "db" else -1)
+    return f"{text}, which makes the median gain {round(median_db):.4g} dB"
 
 
 def power_gain(values: np.ndarray, unit: str) -> np.ndarray:

@@ -2,17 +2,17 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
+from cransim.io.failures import parsing
 from cransim.model.errors import InputError
 
 MAX_VALUES = 2**28
-"""The cap on an array in a format that has to be read whole: .npz and .mat before v7.3."""
+"""The cap on an array in a format that has to be read whole, such as .npz."""
 
 Index = tuple[int | slice, ...]
 
@@ -28,6 +28,10 @@ class Variable:
     units: str = ""
     matlab: bool = False  # trailing axes of length 1 are dropped
     kind: str = "not numbers"  # what it holds instead, when `fetch` is None
+    cell: bool = False  # saved as a cell array
+    columns: tuple[str, ...] = ()  # a CSV matrix's header
+    hints: tuple[str, ...] = ()  # the axes' roles by a CSV matrix's margins: offered, never assumed
+    doubt: str = ""  # a warning for whoever reads it
 
     @property
     def leaf(self) -> str:
@@ -43,11 +47,7 @@ class Variable:
         if self.fetch is None:
             raise InputError(f"{self} cannot be read; save it as a plain numeric array.")
         with parsing(self.name):
-            values = self.fetch(index)
-            if values.dtype.names:
-                real, imag = complex_fields(values.dtype) or ()
-                return joined(_double(values[real]), _double(values[imag]))
-            return _double(values)
+            return in_double(self.fetch(index))
 
     def __str__(self) -> str:
         if self.fetch is None:
@@ -57,7 +57,10 @@ class Variable:
         return f"{self.name} ({' × '.join(sizes) or 'scalar'})"
 
 
-def _double(values: np.ndarray) -> np.ndarray:
+def in_double(values: np.ndarray) -> np.ndarray:
+    if values.dtype.names:
+        real, imag = complex_fields(values.dtype) or ()
+        return joined(in_double(values[real]), in_double(values[imag]))
     return np.ma.filled(values.astype(complex if values.dtype.kind == "c" else float), np.nan)
 
 
@@ -91,23 +94,23 @@ def read_whole(
         if math.prod(shape) > MAX_VALUES:
             raise InputError(
                 f"{name} has {math.prod(shape):,} values, but this format may have {MAX_VALUES:,}. "
-                "Save it as .npy, HDF5 or with MATLAB's -v7.3, which are read in parts."
+                "Save it as a plain array in .npy, HDF5 or MATLAB's -v7.3, which are read in parts."
             )
         return loaded()[index]
 
     return fetch
 
 
-@contextmanager
-def parsing(what: str) -> Iterator[None]:
-    """Report a parser's failure as bad input. On damaged files they raise errors of any type."""
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        cause = str(error).rstrip(".") or type(error).__name__
-        raise InputError(f"{what} is damaged or cut short ({cause}).") from error
+def attribute_text(attribute: object) -> str:
+    if isinstance(attribute, bytes):
+        return attribute.decode(errors="replace")
+    return attribute if isinstance(attribute, str) else ""
+
+
+def listed(things: Sequence[object], most: int = 15) -> str:
+    """The first few of some arrays or names, for a message."""
+    more = f" and {len(things) - most} more" if len(things) > most else ""
+    return ", ".join(map(str, things[:most])) + more
 
 
 def words(name: str) -> tuple[str, ...]:

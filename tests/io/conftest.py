@@ -1,3 +1,4 @@
+from itertools import count
 from pathlib import Path
 
 import h5py
@@ -31,8 +32,22 @@ def load():
 
 
 @pytest.fixture
+def refusal(load):
+    """The message with which a file is refused."""
+
+    def message(path, **options):
+        with pytest.raises(cransim.InputError) as error:
+            load(path, **options)
+        return str(error.value).removeprefix(f"{path}: ")
+
+    return message
+
+
+@pytest.fixture
 def save_v73():
     """Writes as MATLAB's save -v7.3 does: a text block, reversed axes, a real/imag compound."""
+
+    keys = map(str, count())
 
     def store(group, name, value):
         if isinstance(value, dict):
@@ -40,6 +55,15 @@ def save_v73():
             struct.attrs["MATLAB_class"] = np.bytes_("struct")
             for field, entry in value.items():
                 store(struct, field, entry)
+            return
+        if isinstance(value, np.ndarray) and value.dtype == object:
+            entries, references = group.file["#refs#"], np.empty(value.shape, h5py.ref_dtype)
+            for index in np.ndindex(value.shape):
+                key = next(keys)
+                store(entries, key, value[index])
+                references[index] = entries[key].ref
+            cell = group.create_dataset(name, data=references.T, dtype=h5py.ref_dtype)
+            cell.attrs["MATLAB_class"] = np.bytes_("cell")
             return
         if isinstance(value, str):
             array, kind = np.array([[ord(letter) for letter in value]], "u2"), "char"

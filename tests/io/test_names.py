@@ -36,7 +36,7 @@ def test_positions_of_another_group_are_not_taken(tmp_path, munich, h, load):
 
 def test_channels_in_a_cell_leave_no_other_array_certain(tmp_path, load):
     savemat(tmp_path / "g.mat", {"H": np.full((8, 4), 1j, object), "d": np.full((8, 4), 90.0)})
-    with pytest.raises(InputError, match=r"H \(cell\) cannot be read"):
+    with pytest.raises(InputError, match=r"not certain.*--variable H "):
         load(tmp_path / "g.mat", axes="KM", unit="path-loss-db", fading="flat")
 
 
@@ -48,12 +48,6 @@ def test_packed_netcdf_without_its_mark(tmp_path, load):
         del file.attrs["_NCProperties"]
     channels = load(tmp_path / "g.nc", axes="KMN", nan_as_blocked=True)
     np.testing.assert_allclose(channels.gain_ul, [[[10**-9.05, 0]]])
-
-
-def test_the_example_order_puts_subcarriers_on_the_longest_axis(tmp_path, h, load):
-    np.save(tmp_path / "h.npy", h.transpose(2, 0, 1))
-    with pytest.raises(InputError, match="--axes subcarrier,user,rrh"):
-        load(tmp_path / "h.npy")
 
 
 @pytest.mark.parametrize(

@@ -21,9 +21,9 @@ def with_entry(array, value):
 
 
 CASES = [
-    (lambda h: {"H": h}, {}, r"axes of H \(8 × 4 × 64\) is not certain.*--axes user,rrh,sub"),
+    (lambda h: {"H": h}, {}, r"axes of H \(8 × 4 × 64\) is not certain.*--axes AXIS1,AXIS2,"),
     (lambda h: {"h_ul": h.T, "h_dl": h.T}, {}, "axes of h_ul .* is not certain"),
-    (lambda h: {"H": h, "H_est": h}, KMN, r"holds H \(8 × 4 × 64\), H_est .*--variable H"),
+    (lambda h: {"H": h, "H_est": h}, KMN, r"holds H \(8 × 4 × 64\), H_est .*--variable NAME"),
     (lambda h: {"H": h, "W": h}, KMN, "which array holds the channels is not certain"),
     (lambda h: {"H": h, "P_ul": h, "P_dl": h}, KMN, "which array holds the channels"),
     (lambda h: {"h_ul": h}, KMN, "which array holds the channels"),
@@ -114,7 +114,7 @@ def test_axes_may_not_contradict_the_labels(tmp_path, gain, load):
 def test_other_things_than_channel_files(tmp_path, h, load):
     (tmp_path / "h.pkl").write_bytes(pickle.dumps(h))
     (tmp_path / "h.png").write_bytes(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR")
-    (tmp_path / "h.mat").write_text("# Created by Octave 8\n")
+    (tmp_path / "h.mat").write_bytes(b"Octave-1-L\0")
     with zipfile.ZipFile(tmp_path / "h.zip", "w") as archive:
         archive.writestr("sheet.xml", "")
     for name, message in {

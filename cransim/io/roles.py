@@ -1,0 +1,46 @@
+"""What an axis can mean, and the labels that say so."""
+
+from collections.abc import Sequence
+
+from cransim.io.variable import words
+
+Role = str | int
+"""An axis's meaning, or the index of the one entry to take from it."""
+
+CUBE = ("user", "rrh", "subcarrier")
+SINGLE = ("antenna", "time")
+"""Axes of which the model has one entry."""
+
+SPELLINGS = {
+    "user": ("user", "ue", "k"),
+    "rrh": ("rrh", "ap", "bs", "rru", "ru", "m"),
+    "subcarrier": ("subcarrier", "sc", "frequency", "freq", "n"),
+    "realization": ("realization", "realisation", "sample", "draw", "trial", "r"),
+    "part": ("part", "reim", "ri", "complex"),
+}
+_ROLES = {spelling: role for role, spellings in SPELLINGS.items() for spelling in spellings}
+_FILLER = ("index", "idx", "id", "no", "number")
+
+
+def role_of(label: str) -> str | None:
+    """The meaning of a dimension's or a column's label, such as "User ID" or "subcarriers"."""
+    word = _core(label)
+    return _ROLES.get(word) or (_ROLES.get(word.removesuffix("s")) if len(word) > 2 else None)
+
+
+def plain_role_of(label: str) -> str | None:
+    """The meaning of a label that has no other: "N" may count RRHs, and "SC" small cells."""
+    word = _core(label)
+    vague = word.startswith("sample") or (len(word) <= 2 and word not in ("ue", "ap", "bs", "ru"))
+    return None if vague else role_of(label)
+
+
+def has_one_rrh(labels: Sequence[str]) -> bool:
+    """Whether labels name users and subcarriers, and nothing that may mean RRHs."""
+    roles = [role_of(label) for label in labels]
+    named = roles.count("user") == 1 and "subcarrier" in roles and "rrh" not in roles
+    return named and all(role_of(label) in ("user", plain_role_of(label)) for label in labels)
+
+
+def _core(label: str) -> str:
+    return "".join(word for word in words(label) if word not in _FILLER)
