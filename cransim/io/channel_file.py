@@ -19,11 +19,12 @@ from cransim.io.options import checked_options, spelt
 from cransim.io.position_advice import position_advice
 from cransim.io.positions import POSITIONS, read_positions
 from cransim.io.roles import CUBE
-from cransim.io.units import DESCRIPTIONS, find_unit, implausibility, power_gain, snr_db
+from cransim.io.units import DESCRIPTIONS, find_unit, power_gain
 from cransim.io.variable import Variable, listed
 from cransim.model.channels import Channels
-from cransim.model.errors import InputError, require_type
+from cransim.model.errors import InputError, require_bool, require_type
 from cransim.model.parameters import PARAMETERS, REALIZATION, SEED, check_size, in_group
+from cransim.model.plausibility import gain_levels, snr_db, warn_of_doubts
 from cransim.model.randomness import Stream, portable, rayleigh_power
 from cransim.model.system import System, noise_power_w
 
@@ -72,10 +73,6 @@ class ChannelFile:
             find_unit(layout.source, values, unit, normalized)
             for layout, values in zip(self._layouts, first, strict=True)
         ]
-        doubts = (implausibility(self._power(*pair), system) for pair in enumerate(first))
-        for doubt in dict.fromkeys(filter(None, doubts)):
-            which = ", realization 0" if self._stored > 1 else ""
-            warnings.warn(f"{path}{which}: {doubt}", stacklevel=4)
 
     def channels(self, realization: int = 0) -> Channels:
         """One realization, counted from 0."""
@@ -122,8 +119,10 @@ class ChannelFile:
             if self._options.get(name)
         ]
         gains = np.stack([channels.gain_ul, channels.gain_dl])
-        levels = snr_db(gains, self._system)
-        snr = f"SNR {levels[0]:.0f} to {levels[2]:.0f} dB at P_r/N; " if levels.size else ""
+        snr = ""
+        if levels := gain_levels(channels):
+            least, best = (snr_db(level, self._system) for level in (levels.least, levels.best))
+            snr = f"SNR {least:.0f} to {best:.0f} dB at P_r/N; "
         placed = "no" if channels.user_xy is None or channels.rrh_xy is None else "with"
         lines.append(f"{snr}{100 * np.mean(gains == 0):.3g} % of gains zero; {placed} positions")
         return "\n  ".join(lines)
@@ -268,7 +267,11 @@ def load_channels(
     `n_subcarriers` and `seed` also serve `fading`. `system` gives the noise for
     `noise_normalized` and the power for the printed SNRs.
     """
+    require_bool(quiet=quiet)
     file = open_channel_file(path, system, **options)
+    channels = file.channels(realization)
+    which = "" if file.n_realizations in (1, None) else f", realization {realization}"
+    warn_of_doubts(channels, system or System(), f"{file.path}{which}")
     if not quiet:
         print(file.describe(realization), file=sys.stderr)
-    return file.channels(realization)
+    return channels

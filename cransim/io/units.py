@@ -6,7 +6,6 @@ from cransim.io.naming import Source, source_name
 from cransim.io.options import OPTIONS, spelt
 from cransim.io.variable import words
 from cransim.model.errors import InputError
-from cransim.model.system import System, noise_power_w
 
 DESCRIPTIONS = {
     "amplitude": "amplitude h",
@@ -15,10 +14,6 @@ DESCRIPTIONS = {
     "path-loss-db": "path loss in dB",
 }
 _LEAST_LOSS_DB, _MOST_LOSS_DB = 20, 250
-
-# With the default powers and noise, a link of 1 m has an SNR of 96 dB and one of 1 km has 6 dB.
-_PLAUSIBLE_BEST_SNR_DB = (0, 115)
-_PLAUSIBLE_MEDIAN_SNR_DB = 85
 
 
 def find_unit(source: Source, values: np.ndarray, given: str | None, normalized: bool) -> str:
@@ -76,32 +71,3 @@ def power_gain(values: np.ndarray, unit: str) -> np.ndarray:
         if unit == "power":
             return values
         return 10 ** (values / (10 if unit == "db" else -10))
-
-
-def snr_db(gains: np.ndarray, system: System) -> np.ndarray:
-    """The least, median and greatest SNR of the open links, at P_r spread evenly over N.
-
-    Empty when every link is blocked.
-    """
-    open_gains = gains[(gains > 0) & (gains < np.inf)]
-    if not open_gains.size:
-        return open_gains
-    noise_dbm = 10 * np.log10(noise_power_w(system, 1)) + 30
-    levels_db = 10 * np.log10(np.percentile(open_gains, (0, 50, 100)))
-    return levels_db + np.max(system.rrh_power_dbm) - noise_dbm
-
-
-def implausibility(gains: np.ndarray, system: System) -> str | None:
-    """A warning if the SNRs suggest that the file was misunderstood."""
-    levels = snr_db(gains, system)
-    if not levels.size:
-        return "every gain is zero."
-    _, median, best = levels
-    if best > _PLAUSIBLE_BEST_SNR_DB[1] or median > _PLAUSIBLE_MEDIAN_SNR_DB:
-        return (
-            f"SNRs up to {best:.0f} dB are implausibly high. Check the unit, that path loss is "
-            f"included, and whether the gains need {spelt('noise_normalized')}."
-        )
-    if best < _PLAUSIBLE_BEST_SNR_DB[0]:
-        return f"the best SNR, {best:.0f} dB, is implausibly low. Check the unit and the powers."
-    return None

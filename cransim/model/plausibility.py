@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,21 +57,17 @@ def doubts(
         )
     if levels is None:
         return found | {"zero": "every gain is zero, so the throughput is 0."}
-    # The SNRs that remain once the mistakes above are put right.
-    right = System(
-        rrh_power_dbm=system.rrh_power_dbm,
-        noise_figure_db=system.noise_figure_db,
-        **({} if "bandwidth" in found else {"bandwidth_hz": bandwidth}),
-        **({} if "noise" in found else {"noise_dbm_per_hz": noise}),
-    )
-    median, best = snr_db(levels.median, right), snr_db(levels.best, right)
-    shown = snr_db(levels.best, system)
-    if best > _MOST_BEST_SNR_DB or median > _MOST_MEDIAN_SNR_DB:
+    # The SNRs get a warning of their own only if putting the above right would not mend them.
+    right = replace(system, bandwidth_hz=System().bandwidth_hz) if "bandwidth" in found else system
+    if "noise" in found:
+        right = replace(right, noise_dbm_per_hz=System().noise_dbm_per_hz)
+    best = snr_db(levels.best, system)
+    if all(_is_too_high(levels, either) for either in (system, right)):
         cause = _gain_too_high(levels, from_file) or _system_cause(right, from_file)
-        found["high"] = f"SNRs up to {shown:.0f} dB are implausibly high. {cause}"
-    elif best < _LEAST_BEST_SNR_DB:
+        found["high"] = f"SNRs up to {best:.0f} dB are implausibly high. {cause}"
+    elif max(best, snr_db(levels.best, right)) < _LEAST_BEST_SNR_DB:
         cause = _system_cause(right, from_file)
-        found["low"] = f"the best SNR, {shown:.0f} dB, is implausibly low. {cause}"
+        found["low"] = f"the best SNR, {best:.0f} dB, is implausibly low. {cause}"
     return found
 
 
@@ -80,6 +77,11 @@ def warn_of_doubts(channels: Channels, system: System, source: str | None = None
     for kind, text in found.items():
         is_about_file = source and kind not in ("bandwidth", "noise")
         warnings.warn(f"{source}: {text}" if is_about_file else text, stacklevel=3)
+
+
+def _is_too_high(levels: GainLevels, system: System) -> bool:
+    median, best = snr_db(levels.median, system), snr_db(levels.best, system)
+    return best > _MOST_BEST_SNR_DB or median > _MOST_MEDIAN_SNR_DB
 
 
 def _gain_too_high(levels: GainLevels, from_file: bool) -> str | None:
