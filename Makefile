@@ -33,7 +33,7 @@ help:
 	@echo 'make FIGURE    one sweep and its figure (sweep-FIGURE and plot-FIGURE do one half):'
 	@echo '               $(FIGURES)'
 	@echo
-	@echo "REALIZATIONS=R      draws a point, in place of the spec's"
+	@echo "REALIZATIONS=R      realizations at each point, in place of the spec's"
 	@echo 'WORKERS=W           local worker processes'
 	@echo 'SCHEDULER=ADDRESS   a running Dask scheduler, in place of local workers'
 	@echo 'RESULTS=FOLDER      where datasets and figures go, in place of results'

@@ -8,7 +8,7 @@ import numpy as np
 from measuring import DEFAULT, duration, label, percent, table
 
 import cransim
-from cransim.solver import scheduling
+from cransim.scheduling import api as scheduling
 
 SLOTS = 200
 NETWORKS = (
@@ -57,15 +57,15 @@ def policies() -> Iterator[tuple]:
 
 def warm_starts() -> Iterator[tuple]:
     for shape, settings in NETWORKS:
-        rows: dict[float, list[tuple]] = {0.0: [], scheduling.WARMTH: []}
+        rows: dict[float, list[tuple]] = {0.0: [], scheduling.WARM_START_TAU: []}
         for layout in range(6):
             slots, system = draw(shape, layout), cransim.System(**settings)
-            for warmth in sorted(rows, reverse=layout % 2 == 1):
-                with patch.object(scheduling, "WARMTH", warmth):
+            for tau in sorted(rows, reverse=layout % 2 == 1):
+                with patch.object(scheduling, "WARM_START_TAU", tau):
                     start = time.process_time()
                     run = cransim.schedule(slots, system)
                     ms = 1e3 * (time.process_time() - start)
-                rows[warmth].append((ms / SLOTS, run.iterations / SLOTS, run.mean_gap))
+                rows[tau].append((ms / SLOTS, run.iterations / SLOTS, run.mean_gap))
         cold, warm = (np.mean(found, axis=0) for found in rows.values())
         yield (
             label(shape, settings),

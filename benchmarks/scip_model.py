@@ -15,13 +15,13 @@ import numpy as np
 from pyscipopt import Model, log, quicksum
 
 import cransim
-from cransim.model.system import spell_out
+from cransim.model.limits import limits_of
 
 
 def build(channels: cransim.Channels, system: cransim.System) -> Model:
     """Powers are shares of their budgets, and each SNR is a share of its largest value."""
     n_users, n_rrhs, n_subcarriers = channels.shape
-    limits = spell_out(system, channels.shape)
+    limits = limits_of(system, channels.shape)
     eta = 3 / 4**system.quantizer_bits
     ul_snr = channels.gain_ul * limits.user_power_w[:, None, None] / limits.noise_w / (1 + eta)
     dl_snr = channels.gain_dl * limits.rrh_power_w[:, None] / limits.noise_w

@@ -18,13 +18,13 @@ from pathlib import Path
 import numpy as np
 
 import cransim
-from cransim.campaign import worker
-from cransim.campaign.clusters import local_cluster
-from cransim.campaign.driver import TASKS_PER_SECOND, Driver
-from cransim.campaign.plan import Plan
-from cransim.campaign.request import make_request
-from cransim.campaign.results import Results
-from cransim.campaign.store import Store
+from cransim.sweeps.execution import worker
+from cransim.sweeps.execution.clusters import local_cluster
+from cransim.sweeps.execution.driver import TASKS_PER_SECOND, Driver
+from cransim.sweeps.execution.work_queue import WorkQueue
+from cransim.sweeps.spec.request import make_request
+from cransim.sweeps.storage.results import Results
+from cransim.sweeps.storage.store import Store
 
 SMALL = {"K": 2, "M": 1, "N": 2}
 ROUNDS = 3
@@ -114,8 +114,8 @@ def cost_per_task(folder: Path, tasks: int) -> float:
         local_cluster(2) as client,
         Store(folder / "tasks.nc").recording(results, fresh=True) as recorder,
     ):
-        plan = Plan(results, request.spec)
-        driver = Driver(client, request, request.spec, plan, recorder, batch_size=1)
+        queue = WorkQueue(results, request.spec)
+        driver = Driver(client, request, request.spec, queue, recorder, batch_size=1)
         start = time.process_time()
         driver.run(lambda done, threads: None)
         return (time.process_time() - start) / tasks
@@ -126,15 +126,18 @@ def cost_per_solve(folder: Path, batch: int) -> float:
     rounds = 20
     request = make_request({"realizations": rounds * batch, "fixed": SMALL})
     results = Results(request.spec, request.fingerprints)
-    plan, job = Plan(results, request.spec), worker.pack_job(request.spec, request.own_schemes)
-    piece = worker.run_batch(worker.identity(), job, np.arange(batch), {}, np.inf).piece
+    queue, job = (
+        WorkQueue(results, request.spec),
+        worker.pack_job(request.spec, request.own_schemes),
+    )
+    batch = worker.run_batch(worker.version_and_digest(), job, np.arange(batch), {}, np.inf).results
     with Store(folder / "solves.nc").recording(results, fresh=True) as recorder:
         start = time.process_time()
         for _ in range(rounds):
-            piece.solves["cell"] = pickle.loads(pickle.dumps(plan.take(batch)))
-            received = pickle.loads(pickle.dumps(piece))
+            batch.solves["cell"] = pickle.loads(pickle.dumps(queue.take(batch)))
+            received = pickle.loads(pickle.dumps(batch))
             recorder.add(received)
-            plan.finish(received.solves["cell"])
+            queue.finish(received.solves["cell"])
         return (time.process_time() - start) / (rounds * batch)
 
 

@@ -1,5 +1,9 @@
 """Certified resource allocation for user-centric OFDMA Cloud-RAN.
 
+`draw_channels` or `load_channels` gives `Channels`, and a `System` holds the limits. `solve`
+returns a `Solution`, and `evaluate` scores any `Allocation`. `schedule` serves many slots. `sweep`
+runs a grid of solves, which `read_sweep` opens and `summarize` averages.
+
 The names in ``__all__`` are the public interface; every submodule is private. Each name is
 imported on first use, so that the command line starts without Numba, Dask or xarray.
 """
@@ -10,36 +14,36 @@ from typing import TYPE_CHECKING, Any
 from cransim._version import __version__
 
 if TYPE_CHECKING:
-    from cransim.campaign.api import sweep as sweep
-    from cransim.campaign.statistics import summarize as summarize
-    from cransim.campaign.store import read_sweep as read_sweep
+    from cransim.channel_models.draw import draw_channels as draw_channels
     from cransim.io.channel_file import load_channels as load_channels
     from cransim.model.allocation import Allocation as Allocation
     from cransim.model.channels import Channels as Channels
-    from cransim.model.draw import draw_channels as draw_channels
     from cransim.model.errors import InputError as InputError
     from cransim.model.evaluation import evaluate as evaluate
     from cransim.model.system import System as System
+    from cransim.scheduling.api import schedule as schedule
+    from cransim.scheduling.result import Schedule as Schedule
     from cransim.solver.api import solve as solve
-    from cransim.solver.fairness import Schedule as Schedule
-    from cransim.solver.scheduling import schedule as schedule
     from cransim.solver.solution import Solution as Solution
+    from cransim.sweeps.api import sweep as sweep
+    from cransim.sweeps.statistics import summarize as summarize
+    from cransim.sweeps.storage.store import read_sweep as read_sweep
 
 _HOMES = {
     "Allocation": "model.allocation",
     "Channels": "model.channels",
     "InputError": "model.errors",
-    "Schedule": "solver.fairness",
+    "Schedule": "scheduling.result",
     "Solution": "solver.solution",
     "System": "model.system",
-    "draw_channels": "model.draw",
+    "draw_channels": "channel_models.draw",
     "evaluate": "model.evaluation",
     "load_channels": "io.channel_file",
-    "read_sweep": "campaign.store",
-    "schedule": "solver.scheduling",
+    "read_sweep": "sweeps.storage.store",
+    "schedule": "scheduling.api",
     "solve": "solver.api",
-    "summarize": "campaign.statistics",
-    "sweep": "campaign.api",
+    "summarize": "sweeps.statistics",
+    "sweep": "sweeps.api",
 }
 
 __all__ = ["__version__"]

@@ -14,7 +14,7 @@ import numpy as np
 from tqdm import tqdm
 
 import cransim
-from cransim.io.saving import written_aside
+from cransim.io.saving import atomic_write
 
 FILE = "measurements.json"
 DRAWS, SEED = 100, 1
@@ -80,7 +80,7 @@ def main() -> None:
             for scheme in ("optimal", "heuristic", "epa", "asa")
         },
     }
-    with written_aside(path) as scratch:
+    with atomic_write(path) as scratch:
         scratch.write_text(json.dumps(measurements, indent=1) + "\n")
     print(path)
 

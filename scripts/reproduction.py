@@ -20,9 +20,9 @@ from checks import CLOSE, EQUAL, MUCH, SIMILAR, Claim, percent
 from measure import FILE, TIMED, TIMED_SIZES
 
 import cransim
-from cransim.campaign.variables import NO_RESULT
-from cransim.io.saving import written_aside
+from cransim.io.saving import atomic_write
 from cransim.io.text import read_text
+from cransim.sweeps.variables import NO_RESULT
 
 HERE = Path(__file__).resolve().parent
 FIGURES = {
@@ -131,7 +131,7 @@ def main() -> None:
         text = page(results, folder)
     except cransim.InputError as error:
         sys.exit(f"Error: {error} Run make results first.")
-    with written_aside(folder / "reproduction.md") as scratch:
+    with atomic_write(folder / "reproduction.md") as scratch:
         scratch.write_text(text, "utf-8")
     print(os.path.relpath(folder / "reproduction.md"))
 

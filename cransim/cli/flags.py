@@ -7,13 +7,13 @@ from typing import Any
 import click
 
 from cransim.io.options import OPTIONS
+from cransim.model.declaration import Parameter
 from cransim.model.parameters import (
     METHOD,
     REALIZATION,
     SEED,
     TOLERANCE,
     WORK_LIMIT,
-    Parameter,
     in_group,
 )
 

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from cransim.model.system import spell_out, weighted_note
-from cransim.solver.solution import STATUSES, Solution
+from cransim.model.limits import limits_of, weighted_note
+from cransim.solver.solution import SOLUTION_OUTPUTS, STATUSES, Solution
 
 _MOST_ROWS = 32
 
 
 def as_json(solution: Solution) -> str:
     """One object with the `Solution`'s names."""
-    derived = {name: getattr(solution, name) for name in ("gap", "sum_rate_mbps", "power_w")}
-    return json.dumps(_plain(solution) | derived, allow_nan=False)
+    outputs = {row.name: _plain(row.of(solution)) for row in SOLUTION_OUTPUTS if not row.attribute}
+    return json.dumps(_plain(solution) | outputs, allow_nan=False)
 
 
 def _plain(value: Any) -> Any:
@@ -33,7 +33,7 @@ def as_text(solution: Solution) -> str:
     """The totals, then a row for each user and each RRH."""
     chosen = solution.allocation
     n_users, (n_rrhs, n_subcarriers) = solution.ul_rate.size, chosen.rrhs.shape
-    limits = spell_out(solution.system, (n_users, n_rrhs, n_subcarriers))
+    limits = limits_of(solution.system, (n_users, n_rrhs, n_subcarriers))
     up, down = ((chosen.user >= 0) & (chosen.uplink == way) for way in (True, False))
     weighted = weighted_note(solution.system)
     totals = {

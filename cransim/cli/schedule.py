@@ -11,8 +11,8 @@ from cransim.cli.flags import NETWORK, PATH, SOLVER, SectionCommand, given, para
 from cransim.cli.saving import check_result_target, save_result
 from cransim.model.parameters import in_group
 from cransim.plots.files import check_figure_target, save_figure
+from cransim.scheduling.parameters import POLICY, SCHEDULING, SLOTS
 from cransim.solver.schemes import SCHEMES, find_scheme
-from cransim.solver.slot_parameters import POLICY, SCHEDULING, SLOTS
 
 
 @click.command("schedule", cls=SectionCommand)

@@ -5,15 +5,15 @@ from dataclasses import asdict
 
 import numpy as np
 
-from cransim.model.system import weighted_note
-from cransim.solver.fairness import FIELDS, Schedule
+from cransim.model.limits import weighted_note
+from cransim.scheduling.result import SCHEDULE_OUTPUTS, Schedule
 
 _MOST_ROWS = 32
 
 
 def as_json(schedule: Schedule) -> str:
     """One object with the `Schedule`'s names. A sum of log rates of -inf is null."""
-    names = (*FIELDS, "policy", "scheme", "method")
+    names = (*(row.name for row in SCHEDULE_OUTPUTS), "policy", "scheme", "method")
     table = {name: np.asarray(getattr(schedule, name)).tolist() for name in names}
     if schedule.starved:
         table["sum_log_rate"] = None

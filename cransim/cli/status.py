@@ -10,8 +10,8 @@ import click
 @click.argument("dataset", type=click.Path(path_type=Path))
 def command(dataset: Path) -> None:
     """Show how far a sweep is, and what failed. Exits with 1 if solves are missing or failed."""
-    from cransim.campaign.report import how_to_finish, is_complete, status_lines
-    from cransim.campaign.store import Store
+    from cransim.sweeps.report import how_to_finish, is_complete, status_lines
+    from cransim.sweeps.storage.store import Store
 
     store = Store(dataset)
     running = store.is_being_written()

@@ -50,14 +50,14 @@ def command(
     """Run the sweep in a TOML file. Running it again computes only what is missing."""
     from dask.system import CPU_COUNT
 
-    from cransim.campaign.api import run_sweep
-    from cransim.campaign.estimate import dry_run_lines
-    from cransim.campaign.own_schemes import import_schemes
-    from cransim.campaign.report import is_complete, status_lines
-    from cransim.campaign.request import make_request
-    from cransim.campaign.store import Store
+    from cransim.sweeps.api import run_sweep
+    from cransim.sweeps.estimate import dry_run_lines
+    from cransim.sweeps.report import is_complete, status_lines
+    from cransim.sweeps.spec.request import make_request
+    from cransim.sweeps.storage.store import Store
+    from cransim.sweeps.user_code.own_schemes import import_schemes
 
-    place = _place(**where)
+    cluster = _cluster(**where)
     store = Store(out or f"{spec.stem}.nc")
     request = make_request(spec, realizations, import_schemes(own_schemes), store.path)
     if dry_run:
@@ -69,7 +69,7 @@ def command(
     # A batch system ends a job with SIGTERM: save, and take the workers down, as for Ctrl-C.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        results = run_sweep(request, store, place, overwrite=overwrite, quiet=quiet)
+        results = run_sweep(request, store, cluster, overwrite=overwrite, quiet=quiet)
     finally:
         signal.signal(signal.SIGTERM, before)
     click.echo(f"{store.path}: " + "\n".join(status_lines(results)))
@@ -77,7 +77,7 @@ def command(
         sys.exit(1)
 
 
-def _place(
+def _cluster(
     workers: int | None,
     scheduler: str | None,
     scheduler_file: str | None,
@@ -85,7 +85,7 @@ def _place(
     cluster_options: tuple[str, ...],
 ) -> Any:
     """The cluster that the flags ask for, not yet started."""
-    from cransim.campaign import clusters, slurm
+    from cransim.sweeps.execution import clusters, slurm
 
     flags: dict[str, object] = {"--scheduler": scheduler, "--scheduler-file": scheduler_file}
     flags |= {"--cluster": cluster} if cluster else {"--workers": workers}

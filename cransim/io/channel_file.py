@@ -6,27 +6,29 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from cransim.io.axes import Layout, find_layout
-from cransim.io.evidence import Evidence
-from cransim.io.formats import list_variables
-from cransim.io.halves import half_axes, half_pairs
-from cransim.io.naming import beside, choose_sources, find_positions, source_name
-from cransim.io.options import checked_options, spelt
-from cransim.io.position_advice import position_advice
-from cransim.io.positions import POSITIONS, read_positions
-from cransim.io.roles import CUBE
-from cransim.io.units import DESCRIPTIONS, find_unit, power_gain
+from cransim.channel_models.randomness import Stream, portable, rayleigh_power
+from cransim.io.formats.detection import list_variables
+from cransim.io.inference.axes import Layout, find_layout
+from cransim.io.inference.axis_order import Evidence
+from cransim.io.inference.channel_arrays import beside, choose_sources, find_positions, source_name
+from cransim.io.inference.complex_parts import half_axes, half_pairs
+from cransim.io.inference.position_advice import position_advice
+from cransim.io.inference.positions import POSITIONS, read_positions
+from cransim.io.inference.roles import CUBE
+from cransim.io.inference.units import DESCRIPTIONS, find_unit, power_gain
+from cransim.io.options import OPTIONS, FileOptions, checked_options, spelt
 from cransim.io.variable import Variable, listed
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError, require_bool, require_type
+from cransim.model.keywords import with_keywords
+from cransim.model.limits import noise_power_w
 from cransim.model.parameters import PARAMETERS, REALIZATION, SEED, check_size, in_group
 from cransim.model.plausibility import gain_levels, snr_db, warn_of_doubts
-from cransim.model.randomness import Stream, portable, rayleigh_power
-from cransim.model.system import System, noise_power_w
+from cransim.model.system import System
 
 
 class ChannelFile:
@@ -251,24 +253,61 @@ def open_channel_file(
         return ChannelFile(path, system, sizes, *settings)
 
 
+@with_keywords(OPTIONS.values())
 def load_channels(
     path: str | os.PathLike[str],
     system: System | None = None,
     *,
     realization: int = REALIZATION.default,
     quiet: bool = False,
-    **options: Any,
+    n_users: int | None = None,
+    n_rrhs: int | None = None,
+    n_subcarriers: int | None = None,
+    seed: int = SEED.default,
+    **options: Unpack[FileOptions],
 ) -> Channels:
     """Read one realization from a .npz, .npy, .mat, netCDF, HDF5 or CSV file.
 
-    What was understood is printed to stderr unless `quiet`. What is not certain raises an
-    `InputError` that names the option to give; docs/channels.md lists them. `n_users`, `n_rrhs`
-    and `n_subcarriers` must agree with the file, and can settle the order of its axes.
-    `n_subcarriers` and `seed` also serve `fading`. `system` gives the noise for
-    `noise_normalized` and the power for the printed SNRs.
+    A file needs no options if it holds complex amplitudes `h_ul` and `h_dl`, or linear power gains
+    `gain_ul` and `gain_dl`, of shape (K, M, N) and with path loss. Otherwise, what is left out is
+    inferred where the file makes it certain.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. Its format is told by its content, and nothing is unpickled.
+    system : System, optional
+        It gives the noise for `noise_normalized`, and the power for the printed SNRs.
+    realization : int, default 0
+        Which of the file's realizations to read, or which fading to draw.
+    quiet : bool, default False
+        Do not print what was understood to stderr. Warnings are still given.
+    n_users, n_rrhs, n_subcarriers : int, optional
+        K, M and N. They must agree with the file, and can settle the order of its axes. With
+        `fading`, N is the number of subcarriers to make, by default 64.
+    seed : int, default 0
+        It selects the draws of ``fading="rayleigh"``.
+    {keywords}
+
+    Returns
+    -------
+    Channels
+
+    Raises
+    ------
+    InputError
+        If something is not certain. The message names the option that settles it.
+
+    Examples
+    --------
+    >>> np.save("loss.npy", [[90, 100], [95, 92], [105, 99]])
+    >>> options = dict(axes="user,rrh", unit="path-loss-db", fading="rayleigh")
+    >>> cransim.load_channels("loss.npy", n_subcarriers=16, quiet=True, **options)
+    Channels(K=3, M=2, N=16)
     """
     require_bool(quiet=quiet)
-    file = open_channel_file(path, system, **options)
+    sizes = {"n_users": n_users, "n_rrhs": n_rrhs, "n_subcarriers": n_subcarriers}
+    file = open_channel_file(path, system, seed=seed, **sizes, **options)
     channels = file.channels(realization)
     which = "" if file.n_realizations in (1, None) else f", realization {realization}"
     warn_of_doubts(channels, system or System(), f"{file.path}{which}")

@@ -3,11 +3,14 @@
 import json
 import math
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypedDict, get_args
 
 from cransim.model.errors import InputError, unknown_name
+from cransim.model.keywords import Keyword, choices_text
+
+Names = str | Sequence[str | int] | None
 
 
 class Option(NamedTuple):
@@ -21,6 +24,12 @@ class Option(NamedTuple):
     @property
     def flag(self) -> str:
         return "--" + self.name.replace("_", "-")
+
+    @property
+    def keyword(self) -> Keyword:
+        """Its entry in a docstring."""
+        kind = choices_text(self.choices) if self.choices else self.kind.__name__
+        return Keyword(self.name, None, kind, self.help)
 
     def check(self, value: Any) -> Any:
         """`value` as a plain str, bool or float. A list of names is joined with commas."""
@@ -40,39 +49,38 @@ class Option(NamedTuple):
         raise InputError(f"{self.name} is {value!r}, but must be {allowed}.")
 
 
-_TABLE = (
-    Option("variable", str, "The array or CSV column for both directions; REAL,IMAG for a pair."),
-    Option("ul_variable", str, "The uplink's array, when the directions differ."),
-    Option("dl_variable", str, "The downlink's array, when the directions differ."),
-    Option("columns", str, "The columns of a CSV matrix to read, by header name: PL_1,PL_2."),
-    Option("user_positions", str, "The array of the users' positions, if it is not user_xy."),
-    Option("rrh_positions", str, "The array of the RRHs' positions, if it is not rrh_xy."),
-    Option(
-        "axes",
-        str,
+class FileOptions(TypedDict, total=False):
+    """The keywords of `load_channels` that say how to read the file, each with its help."""
+
+    # fmt: off
+    variable: Annotated[Names, "The array or CSV column for both directions; REAL,IMAG for a pair."]
+    ul_variable: Annotated[Names, "The uplink's array, when the directions differ."]
+    dl_variable: Annotated[Names, "The downlink's array, when the directions differ."]
+    columns: Annotated[Names, "The columns of a CSV matrix to read, by header name: PL_1,PL_2."]
+    user_positions: Annotated[Names, "The array of the users' positions, if it is not user_xy."]
+    rrh_positions: Annotated[Names, "The array of the RRHs' positions, if it is not rrh_xy."]
+    axes: Annotated[Names,
         "The order of the axes, from user, rrh, subcarrier, realization and part (real and "
         "imaginary). A number picks one entry of its axis, such as an antenna. Without rrh there "
-        "is one RRH.",
-    ),
-    Option("dl_axes", str, "The order of the downlink's axes, when it differs."),
-    Option(
-        "unit",
-        str,
-        "What the values are: h, |h|², 10·log10 |h|² or its negative.",
-        ("amplitude", "power", "db", "path-loss-db"),
-    ),
-    Option("noise_normalized", bool, "|h|² is already divided by one subcarrier's noise in watts."),
-    Option("power_scale", float, "Multiply every |h|² by this."),
-    Option("nan_as_blocked", bool, "Read NaN and missing entries as blocked links."),
-    Option(
-        "fading",
-        str,
-        "How to spread a user × RRH matrix over the subcarriers.",
-        ("flat", "rayleigh"),
-    ),
-)
+        "is one RRH."]
+    dl_axes: Annotated[Names, "The order of the downlink's axes, when it differs."]
+    unit: Annotated[str | None, "What the values are: h, |h|², 10·log10 |h|² or its negative.",
+        ("amplitude", "power", "db", "path-loss-db")]
+    noise_normalized: Annotated[bool | None,
+        "|h|² is already divided by one subcarrier's noise in watts."]
+    power_scale: Annotated[float | None, "Multiply every |h|² by this."]
+    nan_as_blocked: Annotated[bool | None, "Read NaN and missing entries as blocked links."]
+    fading: Annotated[str | None, "How to spread a user × RRH matrix over the subcarriers.",
+        ("flat", "rayleigh")]
+    # fmt: on
 
-OPTIONS = {option.name: option for option in _TABLE}
+
+def _option(name: str, annotation: Any) -> Option:
+    allowed_types, *description = get_args(annotation)
+    return Option(name, get_args(allowed_types)[0], *description)
+
+
+OPTIONS = {name: _option(name, entry) for name, entry in FileOptions.__annotations__.items()}
 
 
 def checked_options(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,31 +2,32 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-
-from cransim.model.errors import InputError
-
-
-def check_target(path: Path) -> None:
-    """Refuse, before any work is done, a name that no file can be written to."""
-    if path.exists() and not path.is_file():
-        raise InputError(f"cannot write {path}: it is not an ordinary file.")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
-    if not os.access(path.parent, os.W_OK):
-        raise InputError(f"cannot write {path}: the folder {path.parent} is not writable.")
 
 
 @contextmanager
-def written_aside(path: Path) -> Iterator[Path]:
-    """A scratch name to write to, which becomes `path` if the block succeeds."""
+def atomic_write(path: Path, *, is_locked: bool = False) -> Iterator[Path]:
+    """A scratch name to write to, which becomes `path` if the block succeeds.
+
+    Under a lock the name is always the same, so what a killed writer left is cleared away.
+    """
     path = path.resolve()
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
+    scratch = path.with_name(f".{path.name}{'' if is_locked else f'.{os.getpid()}'}.partial")
     try:
+        scratch.unlink(missing_ok=True)
         yield scratch
-        with scratch.open("r+b") as file:
-            os.fsync(file.fileno())
-        scratch.replace(path)
+        _sync(scratch, os.O_RDWR)
+        os.replace(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
+    with suppress(OSError):  # not every file system can sync a folder
+        _sync(path.parent, os.O_RDONLY)
+
+
+def _sync(path: Path, mode: int) -> None:
+    descriptor = os.open(path, mode)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,1 +1,7 @@
-"""Numba kernels: arrays in, arrays out."""
+"""The solver's Numba kernels, which take and return arrays.
+
+`engine.py` runs the method: `dual` searches for prices, solving a `subproblem` on each subcarrier,
+and `recovery` turns the prices into an allocation. `problem.py` defines the data and its units.
+Numbers such as Eq. (15) refer to Lin and Liu, "Joint Uplink and Downlink Transmissions in
+User-Centric OFDMA Cloud-RAN".
+"""

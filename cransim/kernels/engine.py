@@ -1,124 +1,166 @@
-"""The solver's compiled entry point: relax, then round, repair and set the powers."""
+"""The default method from start to end: search for prices, then recover an allocation."""
 
 import numpy as np
 
-from cransim.kernels.compiling import entry_point, merged, not_literal
-from cransim.kernels.layout import (
-    METER_NATS,
-    Plan,
-    Pool,
+from cransim.kernels.dual.column_generation import (
+    Settings,
+    Workspace,
+    dual_value,
+    minimise_by_column_generation,
+    value_unit,
+)
+from cransim.kernels.dual.initial_prices import clear_frozen, fill_peak_snr, initial_prices
+from cransim.kernels.dual.newton import DualState, Smoothing, minimise_over_pool, new_dual
+from cransim.kernels.problem import (
+    LOAD_UNIT_NATS,
     Problem,
-    copy_option,
-    is_metered,
-    new_pool,
+    ScaledAllocation,
+    has_rate_limit,
     price_offsets,
 )
-from cransim.kernels.meter import top_dl_weight
-from cransim.kernels.newton import Dual, Smoothing, minimise, new_dual
-from cransim.kernels.options import update
-from cransim.kernels.powers import (
-    add_extras,
-    ignore_tolls,
+from cransim.kernels.recovery.powers import (
+    add_cap_slopes,
+    drop_rate_prices,
     scale_to_budgets,
-    write_plan,
-    write_splits,
+    write_allocation,
+    write_time_shares,
 )
-from cransim.kernels.pricing import Rule
-from cransim.kernels.rationing import drop_downlinks, fill_meters, ration
-from cransim.kernels.relaxation import Settings, Work, dual_value, relax, value_unit
-from cransim.kernels.repair import fit_fronthaul
-from cransim.kernels.rounding import Effort, improve, new_tabu, round_shares
-from cransim.kernels.screen import new_screen
-from cransim.kernels.selection import new_search
-from cransim.kernels.start import clear_frozen, find_peaks, start_prices
+from cransim.kernels.recovery.rate_repair import (
+    cut_downlink_rates,
+    drop_weak_downlinks,
+    fill_spare_rate,
+)
+from cransim.kernels.recovery.repair import fit_fronthaul
+from cransim.kernels.recovery.rounding import TabuLimits, new_tabu, round_shares, tabu_search
+from cransim.kernels.subproblem.fronthaul_rate import max_dl_weight
+from cransim.kernels.subproblem.optimal_power import update_options
+from cransim.kernels.subproblem.pool import Pool, copy_option, new_pool
+from cransim.kernels.subproblem.pricing import PricingRule
+from cransim.kernels.subproblem.rrh_selection import new_search
+from cransim.kernels.subproblem.screening import new_screening
+from cransim.kernels.support.compiling import entry_point, not_literal, source_inlined
 
-_SLOTS = 16  # options a subcarrier
+_POOL_SIZE = 16  # the most options on one subcarrier
+_WARM_START_FLOOR = 1e-3  # lifts a given price of 0, since the barrier needs positive prices
+
+# Tuning values of the recovery. Shortfalls and values are in units of `value_unit`.
 _POWER_STEPS = 40  # Newton steps for a fixed assignment, at most
+_POWER_ACCURACY = 0.07  # the part of the tolerance that those steps may leave
+_FIRST_SHORTFALL, _WIDEST_SHORTFALL = 0.07, 3.0  # of the options that the tabu search may choose
+_SHORTFALL_PER_GAP = 0.7  # an option that falls short by more than the gap cannot narrow it
+_KEEP_ALL = 1e9  # a `keep_factor` that drops nothing from the pool
+_WEAK_DOWNLINK = 0.1  # the value below which `drop_weak_downlinks` drops one
+_FIRST_GAP = 4.0  # the gap, in tolerances, that ends the recovery after one round
+_GAP_GROWTH = 3.0  # each round searches longer, so a wider gap is needed to justify the next
 
 
 @entry_point
 def run(
-    problem: Problem, settings: Settings, plan: Plan, best: np.ndarray, splits: np.ndarray
+    problem: Problem,
+    settings: Settings,
+    allocation: ScaledAllocation,
+    best: np.ndarray,
+    time_shares: np.ndarray,
 ) -> tuple[float, float, int, bool]:
-    """Returns the bound, whose prices go to `best`, the throughput of `plan`, the passes made and
-    whether they converged. The throughput is -1 if the bound fell to the cutoff.
+    """Solve `problem`, and write to `allocation`, `best` and, unless it is empty, `time_shares`.
+
+    `best` receives the prices of the bound; for a warm start it also gives the first prices.
+    Returns the bound, the allocation's throughput, the passes made and whether they converged. If
+    the bound fell to the cutoff, the throughput is -1 and there is no allocation.
     """
     _, n_users, n_rrhs, n_subcarriers = problem.snr.shape
-    slots = not_literal(_SLOTS)
-    pool, dual = new_pool(problem, slots), new_dual(problem, slots)
-    work = Work(pool, dual, new_search(n_rrhs), new_screen(problem))
-    find_peaks(problem)
-    start_prices(problem, dual.prices, dual.budget)
-    if settings.warmth > 0.0:
+    entries = not_literal(_POOL_SIZE)
+    pool, dual = new_pool(problem, entries), new_dual(problem, entries)
+    work = Workspace(pool, dual, new_search(n_rrhs), new_screening(problem))
+    fill_peak_snr(problem)
+    initial_prices(problem, dual.prices, dual.budget)
+    if settings.warm_start_tau > 0.0:
+        floor = _WARM_START_FLOOR * settings.warm_start_tau
         for j in range(best.size):
             if dual.budget[j] > 0.0:
-                dual.prices[j] = max(best[j], 1e-3 * settings.warmth * min(dual.prices[j], 1.0))
-    bound, passes, converged = relax(problem, work, settings, best)
+                dual.prices[j] = max(best[j], floor * min(dual.prices[j], 1.0))
+    bound, passes, converged = minimise_by_column_generation(problem, work, settings, best)
     if bound <= settings.cutoff:
         return bound, -1.0, passes, converged
-    if splits.size:
-        write_splits(pool, splits, n_users)
-    throughput = _recover(problem, work, settings, bound, plan)
+    if time_shares.size:
+        write_time_shares(pool, time_shares, n_users)
+    throughput = _recover(problem, work, settings, bound, allocation)
     if settings.greedy:  # its dual value is no bound, but an exact pass at its prices gives one
         for n in range(n_subcarriers):
             pool.count[n] = 0
-        bound = dual_value(problem, work, best, Rule(False, settings.node_limit, 0.0, 0.0, 0.0))[0]
+        exact = PricingRule(False, settings.node_limit, 0.0, 0.0, 0.0)
+        bound = dual_value(problem, work, best, exact)[0]
     clear_frozen(best, dual.budget)
     return bound, throughput, passes, converged
 
 
-@merged
-def _recover(problem: Problem, work: Work, settings: Settings, bound: float, plan: Plan) -> float:
-    """Write an allocation to `plan`, and return its throughput.
+@source_inlined
+def _recover(
+    problem: Problem,
+    work: Workspace,
+    settings: Settings,
+    bound: float,
+    allocation: ScaledAllocation,
+) -> float:
+    """Round, search, repair and set the powers. Fills `allocation`, and returns its throughput.
 
-    Each further round searches longer, among options that lag more, and settles for a wider gap.
-    With meters, each also fills them in another way.
+    Each further round searches longer, among options with a larger shortfall, and accepts a wider
+    gap. Under a rate limit, the second round may also give spare rate to uplinks, and the third
+    first drops the weak downlinks.
     """
     pool, dual = work.pool, work.dual
-    n_subcarriers, n_rrhs = problem.load.shape
+    n_subcarriers, n_rrhs = problem.capacity_use.shape
     one = not_literal(1)
     tabu, chosen, fixed = new_tabu(pool, dual), new_pool(problem, one), new_dual(problem, one)
     unit = value_unit(problem, bound)
-    effort = Effort(reach=0.07 * unit, patience=7 + 2 * n_rrhs, moves=16 * n_rrhs + 29)
-    throughput, enough = -1.0, 4.0 * settings.tolerance * bound
-    room = work.screen.scratch
-    cut = top_dl_weight(problem) * METER_NATS
-    for attempt in range(settings.rounds):
+    limits = TabuLimits(
+        max_shortfall=_FIRST_SHORTFALL * unit, patience=7 + 2 * n_rrhs, max_moves=16 * n_rrhs + 29
+    )
+    throughput, enough = -1.0, _FIRST_GAP * settings.tolerance * bound
+    accuracy = _POWER_ACCURACY * settings.tolerance * bound
+    scratch = work.screening.scratch
+    cut_loss = max_dl_weight(problem) * LOAD_UNIT_NATS
+    for attempt in range(settings.max_rounds):
         if attempt > 0:
-            wider = Rule(settings.greedy, settings.node_limit, effort.reach, 1.0, 1e9)
+            margin = limits.max_shortfall
+            wider = PricingRule(settings.greedy, settings.node_limit, margin, 1.0, _KEEP_ALL)
             dual_value(problem, work, dual.prices, wider)
-            update(problem, pool, dual.prices)
-        round_shares(pool, dual, tabu, unit, cut)
-        improve(pool, dual, tabu, effort, unit)
+            update_options(problem, pool, dual.prices)
+        round_shares(pool, dual, tabu, unit, cut_loss)
+        tabu_search(pool, dual, tabu, limits, unit)
         for n in range(n_subcarriers):
             copy_option(pool, n, tabu.best[n], chosen, 0)
             chosen.count[n] = 1
-        fit_fronthaul(problem, chosen, dual.prices, room[0])
+        fit_fronthaul(problem, chosen, dual.prices, scratch[0])
         if attempt == 2:
-            drop_downlinks(problem, chosen, 0.1 * unit)
-        fill_meters(problem, chosen, attempt == 1, room)
-        value = _set_powers(problem, chosen, dual, fixed, 0.07 * settings.tolerance * bound)
-        if is_metered(problem):
-            value = ration(problem, chosen, room)
+            drop_weak_downlinks(problem, chosen, _WEAK_DOWNLINK * unit)
+        fill_spare_rate(problem, chosen, attempt == 1, scratch)
+        value = _set_powers(problem, chosen, dual, fixed, accuracy)
+        if has_rate_limit(problem):
+            value = cut_downlink_rates(problem, chosen, scratch)
         if value > throughput:
             throughput = value
-            write_plan(chosen, plan)
+            write_allocation(chosen, allocation)
         if bound - throughput <= enough:
             break
-        reach = max(effort.reach, min(0.7 * (bound - throughput), 3.0 * unit))
-        effort, enough = Effort(reach, 2 * effort.patience, 2 * effort.moves), 3.0 * enough
+        shortfall = min(_SHORTFALL_PER_GAP * (bound - throughput), _WIDEST_SHORTFALL * unit)
+        shortfall = max(limits.max_shortfall, shortfall)
+        limits = TabuLimits(shortfall, 2 * limits.patience, 2 * limits.max_moves)
+        enough *= _GAP_GROWTH
     return throughput
 
 
-@merged
-def _set_powers(problem: Problem, chosen: Pool, dual: Dual, fixed: Dual, accuracy: float) -> float:
+@source_inlined
+def _set_powers(
+    problem: Problem, chosen: Pool, dual: DualState, fixed: DualState, accuracy: float
+) -> float:
     """The best powers for one option a subcarrier, a convex problem. Returns the throughput."""
     nu, lam = price_offsets(problem)
     for j in range(dual.prices.size):
         fixed.prices[j] = dual.prices[j]
         fixed.budget[j] = 0.0 if nu <= j < lam else dual.budget[j]
-    add_extras(chosen, fixed.prices, dual.prices)
-    ignore_tolls(problem, chosen, fixed.prices, fixed.scratch)
+    add_cap_slopes(chosen, fixed.prices, dual.prices)
+    drop_rate_prices(problem, chosen, fixed.prices, fixed.scratch)
     smoothing = Smoothing(1e-3 * accuracy, 0.0, 0.0)
-    minimise(problem, chosen, fixed, smoothing, accuracy, not_literal(_POWER_STEPS))
+    minimise_over_pool(problem, chosen, fixed, smoothing, accuracy, not_literal(_POWER_STEPS))
     return scale_to_budgets(problem, chosen, fixed.scratch)

@@ -13,15 +13,36 @@ from cransim.model.errors import InputError
 class Allocation:
     """Who uses each subcarrier, which way, through which RRHs and at what power.
 
-    Only the form is checked here; `evaluate` checks the constraints. The arrays are read-only
-    copies.
+    Only the form is checked here; `evaluate` checks the constraints. Each parameter is also an
+    attribute, as a read-only copy. M is the number of RRHs, and N that of subcarriers.
+
+    Parameters
+    ----------
+    user : array of int, shape (N,)
+        The user served, counted from 0; -1 where the subcarrier is idle.
+    uplink : array of bool, shape (N,)
+        True for an uplink, false for a downlink.
+    rrhs : array of bool, shape (M, N)
+        True for each RRH that receives or sends; none where the subcarrier is idle.
+    ul_power_w : array, shape (N,)
+        The user's power in watts; 0 except on an uplink.
+    dl_power_w : array, shape (M, N)
+        Each RRH's power in watts; 0 outside a downlink's `rrhs`.
+
+    Examples
+    --------
+    One RRH receives user 0 on subcarrier 0, and sends to user 1 on subcarrier 1:
+
+    >>> allocation = cransim.Allocation([0, 1], [True, False], [[1, 1]], [0.1, 0], [[0, 1.0]])
+    >>> allocation.rrhs.shape
+    (1, 2)
     """
 
-    user: np.ndarray  # (N,) int, -1 when idle
-    uplink: np.ndarray  # (N,) bool
-    rrhs: np.ndarray  # (M, N) bool
-    ul_power_w: np.ndarray  # (N,)
-    dl_power_w: np.ndarray  # (M, N)
+    user: np.ndarray
+    uplink: np.ndarray
+    rrhs: np.ndarray
+    ul_power_w: np.ndarray
+    dl_power_w: np.ndarray
 
     def __init__(
         self,

@@ -12,10 +12,31 @@ from cransim.model.parameters import check_size
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Channels:
-    """Linear power gains |h|², path loss included, each of shape (K, M, N): user, RRH, subcarrier.
+    """One realization of the channels between K users and M RRHs, on N subcarriers.
 
-    `user_xy` (K, 2) and `rrh_xy` (M, 2) are optional positions in metres; a third column is the
-    height. The arrays are read-only copies.
+    Each parameter is also an attribute, as a read-only copy.
+
+    Parameters
+    ----------
+    gain_ul, gain_dl : array, shape (K, M, N)
+        Linear power gains |h|², path loss included. 0 is a blocked link.
+    user_xy : array, shape (K, 2) or (K, 3), optional
+        The users' positions in metres; a third column is the height.
+    rrh_xy : array, shape (M, 2) or (M, 3), optional
+        The RRHs' positions. Without both, the scheme "nrs" takes the strongest RRH for the nearest.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        (K, M, N).
+    n_users, n_rrhs, n_subcarriers : int
+        K, M and N.
+
+    Examples
+    --------
+    >>> gain = np.full((3, 2, 16), 1e-10)  # a loss of 100 dB on every link
+    >>> cransim.Channels(gain, gain)
+    Channels(K=3, M=2, N=16)
     """
 
     gain_ul: np.ndarray

@@ -5,7 +5,21 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message names the value, what is wrong and what is allowed."""
+    """Bad input. The message names the value, what is wrong and what is allowed.
+
+    Attributes
+    ----------
+    args : tuple of str
+        The message, as in any ValueError.
+
+    Examples
+    --------
+    >>> try:
+    ...     cransim.System(duplex="half")
+    ... except cransim.InputError as error:
+    ...     print(error)
+    unknown duplex 'half'. Allowed: flexible, tdd, fdd.
+    """
 
 
 def unknown_name(what: str, name: object, allowed: Iterable[str]) -> InputError:

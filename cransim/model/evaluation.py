@@ -1,4 +1,4 @@
-"""The referee: rates and constraints in plain NumPy, sharing no code with the kernels."""
+"""An allocation's rates and constraints in plain NumPy, sharing no code with the kernels."""
 
 import math
 from collections.abc import Iterator
@@ -9,7 +9,8 @@ import numpy as np
 from cransim.model.allocation import Allocation
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError, require_type
-from cransim.model.system import Limits, System, in_mbps, spell_out
+from cransim.model.limits import Limits, in_mbps, limits_of
+from cransim.model.system import System
 
 BUDGET_TOLERANCE = 1e-9
 """How far, relatively, a budget may be exceeded by rounding."""
@@ -40,7 +41,7 @@ class Report(Totals):
     """An allocation's score. The rates of an infeasible allocation cannot be reached."""
 
     throughput: float  # weighted, bit/symbol
-    throughput_mbps: float
+    throughput_mbps: float  # weighted
     ul_rate: np.ndarray  # (K,) unweighted, bit/symbol
     dl_rate: np.ndarray  # (K,)
     violations: tuple[str, ...]  # one sentence for each broken constraint
@@ -53,7 +54,32 @@ class Report(Totals):
 
 
 def evaluate(channels: Channels, system: System, allocation: Allocation) -> Report:
-    """Recompute the rates of `allocation` and check every constraint of docs/model.md."""
+    """Score any allocation, and check it against every constraint.
+
+    The constraints are the users' and RRHs' power budgets, the fronthaul limits and the duplex
+    mode. A budget may be exceeded by one part in 10⁹. No code is shared with the solver.
+
+    Parameters
+    ----------
+    channels : Channels
+    system : System
+    allocation : Allocation
+        For the channels' M and N.
+
+    Returns
+    -------
+    Report
+        It has `feasible`; `violations`, a sentence for each broken constraint; and, as in a
+        `Solution`, `throughput`, `throughput_mbps`, `sum_rate_mbps`, `power_w`, `ul_rate` and
+        `dl_rate`. The rates of an infeasible allocation cannot be reached.
+
+    Examples
+    --------
+    >>> channels = cransim.draw_channels(1, 1, 1)
+    >>> downlink = cransim.Allocation([0], [False], [[True]], [0], [[2.0]])
+    >>> cransim.evaluate(channels, cransim.System(), downlink).violations
+    ('power of RRH 0 is 2 W, over its 1',)
+    """
     require_type("channels", channels, Channels)
     require_type("system", system, System)
     require_type("allocation", allocation, Allocation)
@@ -63,7 +89,7 @@ def evaluate(channels: Channels, system: System, allocation: Allocation) -> Repo
             f"the allocation is for (M, N) = {allocation.rrhs.shape}, "
             f"but the channels have {channels.shape[1:]}."
         )
-    limits = spell_out(system, channels.shape)
+    limits = limits_of(system, channels.shape)
     served = (allocation.user >= 0) & (allocation.user < n_users)
     user = allocation.user * served
     up, down = served & allocation.uplink, served & ~allocation.uplink

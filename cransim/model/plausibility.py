@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.model.channels import Channels
-from cransim.model.system import System, noise_power_w
+from cransim.model.limits import noise_power_w
+from cransim.model.system import System
 
 # With the default powers and noise, a link of 1 m has an SNR of 96 dB and one of 1 km has 6 dB.
 _LEAST_BEST_SNR_DB, _MOST_BEST_SNR_DB, _MOST_MEDIAN_SNR_DB = 0, 115, 85

@@ -1,131 +1,91 @@
-"""The radio system: budgets, weights, noise and duplex mode."""
+"""The radio system: budgets, weights, noise and duplex mode.
+
+Each field is the one definition of its parameter.
+"""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from functools import lru_cache
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, Any
 
-import numpy as np
-
-from cransim.model.errors import InputError
-from cransim.model.parameters import PARAMETERS, checked, in_group
+from cransim.model.declaration import about, checked, declared_in
+from cransim.model.keywords import with_keywords
 
 PerNode = float | Sequence[float]
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, kw_only=True)
 class System:
-    """Everything about a problem but its channels. Immutable, validated, keywords only.
+    """Everything about a problem but its channels.
 
-    The fronthaul limits, the powers and the weights take one number, or one per user or RRH.
-    docs/model.md lists the units, defaults and ranges. `dataclasses.replace` gives a changed copy.
+    It is immutable and takes keywords only; `dataclasses.replace` gives a changed copy. Each
+    parameter is also an attribute, and one given per user or RRH is kept as a tuple.
+
+    Parameters
+    ----------
+    {keywords}
+
+    Raises
+    ------
+    InputError
+        If a name is unknown or a value is out of range.
+
+    Examples
+    --------
+    >>> system = cransim.System(fronthaul_limit=[16, 32, 32, 48], ul_weight=1.2)
+    >>> system.fronthaul_limit, system.user_power_dbm
+    ((16, 32, 32, 48), 23.0)
     """
 
-    fronthaul_limit: int | Sequence[int] | None
-    fronthaul_mbps: PerNode | None
-    user_power_dbm: PerNode
-    rrh_power_dbm: PerNode
-    ul_weight: PerNode
-    dl_weight: PerNode
-    quantizer_bits: int
-    bandwidth_hz: float
-    noise_dbm_per_hz: float
-    noise_figure_db: float
-    duplex: str
-    ul_band_subcarriers: int | None
-    guard_subcarriers: int
-
-    def __init__(self, **parameters: Any) -> None:
-        for name, value in checked(in_group("system"), parameters).items():
-            object.__setattr__(self, name, value)
-
-
-class Limits(NamedTuple):
-    """A `System` spelt out for one network size, in linear units, as read-only arrays."""
-
-    fronthaul_limit: np.ndarray  # (M,) subcarriers
-    fronthaul_bits: np.ndarray | None  # (M,) bit/symbol
-    user_power_w: np.ndarray  # (K,)
-    rrh_power_w: np.ndarray  # (M,)
-    ul_weight: np.ndarray  # (K,)
-    dl_weight: np.ndarray  # (K,)
-    noise_w: float  # on one subcarrier
-    may_uplink: np.ndarray  # (N,) bool
-    may_downlink: np.ndarray  # (N,) bool
-
-
-@lru_cache(maxsize=256)
-def spell_out(system: System, shape: tuple[int, int, int]) -> Limits:
-    """The limits of `system` on a network of `shape` (K, M, N); an error if it does not fit."""
-    n_users, n_rrhs, n_subcarriers = shape
-    values = asdict(system)
-    metered = system.fronthaul_mbps is not None
-    if system.fronthaul_limit is None:
-        free = n_rrhs == 1 or metered
-        values["fronthaul_limit"] = n_subcarriers if free else (n_subcarriers + 1) // 2
-
-    def per_node(name: str) -> np.ndarray:
-        parameter, value = PARAMETERS[name], values[name]
-        count = n_users if parameter.per == "user" else n_rrhs
-        if isinstance(value, tuple) and len(value) != count:
-            raise InputError(
-                f"{parameter.title} has {len(value)} values, but must have one, "
-                f"or one per {parameter.per} ({count})."
-            )
-        return np.full(count, value, dtype=parameter.kind)
-
-    limits = Limits(
-        per_node("fronthaul_limit"),
-        per_node("fronthaul_mbps") * 1e6 * n_subcarriers / system.bandwidth_hz if metered else None,
-        _watts(per_node("user_power_dbm")),
-        _watts(per_node("rrh_power_dbm")),
-        per_node("ul_weight"),
-        per_node("dl_weight"),
-        noise_power_w(system, n_subcarriers),
-        *_bands(system, n_subcarriers),
-    )
-    for field in limits:
-        if isinstance(field, np.ndarray):
-            field.flags.writeable = False
-    return limits
+    # fmt: off
+    fronthaul_limit: Annotated[int | Sequence[int] | None, about(
+        "Fronthaul limit", "subcarriers per RRH", symbol="C", kind=int, high=10**9, per="RRH",
+        help="The most subcarriers that an RRH may serve.",
+        note="N/2 rounded up; N when M = 1 or fronthaul_mbps is set")] = None
+    fronthaul_mbps: Annotated[PerNode | None, about(
+        "Fronthaul rate", "Mbit/s", high=1e12, per="RRH",
+        help="It carries an uplink's quantized samples and a downlink's data.",
+        note="no limit")] = None
+    user_power_dbm: Annotated[PerNode, about(
+        "User power", "dBm", symbol="P_u", low=-100, high=100, per="user",
+        help="The budget over all subcarriers.")] = 23.0
+    rrh_power_dbm: Annotated[PerNode, about(
+        "RRH power", "dBm", symbol="P_r", low=-100, high=100, per="RRH",
+        help="The budget over all subcarriers.")] = 30.0
+    ul_weight: Annotated[PerNode, about(
+        "Uplink weight", symbol="w_k", high=1e9, per="user",
+        help="It multiplies the uplink rate in the throughput.")] = 1.0
+    dl_weight: Annotated[PerNode, about(
+        "Downlink weight", symbol="w_dl", high=1e9, per="user",
+        help="It multiplies the downlink rate in the throughput.")] = 1.0
+    quantizer_bits: Annotated[int, about(
+        "Quantizer resolution", "bits", symbol="beta", kind=int, low=1, high=32,
+        help="For each of an uplink sample's I and Q.")] = 10
+    bandwidth_hz: Annotated[float, about(
+        "Bandwidth", "Hz", symbol="B", low=1, high=1e12,
+        help="Of all N subcarriers together.")] = 10e6
+    noise_dbm_per_hz: Annotated[float, about(
+        "Noise density", "dBm/Hz", symbol="N0", low=-300, high=100)] = -174.0
+    noise_figure_db: Annotated[float, about(
+        "Receiver noise figure", "dB", high=100)] = 0.0
+    duplex: Annotated[str, about(
+        "Duplex mode", kind=str, choices=("flexible", "tdd", "fdd"),
+        help="Each subcarrier chooses its direction, all take the better one, or two fixed bands "
+             "have one each.")] = "flexible"
+    ul_band_subcarriers: Annotated[int | None, about(
+        "Uplink band of fixed FDD", "subcarriers", symbol="N_ul", kind=int, high=16384,
+        note="half of N - N_guard, rounded down")] = None
+    guard_subcarriers: Annotated[int, about(
+        "Guard band of fixed FDD", "subcarriers", symbol="N_guard", kind=int, high=16384)] = 0
+    # fmt: on
 
 
-NOISE_SYMBOLS = ("N0", "noise_figure_db", "B", "N")
-"""All that `noise_power_w` depends on."""
+SYSTEM_PARAMETERS = declared_in(System, "system")
 
 
-def noise_power_w(system: System, n_subcarriers: int) -> float:
-    """The noise on one subcarrier, N0·B/N, raised by the noise figure."""
-    density_dbm = system.noise_dbm_per_hz + system.noise_figure_db
-    return 10 ** (density_dbm / 10 - 3) * system.bandwidth_hz / n_subcarriers
+def __init__(self: System, **parameters: Any) -> None:
+    vars(self).update(checked(SYSTEM_PARAMETERS, parameters))
 
 
-def weighted_note(system: System) -> str:
-    """What to print after a throughput, if the weights make it differ from the sum rate."""
-    return "" if np.all(np.r_[system.ul_weight, system.dl_weight] == 1) else ", weighted"
-
-
-def in_mbps(rate: Any, bandwidth_hz: Any, n_subcarriers: Any) -> Any:
-    """A rate in bit/symbol as Mbit/s. Each argument is a number or an array."""
-    return rate * bandwidth_hz / n_subcarriers / 1e6
-
-
-def _watts(dbm: np.ndarray) -> np.ndarray:
-    # Python's power, because NumPy's last digit depends on the processor's vector unit.
-    return np.array([10 ** (value / 10 - 3) for value in dbm.tolist()])
-
-
-def _bands(system: System, n_subcarriers: int) -> tuple[np.ndarray, np.ndarray]:
-    """Where each direction is allowed. Fixed FDD is the uplink band, the guard, the downlink."""
-    if system.duplex != "fdd":
-        return np.ones(n_subcarriers, bool), np.ones(n_subcarriers, bool)
-    guard, ul_band = system.guard_subcarriers, system.ul_band_subcarriers
-    if ul_band is None:
-        ul_band = max(n_subcarriers - guard, 0) // 2
-    if ul_band + guard > n_subcarriers:
-        raise InputError(
-            f"ul_band_subcarriers (N_ul) + guard_subcarriers (N_guard) is {ul_band} + {guard}, "
-            f"but must be at most N = {n_subcarriers}."
-        )
-    index = np.arange(n_subcarriers)
-    return index < ul_band, index >= ul_band + guard
+# Editors read the dataclass's own keywords. At run time a wrong one gets an InputError instead.
+System.__init__ = __init__  # type: ignore[method-assign]
+with_keywords(SYSTEM_PARAMETERS)(System)

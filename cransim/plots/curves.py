@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from cransim.campaign.statistics import lacks_value, name_and_units, summarize
-from cransim.campaign.variables import BIT_PER_SYMBOL, FAILED, INFEASIBLE, MISSING, NO_RESULT
 from cransim.model.errors import InputError, unknown_name
+from cransim.model.limits import in_mbps
+from cransim.model.outputs import BIT_PER_SYMBOL
 from cransim.model.parameters import PARAMETERS
-from cransim.model.system import in_mbps
 from cransim.plots.labels import curve_name
 from cransim.plots.style import BOUND, MOST_VALUES, duplex_look, plain, scheme_looks, value_looks
+from cransim.sweeps.statistics import lacks_value, name_and_units, summarize
+from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT
 
 _BASELINES = ("exhaustive", "optimal", "heuristic")
 

@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cransim.campaign.variables import BIT_PER_SYMBOL, NO_RESULT
 from cransim.model.errors import InputError
+from cransim.model.outputs import BIT_PER_SYMBOL
 from cransim.plots import labels
 from cransim.plots.curves import (
     axes_of,
@@ -22,7 +22,8 @@ from cransim.plots.curves import (
 )
 from cransim.plots.frame import framed
 from cransim.plots.style import PAGE_INCHES, paper_style, partial_look, value_looks
-from cransim.solver.fairness import Schedule, fifth_percentile, jain_index
+from cransim.scheduling.result import Schedule, fifth_percentile, jain_index
+from cransim.sweeps.variables import NO_RESULT
 
 _DIRECTIONS = {"Uplink": "user_ul_rate", "Downlink": "user_dl_rate"}
 _MOST_ROWS = 8

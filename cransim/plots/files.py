@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cransim.io.outputs import check_output
-from cransim.io.saving import check_target, written_aside
+from cransim.io.saving import atomic_write
+from cransim.io.targets import check_output, check_writable
 from cransim.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ def check_figure_target(path: Path) -> None:
     if path.suffix[1:].lower() not in _METADATA:
         endings = ", ".join(f".{name}" for name in _METADATA)
         raise InputError(f"cannot draw to {path}: the name must end in one of {endings}.")
-    check_target(path)
+    check_writable(path)
     check_output(path, f"{path.suffix[1:].upper()} figure")
 
 
@@ -31,5 +31,5 @@ def save_figure(figure: "Figure", path: Path) -> None:
 
     check_figure_target(path)
     kind = path.suffix[1:].lower()
-    with paper_style(), written_aside(path) as scratch:
+    with paper_style(), atomic_write(path) as scratch:
         figure.savefig(scratch, format=kind, metadata=_METADATA[kind])

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cransim.campaign.parameters import SWEEPABLE
-from cransim.campaign.statistics import lacks_value, name_and_units
-from cransim.campaign.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT
 from cransim.model.parameters import in_group
 from cransim.plots.style import plain, symbol
+from cransim.sweeps.spec.parameters import SWEEPABLE
+from cransim.sweeps.statistics import lacks_value, name_and_units
+from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT
 
 _ALWAYS_SHOWN = (*(parameter.symbol for parameter in in_group("size")), "C", "policy", "slots")
 _MOST_LISTED = 6

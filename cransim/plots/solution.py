@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from cransim.model.allocation import Allocation
 from cransim.model.channels import Channels
-from cransim.model.system import weighted_note
+from cransim.model.limits import weighted_note
 from cransim.plots.style import PAGE_INCHES, paper_style
 from cransim.solver.solution import Solution
 

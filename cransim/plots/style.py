@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib.style
 
 from cransim.model.parameters import PARAMETERS
-from cransim.solver.slot_parameters import POLICY
+from cransim.scheduling.parameters import POLICY
 
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
 BOUND = "dual bound"

@@ -1,1 +1,1 @@
-"""Schemes, the dual drivers and the `Solution`."""
+"""From channels, a system and a scheme, through the kernels, to a checked `Solution`."""

@@ -1,20 +1,23 @@
 """`solve`: from channels and a system to a checked `Solution`."""
 
+from cransim.channel_models.draw import draw_channels
 from cransim.model.channels import Channels
-from cransim.model.draw import draw_channels
 from cransim.model.errors import require_type
 from cransim.model.evaluation import evaluate
+from cransim.model.keywords import with_keywords
 from cransim.model.parameters import METHOD, TOLERANCE, WORK_LIMIT
 from cransim.model.system import System
-from cransim.solver.certificate import certify, combined, solve_parts
-from cransim.solver.drivers import Goal
+from cransim.solver.certificate import certify
+from cransim.solver.duplex import combined, solve_parts
 from cransim.solver.instance import build_problem
+from cransim.solver.methods import Goal
 from cransim.solver.request import check_request
 from cransim.solver.solution import Solution
 
 _DEFAULT_SYSTEM = System()
 
 
+@with_keywords((METHOD, TOLERANCE, WORK_LIMIT))
 def solve(
     channels: Channels,
     system: System | None = None,
@@ -24,23 +27,47 @@ def solve(
     tolerance: float | None = None,
     work_limit: int | None = None,
 ) -> Solution:
-    """Choose each subcarrier's direction, user, RRHs and powers for the most weighted throughput
-    within the power and fronthaul limits, and bound what any other choice could reach.
+    """Find the allocation with the most weighted throughput, and bound what any other could reach.
 
-    `tolerance` is the relative gap that is good enough, and `work_limit` caps `iterations`.
-    Whatever they are, the allocation is feasible and the bound holds. docs/schemes.md compares
-    the schemes and methods.
+    For each subcarrier it chooses the direction, the user, the RRHs and the powers, within the
+    power and fronthaul limits. The first solve on a machine compiles for under a minute.
+
+    Parameters
+    ----------
+    channels : Channels
+    system : System, optional
+        The budgets, weights, noise and duplex mode. By default ``System()``.
+    scheme : str, default 'optimal'
+        - 'optimal': the best RRH set at every price (the paper's Algorithm 1).
+        - 'heuristic': greedy RRH selection (Algorithm 2).
+        - 'exhaustive': the global optimum by branch and bound, for small networks.
+        - 'epa': equal powers. 'asa': ⌊N/K⌋ fixed subcarriers for each user. 'nrs': each user's
+          nearest RRH alone. Their bounds cover only allocations under the same restriction.
+        - 'epa-heuristic', 'asa-heuristic': those two with greedy selection.
+    {keywords}
+
+    Returns
+    -------
+    Solution
+        Its allocation is feasible and its bound holds, whatever the tolerance and the work limit.
+
+    Examples
+    --------
+    >>> channels = cransim.draw_channels(n_users=8, n_rrhs=4, n_subcarriers=64)
+    >>> solution = cransim.solve(channels, cransim.System(fronthaul_limit=32))
+    >>> round(solution.sum_rate_mbps), solution.gap < 0.001
+    (189, True)
     """
     require_type("channels", channels, Channels)
     system = _DEFAULT_SYSTEM if system is None else system
     rules = check_request(channels.shape, system, scheme, method)
     goal = Goal(rules.greedy, TOLERANCE.check(tolerance), WORK_LIMIT.check(work_limit))
     problem, units = build_problem(channels, system, rules)
-    outcome = combined(solve_parts(problem, rules, method, goal, system.duplex == "tdd"))
+    result = combined(solve_parts(problem, rules, method, goal, system.duplex == "tdd"))
 
-    allocation = units.allocation(outcome.plan)
+    allocation = units.allocation(result.allocation)
     report = evaluate(channels, system, allocation)
-    bound, status = certify(outcome, units, report, report.throughput)
+    bound, status = certify(result, units, report, report.throughput)
     return Solution(
         throughput=report.throughput,
         throughput_mbps=report.throughput_mbps,
@@ -48,8 +75,8 @@ def solve(
         ul_rate=report.ul_rate,
         dl_rate=report.dl_rate,
         status=status,
-        iterations=outcome.iterations,
-        prices=units.prices(outcome.prices),
+        iterations=result.iterations,
+        prices=units.prices(result.prices),
         allocation=allocation,
         scheme=scheme,
         method=method,
@@ -57,6 +84,9 @@ def solve(
     )
 
 
-def warm_up(method: str, metered: bool) -> None:
-    """Compile the kernels, or load them from the cache. `fronthaul_mbps` has its own."""
-    solve(draw_channels(1, 1, 1), System(fronthaul_mbps=1 if metered else None), method=method)
+def warm_up(method: str, rate_limited: bool) -> None:
+    """Compile the kernels, or load them from the cache.
+
+    Systems with `fronthaul_mbps` use a second compiled version, which `rate_limited` selects.
+    """
+    solve(draw_channels(1, 1, 1), System(fronthaul_mbps=1 if rate_limited else None), method=method)

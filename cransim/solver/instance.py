@@ -1,4 +1,8 @@
-"""Between the user's units and the kernels': a scheme becomes zeros and scales in a `Problem`."""
+"""Converting between the user's units and the kernels'.
+
+A scheme's restrictions are built into the `Problem`: a link or RRH that it rules out gets a zero in
+`allowed` or `snr`, and its fixed powers scale `snr`.
+"""
 
 import math
 from functools import lru_cache
@@ -6,50 +10,54 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.layout import DOWN, METER_NATS, UP, Plan, Problem, row_length
+from cransim.channel_models.draw import distances_m
+from cransim.kernels.problem import DOWN, LOAD_UNIT_NATS, UP, Problem, ScaledAllocation, row_length
 from cransim.model.allocation import Allocation
 from cransim.model.channels import Channels
-from cransim.model.draw import distances_m
 from cransim.model.errors import InputError
-from cransim.model.system import Limits, System, spell_out
+from cransim.model.limits import Limits, limits_of
+from cransim.model.system import System
 from cransim.solver.schemes import Scheme
 from cransim.solver.solution import Prices
 
 _MAX_SNR = 1e40
-_METER_PER_BIT = math.log(2) / METER_NATS
-_SLACK = 1 + 1e-12  # keeps rounding from costing an uplink that fits exactly
+_LOAD_PER_BIT = math.log(2) / LOAD_UNIT_NATS
+_SLACK = 1 + 1e-12  # so that an uplink that fits the rate limit exactly is not lost to rounding
 
 
 class Units(NamedTuple):
-    """What 1 stands for in the kernels."""
+    """The size of the kernels' units in the user's."""
 
     user_power_w: np.ndarray  # (K,)
     rrh_power_w: np.ndarray  # (M, 1)
     throughput: float  # bit/symbol
 
-    def allocation(self, plan: Plan) -> Allocation:
+    def allocation(self, scaled: ScaledAllocation) -> Allocation:
         return Allocation(
-            plan.user,
-            plan.uplink,
-            plan.rrhs,
-            plan.ul_power * self.user_power_w[plan.user],
-            plan.dl_power * self.rrh_power_w,
+            scaled.user,
+            scaled.uplink,
+            scaled.rrhs,
+            scaled.ul_power * self.user_power_w[scaled.user],
+            scaled.dl_power * self.rrh_power_w,
         )
 
     def prices(self, prices: np.ndarray) -> Prices:
         n_users, n_rrhs = self.user_power_w.size, self.rrh_power_w.size
         row = row_length(n_rrhs)
         prices = prices * self.throughput
-        metered = prices.size > 2 * row + n_users
+        rate_limited = prices.size > 2 * row + n_users
         return Prices(
             prices[-n_users:] / self.user_power_w,
             prices[:n_rrhs] / self.rrh_power_w[:, 0],
             prices[row : row + n_rrhs],
-            prices[2 * row : 2 * row + n_rrhs] * _METER_PER_BIT if metered else np.zeros(n_rrhs),
+            prices[2 * row : 2 * row + n_rrhs] * _LOAD_PER_BIT
+            if rate_limited
+            else np.zeros(n_rrhs),
         )
 
 
 def build_problem(channels: Channels, system: System, rules: Scheme) -> tuple[Problem, Units]:
+    """Problem (10) under the scheme `rules`, and the units that it is in."""
     template, scale, units = _template(system, channels.shape, rules)
     snr = np.empty((2, *channels.shape))
     with np.errstate(over="ignore"):
@@ -75,13 +83,13 @@ def one_direction(problem: Problem, direction: int) -> Problem:
 
 def link_weights(system: System, shape: tuple[int, int, int]) -> np.ndarray:
     """The system's weights by direction and user."""
-    limits, weight = spell_out(system, shape), np.empty((2, shape[0]))
+    limits, weight = limits_of(system, shape), np.empty((2, shape[0]))
     weight[DOWN], weight[UP] = limits.dl_weight, limits.ul_weight
     return weight
 
 
 def weighted(problem: Problem, units: Units, weight: np.ndarray) -> tuple[Problem, Units]:
-    """Under these weights, scaled so that the largest is 1. A weight of 0 bars its link."""
+    """The problem with these weights, scaled so that the largest is 1. A 0 rules out its link."""
     top = float(weight.max()) or 1.0
     allowed = problem.allowed & (weight > 0)[..., None]
     return (
@@ -101,7 +109,7 @@ def _template(
 ) -> tuple[Problem, np.ndarray, Units]:
     """All that does not depend on the channels, and the factors from gain to SNR (2, K, M, 1)."""
     n_users, n_rrhs, n_subcarriers = shape
-    limits = spell_out(system, shape)
+    limits = limits_of(system, shape)
     capacity = np.minimum(limits.fronthaul_limit, n_subcarriers).astype(float)
     user_power, rrh_power = limits.user_power_w, limits.rrh_power_w
     if rules.equal_power:
@@ -112,26 +120,26 @@ def _template(
     scale[DOWN] = rrh_power / limits.noise_w
     scale[UP] = user_power[:, None] / (limits.noise_w * (1 + eta))
     scale *= capacity > 0
-    meter, ul_load = np.empty(0), 2 * system.quantizer_bits * _METER_PER_BIT
+    rate_limit, ul_load = np.empty(0), 2 * system.quantizer_bits * _LOAD_PER_BIT
     if limits.fronthaul_bits is not None:
-        meter = limits.fronthaul_bits * _METER_PER_BIT * _SLACK
-        scale[DOWN] *= meter > 0
+        rate_limit = limits.fronthaul_bits * _LOAD_PER_BIT * _SLACK
+        scale[DOWN] *= rate_limit > 0
         scale[UP] *= fits_uplink(limits.fronthaul_bits, system)
 
     allowed = np.empty((2, n_users, n_subcarriers), bool)
     allowed[DOWN], allowed[UP] = limits.may_downlink, limits.may_uplink
     if rules.equal_shares:
-        allowed &= _owners(limits) == np.arange(n_users)[:, None]
+        allowed &= _asa_users(limits) == np.arange(n_users)[:, None]
 
     template = Problem(
         snr=np.empty(0),
-        peak=np.empty(0),
+        peak_snr=np.empty(0),
         allowed=allowed,
         weight=np.empty(0),
         capacity=capacity,
-        load=np.ones((n_subcarriers, n_rrhs)),
-        meter=meter,
-        metered=(True,) if meter.size else (),
+        capacity_use=np.ones((n_subcarriers, n_rrhs)),
+        rate_limit=rate_limit,
+        rate_limited=(True,) if rate_limit.size else (),
         ul_load=ul_load,
         channel_per_snr=rrh_power ** (-0.5 if rules.equal_power else -1),
         eta=eta,
@@ -142,14 +150,14 @@ def _template(
     return template, scale[..., None], units
 
 
-def _owners(limits: Limits) -> np.ndarray:
-    """ASA's user on each subcarrier, or -1. Dealing them in turn shares out both FDD bands."""
+def _asa_users(limits: Limits) -> np.ndarray:
+    """ASA's user on each subcarrier, or -1. Round robin shares out both FDD bands."""
     n_users = limits.ul_weight.size
     usable = np.flatnonzero(limits.may_uplink | limits.may_downlink)
-    dealt = usable.size // n_users * n_users
-    owners = np.full(limits.may_uplink.size, -1)
-    owners[usable[:dealt]] = np.arange(dealt) % n_users
-    return owners
+    assigned = usable.size // n_users * n_users
+    users = np.full(limits.may_uplink.size, -1)
+    users[usable[:assigned]] = np.arange(assigned) % n_users
+    return users
 
 
 def _nearest_rrh(channels: Channels) -> np.ndarray:

@@ -1,11 +1,12 @@
-"""What `solve` refuses, found without solving."""
+"""The checks that `solve` makes of its arguments before it solves anything."""
 
 from cransim.model.errors import InputError, require_type
+from cransim.model.limits import limits_of
 from cransim.model.parameters import METHOD
-from cransim.model.system import System, spell_out
+from cransim.model.system import System
 from cransim.solver.schemes import SCHEMES, Scheme, find_scheme
 
-_ELLIPSOID_WORK = 2e10  # RRH sets valued: some ten minutes
+_ELLIPSOID_WORK = 2e10  # the most RRH sets to value, which takes about ten minutes
 
 
 def check_request(
@@ -15,9 +16,9 @@ def check_request(
     require_type("system", system, System)
     rules = find_scheme(scheme)
     n_users, _, n_subcarriers = shape
-    limits = spell_out(system, shape)
+    limits = limits_of(system, shape)
     if system.fronthaul_mbps is not None:
-        _check_metered(scheme, METHOD.check(method))
+        _check_rate_limit(scheme, METHOD.check(method))
     if rules.equal_shares:
         usable = int((limits.may_uplink | limits.may_downlink).sum())
         if n_users > usable:
@@ -31,11 +32,13 @@ def check_request(
     return rules
 
 
-def _check_metered(scheme: str, method: str) -> None:
-    able = [name for name, rules in SCHEMES.items() if not (rules.equal_power or rules.exhaustive)]
-    if scheme not in able:
+def _check_rate_limit(scheme: str, method: str) -> None:
+    supported = [
+        name for name, rules in SCHEMES.items() if not (rules.equal_power or rules.exhaustive)
+    ]
+    if scheme not in supported:
         raise InputError(
-            f"scheme {scheme!r} cannot take fronthaul_mbps. Use one of {', '.join(able)}."
+            f"scheme {scheme!r} cannot take fronthaul_mbps. Use one of {', '.join(supported)}."
         )
     if method == "ellipsoid":
         raise InputError("method 'ellipsoid' cannot take fronthaul_mbps. Use 'newton'.")

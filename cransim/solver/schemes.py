@@ -1,4 +1,4 @@
-"""The schemes, each a set of restrictions on one engine."""
+"""The schemes. Each is a set of restrictions on the same solver."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,9 @@ from cransim.model.errors import unknown_name
 
 class Scheme(NamedTuple):
     greedy: bool = False  # Algorithm 2 selects the RRHs
-    equal_power: bool = False  # EPA
-    equal_shares: bool = False  # ASA
-    nearest_rrh: bool = False  # NRS
+    equal_power: bool = False  # EPA, equal power allocation
+    equal_shares: bool = False  # ASA, average subcarrier assignment
+    nearest_rrh: bool = False  # NRS, nearest RRH selection
     exhaustive: bool = False  # branch and bound closes the gap
 
 

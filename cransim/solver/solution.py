@@ -1,13 +1,13 @@
 """What `solve` returns."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cransim._version import __version__
 from cransim.model.allocation import Allocation
 from cransim.model.evaluation import Totals
+from cransim.model.outputs import ALWAYS, BIT_PER_SYMBOL, Output, outputs_dataset
 from cransim.model.system import System
 
 if TYPE_CHECKING:
@@ -21,6 +21,37 @@ STATUSES = {
     "work_limit": "stopped at the work limit; the allocation is feasible and the bound holds",
 }
 
+_RATE, _USER, _RRH, _SUBCARRIER = BIT_PER_SYMBOL, ("user",), ("rrh",), ("subcarrier",)
+
+# fmt: off
+SOLUTION_OUTPUTS = (
+    Output("throughput", _RATE, "Weighted throughput", in_sweeps=ALWAYS),
+    Output("throughput_mbps", "Mbit/s", "Weighted throughput"),
+    Output("upper_bound", _RATE, "Proven upper bound", in_sweeps=ALWAYS),
+    Output("gap", "1", "Gap to the upper bound", in_sweeps=ALWAYS),
+    Output("sum_rate_mbps", "Mbit/s", "Sum rate", in_sweeps=ALWAYS),
+    Output("power_w", "W", "Power consumed", in_sweeps=ALWAYS),
+    Output("status", "1", "How the solve ended"),
+    Output("iterations", "1", "Work done"),
+    Output("ul_rate", _RATE, "User's uplink rate", _USER, "user_rates"),
+    Output("dl_rate", _RATE, "User's downlink rate", _USER, "user_rates"),
+    Output("user_power_price", f"{_RATE}/W", "λ", _USER, attribute="prices.user_power"),
+    Output("rrh_power_price", f"{_RATE}/W", "μ", _RRH, attribute="prices.rrh_power"),
+    Output("fronthaul_price", f"{_RATE}/subcarrier", "ν", _RRH, attribute="prices.fronthaul"),
+    Output("fronthaul_rate_price", "1", "ξ", _RRH, attribute="prices.fronthaul_rate"),
+    Output("assigned_user", "1", "User served, -1 when idle", _SUBCARRIER, "allocations", "f4",
+           attribute="allocation.user"),
+    Output("uplink", "1", "The subcarrier carries an uplink", _SUBCARRIER, "allocations", "f4",
+           attribute="allocation.uplink"),
+    Output("rrhs", "1", "The RRH serves the subcarrier", _RRH + _SUBCARRIER, "allocations", "f4",
+           attribute="allocation.rrhs"),
+    Output("ul_power_w", "W", "User's transmit power", _SUBCARRIER, "allocations",
+           attribute="allocation.ul_power_w"),
+    Output("dl_power_w", "W", "RRH's transmit power", _RRH + _SUBCARRIER, "allocations",
+           attribute="allocation.dl_power_w"),
+)
+# fmt: on
+
 
 class Prices(NamedTuple):
     """The Lagrange multipliers behind the bound, in throughput per unit of each budget."""
@@ -33,17 +64,52 @@ class Prices(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Totals):
-    """A feasible allocation and the proof of how close to optimal it is.
+    """A feasible allocation and the proof of how close to optimal it is. `solve` returns it.
 
-    Rates are in bit/symbol: bit/s/Hz summed over the subcarriers.
+    A rate in bit/symbol is bit/s/Hz summed over the subcarriers; times B/N it is in bit/s.
+
+    Attributes
+    ----------
+    throughput, throughput_mbps : float
+        The weighted sum of rates that `allocation` reaches, in bit/symbol and in Mbit/s.
+    upper_bound : float
+        In bit/symbol. No allocation under this scheme's restrictions has a higher throughput.
+    gap : float
+        1 - throughput / upper_bound.
+    sum_rate_mbps : float
+        What the network carries, in Mbit/s: both directions, unweighted.
+    power_w : float
+        The sum of all transmit powers, in watts.
+    ul_rate, dl_rate : array, shape (K,)
+        Each user's rate in bit/symbol, unweighted.
+    status : {'optimal', 'converged', 'work_limit'}
+        The gap is at most 1e-6; the solver finished with a wider gap; or it was cut short. The
+        allocation and the bound are valid in all three.
+    iterations : int
+        The work done, in the unit of `work_limit`.
+    prices : named tuple of arrays
+        The Lagrange multipliers behind the bound, in bit/symbol for each unit of a budget:
+        `user_power` (K,) and `rrh_power` (M,) per watt, `fronthaul` (M,) per subcarrier, and
+        `fronthaul_rate` (M,) per bit/symbol.
+    allocation : Allocation
+    scheme, method : str
+    system : System
+
+    Examples
+    --------
+    >>> solution = cransim.solve(cransim.draw_channels())
+    >>> solution.throughput <= solution.upper_bound
+    True
+    >>> solution.to_xarray()["dl_power_w"].dims
+    ('rrh', 'subcarrier')
     """
 
-    throughput: float  # the weighted rate that `allocation` reaches
+    throughput: float
     throughput_mbps: float
-    upper_bound: float  # no allocation under this scheme's restrictions reaches more
-    ul_rate: np.ndarray  # (K,) unweighted
-    dl_rate: np.ndarray  # (K,)
-    status: str  # a key of STATUSES
+    upper_bound: float
+    ul_rate: np.ndarray
+    dl_rate: np.ndarray
+    status: str
     iterations: int
     prices: Prices
     allocation: Allocation
@@ -64,42 +130,4 @@ class Solution(Totals):
 
     def to_xarray(self) -> "xr.Dataset":
         """All of the solution as a labelled dataset, with the system in its attributes."""
-        import xarray as xr
-
-        chosen, prices, rate = self.allocation, self.prices, "bit/symbol"
-        user, rrh, subcarrier = ("user",), ("rrh",), ("subcarrier",)
-        grid = rrh + subcarrier
-        table = {
-            "throughput": ((), self.throughput, rate, "weighted throughput"),
-            "throughput_mbps": ((), self.throughput_mbps, "Mbit/s", "weighted throughput"),
-            "sum_rate_mbps": ((), self.sum_rate_mbps, "Mbit/s", "sum rate"),
-            "power_w": ((), self.power_w, "W", "power consumed"),
-            "upper_bound": ((), self.upper_bound, rate, "proven upper bound"),
-            "gap": ((), self.gap, "1", "1 - throughput / upper_bound"),
-            "status": ((), self.status, "1", "how the solve ended"),
-            "iterations": ((), self.iterations, "1", "work done"),
-            "ul_rate": (user, self.ul_rate, rate, "uplink rate"),
-            "dl_rate": (user, self.dl_rate, rate, "downlink rate"),
-            "user_power_price": (user, prices.user_power, f"{rate}/W", "λ"),
-            "rrh_power_price": (rrh, prices.rrh_power, f"{rate}/W", "μ"),
-            "fronthaul_price": (rrh, prices.fronthaul, f"{rate}/subcarrier", "ν"),
-            "fronthaul_rate_price": (rrh, prices.fronthaul_rate, "1", "ξ"),
-            "assigned_user": (subcarrier, chosen.user, "1", "user served, -1 when idle"),
-            "uplink": (subcarrier, chosen.uplink, "1", "the subcarrier carries an uplink"),
-            "rrhs": (grid, chosen.rrhs, "1", "the RRH serves the subcarrier"),
-            "ul_power_w": (subcarrier, chosen.ul_power_w, "W", "user's transmit power"),
-            "dl_power_w": (grid, chosen.dl_power_w, "W", "RRH's transmit power"),
-        }
-        dataset = xr.Dataset(
-            {
-                name: (dims, values, {"units": units, "long_name": long_name})
-                for name, (dims, values, units, long_name) in table.items()
-            },
-            attrs={
-                "scheme": self.scheme,
-                "method": self.method,
-                "cransim_version": __version__,
-                **{name: value for name, value in asdict(self.system).items() if value is not None},
-            },
-        )
-        return dataset.assign_coords({dim: np.arange(size) for dim, size in dataset.sizes.items()})
+        return outputs_dataset(self, SOLUTION_OUTPUTS, ("scheme", "method"))

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 
 import cransim
 from cransim.cli import main
-from cransim.io.saving import written_aside
+from cransim.io.saving import atomic_write
 from cransim.model.parameters import PARAMETERS
 
 MUNICH = Path(__file__).parents[2] / "examples" / "munich.npz"
@@ -119,7 +119,7 @@ def test_out_replaces_no_other_file(tmp_path):
 
 def test_a_failed_write_keeps_the_old_file(tmp_path):
     (tmp_path / "f").write_text("old")
-    with pytest.raises(OSError, match="full"), written_aside(tmp_path / "f") as scratch:
+    with pytest.raises(OSError, match="full"), atomic_write(tmp_path / "f") as scratch:
         scratch.write_text("half")
         raise OSError("full")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

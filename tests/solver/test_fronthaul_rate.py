@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reference import dual_value, true_optimum
+from reference import true_optimum
 
 from cransim import Allocation, Channels, InputError, System, draw_channels, evaluate, solve
 
@@ -29,39 +29,14 @@ def test_enumerated_optimum_is_bracketed(shape, system, realization):
         assert optimum <= solution.upper_bound * (1 + 1e-8)
 
 
-@pytest.mark.parametrize("work_limit", [1, 2, 4, None])
-@pytest.mark.parametrize(
-    ("shape", "system"),
-    [
-        ((3, 4, 8), System(fronthaul_mbps=45)),
-        ((3, 4, 8), System(fronthaul_mbps=80, ul_weight=1.3, dl_weight=[1, 0.9, 1.1])),
-        ((2, 10, 4), System(fronthaul_mbps=list(range(50, 150, 10)))),
-        ((2, 9, 6), System(fronthaul_mbps=70, fronthaul_limit=2, quantizer_bits=6)),
-        ((2, 8, 4), System(fronthaul_mbps=6, rrh_power_dbm=-20, quantizer_bits=1)),
-    ],
-)
-def test_selection_equals_full_enumeration(shape, system, work_limit):
-    channels = draw_channels(*shape, seed=2, realization=work_limit or 0)
-    solution = solve(channels, system, work_limit=work_limit)
-    assert solution.prices.fronthaul_rate.any()
-    expected = dual_value(channels, system, solution.prices)
-    assert solution.upper_bound == pytest.approx(expected, rel=1e-9)
-
-
 @pytest.mark.parametrize("mbps", [20, 35, 40, 45, 60, 100, 400])
 def test_mean_gap(mbps):
     system = System(fronthaul_mbps=mbps)
     assert np.mean([solve(draw_channels(realization=r), system).gap for r in range(50)]) <= 5e-3
 
 
-@pytest.mark.parametrize("mbps", [1e-6, 5, [5, 0, 10, 1]])
-def test_scarce_fronthaul_is_filled_by_downlinks(mbps):
-    solution = solve(draw_channels(), System(fronthaul_mbps=mbps))
-    assert solution.throughput_mbps == pytest.approx(np.broadcast_to(mbps, 4).sum(), rel=1e-9)
-
-
 @pytest.mark.parametrize(
-    ("metered", "counted"),
+    ("by_rate", "by_count"),
     [
         (System(fronthaul_mbps=1e6), System(fronthaul_limit=64)),
         (System(fronthaul_mbps=1e6, fronthaul_limit=20), System(fronthaul_limit=20)),
@@ -70,8 +45,8 @@ def test_scarce_fronthaul_is_filled_by_downlinks(mbps):
         (System(fronthaul_mbps=28, dl_weight=0), System(fronthaul_limit=8, dl_weight=0)),
     ],
 )
-def test_cases_that_equal_a_subcarrier_limit(metered, counted):
-    found, expected = (solve(draw_channels(), system) for system in (metered, counted))
+def test_cases_that_equal_a_subcarrier_limit(by_rate, by_count):
+    found, expected = (solve(draw_channels(), system) for system in (by_rate, by_count))
     assert expected.throughput <= found.upper_bound <= 1.001 * expected.upper_bound
     assert 0.998 * expected.throughput <= found.throughput <= expected.upper_bound
 

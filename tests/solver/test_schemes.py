@@ -22,12 +22,12 @@ def test_epa_powers_are_fixed(scheme):
 
 
 @pytest.mark.parametrize("scheme", ["asa", "asa-heuristic"])
-def test_asa_deals_out_equal_shares(scheme):
+def test_asa_assigns_equal_shares(scheme):
     user = solve(draw_channels(5, 4, 23), None, scheme).allocation.user
     assert user.tolist() == [0, 1, 2, 3, 4] * 4 + [-1] * 3
 
 
-def test_asa_deals_around_the_guard_band():
+def test_asa_skips_the_guard_band():
     system = System(duplex="fdd", guard_subcarriers=3)
     user = solve(draw_channels(2, 4, 11), system, "asa").allocation.user
     assert user.tolist() == [0, 1, 0, 1, -1, -1, -1, 0, 1, 0, 1]
@@ -51,7 +51,7 @@ def test_restriction_that_restricts_nothing(scheme, shape):
 
 
 @pytest.mark.parametrize("dbm", [-25, 0, 30])
-def test_lone_rrh_downlink_is_water_filling(dbm):
+def test_single_rrh_downlink_is_water_filling(dbm):
     channels, system = draw_channels(3, 1, 32), System(ul_weight=0, rrh_power_dbm=dbm)
     spelt = Spelt(channels, system)
     expected = water_filling(spelt.dl[:, 0].max(axis=0) * spelt.rrh_w[0])

@@ -1,1 +1,0 @@
-"""A sweep: spec, plan, run on Dask, store."""

@@ -1,0 +1,1 @@
+"""CSV files, in long form or as a matrix. `table` tells which."""

@@ -1,0 +1,183 @@
+"""The order of an array's axes, as far as its labels, its name and the known sizes show it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import permutations, product
+
+from cransim.io.inference.positions import node_count, readings
+from cransim.io.inference.roles import CUBE, Role, has_one_rrh, plain_role_of, role_of
+from cransim.io.options import spelt
+from cransim.io.variable import Variable, listed, words
+from cransim.model.errors import InputError
+
+OWN_NAMES = ("h_ul", "h_dl", "gain_ul", "gain_dl")
+"""Arrays with these names, in any case, are in the documented order, user × rrh × subcarrier."""
+
+BLANK = "AXIS"
+"""Stands in advice for an axis of unknown meaning. No axis has this name."""
+
+AXIS_NAMES = (
+    "user, rrh, subcarrier, realization, part (real and imaginary), or a number that picks one "
+    "entry, counted from 0"
+)
+
+_NO_SUBCARRIERS = {"realization", "realisation", "draw", "trial", "antenna", "time", "part"}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What is known beside the array itself."""
+
+    sizes: Mapping[str, int]  # given by the user, by role
+    positions: Sequence[Variable | None]  # the users' and the RRHs'
+    fading: bool  # N then is no axis's length
+    remark: str  # what else might settle the order
+
+
+def inferred_roles(variable: Variable, evidence: Evidence) -> Sequence[Role]:
+    """The one order that the evidence leaves; otherwise an error that shows what is known."""
+    return (
+        _by_labels(variable, evidence)
+        or _as_cube(variable, evidence)
+        or _by_sizes(variable, evidence)
+    )
+
+
+def antenna_advice(variable: Variable) -> str:
+    if sum(size > 1 for size in variable.shape) < 3:
+        return ""
+    return (
+        " Each user and RRH has one antenna in this model: for an antenna or time axis, "
+        "write the index of the entry to take."
+    )
+
+
+def _by_labels(variable: Variable, evidence: Evidence) -> Sequence[Role] | None:
+    roles = [role_of(label) for label in variable.dims]
+    if "user" not in roles:
+        return None
+    unknown = [
+        axis for axis, role in enumerate(roles) if role is None and variable.shape[axis] != 1
+    ]
+    if "rrh" not in roles:
+        one_rrh = not unknown and has_one_rrh(variable.dims)
+        return [role or 0 for role in roles] if one_rrh else None
+    if not unknown:
+        return [role or 0 for role in roles]
+    known: dict[int, Role | None] = {axis: role or 0 for axis, role in enumerate(roles)}
+    for axis in unknown:
+        known[axis] = (
+            0 if {"antenna", "antennas", "ant"} & set(words(variable.dims[axis])) else None
+        )
+    raise _uncertain(variable, known, evidence)
+
+
+def _as_cube(variable: Variable, evidence: Evidence) -> Sequence[Role] | None:
+    """The order of an array that has only user, rrh and subcarrier axes, if it is certain."""
+    if any(min(r for _, r in found) > 1 for found in map(readings, evidence.positions) if found):
+        return None  # the positions have realizations
+    counts = zip(CUBE, map(node_count, evidence.positions), strict=False)
+    sizes = {role: count for role, count in counts if count} | dict(evidence.sizes)
+    axes = [a for a, size in enumerate(variable.shape) if size != 1 or len(variable.shape) <= 3]
+    shape = [variable.shape[axis] for axis in axes]
+    fits = [
+        order
+        for order in (permutations(CUBE[: len(shape)]) if len(shape) in (2, 3) else ())
+        if all(sizes.get(role, size) == size for role, size in zip(order, shape, strict=True))
+    ]
+    order = fits[0] if len(fits) == 1 else None
+    documented = variable.leaf.lower() in OWN_NAMES and not (variable.dims or variable.cell)
+    if documented and len(variable.shape) == 3 and not order:
+        # Against the names stand sizes that fit only other orders, or a short last axis.
+        agreed = CUBE in fits and ("user" in sizes or shape[2] == max(shape))
+        return CUBE if agreed or not fits else None
+    if order and "subcarrier" in order:
+        axis = axes[order.index("subcarrier")]
+        label = words(variable.dims[axis]) if variable.dims else ()
+        otherwise = evidence.fading or _NO_SUBCARRIERS & {word.removesuffix("s") for word in label}
+        if otherwise and variable.shape[axis] > 1:
+            return None
+    return order
+
+
+def _by_sizes(variable: Variable, evidence: Evidence) -> Sequence[Role]:
+    """An axis's role is known if it is the same in every way to match the sizes to the axes."""
+    axes = [axis for axis, size in enumerate(variable.shape) if size != 1]
+    possible = list(_possible_sizes(evidence))
+    if len(axes) < 2 or any(1 in (s.get("user"), s.get("subcarrier")) for s in possible):
+        axes = list(range(len(variable.shape)))
+    labels = {axis: plain_role_of(label) for axis, label in enumerate(variable.dims)}
+    ways = [(sizes, way) for sizes in possible for way in _matches(variable, axes, labels, sizes)]
+    known: dict[int, Role | None] = {}
+    for axis in axes:
+        roles = {way.get(axis) for _, way in ways}
+        known[axis] = labels.get(axis) or (roles.pop() if len(roles) == 1 else None)
+    has_rrhs = "rrh" in known.values() or (ways and all(s.get("rrh") == 1 for s, _ in ways))
+    certain = [role for role in known.values() if role is not None]
+    if len(certain) == len(axes) and "user" in certain and has_rrhs:
+        return certain
+    for axis, hint in enumerate(variable.hints):
+        if hint and axis in known and known[axis] is None and hint not in known.values():
+            known[axis] = hint
+    named = [role for role in known.values() if role]
+    if len(set(named)) < len(named) or (len(named) == len(axes) and "user" not in named):
+        known = dict.fromkeys(axes)  # the labels are not this model's
+    raise _uncertain(variable, known, evidence)
+
+
+def _possible_sizes(evidence: Evidence) -> Iterator[dict[str, int]]:
+    """The given sizes, with those of each way to read the positions that agrees with them."""
+    given = {r: n for r, n in evidence.sizes.items() if r != "subcarrier" or not evidence.fading}
+    placed = {
+        role: found
+        for role, found in zip(CUBE, map(readings, evidence.positions), strict=False)
+        if found
+    }
+    for choice in product(*placed.values()):
+        sizes = {role: count for role, (count, _) in zip(placed, choice, strict=True)}
+        drops = {n_realizations for _, n_realizations in choice} - {1}
+        if len(drops) < 2 and all(given.get(role, n) == n for role, n in sizes.items()):
+            yield given | sizes | ({"realization": drops.pop()} if drops else {})
+
+
+def _matches(
+    variable: Variable,
+    axes: Sequence[int],
+    labels: Mapping[int, str | None],
+    sizes: Mapping[str, int],
+) -> Iterator[dict[int, str]]:
+    """Each way to give every size an axis of that length. One RRH needs none."""
+    roles = [role for role, size in sizes.items() if (role, size) != ("rrh", 1)]
+    places = [
+        [axis for axis in axes if labels.get(axis) == role]
+        or [axis for axis in axes if not labels.get(axis)]
+        for role in roles
+    ]
+    for chosen in product(*places):
+        way = dict(zip(chosen, roles, strict=True))
+        if len(way) == len(roles) and all(variable.shape[a] == sizes[r] for a, r in way.items()):
+            yield way
+
+
+def _uncertain(
+    variable: Variable, known: Mapping[int, Role | None], evidence: Evidence
+) -> InputError:
+    """People paste advice, so an axis without evidence is left blank."""
+    blanks = {axis: f"{BLANK}{axis + 1}" for axis, role in known.items() if role is None}
+    order = ",".join(blanks.get(axis) or str(role) for axis, role in known.items())
+    text = f"the meaning of the axes of {variable} is not certain."
+    if variable.columns:
+        text += f" Its columns are {listed(variable.columns)}."
+    if not known:
+        return InputError(f"{variable} has no axes.")
+    if blanks:
+        lengths = ", ".join(f"{blank} (length {variable.shape[a]})" for a, blank in blanks.items())
+        text += (
+            f" Give {spelt('axes', order)}, and in place of {lengths} write what the axis holds: "
+            f"{AXIS_NAMES}."
+        )
+        if "rrh" not in known.values():
+            text += " Without an rrh axis there is one RRH."
+    else:
+        text += f" The file points to {spelt('axes', order)}."
+    return InputError(text + antenna_advice(variable) + evidence.remark)

@@ -1,0 +1,92 @@
+"""What an output may replace: an earlier output of its own kind, and nothing else."""
+
+import mmap
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from cransim.model.errors import InputError
+
+_FIGURE_MARKS = {
+    "PNG figure": b"\x89PNG\r\n\x1a\n",
+    "PDF figure": b"%PDF-1.4\n%\xac\xdc \xab\xba\n",  # Matplotlib's, so a paper is no figure
+    "SVG figure": b"<svg",
+}
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+# fmt: off
+_OTHER_FORMATS = frozenset({
+    "csv", "tsv", "txt", "json", "jsonl", "toml", "yaml", "yml", "xml", "html", "md", "tex", "log",
+    "xls", "xlsx", "ods", "mat", "npy", "npz", "pkl", "pickle", "pt", "pth", "parquet", "feather",
+    "zarr", "db", "sqlite", "zip", "gz", "tar", "py", "ipynb", "m", "png", "jpg", "jpeg", "pdf",
+    "svg", "eps", "pgf", "journal",
+})
+# fmt: on
+
+
+class ForeignFileError(InputError):
+    """An output's name belongs to a file of another kind."""
+
+
+def is_same_file(first: Path, second: Path) -> bool:
+    """Whether both exist and are one file, under whatever links."""
+    return first.exists() and second.exists() and first.samefile(second)
+
+
+def check_writable(path: Path) -> None:
+    """Refuse, before any work is done, a name that no file can be written to."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"cannot write {path}: it is not an ordinary file.")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: the folder {path.parent} is not writable.")
+
+
+def check_output(path: Path, kind: str, inputs: Iterable[Path] = ()) -> None:
+    """Refuse to write a `kind` of file over an input, over another kind, or under a false name.
+
+    `kind` is "sweep", "solution", "schedule", or a figure such as "PNG figure".
+    """
+    if any(is_same_file(path, source) for source in inputs):
+        raise InputError(f"the output {path} is one of the inputs. Choose another output.")
+    holds_something = path.is_file() and path.stat().st_size > 0
+    if holds_something and _kind_of(path) != kind:
+        raise ForeignFileError(
+            f"{path} exists and is no saved {kind}, so it is never replaced. Choose another output."
+        )
+    is_netcdf = kind not in _FIGURE_MARKS
+    if is_netcdf and not holds_something and path.suffix[1:].lower() in _OTHER_FORMATS:
+        raise InputError(
+            f"a {kind} is saved as netCDF, but the name {path} says {path.suffix}. End it in .nc."
+        )
+
+
+def _kind_of(path: Path) -> str | None:
+    try:
+        with path.open("rb") as file:
+            start = file.read(1024)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from None
+    if start.startswith((_HDF5, b"CDF")):
+        return _netcdf_kind(path)
+    if start.lstrip(b"\xef\xbb\xbf \r\n").startswith((b"<?xml", b"<svg")):
+        start = start[start.find(b"<svg") :]
+    return next((kind for kind, mark in _FIGURE_MARKS.items() if start.startswith(mark)), None)
+
+
+def _netcdf_kind(path: Path) -> str | None:
+    from netCDF4 import Dataset
+
+    try:
+        with Dataset(path.resolve()) as dataset:
+            names = set(dataset.ncattrs())
+    except (OSError, RuntimeError, AttributeError):
+        # A file that is damaged, or locked by another program, still spells out its attributes.
+        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            spelt = ("cransim_version", "fingerprints")
+            names = {name for name in spelt if data.find(name.encode()) >= 0}
+    if {"cransim_version", "fingerprints"} <= names:
+        return "sweep"
+    if {"cransim_version", "scheme"} <= names:
+        return "schedule" if "policy" in names else "solution"
+    return None

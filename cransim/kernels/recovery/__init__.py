@@ -1,0 +1,1 @@
+"""Primal recovery: from the prices and their time shares to a feasible allocation."""

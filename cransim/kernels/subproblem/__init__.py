@@ -1,0 +1,1 @@
+"""The subproblem, Eq. (15): the best use of one subcarrier at given prices."""

@@ -1,0 +1,1 @@
+"""Compiling, caching and vector arithmetic, which the steps of the method are built on."""

@@ -1,0 +1,104 @@
+"""A `System` at one network size: its limits for each user and RRH, in linear units."""
+
+from dataclasses import asdict
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cransim.model.errors import InputError
+from cransim.model.parameters import PARAMETERS
+from cransim.model.system import System
+
+
+class Limits(NamedTuple):
+    """The limits, weights and noise. The arrays are read-only."""
+
+    fronthaul_limit: np.ndarray  # (M,) subcarriers
+    fronthaul_bits: np.ndarray | None  # (M,) bit/symbol
+    user_power_w: np.ndarray  # (K,)
+    rrh_power_w: np.ndarray  # (M,)
+    ul_weight: np.ndarray  # (K,)
+    dl_weight: np.ndarray  # (K,)
+    noise_w: float  # on one subcarrier
+    may_uplink: np.ndarray  # (N,) bool
+    may_downlink: np.ndarray  # (N,) bool
+
+
+@lru_cache(maxsize=256)
+def limits_of(system: System, shape: tuple[int, int, int]) -> Limits:
+    """The limits of `system` on a network of `shape` (K, M, N); an error if it does not fit."""
+    n_users, n_rrhs, n_subcarriers = shape
+    values = asdict(system)
+    has_rate_limit = system.fronthaul_mbps is not None
+    if system.fronthaul_limit is None:
+        free = n_rrhs == 1 or has_rate_limit
+        values["fronthaul_limit"] = n_subcarriers if free else (n_subcarriers + 1) // 2
+
+    def per_node(name: str) -> np.ndarray:
+        parameter, value = PARAMETERS[name], values[name]
+        count = n_users if parameter.per == "user" else n_rrhs
+        if isinstance(value, tuple) and len(value) != count:
+            raise InputError(
+                f"{parameter.title} has {len(value)} values, but must have one, "
+                f"or one per {parameter.per} ({count})."
+            )
+        return np.full(count, value, dtype=parameter.kind)
+
+    limits = Limits(
+        per_node("fronthaul_limit"),
+        per_node("fronthaul_mbps") * 1e6 * n_subcarriers / system.bandwidth_hz
+        if has_rate_limit
+        else None,
+        _watts(per_node("user_power_dbm")),
+        _watts(per_node("rrh_power_dbm")),
+        per_node("ul_weight"),
+        per_node("dl_weight"),
+        noise_power_w(system, n_subcarriers),
+        *_bands(system, n_subcarriers),
+    )
+    for field in limits:
+        if isinstance(field, np.ndarray):
+            field.flags.writeable = False
+    return limits
+
+
+NOISE_SYMBOLS = ("N0", "noise_figure_db", "B", "N")
+"""All that `noise_power_w` depends on."""
+
+
+def noise_power_w(system: System, n_subcarriers: int) -> float:
+    """The noise on one subcarrier, N0·B/N, raised by the noise figure."""
+    density_dbm = system.noise_dbm_per_hz + system.noise_figure_db
+    return 10 ** (density_dbm / 10 - 3) * system.bandwidth_hz / n_subcarriers
+
+
+def weighted_note(system: System) -> str:
+    """What to print after a throughput, if the weights make it differ from the sum rate."""
+    return "" if np.all(np.r_[system.ul_weight, system.dl_weight] == 1) else ", weighted"
+
+
+def in_mbps(rate: Any, bandwidth_hz: Any, n_subcarriers: Any) -> Any:
+    """A rate in bit/symbol as Mbit/s. Each argument is a number or an array."""
+    return rate * bandwidth_hz / n_subcarriers / 1e6
+
+
+def _watts(dbm: np.ndarray) -> np.ndarray:
+    # Python's power, because NumPy's last digit depends on the processor's vector unit.
+    return np.array([10 ** (value / 10 - 3) for value in dbm.tolist()])
+
+
+def _bands(system: System, n_subcarriers: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where each direction is allowed. Fixed FDD is the uplink band, the guard, the downlink."""
+    if system.duplex != "fdd":
+        return np.ones(n_subcarriers, bool), np.ones(n_subcarriers, bool)
+    guard, ul_band = system.guard_subcarriers, system.ul_band_subcarriers
+    if ul_band is None:
+        ul_band = max(n_subcarriers - guard, 0) // 2
+    if ul_band + guard > n_subcarriers:
+        raise InputError(
+            f"ul_band_subcarriers (N_ul) + guard_subcarriers (N_guard) is {ul_band} + {guard}, "
+            f"but must be at most N = {n_subcarriers}."
+        )
+    index = np.arange(n_subcarriers)
+    return index < ul_band, index >= ul_band + guard

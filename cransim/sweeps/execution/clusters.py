@@ -1,0 +1,144 @@
+"""Where a sweep runs: local processes that it starts, or a scheduler that is already running."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
+from pathlib import Path
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+
+from cransim.model.declaration import Parameter
+from cransim.model.errors import InputError
+from cransim.sweeps.execution.driver import check_workers
+
+WORKERS = Parameter("workers", "workers", "solver", "Workers", None, kind=int, low=1, high=100_000)
+
+LOOPBACK_HTTP = "127.0.0.1:0"  # Dask serves its HTTP routes even without a dashboard
+
+OWN_CLUSTER_CONFIG = {
+    "distributed.scheduler.allowed-failures": 0,  # the driver retries, in smaller batches
+    "distributed.scheduler.worker-ttl": None,  # a long solve may hold up the heartbeat
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.scheduler.active-memory-manager.start": False,
+}
+_LOCAL_CONFIG = {
+    # Dask's default makes the allocator return every large array to the system.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
+
+
+@contextmanager
+def local_cluster(workers: int | None) -> Iterator[Client]:
+    """One single-threaded process per worker, listening on loopback only."""
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(OWN_CLUSTER_CONFIG | _LOCAL_CONFIG))
+        stack.enter_context(_environment_restored())
+        stack.enter_context(_main_script_hidden())
+        with interrupts_held():
+            cluster = LocalCluster(
+                n_workers=workers or CPU_COUNT,
+                threads_per_worker=1,
+                processes=True,
+                memory_limit=0,
+                host="127.0.0.1",
+                dashboard_address=LOOPBACK_HTTP,
+                worker_dashboard_address=LOOPBACK_HTTP,
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+        yield client
+
+
+@contextmanager
+def given_client(client: Client) -> Iterator[Client]:
+    """The user's own client, which stays open."""
+    check_workers(client)
+    yield client
+
+
+@contextmanager
+def running_scheduler(address: str | None, file: str | None) -> Iterator[Client]:
+    """A connection to a scheduler, by its address or its scheduler file."""
+    try:
+        if file is not None:
+            _wait_for(Path(file))
+        client = Client(address, scheduler_file=file, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"cannot reach the Dask scheduler {address or file}: {error}") from None
+    with client, given_client(client):
+        yield client
+
+
+@contextmanager
+def interrupts_held() -> Iterator[None]:
+    """Delay Ctrl-C until the block ends. Threads and processes started in it never get one.
+
+    A terminal sends Ctrl-C to every process of the command, but the driver alone must act on it.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would unblock the signal
+    held: list[int] = []
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            # A mask alone would not delay it: an older thread, such as BLAS's, can still take it.
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if signal.getsignal(number) is signal.default_int_handler:
+                    signal.signal(number, lambda number, _: held.append(number))
+                    stack.callback(signal.signal, number, signal.default_int_handler)
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
+    if held:
+        raise KeyboardInterrupt
+
+
+def _wait_for(file: Path) -> None:
+    """Give a starting scheduler Dask's connection timeout to write its file; Dask waits forever."""
+    timeout = dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+    deadline = time.monotonic() + timeout
+    while not (file.is_file() and '"address"' in file.read_text(errors="replace")):
+        if time.monotonic() > deadline:
+            raise OSError(f"no scheduler wrote its address there within {timeout:g} s")
+        time.sleep(0.1)
+
+
+@contextmanager
+def _main_script_hidden() -> Iterator[None]:
+    """Keep new processes from running the user's script again, so that it needs no guard."""
+    main = vars(sys.modules["__main__"])
+    saved: dict[str, object] = {
+        key: main.pop(key) for key in ("__file__", "__spec__") if key in main
+    }
+    main["__spec__"] = None
+    try:
+        yield
+    finally:
+        main.update(saved)
+
+
+@contextmanager
+def _environment_restored() -> Iterator[None]:
+    """Undo the settings, such as OMP_NUM_THREADS, that Dask makes here for its workers."""
+    names = dask.config.get("distributed.nanny.pre-spawn-environ")
+    saved = {name: os.environ.get(name) for name in (*names, "PYTHONHASHSEED")}
+    try:
+        yield
+    finally:
+        for name, value in saved.items():
+            os.environ.pop(name, None)
+            if value is not None:
+                os.environ[name] = value

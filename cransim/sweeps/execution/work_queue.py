@@ -1,0 +1,125 @@
+"""Which solves to compute next, and when a point has enough realizations."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from cransim.sweeps.execution.draws import ROUND_LENGTH
+from cransim.sweeps.spec.grid import Spec
+from cransim.sweeps.statistics import mean_and_half_width
+from cransim.sweeps.storage.results import BatchResults, Results
+from cransim.sweeps.variables import FAILED, MISSING, SKIPPED
+
+_GROWTH = 1.25  # from one check of the stopping rule to the next
+
+
+class WorkQueue:
+    """The queue of solves that a request still needs. Failed solves are tried again.
+
+    The stopping rule looks only at a point's first n realizations, for a fixed series of n, so
+    where it stops does not depend on the order in which results arrive.
+    """
+
+    def __init__(self, results: Results, asked: Spec) -> None:
+        self._results, self._stop, self._realizations = results, asked.stop, asked.realizations
+        self._schemes, points, realizations = results.positions_of(asked)
+        self._unqueued = np.zeros(results.spec.shape, bool)  # asked for, and not yet queued
+        self._unqueued[np.ix_(self._schemes, points, realizations)] = True
+        failed = self._unqueued & results.has(FAILED)
+        self._unqueued &= results.has(MISSING, SKIPPED)
+        self._pending: deque[np.ndarray] = deque()
+        self._skipped: list[np.ndarray] = []
+        self._waiting = np.zeros(results.spec.n_points, int)  # solves queued or running
+        self._checked = np.zeros(results.spec.n_points, int)  # the n that each point has reached
+        self.queued = 0
+        self._enqueue(_in_rounds(failed if self._stop else failed | self._unqueued))
+        if self._stop is None:
+            self._unqueued[...] = False
+        for point in points.tolist() if self._stop else ():
+            self._advance(point)
+
+    @property
+    def left(self) -> int:
+        """The solves to come; with a stopping rule, at most."""
+        return int(self._waiting.sum() + np.count_nonzero(self._unqueued))
+
+    def take(self, count: int) -> np.ndarray:
+        """Up to `count` solves off the queue, which must not be empty."""
+        parts = []
+        while count > 0 and self._pending:
+            part = self._pending.popleft()
+            if part.size > count:
+                self._pending.appendleft(part[count:])
+            parts.append(part[:count])
+            count -= parts[-1].size
+            self.queued -= parts[-1].size
+        return np.concatenate(parts)
+
+    def give_back(self, solve_ids: np.ndarray) -> None:
+        if solve_ids.size:
+            self._pending.appendleft(solve_ids)
+            self.queued += solve_ids.size
+
+    def finish(self, solve_ids: np.ndarray) -> None:
+        """Note that `solve_ids` are in the results."""
+        points = self._count(solve_ids, -1)
+        for point in points.tolist() if self._stop else ():
+            self._advance(point)
+
+    def pop_skipped(self) -> BatchResults | None:
+        """The solves that the stopping rule has given up since the last call."""
+        if not self._skipped:
+            return None
+        solve_ids, self._skipped = np.concatenate(self._skipped), []
+        return (
+            BatchResults.blank(self._results.spec, solve_ids, SKIPPED) if solve_ids.size else None
+        )
+
+    def _enqueue(self, solve_ids: np.ndarray) -> None:
+        if solve_ids.size:
+            self._pending.append(solve_ids)
+            self.queued += solve_ids.size
+            self._count(solve_ids, +1)
+
+    def _count(self, solve_ids: np.ndarray, sign: int) -> np.ndarray:
+        _, n_points, n_realizations = self._unqueued.shape
+        points, counts = np.unique(solve_ids // n_realizations % n_points, return_counts=True)
+        self._waiting[points] += sign * counts
+        return points
+
+    def _advance(self, point: int) -> None:
+        """Queue a point's realizations up to its next check, or give up the rest."""
+        assert self._stop is not None
+        while self._waiting[point] == 0 and (count := self._checked[point]) < self._realizations:
+            if count and self._is_precise(point, count):
+                solve_ids = self._take_unqueued(point, self._realizations)
+                self._skipped.append(
+                    solve_ids[self._results.status.flat[solve_ids] == MISSING.encode()]
+                )
+            else:
+                count = max(self._stop.min_realizations, math.ceil(_GROWTH * count))
+                self._enqueue(self._take_unqueued(point, min(count, self._realizations)))
+
+    def _take_unqueued(self, point: int, count: int) -> np.ndarray:
+        """The unqueued solves among a point's first `count` realizations, to queue or to skip."""
+        realizations, schemes = np.nonzero(self._unqueued[:, point, :count].T)
+        self._unqueued[:, point, :count] = False
+        self._checked[point] = count
+        return np.ravel_multi_index((schemes, point, realizations), self._unqueued.shape)
+
+    def _is_precise(self, point: int, count: int) -> bool:
+        assert self._stop is not None
+        throughput = self._results.arrays["throughput"][self._schemes, point, :count]
+        mean, half_width = mean_and_half_width(throughput, 0.95)
+        return bool(np.all(half_width <= self._stop.relative_ci * np.abs(mean)))
+
+
+def _in_rounds(wanted: np.ndarray) -> np.ndarray:
+    """The wanted solves, in rounds that fill all curves evenly, a draw's schemes side by side."""
+    n_schemes, n_points, n_realizations = wanted.shape
+    width = min(ROUND_LENGTH, n_realizations)
+    solve_ids = np.full((n_schemes, n_points, -(-n_realizations // width) * width), -1, np.int32)
+    solve_ids[..., :n_realizations][wanted] = np.flatnonzero(wanted)
+    order = solve_ids.reshape(n_schemes, n_points, -1, width).transpose(2, 1, 3, 0)
+    return order[order >= 0].astype(np.int64)

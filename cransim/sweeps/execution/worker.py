@@ -1,0 +1,212 @@
+"""What runs on a worker: drawing, solving and tabulating a batch."""
+
+import os
+import pickle
+import platform
+import time
+import traceback
+import uuid
+from dataclasses import replace
+from functools import cache, lru_cache, partial
+from importlib import metadata
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cransim._code_digest import PACKAGE, code_digest
+from cransim._version import __version__
+from cransim.channel_models.draw import draw_channels
+from cransim.model.channels import Channels
+from cransim.model.errors import InputError
+from cransim.model.evaluation import evaluate
+from cransim.model.limits import limits_of
+from cransim.model.system import System
+from cransim.solver.schemes import SCHEMES
+from cransim.solver.solution import Solution
+from cransim.sweeps.execution.draws import DrawCache
+from cransim.sweeps.spec.grid import Point, Spec
+from cransim.sweeps.storage.results import BatchResults
+from cransim.sweeps.user_code.scheme_files import watching
+from cransim.sweeps.variables import FAILED, FEASIBLE, INFEASIBLE, FinishedSolve
+
+_CAUSE_LENGTH = 400
+
+FileDraws = dict[tuple[tuple[int, int, int], int], Channels]
+
+
+class TimedBatch(NamedTuple):
+    """A batch's first solves, or all of them, and the seconds that they took."""
+
+    results: BatchResults
+    seconds: float
+
+
+class _Infeasible(Exception):
+    """An own scheme's allocation breaks a constraint."""
+
+
+def version_and_digest() -> str:
+    """This installation's version and a digest of its code, which also tells checkouts apart."""
+    return f"{__version__} (code {code_digest()})"
+
+
+def version_mismatch(driver: str, worker: str) -> InputError:
+    return InputError(
+        f"the driver has cransim {driver}, but a worker has {worker}. "
+        "Install the same version everywhere, and restart the workers."
+    )
+
+
+def warm_up_for(spec: Spec) -> None:
+    """Compile or load the kernels, if the spec needs them, so that no solve's time includes it."""
+    if any(name in SCHEMES for name in spec.schemes):
+        from cransim.solver.api import warm_up
+
+        for rate_limited in {rate is not None for rate in spec.values_of("fronthaul_mbps")}:
+            warm_up(spec.method, rate_limited)
+
+
+def pack_job(spec: Spec, own_schemes: bytes) -> bytes:
+    """What all of a sweep's batches share. It stays opaque until the versions are compared.
+
+    No two runs' jobs are equal, so a worker never reuses what an own scheme kept from another run.
+    """
+    return pickle.dumps((spec, own_schemes, uuid.uuid4().hex))
+
+
+def run_batch(
+    driver: str, job: bytes, solve_ids: np.ndarray, file_draws: FileDraws, seconds: float
+) -> TimedBatch:
+    """Run these solves in order, stopping early after `seconds`. `driver` is its version."""
+    if driver != version_and_digest():
+        raise version_mismatch(driver, version_and_digest())
+    spec, own = _unpack_job(job)
+    batch = BatchResults.blank(spec, solve_ids, FAILED)
+    batch.versions = _versions()
+    variables = spec.variables
+    columns = [(row, batch.solves[row.name]) for row in variables if row.per_scheme]
+    shared = [(row, batch.draws[row.name]) for row in variables if not row.per_scheme]
+    status, points = batch.solves["status"], lru_cache(64)(spec.point)
+    schemes, indices, realizations = (
+        part.tolist() for part in np.unravel_index(solve_ids, spec.shape)
+    )
+    draws = DrawCache(spec.seed, realizations)
+
+    def run(name: str, point: Point, realization: int) -> tuple[str, FinishedSolve]:
+        if point.scheduling:
+            return _run_schedule(name, point, realization, spec)
+        channels = (
+            file_draws[point.shape, realization] if spec.channels else draws.get(point, realization)
+        )
+        if name in own:
+            function, named_files = own[name]
+            with watching(batch.scheme_files.setdefault(name, {}), named_files):
+                return _run_own(function, channels, point.system)
+        return _run_built_in(name, channels, point.system, spec)
+
+    done, start = 0, time.perf_counter()
+    for scheme, index, realization in zip(schemes, indices, realizations, strict=True):
+        point, name = points(index), spec.schemes[scheme]
+        try:
+            ended, finished = run(name, point, realization)
+        except _Infeasible as error:
+            status[done] = INFEASIBLE
+            batch.causes[int(solve_ids[done])] = str(error)[:_CAUSE_LENGTH]
+        except (Exception, SystemExit) as error:
+            batch.causes[int(solve_ids[done])] = _cause(error)
+        else:
+            status[done] = ended
+            for row, column in columns:
+                _put(column, done, row.of(finished))
+            for row, column in shared:
+                draw = np.searchsorted(batch.draws["draw"], index * spec.realizations + realization)
+                _put(column, int(draw), row.of(finished))
+        done += 1
+        if time.perf_counter() - start > seconds:
+            break
+    batch.solves = batch.solves[:done]
+    return TimedBatch(batch, time.perf_counter() - start)
+
+
+@lru_cache(maxsize=256)
+def with_fronthaul_limit(system: System, shape: tuple[int, int, int]) -> System:
+    """`system` as an own scheme gets it: with the default C worked out."""
+    if system.fronthaul_limit is not None:
+        return system
+    return replace(system, fronthaul_limit=int(limits_of(system, shape).fronthaul_limit[0]))
+
+
+@lru_cache(maxsize=4)
+def _unpack_job(job: bytes) -> tuple[Spec, dict[str, Any]]:
+    spec, packed, _ = pickle.loads(job)
+    try:
+        own = pickle.loads(packed)
+    except Exception as error:
+        raise InputError(f"a worker cannot load an own scheme: {_cause(error)}") from None
+    warm_up_for(spec)
+    return spec, own
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {
+        "cransim": __version__,
+        "cransim_code": code_digest(),
+        "numba": metadata.version("numba"),
+        "numpy": np.__version__,
+        "python": platform.python_version(),
+    }
+
+
+def _run_built_in(
+    name: str, channels: Channels, system: System, spec: Spec
+) -> tuple[str, FinishedSolve]:
+    from cransim.solver.api import solve
+
+    start = time.perf_counter()
+    found = solve(channels, system, name, **spec.solver_options)
+    return found.status, FinishedSolve(found, time.perf_counter() - start, channels.shape, channels)
+
+
+def _run_schedule(
+    name: str, point: Point, realization: int, spec: Spec
+) -> tuple[str, FinishedSolve]:
+    from cransim.scheduling.api import schedule
+
+    draw = partial(draw_channels, *point.shape, seed=spec.seed, realization=realization)
+    slots = (draw(slot=slot, **point.model) for slot in range(point.scheduling["slots"]))
+    policy, start = point.scheduling["policy"], time.perf_counter()
+    found = schedule(slots, point.system, name, policy=policy, **spec.solver_options)
+    return found.status, FinishedSolve(found, time.perf_counter() - start, point.shape)
+
+
+def _run_own(function: Any, channels: Channels, system: System) -> tuple[str, FinishedSolve]:
+    given = with_fronthaul_limit(system, channels.shape)
+    start = time.perf_counter()
+    allocation = function(channels, given)
+    seconds = time.perf_counter() - start
+    if isinstance(allocation, Solution):
+        raise InputError("an own scheme must return an Allocation, such as solution.allocation.")
+    report = evaluate(channels, system, allocation)
+    if not report.feasible:
+        raise _Infeasible("; ".join(report.violations))
+    return FEASIBLE, FinishedSolve(report, seconds, channels.shape, channels)
+
+
+def _put(column: np.ndarray, row: int, value: Any) -> None:
+    if column.ndim == 1:
+        column[row] = value
+    else:
+        column[row][tuple(map(slice, value.shape))] = value
+
+
+def _cause(error: BaseException) -> str:
+    """The error and where it arose: in the user's code if it passed through any."""
+    frames = traceback.extract_tb(error.__traceback__)
+    outside = [frame for frame in frames if not frame.filename.startswith(f"{PACKAGE}{os.sep}")]
+    own = [frame for frame in outside if frame.filename == outside[0].filename]
+    text = " ".join(f"{type(error).__name__}: {error}".split())[:_CAUSE_LENGTH]
+    if own or not isinstance(error, InputError):
+        frame = (own or frames)[-1]
+        text = f"{text} (in {frame.name}, line {frame.lineno})"
+    return text.encode(errors="replace").decode()

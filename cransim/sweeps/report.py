@@ -1,0 +1,133 @@
+"""A sweep's state in words: counts, the causes of problems, and how to reproduce them."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from cransim.model.parameters import in_group, without_defaults
+from cransim.solver.schemes import SCHEMES
+from cransim.sweeps.execution.worker import with_fronthaul_limit
+from cransim.sweeps.spec.grid import Spec
+from cransim.sweeps.storage.results import Results
+from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT, SKIPPED
+
+_SHOWN = 5
+
+
+def counts(results: Results) -> dict[str, np.ndarray]:
+    """How many solves each scheme has of each kind. `solved` includes `work_limit`."""
+    kinds = {name: results.has(name).sum(axis=(1, 2)) for name in ("work_limit", *NO_RESULT)}
+    solved = results.status[0].size - sum(kinds[name] for name in NO_RESULT)
+    not_asked = (results.has(MISSING) & ~results.asked_for()).sum(axis=(1, 2))
+    return {"solved": solved, **kinds, MISSING: kinds[MISSING] - not_asked, "not asked": not_asked}
+
+
+def is_complete(results: Results) -> bool:
+    """Whether no request has a missing or failed solve. An infeasible one is a finding."""
+    return not (results.has(MISSING, FAILED) & results.asked_for()).any()
+
+
+def how_to_finish(results: Results) -> Iterator[str]:
+    """The parts of each unfinished request's spec that may differ from the last one run."""
+    unfinished = results.has(MISSING, FAILED)
+    for request in results.requests:
+        if unfinished[np.ix_(*results.positions_of(request))].any():
+            settings = {"realizations": request.realizations, "schemes": request.schemes}
+            pairs = (settings | request.axes).items()
+            yield "; ".join(f"{key} = {json.dumps(value)}" for key, value in pairs)
+
+
+def status_lines(results: Results) -> Iterator[str]:
+    """The grid, a table of counts by scheme, and the problems."""
+    spec, table = results.spec, counts(results)
+    yield describe_grid(spec)
+    columns = [kind for kind, row in table.items() if kind == "solved" or row.any()]
+    width = max(len(name) for name in ("scheme", *spec.schemes))
+    yield f"  {'scheme':<{width}}" + "".join(f"{kind:>12}" for kind in columns)
+    for index, name in enumerate(spec.schemes):
+        yield f"  {name:<{width}}" + "".join(f"{table[kind][index]:>12,}" for kind in columns)
+    if table["not asked"].any():
+        yield "The grid joins several specs, and has solves that none of them asked for."
+    if len(codes := results.versions.get("cransim_code", ())) > 1:
+        yield f"The results come from {len(codes)} different copies of cransim's code."
+    if spec.stop and is_complete(results):
+        short = np.count_nonzero(~results.has(SKIPPED).any(axis=(0, 2)))
+        yield f"{short:,} of {spec.n_points:,} points used all their realizations."
+    yield from problem_lines(results)
+
+
+def describe_grid(spec: Spec) -> str:
+    sizes = {
+        "scheme": len(spec.schemes),
+        **{f"{axis} value": len(values) for axis, values in spec.axes.items()},
+        "realization": spec.realizations,
+    }
+    factors = " × ".join(f"{size:,} {name}{'s' * (size != 1)}" for name, size in sizes.items())
+    each = ", each a schedule of many slots" if spec.scheduled else ""
+    return f"{factors} = {np.prod(spec.shape):,} solves{each}"
+
+
+def problem_lines(results: Results) -> Iterator[str]:
+    """The first failed or infeasible solve of each scheme, with the code that repeats it."""
+    spec = results.spec
+    for status in (FAILED, INFEASIBLE):
+        for scheme, found in enumerate(results.has(status)):
+            solve_ids = (scheme * found.size + np.flatnonzero(found)).tolist()
+            if not solve_ids:
+                continue
+            yield f"{spec.schemes[scheme]}: {len(solve_ids):,} of {found.size:,} solves {status}."
+            examples: dict[str, int] = {}
+            for solve_id in solve_ids:
+                examples.setdefault(results.causes[solve_id], solve_id)
+                if len(examples) == _SHOWN:
+                    break
+            for cause, solve_id in examples.items():
+                _, point, realization = np.unravel_index(solve_id, spec.shape)
+                place = filter(
+                    None, (spec.describe_point(int(point)), f"realization {realization}")
+                )
+                yield f"  At {', '.join(place)}: {cause}"
+            yield "  To repeat the first, in Python:"
+            yield from (f"    {line}" for line in reproduction(spec, solve_ids[0]))
+
+
+def reproduction(spec: Spec, solve_id: int) -> list[str]:
+    """Python that repeats one solve. An own scheme must be defined under its name."""
+    scheme, index, realization = map(int, np.unravel_index(solve_id, spec.shape))
+    point, name = spec.point(index), spec.schemes[scheme]
+    sizes = {size.name: value for size, value in zip(in_group("size"), point.shape, strict=True)}
+    draw = _keywords(sizes | {"seed": spec.seed, "realization": realization})
+    model = _keywords(point.model)
+    if point.scheduling:
+        slots = f"for slot in range({point.scheduling['slots']})"
+        channels = f"[{_call('draw_channels', *draw, 'slot=slot', *model)} {slots}]"
+    elif spec.channels:
+        options = _keywords(spec.channels.options)
+        channels = _call("load_channels", repr(spec.channels.file), "system", *draw, *options)
+    else:
+        channels = _call("draw_channels", *draw, *model)
+    if name in SCHEMES:
+        system = point.system
+        settings = _keywords({"policy": point.scheduling.get("policy"), **spec.solver_options})
+        function = "schedule" if point.scheduling else "solve"
+        last = _call(function, "channels", "system", repr(name), *settings)
+    else:
+        system = with_fronthaul_limit(point.system, point.shape)
+        function = name if name.isidentifier() else "own_scheme"
+        last = _call("evaluate", "channels", "system", f"{function}(channels, system)")
+    return [
+        f"system = {_call('System', *_keywords(without_defaults(asdict(system))))}",
+        f"channels = {channels}",
+        f"result = {last}",
+    ]
+
+
+def _keywords(values: Mapping[str, Any]) -> list[str]:
+    return [f"{name}={value!r}" for name, value in values.items() if value is not None]
+
+
+def _call(function: str, *arguments: str) -> str:
+    return f"cransim.{function}({', '.join(arguments)})"

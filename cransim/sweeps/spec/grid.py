@@ -1,0 +1,140 @@
+"""What a sweep computes: a grid of points, times schemes, times realizations."""
+
+import json
+import math
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cransim.model.parameters import PARAMETERS, in_group, without_defaults
+from cransim.model.system import System
+from cransim.scheduling.parameters import SCHEDULING
+from cransim.sweeps.spec.parameters import find
+from cransim.sweeps.variables import NODE_DIMS, StoredVariable, stored_variables
+
+
+class LinkedParameter(NamedTuple):
+    """A parameter that follows an axis as scale · axis + offset."""
+
+    axis: str
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+class StoppingRule(NamedTuple):
+    """A point is done once each scheme's 95 % half-width is this share of its mean throughput."""
+
+    relative_ci: float
+    min_realizations: int = 30
+
+
+class FileSource(NamedTuple):
+    """A file of realizations, used in place of the channel model."""
+
+    file: str
+    options: dict[str, Any]
+
+
+class Point(NamedTuple):
+    """One grid point, as the arguments of `draw_channels` and `solve`."""
+
+    shape: tuple[int, int, int]
+    model: dict[str, Any]  # without the defaults, which every draw would check again
+    system: System
+    scheduling: dict[str, Any]  # `policy` and `slots`; empty in a sweep without slots
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A checked spec. Parameters go by their symbols; points are numbered in C order."""
+
+    realizations: int
+    seed: int
+    schemes: tuple[str, ...]
+    method: str
+    tolerance: float | None
+    work_limit: int | None
+    fixed: dict[str, Any]
+    axes: dict[str, tuple[Any, ...]]
+    linked: dict[str, LinkedParameter]
+    stop: StoppingRule | None
+    store: tuple[str, ...]
+    channels: FileSource | None
+
+    @property
+    def grid_shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.axes.values())
+
+    @property
+    def n_points(self) -> int:
+        return math.prod(self.grid_shape)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(schemes, points, realizations). A solve's id is its flat index in this shape."""
+        return len(self.schemes), self.n_points, self.realizations
+
+    @property
+    def node_sizes(self) -> dict[str, int]:
+        """The largest K, M and N on the grid, by dimension."""
+        sizes = zip(NODE_DIMS, in_group("size"), strict=True)
+        return {dim: max(self.values_of(size.symbol)) for dim, size in sizes}
+
+    @property
+    def scheduled(self) -> bool:
+        """Whether a solve is a whole schedule: one layout over many slots."""
+        return any(p.symbol in (*self.fixed, *self.axes, *self.linked) for p in SCHEDULING)
+
+    @property
+    def variables(self) -> tuple[StoredVariable, ...]:
+        return stored_variables(self.store, self.scheduled)
+
+    @property
+    def solver_options(self) -> dict[str, Any]:
+        return {"method": self.method, "tolerance": self.tolerance, "work_limit": self.work_limit}
+
+    def values_of(self, symbol: str) -> tuple[Any, ...]:
+        """The values that a parameter takes: along its axis, along its link's axis, or the one."""
+        if symbol in self.linked:
+            link = self.linked[symbol]
+            return tuple(_follow(symbol, link, value) for value in self.axes[link.axis])
+        return self.axes[symbol] if symbol in self.axes else (self.fixed[symbol],)
+
+    def axis_values(self, point: int) -> dict[str, Any]:
+        """Where a point lies on each axis."""
+        position = np.unravel_index(point, self.grid_shape)
+        return {axis: self.axes[axis][i] for axis, i in zip(self.axes, position, strict=True)}
+
+    def point(self, index: int) -> Point:
+        values = self.fixed | self.axis_values(index)
+        for symbol, link in self.linked.items():
+            values[symbol] = _follow(symbol, link, values[link.axis])
+        groups: dict[str, dict[str, Any]] = {"size": {}, "channel": {}, "system": {}}
+        for name, parameter in PARAMETERS.items():
+            if parameter.symbol in values:
+                groups[parameter.group][name] = values[parameter.symbol]
+        system = System(**groups["system"])
+        model = without_defaults(groups["channel"] | {"bandwidth_hz": system.bandwidth_hz})
+        scheduling = {p.name: values[p.symbol] for p in SCHEDULING if p.symbol in values}
+        return Point(tuple(groups["size"].values()), model, system, scheduling)
+
+    def describe_point(self, index: int) -> str:
+        return ", ".join(f"{axis} = {value}" for axis, value in self.axis_values(index).items())
+
+    def to_json(self) -> str:
+        """The spec in the layout of a spec file, which `parse_spec` reads back."""
+        table = {field.name: getattr(self, field.name) for field in fields(self)}
+        table["linked"] = {symbol: link._asdict() for symbol, link in self.linked.items()}
+        table["stop"] = self.stop and self.stop._asdict()
+        table["channels"] = self.channels and {"file": self.channels.file, **self.channels.options}
+        return json.dumps(table)
+
+
+def to_12_digits(value: Any) -> Any:
+    """A float cut to 12 digits, so that 1 + 0.1 + 0.1 is stored and selected as 1.2."""
+    return float(f"{value:.12g}") + 0.0 if isinstance(value, float) else value
+
+
+def _follow(symbol: str, link: LinkedParameter, value: float) -> Any:
+    return find(symbol).check(to_12_digits(round(link.scale * value + link.offset, 12)))

@@ -1,0 +1,192 @@
+"""From a spec file or a dictionary to a `Spec`. Nothing in it is evaluated or imported."""
+
+import os
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import fields, replace
+from numbers import Real
+from typing import Any
+
+from cransim.io.options import OPTIONS, checked_options
+from cransim.io.text import read_text
+from cransim.model.declaration import Parameter
+from cransim.model.errors import InputError, unknown_name
+from cransim.model.parameters import (
+    METHOD,
+    PARAMETERS,
+    SEED,
+    TOLERANCE,
+    WORK_LIMIT,
+)
+from cransim.solver.schemes import SCHEMES
+from cransim.sweeps.spec import typed_values as typed
+from cransim.sweeps.spec.grid import FileSource, LinkedParameter, Spec, StoppingRule
+from cransim.sweeps.spec.parameters import SWEEPABLE, find
+from cransim.sweeps.spec.size_limits import MAX_POINTS, MAX_SOLVES
+from cransim.sweeps.variables import STORE_OPTIONS
+
+REALIZATIONS = Parameter(
+    "realizations", "realizations", "draw", "Realizations", 100, kind=int, low=1, high=MAX_SOLVES
+)
+_MIN_REALIZATIONS = replace(REALIZATIONS, symbol="min_realizations", name="min_realizations", low=2)
+_KEYS = tuple(field.name for field in fields(Spec))
+_SECTIONS = ("fixed", "axes", "linked")
+
+
+def load_table(source: str | os.PathLike[str] | Mapping[str, Any]) -> Mapping[str, Any]:
+    """The table in a spec file, or the given one."""
+    if isinstance(source, Mapping):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"spec is {source!r}, but must be a TOML file's path or a dictionary.")
+    try:
+        table = tomllib.loads(read_text(source).replace("\u00a0", " "))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{source} is not valid TOML: {error}. Text goes in straight quotes, lists in [ ], "
+            "and decimals take a point."
+        ) from None
+    if not table:
+        raise InputError(f"{source} sets nothing.")
+    return table
+
+
+def parse_spec(given: Mapping[str, Any], own_schemes: Collection[str] = ()) -> Spec:
+    """The spec as it was given. `with_defaults` fills in `realizations` (0 here) and `fixed`."""
+    for key in given:
+        if _is_parameter(key) and typed.plain_key(key).lower() not in _KEYS:
+            raise InputError(f"{key} is a parameter, so it belongs under [fixed] or [axes].")
+    table = typed.known_keys("the spec", given, _KEYS)
+    entries: dict[str, dict[Parameter, Any]] = {section: {} for section in _SECTIONS}
+    for section, parameter, value in _parameter_entries(table):
+        entries[section][parameter] = value
+    axes = {p.symbol: typed.axis_of(p, value, MAX_POINTS) for p, value in entries["axes"].items()}
+
+    def setting(parameter: Parameter) -> Any:
+        return typed.value_of(parameter, table.get(parameter.name, parameter.default))
+
+    return Spec(
+        realizations=setting(REALIZATIONS) if "realizations" in table else 0,
+        seed=setting(SEED),
+        schemes=_schemes(table.get("schemes", "optimal"), own_schemes),
+        method=setting(METHOD),
+        tolerance=setting(TOLERANCE),
+        work_limit=setting(WORK_LIMIT),
+        fixed={p.symbol: _fixed(p, value) for p, value in entries["fixed"].items()},
+        axes=axes,
+        linked={p.symbol: _link(p, value, axes) for p, value in entries["linked"].items()},
+        stop=_stop(table["stop"]) if "stop" in table else None,
+        store=_store(table.get("store", ())),
+        channels=_file_source(table["channels"]) if "channels" in table else None,
+    )
+
+
+def with_defaults(spec: Spec) -> Spec:
+    """`spec` with every parameter set, those added after a stored spec was written included."""
+    fixed = {
+        parameter.symbol: spec.fixed.get(parameter.symbol, parameter.default)
+        for parameter in (SWEEPABLE if spec.scheduled else PARAMETERS.values())
+        if parameter.symbol not in spec.axes
+        and parameter.symbol not in spec.linked
+        and not (spec.channels and parameter.group == "channel")
+    }
+    realizations = spec.realizations or REALIZATIONS.default
+    store = ("user_rates",) if spec.scheduled else spec.store
+    return replace(spec, fixed=fixed, realizations=realizations, store=store)
+
+
+def _is_parameter(key: object) -> bool:
+    try:
+        find(typed.plain_key(key))
+    except InputError:
+        return False
+    return True
+
+
+def _parameter_entries(table: dict[str, Any]) -> Iterator[tuple[str, Parameter, Any]]:
+    seen: dict[Parameter, str] = {}
+    for section in _SECTIONS:
+        for key, value in typed.table_of(f"[{section}]", table.get(section)).items():
+            if typed.plain_key(key).lower() in _KEYS:
+                raise InputError(
+                    f"{key} is under [{section}], but belongs at the top, before any [section]."
+                )
+            parameter, place = find(typed.plain_key(key)), f"{key} in [{section}]"
+            if parameter in seen:
+                raise InputError(f"{parameter.title} is set twice: {seen[parameter]} and {place}.")
+            seen[parameter] = place
+            yield section, parameter, value
+
+
+def _fixed(parameter: Parameter, value: Any) -> Any:
+    try:
+        return typed.value_of(parameter, value)
+    except InputError as error:
+        if isinstance(value, list | Mapping) and not parameter.per:
+            raise InputError(f"{error} To sweep it, move it to [axes].") from None
+        raise
+
+
+def _schemes(value: Any, own_schemes: Collection[str]) -> tuple[str, ...]:
+    """The listed schemes, then the own schemes that are not listed."""
+    known = {name.lower(): name for name in (*SCHEMES, *own_schemes)}
+    names = []
+    for entry in typed.as_list(value):
+        if (key := str(entry).strip().lower()) not in known:
+            raise InputError(
+                f"{unknown_name('scheme', entry, known.values())} "
+                "Pass a scheme of your own with --own-scheme, or own_schemes= in Python."
+            )
+        names.append(known[key])
+    names += [name for name in own_schemes if name not in names]
+    if not names:
+        raise InputError("schemes is empty, but must name at least one.")
+    return typed.distinct("schemes", names)
+
+
+def _link(parameter: Parameter, value: Any, axes: dict[str, tuple[Any, ...]]) -> LinkedParameter:
+    what = f"the link of {parameter.symbol}"
+    table = (
+        typed.known_keys(what, value, LinkedParameter._fields) if isinstance(value, Mapping) else {}
+    )
+    if "axis" not in table:
+        raise InputError(
+            f'{what} is {value!r}, but must be like {{axis = "P_u", scale = 1, offset = 7}}.'
+        )
+    axis = find(typed.plain_key(table.pop("axis"))).symbol
+    if axis not in axes or not all(isinstance(entry, Real) for entry in axes[axis]):
+        raise InputError(f"{what} follows {axis}, which must be a list of numbers in [axes].")
+    return LinkedParameter(axis, **{key: typed.real(key, number) for key, number in table.items()})
+
+
+def _stop(value: Any) -> StoppingRule:
+    table = typed.known_keys("[stop]", value, StoppingRule._fields)
+    if "relative_ci" not in table:
+        raise InputError("[stop] needs relative_ci, such as 0.01 for ±1 % of the mean.")
+    stop = StoppingRule(typed.real("relative_ci", table["relative_ci"], 1e-9, 0.5))
+    least = table.get("min_realizations", stop.min_realizations)
+    return stop._replace(min_realizations=typed.value_of(_MIN_REALIZATIONS, least))
+
+
+def _store(value: Any) -> tuple[str, ...]:
+    names = [typed.plain_key(entry).lower() for entry in typed.as_list(value)]
+    for name in names:
+        if name not in STORE_OPTIONS:
+            raise unknown_name("entry of store:", name, STORE_OPTIONS)
+    return tuple(name for name in STORE_OPTIONS if name in names)
+
+
+def _file_source(value: Any) -> FileSource:
+    if isinstance(value, str | os.PathLike):
+        value = {"file": value}
+    table = typed.known_keys("[channels]", value, ("file", *OPTIONS))
+    file = table.pop("file", None)
+    if not isinstance(file, str | os.PathLike):
+        raise InputError('[channels] needs the path of a file, as in file = "channels.npz".')
+    for name, entry in table.items():
+        if OPTIONS[name].kind is bool and isinstance(entry, str):
+            table[name] = {"true": True, "false": False}.get(entry.strip().lower(), entry)
+        elif OPTIONS[name].kind is not str:
+            table[name] = typed.unquoted(entry)
+    options = {name: entry for name, entry in checked_options(table).items() if entry is not False}
+    return FileSource(os.fspath(file), options)

@@ -1,0 +1,1 @@
+"""A sweep's dataset and journal. `resume` decides what may be resumed or replaced."""

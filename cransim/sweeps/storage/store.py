@@ -1,0 +1,185 @@
+"""A sweep on disk: the dataset, its journal, and the lock that admits one writer.
+
+The dataset is only ever replaced whole, and the journal is removed only after that. At every
+moment the two together hold all finished work.
+"""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import filelock
+import xarray as xr
+
+from cransim.io.saving import atomic_write
+from cransim.model.errors import InputError
+from cransim.sweeps.storage import dataset as netcdf
+from cransim.sweeps.storage.journal import Journal, marker_for, records
+from cransim.sweeps.storage.results import BatchResults, Results
+from cransim.sweeps.user_code.scheme_files import differing
+
+
+def read_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Read a sweep's dataset, with all work so far if it is running or was killed.
+
+    Parameters
+    ----------
+    path : str or path
+        The `out` of `sweep`. An unfinished sweep's journal, ``NAME.nc.journal``, is read with it.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `sweep`, in memory. A solve that has not run has the status "missing".
+
+    Examples
+    --------
+    >>> _ = cransim.sweep({"realizations": 3}, out="mine.nc", workers=1, quiet=True)
+    >>> int(cransim.read_sweep("mine.nc").throughput.count())
+    3
+    """
+    return netcdf.decoded(Store(path).read())
+
+
+class Store:
+    """The files of one sweep."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"a sweep's file is {path!r}, but must be a path.")
+        self.path = Path(path).expanduser()
+        if self.path.is_symlink():
+            self.path = self.path.resolve()
+        if self.path.is_dir():
+            raise InputError(f"{path} is a folder, but must be a file.")
+        name = self.path.name
+        self._journal_path = self.path.with_name(f"{name}.journal")
+        self._lock_path = self.path.with_name(f".{name}.lock")
+        self._saved: tuple[str, ...] | None = None  # the file's `_layout`, unless it lacks work
+
+    def read(self) -> xr.Dataset:
+        dataset, causes, batches = self._read()
+        return netcdf.to_dataset(self._replay(dataset, causes, batches)) if batches else dataset
+
+    def load(self) -> Results:
+        dataset, causes, batches = self._read()
+        results = self._replay(dataset, causes, batches)
+        self._saved = None if batches else _layout(netcdf.attributes(results) | dataset.attrs)
+        return results
+
+    def is_being_written(self) -> bool:
+        if not self._lock_path.exists():
+            return False
+        try:
+            with filelock.FileLock(self._lock_path, timeout=0):
+                return False
+        except filelock.Timeout:
+            return True
+        except OSError:  # another account's sweep
+            return self._journal_path.exists()
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Be the only writer. The system frees the lock when its process dies."""
+        lock = filelock.FileLock(self._lock_path, timeout=1)  # `is_being_written` holds it briefly
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"another sweep is writing {self.path}. Wait for it, or choose another output."
+            ) from None
+        except OSError as error:
+            raise InputError(f"cannot write {self.path}: {error.strerror}.") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    @contextmanager
+    def recording(self, results: Results, *, fresh: bool) -> Iterator["Recorder"]:
+        """Save `results` and what is added to them, however the block ends. Hold the lock."""
+        attributes = netcdf.attributes(results)
+        if fresh:
+            self._journal_path.unlink(missing_ok=True)
+        if _layout(attributes) != self._saved:
+            self._save(results)
+        self._journal_path.unlink(missing_ok=True)
+        journal = Journal(self._journal_path, marker_for(attributes))
+        recorder = Recorder(results, journal, self._journal_path)
+        try:
+            yield recorder
+        finally:
+            if recorder.close():
+                self._save(results)
+            self._journal_path.unlink(missing_ok=True)
+
+    def _read(self) -> tuple[xr.Dataset, list[str], list[bytes]]:
+        # The journal first: if a writer removes it meanwhile, the dataset read next has its work.
+        journal = b""
+        with suppress(FileNotFoundError, NotADirectoryError):
+            journal = self._journal_path.read_bytes()
+        dataset, causes = netcdf.read_file(self.path)
+        return dataset, causes, list(records(journal, marker_for(dataset.attrs)))
+
+    def _replay(self, dataset: xr.Dataset, causes: list[str], batches: list[bytes]) -> Results:
+        results = netcdf.to_results(self.path, dataset, causes)
+        netcdf.replay(results, map(BatchResults.from_bytes, batches))
+        return results
+
+    def _save(self, results: Results) -> None:
+        try:
+            with atomic_write(self.path, is_locked=True) as scratch:
+                netcdf.write_file(results, scratch)
+        except OSError as error:
+            raise _write_error(self.path, error) from error
+
+
+class Recorder:
+    """Adds each batch to the journal and to the results in memory."""
+
+    def __init__(self, results: Results, journal: Journal, path: Path) -> None:
+        self._results, self._journal, self._path = results, journal, path
+        self._last: BatchResults | None = None
+
+    def add(self, batch: BatchResults) -> None:
+        for scheme, digests in batch.scheme_files.items():
+            for name in differing(self._results.scheme_files.get(scheme, {}), digests):
+                raise InputError(
+                    f"the own scheme {scheme} reads {name}, which is no longer the file that its "
+                    "stored results were computed with. Nothing from the new file was saved. "
+                    "Restore the file, or run the scheme under a new name."
+                )
+        self._last = batch
+        try:
+            self._journal.append(batch.to_bytes())
+        except OSError as error:
+            raise _write_error(self._path, error) from error
+        self._results.add(batch)
+
+    def sync_if_due(self) -> None:
+        try:
+            self._journal.sync_if_due()
+        except OSError as error:
+            raise _write_error(self._path, error) from error
+
+    def close(self) -> bool:
+        """Whether anything was added."""
+        self._journal.close()
+        if self._last is not None:
+            self._results.add(self._last)  # in case `add` was interrupted
+        return self._last is not None
+
+
+def _layout(attributes: Mapping[str, Any]) -> tuple[str, ...]:
+    """The attributes that the file must have before a journal is started for it."""
+    return tuple(attributes[name] for name in ("spec", "fingerprints", "requests", "scheme_files"))
+
+
+def _write_error(path: Path, error: OSError) -> OSError:
+    return OSError(
+        f"cannot write {path}: {error.strerror or error}. "
+        "What was saved before is intact; run the same command again to resume."
+    )

@@ -1,0 +1,1 @@
+"""Users' own schemes: loading them, and noticing when they change."""

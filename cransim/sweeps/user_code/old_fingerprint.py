@@ -1,0 +1,123 @@
+"""The digest of an own scheme in a dataset of cransim 0.1.0. Its value must never change.
+
+It takes most objects by the name of their type, and so misses changes to them.
+"""
+
+import ast
+import dis
+import functools
+import hashlib
+import inspect
+import textwrap
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from cransim.model.channels import Channels
+from cransim.model.system import System
+from cransim.sweeps.user_code.code_reading import nested_codes
+from cransim.sweeps.user_code.user_modules import local_modules
+
+# fmt: off
+_FIELDS = {
+    Channels: ("gain_ul", "gain_dl", "user_xy", "rrh_xy"),
+    System: (
+        "fronthaul_limit", "fronthaul_mbps", "user_power_dbm", "rrh_power_dbm", "ul_weight",
+        "dl_weight", "quantizer_bits", "bandwidth_hz", "noise_dbm_per_hz", "noise_figure_db",
+        "duplex", "ul_band_subcarriers", "guard_subcarriers",
+    ),
+}
+# fmt: on
+
+
+def old_fingerprint(function: object) -> tuple[str, list[str]]:
+    """The digest, and the types of the objects whose contents it leaves out."""
+    digest, local, seen = hashlib.sha256(), local_modules(function), dict[int, Any]()
+    for part in _parts(function, local, seen):
+        digest.update(part + b"\0")
+    left_out = {type(value).__name__ for value in seen.values() if _is_left_out(value, local)}
+    return digest.hexdigest(), sorted(left_out)
+
+
+def _is_left_out(value: Any, local: set[str]) -> bool:
+    if inspect.isdatadescriptor(value) or isinstance(value, tuple):
+        return False
+    if type(value).__module__ in local:
+        return hasattr(value, "__slots__")
+    is_followed = isinstance(value, (list, dict, functools.partial, ModuleType, *_FIELDS))
+    return not (is_followed or hasattr(value, "__qualname__") or isinstance(value, np.ufunc))
+
+
+def _parts(value: Any, local: set[str], seen: dict[int, Any]) -> Iterator[bytes]:
+    """What identifies `value`, without addresses, file names, line numbers or comments."""
+    if value is None or isinstance(value, str | bytes | int | float | complex | Path | range):
+        yield repr(value).encode()
+    elif isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
+        yield repr((value.dtype, value.shape)).encode() + value.tobytes()
+    elif isinstance(value, set | frozenset):
+        yield from sorted(b"".join(_parts(entry, local, dict(seen))) for entry in value)
+    elif id(value) not in seen:
+        is_first = not seen
+        seen[id(value)] = value  # kept alive, so that its id is not used again
+        for entry in _members(value, local, is_first):
+            yield from _parts(entry, local, seen)
+
+
+def _members(value: Any, local: set[str], is_first: bool) -> list[Any]:
+    if isinstance(value, list | tuple | dict):
+        return [len(value), *(value.items() if isinstance(value, dict) else value)]
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if inspect.ismethod(value):
+        return [value.__func__, value.__self__]
+    if isinstance(value, ModuleType):
+        return [value.__name__]
+    if isinstance(value, property):
+        return [value.fget]
+    if inspect.isfunction(value) and (is_first or value.__module__ in local):
+        return _function_members(value, local)
+    if hasattr(value, "__wrapped__"):
+        return [value.__wrapped__]
+    if isinstance(value, type) and value.__module__ in local:
+        body = {key: entry for key, entry in vars(value).items() if not _is_bookkeeping(key, entry)}
+        return [value.__bases__, body]
+    if type(value) in _FIELDS:
+        return [type(value), {name: getattr(value, name) for name in _FIELDS[type(value)]}]
+    if type(value).__module__ in local or isinstance(value, System | Channels):
+        return [type(value), getattr(value, "__dict__", None)]
+    if hasattr(value, "state_dict") and not isinstance(value, type):  # a neural network
+        return [{key: np.asarray(entry.cpu()) for key, entry in value.state_dict().items()}]
+    return [getattr(value, "__name__", type(value).__name__)]
+
+
+def _is_bookkeeping(key: str, entry: Any) -> bool:
+    return key.startswith("__") and not inspect.isfunction(entry)
+
+
+def _function_members(function: Any, local: set[str]) -> list[Any]:
+    codes = list(nested_codes(function.__code__))
+    try:
+        text: Any = ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(function.__code__))))
+    except (OSError, SyntaxError):
+        text = None
+    if text is None or function.__name__ == "<lambda>":
+        text = [(code.co_code, code.co_names) for code in codes]
+    # The constants too: the file may have been edited since the function was loaded.
+    constants = [[c for c in code.co_consts if isinstance(c, int | float)] for code in codes]
+    names = sorted({name for code in codes for name in code.co_names})
+    steps = (step for code in codes for step in dis.get_instructions(code))
+    read = sorted({step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")})
+    used = [function.__globals__.get(name) for name in read if not name.startswith("__")]
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # an empty cell
+            used.append(cell.cell_contents)
+    unopened = set(local)
+    for entry in used:  # grows by what the function names in the user's modules
+        if isinstance(entry, ModuleType) and entry.__name__ in unopened:
+            unopened.remove(entry.__name__)
+            used.extend(vars(entry).get(name) for name in names if not name.startswith("__"))
+    return [text, constants, function.__defaults__, function.__kwdefaults__, *used]

@@ -1,0 +1,101 @@
+"""Sweeps over a file of realizations."""
+
+import shutil
+
+import numpy as np
+import pytest
+from sweeps.support import spec
+from sweeps.toy_schemes import strongest, uplink
+
+import cransim
+
+
+@pytest.fixture
+def file(tmp_path):
+    draws = [cransim.draw_channels(2, 2, 4, realization=r) for r in range(6)]
+    gains = {name: [getattr(draw, name) for draw in draws] for name in ("gain_ul", "gain_dl")}
+    np.savez(tmp_path / "draws.npz", **gains)
+    return tmp_path / "draws.npz"
+
+
+def over(file, **keys):
+    channels = {"file": file, "axes": "realization,user,rrh,subcarrier"}
+    return {"schemes": [], "channels": channels} | keys
+
+
+def test_a_file_of_draws_gives_what_the_draws_give(sweep, file):
+    found = sweep(over(file, axes={"C": [1, 2]}), strongest, uplink)
+    drawn = sweep(spec(axes={"C": [1, 2]}), strongest, uplink)
+    assert np.array_equal(found.throughput, drawn.throughput)
+    assert (found.K, found.M, found.N) == (2, 2, 4)
+    assert "area_m" not in found.coords
+
+
+def test_the_path_is_relative_to_the_spec(sweep, file):
+    path = file.with_name("spec.toml")
+    path.write_text(
+        "schemes = []\nrealizations = 2\n[Channels]\nFile = 'draws.npz'\npower-scale = '1'\n"
+        "axes = ['realization', 'user', 'rrh', 'subcarrier']\nnan_as_blocked = 'True'"
+    )
+    expected = sweep(spec(realizations=2), strongest)
+    assert np.array_equal(sweep(path, strongest).throughput, expected.throughput)
+
+
+def test_a_moved_file_resumes_and_a_changed_one_is_refused(sweep, file, out):
+    sweep(over(file, realizations=2), strongest, out=out)
+    moved = shutil.move(file, file.with_name("moved.npz"))
+    assert sweep(over(moved, realizations=3), strongest, out=out).throughput.count() == 3
+    scaled = over(moved)
+    scaled["channels"]["power_scale"] = 2
+    with pytest.raises(cransim.InputError, match=r"power_scale is not set there and 2\.0 here"):
+        sweep(scaled, strongest, out=out)
+    with pytest.raises(cransim.InputError, match="a file there and the model here"):
+        sweep(spec(), strongest, out=out)
+    gains = dict(np.load(moved))
+    gains["gain_dl"][5, 0, 0, 0] *= 2
+    np.savez(moved, **gains)
+    with pytest.raises(cransim.InputError, match=r"moved\.npz has changed"):
+        sweep(over(moved), strongest, out=out)
+
+
+def test_a_matrix_with_drawn_fading_can_sweep_the_subcarriers(sweep, tmp_path):
+    path, options = tmp_path / "loss.npy", {"axes": "user,rrh", "unit": "path-loss-db"}
+    np.save(path, [[90.0, 100, 95], [105, 92, 99]])
+    channels = {"file": path, "fading": "rayleigh", **options}
+    given = {"schemes": [], "seed": 3, "realizations": 2, "axes": {"N": [2, 6]}}
+    found = sweep(given | {"channels": channels}, strongest)
+    direct = cransim.load_channels(
+        path, n_subcarriers=6, seed=3, realization=1, fading="rayleigh", **options
+    )
+    system = cransim.System(fronthaul_limit=3)
+    expected = cransim.evaluate(direct, system, strongest(direct, system)).throughput
+    assert found.throughput.sel(N=6, realization=1).item() == expected
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"realizations": 7}, "holds 6"),
+        ({"fixed": {"K": 3}}, "is 3"),
+        ({"axes": {"K": [2, 1]}}, "at K = 1"),
+        ({"axes": {"area_m": [1, 2]}}, "belongs to the channel model"),
+        *(
+            ({"channels": {"file": "x.npz", "noise_normalized": True}, "axes": {key: [9]}}, "SNRs")
+            for key in ("B", "N", "N0", "noise_figure_db")
+        ),
+        ({"channels": {"file": "x.npz", "units": "db"}}, "Did you mean 'unit'"),
+        ({"channels": "absent.npz"}, "cannot read"),
+    ],
+)
+def test_refusals(sweep, file, keys, message):
+    with pytest.raises(cransim.InputError, match=message):
+        sweep(over(file, **keys), strongest)
+
+
+def test_a_bad_last_realization_is_refused_before_any_work(sweep, file, out):
+    gains = dict(np.load(file))
+    gains["gain_ul"][5, 1, 0, 2] = np.nan
+    np.savez(file, **gains)
+    with pytest.raises(cransim.InputError, match="realization 5, user 1, rrh 0, subcarrier 2"):
+        sweep(over(file), strongest, out=out)
+    assert not out.exists()
