@@ -68,7 +68,8 @@ def parameter_flags(section: str, parameters: Iterable[Parameter]) -> list[click
             ", ".join(parameter.choices),
         )
         text = "; ".join(filter(None, (parameter.label, *details)))
-        text += f". [default: {parameter.note or 'none' if default is None else default}]"
+        text += f". {parameter.help}".rstrip()
+        text += f" [default: {parameter.note or 'none' if default is None else default}]"
         metavar = "NAME" if parameter.choices else "X,..." if parameter.per else "X"
         flags.append(SectionOption(section, *names, parameter.name, metavar=metavar, help=text))
     return flags

@@ -163,7 +163,7 @@ class ChannelFile:
             raise InputError(
                 f"{first.source[0]}, read as {' × '.join(map(str, first.roles))}, has no "
                 "subcarrier axis. If one of its axes holds subcarriers, say so in axes. "
-                "Otherwise spread it over N subcarriers with "
+                "Otherwise spread it over N subcarriers (--N, by default 64) with "
                 f"{spelt('fading', 'flat')} or {spelt('fading', 'rayleigh')}."
             )
         for role, parameter in zip(CUBE, in_group("size"), strict=True):

@@ -2,15 +2,18 @@
 
 import mmap
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from cransim.model.errors import InputError
 
-_FIGURE_MARKS = {
-    "PNG figure": b"\x89PNG\r\n\x1a\n",
-    "PDF figure": b"%PDF-1.4\n%\xac\xdc \xab\xba\n",  # Matplotlib's, so a paper is no figure
-    "SVG figure": b"<svg",
+# How Matplotlib's files start, unlike a photo, a paper or a drawing. pHYs is a PNG's resolution,
+# which is 300 dpi in ours.
+_FIGURE_STARTS = {
+    "PNG figure": re.compile(rb"\x89PNG.*(pHYs\0\0\x2e\x23|Matplotlib)", re.DOTALL),
+    "PDF figure": re.compile(rb"%PDF-1\.4\n%\xac\xdc \xab\xba\n"),
+    "SVG figure": re.compile(rb'<\?xml.*<g id="figure_1">', re.DOTALL),
 }
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 # fmt: off
@@ -52,9 +55,10 @@ def check_output(path: Path, kind: str, inputs: Iterable[Path] = ()) -> None:
     holds_something = path.is_file() and path.stat().st_size > 0
     if holds_something and _kind_of(path) != kind:
         raise ForeignFileError(
-            f"{path} exists and is no saved {kind}, so it is never replaced. Choose another output."
+            f"{path} exists and is no saved {kind} of cransim, so it is never replaced. "
+            "Choose another output."
         )
-    is_netcdf = kind not in _FIGURE_MARKS
+    is_netcdf = kind not in _FIGURE_STARTS
     if is_netcdf and not holds_something and path.suffix[1:].lower() in _OTHER_FORMATS:
         raise InputError(
             f"a {kind} is saved as netCDF, but the name {path} says {path.suffix}. End it in .nc."
@@ -64,14 +68,12 @@ def check_output(path: Path, kind: str, inputs: Iterable[Path] = ()) -> None:
 def _kind_of(path: Path) -> str | None:
     try:
         with path.open("rb") as file:
-            start = file.read(1024)
+            start = file.read(4096)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
     if start.startswith((_HDF5, b"CDF")):
         return _netcdf_kind(path)
-    if start.lstrip(b"\xef\xbb\xbf \r\n").startswith((b"<?xml", b"<svg")):
-        start = start[start.find(b"<svg") :]
-    return next((kind for kind, mark in _FIGURE_MARKS.items() if start.startswith(mark)), None)
+    return next((kind for kind, pattern in _FIGURE_STARTS.items() if pattern.match(start)), None)
 
 
 def _netcdf_kind(path: Path) -> str | None:

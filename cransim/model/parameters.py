@@ -58,7 +58,8 @@ _TABLE = (
 SEED = Parameter("seed", "seed", "draw", "Seed", 0, kind=int, high=2**63 - 1,
                  help="It selects a series of realizations.")
 REALIZATION = Parameter("realization", "realization", "draw", "Realization", 0,
-                        kind=int, high=2**63 - 1, help="Its place in the series.")
+                        kind=int, high=2**63 - 1,
+                        help="Which one of the series, or of a file's, from 0.")
 SLOT = Parameter("slot", "slot", "draw", "Slot", 0, kind=int, high=2**63 - 1,
                  help="Another slot keeps the positions and path loss, and redraws the fading.")
 METHOD = Parameter("method", "method", "solver", "Dual method", "newton", kind=str,

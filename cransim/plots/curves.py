@@ -14,8 +14,9 @@ from cransim.model.outputs import BIT_PER_SYMBOL
 from cransim.model.parameters import PARAMETERS
 from cransim.plots.labels import curve_name
 from cransim.plots.style import BOUND, MOST_VALUES, duplex_look, plain, scheme_looks, value_looks
-from cransim.sweeps.statistics import lacks_value, name_and_units, summarize
-from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT
+from cransim.sweeps.spec.single_precision import decimal_of_single
+from cransim.sweeps.statistics import lacks_value, summarize
+from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT, UNITS
 
 _BASELINES = ("exhaustive", "optimal", "heuristic")
 
@@ -63,6 +64,8 @@ def selected(dataset: xr.Dataset, selection: Selection) -> xr.Dataset:
         wanted.setdefault(matching("axis", name, ["scheme", *axes_of(dataset)]), []).extend(given)
     for dim, values in wanted.items():
         present = dataset[dim].values.tolist()
+        decimals = {decimal_of_single(value): value for value in present}
+        values = [value if value in present else decimals.get(value, value) for value in values]
         for value in values:
             if value not in present:
                 raise InputError(
@@ -90,7 +93,7 @@ def with_comparable_rates(dataset: xr.Dataset) -> xr.Dataset:
             units="Mbit/s"
         )
         for name, array in dataset.items()
-        if name_and_units(dataset, str(name))[1] == BIT_PER_SYMBOL
+        if array.attrs.get("units") == UNITS.get(str(name)) == BIT_PER_SYMBOL
     }
     return dataset.assign(rates)
 

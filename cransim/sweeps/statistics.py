@@ -10,10 +10,10 @@ from scipy.special import stdtrit
 from cransim.model.errors import InputError, unknown_name
 from cransim.model.outputs import BIT_PER_SYMBOL
 from cransim.sweeps.spec.parameters import SWEEPABLE
-from cransim.sweeps.variables import ALL_NAMES, FAILED, INFEASIBLE, NO_RESULT
+from cransim.sweeps.variables import FAILED, INFEASIBLE, NO_RESULT, UNITS
 
 _OVER = "realization"
-_OWN_NAMES = frozenset({*ALL_NAMES, *(parameter.symbol for parameter in SWEEPABLE)})
+_OWN_NAMES = frozenset({*UNITS, *(parameter.symbol for parameter in SWEEPABLE)})
 
 
 def summarize(
@@ -117,7 +117,8 @@ def name_and_units(dataset: xr.Dataset, variable: str) -> tuple[str, str]:
     """
     attrs = dataset[variable].attrs
     label, units = attrs.get("long_name"), attrs.get("units", "")
-    if variable in _OWN_NAMES:
+    is_namesake = variable in UNITS and units == BIT_PER_SYMBOL != UNITS[variable]
+    if variable in _OWN_NAMES and not is_namesake:
         return label or variable, units
     sources = [array.attrs for name, array in dataset.variables.items() if name in _OWN_NAMES]
     inherited = {source.get("long_name"): source.get("units") for source in sources}

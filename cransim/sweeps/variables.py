@@ -98,7 +98,7 @@ _MANY_SLOTS = (
 )
 # fmt: on
 
-ALL_NAMES = frozenset(row.name for row in (*_ONE_SLOT, *_MANY_SLOTS))
+UNITS = {row.name: row.units for row in (*_ONE_SLOT, *_MANY_SLOTS)}
 STORE_OPTIONS = tuple(dict.fromkeys(row.option for row in _ONE_SLOT if row.option != ALWAYS))
 
 

@@ -126,6 +126,21 @@ def test_rates_are_in_mbps_where_a_symbols_length_varies(axis, fixed, mbps):
     assert means.get_ylabel() == "Throughput (Mbit/s)"
 
 
+def test_a_users_variables_are_not_converted_to_mbps():
+    dataset = sweep({"optimal": 1}, B=[1, 2]).assign_coords(N=4)
+    inherited = {"units": "bit/symbol"}
+    for name, attrs in {"gap": inherited, "mine": inherited | {"long_name": "Mine"}}.items():
+        mine = dataset.assign({name: dataset["ul_rate"].assign_attrs(attrs)})
+        (panel,) = sweep_figure(mine, y=name).axes
+        np.testing.assert_allclose(lines(panel)["optimal"].get_ydata(), [2.5, 5])
+        assert name == "mine" or panel.get_ylabel() == "gap"
+
+
+def test_a_value_stored_in_single_precision_is_selected_by_its_decimal():
+    dataset = sweep({"optimal": 1}, w_k=[0.10000000149, 0.5])
+    assert selected(dataset, {"w_k": [0.1]})["w_k"].values.tolist() == [0.10000000149]
+
+
 def test_a_users_variable_is_not_labelled_as_what_it_was_made_from():
     dataset = sweep({"optimal": 1}, C=[1, 2]).assign_coords(B=1e7, N=64)
     dataset["B"].attrs = {"long_name": "Bandwidth", "units": "Hz"}

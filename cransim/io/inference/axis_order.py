@@ -48,7 +48,8 @@ def antenna_advice(variable: Variable) -> str:
         return ""
     return (
         " Each user and RRH has one antenna in this model: for an antenna or time axis, "
-        "write the index of the entry to take."
+        "write the index of the entry to take. Antennas stacked along the rrh axis would be read "
+        "as separate RRHs, each with its own power and fronthaul, so save one of each RRH's first."
     )
 
 

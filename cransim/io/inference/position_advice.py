@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from cransim.io.inference.positions import POSITIONS, fits, readings
+from cransim.io.inference.positions import POSITIONS, fits, misfit_advice, readings
 from cransim.io.options import spelt_together
 from cransim.io.variable import Variable, listed, words
 from cransim.model.errors import InputError
@@ -47,11 +47,12 @@ def position_advice(
     ]
     if not (missing and unread):
         return ""
-    names, misfits = {}, []
+    names: dict[str, str] = {}
+    misfits: dict[Variable, int] = {}  # each with the number of nodes that it should have
     for side in missing:
         found = [variable for variable in unread if _nodes(variable) == side]
         if sizes:
-            misfits += [v for v in found if not fits(v, sizes[side], sizes[2])]
+            misfits |= {v: sizes[side] for v in found if not fits(v, sizes[side], sizes[2])}
             # Names such as tx and rx do not tell the side, but two sizes that differ do.
             if not found and len(unread) == 2 and all(_nodes(v) is None for v in unread):
                 sides = [[fits(v, count, sizes[2]) for count in sizes[:2]] for v in unread]
@@ -62,8 +63,9 @@ def position_advice(
     if misfits and sizes:
         names = dict.fromkeys(names, "NAME")
         return (
-            f"{text}, with {spelt_together(names)}. But {listed(misfits)} cannot belong to "
-            f"K = {sizes[0]} users and M = {sizes[1]} RRHs: check the order of the axes."
+            f"{text}, with {spelt_together(names)}. But {listed(list(misfits))} cannot belong to "
+            f"K = {sizes[0]} users and M = {sizes[1]} RRHs as read: "
+            + misfit_advice(*next(iter(misfits.items())))
         )
     return f"{text}: {spelt_together(names)}."
 

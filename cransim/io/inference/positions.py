@@ -46,6 +46,17 @@ def fits(variable: Variable, count: int, n_stored: int) -> bool:
     return bool(readings(variable) & {(count, 1), (count, n_stored)})
 
 
+def misfit_advice(variable: Variable, count: int) -> str:
+    """What to do about positions that do not fit `count` nodes and the realizations read."""
+    lengths = sorted(n_drops for n_nodes, n_drops in readings(variable) if n_nodes == count)
+    if not lengths:
+        return "check the order of the axes."
+    return (
+        f"it has {lengths[0]} realizations. Write realization in axes for the channels' axis of "
+        "that length, and choose one with --realization (realization=)."
+    )
+
+
 def read_positions(
     variables: Sequence[Variable | None], shape: tuple[int, ...], n_stored: int, realization: int
 ) -> list[np.ndarray | None]:
@@ -83,5 +94,5 @@ def _read(variable: Variable, count: int, n_stored: int, realization: int) -> np
     drops = f", with or without an axis of {n_stored} realizations" if n_stored > 1 else ""
     raise InputError(
         f"{variable} must be {count} × 2, or {count} × 3 with heights{drops}, to match the "
-        "channels. Check the order of their axes."
+        f"channels: {misfit_advice(variable, count)}"
     )

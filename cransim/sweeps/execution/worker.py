@@ -26,7 +26,9 @@ from cransim.solver.solution import Solution
 from cransim.sweeps.execution.draws import DrawCache
 from cransim.sweeps.spec.grid import Point, Spec
 from cransim.sweeps.storage.results import BatchResults
+from cransim.sweeps.user_code.own_schemes import unpack
 from cransim.sweeps.user_code.scheme_files import watching
+from cransim.sweeps.user_code.user_modules import noting_imports
 from cransim.sweeps.variables import FAILED, FEASIBLE, INFEASIBLE, FinishedSolve
 
 _CAUSE_LENGTH = 400
@@ -74,6 +76,7 @@ def pack_job(spec: Spec, own_schemes: bytes) -> bytes:
     return pickle.dumps((spec, own_schemes, uuid.uuid4().hex))
 
 
+@noting_imports()
 def run_batch(
     driver: str, job: bytes, solve_ids: np.ndarray, file_draws: FileDraws, seconds: float
 ) -> TimedBatch:
@@ -140,7 +143,7 @@ def with_fronthaul_limit(system: System, shape: tuple[int, int, int]) -> System:
 def _unpack_job(job: bytes) -> tuple[Spec, dict[str, Any]]:
     spec, packed, _ = pickle.loads(job)
     try:
-        own = pickle.loads(packed)
+        own = unpack(packed)
     except Exception as error:
         raise InputError(f"a worker cannot load an own scheme: {_cause(error)}") from None
     warm_up_for(spec)

@@ -1,5 +1,6 @@
 """A sweep as the user asked for it, checked in full before any work starts."""
 
+import json
 import os
 import warnings
 from collections.abc import Iterable, Mapping
@@ -63,6 +64,10 @@ def make_request(
         "schemes": {name: found.digest for name, found in prints.items()},
         "channels": {"file": files.digest} if files else {},
     }
+    if unnamed := {
+        name: json.dumps(found.unnamed) for name, found in prints.items() if found.unnamed
+    }:
+        fingerprints["unnamed"] = unnamed
     named_files = {  # a script's arguments may name the output too
         name: [file for file in found.files if not (out and is_same_file(Path(file), out))]
         for name, found in prints.items()

@@ -14,6 +14,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+MARK = b"cransim1"
+
 _HEADER = struct.Struct("<QI")
 _SYNC_SECONDS = 2.0
 
@@ -21,7 +23,7 @@ _SYNC_SECONDS = 2.0
 def marker_for(attributes: Mapping[str, Any]) -> bytes:
     """The marker of the records that belong to the dataset with these attributes."""
     layout = attributes["spec"] + attributes["fingerprints"]
-    return b"cransim1" + hashlib.sha256(layout.encode()).digest()[:16]
+    return MARK + hashlib.sha256(layout.encode()).digest()[:16]
 
 
 def records(data: bytes, marker: bytes) -> Iterator[bytes]:

@@ -1,5 +1,6 @@
 """Whether stored results came from the code and the files that would compute them now."""
 
+import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -54,6 +55,15 @@ def doubts_before(request: Request, stored: Results, path: Path) -> Iterator[str
             yield (
                 f"{path} has no record of what the own scheme {name} held in objects of type "
                 f"{_listed(types)}. If that has changed, run the scheme under a new name."
+            )
+        there, here = (
+            json.loads(side.fingerprints.get("unnamed", {}).get(name, "{}"))
+            for side in (stored, request)
+        )
+        if entries := differing(there, here):
+            yield (
+                f"the own scheme {name} holds a namespace in which {_listed(entries)} changed. Its "
+                "code does not name that, so it resumes. If a library reads it, use a new name."
             )
         if absent := [f for f in _read(stored.scheme_files.get(name, {})) if not file_digest(f)]:
             yield (

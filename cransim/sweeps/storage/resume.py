@@ -35,6 +35,7 @@ def check_sweep_output(request: Request, store: Store, overwrite: bool) -> None:
             except InputError as error:  # it says what the file is instead
                 raise InputError(f"{error} Choose another output.") from None
         raise
+    store.check_journal_name()
 
 
 def starting_results(request: Request, store: Store, fresh: bool) -> tuple[Request, Results]:
@@ -55,8 +56,9 @@ def starting_results(request: Request, store: Store, fresh: bool) -> tuple[Reque
     request = replace(request, spec=_with_stored_values(request.spec, stored.spec))
     spec = _union(stored.spec, request.spec)
     check_limits(spec)
-    fingerprints = {
-        kind: stored.fingerprints[kind] | digests for kind, digests in request.fingerprints.items()
+    fingerprints = stored.fingerprints | {
+        kind: stored.fingerprints.get(kind, {}) | digests
+        for kind, digests in request.fingerprints.items()
     }
     if spec.to_json() == stored.spec.to_json() and not changed:
         results = stored

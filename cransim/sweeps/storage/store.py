@@ -16,7 +16,7 @@ import xarray as xr
 from cransim.io.saving import atomic_write
 from cransim.model.errors import InputError
 from cransim.sweeps.storage import dataset as netcdf
-from cransim.sweeps.storage.journal import Journal, marker_for, records
+from cransim.sweeps.storage.journal import MARK, Journal, marker_for, records
 from cransim.sweeps.storage.results import BatchResults, Results
 from cransim.sweeps.user_code.scheme_files import differing
 
@@ -68,6 +68,16 @@ class Store:
         results = self._replay(dataset, causes, batches)
         self._saved = None if batches else _layout(netcdf.attributes(results) | dataset.attrs)
         return results
+
+    def check_journal_name(self) -> None:
+        """Refuse a new sweep whose journal would replace a file of another kind."""
+        if self._journal_path.is_file() and not self.path.exists():
+            with self._journal_path.open("rb") as file:
+                if not MARK.startswith(file.read(len(MARK))):
+                    raise InputError(
+                        f"{self._journal_path} is no sweep's journal, but {self.path} needs that "
+                        "name. Choose another output."
+                    )
 
     def is_being_written(self) -> bool:
         if not self._lock_path.exists():

@@ -7,11 +7,9 @@ to. A library's functions and classes count by name.
 import argparse
 import functools
 import hashlib
-import importlib.util
 import inspect
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from pathlib import PurePath
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
@@ -19,38 +17,41 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cransim.sweeps.user_code import code_reading
-from cransim.sweeps.user_code.object_contents import contents
-from cransim.sweeps.user_code.user_modules import home_module, is_library_file, is_users_module
+from cransim.sweeps.user_code.named_files import NamedFiles
+from cransim.sweeps.user_code.object_contents import UnidentifiedError, contents
+from cransim.sweeps.user_code.user_modules import home_module, is_users_module
 
 PREFIX = "v2:"
 """Starts each digest. Those without it are `old_fingerprint`'s."""
 
 _SCALARS = (type(None), bool, int, float, complex, str, bytes, range, type(Ellipsis))
 _NAMESPACES = (SimpleNamespace, argparse.Namespace)
-
-# Compiled libraries open files of these kinds unseen by `scheme_files`, so they go by their names.
-_UNSEEN_READERS = {"h5py", "netCDF4", "onnxruntime", "safetensors", "sqlite3", "pyarrow", "keras"}
-# fmt: off
-_UNSEEN_SUFFIXES = (
-    ".h5", ".hdf5", ".nc", ".nc4", ".mat", ".keras", ".onnx", ".safetensors", ".parquet",
-    ".feather", ".pt", ".pth", ".pb", ".tflite", ".db", ".sqlite", ".so",
-)
-# fmt: on
+_WHOLE_ACCESS = {"vars", "getattr", "__dict__", "_get_kwargs"}
+_SURROUNDINGS = {"environ": "os.environ", "getenv": "os.environ", "argv": "sys.argv"}
 
 
 class Fingerprint(NamedTuple):
     digest: str
     files: tuple[str, ...]  # that the scheme names, and may open without Python's `open`
     unidentified: tuple[str, ...]  # what it uses whose changes would go unnoticed
+    unnamed: dict[str, str]  # a digest of each namespace entry that its code never names
 
 
 def fingerprint(scheme: object) -> Fingerprint:
     walk = _Walk(home_module(scheme).partition(".")[0])
-    digest = hashlib.sha256(walk.digest(scheme, "the scheme")).hexdigest()
-    files = sorted(_existing(walk.file_names, walk.folders))
-    unseen = [] if files else sorted(walk.libraries & _UNSEEN_READERS)
-    unidentified = [*walk.unidentified, *(f"the files that {name} opens" for name in unseen)]
-    return Fingerprint(PREFIX + digest, (*files, *sorted(walk.imported)), tuple(unidentified))
+    parts = [walk.digest(scheme, "the scheme"), *walk.named_entries()]
+    files, readers = walk.files.resolve(walk.names)
+    unidentified = (
+        *walk.unidentified,
+        *sorted({what for name, what in _SURROUNDINGS.items() if name in walk.names}),
+        *(f"the files that {name} opens" for name in readers),
+    )
+    unnamed = {key: _hex(walk.digest(value, key))[:12] for key, value in walk.entries[:]}
+    return Fingerprint(PREFIX + _hex(b"\0".join(parts)), tuple(files), unidentified, unnamed)
+
+
+def _hex(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
 
 
 class _Walk:
@@ -60,15 +61,27 @@ class _Walk:
         self._package = None if package == "cransim" else package
         self._seen: dict[int, tuple[bytes, Any]] = {}  # holds each value, so its id stays its own
         self.unidentified: dict[str, None] = {}
-        self.file_names: set[str] = set()
-        self.folders: set[str] = set()
-        self.libraries: set[str] = set()
-        self.imported: set[str] = set()  # the user's source files that a function imports
+        self.files = NamedFiles()
+        self.names: set[str] = set()  # of the attributes, functions and libraries in the code
+        self.entries: list[tuple[str, Any]] = []  # of namespaces that are passed on whole
+
+    def named_entries(self) -> Iterator[bytes]:
+        """Take out the `entries` that the code names, and give their digests.
+
+        The rest, such as the number of realizations among a script's arguments, seem unused.
+        """
+        while True:
+            takes_all = bool(self.names & _WHOLE_ACCESS)
+            used = [takes_all or key in self.names for key, _ in self.entries]
+            if not any(used):
+                return
+            key, value = self.entries.pop(used.index(True))
+            yield key.encode() + self.digest(value, key)
 
     def digest(self, value: Any, name: str) -> bytes:
         """What identifies `value`, without addresses or line numbers. `name` is for warnings."""
         if isinstance(value, str | PurePath):
-            self._note_path(os.fspath(value))
+            self.files.note_text(os.fspath(value))
         if type(value) in _SCALARS or isinstance(value, PurePath):
             return repr(value).encode()
         if id(value) not in self._seen:
@@ -84,7 +97,9 @@ class _Walk:
     def _parts(self, value: Any, name: str) -> Iterator[bytes]:
         is_array = type(value) is np.ndarray or isinstance(value, np.generic)
         if is_array and not value.dtype.hasobject:
-            yield repr((value.dtype.descr, value.shape)).encode() + value.tobytes()
+            is_padded = value.dtype.char in "gG"  # a long double has bytes without meaning
+            data = repr(value.tolist()).encode() if is_padded else value.tobytes()
+            yield repr((value.dtype.descr, value.shape)).encode() + data
         elif isinstance(value, set | frozenset):
             yield from sorted(self.digest(entry, name) for entry in value)
         elif isinstance(value, FunctionType) and self._is_users(value.__globals__.get("__name__")):
@@ -97,21 +112,30 @@ class _Walk:
             return [type(value).__name__, *value]
         if type(value) is dict:
             return ["dict", *(part for item in value.items() for part in item)]
+        if type(value) in _NAMESPACES:
+            self.entries += sorted(vars(value).items())
+            return [type(value).__name__]
         if isinstance(value, functools.partial):
             return [value.func, value.args, value.keywords]
         if isinstance(value, property):
-            return [value.fget]
+            return [value.fget, value.fset]
         if isinstance(value, functools.cached_property):
             return [value.func]
         if isinstance(value, ModuleType):
-            self.libraries.add(value.__name__.partition(".")[0])
+            self.names.add(value.__name__.partition(".")[0])
             return [_attributes(value) if self._is_users(value.__name__) else value.__name__]
+        if type(value).__name__ == "JitClassType":  # Numba's, whose name holds an address
+            return [value.class_type.jit_methods, value.class_type.jit_props]
         if isinstance(value, type) and self._is_users(value.__module__):
-            return [value.__bases__, _attributes(value)]
+            fields = getattr(value, "model_fields", {})  # pydantic's
+            defaults = {
+                key: (field.default, field.default_factory) for key, field in fields.items()
+            }
+            return [value.__bases__, _attributes(value), defaults]
         if inspect.ismethod(value):
             return [value.__func__, value.__self__]
         if hasattr(value, "__wrapped__") and not self._is_users(type(value).__module__):
-            return [value.__wrapped__]
+            return [value.__wrapped__, getattr(value, "registry", None)]  # as of singledispatch
         if isinstance(value, type | np.ufunc) or inspect.isroutine(value):
             return self._library_code(value)
         if inspect.isdatadescriptor(value) and not self._is_users(type(value).__module__):
@@ -121,9 +145,9 @@ class _Walk:
     def _library_code(self, value: Any) -> list[Any]:
         """Its name, and what it is bound to."""
         library = str(getattr(value, "__module__", None)).partition(".")[0]
-        self.libraries.add(library)
-        if value is os.getenv:
-            return [os.environ]
+        self.names |= {library, value.__name__}
+        if value.__name__.endswith("(vectorized)"):  # by `frompyfunc`, which hides the function
+            raise UnidentifiedError
         bound = getattr(value, "__self__", None)
         enclosed = []
         if isinstance(value, FunctionType) and "<locals>" in value.__qualname__:
@@ -133,9 +157,11 @@ class _Walk:
     def _function_parts(self, function: FunctionType) -> Iterator[bytes]:
         name = function.__name__
         self.digest(code_reading.constants(function.__code__), name)  # for the paths among them
-        self.folders.add(os.path.dirname(function.__code__.co_filename))
+        self.files.folders.add(os.path.dirname(function.__code__.co_filename))
         for module in code_reading.imported_names(function):
-            self._note_import(module.partition(".")[0])
+            self.files.note_import(module.partition(".")[0])
+        for code in code_reading.nested_codes(function.__code__):
+            self.names.update(part for used in code.co_names for part in used.split("."))
         yield self.digest(code_reading.code_text(function), name)
         settings = function.__defaults__, function.__kwdefaults__, vars(function)
         yield self.digest(settings, f"a default or attribute of {name}")
@@ -143,14 +169,9 @@ class _Walk:
             yield self.digest(*self._followed(value, reference))
 
     def _followed(self, value: Any, reference: code_reading.Reference) -> tuple[Any, str]:
-        """The part of a module or namespace that is used, and its name.
-
-        The rest may change freely, such as the number of realizations among a script's arguments.
-        """
+        """The part of a module or namespace that is used, and its name."""
         name = reference.name
         for attribute in reference.attributes:
-            if value is os and attribute in ("environ", "getenv"):
-                return os.environ, "os.environ"
             is_own = isinstance(value, ModuleType) and self._is_users(value.__name__)
             if not (is_own or type(value) in _NAMESPACES) or attribute not in vars(value):
                 break
@@ -160,19 +181,6 @@ class _Walk:
     def _is_users(self, module: object) -> bool:
         return str(module).partition(".")[0] == self._package or is_users_module(module)
 
-    def _note_path(self, text: str) -> None:
-        if text.lower().endswith(_UNSEEN_SUFFIXES):
-            self.file_names.add(text)
-        elif len(self.folders) < 100 and len(text) < 1000 and os.path.isdir(text):
-            self.folders.add(text)
-
-    def _note_import(self, module: str) -> None:
-        self.libraries.add(module)
-        with suppress(ImportError, ValueError):
-            spec = importlib.util.find_spec(module)
-            if spec and spec.origin and spec.has_location and not is_library_file(spec.origin):
-                self.imported.add(spec.origin)
-
 
 def _attributes(owner: ModuleType | type) -> dict[str, Any]:
     """A module's or class's attributes, without those that Python keeps for itself."""
@@ -181,12 +189,3 @@ def _attributes(owner: ModuleType | type) -> dict[str, Any]:
         for key, entry in sorted(vars(owner).items())
         if inspect.isfunction(entry) or not key.startswith(("__", "_abc_"))
     }
-
-
-def _existing(names: Iterable[str], folders: Iterable[str]) -> set[str]:
-    """The files of these names: in the working folder, or else in `folders`."""
-    found: set[str] = set()
-    for name in names:
-        inside = (os.path.join(folder, name.lstrip("/")) for folder in folders)
-        found.update([name] if os.path.isfile(name) else filter(os.path.isfile, inside))
-    return found

@@ -15,6 +15,7 @@ import xarray as xr
 from cransim.model.parameters import without_defaults
 from cransim.model.system import System
 
+_GLOBAL_GENERATOR = np.random.mtrand._rand
 _DRAWN_SEED = 2**64  # a seed that NumPy draws for itself has 128 bits
 
 
@@ -24,9 +25,10 @@ class UnidentifiedError(Exception):
 
 def contents(value: Any) -> list[Any]:
     """The values that `value` consists of. Whatever it raises, `value` cannot be identified."""
-    if value is sys.stdout or value is sys.stderr:
+    # SciPy's distributions hold NumPy's global generator, and `fingerprint` names os.environ.
+    if any(value is shared for shared in (sys.stdout, sys.stderr, os.environ, _GLOBAL_GENERATOR)):
         return []
-    if value is os.environ or isinstance(value, io.IOBase | random.Random | np.random.RandomState):
+    if isinstance(value, io.IOBase | random.Random | np.random.RandomState):
         raise UnidentifiedError
     if isinstance(value, np.random.Generator):  # by its seed, since each use changes its state
         seed: Any = value.bit_generator.seed_seq

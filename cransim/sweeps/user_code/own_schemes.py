@@ -5,6 +5,7 @@ import importlib
 import importlib.util
 import inspect
 import os
+import pickle
 import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -18,7 +19,12 @@ from cransim.model.channels import Channels
 from cransim.model.errors import InputError, unknown_name
 from cransim.model.system import System
 from cransim.solver.schemes import SCHEMES
-from cransim.sweeps.user_code.user_modules import home_module, local_modules
+from cransim.sweeps.user_code.user_modules import (
+    forget_imports,
+    home_module,
+    local_modules,
+    noting_imports,
+)
 
 OwnScheme = Callable[[Channels, System], Allocation]
 
@@ -75,14 +81,17 @@ def source_files(schemes: Mapping[str, OwnScheme]) -> list[Path]:
 def pack(schemes: Mapping[str, OwnScheme], files: Mapping[str, Sequence[str]]) -> bytes:
     """The schemes with the code of the user's modules, which workers may be unable to import.
 
-    Each goes with the `files` that it names.
+    Each goes with the `files` that it names. They are packed apart, so that none can take a file's
+    contents from another's cache without being seen to read it.
     """
     names = {name for function in schemes.values() for name in local_modules(function)}
     added = [sys.modules[name] for name in names - cloudpickle.list_registry_pickle_by_value()]
     try:
         for module in added:
             cloudpickle.register_pickle_by_value(module)
-        return cloudpickle.dumps({name: (schemes[name], files[name]) for name in schemes})
+        return pickle.dumps(
+            {name: cloudpickle.dumps((schemes[name], files[name])) for name in schemes}
+        )
     except Exception as error:
         raise InputError(
             f"an own scheme cannot be sent to the workers: {error}. Create that object inside "
@@ -91,6 +100,13 @@ def pack(schemes: Mapping[str, OwnScheme], files: Mapping[str, Sequence[str]]) -
     finally:
         for module in added:
             cloudpickle.unregister_pickle_by_value(module)
+
+
+def unpack(packed: bytes) -> dict[str, tuple[OwnScheme, Sequence[str]]]:
+    """The inverse of `pack`, on a worker."""
+    forget_imports()
+    with noting_imports():
+        return {name: pickle.loads(data) for name, data in pickle.loads(packed).items()}
 
 
 def _import(place: str) -> ModuleType:

@@ -3,6 +3,7 @@
 Workers watch Python's `open` and report a digest of each file. A dataset keeps those digests.
 """
 
+import ast
 import hashlib
 import importlib.util
 import os
@@ -10,10 +11,11 @@ import stat
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from cransim.sweeps.user_code.user_modules import is_library_file
 
@@ -25,16 +27,18 @@ MOST_FILES = 1000
 
 _SYSTEM_FOLDERS = ("/proc/", "/sys/", "/etc/", "/usr/share/", "/usr/lib/")
 _CACHE_SUFFIXES = (".nbi", ".nbc")  # Numba's
+_WRITING = os.O_WRONLY | os.O_CREAT  # not O_RDWR alone, which is the default of `np.memmap`
 _CLOCK_TICK_NS = 20_000_000  # a file's time lags the clock by up to this
 
 
-class _Opened(threading.local):
-    """While a scheme runs in this thread: by name, whether a file was opened for writing."""
+class _Watch(NamedTuple):
+    """One running scheme."""
 
-    files: dict[str, bool] | None = None
+    files: dict[str, bool]  # by name, whether it was written
+    other_threads: set[threading.Thread]  # those that start later may be the scheme's
 
 
-_opened = _Opened()
+_watches: dict[threading.Thread, _Watch] = {}
 
 
 @contextmanager
@@ -44,13 +48,14 @@ def watching(digests: Digests, named: Iterable[str]) -> Iterator[None]:
     A file that changes during the block is left out, since it may be a subprocess's output.
     """
     _install_hook()
-    files = _opened.files = dict.fromkeys(named, False)
+    thread, files = threading.current_thread(), dict.fromkeys(named, False)
+    _watches[thread] = _Watch(files, set(threading.enumerate()) - {thread})
     start = time.time_ns() - _CLOCK_TICK_NS
     try:
         yield
     finally:
-        _opened.files = None
-        for opened, is_written in files.items():
+        del _watches[thread]
+        for opened, is_written in list(files.items()):
             name = _source_of(opened)
             if digests.get(name) == WRITTEN or not _is_users(name):
                 continue
@@ -94,11 +99,19 @@ def _install_hook() -> None:
 
 
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
-    if event == "open" and (files := _opened.files) is not None:
-        file, _, flags = arguments
-        if isinstance(file, str | bytes | os.PathLike):
-            name = os.fsdecode(file)
-            files[name] = files.get(name, False) or bool(flags & (os.O_WRONLY | os.O_RDWR))
+    if not _watches or event not in ("open", "os.rename"):
+        return
+    file = arguments[0] if event == "open" else arguments[1]
+    is_written = event != "open" or bool(arguments[2] & _WRITING)
+    # `tokenize` reads source files only to quote them in a warning or a traceback.
+    caller = sys._getframe().f_back
+    is_quoted = caller and caller.f_globals.get("__name__") == "tokenize"
+    if isinstance(file, str | bytes | os.PathLike) and not is_quoted:
+        name, thread = os.fsdecode(file), threading.current_thread()
+        own = _watches.get(thread)
+        for files, other_threads in [own] if own else list(_watches.values()):
+            if thread not in other_threads:
+                files[name] = files.get(name, False) or is_written
 
 
 def _source_of(name: str) -> str:
@@ -119,4 +132,8 @@ def _is_users(name: str) -> bool:
 @lru_cache(maxsize=2 * MOST_FILES)
 def _digest(path: str, stamp: tuple[int, ...]) -> str:
     with open(path, "rb") as file:
+        if path.endswith(".py"):  # without comments and layout
+            with suppress(SyntaxError, ValueError), warnings.catch_warnings(action="ignore"):
+                return hashlib.sha256(ast.unparse(ast.parse(file.read())).encode()).hexdigest()
+            file.seek(0)
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,9 +1,12 @@
 """Telling the user's own files and modules from those of libraries."""
 
 import functools
+import importlib
 import os
 import sys
 import sysconfig
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,6 +18,8 @@ _LIBRARY_FOLDERS = (
     PACKAGE.resolve(),
     *(Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "platstdlib")),
 )
+
+_imported: set[str] = set()
 
 
 @functools.lru_cache(maxsize=4096)
@@ -32,6 +37,26 @@ def is_users_module(name: object) -> bool:
         return True
     places = [vars(module).get("__file__"), *vars(module).get("__path__", ())]
     return any(isinstance(place, str) and not is_library_file(place) for place in places)
+
+
+@contextmanager
+def noting_imports() -> Iterator[None]:
+    """Remember the user's modules that the block imports, for `forget_imports`."""
+    before = sys.modules.copy()
+    try:
+        yield
+    finally:
+        for name, module in sys.modules.copy().items():
+            file = None if before.get(name) is module else getattr(module, "__file__", None)
+            if isinstance(file, str) and file.endswith(".py") and not is_library_file(file):
+                _imported.add(name)
+
+
+def forget_imports() -> None:
+    """Have a worker that outlives a sweep import those modules again, as they are now."""
+    while _imported:
+        sys.modules.pop(_imported.pop(), None)
+    importlib.invalidate_caches()
 
 
 def home_module(function: Any) -> str:

@@ -37,6 +37,15 @@ def test_named_positions_are_read_and_settle_the_axes(options, order, drops, sav
     np.testing.assert_array_equal(channels.rrh_xy, drops["ap_pos"][7])
 
 
+def test_a_realization_picked_by_its_index_gets_advice_that_works(drops, save, load):
+    picked = {"variable": "beta", "axes": "7,rrh,user", "unit": "power", "fading": "flat"}
+    advice = "it has 20 realizations. Write realization in axes.*--realization"
+    with pytest.raises(ValueError, match=advice):
+        load(save(drops), **picked, **NAMED)
+    with pytest.warns(UserWarning, match=advice):
+        load(save(drops), **picked)
+
+
 def test_rrhs_may_stand_still(drops, save, load):
     channels = load(save(drops | {"ap_pos": drops["ap_pos"][0]}), **FLAT, **NAMED)
     np.testing.assert_array_equal(channels.gain_ul[..., 0], drops["beta"][7].T)

@@ -64,6 +64,12 @@ def test_a_sweep_replaces_no_other_kind_of_file(run, flags):
         assert path.read_bytes() == before
 
 
+def test_a_sweep_does_not_take_another_file_for_its_journal(run):
+    Path("s.nc.journal").write_text("Dear diary")
+    assert "is no sweep's journal" in run("sweep", "s.toml").stderr
+    assert Path("s.nc.journal").read_text() == "Dear diary"
+
+
 def test_a_damaged_sweep_and_an_empty_file_can_be_overwritten(sweep, out):
     sweep(spec(), strongest, out=out)
     for length in (out.stat().st_size - 100, 0):
@@ -86,6 +92,7 @@ def test_a_figure_replaces_only_a_figure(run, sweep):
     for name in ("f.png", "f.pdf", "f.svg") * 2:
         assert run("plot", "paper.nc", "--out", name).exit_code == 0
     others = {"paper.pdf": b"%PDF-1.5\n%\xd0\xd4\xc5\xd8\n", "data.png": b"PK", "a.svg": b"<?xml?>"}
+    others |= {"photo.png": b"\x89PNG\r\n\x1a\n", "b.svg": b"<?xml?><svg></svg>"}
     for name, content in others.items():
         Path(name).write_bytes(content)
         for arguments in (["plot", "paper.nc", "--out", name], ["solve", "--plot", name]):

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -17,7 +18,8 @@ from cransim.sweeps.user_code.own_schemes import import_schemes
 SCHEME = """
 import argparse, collections, dataclasses, decimal, enum, functools, os, pathlib, re, types
 import h5py, numpy as np, pandas as pd, scipy.interpolate, scipy.sparse, xarray as xr
-import cransim
+import cransim, sys
+from concurrent.futures import ThreadPoolExecutor
 {setup}
 def scheme(channels, system):
     _, m, n = channels.shape
@@ -47,6 +49,22 @@ HOLDERS = {
     "seeded generator": ("s = np.random.default_rng(int(100 * VALUE))", "s.random()"),
     "repeated entry": ("a, b = [0.5], [0.25]\ns = [a, b, a if VALUE == 0.5 else b]", "s[2][0]"),
     "bound method": ("s = {1: VALUE}.get", "s(1)"),
+    "long double": ("s = np.array([VALUE], np.longdouble)", "s[0]"),
+    "distribution": ("import scipy.stats\ns = scipy.stats.norm(VALUE)", "s.mean()"),
+    "namespace passed whole": ("s = types.SimpleNamespace(x=VALUE)", "(lambda n: n.x)(s)"),
+    "registered function": (
+        "s = functools.singledispatch(abs)\ns.register(int, lambda x: VALUE)",
+        "s(1)",
+    ),
+    "setter": (
+        "class S:\n    x = property(None, lambda s, x: setattr(s, 'y', VALUE))\ns = S()",
+        "hasattr(s, 'z')",
+    ),
+    "Numba class": (
+        "import numba\n@numba.experimental.jitclass([])\nclass S:\n"
+        "    def __init__(self): pass\n    def get(self): return VALUE\ns = S",
+        "bool(s)",
+    ),
     "system": ("s = cransim.System(ul_weight=VALUE)", "s.ul_weight"),
 }
 
@@ -127,7 +145,9 @@ def write_hdf5(path, value):
 
 
 READERS = {
-    "w.npy": ("np.load('w' + '.npy'[:])", np.save),
+    "w.dat": ("np.memmap('w.dat', float)[0]", lambda path, x: np.array([x]).tofile(path)),
+    "t.npy": ("next(ThreadPoolExecutor().map(np.load, ['t.npy']))", np.save),
+    "w.npy": ("np.load(f'{chr(119)}.npy')", np.save),
     "w.txt": ("pathlib.Path('w.txt').read_text()", lambda path, x: path.write_text(str(x))),
     "w.h5": ("h5py.File(pathlib.Path(__file__).parent / 'w.h5')['w'][()]", write_hdf5),
     "late.py": (
@@ -156,9 +176,32 @@ def test_a_module_that_a_scheme_imports_while_it_runs_counts(load, sweep, out, t
     save_long_ago(tmp_path / "imported_late.py", lambda path: path.write_text("w = 0.5"))
     scheme = load("def w():\n    import imported_late\n    return imported_late.w", "w()")
     sweep(spec(), scheme, out=out)
-    (tmp_path / "imported_late.py").write_text("w = 0.25")
+    save_long_ago(tmp_path / "imported_late.py", lambda path: path.write_text("w=0.5  # why"))
+    sweep(spec(realizations=7), scheme, out=out)
+    save_long_ago(tmp_path / "imported_late.py", lambda path: path.write_text("w = 0.25"))
     with pytest.raises(cransim.InputError, match=r"it reads .*imported_late\.py"):
         sweep(spec(), scheme, out=out)
+    # The workers live on, but must not keep the old module.
+    assert (sweep(spec(), own_schemes={"new": scheme}, out=out).power_w == 0.25).all()
+
+
+def test_a_file_counts_for_each_scheme_that_shares_its_cache(load, sweep, out, tmp_path):
+    scheme = load("kept = {}", "kept.get('w') or kept.setdefault('w', np.load('w.npy'))")
+    save_long_ago(tmp_path / "w.npy", lambda path: np.save(path, 0.5))
+    sweep(spec(), own_schemes={"a": scheme, "b": scheme}, out=out)
+    np.save(tmp_path / "w.npy", 0.25)
+    with pytest.raises(cransim.InputError, match=r"scheme a has changed.*scheme b has changed"):
+        sweep(spec(), own_schemes={"a": scheme, "b": scheme}, out=out)
+
+
+def test_a_scripts_other_arguments_may_change_with_a_warning(load, sweep, out):
+    setup = "s = argparse.Namespace(share={}, draws={})\ndef of(args): return args.share"
+    sweep(spec(), load(setup.format(0.5, 6), "of(s)"), out=out)
+    with pytest.warns(UserWarning, match="a namespace in which draws changed"):
+        resumed = sweep(spec(realizations=8), load(setup.format(0.5, 8), "of(s)"), out=out)
+    assert resumed.throughput.count() == 8
+    with pytest.raises(cransim.InputError, match="has changed"):
+        sweep(spec(), load(setup.format(0.25, 8), "of(s)"), out=out)
 
 
 def test_a_file_that_changes_during_a_sweep_stops_it(load, sweep, out, tmp_path, monkeypatch):
@@ -191,16 +234,22 @@ def test_another_file_and_a_lost_file_are_warned_of(load, sweep, out, tmp_path):
         sweep(spec(realizations=7), scheme, out=out)
 
 
-def test_a_schemes_own_log_and_the_sweeps_output_are_no_inputs(load, sweep, out):
+@pytest.mark.parametrize("reads_hdf5", [False, True])
+def test_what_a_scheme_or_its_sweep_writes_is_no_input(load, sweep, out, reads_hdf5):
+    Path("memo.txt").write_text("")
     setup = f"""
-s = dict(out={str(out)!r})
+import tempfile
+s = dict(out={str(out)!r}, reader=h5py if {reads_hdf5} else None)
 def logged():
     with open('log.txt', 'a') as log:
         print(s, file=log)
+    with tempfile.NamedTemporaryFile('w', dir='.', delete=False) as new:
+        new.write(pathlib.Path('memo.txt').read_text() + 'x')
+    os.replace(new.name, 'memo.txt')
     return bool(pathlib.Path('log.txt').read_text())
 """
     with warnings.catch_warnings():
-        warnings.filterwarnings("error", ".*own scheme")
+        warnings.filterwarnings("error", ".*own scheme.* read ")
         for realizations in (2, 4, 6):
             found = sweep(spec(realizations=realizations), load(setup, "logged()"), out=out)
     assert found.power_w.values.tolist() == [[1] * 6]
@@ -210,6 +259,8 @@ def logged():
     ("setup", "share", "named"),
     [
         ("", "os.environ.get('SHARE', 1)", r"os\.environ"),
+        ("", "bool(sys.argv)", r"sys\.argv"),
+        ("", "0 if m else xr.load_dataset(f'w{m}.nc')", "the files that load_dataset opens"),
         ("noise = np.random.default_rng()", "noise.random()", r"noise \(Generator\)"),
         ("", "0 if m else h5py.File(str(m))", "the files that h5py opens"),
     ],
