@@ -11,9 +11,9 @@ if TYPE_CHECKING:
 
 def drawn_channels(system: "System", model: Mapping[str, Any], slot: int = 0) -> "Channels":
     """One slot's channels. The first comes with a warning for each likely mistake of units."""
-    from cransim.model.plausibility import warn_of_doubts
+    from cransim.model.plausibility import warn_about_units
 
     channels = cransim.draw_channels(slot=slot, bandwidth_hz=system.bandwidth_hz, **model)
     if slot == 0:
-        warn_of_doubts(channels, system)
+        warn_about_units(channels, system)
     return channels

@@ -23,7 +23,7 @@ from cransim.plots.files import check_figure_target, save_figure
 @click.option(
     "--x",
     metavar="NAME",
-    help="An axis, or a variable such as ul_rate. [default: the axis with the most values]",
+    help="An axis, or a variable such as ul_rate. [default: the numeric axis with most values]",
 )
 @click.option("--y", metavar="NAME", help="A variable. [default: throughput]")
 @click.option("--curves", metavar="NAME", help="An axis to draw as curves, in place of panels.")

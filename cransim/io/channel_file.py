@@ -27,7 +27,7 @@ from cransim.model.errors import InputError, require_bool, require_type
 from cransim.model.keywords import with_keywords
 from cransim.model.limits import noise_power_w
 from cransim.model.parameters import PARAMETERS, REALIZATION, SEED, check_size, in_group
-from cransim.model.plausibility import gain_levels, snr_db, warn_of_doubts
+from cransim.model.plausibility import gain_levels, snr_db, warn_about_units
 from cransim.model.system import System
 
 
@@ -310,7 +310,7 @@ def load_channels(
     file = open_channel_file(path, system, seed=seed, **sizes, **options)
     channels = file.channels(realization)
     which = "" if file.n_realizations in (1, None) else f", realization {realization}"
-    warn_of_doubts(channels, system or System(), f"{file.path}{which}")
+    warn_about_units(channels, system or System(), f"{file.path}{which}")
     if not quiet:
         print(file.describe(realization), file=sys.stderr)
     return channels

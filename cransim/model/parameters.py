@@ -74,7 +74,7 @@ WORK_LIMIT = Parameter("work_limit", "work_limit", "solver", "Most iterations", 
 # fmt: on
 
 PARAMETERS = {parameter.name: parameter for parameter in _TABLE}
-"""The model's parameters by Python name: all that a sweep can fix or vary."""
+"""The model's parameters by Python name."""
 
 
 def in_group(group: Group) -> tuple[Parameter, ...]:

@@ -40,7 +40,7 @@ def snr_db(gain_db: float, system: System) -> float:
     return gain_db + float(np.max(system.rrh_power_dbm)) - noise_dbm
 
 
-def doubts(
+def unit_warnings(
     levels: GainLevels | None, system: System, n_subcarriers: int, *, from_file: bool
 ) -> dict[str, str]:
     """A warning for each likely mistake, under a key that is the same for all of its kind."""
@@ -72,9 +72,11 @@ def doubts(
     return found
 
 
-def warn_of_doubts(channels: Channels, system: System, source: str | None = None) -> None:
-    """Issue the `doubts` about one network. `source` names the file of its channels."""
-    found = doubts(gain_levels(channels), system, channels.n_subcarriers, from_file=bool(source))
+def warn_about_units(channels: Channels, system: System, source: str | None = None) -> None:
+    """Issue the `unit_warnings` about one network. `source` names the file of its channels."""
+    found = unit_warnings(
+        gain_levels(channels), system, channels.n_subcarriers, from_file=bool(source)
+    )
     for kind, text in found.items():
         is_about_file = source and kind not in ("bandwidth", "noise")
         warnings.warn(f"{source}: {text}" if is_about_file else text, stacklevel=3)

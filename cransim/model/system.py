@@ -69,8 +69,8 @@ class System:
         "Receiver noise figure", "dB", high=100)] = 0.0
     duplex: Annotated[str, about(
         "Duplex mode", kind=str, choices=("flexible", "tdd", "fdd"),
-        help="Each subcarrier chooses its direction, all take the better one, or two fixed bands "
-             "have one each.")] = "flexible"
+        help="'flexible': a direction for each subcarrier. 'tdd': the better direction for all. "
+             "'fdd': fixed uplink and downlink bands.")] = "flexible"
     ul_band_subcarriers: Annotated[int | None, about(
         "Uplink band of fixed FDD", "subcarriers", symbol="N_ul", kind=int, high=16384,
         note="half of N - N_guard, rounded down")] = None

@@ -134,7 +134,7 @@ def facets_of(dataset: xr.Dataset, dims: Sequence[str], most: int) -> list[dict[
 
 
 def lines_of(
-    schemes: Mapping[str, xr.Dataset], along: str | None, by: str | None
+    schemes: Mapping[str, xr.Dataset], x_axis: str | None, by: str | None
 ) -> tuple[dict[str, xr.Dataset], dict[str, dict[str, Any]]]:
     """The data and the look of a line for each scheme, duplex mode and value of the axis `by`.
 
@@ -143,7 +143,7 @@ def lines_of(
     first = next(iter(schemes.values()))
     values = first[by].values.tolist() if by else []
     variants = list(zip(values, value_looks(values), strict=True))
-    modes = _modes(first, along, by) or [""]
+    modes = _modes(first, x_axis, by) or [""]
     lines, looks = {}, {}
     for scheme, look in scheme_looks(list(schemes)).items():
         for mode, (value, own) in product(modes, variants or [(None, {})]):
@@ -158,12 +158,12 @@ def lines_of(
     return lines, looks
 
 
-def _modes(dataset: xr.Dataset, along: str | None, by: str | None) -> list[str]:
-    is_free = "duplex" in dataset.dims and "duplex" not in (along, by)
+def _modes(dataset: xr.Dataset, x_axis: str | None, by: str | None) -> list[str]:
+    is_free = "duplex" in dataset.dims and "duplex" not in (x_axis, by)
     return dataset["duplex"].values.tolist() if is_free else []
 
 
-def curves(dataset: xr.Dataset, variable: str, along: str | None, by: str | None) -> Curves:
+def curves(dataset: xr.Dataset, variable: str, x_axis: str | None, by: str | None) -> Curves:
     """The means of `lines_of`. Beside `exhaustive`, the dual bound is one more scheme."""
     schemes = dataset["scheme"].values.tolist()
     table = xr.Dataset({variable: dataset[variable], "status": dataset["status"]})
@@ -173,10 +173,10 @@ def curves(dataset: xr.Dataset, variable: str, along: str | None, by: str | None
     if compared and {"exhaustive", "optimal"} <= set(schemes) and "upper_bound" in dataset:
         bound = dataset["upper_bound"].sel(scheme="optimal", drop=True)
         rows[BOUND] = rows["optimal"].assign(throughput=bound)
-    lines, looks = lines_of(rows, along, by)
+    lines, looks = lines_of(rows, x_axis, by)
     baseline = None
     if compared and len(lines) > 1 and not by:
-        modes = _modes(dataset, along, by)
+        modes = _modes(dataset, x_axis, by)
         best = next((scheme for scheme in _BASELINES if scheme in schemes), schemes[0])
         mode = "flexible" if "flexible" in modes else modes[0] if modes else None
         baseline = f"{plain(best)}, {duplex_look(mode)[0]}" if mode else plain(best)

@@ -18,35 +18,35 @@ _MOST_MARKERS = 16
 _PLAIN = FuncFormatter(lambda value, _: value_text(float(value)))
 
 
-def draw_means(panel: Axes, curves: Curves, along: str | None) -> None:
+def draw_means(panel: Axes, curves: Curves, x_axis: str | None) -> None:
     for name in curves.looks:
         row = curves.summary.sel(scheme=name)
         means, half = row["mean"].values, row["ci"].values
-        _draw(panel, curves, name, along, means, half, row["partial"].values)
+        _draw(panel, curves, name, x_axis, means, half, row["partial"].values)
 
 
-def draw_losses(panel: Axes, curves: Curves, along: str | None) -> None:
+def draw_losses(panel: Axes, curves: Curves, x_axis: str | None) -> None:
     """Each curve's loss against the baseline on the same draws, in per cent."""
     panel.axhline(0, color="0.5", linewidth=0.6)
     for name in curves.looks:
         if name != curves.baseline:
             row = 100 * curves.summary[["loss", "loss_ci"]].sel(scheme=name)
             partial = curves.summary["partial"].sel(scheme=name).values
-            _draw(panel, curves, name, along, row["loss"].values, row["loss_ci"].values, partial)
+            _draw(panel, curves, name, x_axis, row["loss"].values, row["loss_ci"].values, partial)
 
 
 def _draw(
     panel: Axes,
     curves: Curves,
     name: str,
-    along: str | None,
+    x_axis: str | None,
     y: np.ndarray,
     half: np.ndarray,
     partial: np.ndarray,
 ) -> None:
     """A line in its band over a numeric axis; points with error bars over any other."""
     look, names = curves.looks[name], list(curves.looks)
-    axis = curves.summary[along].values if along else None
+    axis = curves.summary[x_axis].values if x_axis else None
     if axis is not None and axis.dtype.kind in "iuf" and axis.size > 1:
         y = _set_apart(panel, axis, y, partial, name, look)
         panel.fill_between(axis, y - half, y + half, color=look["color"], alpha=_BAND_ALPHA, lw=0)
@@ -78,15 +78,15 @@ def _bars(panel: Axes, x: Any, y: Any, name: str, look: dict[str, Any], **errors
     panel.plot(x, y, label=name, **look)
 
 
-def draw_trade_off(panel: Axes, across: xr.Dataset, curves: Curves, along: str | None) -> None:
+def draw_trade_off(panel: Axes, x_means: xr.Dataset, curves: Curves, x_axis: str | None) -> None:
     """One mean against another, with the axis's values written along the first curve."""
     for index, (name, look) in enumerate(curves.looks.items()):
-        x, y = across.sel(scheme=name), curves.summary.sel(scheme=name)
+        x, y = x_means.sel(scheme=name), curves.summary.sel(scheme=name)
         partial = y["partial"].values
         whole = _set_apart(panel, x["mean"].values, y["mean"].values, partial, name, look)
         _bars(panel, x["mean"].values, whole, name, look, xerr=x["ci"], yerr=y["ci"])
-        if index == 0 and along:
-            _annotate(panel, np.stack([x["mean"], y["mean"]], axis=1), y[along])
+        if index == 0 and x_axis:
+            _annotate(panel, np.stack([x["mean"], y["mean"]], axis=1), y[x_axis])
     panel.margins(0.08)
 
 

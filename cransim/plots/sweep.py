@@ -40,29 +40,29 @@ def sweep_figure(
     by = curve_axis(dataset, by, x)
     dataset = with_comparable_rates(without_lone_axes(dataset, x, by))
     axes = [axis for axis in axes_of(dataset) if axis != by]
-    along = x if x in axes else max(axes, key=lambda a: _length(dataset[a]), default=None)
-    means = curves(dataset, y, along, by)
+    x_axis = x if x in axes else max(axes, key=lambda a: _length(dataset[a]), default=None)
+    means = curves(dataset, y, x_axis, by)
     if means.summary["mean"].isnull().all():
         raise InputError(f"there is nothing to draw: no solve has a value for {y} yet.")
-    across = curves(dataset, x, along, by) if x and x not in axes else None
-    if across:
-        means.summary["partial"] |= across.summary["partial"]
-    others = [axis for axis in axes if axis in means.summary.dims and axis != along]
+    x_means = curves(dataset, x, x_axis, by) if x and x not in axes else None
+    if x_means:
+        means.summary["partial"] |= x_means.summary["partial"]
+    others = [axis for axis in axes if axis in means.summary.dims and axis != x_axis]
     facets = facets_of(dataset, others, _MOST_FACETS)
     with paper_style():
         figure, grid = _frame(
-            dataset, y, means, len(facets), by, losses=bool(means.baseline and not across)
+            dataset, y, means, len(facets), by, losses=bool(means.baseline and not x_means)
         )
         for facet, (top, *below) in zip(facets, grid, strict=True):
             shown = means._replace(summary=means.summary.sel(facet))
             top.set_title(labels.title(facet))
-            if across:
-                panels.draw_trade_off(top, across.summary.sel(facet), shown, along)
+            if x_means:
+                panels.draw_trade_off(top, x_means.summary.sel(facet), shown, x_axis)
             else:
-                panels.draw_means(top, shown, along)
+                panels.draw_means(top, shown, x_axis)
             for panel in below:
-                panels.draw_losses(panel, shown, along)
-        _scale_and_label(grid, dataset, means, along, x if across else None, y)
+                panels.draw_losses(panel, shown, x_axis)
+        _scale_and_label(grid, dataset, means, x_axis, x if x_means else None, y)
     return figure
 
 
@@ -116,17 +116,17 @@ def _scale_and_label(
     grid: list[list[Axes]],
     dataset: xr.Dataset,
     means: Curves,
-    along: str | None,
-    across: str | None,
+    x_axis: str | None,
+    x_variable: str | None,
     y: str,
 ) -> None:
     top, *below = grid[0]
     columns = [stack for stack in grid if _row(stack) == _row(grid[-1])]
-    if across or along:
-        label = labels.axis_label(dataset, str(across or along))
+    if x_variable or x_axis:
+        label = labels.axis_label(dataset, str(x_variable or x_axis))
         columns[(len(columns) - 1) // 2][-1].set_xlabel(label)
-    if not across:
-        places = dataset[along].values if along else np.array(list(means.looks))
+    if not x_variable:
+        places = dataset[x_axis].values if x_axis else np.array(list(means.looks))
         logarithmic = panels.scale_x([p for stack in grid for p in stack], places, len(grid) > 1)
         panels.scale_means(top, means.summary["mean"].values, logarithmic or y == "solve_time")
     for panel in below:

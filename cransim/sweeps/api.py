@@ -22,7 +22,7 @@ from cransim.sweeps.execution.worker import version_and_digest, warm_up_for
 from cransim.sweeps.report import problem_lines
 from cransim.sweeps.spec.request import Request, make_request
 from cransim.sweeps.storage.dataset import decoded, to_dataset
-from cransim.sweeps.storage.provenance import doubts_after, unidentified
+from cransim.sweeps.storage.provenance import new_file_warnings, unidentified
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.storage.resume import check_sweep_output, starting_results
 from cransim.sweeps.storage.store import Store
@@ -129,8 +129,8 @@ def run_sweep(
     with store.locked():
         fresh = overwrite or not store.path.exists()
         request, results = starting_results(request, store, fresh)
-        for doubt in unidentified(request):
-            warnings.warn(doubt, stacklevel=3)
+        for text in unidentified(request):
+            warnings.warn(text, stacklevel=3)
         known_files = {
             name: dict(results.scheme_files.get(name, {}))
             for name in results.schemes_with_results()
@@ -149,8 +149,8 @@ def run_sweep(
                     with _progress(request, queue.left, quiet) as on_progress:
                         driver = Driver(client, request, results.spec, queue, recorder, batch_size)
                         driver.run(on_progress)
-    for doubt in doubts_after(known_files, results):
-        warnings.warn(doubt, stacklevel=3)
+    for text in new_file_warnings(known_files, results):
+        warnings.warn(text, stacklevel=3)
     if results.spec.to_json() == request.spec.to_json():
         return results
     return results.on_grid(request.spec, request.fingerprints)

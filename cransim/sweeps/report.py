@@ -26,7 +26,7 @@ def counts(results: Results) -> dict[str, np.ndarray]:
 
 
 def is_complete(results: Results) -> bool:
-    """Whether no request has a missing or failed solve. An infeasible one is a finding."""
+    """Whether no request has a missing or failed solve. Infeasible ones are finished."""
     return not (results.has(MISSING, FAILED) & results.asked_for()).any()
 
 

@@ -51,8 +51,8 @@ class Driver:
     """Keeps two batches a thread in flight, each sized from the measured time of a solve.
 
     A batch that overruns returns early and the rest is queued again, so a wrong estimate costs
-    nothing. A batch whose worker dies is halved, down to single solves. A death takes all of a
-    worker's tasks, so a solve is blamed only for one with no other task of the sweep in flight.
+    nothing. A batch whose worker dies is halved, down to single solves. A worker's death loses
+    all its tasks, so a solve is marked failed only if its worker also dies when it runs alone.
     """
 
     def __init__(

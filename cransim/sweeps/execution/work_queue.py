@@ -116,7 +116,7 @@ class WorkQueue:
 
 
 def _in_rounds(wanted: np.ndarray) -> np.ndarray:
-    """The wanted solves, in rounds that fill all curves evenly, a draw's schemes side by side."""
+    """The wanted solves, by round, point, realization and scheme, so all points advance."""
     n_schemes, n_points, n_realizations = wanted.shape
     width = min(ROUND_LENGTH, n_realizations)
     solve_ids = np.full((n_schemes, n_points, -(-n_realizations // width) * width), -1, np.int32)

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from cransim.channel_models.draw import draw_channels
-from cransim.model.plausibility import GainLevels, doubts, gain_levels
+from cransim.model.plausibility import GainLevels, gain_levels, unit_warnings
 from cransim.sweeps.spec.file_channels import FileChannels
 from cransim.sweeps.spec.grid import Spec
 
@@ -29,7 +29,7 @@ def implausibilities(spec: Spec, files: FileChannels | None) -> Iterator[str]:
         point = spec.point(index)
         levels = files.levels if files else [drawn(point.shape, tuple(point.model.items()))]
         for realization, level in enumerate(levels):
-            found = doubts(level, point.system, point.shape[2], from_file=bool(files))
+            found = unit_warnings(level, point.system, point.shape[2], from_file=bool(files))
             for kind, text in found.items():
                 cases.setdefault(kind, {}).setdefault(index, {})[realization] = text
     for by_point in cases.values():

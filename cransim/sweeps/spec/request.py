@@ -57,8 +57,8 @@ def make_request(
     spec = files.spec if files else with_defaults(given)
     check_limits(spec)
     _check_points(spec, files)
-    for doubt in implausibilities(spec, files):
-        warnings.warn(doubt, stacklevel=3)
+    for text in implausibilities(spec, files):
+        warnings.warn(text, stacklevel=3)
     prints = {name: fingerprint(function) for name, function in own.items()}
     fingerprints = {
         "schemes": {name: found.digest for name, found in prints.items()},

@@ -31,7 +31,10 @@ def decimal_of_single(value: Any) -> Any:
 
 
 def _decimal(number: Any) -> float:
-    """Six digits if they are within two steps, as after `arange`; or else the fewest that do."""
+    """`number` to six digits if that moves it by at most 2 ulps, as errors of `arange` do.
+
+    Otherwise it is the shortest decimal that converts back to `number`.
+    """
     short = float(f"{float(number):.6g}")
     is_near = abs(short - float(number)) <= 2 * abs(float(np.spacing(number)))
     return short if is_near and number.dtype == np.float32 else float(str(number))

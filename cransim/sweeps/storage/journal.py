@@ -41,7 +41,7 @@ def records(data: bytes, marker: bytes) -> Iterator[bytes]:
 
 
 class Journal:
-    """The writing end. A record outlives the process at once, and the host within seconds."""
+    """Appends records unbuffered, so they survive a kill, and syncs them to disk every 2 s."""
 
     def __init__(self, path: Path, marker: bytes) -> None:
         self._file = open(path, "ab", buffering=0)  # noqa: SIM115

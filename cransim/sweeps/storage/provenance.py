@@ -37,7 +37,7 @@ def changed_schemes(request: Request, stored: Results) -> dict[str, str]:
     return changes
 
 
-def doubts_before(request: Request, stored: Results, path: Path) -> Iterator[str]:
+def resume_warnings(request: Request, stored: Results, path: Path) -> Iterator[str]:
     """What may have changed since `stored` was computed, without being a reason to refuse it."""
     if releases := sorted(set(stored.versions.get("cransim", ())) - {__version__}):
         yield (
@@ -82,7 +82,7 @@ def unidentified(request: Request) -> Iterator[str]:
             )
 
 
-def doubts_after(before: Mapping[str, Digests], results: Results) -> Iterator[str]:
+def new_file_warnings(before: Mapping[str, Digests], results: Results) -> Iterator[str]:
     """The files first seen in this run. `before` has those of each scheme that had results."""
     for name, files in results.scheme_files.items():
         known = before.get(name, files).values()

@@ -15,7 +15,7 @@ from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
 from cransim.sweeps.spec.single_precision import decimal_of_single
 from cransim.sweeps.spec.size_limits import check_limits
-from cransim.sweeps.storage.provenance import changed_schemes, doubts_before
+from cransim.sweeps.storage.provenance import changed_schemes, resume_warnings
 from cransim.sweeps.storage.requested import with_request
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.storage.store import Store
@@ -51,8 +51,8 @@ def starting_results(request: Request, store: Store, fresh: bool) -> tuple[Reque
         raise InputError(f"{error} {_ADVICE}") from None
     changed = changed_schemes(request, stored)
     _refuse_conflicts(request, stored, changed, store.path)
-    for doubt in doubts_before(request, stored, store.path):
-        warnings.warn(doubt, stacklevel=4)
+    for text in resume_warnings(request, stored, store.path):
+        warnings.warn(text, stacklevel=4)
     request = replace(request, spec=_with_stored_values(request.spec, stored.spec))
     spec = _union(stored.spec, request.spec)
     check_limits(spec)

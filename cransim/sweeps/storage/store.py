@@ -57,7 +57,9 @@ class Store:
         name = self.path.name
         self._journal_path = self.path.with_name(f"{name}.journal")
         self._lock_path = self.path.with_name(f".{name}.lock")
-        self._saved: tuple[str, ...] | None = None  # the file's `_layout`, unless it lacks work
+        self._saved: tuple[str, ...] | None = (
+            None  # the file's `_required_attributes`, unless it lacks work
+        )
 
     def read(self) -> xr.Dataset:
         dataset, causes, batches = self._read()
@@ -66,7 +68,9 @@ class Store:
     def load(self) -> Results:
         dataset, causes, batches = self._read()
         results = self._replay(dataset, causes, batches)
-        self._saved = None if batches else _layout(netcdf.attributes(results) | dataset.attrs)
+        self._saved = (
+            None if batches else _required_attributes(netcdf.attributes(results) | dataset.attrs)
+        )
         return results
 
     def check_journal_name(self) -> None:
@@ -114,7 +118,7 @@ class Store:
         attributes = netcdf.attributes(results)
         if fresh:
             self._journal_path.unlink(missing_ok=True)
-        if _layout(attributes) != self._saved:
+        if _required_attributes(attributes) != self._saved:
             self._save(results)
         self._journal_path.unlink(missing_ok=True)
         journal = Journal(self._journal_path, marker_for(attributes))
@@ -183,7 +187,7 @@ class Recorder:
         return self._last is not None
 
 
-def _layout(attributes: Mapping[str, Any]) -> tuple[str, ...]:
+def _required_attributes(attributes: Mapping[str, Any]) -> tuple[str, ...]:
     """The attributes that the file must have before a journal is started for it."""
     return tuple(attributes[name] for name in ("spec", "fingerprints", "requests", "scheme_files"))
 

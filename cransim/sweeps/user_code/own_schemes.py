@@ -81,8 +81,8 @@ def source_files(schemes: Mapping[str, OwnScheme]) -> list[Path]:
 def pack(schemes: Mapping[str, OwnScheme], files: Mapping[str, Sequence[str]]) -> bytes:
     """The schemes with the code of the user's modules, which workers may be unable to import.
 
-    Each goes with the `files` that it names. They are packed apart, so that none can take a file's
-    contents from another's cache without being seen to read it.
+    Each goes with the `files` that it names. Each is pickled separately, so that a cache which
+    they share cannot hide which files they read.
     """
     names = {name for function in schemes.values() for name in local_modules(function)}
     added = [sys.modules[name] for name in names - cloudpickle.list_registry_pickle_by_value()]
