@@ -121,24 +121,24 @@ def cost_per_task(folder: Path, tasks: int) -> float:
         return (time.process_time() - start) / tasks
 
 
-def cost_per_solve(folder: Path, batch: int) -> float:
+def cost_per_solve(folder: Path, size: int) -> float:
     """The driver's CPU seconds per solve of a large batch: to send, receive, save and index it."""
     rounds = 20
-    request = make_request({"realizations": rounds * batch, "fixed": SMALL})
+    request = make_request({"realizations": rounds * size, "fixed": SMALL})
     results = Results(request.spec, request.fingerprints)
     queue, job = (
         WorkQueue(results, request.spec),
         worker.pack_job(request.spec, request.own_schemes),
     )
-    batch = worker.run_batch(worker.version_and_digest(), job, np.arange(batch), {}, np.inf).results
+    batch = worker.run_batch(worker.version_and_digest(), job, np.arange(size), {}, np.inf).results
     with Store(folder / "solves.nc").recording(results, fresh=True) as recorder:
         start = time.process_time()
         for _ in range(rounds):
-            batch.solves["cell"] = pickle.loads(pickle.dumps(queue.take(batch)))
+            batch.solves["cell"] = pickle.loads(pickle.dumps(queue.take(size)))
             received = pickle.loads(pickle.dumps(batch))
             recorder.add(received)
             queue.finish(received.solves["cell"])
-        return (time.process_time() - start) / (rounds * batch)
+        return (time.process_time() - start) / (rounds * size)
 
 
 def driver_capacity(folder: Path, tasks: int, batch: int, solve_seconds: float) -> None:
