@@ -21,9 +21,9 @@ from cransim.io.inference.positions import POSITIONS, read_positions
 from cransim.io.inference.roles import CUBE
 from cransim.io.inference.units import DESCRIPTIONS, find_unit, power_gain
 from cransim.io.options import OPTIONS, FileOptions, checked_options, spelt
-from cransim.io.variable import Variable, listed
+from cransim.io.variable import Variable
 from cransim.model.channels import Channels
-from cransim.model.errors import InputError, require_bool, require_type
+from cransim.model.errors import InputError, listed, require_bool, require_type
 from cransim.model.keywords import with_keywords
 from cransim.model.limits import noise_power_w
 from cransim.model.parameters import PARAMETERS, REALIZATION, SEED, check_size, in_group

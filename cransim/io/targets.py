@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from cransim.io.text import HDF5_START, read_start
 from cransim.model.errors import InputError
 
 # How Matplotlib's files start, unlike a photo, a paper or a drawing. pHYs is a PNG's resolution,
@@ -15,7 +16,6 @@ _FIGURE_STARTS = {
     "PDF figure": re.compile(rb"%PDF-1\.4\n%\xac\xdc \xab\xba\n"),
     "SVG figure": re.compile(rb'<\?xml.*<g id="figure_1">', re.DOTALL),
 }
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 # fmt: off
 _OTHER_FORMATS = frozenset({
     "csv", "tsv", "txt", "json", "jsonl", "toml", "yaml", "yml", "xml", "html", "md", "tex", "log",
@@ -66,12 +66,8 @@ def check_output(path: Path, kind: str, inputs: Iterable[Path] = ()) -> None:
 
 
 def _kind_of(path: Path) -> str | None:
-    try:
-        with path.open("rb") as file:
-            start = file.read(4096)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from None
-    if start.startswith((_HDF5, b"CDF")):
+    start = read_start(path, 4096)
+    if start.startswith((HDF5_START, b"CDF")):
         return _netcdf_kind(path)
     return next((kind for kind, pattern in _FIGURE_STARTS.items() if pattern.match(start)), None)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from cransim.model.errors import InputError
 
+HDF5_START = b"\x89HDF\r\n\x1a\n"
 MAX_TEXT_BYTES = 2**28
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -105,12 +105,6 @@ def attribute_text(attribute: object) -> str:
     if isinstance(attribute, bytes):
         return attribute.decode(errors="replace")
     return attribute if isinstance(attribute, str) else ""
-
-
-def listed(things: Sequence[object], most: int = 15) -> str:
-    """The first few of some arrays or names, for a message."""
-    more = f" and {len(things) - most} more" if len(things) > most else ""
-    return ", ".join(map(str, things[:most])) + more
 
 
 def words(name: str) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """The error for bad input."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -20,6 +20,12 @@ class InputError(ValueError):
     ...     print(error)
     unknown duplex 'half'. Allowed: flexible, tdd, fdd.
     """
+
+
+def listed(things: Sequence[object], most: int = 15) -> str:
+    """The first few of some things, for a message."""
+    more = f" and {len(things) - most:,} more" if len(things) > most else ""
+    return ", ".join(map(str, things[:most])) + more
 
 
 def unknown_name(what: str, name: object, allowed: Iterable[str]) -> InputError:

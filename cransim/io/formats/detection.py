@@ -12,13 +12,12 @@ from cransim.io.failures import parsing
 from cransim.io.formats.octave import is_octave_text, octave_variables
 from cransim.io.formats.pointer_files import refuse_stand_in
 from cransim.io.options import spelt
-from cransim.io.text import as_text, read_start
+from cransim.io.text import HDF5_START, as_text, read_start
 from cransim.io.variable import Variable, is_numeric, read_whole
 from cransim.model.errors import InputError
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # after a block of the user's
-_START_BYTES = _HDF5_OFFSETS[-1] + len(_HDF5)
+_START_BYTES = _HDF5_OFFSETS[-1] + len(HDF5_START)
 _ZIP = (b"PK\3\4", b"PK\5\6", b"PK\7\10")
 _CLASSIC_NETCDF = (b"CDF\1", b"CDF\2", b"CDF\5")
 _BINARY_SUFFIXES = (".npz", ".npy", ".mat", ".nc", ".nc4", ".h5", ".hdf5", ".xlsx", ".xls")
@@ -52,11 +51,13 @@ def _unless_csv(path: Path, start: bytes) -> list[Variable] | None:
         from cransim.io.formats.netcdf import netcdf_variables
 
         return netcdf_variables(path)
-    if start[124:128] in (b"\0\1IM", b"\1\0MI") and not start.startswith(_HDF5):
+    if start[124:128] in (b"\0\1IM", b"\1\0MI") and not start.startswith(HDF5_START):
         from cransim.io.formats.matlab import matlab_variables
 
         return matlab_variables(path)
-    if start.startswith(b"MATLAB 7.3") or any(start.startswith(_HDF5, at) for at in _HDF5_OFFSETS):
+    if start.startswith(b"MATLAB 7.3") or any(
+        start.startswith(HDF5_START, at) for at in _HDF5_OFFSETS
+    ):
         from cransim.io.formats.hdf5 import hdf5_variables
 
         return hdf5_variables(path)

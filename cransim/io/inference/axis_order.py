@@ -7,8 +7,8 @@ from itertools import permutations, product
 from cransim.io.inference.positions import node_count, readings
 from cransim.io.inference.roles import CUBE, Role, has_one_rrh, plain_role_of, role_of
 from cransim.io.options import spelt
-from cransim.io.variable import Variable, listed, words
-from cransim.model.errors import InputError
+from cransim.io.variable import Variable, words
+from cransim.model.errors import InputError, listed
 
 OWN_NAMES = ("h_ul", "h_dl", "gain_ul", "gain_dl")
 """Arrays with these names, in any case, are in the documented order, user × rrh × subcarrier."""

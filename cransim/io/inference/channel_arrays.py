@@ -12,8 +12,8 @@ from cransim.io.inference.position_advice import (
 )
 from cransim.io.inference.positions import POSITIONS
 from cransim.io.options import spelt, spelt_together
-from cransim.io.variable import Variable, listed, words
-from cransim.model.errors import InputError
+from cransim.io.variable import Variable, words
+from cransim.model.errors import InputError, listed
 
 Source = tuple[Variable, ...]
 """One direction's values: an array, or its real and imaginary parts."""

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from cransim.io.inference.positions import POSITIONS, fits, misfit_advice, readings
 from cransim.io.options import spelt_together
-from cransim.io.variable import Variable, listed, words
-from cransim.model.errors import InputError
+from cransim.io.variable import Variable, words
+from cransim.model.errors import InputError, listed
 
 _PLACE = "(pos|position|loc|location|coord|coordinate|xy|xyz)s?"
 _NODES = ("(user|ue|ms|ut|terminal)s?", "(rrh|ap|bs|rru|ru|gnb|enb|basestation|accesspoint)s?")

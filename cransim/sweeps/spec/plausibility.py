@@ -7,6 +7,7 @@ from numbers import Real
 import numpy as np
 
 from cransim.channel_models.draw import draw_channels
+from cransim.model.errors import listed
 from cransim.model.plausibility import GainLevels, gain_levels, unit_warnings
 from cransim.sweeps.spec.file_channels import FileChannels
 from cransim.sweeps.spec.grid import Spec
@@ -52,6 +53,4 @@ def _ends_of_axes(spec: Spec) -> list[int]:
 
 
 def _realizations(numbers: list[int]) -> str:
-    more = f" and {len(numbers) - _MOST_NAMED:,} more" if len(numbers) > _MOST_NAMED else ""
-    listed = ", ".join(map(str, numbers[:_MOST_NAMED]))
-    return f"realization{'s' * (len(numbers) > 1)} {listed}{more} (counted from 0)"
+    return f"realization{'s' * (len(numbers) > 1)} {listed(numbers, _MOST_NAMED)} (counted from 0)"

@@ -2,10 +2,12 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 
 from cransim._code_digest import code_digest
 from cransim._version import __version__
+from cransim.model.errors import listed
 from cransim.sweeps.spec.request import Request
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.user_code.fingerprint import PREFIX
@@ -18,7 +20,7 @@ from cransim.sweeps.user_code.scheme_files import (
     file_digest,
 )
 
-_MOST_NAMED = 5
+_listed = partial(listed, most=5)
 
 
 def changed_schemes(request: Request, stored: Results) -> dict[str, str]:
@@ -77,7 +79,7 @@ def unidentified(request: Request) -> Iterator[str]:
     for name, parts in request.unidentified.items():
         if parts:
             yield (
-                f"the own scheme {name} uses {_listed(list(parts))}, which cannot be identified: "
+                f"the own scheme {name} uses {_listed(parts)}, which cannot be identified: "
                 "a resumed sweep would not notice a change there."
             )
 
@@ -97,8 +99,3 @@ def new_file_warnings(before: Mapping[str, Digests], results: Results) -> Iterat
 
 def _read(files: Digests) -> list[str]:
     return [name for name, digest in files.items() if digest != WRITTEN]
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from cransim.io.inference.roles import CUBE, plain_role_of, role_of
 from cransim.io.options import spelt
-from cransim.io.variable import listed, words
-from cransim.model.errors import InputError
+from cransim.io.variable import words
+from cransim.model.errors import InputError, listed
 
 _QUANTITIES = {
     *("h", "g", "gain", "beta", "channel", "csi", "cfr", "pl", "loss", "pathloss"),

@@ -18,8 +18,8 @@ from cransim.io.formats.csv.header import (
 from cransim.io.formats.csv.labels import are_labels, without_labels, without_titles
 from cransim.io.inference.roles import role_of
 from cransim.io.options import spelt
-from cransim.io.variable import Variable, listed
-from cransim.model.errors import InputError
+from cransim.io.variable import Variable
+from cransim.model.errors import InputError, listed
 
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|avg|median|std|min|max)s?:?", re.I)
 
