@@ -46,7 +46,9 @@ def fingerprint(scheme: object) -> Fingerprint:
         *sorted({what for name, what in _SURROUNDINGS.items() if name in walk.names}),
         *(f"the files that {name} opens" for name in readers),
     )
-    unnamed = {key: _hex(walk.digest(value, key))[:12] for key, value in walk.entries[:]}
+    unnamed: dict[str, str] = {}
+    for key, value in walk.entries:  # it grows by the entries of nested namespaces
+        unnamed[key] = _hex(unnamed.get(key, "").encode() + walk.digest(value, key))[:12]
     return Fingerprint(PREFIX + _hex(b"\0".join(parts)), tuple(files), unidentified, unnamed)
 
 

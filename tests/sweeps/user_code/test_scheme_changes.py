@@ -194,6 +194,19 @@ def test_a_file_counts_for_each_scheme_that_shares_its_cache(load, sweep, out, t
         sweep(spec(), own_schemes={"a": scheme, "b": scheme}, out=out)
 
 
+@pytest.mark.parametrize(
+    "setup",
+    [
+        "s = types.SimpleNamespace(inner=types.SimpleNamespace(depth={}))",
+        "s = [types.SimpleNamespace(depth={}), types.SimpleNamespace(depth=0)]",
+    ],
+)
+def test_no_namespace_hides_anothers_unnamed_entries(load, sweep, out, setup):
+    sweep(spec(), load(setup.format(1), "bool(s)"), out=out)
+    with pytest.warns(UserWarning, match="a namespace in which depth changed"):
+        sweep(spec(), load(setup.format(2), "bool(s)"), out=out)
+
+
 def test_a_scripts_other_arguments_may_change_with_a_warning(load, sweep, out):
     setup = "s = argparse.Namespace(share={}, draws={})\ndef of(args): return args.share"
     sweep(spec(), load(setup.format(0.5, 6), "of(s)"), out=out)
