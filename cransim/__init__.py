@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from cransim.solver.api import solve as solve
     from cransim.solver.solution import Solution as Solution
     from cransim.sweeps.api import sweep as sweep
+    from cransim.sweeps.merge import merge_sweeps as merge_sweeps
     from cransim.sweeps.statistics import summarize as summarize
     from cransim.sweeps.storage.store import read_sweep as read_sweep
 
@@ -39,6 +40,7 @@ _HOMES = {
     "draw_channels": "channel_models.draw",
     "evaluate": "model.evaluation",
     "load_channels": "io.channel_file",
+    "merge_sweeps": "sweeps.merge",
     "read_sweep": "sweeps.storage.store",
     "schedule": "scheduling.api",
     "solve": "solver.api",

@@ -16,7 +16,7 @@ import click
 from cransim._version import __version__
 from cransim.model.errors import InputError
 
-_COMMANDS = ("solve", "schedule", "sweep", "status", "plot")
+_COMMANDS = ("solve", "schedule", "sweep", "status", "merge", "plot")
 _UNFINISHED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 

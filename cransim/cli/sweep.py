@@ -23,6 +23,25 @@ from cransim.model.errors import InputError
     metavar="[NAME=]FILE.py:FUNCTION",
     help="Also run this function of (channels, system); MODULE:FUNCTION works too. Repeatable.",
 )
+@click.option(
+    "--own-channels",
+    metavar="FILE.py:FUNCTION",
+    help="Draw the channels with this function of (rng, n_users, n_rrhs, n_subcarriers).",
+)
+@click.option(
+    "--redo",
+    multiple=True,
+    metavar="SCHEME",
+    help="Discard this scheme's results and compute them again, keeping the others'. Repeatable.",
+)
+@click.option(
+    "--drop", multiple=True, metavar="SCHEME", help="Remove this scheme's results. Repeatable."
+)
+@click.option(
+    "--shard",
+    metavar="I/N",
+    help="Compute part I of N, counted from 0, in this process; cransim merge joins the parts.",
+)
 @click.option("--workers", type=int, help="Local processes [default: one per core], or SLURM jobs.")
 @click.option("--scheduler", metavar="ADDRESS", help="Use the Dask scheduler at this address.")
 @click.option("--scheduler-file", metavar="FILE", help="Use the Dask scheduler named in this file.")
@@ -42,6 +61,10 @@ def command(
     out: Path | None,
     realizations: int | None,
     own_schemes: tuple[str, ...],
+    own_channels: str | None,
+    redo: tuple[str, ...],
+    drop: tuple[str, ...],
+    shard: str | None,
     dry_run: bool,
     overwrite: bool,
     quiet: bool,
@@ -55,15 +78,22 @@ def command(
     from cransim.sweeps.report import is_complete, status_lines
     from cransim.sweeps.spec.request import make_request
     from cransim.sweeps.storage.store import Store
-    from cransim.sweeps.user_code.own_schemes import import_schemes
+    from cransim.sweeps.user_code.own_functions import import_function, import_schemes
 
-    cluster = _cluster(**where)
+    cluster = _cluster(shard is not None, **where)
+    if shard is not None and out is None:
+        raise InputError("--shard needs --out, with a file of its own for each shard.")
     store = Store(out or f"{spec.stem}.nc")
-    request = make_request(spec, realizations, import_schemes(own_schemes), store.path)
+    generator = None if own_channels is None else import_function("--own-channels", own_channels)
+    request = make_request(
+        spec, realizations, import_schemes(own_schemes), store.path,
+        own_channels=generator, redo=redo, drop=drop, shard=shard,
+    )  # fmt: skip
     if dry_run:
         if request.files:
             click.echo(request.files.description)
-        for line in dry_run_lines(request, store, overwrite, where["workers"] or CPU_COUNT):
+        workers = where["workers"] or (1 if shard else CPU_COUNT)
+        for line in dry_run_lines(request, store, overwrite, workers):
             click.echo(line)
         return
     # A batch system ends a job with SIGTERM: save, and take the workers down, as for Ctrl-C.
@@ -78,6 +108,7 @@ def command(
 
 
 def _cluster(
+    is_shard: bool,
     workers: int | None,
     scheduler: str | None,
     scheduler_file: str | None,
@@ -85,6 +116,7 @@ def _cluster(
     cluster_options: tuple[str, ...],
 ) -> Any:
     """The cluster that the flags ask for, not yet started."""
+    from cransim.sweeps.api import default_cluster
     from cransim.sweeps.execution import clusters, slurm
 
     flags: dict[str, object] = {"--scheduler": scheduler, "--scheduler-file": scheduler_file}
@@ -99,4 +131,4 @@ def _cluster(
         return slurm.slurm_cluster(workers or 1, slurm.slurm_settings(cluster_options))
     if scheduler is not None or scheduler_file is not None:
         return clusters.running_scheduler(scheduler, scheduler_file)
-    return clusters.local_cluster(workers)
+    return default_cluster(workers, is_shard)

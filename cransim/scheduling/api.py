@@ -1,27 +1,26 @@
 """`schedule`: one checked solve a slot, under the weights that a policy gives."""
 
-from collections.abc import Iterable, Iterator
-from itertools import chain
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from cransim.kernels.problem import DOWN, UP, Problem
+from cransim.kernels.problem import Problem
 from cransim.model.channels import Channels
-from cransim.model.errors import InputError, require_type
+from cransim.model.errors import require_type
 from cransim.model.evaluation import evaluate
 from cransim.model.keywords import with_keywords
 from cransim.model.parameters import METHOD, TOLERANCE, WORK_LIMIT
 from cransim.model.system import System
-from cransim.scheduling.parameters import POLICY, PROPORTIONAL_FAIR
-from cransim.scheduling.policies import fair_weights, standalone_rates
+from cransim.scheduling.parameters import POLICY
 from cransim.scheduling.result import Schedule
+from cransim.scheduling.slots import ServedSlot, link_rates, serve_slots
 from cransim.solver.certificate import certify
 from cransim.solver.duplex import combined, solve_parts
 from cransim.solver.instance import build_problem, link_weights, weighted
 from cransim.solver.methods import Goal, ScaledSolution, WarmStart
 from cransim.solver.request import check_request
 from cransim.solver.schemes import Scheme
-from cransim.solver.solution import STATUSES
 
 WARM_START_TAU = 0.02
 """How far off the last slot's prices are taken to be, in nats. At 0, every slot starts cold."""
@@ -64,73 +63,44 @@ def schedule(
     (True, True)
     """
     system = System() if system is None else system
-    fair = POLICY.check(policy) == PROPORTIONAL_FAIR
-    stream = _checked(slots)
-    first = next(stream)
-    rules = check_request(first.shape, system, scheme, method)
-    goal = Goal(rules.greedy, TOLERANCE.check(tolerance), WORK_LIMIT.check(work_limit))
+    require_type("system", system, System)
+    server = _CertifiedServer(system, scheme, method, tolerance, work_limit)
+    return serve_slots(slots, system, server, policy, scheme, method)
 
-    priority = link_weights(system, first.shape)
-    total, reachable = np.zeros_like(priority), np.zeros(priority.shape, bool)
-    rates, gaps, statuses, iterations = [], [], set(), 0
-    parts: tuple[ScaledSolution, ...] = ()
-    last_unit = 0.0
-    for slot, channels in enumerate(chain([first], stream)):
+
+class _CertifiedServer:
+    """Solves slot after slot, each from the prices of the one before."""
+
+    def __init__(
+        self, system: System, scheme: str, method: str, tolerance: Any, work_limit: Any
+    ) -> None:
+        self._system, self._scheme, self._method = system, scheme, method
+        self._limits = TOLERANCE.check(tolerance), WORK_LIMIT.check(work_limit)
+        self._rules: Scheme | None = None
+        self._parts: tuple[ScaledSolution, ...] = ()
+        self._unit = 0.0
+
+    def __call__(self, channels: Channels, weight: np.ndarray | None) -> ServedSlot:
+        system, method = self._system, self._method
+        rules = self._rules = self._rules or check_request(
+            channels.shape, system, self._scheme, method
+        )
         problem, units = build_problem(channels, system, rules)
-        standalone, weight = standalone_rates(channels, system), priority
-        if fair:
-            weight = fair_weights(priority, total, standalone, slot)
+        if weight is None:
+            weight = link_weights(system, channels.shape)
+        else:
             problem, units = weighted(problem, units, weight)
-        scale, last_unit = last_unit / units.throughput, units.throughput
-        prices = [scale * part.prices for part in parts]
-        parts, work = _solve(problem, rules, method, goal, system.duplex == "tdd", prices)
+        scale, self._unit = self._unit / units.throughput, units.throughput
+        prices = [scale * part.prices for part in self._parts]
+        goal = Goal(rules.greedy, *self._limits)
+        self._parts, work = _solve(problem, rules, method, goal, system.duplex == "tdd", prices)
 
-        result = combined(parts)
+        result = combined(self._parts)
         report = evaluate(channels, system, units.allocation(result.allocation))
-        rate = np.empty_like(total)
-        rate[DOWN], rate[UP] = report.dl_rate, report.ul_rate
+        rate = link_rates(report)
         objective = float((weight * rate).sum())
         bound, status = certify(result, units, report, objective)
-
-        total += rate
-        reachable |= (standalone > 0) & (priority > 0)
-        rates.append(rate)
-        gaps.append(1 - objective / bound if bound > 0 else 0.0)
-        statuses.add(status)
-        iterations += work
-    by_slot = np.array(rates)
-    return Schedule(
-        slot_ul_rate=by_slot[:, UP],
-        slot_dl_rate=by_slot[:, DOWN],
-        slot_gap=np.array(gaps),
-        ul_reachable=reachable[UP],
-        dl_reachable=reachable[DOWN],
-        status=max(statuses, key=list(STATUSES).index),
-        iterations=iterations,
-        policy=policy,
-        scheme=scheme,
-        method=method,
-        system=system,
-    )
-
-
-def _checked(slots: Iterable[Channels]) -> Iterator[Channels]:
-    if not isinstance(slots, Iterable) or isinstance(slots, str):
-        raise InputError(
-            f"slots is of type {type(slots).__name__}, but must give one cransim.Channels a slot, "
-            "as in (cransim.draw_channels(slot=slot) for slot in range(200))."
-        )
-    shape = None
-    for slot, channels in enumerate(slots):
-        require_type(f"slot {slot}", channels, Channels)
-        shape = shape or channels.shape
-        if channels.shape != shape:
-            raise InputError(
-                f"slot {slot} has (K, M, N) = {channels.shape}, but must have slot 0's {shape}."
-            )
-        yield channels
-    if shape is None:
-        raise InputError("slots is empty, or is a generator that was used up, but must have one.")
+        return ServedSlot(rate, 1 - objective / bound if bound > 0 else 0.0, status, work)
 
 
 def _solve(

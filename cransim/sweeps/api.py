@@ -4,29 +4,33 @@ import os
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 from distributed import Client
-from tqdm import tqdm
 
 from cransim.model.errors import InputError, require_bool
 from cransim.sweeps.execution.clusters import WORKERS, given_client, local_cluster
 from cransim.sweeps.execution.driver import Driver
+from cransim.sweeps.execution.in_process import run_in_process
 from cransim.sweeps.execution.work_queue import WorkQueue
 from cransim.sweeps.execution.worker import version_and_digest, warm_up_for
+from cransim.sweeps.progress import progress_bar
 from cransim.sweeps.report import problem_lines
 from cransim.sweeps.spec.request import Request, make_request
 from cransim.sweeps.storage.dataset import decoded, to_dataset
-from cransim.sweeps.storage.provenance import new_file_warnings, unidentified
+from cransim.sweeps.storage.provenance import files_behind, new_file_warnings, unidentified
+from cransim.sweeps.storage.recorder import Recorder, recording
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.storage.resume import check_sweep_output, starting_results
 from cransim.sweeps.storage.store import Store
-from cransim.sweeps.user_code.own_schemes import OwnScheme
+from cransim.sweeps.user_code.own_functions import OwnFunction, OwnSchemes
+
+Cluster = AbstractContextManager[Client | None]
 
 
 def sweep(
@@ -36,7 +40,11 @@ def sweep(
     *,
     realizations: int | None = None,
     workers: int | None = None,
-    own_schemes: Mapping[str, OwnScheme] | Iterable[OwnScheme] | None = None,
+    own_schemes: OwnSchemes = None,
+    own_channels: OwnFunction | None = None,
+    redo: str | Iterable[str] | None = None,
+    drop: str | Iterable[str] | None = None,
+    shard: tuple[int, int] | None = None,
     overwrite: bool = False,
     quiet: bool = False,
 ) -> xr.Dataset:
@@ -51,6 +59,7 @@ def sweep(
     spec : dict, str or path
         A TOML file, or a dictionary with the same keys. Parameters are the keywords of `System` and
         `draw_channels`, by name or symbol, and `slots` and `policy` for a sweep of schedules.
+        The keyword-only arguments of own functions are parameters too.
 
         - realizations (100), seed (0), schemes (["optimal"]).
         - method, tolerance, work_limit: as in `solve`.
@@ -69,8 +78,19 @@ def sweep(
     workers : int, optional
         The number of local processes; by default one per core.
     own_schemes : list or dict of functions, optional
-        Functions ``(channels, system) -> Allocation`` to run too, by name if a dictionary. A
-        changed function is refused under a name that has results.
+        Functions ``(channels, system, *, ...)`` to run too, by name if a dictionary. Each returns
+        an `Allocation`, or that and a dictionary of numbers, which become variables. A keyword
+        `rng` gets a NumPy generator fixed by the seed and the realization. A changed function is
+        refused under a name that has results, unless it is in `redo`.
+    own_channels : function, optional
+        ``(rng, n_users, n_rrhs, n_subcarriers, *, ...) -> Channels``, in place of `draw_channels`.
+    redo : list of str, optional
+        Schemes of this sweep whose stored results to discard and compute again.
+    drop : list of str, optional
+        Schemes to remove from `out`. Like `redo`, it keeps the other schemes' results.
+    shard : (int, int), optional
+        (I, N) computes only the realizations I, I + N, I + 2N and so on, for `merge_sweeps`. It
+        runs in this process, unless `workers` or `client` is given.
     overwrite : bool, default False
         Discard the sweep in `out`, and start afresh.
     quiet : bool, default False
@@ -94,11 +114,14 @@ def sweep(
     if client is not None and workers is not None:
         raise InputError("workers is for local processes, so it cannot go with client.")
     require_bool(overwrite=overwrite, quiet=quiet)
-    cluster = local_cluster(WORKERS.check(workers)) if client is None else given_client(client)
+    cluster = given_client(client) if client else default_cluster(workers, shard is not None)
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else ""
         store = Store(Path(folder, "sweep.nc") if out is None else out)
-        request = make_request(spec, realizations, own_schemes, store.path)
+        request = make_request(
+            spec, realizations, own_schemes, store.path,
+            own_channels=own_channels, redo=redo, drop=drop, shard=shard,
+        )  # fmt: skip
         if out is None:  # nothing is left to resume
             request = replace(request, unidentified={})
         results = run_sweep(request, store, cluster, overwrite=overwrite, quiet=quiet)
@@ -107,10 +130,16 @@ def sweep(
     return decoded(to_dataset(results))
 
 
+def default_cluster(workers: int | None, is_shard: bool) -> Cluster:
+    """Local processes; or none for a shard, since a job array's task has one core as a rule."""
+    workers = WORKERS.check(workers)
+    return nullcontext() if is_shard and workers is None else local_cluster(workers)
+
+
 def run_sweep(
     request: Request,
     store: Store,
-    cluster: AbstractContextManager[Client],
+    cluster: Cluster,
     *,
     overwrite: bool = False,
     quiet: bool = False,
@@ -125,54 +154,48 @@ def run_sweep(
     version_and_digest()  # of the code as it is now, in case the files change later
     if request.files:
         say(request.files.description)
-    check_sweep_output(request, store, overwrite)
+    check_sweep_output(store, request.inputs, overwrite)
     with store.locked():
         fresh = overwrite or not store.path.exists()
-        request, results = starting_results(request, store, fresh)
+        request, results, discarded = starting_results(request, store, fresh)
         for text in unidentified(request):
             warnings.warn(text, stacklevel=3)
-        known_files = {
-            name: dict(results.scheme_files.get(name, {}))
-            for name in results.schemes_with_results()
-        }
+        known_files = files_behind(results)
         queue = WorkQueue(results, request.spec)
         if results.spec.shape != request.spec.shape:
             say(f"{store.path} also holds solves outside this spec; they are kept.")
+        untried = [name for name in discarded if name in request.functions and queue.left]
         with ExitStack() as stack:
             if queue.left:
                 warm_up_for(request.spec)  # once here, not in every worker that shares this disk
                 client = stack.enter_context(cluster)
-            with store.recording(results, fresh=fresh) as recorder:
-                if skipped := queue.pop_skipped():
-                    recorder.add(skipped)
-                if queue.left:
-                    with _progress(request, queue.left, quiet) as on_progress:
-                        driver = Driver(client, request, results.spec, queue, recorder, batch_size)
-                        driver.run(on_progress)
+            recorder = stack.enter_context(recording(store, results, fresh=fresh, untried=untried))
+            stack.enter_context(_warning_against_repeats(recorder, overwrite, bool(request.redo)))
+            if skipped := queue.pop_skipped():
+                recorder.add(skipped)
+            if queue.left:
+                with progress_bar(queue.total, queue.left, quiet) as on_progress:
+                    work = request, results.spec, queue, recorder
+                    if client:
+                        Driver(client, *work, batch_size).run(on_progress)
+                    else:
+                        run_in_process(*work, on_progress)
     for text in new_file_warnings(known_files, results):
         warnings.warn(text, stacklevel=3)
     if results.spec.to_json() == request.spec.to_json():
         return results
-    return results.on_grid(request.spec, request.fingerprints)
+    part = results.on_grid(request.spec, request.fingerprints)
+    part.requests = [request.spec]
+    return part
 
 
 @contextmanager
-def _progress(request: Request, left: int, quiet: bool) -> Iterator[Callable[[int, int], None]]:
-    n_schemes, n_points, n_realizations = request.spec.shape
-    total = n_schemes * n_points * n_realizations
-    interval = 0.2 if sys.stderr.isatty() else 10  # a log file gets few lines
-    with tqdm(
-        total=total,
-        initial=total - left,
-        unit=" solves",
-        disable=quiet,
-        mininterval=interval,
-        miniters=0,
-        smoothing=0,
-    ) as bar:
-
-        def on_progress(done: int, threads: int) -> None:
-            bar.set_postfix_str(f"workers: {threads}" if threads else "waiting for workers", False)
-            bar.update(done)
-
-        yield on_progress
+def _warning_against_repeats(recorder: Recorder, overwrite: bool, redo: bool) -> Iterator[None]:
+    """A sweep that is cut short resumes with the same command, unless that discards again."""
+    try:
+        yield
+    except (OSError, KeyboardInterrupt):
+        if recorder.is_saving and (overwrite or redo):
+            option = "--overwrite (overwrite=True)" if overwrite else "--redo (redo=)"
+            warnings.warn(f"to resume, leave out {option}, or it starts again.", stacklevel=5)
+        raise

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from dask.utils import format_bytes, format_time
 
+from cransim.model.errors import listed
 from cransim.sweeps.execution import worker
 from cransim.sweeps.execution.work_queue import WorkQueue
 from cransim.sweeps.report import describe_grid
@@ -25,11 +26,15 @@ _EMPTY_FILE_BYTES = 40_000
 
 def dry_run_lines(request: Request, store: Store, overwrite: bool, workers: int) -> Iterator[str]:
     """The estimate, from a few seconds of solves in this process. Nothing is written."""
-    check_sweep_output(request, store, overwrite)
-    request, results = starting_results(request, store, overwrite or not store.path.exists())
+    check_sweep_output(store, request.inputs, overwrite)
+    request, results, discarded = starting_results(
+        request, store, overwrite or not store.path.exists()
+    )
     spec, left = request.spec, WorkQueue(results, request.spec).left
     at_most = "at most " if spec.stop else ""
     yield describe_grid(spec)
+    if discarded:
+        yield f"To discard: the results of {listed(discarded)}"
     yield f"To compute: {at_most}{left:,} solves"
     if not left:
         return

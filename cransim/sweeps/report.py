@@ -1,17 +1,21 @@
 """A sweep's state in words: counts, the causes of problems, and how to reproduce them."""
 
 import json
+import keyword
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from cransim.model.errors import listed
 from cransim.model.parameters import in_group, without_defaults
 from cransim.solver.schemes import SCHEMES
-from cransim.sweeps.execution.worker import with_fronthaul_limit
-from cransim.sweeps.spec.grid import Spec
+from cransim.sweeps.execution.own_code import with_fronthaul_limit
+from cransim.sweeps.spec.grid import Point, Spec
 from cransim.sweeps.storage.results import Results
+from cransim.sweeps.user_code.own_functions import GENERATOR
+from cransim.sweeps.user_code.signatures import CHANNEL_STREAM, RNG, SCHEME_STREAM, rng_code
 from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT, SKIPPED
 
 _SHOWN = 5
@@ -34,10 +38,13 @@ def how_to_finish(results: Results) -> Iterator[str]:
     """The parts of each unfinished request's spec that may differ from the last one run."""
     unfinished = results.has(MISSING, FAILED)
     for request in results.requests:
-        if unfinished[np.ix_(*results.positions_of(request))].any():
+        if unfinished[results.mask_of(request)].any():
             settings = {"realizations": request.realizations, "schemes": request.schemes}
             pairs = (settings | request.axes).items()
-            yield "; ".join(f"{key} = {json.dumps(value)}" for key, value in pairs)
+            text = "; ".join(
+                f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in pairs
+            )
+            yield f"{text}; --shard {request.shard}" if request.shard else text
 
 
 def status_lines(results: Results) -> Iterator[str]:
@@ -49,7 +56,12 @@ def status_lines(results: Results) -> Iterator[str]:
     yield f"  {'scheme':<{width}}" + "".join(f"{kind:>12}" for kind in columns)
     for index, name in enumerate(spec.schemes):
         yield f"  {name:<{width}}" + "".join(f"{table[kind][index]:>12,}" for kind in columns)
-    if table["not asked"].any():
+    for name in spec.schemes:
+        if idle := [axis for axis in spec.axes if axis in spec.idle_axes(name)]:
+            yield f"{name} is solved once for all values of {' and '.join(idle)}."
+    if shards := [str(request.shard) for request in results.requests if request.shard]:
+        yield f"It holds shard {listed(shards)}. cransim merge joins the shards of a sweep."
+    elif table["not asked"].any():
         yield "The grid joins several specs, and has solves that none of them asked for."
     if len(codes := results.versions.get("cransim_code", ())) > 1:
         yield f"The results come from {len(codes)} different copies of cransim's code."
@@ -90,12 +102,14 @@ def problem_lines(results: Results) -> Iterator[str]:
                     None, (spec.describe_point(int(point)), f"realization {realization}")
                 )
                 yield f"  At {', '.join(place)}: {cause}"
+            if spec.scheduled and spec.schemes[scheme] not in SCHEMES:
+                continue  # only a sweep gives an own scheme its slots' weights
             yield "  To repeat the first, in Python:"
             yield from (f"    {line}" for line in reproduction(spec, solve_ids[0]))
 
 
 def reproduction(spec: Spec, solve_id: int) -> list[str]:
-    """Python that repeats one solve. An own scheme must be defined under its name."""
+    """Python that repeats one solve. An own function must be defined under its name."""
     scheme, index, realization = map(int, np.unravel_index(solve_id, spec.shape))
     point, name = spec.point(index), spec.schemes[scheme]
     sizes = {size.name: value for size, value in zip(in_group("size"), point.shape, strict=True)}
@@ -104,6 +118,10 @@ def reproduction(spec: Spec, solve_id: int) -> list[str]:
     if point.scheduling:
         slots = f"for slot in range({point.scheduling['slots']})"
         channels = f"[{_call('draw_channels', *draw, 'slot=slot', *model)} {slots}]"
+    elif spec.generator:
+        rng = rng_code(spec.seed, realization, CHANNEL_STREAM)
+        arguments = rng, *map(str, point.shape), *_own_keywords(spec, GENERATOR, point)
+        channels = f"{_callable(spec.generator, 'own_channels')}({', '.join(arguments)})"
     elif spec.channels:
         options = _keywords(spec.channels.options)
         channels = _call("load_channels", repr(spec.channels.file), "system", *draw, *options)
@@ -113,16 +131,38 @@ def reproduction(spec: Spec, solve_id: int) -> list[str]:
         system = point.system
         settings = _keywords({"policy": point.scheduling.get("policy"), **spec.solver_options})
         function = "schedule" if point.scheduling else "solve"
-        last = _call(function, "channels", "system", repr(name), *settings)
+        last = [f"result = {_call(function, 'channels', 'system', repr(name), *settings)}"]
     else:
         system = with_fronthaul_limit(point.system, point.shape)
-        function = name if name.isidentifier() else "own_scheme"
-        last = _call("evaluate", "channels", "system", f"{function}(channels, system)")
-    return [
+        arguments = "channels", "system", *_own_keywords(spec, name, point)
+        if RNG in spec.takes.get(name, ()):
+            arguments += (f"rng={rng_code(spec.seed, realization, SCHEME_STREAM)}",)
+        allocation = "found[0] if isinstance(found, tuple) else found"
+        last = [
+            f"found = {_callable(name, 'own_scheme')}({', '.join(arguments)})",
+            f"result = {_call('evaluate', 'channels', 'system', allocation)}",
+        ]
+    lines = [
         f"system = {_call('System', *_keywords(without_defaults(asdict(system))))}",
         f"channels = {channels}",
-        f"result = {last}",
+        *last,
     ]
+    uses_numpy = any("np.random" in line or "np.inf" in line for line in lines)
+    return ["import numpy as np", *lines] if uses_numpy else lines
+
+
+def _callable(name: str, otherwise: str) -> str:
+    return name if name.isidentifier() and not keyword.iskeyword(name) else otherwise
+
+
+def _own_keywords(spec: Spec, function: str, point: Point) -> list[str]:
+    return [f"{name}={_code(value)}" for name, value in spec.own_values(function, point).items()]
+
+
+def _code(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"({''.join(f'{_code(entry)},' for entry in value)})"
+    return repr(value).replace("inf", "np.inf") if isinstance(value, float) else repr(value)
 
 
 def _keywords(values: Mapping[str, Any]) -> list[str]:

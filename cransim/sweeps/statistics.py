@@ -25,7 +25,8 @@ def summarize(
 ) -> xr.Dataset:
     """Average a sweep's variable over the realizations, and count what is left out.
 
-    It warns if a mean leaves out solves that failed, are infeasible or lack the variable.
+    It warns if a mean leaves out solves that failed, are infeasible or lack the variable, and if
+    realizations are repeated, as after concatenating runs with one seed.
 
     Parameters
     ----------
@@ -93,6 +94,13 @@ def summarize(
         warnings.warn(
             f"the means leave out {lacking:,} solves that have no {variable}.", stacklevel=2
         )
+    if repeats := _repeats(dataset, solved):
+        warnings.warn(
+            f"{repeats:,} solves repeat another realization's results exactly, so the intervals "
+            "are too narrow. Runs with one seed share their realizations: join them with "
+            "merge_sweeps, which counts each once.",
+            stacklevel=2,
+        )
     return xr.Dataset(
         {
             name: (array.dims, array.values, {"units": unit, "long_name": long_name})
@@ -108,6 +116,23 @@ def lacks_value(dataset: xr.Dataset, variable: str) -> xr.DataArray:
     solved, values = ~dataset["status"].isin(NO_RESULT), dataset[variable]
     known = solved & values.notnull()
     return solved & ~known & known.any(_OVER)
+
+
+def _repeats(dataset: xr.Dataset, solved: xr.DataArray) -> int:
+    """How many solves have every number in common with an earlier one at their point.
+
+    Labels cannot tell: runs with different seeds share them, and copies may be numbered anew.
+    """
+    if "throughput" not in dataset or set(dataset["throughput"].dims) != set(solved.dims):
+        return 0
+    counted = (solved & (dataset["throughput"] > 0)).transpose(..., _OVER)
+    key = np.zeros(counted.shape, np.uint64)
+    for name in sorted(UNITS.keys() & set(map(str, dataset)) - {"solve_time"}):
+        if set(dataset[name].dims) == set(counted.dims):
+            values = np.nan_to_num(dataset[name].transpose(*counted.dims).values.astype(float))
+            key = (key ^ key >> np.uint64(29)) * np.uint64(0x9E3779B97F4A7C15) + values.view("u8")
+    key = np.sort(np.where(counted.values, key, 0), axis=-1)
+    return int(np.count_nonzero((key[..., 1:] == key[..., :-1]) & (key[..., 1:] != 0)))
 
 
 def name_and_units(dataset: xr.Dataset, variable: str) -> tuple[str, str]:

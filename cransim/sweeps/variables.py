@@ -3,8 +3,9 @@
 They hold the outputs that `Solution` and `Schedule` mark for sweeps, and a few of a sweep's own.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import partial
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class FinishedSolve(NamedTuple):
     seconds: float
     shape: tuple[int, int, int]
     channels: Channels | None = None  # a schedule has many
+    metrics: Mapping[str, float] = MappingProxyType({})  # an own scheme's
 
 
 class StoredVariable(NamedTuple):
@@ -99,6 +101,17 @@ _MANY_SLOTS = (
 # fmt: on
 
 UNITS = {row.name: row.units for row in (*_ONE_SLOT, *_MANY_SLOTS)}
+DATASET_NAMES = frozenset(
+    {*UNITS, *NODE_DIMS, "scheme", "realization", "status", "string16", "problems"}
+)
+"""What a metric may not be called. `string16` is the dimension of a status's characters."""
+RESERVED_NAMES = DATASET_NAMES.union(
+    ("problem", "cause"),  # of the table of failed solves
+    ("mean", "ci", "loss", "loss_ci", "difference", "difference_ci", "n_pairs"),  # of a summary
+    (f"n_{status}" for status in ("solved", "work_limit", *NO_RESULT)),
+)
+"""What an own parameter may not be called, since it is a coordinate beside all of these."""
+MOST_METRICS = 64
 STORE_OPTIONS = tuple(dict.fromkeys(row.option for row in _ONE_SLOT if row.option != ALWAYS))
 
 

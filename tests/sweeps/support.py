@@ -72,6 +72,9 @@ class Command:
     def children(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 
+    def sockets(self):
+        return psutil.Process(self.process.pid).net_connections()
+
     def workers(self):
         return [child for child in self.children() if "--multiprocessing-fork" in child.cmdline()]
 

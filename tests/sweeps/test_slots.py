@@ -7,9 +7,11 @@ import pytest
 import xarray as xr
 from click.testing import CliRunner
 from sweeps.support import SMALL, assert_same, spec
+from sweeps.toy_schemes import overspends, strongest
 
 import cransim
 from cransim.cli import main
+from cransim.scheduling.slots import with_weights
 from cransim.sweeps.report import reproduction
 from cransim.sweeps.spec.request import make_request
 
@@ -69,20 +71,19 @@ def test_the_printed_code_repeats_a_schedule(sweep):
 
 
 @pytest.mark.parametrize(
-    ("keys", "own", "message"),
+    ("keys", "message"),
     [
-        ({"store": "allocations"}, None, "cannot take store"),
-        ({"channels": "drops.npz"}, None, r"cannot take \[channels\]"),
-        ({}, [print], "cannot take own schemes"),
-        ({"slots": 5}, None, r"belongs under \[fixed\]"),
-        ({"fixed": {"slot": 5}}, None, "Did you mean 'slots'"),
-        ({"fixed": {"slots": 0}}, None, "slots is 0"),
-        ({"axes": {"policy": ["round-robin"]}}, None, "unknown policy"),
+        ({"store": "allocations"}, "cannot take store"),
+        ({"channels": "drops.npz"}, r"cannot take \[channels\]"),
+        ({"slots": 5}, r"belongs under \[fixed\]"),
+        ({"fixed": {"slot": 5}}, "Did you mean 'slots'"),
+        ({"fixed": {"slots": 0}}, "slots is 0"),
+        ({"axes": {"policy": ["round-robin"]}}, "unknown policy"),
     ],
 )
-def test_refusals(keys, own, message):
+def test_refusals(keys, message):
     with pytest.raises(cransim.InputError, match=message):
-        make_request(scheduled(**keys), own_schemes=own)
+        make_request(scheduled(**keys))
 
 
 def test_it_is_drawn_as_a_distribution_unless_a_variable_is_named(sweep, out):
@@ -94,3 +95,39 @@ def test_it_is_drawn_as_a_distribution_unless_a_variable_is_named(sweep, out):
     ]:
         assert CliRunner().invoke(main, ["plot", str(out), "--out", figure, *flags]).exit_code == 0
         assert words in figure.read_text()
+
+
+def test_an_own_scheme_gets_each_slots_weights(sweep):
+    """Then the solver, as an own scheme, makes the schedule that it makes when built in."""
+
+    def solver(channels, system, *, rng):
+        weights = np.array([system.ul_weight, system.dl_weight])
+        metrics = {"spread": np.ptp(weights), "luck": rng.random()}
+        return cransim.solve(channels, system, "exhaustive", tolerance=0).allocation, metrics
+
+    found = sweep(scheduled(schemes=["exhaustive"], tolerance=0), solver)
+    own, built_in = found.sel(scheme="solver"), found.sel(scheme="exhaustive")
+    for name in ("user_ul_rate", "user_dl_rate", "throughput", "geometric_mean_rate", "starved"):
+        np.testing.assert_allclose(own[name], built_in[name], rtol=1e-3)
+    assert (own.status == "feasible").all() and own.worst_gap.isnull().all()
+    assert (own.spread.sel(policy="sum-rate") == 0).all()
+    assert (own.spread.sel(policy="proportional-fair") > 0).all()
+    rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(1, 1)))
+    np.testing.assert_allclose(own.luck.sel(realization=1), rng.random(6).mean())
+
+
+def test_one_infeasible_slot_voids_an_own_schedule(sweep):
+    with pytest.warns(UserWarning, match=r"in slot \d: power of RRH 0 is 2 W"):
+        found = sweep(scheduled(schemes=[]), overspends, strongest)
+    assert (found.status[0] == "infeasible").all() and found.throughput[0].isnull().all()
+    assert found.throughput[1].notnull().all()
+
+
+def test_weights_too_large_for_a_system_keep_their_ratios():
+    system = with_weights(cransim.System(), np.array([[4e20, 1e20], [2e20, 0]]))
+    assert sorted(system.ul_weight + system.dl_weight) == [0, 2.5e8, 5e8, 1e9]
+
+
+def test_own_channels_are_refused():
+    with pytest.raises(cransim.InputError, match="cannot take own channels"):
+        make_request(scheduled(), own_channels=print)

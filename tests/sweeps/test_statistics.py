@@ -71,3 +71,19 @@ def test_too_few_solves_give_nan():
 def test_bad_arguments(options, message):
     with pytest.raises(cransim.InputError, match=message):
         cransim.summarize(dataset(paired(1, 3)), **options)
+
+
+@pytest.mark.parametrize("labels", [np.tile(np.arange(12), 4), np.arange(48)])
+def test_repeated_realizations_are_warned_of(labels):
+    copies = dataset(np.tile(paired(3, 12), 4)).assign_coords(realization=labels)
+    with pytest.warns(UserWarning, match="216 solves repeat another realization"):
+        cransim.summarize(copies)
+
+
+@pytest.mark.filterwarnings("error")
+def test_other_seeds_zeros_and_saturated_rates_are_no_repeats():
+    values = paired(2, 12)
+    seeds = dataset(values).assign_coords(realization=np.tile(np.arange(6), 2))
+    saturated = dataset(values.clip(max=90)).assign(power_w=seeds.throughput.variable)
+    for sound in (seeds, saturated, dataset(0 * values)):
+        assert (cransim.summarize(sound).n_solved == 12).all()

@@ -63,3 +63,30 @@ def crashes_among_slow_solves(channels, system):
     allocation = crashes(channels, system)
     time.sleep(0.25)
     return allocation
+
+
+def scaled(allocation, share):
+    watts = allocation.dl_power_w * share
+    return cransim.Allocation(
+        allocation.user, allocation.uplink, allocation.rrhs, allocation.ul_power_w, watts
+    )
+
+
+def thrifty(channels, system, *, share):
+    """`strongest` with a share of the power."""
+    return scaled(strongest(channels, system), share), {"spent": share}
+
+
+def gambler(channels, system, *, rng, share=1.0):
+    luck = rng.random()
+    return scaled(strongest(channels, system), share * luck), {"luck": luck}
+
+
+def slow_gambler(channels, system, *, rng):
+    time.sleep(0.01)
+    return gambler(channels, system, rng=rng)
+
+
+def rayleigh(rng, n_users, n_rrhs, n_subcarriers, *, loss_db=100):
+    gains = rng.exponential(10 ** (-loss_db / 10), (2, n_users, n_rrhs, n_subcarriers))
+    return cransim.Channels(*gains)

@@ -17,8 +17,8 @@ from cransim.sweeps.execution.work_queue import WorkQueue
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
 from cransim.sweeps.spec.size_limits import bytes_per_solve
+from cransim.sweeps.storage.recorder import Recorder
 from cransim.sweeps.storage.results import BatchResults
-from cransim.sweeps.storage.store import Recorder
 from cransim.sweeps.variables import FAILED
 
 TASKS_PER_SECOND = 20

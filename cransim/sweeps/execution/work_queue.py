@@ -8,7 +8,9 @@ import numpy as np
 from cransim.sweeps.execution.draws import ROUND_LENGTH
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.statistics import mean_and_half_width
+from cransim.sweeps.storage.recorder import Recorder
 from cransim.sweeps.storage.results import BatchResults, Results
+from cransim.sweeps.user_code.own_functions import GENERATOR
 from cransim.sweeps.variables import FAILED, MISSING, SKIPPED
 
 _GROWTH = 1.25  # from one check of the stopping rule to the next
@@ -23,21 +25,25 @@ class WorkQueue:
 
     def __init__(self, results: Results, asked: Spec) -> None:
         self._results, self._stop, self._realizations = results, asked.stop, asked.realizations
-        self._schemes, points, realizations = results.positions_of(asked)
-        self._unqueued = np.zeros(results.spec.shape, bool)  # asked for, and not yet queued
-        self._unqueued[np.ix_(self._schemes, points, realizations)] = True
-        failed = self._unqueued & results.has(FAILED)
-        self._unqueued &= results.has(MISSING, SKIPPED)
+        self._asked = _without_copies(results, results.mask_of(asked))
+        self.total = int(np.count_nonzero(self._asked))
+        failed = self._asked & results.has(FAILED)
+        self._unqueued = self._asked & results.has(MISSING, SKIPPED)
         self._pending: deque[np.ndarray] = deque()
         self._skipped: list[np.ndarray] = []
+        # Points that share their baselines stop together, and go by the first of them.
+        self._group = results.first_copies(GENERATOR)
+        self._members: dict[int, list[int]] = {}
+        for point in np.flatnonzero(self._asked.any(axis=(0, 2))).tolist():
+            self._members.setdefault(int(self._group[point]), []).append(point)
         self._waiting = np.zeros(results.spec.n_points, int)  # solves queued or running
-        self._checked = np.zeros(results.spec.n_points, int)  # the n that each point has reached
+        self._checked = np.zeros(results.spec.n_points, int)  # the n that each group has reached
         self.queued = 0
         self._enqueue(_in_rounds(failed if self._stop else failed | self._unqueued))
         if self._stop is None:
             self._unqueued[...] = False
-        for point in points.tolist() if self._stop else ():
-            self._advance(point)
+        for group in self._members if self._stop else ():
+            self._advance(group)
 
     @property
     def left(self) -> int:
@@ -61,11 +67,19 @@ class WorkQueue:
             self._pending.appendleft(solve_ids)
             self.queued += solve_ids.size
 
+    def record(self, batch: BatchResults, recorder: Recorder) -> int:
+        """Save a batch, and skip the solves that it makes needless. Returns how many in all."""
+        recorder.add(batch)
+        self.finish(batch.solves["cell"])
+        if skipped := self.pop_skipped():
+            recorder.add(skipped)
+        return batch.solves.size + (skipped.solves.size if skipped else 0)
+
     def finish(self, solve_ids: np.ndarray) -> None:
         """Note that `solve_ids` are in the results."""
-        points = self._count(solve_ids, -1)
-        for point in points.tolist() if self._stop else ():
-            self._advance(point)
+        groups = self._count(solve_ids, -1)
+        for group in groups.tolist() if self._stop else ():
+            self._advance(group)
 
     def pop_skipped(self) -> BatchResults | None:
         """The solves that the stopping rule has given up since the last call."""
@@ -84,35 +98,47 @@ class WorkQueue:
 
     def _count(self, solve_ids: np.ndarray, sign: int) -> np.ndarray:
         _, n_points, n_realizations = self._unqueued.shape
-        points, counts = np.unique(solve_ids // n_realizations % n_points, return_counts=True)
-        self._waiting[points] += sign * counts
-        return points
+        points = solve_ids // n_realizations % n_points
+        groups, counts = np.unique(self._group[points], return_counts=True)
+        self._waiting[groups] += sign * counts
+        return groups
 
-    def _advance(self, point: int) -> None:
-        """Queue a point's realizations up to its next check, or give up the rest."""
+    def _advance(self, group: int) -> None:
+        """Queue a group's realizations up to its next check, or give up the rest."""
         assert self._stop is not None
-        while self._waiting[point] == 0 and (count := self._checked[point]) < self._realizations:
-            if count and self._is_precise(point, count):
-                solve_ids = self._take_unqueued(point, self._realizations)
+        while self._waiting[group] == 0 and (count := self._checked[group]) < self._realizations:
+            if count and self._is_precise(group, count):
+                solve_ids = self._take_unqueued(group, self._realizations)
                 self._skipped.append(
                     solve_ids[self._results.status.flat[solve_ids] == MISSING.encode()]
                 )
             else:
                 count = max(self._stop.min_realizations, math.ceil(_GROWTH * count))
-                self._enqueue(self._take_unqueued(point, min(count, self._realizations)))
+                self._enqueue(self._take_unqueued(group, min(count, self._realizations)))
 
-    def _take_unqueued(self, point: int, count: int) -> np.ndarray:
-        """The unqueued solves among a point's first `count` realizations, to queue or to skip."""
-        realizations, schemes = np.nonzero(self._unqueued[:, point, :count].T)
-        self._unqueued[:, point, :count] = False
-        self._checked[point] = count
-        return np.ravel_multi_index((schemes, point, realizations), self._unqueued.shape)
+    def _take_unqueued(self, group: int, count: int) -> np.ndarray:
+        """The unqueued solves among a group's first `count` realizations, to queue or to skip."""
+        points = np.array(self._members[group])
+        realizations, members, schemes = np.nonzero(self._unqueued[:, points, :count].T)
+        self._unqueued[:, points, :count] = False
+        self._checked[group] = count
+        return np.ravel_multi_index((schemes, points[members], realizations), self._unqueued.shape)
 
-    def _is_precise(self, point: int, count: int) -> bool:
+    def _is_precise(self, group: int, count: int) -> bool:
         assert self._stop is not None
-        throughput = self._results.arrays["throughput"][self._schemes, point, :count]
-        mean, half_width = mean_and_half_width(throughput, 0.95)
+        points = self._members[group]
+        throughput = self._results.arrays["throughput"][:, points, :count]
+        mean, half_width = mean_and_half_width(throughput[self._asked[:, points, 0]], 0.95)
         return bool(np.all(half_width <= self._stop.relative_ci * np.abs(mean)))
+
+
+def _without_copies(results: Results, asked: np.ndarray) -> np.ndarray:
+    """The `asked` solves, each at only one of the points that are the same to its scheme."""
+    for row, name in zip(asked, results.spec.schemes, strict=True):
+        points = np.flatnonzero(row.any(axis=1))
+        _, firsts = np.unique(results.first_copies(name)[points], return_index=True)
+        row[np.delete(points, firsts)] = False
+    return asked
 
 
 def _in_rounds(wanted: np.ndarray) -> np.ndarray:

@@ -6,7 +6,8 @@ import platform
 import time
 import traceback
 import uuid
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from functools import cache, lru_cache, partial
 from importlib import metadata
 from typing import Any, NamedTuple
@@ -18,20 +19,20 @@ from cransim._version import __version__
 from cransim.channel_models.draw import draw_channels
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
-from cransim.model.evaluation import evaluate
-from cransim.model.limits import limits_of
-from cransim.model.system import System
+from cransim.scheduling.slots import ServedSlot, link_rates, serve_slots, with_weights
 from cransim.solver.schemes import SCHEMES
-from cransim.solver.solution import Solution
 from cransim.sweeps.execution.draws import DrawCache
+from cransim.sweeps.execution.own_code import InfeasibleError, OwnSolver
+from cransim.sweeps.spec.generated_channels import generate
 from cransim.sweeps.spec.grid import Point, Spec
 from cransim.sweeps.storage.results import BatchResults
-from cransim.sweeps.user_code.own_schemes import unpack
+from cransim.sweeps.user_code.own_functions import GENERATOR, unpack
 from cransim.sweeps.user_code.scheme_files import watching
 from cransim.sweeps.user_code.user_modules import noting_imports
 from cransim.sweeps.variables import FAILED, FEASIBLE, INFEASIBLE, FinishedSolve
 
 _CAUSE_LENGTH = 400
+_IN_SLOT = "in slot"
 
 FileDraws = dict[tuple[tuple[int, int, int], int], Channels]
 
@@ -41,10 +42,6 @@ class TimedBatch(NamedTuple):
 
     results: BatchResults
     seconds: float
-
-
-class _Infeasible(Exception):
-    """An own scheme's allocation breaks a constraint."""
 
 
 def version_and_digest() -> str:
@@ -93,34 +90,46 @@ def run_batch(
     schemes, indices, realizations = (
         part.tolist() for part in np.unravel_index(solve_ids, spec.shape)
     )
-    draws = DrawCache(spec.seed, realizations)
+
+    def watched(name: str) -> AbstractContextManager[None]:
+        return watching(batch.scheme_files.setdefault(name, {}), own[name][1])
+
+    def generated(point: Point, realization: int) -> Channels:
+        with watched(GENERATOR):
+            return generate(own[GENERATOR][0], spec, point, realization)
+
+    draws = DrawCache(spec, realizations, generated if spec.generator else None)
 
     def run(name: str, point: Point, realization: int) -> tuple[str, FinishedSolve]:
-        if point.scheduling:
-            return _run_schedule(name, point, realization, spec)
-        channels = (
-            file_draws[point.shape, realization] if spec.channels else draws.get(point, realization)
+        channels: Any = (
+            _slots(spec, point, realization)
+            if point.scheduling
+            else file_draws[point.shape, realization]
+            if spec.channels
+            else draws.get(point, realization)
         )
-        if name in own:
-            function, named_files = own[name]
-            with watching(batch.scheme_files.setdefault(name, {}), named_files):
-                return _run_own(function, channels, point.system)
-        return _run_built_in(name, channels, point.system, spec)
+        if name not in own:
+            return _run_built_in(name, channels, point, spec)
+        with watched(name):
+            solver = OwnSolver(own[name][0], name, spec, point, realization)
+            return FEASIBLE, _run_own(solver, name, channels, point)
 
     done, start = 0, time.perf_counter()
     for scheme, index, realization in zip(schemes, indices, realizations, strict=True):
         point, name = points(index), spec.schemes[scheme]
         try:
             ended, finished = run(name, point, realization)
-        except _Infeasible as error:
-            status[done] = INFEASIBLE
-            batch.causes[int(solve_ids[done])] = str(error)[:_CAUSE_LENGTH]
         except (Exception, SystemExit) as error:
+            status[done] = INFEASIBLE if isinstance(error, InfeasibleError) else FAILED
             batch.causes[int(solve_ids[done])] = _cause(error)
         else:
             status[done] = ended
             for row, column in columns:
                 _put(column, done, row.of(finished))
+            for metric, value in finished.metrics.items():
+                if metric not in batch.metrics:
+                    batch.metrics[metric] = [np.nan] * solve_ids.size
+                batch.metrics[metric][done] = value
             for row, column in shared:
                 draw = np.searchsorted(batch.draws["draw"], index * spec.realizations + realization)
                 _put(column, int(draw), row.of(finished))
@@ -128,15 +137,8 @@ def run_batch(
         if time.perf_counter() - start > seconds:
             break
     batch.solves = batch.solves[:done]
+    batch.metrics = {name: values[:done] for name, values in batch.metrics.items()}
     return TimedBatch(batch, time.perf_counter() - start)
-
-
-@lru_cache(maxsize=256)
-def with_fronthaul_limit(system: System, shape: tuple[int, int, int]) -> System:
-    """`system` as an own scheme gets it: with the default C worked out."""
-    if system.fronthaul_limit is not None:
-        return system
-    return replace(system, fronthaul_limit=int(limits_of(system, shape).fronthaul_limit[0]))
 
 
 @lru_cache(maxsize=4)
@@ -145,7 +147,7 @@ def _unpack_job(job: bytes) -> tuple[Spec, dict[str, Any]]:
     try:
         own = unpack(packed)
     except Exception as error:
-        raise InputError(f"a worker cannot load an own scheme: {_cause(error)}") from None
+        raise InputError(f"a worker cannot load an own function: {_cause(error)}") from None
     warm_up_for(spec)
     return spec, own
 
@@ -161,39 +163,38 @@ def _versions() -> dict[str, str]:
     }
 
 
-def _run_built_in(
-    name: str, channels: Channels, system: System, spec: Spec
-) -> tuple[str, FinishedSolve]:
+def _slots(spec: Spec, point: Point, realization: int) -> Iterator[Channels]:
+    draw = partial(draw_channels, *point.shape, seed=spec.seed, realization=realization)
+    return (draw(slot=slot, **point.model) for slot in range(point.scheduling["slots"]))
+
+
+def _run_built_in(name: str, channels: Any, point: Point, spec: Spec) -> tuple[str, FinishedSolve]:
+    """`channels` are those of one slot, or of each in a schedule."""
+    from cransim.scheduling.api import schedule
     from cransim.solver.api import solve
 
+    run: Any = partial(schedule, policy=point.scheduling["policy"]) if point.scheduling else solve
     start = time.perf_counter()
-    found = solve(channels, system, name, **spec.solver_options)
-    return found.status, FinishedSolve(found, time.perf_counter() - start, channels.shape, channels)
+    found = run(channels, point.system, name, **spec.solver_options)
+    return found.status, FinishedSolve(found, time.perf_counter() - start, point.shape, channels)
 
 
-def _run_schedule(
-    name: str, point: Point, realization: int, spec: Spec
-) -> tuple[str, FinishedSolve]:
-    from cransim.scheduling.api import schedule
+def _run_own(solver: OwnSolver, name: str, channels: Any, point: Point) -> FinishedSolve:
+    if not point.scheduling:
+        report = solver(channels, point.system)
+        return FinishedSolve(report, solver.seconds, point.shape, channels, solver.metrics)
 
-    draw = partial(draw_channels, *point.shape, seed=spec.seed, realization=realization)
-    slots = (draw(slot=slot, **point.model) for slot in range(point.scheduling["slots"]))
-    policy, start = point.scheduling["policy"], time.perf_counter()
-    found = schedule(slots, point.system, name, policy=policy, **spec.solver_options)
-    return found.status, FinishedSolve(found, time.perf_counter() - start, point.shape)
+    def serve(slot: Channels, weight: np.ndarray | None) -> ServedSlot:
+        try:
+            report = solver(slot, with_weights(point.system, weight))
+        except (Exception, SystemExit) as error:
+            error.add_note(f"{_IN_SLOT} {solver.calls - 1}")
+            raise
+        return ServedSlot(link_rates(report), np.nan, FEASIBLE, 0)
 
-
-def _run_own(function: Any, channels: Channels, system: System) -> tuple[str, FinishedSolve]:
-    given = with_fronthaul_limit(system, channels.shape)
     start = time.perf_counter()
-    allocation = function(channels, given)
-    seconds = time.perf_counter() - start
-    if isinstance(allocation, Solution):
-        raise InputError("an own scheme must return an Allocation, such as solution.allocation.")
-    report = evaluate(channels, system, allocation)
-    if not report.feasible:
-        raise _Infeasible("; ".join(report.violations))
-    return FEASIBLE, FinishedSolve(report, seconds, channels.shape, channels)
+    found = serve_slots(channels, point.system, serve, point.scheduling["policy"], name, "")
+    return FinishedSolve(found, time.perf_counter() - start, point.shape, None, solver.metrics)
 
 
 def _put(column: np.ndarray, row: int, value: Any) -> None:
@@ -209,7 +210,11 @@ def _cause(error: BaseException) -> str:
     outside = [frame for frame in frames if not frame.filename.startswith(f"{PACKAGE}{os.sep}")]
     own = [frame for frame in outside if frame.filename == outside[0].filename]
     text = " ".join(f"{type(error).__name__}: {error}".split())[:_CAUSE_LENGTH]
-    if own or not isinstance(error, InputError):
+    if isinstance(error, InfeasibleError):
+        text = str(error)[:_CAUSE_LENGTH]
+    elif own or not isinstance(error, InputError):
         frame = (own or frames)[-1]
         text = f"{text} (in {frame.name}, line {frame.lineno})"
+    slots = [note for note in getattr(error, "__notes__", ()) if str(note).startswith(_IN_SLOT)]
+    text = ": ".join([*slots[-1:], text])
     return text.encode(errors="replace").decode()

@@ -1,8 +1,11 @@
 """A sweep's channels from a file. Only the driver reads it, so workers need no shared disk."""
 
 import hashlib
+import json
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +16,6 @@ from cransim.model.limits import NOISE_SYMBOLS
 from cransim.model.parameters import in_group
 from cransim.model.plausibility import gain_levels
 from cransim.sweeps.spec.grid import Spec
-from cransim.sweeps.spec.parameters import find
 from cransim.sweeps.spec.reader import with_defaults
 
 Shape = tuple[int, int, int]
@@ -26,13 +28,13 @@ class FileChannels:
         assert given.channels is not None
         self.path = folder / Path(given.channels.file).expanduser()
         self._options = given.channels.options
-        _check_parameters(given, self._options.get("noise_normalized", False))
+        if self._options.get("noise_normalized"):
+            _refuse_swept_noise(given)
         spec = with_defaults(given)
         point = spec.point(0)
-        stated = {*given.fixed, *given.axes, *given.linked}
         sizes = zip(in_group("size"), point.shape, strict=True)
         self._system, self._seed = point.system, spec.seed
-        first = self._open({size.name: value for size, value in sizes if size.symbol in stated})
+        first = self._open({size.name: n for size, n in sizes if size.symbol in given.stated})
         self._files = {first.shape: first}
         self.description = first.describe()
 
@@ -46,11 +48,36 @@ class FileChannels:
             fixed=spec.fixed | {size.symbol: n for size, n in found if size.symbol in spec.fixed},
         )
         # Reading them all also refuses a bad value before any work starts.
-        stored = range(self.spec.realizations if held else 1)
-        self.levels = [gain_levels(first.channels(realization)) for realization in stored]
+        self.levels, contents = [], hashlib.sha256()
+        for channels in map(first.channels, range(self.spec.realizations if held else 1)):
+            self.levels.append(gain_levels(channels))
+            _add(contents, channels)
+        self._contents = {(first.shape, len(self.levels)): contents.hexdigest()}
         with open(self.path, "rb") as file:
-            self.digest = hashlib.file_digest(file, "sha256").hexdigest()
+            self._digest = hashlib.file_digest(file, "sha256").hexdigest()
         self._stamp = self._current_stamp()
+
+    def fingerprint(self, realizations: int) -> dict[str, str]:
+        """Digests of the whole file, and of the channels of its first `realizations`."""
+        shape = next(iter(self._files))
+        contents = self._contents_of(shape, realizations)
+        record = json.dumps([realizations, self._files[shape].n_realizations, shape, contents])
+        return {"file": self._digest} | ({"first": record} if contents else {})
+
+    def continues(self, fingerprint: Mapping[str, str]) -> bool:
+        """Whether this is the file of that `fingerprint`, or that file with more realizations."""
+        if fingerprint.get("file", self._digest) == self._digest:
+            return True
+        if "first" not in fingerprint:
+            return False
+        used, held, shape, contents = json.loads(fingerprint["first"])
+        try:
+            may_have_grown = (
+                used == held or (self.file_for(tuple(shape)).n_realizations or 0) > held
+            )
+            return may_have_grown and self._contents_of(tuple(shape), used) == contents
+        except InputError:  # it has other sizes now
+            return False
 
     def file_for(self, shape: Shape) -> ChannelFile:
         """The file read at these sizes; an `InputError` if it cannot have them."""
@@ -69,6 +96,18 @@ class FileChannels:
             raise InputError(f"{self.path} changed while the sweep was running.")
         return channels
 
+    def _contents_of(self, shape: Shape, realizations: int) -> str | None:
+        """None if the file does not hold that many, or holds one matrix for endless fading."""
+        file = self.file_for(shape)
+        if (file.n_realizations or 0) < realizations:
+            return None
+        if (shape, realizations) not in self._contents:
+            contents = hashlib.sha256()
+            for realization in range(realizations):
+                _add(contents, file.channels(realization))
+            self._contents[shape, realizations] = contents.hexdigest()
+        return self._contents[shape, realizations]
+
     def _open(self, sizes: dict[str, int]) -> ChannelFile:
         return open_channel_file(self.path, self._system, seed=self._seed, **sizes, **self._options)
 
@@ -77,12 +116,14 @@ class FileChannels:
         return status.st_size, status.st_mtime_ns
 
 
-def _check_parameters(spec: Spec, noise_normalized: bool) -> None:
-    """Refuse the parameters that would have no effect on a file's channels."""
-    for symbol in (*spec.fixed, *spec.axes, *spec.linked):
-        if find(symbol).group == "channel":
-            raise InputError(f"{symbol} belongs to the channel model, which [channels] replaces.")
-        if noise_normalized and symbol in NOISE_SYMBOLS and symbol not in spec.fixed:
+def _add(digest: Any, channels: Channels) -> None:
+    for array in (channels.gain_ul, channels.gain_dl, channels.user_xy, channels.rrh_xy):
+        digest.update(b"none" if array is None else array.tobytes())
+
+
+def _refuse_swept_noise(spec: Spec) -> None:
+    for symbol in (*spec.axes, *spec.linked):
+        if symbol in NOISE_SYMBOLS:
             raise InputError(
                 f"{symbol} cannot be swept with noise_normalized, since such a file fixes the SNRs."
             )

@@ -2,15 +2,21 @@
 
 import json
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cransim.model.declaration import Parameter
 from cransim.model.parameters import PARAMETERS, in_group, without_defaults
 from cransim.model.system import System
 from cransim.scheduling.parameters import SCHEDULING
-from cransim.sweeps.spec.parameters import find
+from cransim.sweeps.spec.own_parameters import find_among
+from cransim.sweeps.spec.parameters import SPEC_KEYS, is_built_in
+from cransim.sweeps.spec.shards import Shard
+from cransim.sweeps.user_code.own_functions import GENERATOR
+from cransim.sweeps.user_code.signatures import RNG
 from cransim.sweeps.variables import NODE_DIMS, StoredVariable, stored_variables
 
 
@@ -43,6 +49,7 @@ class Point(NamedTuple):
     model: dict[str, Any]  # without the defaults, which every draw would check again
     system: System
     scheduling: dict[str, Any]  # `policy` and `slots`; empty in a sweep without slots
+    own: dict[str, Any]  # the own functions' parameters
 
 
 @dataclass(frozen=True)
@@ -61,6 +68,40 @@ class Spec:
     stop: StoppingRule | None
     store: tuple[str, ...]
     channels: FileSource | None
+    generator: str | None = None  # the name of the own function that draws the channels
+    takes: dict[str, tuple[str, ...]] = field(default_factory=dict)  # keywords, by own function
+    shard: Shard | None = None
+
+    @property
+    def stated(self) -> tuple[str, ...]:
+        """The symbols of the parameters that are set in any way."""
+        return *self.fixed, *self.axes, *self.linked
+
+    @cached_property
+    def own_parameters(self) -> set[str]:
+        taken = {name for names in self.takes.values() for name in names}
+        return {name for name in self.stated if name in taken or not is_built_in(name)}
+
+    def parameter(self, symbol: str) -> Parameter:
+        return find_among(symbol, self.own_parameters)
+
+    def own_values(self, function: str, point: Point) -> dict[str, Any]:
+        """The parameters that an own function gets at a point."""
+        return {name: point.own[name] for name in self.takes.get(function, ()) if name != RNG}
+
+    def needs(self, function: str) -> set[str]:
+        """The own parameters that a scheme's results, or the GENERATOR's, depend on directly."""
+        taken = set(self.takes.get(function, ()))
+        if function == GENERATOR:  # it stands for all that the schemes share
+            taken |= self.linked.keys() - self.own_parameters
+        followed = {link.axis for symbol, link in self.linked.items() if symbol in taken}
+        return (taken | followed) & self.own_parameters
+
+    def idle_axes(self, function: str) -> set[str]:
+        """The axes that have no effect on a scheme; for the GENERATOR, on all that they share."""
+        return (
+            (self.own_parameters & self.axes.keys()) - self.needs(function) - self.needs(GENERATOR)
+        )
 
     @property
     def grid_shape(self) -> tuple[int, ...]:
@@ -84,7 +125,7 @@ class Spec:
     @property
     def scheduled(self) -> bool:
         """Whether a solve is a whole schedule: one layout over many slots."""
-        return any(p.symbol in (*self.fixed, *self.axes, *self.linked) for p in SCHEDULING)
+        return any(parameter.symbol in self.stated for parameter in SCHEDULING)
 
     @property
     def variables(self) -> tuple[StoredVariable, ...]:
@@ -98,7 +139,7 @@ class Spec:
         """The values that a parameter takes: along its axis, along its link's axis, or the one."""
         if symbol in self.linked:
             link = self.linked[symbol]
-            return tuple(_follow(symbol, link, value) for value in self.axes[link.axis])
+            return tuple(self._follow(symbol, value) for value in self.axes[link.axis])
         return self.axes[symbol] if symbol in self.axes else (self.fixed[symbol],)
 
     def axis_values(self, point: int) -> dict[str, Any]:
@@ -109,7 +150,7 @@ class Spec:
     def point(self, index: int) -> Point:
         values = self.fixed | self.axis_values(index)
         for symbol, link in self.linked.items():
-            values[symbol] = _follow(symbol, link, values[link.axis])
+            values[symbol] = self._follow(symbol, values[link.axis])
         groups: dict[str, dict[str, Any]] = {"size": {}, "channel": {}, "system": {}}
         for name, parameter in PARAMETERS.items():
             if parameter.symbol in values:
@@ -117,24 +158,30 @@ class Spec:
         system = System(**groups["system"])
         model = without_defaults(groups["channel"] | {"bandwidth_hz": system.bandwidth_hz})
         scheduling = {p.name: values[p.symbol] for p in SCHEDULING if p.symbol in values}
-        return Point(tuple(groups["size"].values()), model, system, scheduling)
+        own = {name: values[name] for name in self.own_parameters}
+        return Point(tuple(groups["size"].values()), model, system, scheduling, own)
 
     def describe_point(self, index: int) -> str:
         return ", ".join(f"{axis} = {value}" for axis, value in self.axis_values(index).items())
 
     def to_json(self) -> str:
         """The spec in the layout of a spec file, which `parse_spec` reads back."""
-        table = {field.name: getattr(self, field.name) for field in fields(self)}
+        table = {key: getattr(self, key) for key in SPEC_KEYS}
         table["linked"] = {symbol: link._asdict() for symbol, link in self.linked.items()}
         table["stop"] = self.stop and self.stop._asdict()
         table["channels"] = self.channels and {"file": self.channels.file, **self.channels.options}
+        if self.generator or self.takes:
+            table["own"] = {"channels": self.generator, "takes": dict(sorted(self.takes.items()))}
         return json.dumps(table)
+
+    def _follow(self, symbol: str, value: float) -> Any:
+        _, scale, offset = self.linked[symbol]
+        result = to_12_digits(round(scale * value + offset, 12))
+        if isinstance(value, int) and scale % 1 == offset % 1 == 0 and abs(result) < 2**53:
+            result = int(result)  # an own function may count with it
+        return self.parameter(symbol).check(result)
 
 
 def to_12_digits(value: Any) -> Any:
     """A float cut to 12 digits, so that 1 + 0.1 + 0.1 is stored and selected as 1.2."""
     return float(f"{value:.12g}") + 0.0 if isinstance(value, float) else value
-
-
-def _follow(symbol: str, link: LinkedParameter, value: float) -> Any:
-    return find(symbol).check(to_12_digits(round(link.scale * value + link.offset, 12)))

@@ -1,7 +1,6 @@
-"""A sweep's likely mistakes of units, each kind named once."""
+"""A sweep's likely mistakes of units, each kind named once, from a trial of its channels."""
 
 from collections.abc import Iterator
-from functools import cache
 from numbers import Real
 
 import numpy as np
@@ -10,26 +9,30 @@ from cransim.channel_models.draw import draw_channels
 from cransim.model.errors import listed
 from cransim.model.plausibility import GainLevels, gain_levels, unit_warnings
 from cransim.sweeps.spec.file_channels import FileChannels
-from cransim.sweeps.spec.grid import Spec
+from cransim.sweeps.spec.generated_channels import WrongChannelsError, generate
+from cransim.sweeps.spec.grid import Point, Spec
+from cransim.sweeps.user_code.own_functions import GENERATOR, OwnFunction
 
 _SAMPLED_SUBCARRIERS = 64
 _MOST_NAMED = 5
 
 
-def implausibilities(spec: Spec, files: FileChannels | None) -> Iterator[str]:
-    """From the ends of each axis, with a file's every realization or the model's first."""
+def implausibilities(
+    spec: Spec, files: FileChannels | None, generator: OwnFunction | None = None
+) -> Iterator[str]:
+    """From the ends of each axis, with a file's every realization or else the first.
 
-    @cache
-    def drawn(shape: tuple[int, ...], model: tuple[tuple[str, object], ...]) -> GainLevels | None:
-        sizes = *shape[:2], min(shape[2], _SAMPLED_SUBCARRIERS)
-        return gain_levels(draw_channels(*sizes, seed=spec.seed, **dict(model)))  # type: ignore[arg-type]
-
+    A generator that returns the wrong thing there is refused.
+    """
     indices = _ends_of_axes(spec)
+    tried: dict[str, list[GainLevels | None]] = {}
     cases: dict[str, dict[int, dict[int, str]]] = {}  # by kind, point and realization
     for index in indices:
         point = spec.point(index)
-        levels = files.levels if files else [drawn(point.shape, tuple(point.model.items()))]
-        for realization, level in enumerate(levels):
+        draw = repr((point.shape, spec.own_values(GENERATOR, point) if generator else point.model))
+        if draw not in tried:
+            tried[draw] = files.levels if files else _trial(spec, point, generator)
+        for realization, level in enumerate(tried[draw]):
             found = unit_warnings(level, point.system, point.shape[2], from_file=bool(files))
             for kind, text in found.items():
                 cases.setdefault(kind, {}).setdefault(index, {})[realization] = text
@@ -39,6 +42,18 @@ def implausibilities(spec: Spec, files: FileChannels | None) -> Iterator[str]:
         if files and len(texts) < len(files.levels):
             place.insert(0, f"{files.path}, {_realizations(list(texts))}")
         yield ": ".join([*place, next(iter(texts.values()))])
+
+
+def _trial(spec: Spec, point: Point, generator: OwnFunction | None) -> list[GainLevels | None]:
+    if generator is None:
+        sizes = *point.shape[:2], min(point.shape[2], _SAMPLED_SUBCARRIERS)
+        return [gain_levels(draw_channels(*sizes, seed=spec.seed, **point.model))]
+    try:
+        return [gain_levels(generate(generator, spec, point, 0))]
+    except WrongChannelsError:
+        raise
+    except (Exception, SystemExit):  # it may need a worker's machine; if not, its solves will say
+        return []
 
 
 def _ends_of_axes(spec: Spec) -> list[int]:

@@ -1,9 +1,10 @@
 """From a spec file or a dictionary to a `Spec`. Nothing in it is evaluated or imported."""
 
+import json
 import os
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -21,15 +22,23 @@ from cransim.model.parameters import (
 from cransim.solver.schemes import SCHEMES
 from cransim.sweeps.spec import typed_values as typed
 from cransim.sweeps.spec.grid import FileSource, LinkedParameter, Spec, StoppingRule
-from cransim.sweeps.spec.parameters import SWEEPABLE, find
+from cransim.sweeps.spec.own_parameters import (
+    OwnParameter,
+    find_among,
+    offered_parameters,
+    taken_parameters,
+    why_not_taken,
+)
+from cransim.sweeps.spec.parameters import SPEC_KEYS, SWEEPABLE, is_built_in
 from cransim.sweeps.spec.size_limits import MAX_POINTS, MAX_SOLVES
+from cransim.sweeps.user_code.own_functions import GENERATOR, name_key
+from cransim.sweeps.user_code.signatures import Keywords
 from cransim.sweeps.variables import STORE_OPTIONS
 
 REALIZATIONS = Parameter(
     "realizations", "realizations", "draw", "Realizations", 100, kind=int, low=1, high=MAX_SOLVES
 )
 _MIN_REALIZATIONS = replace(REALIZATIONS, symbol="min_realizations", name="min_realizations", low=2)
-_KEYS = tuple(field.name for field in fields(Spec))
 _SECTIONS = ("fixed", "axes", "linked")
 
 
@@ -51,15 +60,37 @@ def load_table(source: str | os.PathLike[str] | Mapping[str, Any]) -> Mapping[st
     return table
 
 
-def parse_spec(given: Mapping[str, Any], own_schemes: Collection[str] = ()) -> Spec:
-    """The spec as it was given. `with_defaults` fills in `realizations` (0 here) and `fixed`."""
-    for key in given:
-        if _is_parameter(key) and typed.plain_key(key).lower() not in _KEYS:
+def parse_spec(given: Mapping[str, Any], keywords: Mapping[str, Keywords]) -> Spec:
+    """The spec as it was given, for own functions with these `keywords`.
+
+    `with_defaults` fills in `realizations` (0 here) and `fixed`.
+    """
+    return _parsed(given, keywords, offered_parameters(keywords))
+
+
+def stored_spec(text: str, own_schemes: Collection[str]) -> Spec:
+    """The inverse of `Spec.to_json`."""
+    table = json.loads(text)
+    own = table.pop("own", {"channels": None, "takes": {}})
+    takes = {function: Keywords(tuple(names)) for function, names in own["takes"].items()}
+    offered = {name for found in takes.values() for name in found.names}
+    offered |= {key for key in table["axes"] if not is_built_in(key)}  # one that is only followed
+    spec = _parsed(table, dict.fromkeys(own_schemes, Keywords()) | takes, offered)
+    return with_defaults(replace(spec, generator=own["channels"]))
+
+
+def _parsed(
+    given: Mapping[str, Any], keywords: Mapping[str, Keywords], own: Collection[str]
+) -> Spec:
+    for key in map(typed.plain_key, given):
+        if (is_built_in(key) or key in own) and key.lower() not in SPEC_KEYS:
             raise InputError(f"{key} is a parameter, so it belongs under [fixed] or [axes].")
-    table = typed.known_keys("the spec", given, _KEYS)
+    table = typed.known_keys("the spec", given, SPEC_KEYS)
     entries: dict[str, dict[Parameter, Any]] = {section: {} for section in _SECTIONS}
-    for section, parameter, value in _parameter_entries(table):
+    for section, parameter, value in _parameter_entries(table, keywords, own):
         entries[section][parameter] = value
+    stated = [p.symbol for part in entries.values() for p in part if isinstance(p, OwnParameter)]
+    own_schemes = [name for name in keywords if name != GENERATOR]
     axes = {p.symbol: typed.axis_of(p, value, MAX_POINTS) for p, value in entries["axes"].items()}
 
     def setting(parameter: Parameter) -> Any:
@@ -74,10 +105,11 @@ def parse_spec(given: Mapping[str, Any], own_schemes: Collection[str] = ()) -> S
         work_limit=setting(WORK_LIMIT),
         fixed={p.symbol: _fixed(p, value) for p, value in entries["fixed"].items()},
         axes=axes,
-        linked={p.symbol: _link(p, value, axes) for p, value in entries["linked"].items()},
+        linked={p.symbol: _link(p, value, axes, own) for p, value in entries["linked"].items()},
         stop=_stop(table["stop"]) if "stop" in table else None,
         store=_store(table.get("store", ())),
         channels=_file_source(table["channels"]) if "channels" in table else None,
+        takes=taken_parameters(keywords, stated),
     )
 
 
@@ -88,30 +120,29 @@ def with_defaults(spec: Spec) -> Spec:
         for parameter in (SWEEPABLE if spec.scheduled else PARAMETERS.values())
         if parameter.symbol not in spec.axes
         and parameter.symbol not in spec.linked
-        and not (spec.channels and parameter.group == "channel")
+        and not ((spec.channels or spec.generator) and parameter.group == "channel")
     }
+    fixed |= {name: spec.fixed[name] for name in sorted(spec.own_parameters & spec.fixed.keys())}
     realizations = spec.realizations or REALIZATIONS.default
     store = ("user_rates",) if spec.scheduled else spec.store
     return replace(spec, fixed=fixed, realizations=realizations, store=store)
 
 
-def _is_parameter(key: object) -> bool:
-    try:
-        find(typed.plain_key(key))
-    except InputError:
-        return False
-    return True
-
-
-def _parameter_entries(table: dict[str, Any]) -> Iterator[tuple[str, Parameter, Any]]:
+def _parameter_entries(
+    table: dict[str, Any], keywords: Mapping[str, Keywords], own: Collection[str]
+) -> Iterator[tuple[str, Parameter, Any]]:
     seen: dict[Parameter, str] = {}
     for section in _SECTIONS:
         for key, value in typed.table_of(f"[{section}]", table.get(section)).items():
-            if typed.plain_key(key).lower() in _KEYS:
+            if typed.plain_key(key).lower() in SPEC_KEYS:
                 raise InputError(
                     f"{key} is under [{section}], but belongs at the top, before any [section]."
                 )
-            parameter, place = find(typed.plain_key(key)), f"{key} in [{section}]"
+            name, place = typed.plain_key(key), f"{key} in [{section}]"
+            try:
+                parameter = find_among(name, own)
+            except InputError as error:
+                raise InputError(f"{error} {why_not_taken(name, keywords)}") from None
             if parameter in seen:
                 raise InputError(f"{parameter.title} is set twice: {seen[parameter]} and {place}.")
             seen[parameter] = place
@@ -129,10 +160,10 @@ def _fixed(parameter: Parameter, value: Any) -> Any:
 
 def _schemes(value: Any, own_schemes: Collection[str]) -> tuple[str, ...]:
     """The listed schemes, then the own schemes that are not listed."""
-    known = {name.lower(): name for name in (*SCHEMES, *own_schemes)}
+    known = {name_key(name): name for name in (*SCHEMES, *own_schemes)}
     names = []
     for entry in typed.as_list(value):
-        if (key := str(entry).strip().lower()) not in known:
+        if (key := name_key(entry)) not in known:
             raise InputError(
                 f"{unknown_name('scheme', entry, known.values())} "
                 "Pass a scheme of your own with --own-scheme, or own_schemes= in Python."
@@ -144,7 +175,9 @@ def _schemes(value: Any, own_schemes: Collection[str]) -> tuple[str, ...]:
     return typed.distinct("schemes", names)
 
 
-def _link(parameter: Parameter, value: Any, axes: dict[str, tuple[Any, ...]]) -> LinkedParameter:
+def _link(
+    parameter: Parameter, value: Any, axes: dict[str, tuple[Any, ...]], own: Collection[str]
+) -> LinkedParameter:
     what = f"the link of {parameter.symbol}"
     table = (
         typed.known_keys(what, value, LinkedParameter._fields) if isinstance(value, Mapping) else {}
@@ -153,7 +186,7 @@ def _link(parameter: Parameter, value: Any, axes: dict[str, tuple[Any, ...]]) ->
         raise InputError(
             f'{what} is {value!r}, but must be like {{axis = "P_u", scale = 1, offset = 7}}.'
         )
-    axis = find(typed.plain_key(table.pop("axis"))).symbol
+    axis = find_among(typed.plain_key(table.pop("axis")), own).symbol
     if axis not in axes or not all(isinstance(entry, Real) for entry in axes[axis]):
         raise InputError(f"{what} follows {axis}, which must be a list of numbers in [axes].")
     return LinkedParameter(axis, **{key: typed.real(key, number) for key, number in table.items()})

@@ -3,14 +3,14 @@
 import json
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from cransim.channel_models.draw import check_model
 from cransim.io.targets import is_same_file
-from cransim.model.errors import InputError
+from cransim.model.errors import InputError, unknown_name
 from cransim.model.limits import limits_of
 from cransim.model.parameters import check_size
 from cransim.solver.request import check_request
@@ -24,74 +24,156 @@ from cransim.sweeps.spec.reader import (
     parse_spec,
     with_defaults,
 )
+from cransim.sweeps.spec.shards import checked_shard
 from cransim.sweeps.spec.size_limits import check_limits
-from cransim.sweeps.user_code.fingerprint import fingerprint
-from cransim.sweeps.user_code.own_schemes import OwnScheme, named, pack, source_files
+from cransim.sweeps.spec.typed_values import as_list
+from cransim.sweeps.user_code.fingerprint import Fingerprint, fingerprint
+from cransim.sweeps.user_code.own_functions import (
+    GENERATOR,
+    OwnFunction,
+    OwnSchemes,
+    copy_of,
+    name_key,
+    named,
+    pack,
+    source_files,
+)
+from cransim.sweeps.user_code.signatures import RNG, keywords_of
 
 
 @dataclass(frozen=True)
 class Request:
     spec: Spec
-    own_schemes: bytes  # packed for the workers
+    own_schemes: bytes  # `functions`, packed for the workers
     files: FileChannels | None
     fingerprints: dict[str, dict[str, str]]
-    functions: dict[str, OwnScheme]
-    unidentified: dict[str, tuple[str, ...]]  # by own scheme
+    functions: dict[str, OwnFunction]  # the own schemes by name, and the GENERATOR
+    unidentified: dict[str, tuple[str, ...]]  # by own function
     inputs: tuple[Path, ...]  # the files that the output must not replace
+    redo: tuple[str, ...] = ()
+    drop: tuple[str, ...] = ()  # as typed, since only the stored sweep knows these names
 
 
 def make_request(
     source: str | os.PathLike[str] | Mapping[str, Any],
     realizations: int | None = None,
-    own_schemes: Mapping[str, OwnScheme] | Iterable[OwnScheme] | None = None,
+    own_schemes: OwnSchemes = None,
     out: Path | None = None,
+    *,
+    own_channels: OwnFunction | None = None,
+    redo: str | Iterable[str] | None = None,
+    drop: str | Iterable[str] | None = None,
+    shard: object = None,
 ) -> Request:
-    own = named(own_schemes)
-    given = parse_spec(load_table(source), own)
-    if given.scheduled:
-        _check_scheduled(given)
-    if realizations is not None:
-        given = replace(given, realizations=REALIZATIONS.check(realizations))
+    own = named(own_schemes) | ({} if own_channels is None else _generator(own_channels))
+    given = parse_spec(load_table(source), {name: keywords_of(own[name]) for name in own})
+    given = replace(
+        given,
+        realizations=given.realizations
+        if realizations is None
+        else REALIZATIONS.check(realizations),
+        generator=None if own_channels is None else getattr(own_channels, "__name__", "generator"),
+        shard=None if shard is None else checked_shard(shard),
+    )
+    _check_combination(given)
     folder = Path() if isinstance(source, Mapping) else Path(source).parent
     files = FileChannels(given, folder) if given.channels else None
     spec = files.spec if files else with_defaults(given)
     check_limits(spec)
     _check_points(spec, files)
-    for text in implausibilities(spec, files):
-        warnings.warn(text, stacklevel=3)
+    discarded = _redone_and_dropped(spec, _names("redo", redo), _names("drop", drop))
+
     prints = {name: fingerprint(function) for name, function in own.items()}
-    fingerprints = {
-        "schemes": {name: found.digest for name, found in prints.items()},
-        "channels": {"file": files.digest} if files else {},
-    }
-    if unnamed := {
-        name: json.dumps(found.unnamed) for name, found in prints.items() if found.unnamed
-    }:
-        fingerprints["unnamed"] = unnamed
     named_files = {  # a script's arguments may name the output too
         name: [file for file in found.files if not (out and is_same_file(Path(file), out))]
         for name, found in prints.items()
     }
+    packed = pack(own, named_files)
+    # A copy, so that a trial cannot change the state of the user's own.
+    generator = copy_of(packed, GENERATOR) if spec.generator else None
+    for text in implausibilities(spec, files, generator):
+        warnings.warn(text, stacklevel=3)
+    if spec.shard and spec.shard.number >= spec.realizations:
+        warnings.warn(
+            f"shard {spec.shard} is empty: there are only {spec.realizations} realizations to "
+            "share out.",
+            stacklevel=3,
+        )
     inputs = (
         *(() if isinstance(source, Mapping) else (Path(source),)),
         *((files.path,) if files else ()),
         *source_files(own),
     )
     unidentified = {name: found.unidentified for name, found in prints.items()}
-    return Request(spec, pack(own, named_files), files, fingerprints, own, unidentified, inputs)
+    digests = _digests(prints, files.fingerprint(spec.realizations) if files else {})
+    return Request(spec, packed, files, digests, own, unidentified, inputs, *discarded)
 
 
-def _check_scheduled(spec: Spec) -> None:
-    """Refuse what a sweep with slots cannot do."""
+def _generator(function: OwnFunction) -> dict[str, OwnFunction]:
+    signature = "a function of (rng, n_users, n_rrhs, n_subcarriers)"
+    if not callable(function):
+        raise InputError(f"own_channels is {function!r}, but must be {signature}.")
+    if RNG in keywords_of(function).names:
+        raise InputError(f"own_channels must be {signature}, with rng first and not keyword-only.")
+    return {GENERATOR: function}
+
+
+def _digests(
+    prints: Mapping[str, Fingerprint], of_file: dict[str, str]
+) -> dict[str, dict[str, str]]:
+    schemes = {name: found.digest for name, found in prints.items()}
+    channels = {"generator": schemes.pop(GENERATOR)} if GENERATOR in schemes else of_file
+    unnamed = {name: json.dumps(found.unnamed) for name, found in prints.items() if found.unnamed}
+    return {"schemes": schemes, "channels": channels} | ({"unnamed": unnamed} if unnamed else {})
+
+
+def _names(what: str, given: Any) -> list[str]:
+    """Schemes' names from a name, or a collection of names."""
+    names = [] if given is None else list(given) if isinstance(given, Set) else as_list(given)
+    if not all(isinstance(name, str) and name.strip() for name in names):
+        raise InputError(f'{what} is {given!r}, but must be a list of names, as in ["mine"].')
+    return names
+
+
+def _redone_and_dropped(
+    spec: Spec, redo: list[str], drop: list[str]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    asked = {name_key(name): name for name in spec.schemes}
+    for name in redo:
+        if name_key(name) not in asked:
+            error = unknown_name("scheme to redo:", name, spec.schemes)
+            raise InputError(f"{error} Only a scheme that this sweep runs can be redone.")
+    for name in drop:
+        if name_key(name) in asked:
+            raise InputError(
+                f"{name} cannot be dropped while this sweep runs it. Take it out of the schemes, "
+                "or use redo to compute it again."
+            )
+    return tuple(dict.fromkeys(asked[name_key(name)] for name in redo)), tuple(drop)
+
+
+def _check_combination(spec: Spec) -> None:
+    """Refuse settings that exclude each other."""
     advice = "cransim.schedule in Python takes each slot's channels from anywhere"
     refused = {
         f"[channels], since it redraws the fading; {advice}": spec.channels,
-        "own schemes": any(scheme not in SCHEMES for scheme in spec.schemes),
+        f"own channels, since it keeps a layout and redraws its fading; {advice}": spec.generator,
         'store = "allocations", since each slot has its own': "allocations" in spec.store,
     }
     for what, is_asked_for in refused.items():
-        if is_asked_for:
+        if spec.scheduled and is_asked_for:
             raise InputError(f"a sweep with slots or a policy cannot take {what}.")
+    if spec.channels and spec.generator:
+        raise InputError("the channels come from [channels] or from a generator, not from both.")
+    source = "[channels]" if spec.channels else "the generator" if spec.generator else None
+    for symbol in spec.stated if source else ():
+        if spec.parameter(symbol).group == "channel":
+            raise InputError(f"{symbol} belongs to the channel model, which {source} replaces.")
+    if spec.shard and spec.stop:
+        raise InputError(
+            "a shard cannot follow [stop], since it sees only its own realizations. Leave [stop] "
+            "out of the shards' spec; the merged sweep can be extended with it."
+        )
 
 
 def _check_points(spec: Spec, files: FileChannels | None) -> None:

@@ -24,9 +24,8 @@ def decimal_of_single(value: Any) -> Any:
     """The same for a value that has since become a double. Other values stay as they are."""
     if isinstance(value, tuple):
         return tuple(map(decimal_of_single, value))
-    is_single = isinstance(value, float) and to_12_digits(float(np.float32(value))) == to_12_digits(
-        value
-    )
+    fits = isinstance(value, float) and abs(value) < 1e38
+    is_single = fits and to_12_digits(float(np.float32(value))) == to_12_digits(value)
     return _decimal(np.float32(value)) if is_single else value
 
 
@@ -35,6 +34,8 @@ def _decimal(number: Any) -> float:
 
     Otherwise it is the shortest decimal that converts back to `number`.
     """
+    if not np.isfinite(number):
+        return float(number)
     short = float(f"{float(number):.6g}")
     is_near = abs(short - float(number)) <= 2 * abs(float(np.spacing(number)))
     return short if is_near and number.dtype == np.float32 else float(str(number))

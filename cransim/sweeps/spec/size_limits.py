@@ -39,5 +39,12 @@ def bytes_per_solve(spec: Spec) -> float:
     return total
 
 
+def bytes_in_transit(spec: Spec) -> float:
+    """The same for a solve in a batch, which also carries the channels of a file."""
+    return bytes_per_solve(spec) + (
+        16 * math.prod(spec.node_sizes.values()) if spec.channels else 0
+    )
+
+
 def total_bytes(spec: Spec) -> int:
     return round(math.prod(spec.shape) * bytes_per_solve(spec))

@@ -1,5 +1,6 @@
 """Keys and values as people type them: other letter case, numbers in quotes, lone values."""
 
+import json
 import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
@@ -8,6 +9,7 @@ from typing import Any
 from cransim.model.declaration import Parameter
 from cransim.model.errors import InputError, unknown_name
 from cransim.sweeps.spec.grid import to_12_digits
+from cransim.sweeps.spec.own_parameters import OwnParameter
 from cransim.sweeps.spec.single_precision import as_decimals
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -56,6 +58,8 @@ def unquoted(value: Any) -> Any:
 
 def value_of(parameter: Parameter, value: Any) -> Any:
     """A valid value of `parameter`."""
+    if isinstance(parameter, OwnParameter):  # only its function knows whether "1" is a number
+        return parameter.check(value)
     value = unquoted(value)
     if isinstance(value, list) and len(value) == 1 and not isinstance(value[0], list):
         value = value[0]
@@ -74,7 +78,14 @@ def axis_of(parameter: Parameter, value: Any, most: int) -> tuple[Any, ...]:
     entries = as_list(value)
     if not 0 < len(entries) <= most:
         raise InputError(f"{what} must have from 1 to {most:,} values.")
-    return distinct(what, [to_12_digits(value_of(parameter, entry)) for entry in entries])
+    values = distinct(what, [to_12_digits(value_of(parameter, entry)) for entry in entries])
+    distinct(what, map(label_of, values))
+    return values
+
+
+def label_of(value: Any) -> str:
+    """A value as it is labelled along an axis that is not all numbers."""
+    return value if isinstance(value, str) else json.dumps(value)
 
 
 def distinct(what: str, values: Iterable[Any]) -> tuple[Any, ...]:
@@ -92,11 +103,12 @@ def real(name: str, value: Any, low: float = -1e15, high: float = 1e15) -> float
 
 
 def _expand(what: str, table: dict[str, Any], most: int) -> list[float]:
-    """start, start + step, ... up to and including stop, in decimal arithmetic."""
+    """start, start + step, ... up to and including stop, in decimal arithmetic or as integers."""
     if "start" not in table or "stop" not in table:
         raise InputError(f"{what} needs start and stop, as in {{start = 8, stop = 64, step = 8}}.")
     start, stop, step = (Decimal(repr(real(key, table.get(key, 1)))) for key in _RANGE)
     if step == 0 or (stop - start) * step < 0:
         raise InputError(f"{what} never gets from {start} to {stop} in steps of {step}.")
     count = min(int((stop - start) / step) + 1, most + 1)
-    return [float(start + index * step) for index in range(count)]
+    are_whole = all(isinstance(unquoted(table.get(key, 1)), int) for key in ("start", "step"))
+    return [(int if are_whole else float)(start + index * step) for index in range(count)]

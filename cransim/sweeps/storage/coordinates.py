@@ -1,6 +1,5 @@
 """A spec's parameters as the coordinates of its dataset."""
 
-import json
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +10,7 @@ from cransim.model.declaration import Parameter
 from cransim.model.limits import limits_of
 from cransim.model.parameters import PARAMETERS
 from cransim.sweeps.spec.grid import Spec
-from cransim.sweeps.spec.parameters import SWEEPABLE, find
+from cransim.sweeps.spec.typed_values import label_of
 
 _FRONTHAUL = PARAMETERS["fronthaul_limit"]
 
@@ -32,40 +31,34 @@ def coordinates(spec: Spec) -> dict[str, xr.Variable]:
         found[symbol] = xr.Variable(link.axis, np.array(spec.values_of(symbol)))
     for symbol, value in spec.fixed.items():
         if value is not None:
-            found[symbol] = _fixed(find(symbol), value)
+            found[symbol] = _fixed(spec.parameter(symbol), value)
     if _FRONTHAUL.symbol not in found:
         found[_FRONTHAUL.symbol] = _fronthaul_used(spec)
-    for parameter in SWEEPABLE:
-        if parameter.symbol in found:
-            attrs = {"units": parameter.unit or "1", "long_name": parameter.label}
-            found[parameter.symbol].attrs = attrs
+    for parameter in map(spec.parameter, found.keys() & {*spec.stated, _FRONTHAUL.symbol}):
+        attrs = {"units": parameter.unit or "1", "long_name": parameter.label}
+        found[parameter.symbol].attrs = attrs
     for row in spec.variables:
         found |= {dim: xr.Variable(dim, np.arange(spec.node_sizes[dim])) for dim in row.dims}
     return found
 
 
 def _labels(values: tuple[Any, ...]) -> np.ndarray:
-    if all(isinstance(value, int | float) for value in values):
-        return np.array(values)
-    return np.array([value if isinstance(value, str) else json.dumps(value) for value in values])
+    kinds = set(map(type, values))
+    is_plain = kinds <= {int, float} or kinds == {bool}
+    return np.array(values if is_plain else list(map(label_of, values)))
 
 
 def _fixed(parameter: Parameter, value: Any) -> xr.Variable:
-    array = np.array(value)
-    dims = [f"{parameter.symbol}_axis{axis}" for axis in range(array.ndim)]
-    if dims and parameter.per:
-        dims[0] = parameter.per.lower()
-    return xr.Variable(dims, array)
+    if isinstance(value, tuple) and parameter.per:
+        return xr.Variable(parameter.per.lower(), np.array(value))
+    return xr.Variable((), _labels((value,))[0])
 
 
 def _fronthaul_used(spec: Spec) -> xr.Variable:
     """The default C at every point, over only the axes that change it."""
     followed = {link.axis for link in spec.linked.values()}
-    # The channel model has no say in the limits, so one value of its axes is enough.
-    axes = {
-        axis: values[:1] if find(axis).group == "channel" and axis not in followed else values
-        for axis, values in spec.axes.items()
-    }
+    matter = followed | {a for a in spec.axes if spec.parameter(a).group in ("size", "system")}
+    axes = {axis: values if axis in matter else values[:1] for axis, values in spec.axes.items()}
     grid = replace(spec, axes=axes)
     points = map(grid.point, range(grid.n_points))
     limits = [limits_of(point.system, point.shape).fronthaul_limit[0] for point in points]

@@ -13,7 +13,7 @@ import xarray as xr
 from cransim._version import __version__
 from cransim.io.text import read_start
 from cransim.model.errors import InputError
-from cransim.sweeps.spec.reader import parse_spec, with_defaults
+from cransim.sweeps.spec.reader import stored_spec
 from cransim.sweeps.storage.added_variables import FIRST_VARIABLES, derived, with_added_variables
 from cransim.sweeps.storage.coordinates import coordinates, dimension_labels
 from cransim.sweeps.storage.requested import requests_from_json, requests_to_json
@@ -36,6 +36,7 @@ def attributes(results: Results) -> dict[str, Any]:
         "fingerprints": json.dumps(results.fingerprints, sort_keys=True),
         "scheme_files": json.dumps(results.scheme_files, sort_keys=True),
         "requests": requests_to_json(results.requests),
+        "metrics": json.dumps(sorted(results.metrics)),
     }
 
 
@@ -49,6 +50,8 @@ def to_dataset(results: Results) -> xr.Dataset:
         first, array = int(not row.per_scheme), results.arrays[row.name]
         values = array.reshape(shape[first:] + array.shape[3 - first :])
         variables[row.name] = (dims[first:] + row.dims, values, row.attrs)
+    for name, array in sorted(results.metrics.items()):
+        variables[name] = (dims, array.reshape(shape), {"units": "1", "long_name": name})
     attrs = {"units": "1", "long_name": "How the solve ended"}
     variables["status"] = (dims, results.status.reshape(shape), attrs)
     return xr.Dataset(variables, coordinates(spec), attributes(results))
@@ -102,7 +105,7 @@ def read_file(path: Path) -> tuple[xr.Dataset, list[str]]:
 def to_results(path: Path, dataset: xr.Dataset, causes: list[str]) -> Results:
     """The inverse of `to_dataset`. A file that was cut down or reordered since is refused."""
     fingerprints = json.loads(dataset.attrs["fingerprints"])
-    spec = with_defaults(parse_spec(json.loads(dataset.attrs["spec"]), fingerprints["schemes"]))
+    spec = stored_spec(dataset.attrs["spec"], fingerprints["schemes"])
     results = Results(spec, fingerprints)
     results.versions = json.loads(dataset.attrs["versions"])
     results.scheme_files = json.loads(dataset.attrs.get("scheme_files", "{}"))
@@ -121,7 +124,9 @@ def to_results(path: Path, dataset: xr.Dataset, causes: list[str]) -> Results:
         if row.name not in FIRST_VARIABLES and dataset.get(row.name, row).attrs != row.attrs
     ]
     dataset = with_added_variables(dataset.drop_vars(namesakes))
-    for name, array in {"status": results.status, **results.arrays}.items():
+    for name in json.loads(dataset.attrs.get("metrics", "[]")):
+        results.metric(name)
+    for name, array in {"status": results.status, **results.arrays, **results.metrics}.items():
         if name in dataset and dataset[name].size == array.size:
             array[...] = dataset[name].values.reshape(array.shape)
         elif name in dataset or name in FIRST_VARIABLES:

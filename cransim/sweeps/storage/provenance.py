@@ -1,17 +1,21 @@
 """Whether stored results came from the code and the files that would compute them now."""
 
 import json
-from collections.abc import Iterator, Mapping
+import shlex
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from cransim._code_digest import code_digest
 from cransim._version import __version__
-from cransim.model.errors import listed
+from cransim.model.errors import InputError, listed
+from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
-from cransim.sweeps.storage.results import Results
+from cransim.sweeps.storage.results import BatchResults, Results
 from cransim.sweeps.user_code.fingerprint import PREFIX
 from cransim.sweeps.user_code.old_fingerprint import old_fingerprint
+from cransim.sweeps.user_code.own_functions import GENERATOR, describe, name_key
 from cransim.sweeps.user_code.scheme_files import (
     MOST_FILES,
     WRITTEN,
@@ -19,15 +23,24 @@ from cransim.sweeps.user_code.scheme_files import (
     differing,
     file_digest,
 )
+from cransim.sweeps.user_code.signatures import RNG
+
+Fingerprints = dict[str, dict[str, str]]
 
 _listed = partial(listed, most=5)
 
 
-def changed_schemes(request: Request, stored: Results) -> dict[str, str]:
-    """The requested own schemes that differ from the stored ones, each with what has changed."""
-    changes = {}
-    for name, digest in request.fingerprints["schemes"].items():
-        known = stored.fingerprints["schemes"].get(name, digest)
+def function_digests(fingerprints: Fingerprints) -> dict[str, str]:
+    """The digest of each own scheme, and of the GENERATOR."""
+    generator = fingerprints["channels"].get("generator")
+    return fingerprints["schemes"] | ({GENERATOR: generator} if generator else {})
+
+
+def changed_functions(request: Request, stored: Results) -> dict[str, str]:
+    """The requested own functions that differ from the stored ones, each with what has changed."""
+    changes, digests = {}, function_digests(stored.fingerprints)
+    for name, digest in function_digests(request.fingerprints).items():
+        known = digests.get(name, digest)
         if not known.startswith(PREFIX):
             digest = old_fingerprint(request.functions[name])[0]
         files = stored.scheme_files.get(name, {})
@@ -39,7 +52,86 @@ def changed_schemes(request: Request, stored: Results) -> dict[str, str]:
     return changes
 
 
-def resume_warnings(request: Request, stored: Results, path: Path) -> Iterator[str]:
+def joined_fingerprints(request: Request, stored: Results | None, spec: Spec) -> Fingerprints:
+    """The fingerprints of a dataset with this `spec`, once the request has run on it.
+
+    `discarded` counts each scheme's redos and drops. It changes the journal's marker, so that
+    no discarded result can come back from a journal.
+    """
+    known, joined = stored.fingerprints if stored else {}, dict(request.fingerprints)
+    for kind in ("schemes", "unnamed"):
+        kept = {
+            name: digest for name, digest in known.get(kind, {}).items() if name in spec.schemes
+        }
+        if kept := kept | joined.get(kind, {}):
+            joined[kind] = kept
+    if request.files:
+        joined["channels"] = request.files.fingerprint(spec.realizations)
+    counts = dict(known.get("discarded", {}))
+    held = set(map(name_key, stored.spec.schemes if stored else ()))
+    for key in map(name_key, (*request.redo, *request.drop)):
+        counts[key] = str(int(counts.get(key, 0)) + (key in held))
+    return joined | ({"discarded": counts} if counts else {})
+
+
+def code_differences(there: Results, here: Results) -> Iterator[str]:
+    """How two sweeps differ in their channel file, their own functions and what these read."""
+    files = there.fingerprints["channels"], here.fingerprints["channels"]
+    if all("file" in side for side in files) and not any(
+        key in files[0] and files[0][key] == files[1].get(key) for key in ("file", "first")
+    ):
+        yield "the channel file differs"
+    first, second = function_digests(there.fingerprints), function_digests(here.fingerprints)
+    for name in sorted(first.keys() & second.keys()):
+        seeded = {RNG in side.spec.takes.get(name, ()) for side in (there, here)}
+        if first[name] != second[name] or len(seeded) > 1:
+            yield f"{describe(name)} differs"
+        if edited := differing(*(side.scheme_files.get(name, {}) for side in (there, here))):
+            yield f"{describe(name)} read another {_listed(edited)}"
+
+
+def merged_fingerprints(there: Results, here: Results) -> Fingerprints:
+    """Those of two sweeps without `code_differences`."""
+    # The record of a file's first realizations must be that of the longer sweep.
+    short, long = sorted((there, here), key=lambda side: side.spec.realizations)
+    kinds = short.fingerprints | long.fingerprints
+    joined = {k: short.fingerprints.get(k, {}) | long.fingerprints.get(k, {}) for k in kinds}
+    return joined | {"channels": long.fingerprints["channels"]}
+
+
+def with_rng_as_stored(asked: Spec, stored: Results, afresh: Collection[str]) -> Spec:
+    """`asked` without `rng` for the schemes whose kept results were computed without one."""
+    takes = dict(asked.takes)
+    for name in _kept_without_rng(asked, stored, afresh):
+        takes[name] = tuple(keyword for keyword in takes[name] if keyword != RNG)
+    return replace(asked, takes={name: keywords for name, keywords in takes.items() if keywords})
+
+
+def _kept_without_rng(asked: Spec, stored: Results, afresh: Collection[str]) -> list[str]:
+    """Earlier releases left a scheme's `rng` at its default."""
+    return [
+        name
+        for name in stored.schemes_with_results()
+        if name not in afresh
+        and RNG in asked.takes.get(name, ())
+        and RNG not in stored.spec.takes.get(name, ())
+    ]
+
+
+def refuse_changed_files(results: Results, batch: BatchResults) -> None:
+    """Refuse a batch that was computed from other files than the results so far."""
+    for function, digests in batch.scheme_files.items():
+        for name in differing(results.scheme_files.get(function, {}), digests):
+            raise InputError(
+                f"{describe(function)} reads {name}, which is no longer the file that its stored "
+                "results were computed with. Nothing from the new file was saved. Restore the "
+                f"file, or {_remedy(function)}."
+            )
+
+
+def resume_warnings(
+    request: Request, stored: Results, afresh: Collection[str], path: Path
+) -> Iterator[str]:
     """What may have changed since `stored` was computed, without being a reason to refuse it."""
     if releases := sorted(set(stored.versions.get("cransim", ())) - {__version__}):
         yield (
@@ -51,12 +143,19 @@ def resume_warnings(request: Request, stored: Results, path: Path) -> Iterator[s
             f"{path} has results of other cransim code: its digest was {', '.join(codes)} and is "
             f"now {code_digest()}. They are kept. If the edit changes results, use another output."
         )
+    for name in _kept_without_rng(request.spec, stored, afresh):
+        yield (
+            f"the results of {describe(name)} in {path} were computed with its default rng, so it "
+            f"keeps that. For a seeded one, {_remedy(name)}."
+        )
     for name, function in request.functions.items():
+        if name in afresh:
+            continue
         is_old = not stored.fingerprints["schemes"].get(name, PREFIX).startswith(PREFIX)
         if is_old and (types := old_fingerprint(function)[1]):
             yield (
                 f"{path} has no record of what the own scheme {name} held in objects of type "
-                f"{_listed(types)}. If that has changed, run the scheme under a new name."
+                f"{_listed(types)}. If that has changed, {_remedy(name)}."
             )
         there, here = (
             json.loads(side.fingerprints.get("unnamed", {}).get(name, "{}"))
@@ -64,12 +163,12 @@ def resume_warnings(request: Request, stored: Results, path: Path) -> Iterator[s
         )
         if entries := differing(there, here):
             yield (
-                f"the own scheme {name} holds a namespace in which {_listed(entries)} changed. Its "
-                "code does not name that, so it resumes. If a library reads it, use a new name."
+                f"{describe(name)} holds a namespace in which {_listed(entries)} changed. Its "
+                f"code does not name that, so it resumes. If a library reads it, {_remedy(name)}."
             )
         if absent := [f for f in _read(stored.scheme_files.get(name, {})) if not file_digest(f)]:
             yield (
-                f"the own scheme {name} read {_listed(absent)}, which cannot be found from here "
+                f"{describe(name)} read {_listed(absent)}, which cannot be found from here "
                 "to check for changes."
             )
 
@@ -79,22 +178,35 @@ def unidentified(request: Request) -> Iterator[str]:
     for name, parts in request.unidentified.items():
         if parts:
             yield (
-                f"the own scheme {name} uses {_listed(parts)}, which cannot be identified: "
+                f"{describe(name)} uses {_listed(parts)}, which cannot be identified: "
                 "a resumed sweep would not notice a change there."
             )
 
 
+def files_behind(results: Results) -> dict[str, Digests]:
+    """The files that each own function with results has read so far."""
+    names = results.schemes_with_results()
+    functions = [GENERATOR, *names] if names else []
+    return {name: dict(results.scheme_files.get(name, {})) for name in functions}
+
+
 def new_file_warnings(before: Mapping[str, Digests], results: Results) -> Iterator[str]:
-    """The files first seen in this run. `before` has those of each scheme that had results."""
+    """The files first seen in this run. `before` is from `files_behind`."""
     for name, files in results.scheme_files.items():
         known = before.get(name, files).values()
         if new := [file for file in _read(files) if files[file] not in known]:
             yield (
-                f"the own scheme {name} read {_listed(new)}, of which its earlier results have no "
-                "record. If they came from other data, run the scheme under a new name."
+                f"{describe(name)} read {_listed(new)}, of which its earlier results have no "
+                f"record. If they came from other data, {_remedy(name)}."
             )
         if len(files) >= MOST_FILES:
-            yield f"the own scheme {name} opens more files than the {MOST_FILES:,} checked."
+            yield f"{describe(name)} opens more files than the {MOST_FILES:,} checked."
+
+
+def _remedy(function: str) -> str:
+    if function == GENERATOR:
+        return "choose another output"
+    return f"give --redo {shlex.quote(function)} (redo={[function]!r})"
 
 
 def _read(files: Digests) -> list[str]:

@@ -1,33 +1,47 @@
-"""Fitting a request to what is stored: growing the grid, or refusing a conflict."""
+"""Fitting a request to what is stored: growing the grid, discarding, or refusing a conflict."""
 
+import shlex
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from cransim.io.targets import ForeignFileError, check_output
-from cransim.model.errors import InputError
-from cransim.sweeps.spec.grid import Spec
+from cransim.model.errors import InputError, unknown_name
 from cransim.sweeps.spec.request import Request
-from cransim.sweeps.spec.single_precision import decimal_of_single
 from cransim.sweeps.spec.size_limits import check_limits
-from cransim.sweeps.storage.provenance import changed_schemes, resume_warnings
+from cransim.sweeps.storage.conflicts import own_differences, shared_differences
+from cransim.sweeps.storage.joining import union, with_stored_values, without
+from cransim.sweeps.storage.provenance import (
+    changed_functions,
+    joined_fingerprints,
+    resume_warnings,
+    with_rng_as_stored,
+)
 from cransim.sweeps.storage.requested import with_request
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.storage.store import Store
+from cransim.sweeps.user_code.own_functions import GENERATOR, name_key
 from cransim.sweeps.variables import MISSING, SKIPPED
 
 _ADVICE = "Choose another output, or discard all its results with --overwrite (overwrite=True)."
 
 
-def check_sweep_output(request: Request, store: Store, overwrite: bool) -> None:
+class Start(NamedTuple):
+    """Where a sweep begins."""
+
+    request: Request  # with its axis values spelt as they are stored
+    results: Results  # what is kept, on a grid that also holds the request
+    discarded: tuple[str, ...] = ()  # the schemes whose stored results are not among them
+
+
+def check_sweep_output(store: Store, inputs: Collection[Path], overwrite: bool) -> None:
     """Refuse an output that is an input, or that holds anything but a sweep."""
     try:
-        check_output(store.path, "sweep", request.inputs)
+        check_output(store.path, "sweep", inputs)
     except ForeignFileError:
         if not overwrite:
             try:
@@ -38,116 +52,102 @@ def check_sweep_output(request: Request, store: Store, overwrite: bool) -> None:
     store.check_journal_name()
 
 
-def starting_results(request: Request, store: Store, fresh: bool) -> tuple[Request, Results]:
-    """What is stored, on a grid that holds both it and the request. Nothing is written.
-
-    The request comes back with its axis values spelt as they are stored.
-    """
+def starting_results(request: Request, store: Store, fresh: bool) -> Start:
+    """Join the request with what is stored. Nothing is written."""
     if fresh:
-        return request, Results(request.spec, request.fingerprints)
+        return Start(request, _empty(request))
     try:
         stored = store.load()
     except InputError as error:
         raise InputError(f"{error} {_ADVICE}") from None
-    changed = changed_schemes(request, stored)
-    _refuse_conflicts(request, stored, changed, store.path)
-    for text in resume_warnings(request, stored, store.path):
+    dropped = _dropped(request, stored, store.path)
+    changed = changed_functions(request, stored)
+    with_results = stored.schemes_with_results()
+    discarded = tuple(name for name in with_results if name in (*request.redo, *dropped))
+    kept = [name for name in with_results if name not in discarded]
+    if not kept and GENERATOR in changed:  # it has drawn nothing that is still wanted
+        return Start(request, _empty(request, stored), discarded)
+
+    _refuse_other_sweep(request, stored, changed, store.path)
+    for name in stored.spec.schemes:
+        if differences := list(own_differences(stored.spec, request.spec, name)):
+            changed.setdefault(name, ", ".join(differences))
+    _refuse_other_schemes(request, {n: changed[n] for n in kept if n in changed}, store.path)
+    afresh = {*changed, *request.redo, *dropped}
+    for text in resume_warnings(request, stored, afresh, store.path):
         warnings.warn(text, stacklevel=4)
-    request = replace(request, spec=_with_stored_values(request.spec, stored.spec))
-    spec = _union(stored.spec, request.spec)
+
+    asked = with_stored_values(with_rng_as_stored(request.spec, stored, afresh), stored.spec)
+    request = replace(request, spec=asked)
+    spec = union(stored.spec, asked, afresh)
     check_limits(spec)
-    fingerprints = stored.fingerprints | {
-        kind: stored.fingerprints.get(kind, {}) | digests
-        for kind, digests in request.fingerprints.items()
-    }
-    if spec.to_json() == stored.spec.to_json() and not changed:
+    fingerprints = joined_fingerprints(request, stored, spec)
+    if spec.to_json() == stored.spec.to_json() and not afresh:
         results = stored
         results.fingerprints = fingerprints
     else:
-        results = stored.on_grid(spec, fingerprints, afresh=changed)
-        asked = np.ix_(*results.positions_of(request.spec))  # which may be skipped is decided anew
-        status = results.status[asked]
-        status[status == SKIPPED.encode()] = MISSING
-        results.status[asked] = status
-    results.requests = with_request(stored.requests, request.spec)
-    return request, results
+        results = stored.on_grid(spec, fingerprints, afresh)
+        _reopen_skipped(results, request)
+    for name in spec.own_parameters & results.metrics.keys():
+        raise InputError(f"{store.path} holds a metric called {name}. Rename the keyword {name}.")
+    earlier = (without(old, afresh) for old in stored.requests)
+    results.requests = with_request([old for old in earlier if old.schemes], asked)
+    return Start(request, results, discarded)
 
 
-def _refuse_conflicts(
+def _empty(request: Request, stored: Results | None = None) -> Results:
+    spec = replace(request.spec, shard=None)
+    results = Results(spec, joined_fingerprints(request, stored, spec))
+    results.requests = [request.spec]
+    return results
+
+
+def _dropped(request: Request, stored: Results, path: Path) -> list[str]:
+    """The stored schemes to drop. One that was dropped before is no error: calls are repeated."""
+    held = {name_key(name): name for name in stored.spec.schemes}
+    for name in request.drop:
+        if name_key(name) not in (*held, *stored.fingerprints.get("discarded", ())):
+            raise unknown_name(f"scheme to drop from {path}:", name, stored.spec.schemes)
+    return [held[key] for key in map(name_key, request.drop) if key in held]
+
+
+def _refuse_other_sweep(
     request: Request, stored: Results, changed: Mapping[str, str], path: Path
 ) -> None:
-    conflicts = [*_differences(stored.spec, request.spec)]
+    conflicts = [*shared_differences(stored.spec, request.spec)]
     digests = stored.fingerprints["channels"]
-    if request.files and digests and digests != request.fingerprints["channels"]:
-        conflicts.append(f"the channel file {request.files.path} has changed")
-    conflicts += [
-        f"the own scheme {name} has changed ({changed[name]}; under a new name it would be added)"
-        for name in stored.schemes_with_results()
-        if name in changed
-    ]
+    if request.files and not request.files.continues(digests):
+        grown = "other than by" if "first" in digests else "and that sweep cannot tell if only by"
+        conflicts.append(
+            f"the channel file {request.files.path} has changed, {grown} more realizations"
+        )
+    if GENERATOR in changed:
+        conflicts.append(f"the channel generator has changed ({changed[GENERATOR]})")
     if conflicts:
         raise InputError(f"{path} holds a different sweep: {'; '.join(conflicts)}. {_ADVICE}")
 
 
-def _with_stored_values(asked: Spec, stored: Spec) -> Spec:
-    """`asked` with each axis value that differs from a stored one only by single precision."""
-    axes = {}
-    for axis, values in asked.axes.items():
-        spelt = {decimal_of_single(value): value for value in stored.axes[axis]}
-        spelt |= {value: value for value in stored.axes[axis]}
-        found = (spelt.get(value, spelt.get(decimal_of_single(value), value)) for value in values)
-        axes[axis] = tuple(dict.fromkeys(found))
-    return replace(asked, axes=axes)
-
-
-def _differences(stored: Spec, asked: Spec) -> Iterator[str]:
-    there, here = _settings(stored), _settings(asked)
-    for key in there | here:
-        if there.get(key) != here.get(key) and ((key in there and key in here) or "." in key):
-            values = (_words(settings.get(key)) for settings in (there, here))
-            yield "{} is {} there and {} here".format(key, *values)
-    for option in asked.store:
-        if option not in stored.store:
-            yield f"{option} are not stored there"
-
-
-def _settings(spec: Spec) -> dict[str, Any]:
-    """All that decides a solve's numbers, apart from where it lies on the grid."""
-    options = spec.channels.options if spec.channels else {}
-    return {
-        "a realization": "many slots" if spec.scheduled else "one slot",
-        "seed": spec.seed,
-        **spec.solver_options,
-        **spec.fixed,
-        **dict.fromkeys(spec.axes, "an axis"),
-        **{
-            symbol: f"{link.scale:.15g} · {link.axis} + {link.offset:.15g}"
-            for symbol, link in spec.linked.items()
-        },
-        "the source of the channels": "a file" if spec.channels else "the model",
-        **{f"channels.{name}": value for name, value in options.items()},
+def _refuse_other_schemes(request: Request, changes: Mapping[str, str], path: Path) -> None:
+    """Refuse to mix two versions of a scheme, and say how to keep all the others."""
+    if not changes:
+        return
+    conflicts = (f"the own scheme {name} has changed ({how})" for name, how in changes.items())
+    options = {
+        "redo": [*request.redo, *(name for name in changes if name in request.spec.schemes)],
+        "drop": [*request.drop, *(name for name in changes if name not in request.spec.schemes)],
     }
-
-
-def _words(value: Any) -> str:
-    return "not set" if value is None else str(list(value) if isinstance(value, tuple) else value)
-
-
-def _union(stored: Spec, asked: Spec) -> Spec:
-    axes = {}
-    for axis, values in stored.axes.items():
-        axes[axis] = _joined(values, asked.axes[axis])
-        is_new_order = axes[axis] not in (values, asked.axes[axis])
-        if is_new_order and all(isinstance(value, Real) for value in axes[axis]):
-            axes[axis] = tuple(sorted(axes[axis]))
-    return replace(
-        asked,
-        realizations=max(stored.realizations, asked.realizations),
-        schemes=_joined(stored.schemes, asked.schemes),
-        axes=axes,
-        store=stored.store,
+    flags = (f"--{key} {shlex.quote(name)}" for key, names in options.items() for name in names)
+    keywords = (f"{key}={names!r}" for key, names in options.items() if names)
+    raise InputError(
+        f"{path} holds a different sweep: {'; '.join(conflicts)}. To discard only those results "
+        f"and keep the other schemes', give {' '.join(flags)} ({', '.join(keywords)}). To keep "
+        "both versions, give the new one a new name."
     )
 
 
-def _joined(stored: tuple[Any, ...], asked: tuple[Any, ...]) -> tuple[Any, ...]:
-    return asked if set(stored) <= set(asked) else tuple(dict.fromkeys(stored + asked))
+def _reopen_skipped(results: Results, request: Request) -> None:
+    """Which of the request's solves the stopping rule skips is decided anew."""
+    again = results.with_copies(
+        np.flatnonzero(results.mask_of(request.spec) & results.has(SKIPPED))
+    )
+    results.status.flat[again[1]] = MISSING.encode()

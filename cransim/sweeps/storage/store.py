@@ -18,7 +18,6 @@ from cransim.model.errors import InputError
 from cransim.sweeps.storage import dataset as netcdf
 from cransim.sweeps.storage.journal import MARK, Journal, marker_for, records
 from cransim.sweeps.storage.results import BatchResults, Results
-from cransim.sweeps.user_code.scheme_files import differing
 
 
 def read_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -113,7 +112,7 @@ class Store:
             lock.release()
 
     @contextmanager
-    def recording(self, results: Results, *, fresh: bool) -> Iterator["Recorder"]:
+    def writing(self, results: Results, *, fresh: bool) -> Iterator["Writer"]:
         """Save `results` and what is added to them, however the block ends. Hold the lock."""
         attributes = netcdf.attributes(results)
         if fresh:
@@ -122,11 +121,11 @@ class Store:
             self._save(results)
         self._journal_path.unlink(missing_ok=True)
         journal = Journal(self._journal_path, marker_for(attributes))
-        recorder = Recorder(results, journal, self._journal_path)
+        writer = Writer(results, journal, self._journal_path)
         try:
-            yield recorder
+            yield writer
         finally:
-            if recorder.close():
+            if writer.close():
                 self._save(results)
             self._journal_path.unlink(missing_ok=True)
 
@@ -151,7 +150,7 @@ class Store:
             raise _write_error(self.path, error) from error
 
 
-class Recorder:
+class Writer:
     """Adds each batch to the journal and to the results in memory."""
 
     def __init__(self, results: Results, journal: Journal, path: Path) -> None:
@@ -159,13 +158,6 @@ class Recorder:
         self._last: BatchResults | None = None
 
     def add(self, batch: BatchResults) -> None:
-        for scheme, digests in batch.scheme_files.items():
-            for name in differing(self._results.scheme_files.get(scheme, {}), digests):
-                raise InputError(
-                    f"the own scheme {scheme} reads {name}, which is no longer the file that its "
-                    "stored results were computed with. Nothing from the new file was saved. "
-                    "Restore the file, or run the scheme under a new name."
-                )
         self._last = batch
         try:
             self._journal.append(batch.to_bytes())

@@ -99,3 +99,32 @@ def test_a_bad_last_realization_is_refused_before_any_work(sweep, file, out):
     with pytest.raises(cransim.InputError, match="realization 5, user 1, rrh 0, subcarrier 2"):
         sweep(over(file), strongest, out=out)
     assert not out.exists()
+
+
+def test_a_file_that_has_only_grown_extends_its_sweep(sweep, file, out):
+    whole = dict(np.load(file))
+    expected = sweep(over(file), strongest)
+    np.savez(file, **{name: gains[:3] for name, gains in whole.items()})
+    first = sweep(over(file), strongest, out=out)
+    np.savez_compressed(file, **{name: gains[:5] for name, gains in whole.items()})
+    assert sweep(over(file, realizations=2), strongest, out=out).throughput.count() == 2
+    np.savez(file, **whole)
+    grown = sweep(over(file), strongest, out=out)
+    assert np.array_equal(grown.throughput, expected.throughput)
+    assert np.array_equal(grown.solve_time[:, :3], first.solve_time)
+
+
+@pytest.mark.parametrize(
+    ("rows", "positions"),
+    [([0, 1, 5, 3], {}), ([3, 0, 1, 2], {}), ([0, 1], {}), ([0, 1, 2, 3], {"user_xy": np.eye(2)})],
+    ids=["edited", "prepended", "shrunk", "positions"],
+)
+def test_any_other_change_of_the_file_is_refused(sweep, file, out, rows, positions):
+    whole = dict(np.load(file))
+    np.savez(file, **{name: gains[:3] for name, gains in whole.items()})
+    sweep(over(file), strongest, out=out)
+    before = out.read_bytes()
+    np.savez(file, **{name: gains[rows] for name, gains in whole.items()}, **positions)
+    with pytest.raises(cransim.InputError, match="has changed, other than by more realizations"):
+        sweep(over(file, realizations=2), strongest, out=out)
+    assert out.read_bytes() == before

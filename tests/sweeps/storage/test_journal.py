@@ -36,7 +36,7 @@ def journal(out, tmp_path):
     """The journal of a sweep at `out` that was killed after three batches of two solves."""
     request = make_request(spec(), own_schemes=[strongest])
     job, live = worker.pack_job(request.spec, request.own_schemes), tmp_path / "live.nc"
-    with Store(live).recording(Results(request.spec, request.fingerprints), fresh=True) as recorder:
+    with Store(live).writing(Results(request.spec, request.fingerprints), fresh=True) as recorder:
         for solve_ids in np.arange(6).reshape(3, 2):
             recorder.add(
                 worker.run_batch(worker.version_and_digest(), job, solve_ids, {}, 60).results

@@ -14,7 +14,7 @@ from sweeps.toy_schemes import is_odd_draw, overspends, raises, strongest
 
 import cransim
 from cransim.sweeps.user_code.fingerprint import fingerprint
-from cransim.sweeps.user_code.own_schemes import import_schemes
+from cransim.sweeps.user_code.own_functions import import_schemes
 from sweeps import toy_schemes
 
 ODD = np.array([is_odd_draw(cransim.draw_channels(2, 2, 4, realization=r)) for r in range(6)])

@@ -13,7 +13,7 @@ from sweeps.support import spec
 
 import cransim
 from cransim.sweeps.user_code.fingerprint import fingerprint
-from cransim.sweeps.user_code.own_schemes import import_schemes
+from cransim.sweeps.user_code.own_functions import import_schemes
 
 SCHEME = """
 import argparse, collections, dataclasses, decimal, enum, functools, os, pathlib, re, types
@@ -218,7 +218,7 @@ def test_a_scripts_other_arguments_may_change_with_a_warning(load, sweep, out):
 
 
 def test_a_file_that_changes_during_a_sweep_stops_it(load, sweep, out, tmp_path, monkeypatch):
-    from cransim.sweeps.storage.store import Recorder
+    from cransim.sweeps.storage.recorder import Recorder
 
     save_long_ago(tmp_path / "w.npy", lambda path: np.save(path, 0.5))
     save_long_ago(tmp_path / "next.npy", lambda path: np.save(path, 0.25))

@@ -1,0 +1,31 @@
+"""A sweep's channels from the user's own generator."""
+
+from collections.abc import Callable
+from typing import Any
+
+from cransim.model.channels import Channels
+from cransim.model.errors import InputError
+from cransim.sweeps.spec.grid import Point, Spec
+from cransim.sweeps.user_code.own_functions import GENERATOR, describe
+from cransim.sweeps.user_code.signatures import CHANNEL_STREAM, seeded_rng
+
+
+class WrongChannelsError(InputError):
+    """A generator has returned something other than the channels asked for."""
+
+
+def generate(generator: Callable[..., Any], spec: Spec, point: Point, realization: int) -> Channels:
+    """One realization's checked channels."""
+    rng = seeded_rng(spec.seed, realization, CHANNEL_STREAM)
+    channels = generator(rng, *point.shape, **spec.own_values(GENERATOR, point))
+    if not isinstance(channels, Channels):
+        raise WrongChannelsError(
+            f"{describe(GENERATOR)} returned a {type(channels).__name__}, but must return "
+            "cransim.Channels(gain_ul, gain_dl)."
+        )
+    if channels.shape != point.shape:
+        raise WrongChannelsError(
+            f"{describe(GENERATOR)} returned gains of shape {channels.shape}, but was asked for "
+            f"(K, M, N) = {point.shape}. Use its size arguments, or set K, M and N in the spec."
+        )
+    return channels
