@@ -38,6 +38,7 @@ class Problem(NamedTuple):
     rate_limit: np.ndarray  # (M,) the fronthaul rate in LOAD_UNIT_NATS; empty if it has no limit
     rate_limited: tuple[bool, ...]  # (True,) or (): the compiler sees a tuple's length in its type
     ul_load: float  # what one uplink takes of `rate_limit`
+    least_power: float  # the power behind `snr_floor`, as a share of budget/N
     channel_per_snr: np.ndarray  # (M,) undoes the RRHs' budgets in `snr`, to sort by channel gain
     eta: float  # η = 3 / 4**beta; the uplink's `snr` is divided by 1 + η
     equal_power: bool  # EPA: every power is 1, and has no budget

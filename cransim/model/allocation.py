@@ -24,10 +24,11 @@ class Allocation:
         True for an uplink, false for a downlink.
     rrhs : array of bool, shape (M, N)
         True for each RRH that receives or sends; none where the subcarrier is idle.
-    ul_power_w : array, shape (N,)
+    ul_power_w : array, shape (N,), optional
         The user's power in watts; 0 except on an uplink.
-    dl_power_w : array, shape (M, N)
-        Each RRH's power in watts; 0 outside a downlink's `rrhs`.
+    dl_power_w : array, shape (M, N), optional
+        Each RRH's power in watts; 0 outside a downlink's `rrhs`. Powers that are left out are
+        0, and carry nothing until `optimize_powers` sets them.
 
     Examples
     --------
@@ -49,8 +50,8 @@ class Allocation:
         user: ArrayLike,
         uplink: ArrayLike,
         rrhs: ArrayLike,
-        ul_power_w: ArrayLike,
-        dl_power_w: ArrayLike,
+        ul_power_w: ArrayLike | None = None,
+        dl_power_w: ArrayLike | None = None,
     ) -> None:
         row, grid = as_array("user", user).shape, as_array("rrhs", rrhs).shape
         if len(row) != 1:
@@ -59,6 +60,8 @@ class Allocation:
             raise InputError(
                 f"rrhs has shape {grid}, but must be (M, N), and user has N = {row[0]}."
             )
+        ul_power_w = np.zeros(row) if ul_power_w is None else ul_power_w
+        dl_power_w = np.zeros(grid) if dl_power_w is None else dl_power_w
         vars(self).update(
             user=_field("user", user, row, np.int64),
             uplink=_field("uplink", uplink, row, np.bool_),

@@ -7,7 +7,7 @@ from cransim.model.evaluation import evaluate
 from cransim.model.keywords import with_keywords
 from cransim.model.parameters import METHOD, TOLERANCE, WORK_LIMIT
 from cransim.model.system import System
-from cransim.solver.certificate import certify
+from cransim.solver.certificate import checked_solution
 from cransim.solver.duplex import combined, solve_parts
 from cransim.solver.instance import build_problem
 from cransim.solver.methods import Goal
@@ -65,23 +65,8 @@ def solve(
     problem, units = build_problem(channels, system, rules)
     result = combined(solve_parts(problem, rules, method, goal, system.duplex == "tdd"))
 
-    allocation = units.allocation(result.allocation)
-    report = evaluate(channels, system, allocation)
-    bound, status = certify(result, units, report, report.throughput)
-    return Solution(
-        throughput=report.throughput,
-        throughput_mbps=report.throughput_mbps,
-        upper_bound=bound,
-        ul_rate=report.ul_rate,
-        dl_rate=report.dl_rate,
-        status=status,
-        iterations=result.iterations,
-        prices=units.prices(result.prices),
-        allocation=allocation,
-        scheme=scheme,
-        method=method,
-        system=system,
-    )
+    report = evaluate(channels, system, units.allocation(result.allocation))
+    return checked_solution(result, units, report, scheme, method)
 
 
 def warm_up(method: str, rate_limited: bool) -> None:

@@ -3,7 +3,7 @@
 from cransim.model.evaluation import Report
 from cransim.solver.instance import Units
 from cransim.solver.methods import ScaledSolution
-from cransim.solver.solution import OPTIMAL_GAP
+from cransim.solver.solution import OPTIMAL_GAP, Solution
 
 _ROUNDING = 1e-10  # added to the bound, relatively, to cover floating-point error
 
@@ -25,3 +25,24 @@ def certify(
     if objective >= bound * (1 - OPTIMAL_GAP):
         return bound, "optimal"
     return bound, "converged" if result.finished else "work_limit"
+
+
+def checked_solution(
+    result: ScaledSolution, units: Units, report: Report, scheme: str, method: str
+) -> Solution:
+    """The allocation and the rates of `report`, with the certified bound of `result`."""
+    bound, status = certify(result, units, report, report.throughput)
+    return Solution(
+        throughput=report.throughput,
+        throughput_mbps=report.throughput_mbps,
+        upper_bound=bound,
+        ul_rate=report.ul_rate,
+        dl_rate=report.dl_rate,
+        status=status,
+        iterations=result.iterations,
+        prices=units.prices(result.prices),
+        allocation=report.allocation,
+        scheme=scheme,
+        method=method,
+        system=report.system,
+    )

@@ -22,6 +22,7 @@ from cransim.solver.solution import Prices
 
 _MAX_SNR = 1e40
 _LOAD_PER_BIT = math.log(2) / LOAD_UNIT_NATS
+_LEAST_POWER = 0.05  # a tuning value: see `snr_floor` in the kernels
 _SLACK = 1 + 1e-12  # so that an uplink that fits the rate limit exactly is not lost to rounding
 
 
@@ -141,6 +142,7 @@ def _template(
         rate_limit=rate_limit,
         rate_limited=(True,) if rate_limit.size else (),
         ul_load=ul_load,
+        least_power=_LEAST_POWER,
         channel_per_snr=rrh_power ** (-0.5 if rules.equal_power else -1),
         eta=eta,
         equal_power=rules.equal_power,

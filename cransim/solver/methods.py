@@ -14,7 +14,7 @@ RATE_LIMIT_TOLERANCE = 3e-4  # whole subcarriers leave a wider gap on a limit in
 NODE_LIMIT = 1024  # RRH sets for one primary RRH: all of them up to M = 11
 _MAX_PASSES = 60
 _MAX_UPDATES = 10**7
-_FINEST = 1e-8  # rounding errors stop the methods short of any finer tolerance
+FINEST_GAP = 1e-8  # rounding errors stop the methods short of any finer tolerance
 _NO_TIME_SHARES = np.zeros((0, 0))
 
 
@@ -39,7 +39,7 @@ class Goal(NamedTuple):
 
     def gap(self, default: float = DEFAULT_TOLERANCE) -> float:
         """The relative gap to aim for."""
-        return max(default if self.tolerance is None else self.tolerance, _FINEST)
+        return max(default if self.tolerance is None else self.tolerance, FINEST_GAP)
 
 
 class WarmStart(NamedTuple):

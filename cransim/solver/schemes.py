@@ -24,6 +24,8 @@ SCHEMES = {
     "asa-heuristic": Scheme(equal_shares=True, greedy=True),
 }
 
+FIXED_ASSIGNMENT = "fixed-assignment"  # the scheme of a result from `optimize_powers`
+
 
 def find_scheme(name: str) -> Scheme:
     if not isinstance(name, str) or name not in SCHEMES:

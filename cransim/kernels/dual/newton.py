@@ -227,7 +227,8 @@ def _add_rate_rows(problem: Problem, pool: Pool, dual: DualState, n: int, count:
         rate_price = total_rate_price(pool, n, entry, prices)
         net_weight = option.weight - rate_price / LOAD_UNIT_NATS
         level = net_weight * option.total
-        if (snr_floor(pool, n, entry) if rate_price > 0.0 else 0.0) < level - 1.0 < option.peak_snr:
+        floor = snr_floor(problem, pool, n, entry) if rate_price > 0.0 else 0.0
+        if floor < level - 1.0 < option.peak_snr:
             for m in range(row):
                 rows[count, m] = pool.uses[n, entry, m] * level / (level - 1.0)
                 rows[count, row + m] = 0.0

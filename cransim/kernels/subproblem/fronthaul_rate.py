@@ -12,8 +12,6 @@ from cransim.kernels.subproblem.pool import Pool
 from cransim.kernels.support.compiling import inlined, rate_limit_only
 from cransim.kernels.support.logarithm import log1p
 
-_LEAST_POWER = 0.05  # the power behind `snr_floor`, as a share of budget/N
-
 
 @inlined
 def total_rate_price(pool: Pool, n: int, entry: int, prices: np.ndarray) -> float:
@@ -33,7 +31,7 @@ def set_fronthaul_load(pool: Pool, n: int, entry: int, load: float) -> None:
 
 
 @inlined
-def snr_floor(pool: Pool, n: int, entry: int) -> float:
+def snr_floor(problem: Problem, pool: Pool, n: int, entry: int) -> float:
     """The least SNR of a pooled downlink, whose net weight may fall to 0 or below.
 
     Without a floor its value would be constant from there on, a kink that stalls Newton's method.
@@ -42,7 +40,7 @@ def snr_floor(pool: Pool, n: int, entry: int) -> float:
     gains = 0.0
     for m in range(pool.gains.shape[2]):
         gains += pool.gains[n, entry, m]
-    return _LEAST_POWER * gains / pool.count.size
+    return problem.least_power * gains / pool.count.size
 
 
 @rate_limit_only

@@ -169,7 +169,8 @@ def update_options(problem: Problem, pool: Pool, prices: np.ndarray) -> None:
                     vstore(uses, (n, entry, m), part * inverse)
                 total = option.total = sum_lanes(totals)
                 net_weight = option.weight - rate_price * (1.0 / LOAD_UNIT_NATS)
-                floor = snr_floor(pool, n, entry) if rate_limited and rate_price > 0.0 else 0.0
+                has_floor = rate_limited and rate_price > 0.0
+                floor = snr_floor(problem, pool, n, entry) if has_floor else 0.0
                 snr = max(downlink_snr(total, net_weight, option.peak_snr), floor)
                 rate = log1p(total * total if problem.equal_power else snr)
                 value, fronthaul_load = option.weight * rate, rate * (1.0 / LOAD_UNIT_NATS)

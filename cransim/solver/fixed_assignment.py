@@ -1,0 +1,141 @@
+"""The best powers for one assignment of users, directions and RRHs, in the kernels' units.
+
+The problem is convex. The kernels' Newton method minimises its dual function under a falling
+barrier weight τ. Each round's prices give a bound, and powers that are then fitted to the limits.
+"""
+
+import math
+
+import numpy as np
+
+from cransim.kernels.problem import IDLE, LOAD_UNIT_NATS, Problem, ScaledAllocation, row_length
+from cransim.kernels.recovery.fixed_assignment import minimise_over_assignment
+from cransim.model.allocation import Allocation
+from cransim.solver.methods import FINEST_GAP, ScaledSolution
+
+# Tuning values. The barrier's error is τ for each free price, relative to the throughput.
+_BARRIER_ERRORS = 0.1 * 0.2 ** np.arange(14)
+_NEWTON_STEPS = 300  # in one round, at most; only SNRs far below 0 dB need many
+_BLOCKED_SNR = 1e-200  # a set is its nonzero gains, and a blocked member still carries the rate
+
+
+def best_powers(problem: Problem, given: Allocation, spare_nats: np.ndarray) -> ScaledSolution:
+    """The best powers, and a bound for this assignment. `problem.snr` is overwritten.
+
+    `problem` has no fronthaul limits. `spare_nats` (M,) is the fronthaul rate that the uplinks
+    leave for the downlinks, or infinite. A subcarrier that can add nothing is idle in the result.
+    """
+    links = _Links(problem, given, spare_nats)
+    asked, rates = links.with_equal_powers(), np.empty(given.user.size)
+    throughput, allocation = links.fitted(asked)
+    bound, rounds = float(links.weight @ links.peak_rates), 0
+    prices, budget = links.first_prices()
+    free, lowest = budget > 0, np.zeros_like(prices)
+    for error in _BARRIER_ERRORS:
+        if throughput >= bound * (1 - FINEST_GAP):
+            break
+        tau = error * (throughput or bound) / free.sum()
+        if rounds == 0:
+            prices[free] = np.maximum(prices[free], tau / budget[free])
+        rounds += 1
+        smooth = links.problem._replace(least_power=math.sqrt(error))
+        minimise_over_assignment(smooth, asked, rates, prices, budget, tau, _NEWTON_STEPS)
+        for most_rates in (np.inf, rates) if links.limited.any() else (np.inf,):
+            value, fitted = links.fitted(asked, most_rates)
+            if value > throughput:
+                throughput, allocation = value, fitted
+        value = minimise_over_assignment(links.problem, asked, rates, prices, budget, tau, 0)
+        if value < bound:
+            bound, lowest = value, prices * free
+    # A full fronthaul has no rate left to charge for, so its price may cancel any weight.
+    lowest[links.xi] += (spare_nats == 0) * links.stopped_weight * LOAD_UNIT_NATS
+    return ScaledSolution(throughput, bound, allocation, lowest, rounds, finished=True)
+
+
+class _Links:
+    """The link on each subcarrier. Arrays have the shape (N,) or (M, N) unless they are marked."""
+
+    def __init__(self, problem: Problem, given: Allocation, spare_nats: np.ndarray) -> None:
+        _, n_users, n_rrhs, n_subcarriers = problem.snr.shape
+        link = given.uplink.astype(int), given.user
+        place = (*link, slice(None), np.arange(n_subcarriers))
+        snr, weight = problem.snr[place].T * given.rrhs, problem.weight[link]
+        downlink_sets = given.rrhs & ~given.uplink
+        stopped = downlink_sets[spare_nats == 0].any(axis=0)
+        active = (weight > 0) & snr.any(axis=0) & ~stopped
+
+        self.user = np.where(active, given.user, IDLE)
+        self.uplink, self.rrhs = given.uplink & active, given.rrhs & active
+        self.snr, self.weight = snr * active, weight * active
+        self.senders = downlink_sets & (self.snr > 0)
+        self.stopped_weight = (downlink_sets * weight).max(axis=1)  # (M,)
+        self.spare_nats = spare_nats  # (M,)
+        self.xi = 2 * row_length(n_rrhs) + np.arange(n_rrhs)  # (M,) its places among the prices
+
+        problem.snr[place] = np.maximum(self.snr, _BLOCKED_SNR * self.rrhs).T
+        peak_snr = np.sqrt(self.snr).sum(axis=0) ** 2
+        self.problem = problem._replace(
+            peak_snr=np.tile(peak_snr, (n_users, 1)),
+            rate_limited=(True,),  # even without a limit, so that one compiled version serves
+            ul_load=0.0,
+            least_power=0.0,
+        )
+        self.peak_rates = self._rates(self.uplink, self.senders)
+        carried = downlink_sets & active
+        self.limited = carried & (carried @ self.peak_rates > spare_nats)[:, None]
+
+    def with_equal_powers(self) -> ScaledAllocation:
+        powers = self.uplink.astype(float), self.senders.astype(float)
+        return ScaledAllocation(self.user, self.uplink, self.rrhs, *powers)
+
+    def first_prices(self) -> tuple[np.ndarray, np.ndarray]:
+        """About the slope of the throughput in each budget at equal powers, and the budgets."""
+        n_rrhs, n_users = self.xi.size, self.problem.weight.shape[1]
+        row = row_length(n_rrhs)
+        prices, budget = np.zeros((2, 3 * row + n_users))
+        users = self._by_user(self.uplink)[self.user]
+        sharing = np.where(self.uplink, users, (self.senders.T * self.senders.sum(axis=1)).max(1))
+        slopes = self.weight * self.snr / np.maximum(sharing + self.snr.sum(axis=0), 1)
+        prices[:n_rrhs] = (slopes * self.senders).sum(axis=1)
+        prices[-n_users:] = self._by_user(slopes.sum(axis=0))
+        budget[:n_rrhs], budget[-n_users:] = self.senders.any(axis=1), self._by_user(users) > 0
+        budget[self.xi] = np.where(self.limited.any(axis=1), self.spare_nats / LOAD_UNIT_NATS, 0)
+        prices[:row][budget[:row] == 0] = 1  # as in `initial_prices`: gains are divided by μ
+        return prices, budget
+
+    def fitted(
+        self, asked: ScaledAllocation, most_rates: np.ndarray | float = np.inf
+    ) -> tuple[float, ScaledAllocation]:
+        """A feasible allocation near `asked`, after its throughput.
+
+        Every power budget is spent, evenly if none of it was asked for. Downlinks on a limited
+        fronthaul are then lowered to `most_rates`, and further until they fit.
+        """
+        ul_power = np.where(self._by_user(asked.ul_power)[self.user] > 0, asked.ul_power, 1.0)
+        ul_power = _share(ul_power * self.uplink, self._by_user(ul_power)[self.user])
+        dl_power = asked.dl_power * self.senders
+        dl_power = np.where(dl_power.any(axis=1, keepdims=True), dl_power, self.senders)
+        dl_power = _share(dl_power, dl_power.sum(axis=1, keepdims=True))
+        rates = self._rates(ul_power, dl_power)
+        if self.limited.any():
+            lower = np.where(self.limited.any(axis=0), np.minimum(rates, most_rates), rates)
+            room = _share(self.spare_nats, self.limited @ lower)
+            lower *= np.where(self.limited, room[:, None], 1).min(axis=0, initial=1)
+            dl_power *= _share(np.expm1(lower), np.expm1(rates))
+            rates = lower
+        return float(self.weight @ rates), asked._replace(ul_power=ul_power, dl_power=dl_power)
+
+    def _by_user(self, values: np.ndarray) -> np.ndarray:
+        """(K,) sums over each user's uplinks."""
+        n_users = self.problem.weight.shape[1]
+        return np.bincount(self.user[self.uplink], values[self.uplink], n_users)
+
+    def _rates(self, ul_power: np.ndarray, dl_power: np.ndarray) -> np.ndarray:
+        received = self.snr * ul_power
+        ul_snr = (received / (1 + self.problem.eta * received)).sum(axis=0)
+        return np.log1p(ul_snr + np.sqrt(self.snr * dl_power).sum(axis=0) ** 2)
+
+
+def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """`part / whole`, and 0 where `whole` is."""
+    return np.divide(part, whole, out=np.zeros(part.shape), where=whole > 0)
