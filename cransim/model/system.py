@@ -5,10 +5,17 @@ Each field is the one definition of its parameter.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cransim.model.declaration import about, checked, declared_in
+from cransim.model.errors import require_type
 from cransim.model.keywords import with_keywords
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from cransim.model.channels import Channels
+    from cransim.model.limits import Limits
 
 PerNode = float | Sequence[float]
 
@@ -18,7 +25,8 @@ class System:
     """Everything about a problem but its channels.
 
     It is immutable and takes keywords only; `dataclasses.replace` gives a changed copy. Each
-    parameter is also an attribute, and one given per user or RRH is kept as a tuple.
+    parameter is also an attribute, and one given per user or RRH is kept as a tuple. The methods
+    `noise_w`, `user_power_w` and `rrh_power_w` give the noise and the budgets in watts.
 
     Parameters
     ----------
@@ -77,6 +85,71 @@ class System:
     guard_subcarriers: Annotated[int, about(
         "Guard band of fixed FDD", "subcarriers", symbol="N_guard", kind=int, high=16384)] = 0
     # fmt: on
+
+    def noise_w(self, channels: "Channels") -> float:
+        """The noise power on one subcarrier, in watts: N0·B/N times the noise figure.
+
+        Parameters
+        ----------
+        channels : Channels
+            Only their shape is used.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> f"{cransim.System().noise_w(cransim.draw_channels(n_subcarriers=64)):.3g}"
+        '6.22e-16'
+        """
+        return self._limits(channels).noise_w
+
+    def user_power_w(self, channels: "Channels") -> "np.ndarray":
+        """Each user's power budget over all subcarriers, in watts.
+
+        Parameters
+        ----------
+        channels : Channels
+            Only their shape is used.
+
+        Returns
+        -------
+        array, shape (K,)
+
+        Examples
+        --------
+        >>> cransim.System(user_power_dbm=[20, 30]).user_power_w(cransim.draw_channels(n_users=2))
+        array([0.1, 1. ])
+        """
+        return self._limits(channels).user_power_w.copy()
+
+    def rrh_power_w(self, channels: "Channels") -> "np.ndarray":
+        """Each RRH's power budget over all subcarriers, in watts.
+
+        Parameters
+        ----------
+        channels : Channels
+            Only their shape is used.
+
+        Returns
+        -------
+        array, shape (M,)
+
+        Examples
+        --------
+        >>> cransim.System(rrh_power_dbm=40).rrh_power_w(cransim.draw_channels(n_rrhs=3))
+        array([10., 10., 10.])
+        """
+        return self._limits(channels).rrh_power_w.copy()
+
+    def _limits(self, channels: "Channels") -> "Limits":
+        # Both modules import this one.
+        from cransim.model.channels import Channels
+        from cransim.model.limits import limits_of
+
+        require_type("channels", channels, Channels)
+        return limits_of(self, channels.shape)
 
 
 SYSTEM_PARAMETERS = declared_in(System, "system")
