@@ -73,9 +73,9 @@ def noise_power_w(system: System, n_subcarriers: int) -> float:
     return 10 ** (density_dbm / 10 - 3) * system.bandwidth_hz / n_subcarriers
 
 
-def weighted_note(system: System) -> str:
+def weighted_note(system: System, note: str = ", weighted") -> str:
     """What to print after a throughput, if the weights make it differ from the sum rate."""
-    return "" if np.all(np.r_[system.ul_weight, system.dl_weight] == 1) else ", weighted"
+    return "" if np.all(np.r_[system.ul_weight, system.dl_weight] == 1) else note
 
 
 def in_mbps(rate: Any, bandwidth_hz: Any, n_subcarriers: Any) -> Any:

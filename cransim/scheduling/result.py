@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cransim.model.limits import weighted_note
 from cransim.model.outputs import ALWAYS, BIT_PER_SYMBOL, Output, outputs_dataset
 from cransim.model.system import System
+from cransim.solver.display import TextTable, as_html
+from cransim.solver.schemes import bound_scope
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -152,10 +155,16 @@ class Schedule:
     def __repr__(self) -> str:
         return (
             f"Schedule(policy={self.policy!r}, slots={self.slot_gap.size}, "
-            f"throughput={self.throughput:.6g}, "
+            f"throughput={self.throughput:.6g}{weighted_note(self.system, ' (weighted)')}, "
             f"geometric_mean_rate={self.geometric_mean_rate:.6g}, starved={self.starved}, "
             f"worst_gap={self.worst_gap:.2e}, status={self.status!r})"
         )
+
+    def _repr_html_(self) -> str:
+        totals = schedule_totals(self)
+        if scope := bound_scope(self.scheme):
+            totals["slots' gaps"] += f", {scope}"
+        return as_html("Schedule", totals, schedule_tables(self))
 
     def to_xarray(self) -> "xr.Dataset":
         """All of the schedule as a labelled dataset, with the system in its attributes."""
@@ -167,6 +176,41 @@ class Schedule:
         weight = np.empty(reachable.shape)
         weight[0], weight[1] = system.ul_weight, system.dl_weight
         return weight[reachable], np.array([self.ul_rate, self.dl_rate])[reachable]
+
+
+def schedule_totals(schedule: Schedule) -> dict[str, str]:
+    """What the command line and a notebook show first. An own scheme has no gaps or iterations."""
+    reachable = schedule.ul_reachable.sum() + schedule.dl_reachable.sum()
+    gaps = f"{100 * schedule.mean_gap:.2g} % on average, {100 * schedule.worst_gap:.2g} % at most"
+    work = f" ({schedule.method}, {schedule.iterations:,} iterations)"
+    if math.isnan(schedule.worst_gap):
+        gaps, work = "unknown: the scheme gives no bound", ""
+    return {
+        "policy": f"{schedule.policy}, over {schedule.slot_gap.size:,} slots",
+        "scheme": schedule.scheme + work,
+        "status": schedule.status,
+        "slots' gaps": gaps,
+        "throughput": f"{schedule.throughput:.7g} bit/symbol{weighted_note(schedule.system)}",
+        "geometric mean": f"{schedule.geometric_mean_rate:.5g} bit/symbol",
+        "sum of log rates": f"{schedule.sum_log_rate:.6g}",
+        "starved": f"{schedule.starved} of {reachable} reachable links",
+    }
+
+
+def schedule_tables(schedule: Schedule) -> tuple[TextTable, TextTable]:
+    """Each direction's statistics, and each user's mean rates."""
+
+    def table(title: str, rows: dict[str, tuple[float, float]]) -> TextTable:
+        cells = [(name, f"{up:.4g}", f"{down:.4g}") for name, (up, down) in rows.items()]
+        return TextTable((title, "uplink", "downlink"), cells)
+
+    statistics = {
+        "Jain's index": (schedule.ul_jain, schedule.dl_jain),
+        "5th percentile": (schedule.ul_p5, schedule.dl_p5),
+    }
+    rates = zip(schedule.ul_rate, schedule.dl_rate, strict=True)
+    users = {f"user {user}": pair for user, pair in enumerate(rates)}
+    return table("rates in bit/symbol", statistics), table("mean rate in bit/symbol", users)
 
 
 def fifth_percentile(rates: np.ndarray) -> float:

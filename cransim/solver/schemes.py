@@ -31,3 +31,12 @@ def find_scheme(name: str) -> Scheme:
     if not isinstance(name, str) or name not in SCHEMES:
         raise unknown_name("scheme", name, SCHEMES)
     return SCHEMES[name]
+
+
+def bound_scope(name: str) -> str:
+    """What to say beside a scheme's bound. Nothing, if it covers every allocation."""
+    if name == FIXED_ASSIGNMENT:
+        return "for this assignment only"
+    rules = SCHEMES.get(name, Scheme())
+    restricted = rules.equal_power or rules.equal_shares or rules.nearest_rrh
+    return "under this scheme's restrictions" if restricted else ""

@@ -1,4 +1,4 @@
-"""What `solve` returns."""
+"""What `solve` and `optimize_powers` return."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -7,8 +7,10 @@ import numpy as np
 
 from cransim.model.allocation import Allocation
 from cransim.model.evaluation import Totals
+from cransim.model.limits import weighted_note
 from cransim.model.outputs import ALWAYS, BIT_PER_SYMBOL, Output, outputs_dataset
 from cransim.model.system import System
+from cransim.solver.schemes import FIXED_ASSIGNMENT, bound_scope
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -68,6 +70,9 @@ class Solution(Totals):
 
     A rate in bit/symbol is bit/s/Hz summed over the subcarriers; times B/N it is in bit/s.
 
+    `optimize_powers` returns one too, with the scheme 'fixed-assignment'. Its bound, gap, status
+    and prices are for the given users, directions and RRHs only.
+
     Attributes
     ----------
     throughput, throughput_mbps : float
@@ -124,10 +129,23 @@ class Solution(Totals):
 
     def __repr__(self) -> str:
         return (
-            f"Solution(scheme={self.scheme!r}, throughput={self.throughput:.6g}, "
-            f"upper_bound={self.upper_bound:.6g}, gap={self.gap:.2e}, status={self.status!r})"
+            f"Solution(scheme={self.scheme!r}, "
+            f"throughput={self.throughput:.6g}{weighted_note(self.system, ' (weighted)')}, "
+            f"upper_bound={self.upper_bound:.6g}{self._assignment_note()}, "
+            f"gap={self.gap:.2e}, status={self.status!r})"
         )
+
+    def _repr_html_(self) -> str:
+        from cransim.solver.display import solution_html  # which imports this module
+
+        return solution_html(self)
 
     def to_xarray(self) -> "xr.Dataset":
         """All of the solution as a labelled dataset, with the system in its attributes."""
-        return outputs_dataset(self, SOLUTION_OUTPUTS, ("scheme", "method"))
+        dataset = outputs_dataset(self, SOLUTION_OUTPUTS, ("scheme", "method"))
+        for name in ("upper_bound", "gap", "status"):
+            dataset[name].attrs["long_name"] += self._assignment_note()
+        return dataset
+
+    def _assignment_note(self) -> str:
+        return f" ({bound_scope(self.scheme)})" if self.scheme == FIXED_ASSIGNMENT else ""

@@ -1,0 +1,103 @@
+"""What is shown of a result, on the command line and in a notebook, and its form as HTML."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from typing import NamedTuple
+
+import numpy as np
+
+from cransim.model.limits import limits_of, weighted_note
+from cransim.solver.schemes import bound_scope
+from cransim.solver.solution import STATUSES, Solution
+
+_MOST_ROWS = 10
+# No colours are set, so that the notebook's theme decides them.
+_LEFT, _RIGHT = (f' style="text-align:{side};padding:0.2em 0.7em"' for side in ("left", "right"))
+
+
+class TextTable(NamedTuple):
+    """Cells as text. The first of each row names it."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def solution_totals(solution: Solution) -> dict[str, str]:
+    chosen = solution.allocation
+    n_users, (n_rrhs, n_subcarriers) = solution.ul_rate.size, chosen.rrhs.shape
+    up, down = _directions(solution)
+    weighted = weighted_note(solution.system)
+    return {
+        "network": f"K = {n_users}, M = {n_rrhs}, N = {n_subcarriers}, {solution.system.duplex}",
+        "scheme": f"{solution.scheme} ({solution.method}, {solution.iterations:,} iterations)",
+        "status": f"{solution.status}: {STATUSES[solution.status]}",
+        "throughput": f"{solution.throughput:.7g} bit/symbol{weighted}",
+        "upper bound": f"{solution.upper_bound:.7g} bit/symbol{weighted}",
+        "gap": f"{100 * solution.gap:.2g} %",
+        "sum rate": f"{solution.sum_rate_mbps:.5g} Mbit/s",
+        "power": f"{solution.power_w:.4g} W",
+        "subcarriers": f"{up.sum()} uplink, {down.sum()} downlink, {(chosen.user < 0).sum()} idle",
+    }
+
+
+def solution_tables(solution: Solution) -> tuple[TextTable, TextTable]:
+    """A row for each user, and one for each RRH."""
+    chosen, n_users = solution.allocation, solution.ul_rate.size
+    limits = limits_of(solution.system, (n_users, *chosen.rrhs.shape))
+    up, down = _directions(solution)
+    user_power = np.bincount(chosen.user[up], chosen.ul_power_w[up], n_users)
+    users = {
+        "UL subcarriers": np.bincount(chosen.user[up], minlength=n_users),
+        "UL bit/symbol": solution.ul_rate,
+        "DL subcarriers": np.bincount(chosen.user[down], minlength=n_users),
+        "DL bit/symbol": solution.dl_rate,
+        "power used (%)": 100 * user_power / limits.user_power_w,
+    }
+    rrhs = {
+        "UL subcarriers": chosen.rrhs[:, up].sum(axis=1),
+        "DL subcarriers": chosen.rrhs[:, down].sum(axis=1),
+        "power used (%)": 100 * chosen.dl_power_w.sum(axis=1) / limits.rrh_power_w,
+    }
+    return _by_node("user", users), _by_node("RRH", rrhs)
+
+
+def solution_html(solution: Solution) -> str:
+    totals = solution_totals(solution)
+    if scope := bound_scope(solution.scheme):
+        for name in ("status", "upper bound", "gap"):
+            totals[name] += f", {scope}"
+    return as_html("Solution", totals, solution_tables(solution))
+
+
+def as_html(title: str, totals: Mapping[str, str], tables: Iterable[TextTable]) -> str:
+    """The totals, then the first rows of each table. All text is escaped."""
+    rows = "".join(_html_row(row, _LEFT) for row in totals.items())
+    parts = [f"<strong>{escape(title)}</strong><table><tbody>{rows}</tbody></table>"]
+    for table in tables:
+        header = "".join(f"<th{_RIGHT}>{escape(name)}</th>" for name in table.header)
+        rows = "".join(_html_row(row, _RIGHT) for row in table.rows[:_MOST_ROWS])
+        if len(table.rows) > _MOST_ROWS:
+            more = f"… and {len(table.rows) - _MOST_ROWS:,} more; to_xarray() holds them all"
+            rows += f'<tr><td colspan="{len(table.header)}"{_LEFT}>{more}</td></tr>'
+        parts.append(f"<table><thead><tr>{header}</tr></thead><tbody>{rows}</tbody></table>")
+    return f"<div>{''.join(parts)}</div>"
+
+
+def _html_row(row: Sequence[str], style: str) -> str:
+    cells = "".join(f"<td{style}>{escape(cell)}</td>" for cell in row[1:])
+    return f"<tr><th{style}>{escape(row[0])}</th>{cells}</tr>"
+
+
+def _directions(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+    """Which subcarriers carry an uplink, and which a downlink."""
+    served, uplink = solution.allocation.user >= 0, solution.allocation.uplink
+    return served & uplink, served & ~uplink
+
+
+def _by_node(node: str, columns: dict[str, np.ndarray]) -> TextTable:
+    cells = [
+        [f"{value:{'.1f' if values.dtype.kind == 'f' else 'd'}}" for value in values]
+        for values in columns.values()
+    ]
+    rows = [(str(index), *row) for index, row in enumerate(zip(*cells, strict=True))]
+    return TextTable((node, *columns), rows)
