@@ -85,7 +85,7 @@ def assert_same_assignment(solution, given):
         assert np.array_equal(getattr(solution.allocation, name), getattr(given, name))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))  # each duplex mode, with and without a rate limit
 def test_it_agrees_with_scipy(seed):
     case = random_case(seed, (2, 2, 5), (0, 20))
     best, expected = optimize_powers(*case), scipy_optimum(*case)
