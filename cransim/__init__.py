@@ -1,8 +1,9 @@
 """Certified resource allocation for user-centric OFDMA Cloud-RAN.
 
 `draw_channels` or `load_channels` gives `Channels`, and a `System` holds the limits. `solve`
-returns a `Solution`, and `evaluate` scores any `Allocation`. `schedule` serves many slots. `sweep`
-runs a grid of solves, which `read_sweep` opens and `summarize` averages.
+returns a `Solution`, `evaluate` scores any `Allocation`, and `optimize_powers` gives one its best
+powers. `schedule` serves many slots. `sweep` runs a grid of solves, which `merge_sweeps` joins,
+`read_sweep` opens and `summarize` averages. `plot` draws any result.
 
 The names in ``__all__`` are the public interface; every submodule is private. Each name is
 imported on first use, so that the command line starts without Numba, Dask or xarray.

@@ -33,7 +33,15 @@ def clone(tmp_path, monkeypatch):
     ["README.md"]
     + [
         f"docs/{name}.md"
-        for name in ("model", "schemes", "channel-models", "fronthaul", "fairness", "dataset")
+        for name in (
+            "model",
+            "schemes",
+            "channel-models",
+            "fronthaul",
+            "fairness",
+            "dataset",
+            "sweeps",
+        )
     ],
 )
 def test_python_examples(page, clone):

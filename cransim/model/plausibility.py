@@ -3,7 +3,7 @@
 import math
 import warnings
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ _MOST_FADING_DB = 15  # a median gain above this is no fading without path loss
 _LEAST_BANDWIDTH_HZ, _LEAST_SPACING_HZ = 1e5, 1e3
 _USUAL_NOISE_DBM_PER_HZ = (-180, -140)
 _USUAL_RRH_POWER_DBM = (0, 60)
+
+
+Origin = Literal["model", "file", "generator"]  # of the channels
 
 
 class GainLevels(NamedTuple):
@@ -41,7 +44,7 @@ def snr_db(gain_db: float, system: System) -> float:
 
 
 def unit_warnings(
-    levels: GainLevels | None, system: System, n_subcarriers: int, *, from_file: bool
+    levels: GainLevels | None, system: System, n_subcarriers: int, origin: Origin
 ) -> dict[str, str]:
     """A warning for each likely mistake, under a key that is the same for all of its kind."""
     found = {}
@@ -64,10 +67,10 @@ def unit_warnings(
         right = replace(right, noise_dbm_per_hz=System().noise_dbm_per_hz)
     best = snr_db(levels.best, system)
     if all(_is_too_high(levels, either) for either in (system, right)):
-        cause = _gain_too_high(levels, from_file) or _system_cause(right, from_file)
+        cause = _gain_too_high(levels, origin) or _system_cause(right, origin)
         found["high"] = f"SNRs up to {best:.0f} dB are implausibly high. {cause}"
     elif max(best, snr_db(levels.best, right)) < _LEAST_BEST_SNR_DB:
-        cause = _system_cause(right, from_file)
+        cause = _system_cause(right, origin)
         found["low"] = f"the best SNR, {best:.0f} dB, is implausibly low. {cause}"
     return found
 
@@ -75,7 +78,7 @@ def unit_warnings(
 def warn_about_units(channels: Channels, system: System, source: str | None = None) -> None:
     """Issue the `unit_warnings` about one network. `source` names the file of its channels."""
     found = unit_warnings(
-        gain_levels(channels), system, channels.n_subcarriers, from_file=bool(source)
+        gain_levels(channels), system, channels.n_subcarriers, "file" if source else "model"
     )
     for kind, text in found.items():
         is_about_file = source and kind not in ("bandwidth", "noise")
@@ -87,11 +90,13 @@ def _is_too_high(levels: GainLevels, system: System) -> bool:
     return best > _MOST_BEST_SNR_DB or median > _MOST_MEDIAN_SNR_DB
 
 
-def _gain_too_high(levels: GainLevels, from_file: bool) -> str | None:
+def _gain_too_high(levels: GainLevels, origin: Origin) -> str | None:
     if levels.median < -_LEAST_LOSS_DB:
         return None
     gain = f"The median gain is {levels.median:.0f} dB"
-    if not from_file:
+    if origin == "generator":
+        return f"{gain}, but gains are linear |h|² with the path loss, such as 1e-10 for 100 dB."
+    if origin == "model":
         return (
             f"{gain}, so there is hardly any path loss. Check path_loss_exponent, "
             "reference_loss_db, carrier_hz (in Hz) and area_m (in m)."
@@ -107,10 +112,12 @@ def _gain_too_high(levels: GainLevels, from_file: bool) -> str | None:
     )
 
 
-def _system_cause(system: System, from_file: bool) -> str:
+def _system_cause(system: System, origin: Origin) -> str:
     noise, power = system.noise_dbm_per_hz, float(np.max(system.rrh_power_dbm))
     if not _USUAL_NOISE_DBM_PER_HZ[0] <= noise <= _USUAL_NOISE_DBM_PER_HZ[1]:
         return f"Check N0, which is {noise:g}: it is in dBm/Hz, and thermal noise has -174."
     if not _USUAL_RRH_POWER_DBM[0] <= power <= _USUAL_RRH_POWER_DBM[1]:
         return f"Check P_r, which is {power:g}: it is in dBm, and 1 W is 30."
-    return "Check the unit of the gains." if from_file else "Check the path loss and area_m."
+    return (
+        "Check the path loss and area_m." if origin == "model" else "Check the unit of the gains."
+    )

@@ -125,8 +125,8 @@ def sweep(
         if out is None:  # nothing is left to resume
             request = replace(request, unidentified={})
         results = run_sweep(request, store, cluster, overwrite=overwrite, quiet=quiet)
-    if results.causes:
-        warnings.warn("\n".join(problem_lines(results)), stacklevel=2)
+    if problems := "\n".join(problem_lines(results)):
+        warnings.warn(problems, stacklevel=2)
     return decoded(to_dataset(results))
 
 

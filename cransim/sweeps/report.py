@@ -16,7 +16,7 @@ from cransim.sweeps.spec.grid import Point, Spec
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.user_code.own_functions import GENERATOR
 from cransim.sweeps.user_code.signatures import CHANNEL_STREAM, RNG, SCHEME_STREAM, rng_code
-from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT, SKIPPED
+from cransim.sweeps.variables import FAILED, FEASIBLE, INFEASIBLE, MISSING, NO_RESULT, SKIPPED
 
 _SHOWN = 5
 
@@ -85,6 +85,12 @@ def describe_grid(spec: Spec) -> str:
 def problem_lines(results: Results) -> Iterator[str]:
     """The first failed or infeasible solve of each scheme, with the code that repeats it."""
     spec = results.spec
+    for scheme, feasible in enumerate(results.has(FEASIBLE)):
+        if feasible.any() and not results.arrays["throughput"][scheme][feasible].any():
+            yield (
+                f"{spec.schemes[scheme]}: the throughput is 0 in every solve. If its allocations "
+                "have no powers, cransim.optimize_powers gives them the best."
+            )
     for status in (FAILED, INFEASIBLE):
         for scheme, found in enumerate(results.has(status)):
             solve_ids = (scheme * found.size + np.flatnonzero(found)).tolist()

@@ -7,7 +7,7 @@ import numpy as np
 
 from cransim.channel_models.draw import draw_channels
 from cransim.model.errors import listed
-from cransim.model.plausibility import GainLevels, gain_levels, unit_warnings
+from cransim.model.plausibility import GainLevels, Origin, gain_levels, unit_warnings
 from cransim.sweeps.spec.file_channels import FileChannels
 from cransim.sweeps.spec.generated_channels import WrongChannelsError, generate
 from cransim.sweeps.spec.grid import Point, Spec
@@ -25,6 +25,7 @@ def implausibilities(
     A generator that returns the wrong thing there is refused.
     """
     indices = _ends_of_axes(spec)
+    origin: Origin = "file" if files else "generator" if generator else "model"
     tried: dict[str, list[GainLevels | None]] = {}
     cases: dict[str, dict[int, dict[int, str]]] = {}  # by kind, point and realization
     for index in indices:
@@ -33,7 +34,7 @@ def implausibilities(
         if draw not in tried:
             tried[draw] = files.levels if files else _trial(spec, point, generator)
         for realization, level in enumerate(tried[draw]):
-            found = unit_warnings(level, point.system, point.shape[2], from_file=bool(files))
+            found = unit_warnings(level, point.system, point.shape[2], origin)
             for kind, text in found.items():
                 cases.setdefault(kind, {}).setdefault(index, {})[realization] = text
     for by_point in cases.values():

@@ -61,6 +61,17 @@ def test_a_result_that_is_no_allocation_fails(sweep, scheme, cause):
     assert (found.status == "failed").all()
 
 
+def test_a_scheme_that_forgets_its_powers_is_warned_of(sweep):
+    def assignment(channels, system):
+        chosen = strongest(channels, system)
+        return cransim.Allocation(chosen.user, chosen.uplink, chosen.rrhs)
+
+    with pytest.warns(
+        UserWarning, match="^assignment: the throughput is 0.*optimize_powers.*best.$"
+    ):
+        sweep(spec(), assignment, strongest)
+
+
 def test_a_changed_scheme_is_refused_unless_it_has_no_result(sweep, out):
     with pytest.warns(UserWarning, match="ZeroDivisionError"):
         sweep(spec(), own_schemes={"mine": lambda channels, system: 1 / 0}, out=out)
@@ -140,8 +151,9 @@ def test_the_docs_scheme_takes_a_power_and_a_limit_for_each_rrh():
 
 def test_the_example_in_the_docs(start, tmp_path):
     page = (Path(__file__).parents[3] / "docs" / "own-schemes.md").read_text()
-    scheme, toml, commands, script = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
+    scheme, toml, commands, script, more = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
     assert len(scheme.splitlines()) <= 15
+    script = f"import numpy as np\n{script}{more}"
     for name, text in {"greedy.py": scheme, "mine.toml": toml, "script.py": script}.items():
         (tmp_path / name).write_text(text)
     for arguments in [
@@ -155,3 +167,7 @@ def test_the_example_in_the_docs(start, tmp_path):
     dataset = xr.load_dataset(tmp_path / "mine.nc")
     share = dataset.throughput.sel(scheme="greedy") / dataset.upper_bound.sel(scheme="optimal")
     assert ((share > 0.5) & (share < 1)).all()
+    gain = dataset.throughput.sel(scheme="thrifty", share=1) - dataset.throughput.sel(
+        scheme="greedy"
+    )
+    assert (gain >= 0).all()
