@@ -5,14 +5,16 @@ moment the two together hold all finished work.
 """
 
 import os
-from collections.abc import Iterator, Mapping
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import filelock
 import xarray as xr
 
+from cransim._locking import EXPIRY_SECONDS, RENEWAL_SECONDS, Lock, pause
 from cransim.io.saving import atomic_write
 from cransim.model.errors import InputError
 from cransim.sweeps.storage import dataset as netcdf
@@ -56,6 +58,7 @@ class Store:
         name = self.path.name
         self._journal_path = self.path.with_name(f"{name}.journal")
         self._lock_path = self.path.with_name(f".{name}.lock")
+        self._lock = Lock(self._lock_path)
         self._saved: tuple[str, ...] | None = (
             None  # the file's `_required_attributes`, unless it lacks work
         )
@@ -83,30 +86,18 @@ class Store:
                     )
 
     def is_being_written(self) -> bool:
-        if not self._lock_path.exists():
-            return False
         try:
-            with filelock.FileLock(self._lock_path, timeout=0):
-                return False
-        except filelock.Timeout:
-            return True
+            return self._lock.seems_held()
         except OSError:  # another account's sweep
             return self._journal_path.exists()
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Be the only writer. The system frees the lock when its process dies."""
-        lock = filelock.FileLock(self._lock_path, timeout=1)  # `is_being_written` holds it briefly
+        """Be the only writer. A writer that was killed does not stand in the way."""
+        lock = Lock(self._lock_path)
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except filelock.Timeout:
-            raise InputError(
-                f"another sweep is writing {self.path}. Wait for it, or choose another output."
-            ) from None
-        except OSError as error:
-            raise InputError(f"cannot write {self.path}: {error.strerror}.") from None
-        try:
+            self._acquire(lock)
+            self._lock = lock
             yield
         finally:
             lock.release()
@@ -116,18 +107,57 @@ class Store:
         """Save `results` and what is added to them, however the block ends. Hold the lock."""
         attributes = netcdf.attributes(results)
         if fresh:
-            self._journal_path.unlink(missing_ok=True)
+            self._remove_journal()
         if _required_attributes(attributes) != self._saved:
             self._save(results)
-        self._journal_path.unlink(missing_ok=True)
+        self._remove_journal()
         journal = Journal(self._journal_path, marker_for(attributes))
-        writer = Writer(results, journal, self._journal_path)
+        writer = Writer(results, journal, self._journal_path, self._check_lock)
         try:
             yield writer
         finally:
             if writer.close():
                 self._save(results)
-            self._journal_path.unlink(missing_ok=True)
+            self._remove_journal()
+
+    def _acquire(self, lock: Lock) -> None:
+        start = last_doubt = time.monotonic()
+        is_told = False
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            while not lock.acquire():
+                now = time.monotonic()
+                if not lock.has_live_rival:
+                    last_doubt = now
+                elif now - last_doubt > 1:  # `is_being_written` holds it briefly
+                    raise InputError(
+                        f"another sweep is writing {self.path}. Wait for it, or choose another "
+                        "output."
+                    )
+                if last_doubt - start > 2 * RENEWAL_SECONDS and not is_told:
+                    warnings.warn(
+                        f"the last sweep on {self.path} shows no sign of life. This one takes "
+                        f"over if that lasts {EXPIRY_SECONDS:.0f} s.",
+                        stacklevel=6,
+                    )
+                    is_told = True
+                pause(0.1)
+        except OSError as error:
+            raise InputError(f"cannot write {self.path}: {error.strerror}.") from None
+
+    def _check_lock(self, *, renew: bool = False) -> None:
+        if renew:
+            self._lock.renew()
+        if self._lock.is_lost:
+            raise InputError(
+                f"this sweep has lost its lock on {self.path}, and stops writing. Either another "
+                f"sweep took over while it was suspended, or {self._lock.folder} was removed. "
+                "Once no other is running, run it again to resume."
+            )
+
+    def _remove_journal(self) -> None:
+        self._check_lock(renew=True)
+        self._journal_path.unlink(missing_ok=True)
 
     def _read(self) -> tuple[xr.Dataset, list[str], list[bytes]]:
         # The journal first: if a writer removes it meanwhile, the dataset read next has its work.
@@ -143,9 +173,11 @@ class Store:
         return results
 
     def _save(self, results: Results) -> None:
+        self._check_lock(renew=True)
         try:
             with atomic_write(self.path, is_locked=True) as scratch:
                 netcdf.write_file(results, scratch)
+                self._check_lock(renew=True)
         except OSError as error:
             raise _write_error(self.path, error) from error
 
@@ -153,11 +185,15 @@ class Store:
 class Writer:
     """Adds each batch to the journal and to the results in memory."""
 
-    def __init__(self, results: Results, journal: Journal, path: Path) -> None:
+    def __init__(
+        self, results: Results, journal: Journal, path: Path, check_lock: Callable[[], None]
+    ) -> None:
+        self._check_lock = check_lock
         self._results, self._journal, self._path = results, journal, path
         self._last: BatchResults | None = None
 
     def add(self, batch: BatchResults) -> None:
+        self._check_lock()
         self._last = batch
         try:
             self._journal.append(batch.to_bytes())
