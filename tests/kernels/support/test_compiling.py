@@ -1,17 +1,20 @@
-"""The cache on disk never runs stale code, and never stops a run."""
+"""Installs with the same kernels share their compiled code, and none runs stale code."""
 
 import os
 import shutil
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
+import cransim
 from cransim import kernels
-from cransim.kernels.support import compiling
+from cransim.kernels.support import caching, compiling
 
 KERNELS = Path(kernels.__file__).parent
+PIPES = ("stdin", "stdout", "stderr")
 CALLEE = "from kernels.support.compiling import kernel\n@kernel\ndef callee():\n    return {}\n"
 CALLER = (
     "from kernels.step.callee import callee\nfrom kernels.support.compiling import entry_point\n"
@@ -22,7 +25,7 @@ CALLER = (
 @pytest.fixture
 def toy(tmp_path):
     """A package whose entry point, its callee and `compiling` are in three different folders."""
-    package = tmp_path / "kernels"
+    package = tmp_path / "install" / "kernels"
     (package / "support").mkdir(parents=True)
     (package / "step").mkdir()
     shutil.copy(Path(compiling.__file__), package / "support")
@@ -38,84 +41,83 @@ def copy(tmp_path):
     )
 
 
-def run(toy, module="caller", **environment):
-    """What the toy kernel returns, and whether it had to be compiled."""
-    inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
-    done = subprocess.run(
-        [sys.executable, "-B", "-c", f"from kernels.{module} import caller; print(caller())"],
-        cwd=toy.parent,
-        env=inherited | environment,
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    return int(done.stdout), "compiling" in done.stderr
+@pytest.fixture
+def start(tmp_path):
+    """Starts a process that prints what a toy's kernel returns. It runs `before` first."""
+
+    def start(toy, before=""):
+        environment = os.environ | {
+            "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
+            "PYTHONPATH": str(Path(cransim.__file__).parents[1]),
+        }
+        code = f"from kernels.caller import caller\n{before}\nprint(caller())"
+        command, pipes = [sys.executable, "-Buc", code], dict.fromkeys(PIPES, subprocess.PIPE)
+        process = subprocess.Popen(command, cwd=toy.parent, env=environment, text=True, **pipes)
+        stack.enter_context(process)
+        stack.callback(process.kill)
+        return process
+
+    with ExitStack() as stack:
+        yield start
 
 
-def test_edits_and_damage_cost_one_compilation(toy):
-    assert run(toy) == (1, True)
-    assert run(toy) == (1, False)
+def outcome(process):
+    """What the toy kernel returned, and whether it had to be compiled."""
+    output, messages = process.communicate(timeout=300)
+    assert process.returncode == 0, messages
+    return int(output), "compiling" in messages
+
+
+def test_one_process_compiles_for_all_installs_even_after_one_is_killed(toy, start, tmp_path):
+    stalled = start(toy, "caller._compiler.compile = lambda *_: input()")
+    assert "compiling" in stalled.stderr.readline()
+    other = shutil.copytree(toy, tmp_path / "another install" / "kernels")
+    waiting = [start(toy), start(other)]
+    for process in waiting:
+        assert "waiting for another process" in process.stderr.readline()
+    stalled.kill()
+    assert sorted(map(outcome, waiting)) == [(1, False), (1, True)]
+    assert [path.suffix for path in (tmp_path / "cache").glob("*/*")] == [".nbc"]
+
     (toy / "step" / "callee.py").write_text(CALLEE.format(2))
-    assert run(toy) == (2, True)
-    for pattern in ("*.nbc", "*.nbi"):
-        (path,) = (toy / "__pycache__").glob(pattern)
-        path.write_bytes(path.read_bytes()[:40])
-        assert run(toy) == (2, True)
-    assert run(toy) == (2, False)
+    edited, unedited = start(toy), start(other)
+    assert (outcome(edited), outcome(unedited)) == ((2, True), (1, False))
 
 
-def test_nowhere_to_write(toy):
-    blocked = toy / "__pycache__"
-    blocked.write_text("a file, so that no folder can be made here")
-    assert run(toy, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == (1, True)
-
-
-def test_a_moved_entry_point_leaves_no_stale_files(toy):
-    assert run(toy) == (1, True)
-    (toy / "caller.py").rename(toy / "step" / "caller.py")
-    assert run(toy, "step.caller") == (1, True)
-    assert [path.parent for path in toy.rglob("*.nb[ic]")] == [toy / "step" / "__pycache__"] * 2
-
-
-def test_stale_files_leave_a_shared_cache_folder_and_others_stay(toy, tmp_path):
-    cache = tmp_path / "cache"
-    other = cache / "another_package" / "function-1.py311.nbi"
-    other.parent.mkdir(parents=True)
-    other.touch()
-    for value in (1, 2):
-        (toy / "step" / "callee.py").write_text(CALLEE.format(value))
-        assert run(toy, NUMBA_CACHE_DIR=str(cache)) == (value, True)
-    assert len(list(cache.rglob("caller*"))) == 2
-    assert other.exists()
-
-
-def test_the_cache_is_named_for_the_whole_package(copy):
+def test_the_cache_is_keyed_by_the_whole_package(copy):
     from cransim.kernels.engine import run as entry_point
 
-    assert entry_point.py_func.__qualname__.endswith(compiling.source_digest(copy))
+    assert entry_point._cache._digest == caching.source_digest(copy)
+
+
+def test_without_the_compiler_a_solve_is_refused():
+    command = [sys.executable, "-m", "cransim", "solve"]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stderr[:31]) == (2, "Error: NUMBA_DISABLE_JIT is set")
 
 
 def test_editing_renaming_or_adding_any_file_changes_the_digest(copy):
     files = [path for path in copy.rglob("*") if path.is_file()]
     folders = {path.parent for path in files}
     assert {"recovery", "dual", "subproblem", "support"} <= {folder.name for folder in folders}
-    digests = [compiling.source_digest(copy)]
+    digests = [caching.source_digest(copy)]
     for path in files:
         path.write_bytes(path.read_bytes() + b"\n")
-        digests.append(compiling.source_digest(copy))
+        digests.append(caching.source_digest(copy))
         path.rename(path.with_stem(path.stem + "_"))
-        digests.append(compiling.source_digest(copy))
+        digests.append(caching.source_digest(copy))
     for folder in folders:
         for name in ("new.py", "table.bin", "deeper/new.py"):
             (folder / name).parent.mkdir(exist_ok=True)
             (folder / name).touch()
-            digests.append(compiling.source_digest(copy))
+            digests.append(caching.source_digest(copy))
     assert len(set(digests)) == len(digests)
 
 
 def test_caches_and_hidden_files_leave_the_digest_alone(copy):
-    before = compiling.source_digest(copy)
+    before = caching.source_digest(copy)
     (copy / "dual" / "__pycache__").mkdir()
     for name in ("__pycache__/newton.pyc", "newton.nbi", ".newton.py.swp"):
         (copy / "dual" / name).touch()
-    assert compiling.source_digest(copy) == before
+    assert caching.source_digest(copy) == before
