@@ -15,6 +15,7 @@ def check_request(
     """The scheme of that name, if it can be solved by `method` on a network of `shape`."""
     require_type("system", system, System)
     rules = find_scheme(scheme)
+    _check_compiler()
     n_users, _, n_subcarriers = shape
     limits = limits_of(system, shape)
     if system.fronthaul_mbps is not None:
@@ -30,6 +31,15 @@ def check_request(
     if METHOD.check(method) == "ellipsoid":
         _check_ellipsoid(shape, rules)
     return rules
+
+
+def _check_compiler() -> None:
+    from cransim.kernels.support.compiling import IS_JIT_DISABLED
+
+    if IS_JIT_DISABLED:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, but the solver runs only as compiled code. Unset it."
+        )
 
 
 def _check_rate_limit(scheme: str, method: str) -> None:
