@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from cransim.io.netcdf_files import write_netcdf
 from cransim.io.saving import atomic_write
 from cransim.io.targets import check_output, check_writable
 
@@ -16,8 +17,8 @@ def check_result_target(path: Path, kind: Literal["solution", "schedule"], *inpu
 
 
 def save_result(result: "Solution | Schedule", path: Path) -> None:
-    with atomic_write(path) as scratch:
-        try:
-            result.to_xarray().to_netcdf(scratch, engine="netcdf4")
-        except RuntimeError as error:  # how the netCDF library reports a full disk
-            raise OSError(f"cannot write {path}: {error}") from error
+    try:
+        with atomic_write(path) as scratch:
+            write_netcdf(scratch, result.to_xarray())
+    except OSError as error:
+        raise OSError(f"cannot write {path}: {error.strerror or error}.") from error

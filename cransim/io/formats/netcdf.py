@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from netCDF4 import Dataset
 
 from cransim.io.formats.hdf5_access import blaming_writer
+from cransim.io.netcdf_files import open_netcdf
 from cransim.io.variable import Index, Variable, attribute_text, is_numeric
 
 
@@ -16,7 +16,7 @@ def netcdf_variables(path: Path) -> list[Variable]:
     """The variables of all groups, unpacked and masked as their attributes say."""
 
     def fetch(key: str, index: Index) -> np.ndarray:
-        with blaming_writer(path), Dataset(path.resolve()) as file:
+        with blaming_writer(path), open_netcdf(path) as file:
             return np.asanyarray(file[key][index or ...])
 
     def walk(group: Any, prefix: str) -> Iterator[Variable]:
@@ -27,7 +27,7 @@ def netcdf_variables(path: Path) -> list[Variable]:
         for name, child in group.groups.items():
             yield from walk(child, f"{prefix}{name}/")
 
-    with blaming_writer(path), Dataset(path.resolve()) as file:
+    with blaming_writer(path), open_netcdf(path) as file:
         if file.data_model.startswith("NETCDF3"):
             _check_classic_length(path, file)
         return list(walk(file, ""))
