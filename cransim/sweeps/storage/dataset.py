@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from cransim._version import __version__
+from cransim.io.netcdf_files import write_netcdf
 from cransim.io.text import read_start
 from cransim.model.errors import InputError
 from cransim.sweeps.spec.reader import stored_spec
@@ -75,13 +76,8 @@ def write_file(results: Results, path: Path) -> None:
     """Write the file in place. The caller makes that atomic."""
     dataset = to_dataset(results)
     dataset["status"].attrs |= _TEXT
-    try:
-        dataset.to_netcdf(path, engine="netcdf4", encoding=_compression(dataset))
-        if results.causes:
-            table = _problem_table(results)
-            table.to_netcdf(path, "a", group=_PROBLEMS, encoding=_compression(table))
-    except RuntimeError as error:
-        raise OSError(f"{error}; the disk may be full") from error
+    groups = {_PROBLEMS: _problem_table(results)} if results.causes else {}
+    write_netcdf(path, dataset, groups, _compression)
 
 
 def read_file(path: Path) -> tuple[xr.Dataset, list[str]]:
