@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from cransim.io.netcdf_files import open_netcdf
 from cransim.io.text import HDF5_START, read_start
 from cransim.model.errors import InputError
 
@@ -73,10 +74,8 @@ def _kind_of(path: Path) -> str | None:
 
 
 def _netcdf_kind(path: Path) -> str | None:
-    from netCDF4 import Dataset
-
     try:
-        with Dataset(path.resolve()) as dataset:
+        with open_netcdf(path) as dataset:
             names = set(dataset.ncattrs())
     except (OSError, RuntimeError, AttributeError):
         # A file that is damaged, or locked by another program, still spells out its attributes.
