@@ -1,0 +1,104 @@
+"""netCDF files are written and read under any name, and failures name their cause."""
+
+import errno
+import os
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+from sweeps.support import assert_same, spec
+from sweeps.toy_schemes import raises
+
+import cransim
+from cransim.cli import main
+from cransim.io.netcdf_files import write_netcdf
+from cransim.io.saving import atomic_write
+
+ODD = os.fsdecode(b"caf\xe9")
+NAMES = [ODD, "back\\slash", "a#mode=zarr", "why?", "Köln 東京"]
+CUBE = ("user", "rrh", "subcarrier")
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, map(str, arguments), catch_exceptions=False)
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be identified")
+def test_a_sweep_under_an_odd_name_is_the_same_ordinary_file(client, tmp_path):
+    plain, odd, copy = tmp_path / "a.nc", tmp_path / ODD / f"{ODD}.nc", tmp_path / "b.nc"
+    for out, realizations in [(odd, 3), (odd, 6), (plain, 6)]:
+        given = spec(realizations=realizations, store="allocations", axes={"C": [1, 2]})
+        with pytest.warns(UserWarning, match="an odd draw"):
+            cransim.sweep(given, out, client, own_schemes=[raises], quiet=True)
+    assert_same(cransim.read_sweep(odd), cransim.read_sweep(plain))
+    odd.rename(copy)
+    assert copy.stat().st_size < 1.1 * plain.stat().st_size
+    assert_same(xr.load_dataset(copy), xr.load_dataset(plain))
+    xr.testing.assert_identical(*(xr.load_dataset(p, group="problems") for p in (copy, plain)))
+    with netCDF4.Dataset(copy, "a") as found, netCDF4.Dataset(plain) as expected:
+        assert (found.data_model, list(found.variables)) == ("NETCDF4", list(expected.variables))
+        assert found["throughput"].filters() == expected["throughput"].filters()
+        found.createVariable("mine", "f8", "realization")[:] = 1
+    assert xr.load_dataset(copy).mine.sum() == 6
+
+
+@pytest.mark.parametrize("command", [["solve"], ["schedule", "--slots", 2]])
+def test_a_result_under_an_odd_name_is_saved_and_recognised(command, tmp_path):
+    plain, odd = tmp_path / "a.nc", tmp_path / f"{ODD}.nc"
+    assert [run(*command, "--out", out).exit_code for out in (plain, odd, odd)] == [0, 0, 0]
+    saved = xr.load_dataset(odd.rename(tmp_path / "b.nc"))
+    xr.testing.assert_identical(saved, xr.load_dataset(plain))
+
+
+@pytest.mark.parametrize("name", NAMES, ids=ascii)
+def test_any_name(name, tmp_path, gain, load):
+    path = tmp_path / name / f"{name}.nc"
+    with atomic_write(path) as scratch:
+        write_netcdf(scratch, xr.Dataset({"gain": (CUBE, gain)}))
+    assert set(tmp_path.rglob("*")) == {path.parent, path}
+    np.testing.assert_array_equal(load(path).gain_ul, gain)
+
+
+@pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC", "NETCDF3_64BIT_DATA"])
+@pytest.mark.parametrize("size", [1, None])
+def test_a_channel_file_under_an_odd_name(form, size, tmp_path, gain, load, refusal):
+    gain, plain, odd = gain[:size, :size, :size], tmp_path / "g.nc", tmp_path / f"{ODD}.nc"
+    dataset = xr.Dataset({"gain": (CUBE, gain)}, attrs={"history": "long " * 1000})
+    dataset.to_netcdf(plain, format=form, engine="netcdf4")
+    data = plain.read_bytes()
+    odd.write_bytes(data)
+    np.testing.assert_array_equal(load(odd).gain_ul, gain)
+    for path in (odd, plain):
+        path.write_bytes(data[: len(data) // 2])
+    assert refusal(odd).partition("(")[0] == refusal(plain).partition("(")[0]
+
+
+def test_what_the_library_gave_up_on_cannot_spoil_the_file(tmp_path, monkeypatch):
+    def give_up(_, path, *args, **kwargs):
+        left_open.append(os.open(path, os.O_WRONLY | os.O_CREAT))
+        raise RuntimeError("NetCDF: HDF error")
+
+    left_open, dataset = [], xr.Dataset({"x": ("i", [1.0, 2.0])})
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", give_up)
+    write_netcdf(tmp_path / "a.nc", dataset)
+    os.write(left_open[0], b"flushed at exit")
+    os.close(left_open[0])
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "a.nc"), dataset)
+
+
+def test_windows_refusing_to_replace_an_open_file(tmp_path, monkeypatch):
+    def refuse(*_):
+        error = PermissionError(errno.EACCES, "Access is denied")
+        error.winerror = 5
+        raise error
+
+    monkeypatch.chdir(tmp_path)
+    assert run("solve", "--out", "s.nc").exit_code == 0
+    before = Path("s.nc").read_bytes()
+    monkeypatch.setattr(os, "replace", refuse)
+    result = run("solve", "--K", 2, "--out", "s.nc")
+    assert (result.exit_code, "load_dataset" in result.stderr) == (1, True)
+    assert {path.name: path.read_bytes() for path in Path().iterdir()} == {"s.nc": before}
