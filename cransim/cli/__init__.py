@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 import click
 
 from cransim._version import __version__
+from cransim.cli.console import tolerate_any_text
 from cransim.model.errors import InputError
 
 _COMMANDS = ("solve", "schedule", "sweep", "status", "merge", "plot")
@@ -22,6 +23,10 @@ _UNFINISHED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 class _Commands(click.Group):
     """Loads a subcommand when it is asked for, and turns its errors into exit statuses."""
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        tolerate_any_text()
+        return super().main(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
