@@ -15,8 +15,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cransim.io.text import HDF5_START
-
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -24,7 +22,8 @@ Encoder = Callable[["xr.Dataset"], Mapping[Any, Mapping[str, Any]]]
 
 # The library takes a backslash for a slash, "?" and "#" for parts of a URL, and names for UTF-8.
 _PLAIN_NAME = re.compile(r"([A-Za-z]:)?[\w/ .,+=@~()-]*[\w)]")
-_CLASSIC_READ_AHEAD = 2**16
+_SMALL_FILE_BYTES = 2**20
+_CLASSIC_READ_AHEAD_BYTES = 2**16
 
 
 def write_netcdf(
@@ -54,23 +53,27 @@ def open_netcdf(path: Path) -> Any:
     """
     from netCDF4 import Dataset
 
-    from cransim.io.formats.hdf5_access import has_writer
-
     path = path.resolve()
     if _is_plain(path):
-        with suppress(OSError):
+        try:
             return Dataset(path)
+        except OSError:  # perhaps for want of flock
+            if sys.platform == "win32":
+                raise
+    return Dataset("image", memory=_contents(path))
+
+
+def _contents(path: Path) -> bytes | mmap.mmap:
+    from cransim.io.formats.hdf5_access import has_writer
+
     if has_writer(path):
         raise BlockingIOError(errno.EAGAIN, "it is open for writing", str(path))
     with path.open("rb") as file:
-        image = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    try:
-        return Dataset("image", memory=image)
-    except PermissionError:
-        if image[: len(HDF5_START)] == HDF5_START:
-            raise
-        # It reads a classic header in blocks, and in memory refuses one that passes the end.
-        return Dataset("image", memory=image[:] + bytes(len(image) + _CLASSIC_READ_AHEAD))
+        if os.fstat(file.fileno()).st_size > _SMALL_FILE_BYTES:
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        data = file.read()
+    # The library reads a classic header in blocks, and in memory refuses one that passes the end.
+    return data + bytes(len(data) + _CLASSIC_READ_AHEAD_BYTES) if data[:3] == b"CDF" else data
 
 
 def _image(parts: list[tuple[str | None, "xr.Dataset"]], encoder: Encoder) -> memoryview:

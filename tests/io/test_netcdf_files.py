@@ -1,11 +1,13 @@
 """netCDF files are written and read under any name, and failures name their cause."""
 
 import errno
+import fcntl
 import os
 from pathlib import Path
 
 import netCDF4
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
 from click.testing import CliRunner
@@ -63,17 +65,27 @@ def test_any_name(name, tmp_path, gain, load):
 
 
 @pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC", "NETCDF3_64BIT_DATA"])
-@pytest.mark.parametrize("size", [1, None])
-def test_a_channel_file_under_an_odd_name(form, size, tmp_path, gain, load, refusal):
-    gain, plain, odd = gain[:size, :size, :size], tmp_path / "g.nc", tmp_path / f"{ODD}.nc"
+@pytest.mark.parametrize("shape", [(1, 1, 1), (8, 20, 1024)], ids=["read", "mapped"])
+def test_a_channel_file_under_an_odd_name(form, shape, tmp_path, load, refusal):
+    gain = 1e-10 * np.random.default_rng(0).uniform(1, 2, shape)
+    plain, odd = tmp_path / "g.nc", tmp_path / f"{ODD}.nc"
     dataset = xr.Dataset({"gain": (CUBE, gain)}, attrs={"history": "long " * 1000})
     dataset.to_netcdf(plain, format=form, engine="netcdf4")
     data = plain.read_bytes()
     odd.write_bytes(data)
     np.testing.assert_array_equal(load(odd).gain_ul, gain)
+    assert str(odd) not in [file.path for file in psutil.Process().open_files()]
     for path in (odd, plain):
         path.write_bytes(data[: len(data) // 2])
     assert refusal(odd).partition("(")[0] == refusal(plain).partition("(")[0]
+
+
+def test_a_channel_file_under_an_odd_name_is_not_read_beside_its_writer(tmp_path, gain, refusal):
+    xr.Dataset({"gain": (CUBE, gain)}).to_netcdf(tmp_path / "g.nc")
+    odd = (tmp_path / "g.nc").rename(tmp_path / f"{ODD}.nc")
+    with odd.open("rb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)  # as HDF5 does
+        assert "open for writing" in refusal(odd)
 
 
 def test_what_the_library_gave_up_on_cannot_spoil_the_file(tmp_path, monkeypatch):
@@ -100,5 +112,5 @@ def test_windows_refusing_to_replace_an_open_file(tmp_path, monkeypatch):
     before = Path("s.nc").read_bytes()
     monkeypatch.setattr(os, "replace", refuse)
     result = run("solve", "--K", 2, "--out", "s.nc")
-    assert (result.exit_code, "load_dataset" in result.stderr) == (1, True)
+    assert (result.exit_code, "load_dataset" in result.output) == (1, True)
     assert {path.name: path.read_bytes() for path in Path().iterdir()} == {"s.nc": before}
