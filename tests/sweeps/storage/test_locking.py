@@ -148,7 +148,7 @@ def test_a_sweep_without_flock_and_one_that_was_taken_over(sweep, out, set_flock
     with (
         pytest.raises(cransim.InputError, match="lost its lock"),
         suspended.locked(),
-        suspended.recording(results := suspended.load(), fresh=False),
+        suspended.writing(results := suspended.load(), fresh=False),
     ):
         suspended._lock._released.set()  # it renews its claim no more
         with pytest.warns(UserWarning, match="no sign of life"):
