@@ -14,7 +14,15 @@ python = "$${VENV:-.venv-$(1)}/bin/python"
 RUN := $(call python,run)
 SWEEP := $(RUN) -m cransim sweep $${REALIZATIONS:+--realizations "$$REALIZATIONS"} \
 	$${WORKERS:+--workers "$$WORKERS"} $${SCHEDULER:+--scheduler "$$SCHEDULER"}
-PLOT := $(RUN) -m cransim plot
+# The stored figures do not depend on anybody's matplotlibrc.
+PLOT := MATPLOTLIBRC=/dev/null $(RUN) -m cransim plot
+PLOT_FLAGS_subcarriers := --log x,losses
+PLOT_FLAGS_users := --log x,losses
+PLOT_FLAGS_users-large := --log x,losses
+PLOT_FLAGS_power := --log losses
+PLOT_FLAGS_rrhs := --log losses
+PLOT_FLAGS_rrhs-large := --log losses
+PLOT_FLAGS_fairness := --log x
 PLOT_FLAGS_region := --x ul_rate --y dl_rate
 PLOT_FLAGS_quantizer := --x beta --curves fronthaul_mbps
 FLAGGED := $(foreach figure,$(FIGURES),$(if $(PLOT_FLAGS_$(figure)),$(figure)))
@@ -58,7 +66,7 @@ bench: $(call environment,bench)
 
 results: $(SWEEPS) measurements
 
-# One process draws most figures, since loading the libraries takes longer than drawing.
+# One process draws all figures without flags, since loading the libraries takes longer than drawing.
 plots: $(FLAGGED:%=plot-%)
 	@$(PLOT) -- $(patsubst %,"$$RESULTS/%.nc",$(filter-out $(FLAGGED),$(FIGURES)))
 	@$(RUN) scripts/reproduction.py -- "$$RESULTS"

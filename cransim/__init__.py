@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from cransim.model.errors import InputError as InputError
     from cransim.model.evaluation import evaluate as evaluate
     from cransim.model.system import System as System
+    from cransim.plots.api import plot as plot
     from cransim.scheduling.api import schedule as schedule
     from cransim.scheduling.result import Schedule as Schedule
     from cransim.solver.api import solve as solve
@@ -44,6 +45,7 @@ _HOMES = {
     "load_channels": "io.channel_file",
     "merge_sweeps": "sweeps.merge",
     "optimize_powers": "solver.power_optimization",
+    "plot": "plots.api",
     "read_sweep": "sweeps.storage.store",
     "schedule": "scheduling.api",
     "solve": "solver.api",

@@ -9,8 +9,9 @@ import cransim
 from cransim.cli.drawing import drawn_channels
 from cransim.cli.flags import NETWORK, PATH, SOLVER, SectionCommand, given, parameter_flags
 from cransim.cli.saving import check_result_target, save_result
+from cransim.io.targets import make_folder
 from cransim.model.parameters import in_group
-from cransim.plots.files import check_figure_target, save_figure
+from cransim.plots.output.files import check_figure_target, save_plot
 from cransim.scheduling.parameters import POLICY, SCHEDULING, SLOTS
 from cransim.solver.schemes import SCHEMES, find_scheme
 
@@ -33,6 +34,7 @@ def command(
     n_slots = given([SLOTS], flags).get(SLOTS.name, SLOTS.default)
     system = cransim.System(**given(in_group("system"), flags))
     model = given((*NETWORK, *in_group("channel")), flags)
+    out, plot = out and out.expanduser(), plot and plot.expanduser()
     if out:
         check_result_target(out, "schedule")
     if plot:
@@ -45,11 +47,10 @@ def command(
 
     click.echo(as_json(schedule) if want_json else as_text(schedule))
     if out:
+        make_folder(out)
         save_result(schedule, out)
     if plot:
-        from cransim.plots.distribution import schedule_figure
-
-        save_figure(schedule_figure(schedule), plot)
+        save_plot(schedule, [plot])
 
 
 command.params += [

@@ -20,9 +20,10 @@ from cransim.cli.flags import (
 )
 from cransim.cli.saving import check_result_target, save_result
 from cransim.io.options import OPTIONS
+from cransim.io.targets import make_folder
 from cransim.model.errors import InputError
 from cransim.model.parameters import SEED, in_group
-from cransim.plots.files import check_figure_target, save_figure
+from cransim.plots.output.files import check_figure_target, save_plot
 from cransim.solver.schemes import SCHEMES, find_scheme
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ def command(
     find_scheme(scheme)
     settings = given(SOLVER, flags)
     system = cransim.System(**given(in_group("system"), flags))
+    out, plot = out and out.expanduser(), plot and plot.expanduser()
     if out:
         check_result_target(out, "solution", *filter(None, [channel_file]))
     if plot:
@@ -63,11 +65,10 @@ def command(
 
     click.echo(as_json(solution) if want_json else as_text(solution))
     if out:
+        make_folder(out)
         save_result(solution, out)
     if plot:
-        from cransim.plots.solution import solution_figure
-
-        save_figure(solution_figure(channels, solution), plot)
+        save_plot(solution, [plot], channels=channels)
 
 
 command.params += [

@@ -1,7 +1,7 @@
 """The distribution of the users' mean rates under a schedule, uplink beside downlink."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,128 +12,171 @@ from cransim.model.errors import InputError
 from cransim.model.outputs import BIT_PER_SYMBOL
 from cransim.plots import labels
 from cransim.plots.curves import (
-    axes_of,
+    LEFT_OUT,
+    Curve,
     curve_axis,
-    facets_of,
-    left_out,
-    lines_of,
+    has_result,
+    scheme_curves,
+    split_curves,
     with_comparable_rates,
-    without_lone_axes,
 )
-from cransim.plots.frame import framed
-from cransim.plots.style import PAGE_INCHES, paper_style, partial_look, value_looks
-from cransim.scheduling.result import Schedule, fifth_percentile, jain_index
-from cransim.sweeps.variables import NO_RESULT
+from cransim.plots.look.frame import add_legend, framed, name_line, set_words
+from cransim.plots.look.style import PAGE_INCHES, Look, partial_look, value_look
+from cransim.plots.options import FigureOptions
+from cransim.plots.panels import plain_ticks
+from cransim.plots.selection import axes_of, facets_of, without_lone_axes
+from cransim.scheduling.parameters import POLICY
+from cransim.scheduling.result import fifth_percentile, jain_index
 
-_DIRECTIONS = {"Uplink": "user_ul_rate", "Downlink": "user_dl_rate"}
+USER_RATES = ("user_ul_rate", "user_dl_rate")
+_DIRECTIONS = ("Uplink", "Downlink")
 _MOST_ROWS = 8
 _ROW_INCHES = 2.2
-_LINEAR_RANGE = 8  # a linear scale serves while the largest rate is at most this many medians
-
-Rates = Mapping[str, Sequence[np.ndarray]]
-"""By curve, the uplink and the downlink rates, each of shape (layouts, K)."""
 
 
-def schedule_figure(schedule: Schedule) -> Figure:
-    n_slots, n_users = schedule.slot_ul_rate.shape
-    rates = {schedule.policy: (schedule.ul_rate[None], schedule.dl_rate[None])}
-    looks = {schedule.policy: value_looks([schedule.policy])[0] | {"linestyle": "-"}}
-    note = f"{n_users} users over {n_slots:,} slots, scheme {schedule.scheme}."
-    return _figure({"": rates}, looks, [f"{note} {_gaps(schedule.mean_gap, schedule.worst_gap)}"])
+class _Rates(NamedTuple):
+    """One curve in one row of panels."""
+
+    label: str
+    look: Look
+    rates: list[np.ndarray]  # uplink and downlink, each of shape (layouts, K)
 
 
-def distribution_figure(dataset: xr.Dataset, by: str | None = None) -> Figure:
-    """A sweep's users, pooled over its layouts. Each value of the axis `by` is a curve."""
-    by = curve_axis(dataset, by)
+def schedule_figure(schedule: xr.Dataset, options: FigureOptions) -> Figure:
+    """`schedule` is the dataset of a `Schedule`."""
+    options.refuse("a schedule", "x", "y", "curves")
+    _check(options)
+    policy, scheme = schedule.attrs["policy"], schedule.attrs["scheme"]
+    names = labels.Names(options.labels, {"scheme": [scheme], "policy": [policy]})
+    look = value_look(POLICY.choices.index(policy)) | {"linestyle": "-"}
+    rates = [schedule[name].values[None] for name in ("ul_rate", "dl_rate")]
+    size = f"{schedule.sizes['user']} users over {schedule.sizes['slot']:,} slots"
+    note = f"{size}, scheme {names.scheme(scheme)}. {_gaps(schedule)}"
+    return _figure({"": [_Rates(names.value("policy", policy), look, rates)]}, [note], options)
+
+
+def distribution_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions) -> Figure:
+    """A sweep's users, pooled over its layouts. `dataset` is a selection of `whole`."""
+    _check(options)
+    names = labels.Names(options.labels, labels.nameable_values(whole))
+    by = curve_axis(dataset, options.curves)
     dataset = with_comparable_rates(without_lone_axes(dataset, by))
-    solved = ~dataset["status"].isin(NO_RESULT)
-    if not solved.any():
+    if not has_result(dataset).any():
         raise InputError("there is nothing to draw: no solve has a result yet.")
-    table = dataset[list(_DIRECTIONS.values())]
-    table["left_out"] = left_out(dataset, "mean_gap")
-    schemes = {name: table.sel(scheme=name) for name in dataset["scheme"].values.tolist()}
-    lines, looks = lines_of(schemes, None, by)
-    for name in [name for name, line in lines.items() if line["left_out"].any()]:
-        label, faint = partial_look(name, looks.pop(name))
-        lines[label], looks[label] = lines.pop(name), faint
-    dims = [axis for axis in axes_of(dataset) if axis in next(iter(lines.values())).dims]
-    rows: dict[str, Rates] = {
-        labels.title(facet): {
-            name: [_present(line[variable].sel(facet)) for variable in _DIRECTIONS.values()]
-            for name, line in lines.items()
-        }
-        for facet in facets_of(dataset, dims, _MOST_ROWS)
-    }
-    gaps = _gaps(float(dataset["mean_gap"].mean()), float(dataset["worst_gap"].max()))
-    notes = labels.notes(
-        dataset, "mean_gap", f"Users of {{}} layouts, with the layouts' mean Jain index. {gaps}"
-    )
-    units = dataset["user_ul_rate"].attrs.get("units", BIT_PER_SYMBOL)
-    return _figure(rows, looks, [", ".join(labels.settings(dataset, by)), *notes], units)
+    curves = split_curves(scheme_curves(dataset, whole, USER_RATES, names), whole, None, by, names)
+    places = facets_of(dataset, axes_of(curves[0].table), _MOST_ROWS)
+    rows = {names.title(place): [_rates(curve, place) for curve in curves] for place in places}
+    layouts = labels.draw_count(dataset, "mean_gap")
+    omissions = labels.omissions(dataset, [], names)
+    notes = [
+        labels.settings(dataset, by, names),
+        f"Users of {layouts} layouts, with the layouts' mean Jain index. {_gaps(dataset)}",
+        *labels.work_limits(dataset, names),
+        *omissions,
+    ]
+    if options.panels or not options.note:
+        labels.warn_of_omissions(omissions)
+    units = dataset[USER_RATES[0]].attrs.get("units", BIT_PER_SYMBOL)
+    return _figure(rows, notes, options, units)
 
 
-def _gaps(mean: float, worst: float) -> str:
-    return f"The slots' gaps are {100 * mean:.2g} % on average and {100 * worst:.2g} % at most."
+def _check(options: FigureOptions) -> None:
+    options.refuse("the distribution of user rates", "bound", "losses")
+    if "losses" in options.log:
+        raise InputError("log names losses, but the distribution of user rates has none.")
 
 
-def _present(rates: xr.DataArray) -> np.ndarray:
+def _gaps(dataset: xr.Dataset) -> str:
+    """An own scheme has none."""
+    known = dataset["mean_gap"].notnull()
+    if not known.any():
+        return ""
+    mean, worst = 100 * float(dataset["mean_gap"].mean()), 100 * float(dataset["worst_gap"].max())
+    whose = "built-in schemes'" if (has_result(dataset) & ~known).any() else "slots'"
+    return f"The {whose} gaps are {mean:.2g} % on average and {worst:.2g} % at most."
+
+
+def _rates(curve: Curve, place: Mapping[str, object]) -> _Rates:
     """Without the layouts that have no result, and the users beyond this point's K."""
-    return rates.dropna("realization", how="all").dropna("user", how="all").values
+    label, look = curve.label, curve.look
+    if curve.table[LEFT_OUT].any():
+        label, look = partial_look(label, look)
+    table = curve.table.sel(place).transpose("realization", "user")
+    rates = [
+        table[name].dropna("realization", how="all").dropna("user", how="all").values
+        for name in USER_RATES
+    ]
+    return _Rates(label, look, rates)
 
 
 def _figure(
-    rows: Mapping[str, Rates],
-    looks: Mapping[str, dict[str, Any]],
+    rows: Mapping[str, Sequence[_Rates]],
     notes: Sequence[str],
+    options: FigureOptions,
     units: str = BIT_PER_SYMBOL,
 ) -> Figure:
-    with paper_style():
-        figure = framed(PAGE_INCHES, _ROW_INCHES * len(rows), looks, notes)
+    given = options.panels
+    if not given:
+        entries = [(curve.label, curve.look) for curve in next(iter(rows.values()))]
+        figure = framed(PAGE_INCHES, _ROW_INCHES, len(rows), entries, notes if options.note else [])
         grid = figure.subplots(len(rows), 2, sharex=True, sharey=True, squeeze=False)
-        for panels, (title, rates) in zip(grid, rows.items(), strict=True):
-            for side, direction in enumerate(_DIRECTIONS):
-                panels[side].set_title(", ".join(filter(None, (direction, title))))
-                _draw(panels[side], {name: pair[side] for name, pair in rates.items()}, looks)
-            panels[0].set_ylabel("Share of users at or below")
-        for panel in grid[-1]:
-            panel.set_xlabel(f"User's mean rate ({units})")
-        _scale(
-            grid[0, 0], [part for row in rows.values() for pair in row.values() for part in pair]
+    elif len(given) in (len(rows), 2 * len(rows)):
+        figure, grid = options.users_figure(), np.reshape(np.array(given), (len(rows), -1))
+    else:
+        raise InputError(
+            f"ax holds {len(given)} axes, but must hold {len(rows)}, or {2 * len(rows)} to draw "
+            "uplink and downlink apart."
         )
+    for index, (row, (title, curves)) in enumerate(zip(grid, rows.items(), strict=True)):
+        for side in range(len(_DIRECTIONS)):
+            _draw(row[side % len(row)], curves, side, len(row) == 1, bool(given))
+        for side, panel in enumerate(row):
+            parts = (_DIRECTIONS[side] if len(row) > 1 else "", title)
+            set_words(
+                panel,
+                title=", ".join(filter(None, parts)),
+                x=f"User's mean rate ({units})" if given or index == len(rows) - 1 else "",
+                y="Share of users at or below" if side == 0 else "",
+            )
+            add_legend(panel)
+    rates = [part for curves in rows.values() for curve in curves for part in curve.rates]
+    for panel in grid.flat:
+        _scale(panel, rates, options.log)
     return figure
 
 
-def _draw(
-    panel: Axes, curves: Mapping[str, np.ndarray], looks: Mapping[str, dict[str, Any]]
-) -> None:
-    panel.grid(True)
-    for name, rates in curves.items():
-        if not rates.size:
+def _draw(panel: Axes, curves: Sequence[_Rates], side: int, shared: bool, named: bool) -> None:
+    """One direction. In a panel that both share, the uplink is dashed and its markers are full."""
+    for label, look, both in curves:
+        if not both[side].size:
             continue
-        x = np.sort(rates, axis=None)
-        jain = np.mean([jain_index(layout) for layout in rates])
-        panel.step(
-            np.r_[x[0], x],
-            np.arange(x.size + 1) / x.size,
-            where="post",
-            label=f"5th percentile {fifth_percentile(x):.3g}, Jain {jain:.2f}",
-            markevery=0.15,
-            **looks[name],
-        )
-    if panel.lines:
-        panel.legend(loc="best")
+        x = np.sort(both[side], axis=None)
+        if shared:
+            label = f"{label}, {_DIRECTIONS[side].lower()}"
+            dashes = "none" if look["linestyle"] == "none" else ("--", "-")[side]
+            look = look | {"linestyle": dashes, "fillstyle": ("full", "none")[side]}
+        if not named:
+            jain = np.mean([jain_index(layout) for layout in both[side]])
+            label = f"5th percentile {fifth_percentile(x):.3g}, Jain {jain:.2f}"
+        shares = np.arange(x.size + 1) / x.size
+        (line,) = panel.step(np.r_[x[0], x], shares, where="post", markevery=0.15, **look)
+        name_line(line, label)
 
 
-def _scale(panel: Axes, parts: Sequence[np.ndarray]) -> None:
-    """Logarithmic where the rates spread widely, but linear near zero, to show starved users."""
+def _scale(panel: Axes, parts: Sequence[np.ndarray], log: frozenset[str]) -> None:
+    """A logarithmic rate is linear near zero, to show starved users."""
     served = [part[part > 0] for part in parts if part.any()]
-    if served:
-        top, median = max(map(np.max, served)), min(map(np.median, served))
-        if top > _LINEAR_RANGE * median:
-            linear = 10 ** np.floor(np.log10(median / 10))
-            panel.set_xscale("symlog", linthresh=linear, linscale=0.5)
-            panel.xaxis.set_major_formatter("{x:g}")
-            panel.set_xlim(-0.15 * linear, 1.2 * top)
-        else:
-            panel.set_xlim(-0.02 * top, 1.03 * top)
-    panel.set_ylim(0, 1.02)
+    if served and "x" in log:
+        linear = 10 ** np.floor(np.log10(min(map(np.median, served)) / 10))
+        panel.set_xscale("symlog", linthresh=linear, linscale=0.5)
+        panel.set_xlim(-0.15 * linear, 1.2 * max(map(np.max, served)))
+        plain_ticks(panel.xaxis)
+    elif served:
+        panel.update_datalim([(0, 0)])
+        panel.autoscale_view()
+    if "y" in log:
+        panel.set_yscale("log")
+        panel.set_ylim(0.8 / max(part.size for part in parts), 1.1)
+        plain_ticks(panel.yaxis)
+    else:
+        panel.set_ylim(0, 1.02)

@@ -1,125 +1,219 @@
-"""The words on a sweep's figure: axis labels, the settings, and what the means leave out."""
+"""The words on a sweep's figure: legend, axis labels, settings, and what the means leave out."""
 
+import re
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.ticker import EngFormatter
 
-from cransim.model.parameters import in_group
-from cransim.plots.style import plain, symbol
+from cransim.model.errors import unknown_name
+from cransim.model.parameters import PARAMETERS, in_group
+from cransim.plots.look.text import plain
+from cransim.plots.selection import axes_of, is_numeric
 from cransim.sweeps.spec.parameters import SWEEPABLE
 from cransim.sweeps.statistics import lacks_value, name_and_units
 from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT
 
+BOUND = "upper_bound"
+
+_BUILT_IN = {parameter.symbol: parameter for parameter in SWEEPABLE}
 _ALWAYS_SHOWN = (*(parameter.symbol for parameter in in_group("size")), "C", "policy", "slots")
+_NO_SETTINGS = ("scheme", "realization", "user", "rrh", "subcarrier")
+_PREFIXED = ("Hz", "s")  # as in 10 MHz and 100 ns
 _MOST_LISTED = 6
-_MEANS = "Means of {} draws, with 95 % confidence intervals."
+_TITLES = {
+    "scheme": {
+        "optimal": "Optimal",
+        "heuristic": "Heuristic",
+        "exhaustive": "Exhaustive",
+        "epa": "EPA",
+        "asa": "ASA",
+        "nrs": "NRS",
+        "epa-heuristic": "EPA (heuristic)",
+        "asa-heuristic": "ASA (heuristic)",
+    },
+    "policy": {"proportional-fair": "Proportional fair", "sum-rate": "Sum rate"},
+    "duplex": {"flexible": "flexible FDD", "tdd": "TDD", "fdd": "fixed FDD"},
+}
+
+
+class Names:
+    """What a figure calls the schemes, the bound and the axes' values: `labels`, or our titles."""
+
+    def __init__(self, labels: Mapping[Any, str], values: Mapping[str, list[Any]]) -> None:
+        self._labels, self._schemes = labels, values["scheme"]
+        known = [BOUND, *(value for entries in values.values() for value in entries)]
+        for name in labels:
+            if name not in known and not any(name in titles for titles in _TITLES.values()):
+                error = unknown_name("name", name, map(str, known))
+                warnings.warn(f"a label is not used: {error}", stacklevel=4)
+
+    def given(self, name: Any, default: str) -> str:
+        return plain(self._labels[name]) if name in self._labels else default
+
+    def scheme(self, name: str) -> str:
+        title = _TITLES["scheme"].get(name, name)
+        return self.given(name, plain(name if title in self._schemes else title))
+
+    def value(self, axis: str, value: Any) -> str:
+        """A value of an axis, with its unit if that takes a prefix."""
+        value = np.asarray(value).item()
+        if isinstance(value, str):
+            return self.given(value, plain(_TITLES.get(axis, {}).get(value, value)))
+        return number_text(value, prefixed_unit(axis))
+
+    def setting(self, axis: str, value: Any) -> str:
+        return f"{symbol(axis)} = {self.value(axis, value)}"
+
+    def title(self, facet: Mapping[str, Any]) -> str:
+        return ", ".join(self.setting(*entry) for entry in facet.items())
+
+    def curve(self, axis: xr.DataArray, value: Any) -> str:
+        """A value of the axis that is drawn as curves: short, since it stands in a legend."""
+        name, units = str(axis.name), axis.attrs.get("units", "1")
+        if is_own_parameter(name) or (is_numeric(axis) and (_has_symbol(name) or units == "1")):
+            return self.given(value, self.setting(name, value))
+        units = plain(units) if is_numeric(axis) and not prefixed_unit(name) else ""
+        return self.given(value, f"{self.value(name, value)} {units}".rstrip())
+
+
+def nameable_values(dataset: xr.Dataset) -> dict[str, list[Any]]:
+    """The schemes and the values of each axis."""
+    return {dim: dataset[dim].values.tolist() for dim in ("scheme", *axes_of(dataset))}
+
+
+def is_own_parameter(name: str) -> bool:
+    return name not in _BUILT_IN
+
+
+def prefixed_unit(name: str) -> str:
+    unit = "" if is_own_parameter(name) else _BUILT_IN[name].unit
+    return unit if unit in _PREFIXED else ""
+
+
+def number_text(value: Any, unit: str = "") -> str:
+    """To six digits, and without an exponent unless it is tiny or huge."""
+    if not isinstance(value, float) and not unit:
+        return plain(value).replace("-", "−")
+    if unit:
+        return EngFormatter(unit, usetex=False, useMathText=False).format_data(value)
+    return f"{float(f'{value:g}'):.12g}".replace("-", "−")
+
+
+def _has_symbol(name: str) -> bool:
+    return any(p.symbol == name != p.name for p in PARAMETERS.values())
+
+
+def symbol(name: str) -> str:
+    """A parameter's symbol as the paper prints it; other names as they are."""
+    if not _has_symbol(name):
+        return plain(name)
+    letter, index = re.split(r"_|(?=\d)|$", name, maxsplit=1)
+    letter = "\\" + letter if len(letter) > 1 else letter
+    index = f"\\mathrm{{{index}}}" if len(index) > 1 else index
+    return f"${letter}_{{{index}}}$" if index else f"${letter}$"
 
 
 def axis_label(dataset: xr.Dataset, name: str) -> str:
     """Such as "User power P_u (dBm)"."""
     label, units = name_and_units(dataset, name)
-    label = plain(label)
-    if symbol(name) != plain(name):
-        label += f" {symbol(name)}"
-    return label if units in ("", "1") else f"{label} ({plain(units)})"
+    label = f"{plain(label)} {symbol(name)}" if _has_symbol(name) else plain(label)
+    return label if units in ("", "1", prefixed_unit(name)) else f"{label} ({plain(units)})"
 
 
-def value_text(value: Any) -> str:
-    value = np.asarray(value).item()
-    return f"{value:g}".replace("-", "−") if isinstance(value, float) else plain(value)
-
-
-def setting(name: str, value: Any) -> str:
-    return f"{symbol(name)} = {value_text(value)}"
-
-
-def title(facet: Mapping[str, Any]) -> str:
-    return ", ".join(setting(*entry) for entry in facet.items())
-
-
-def curve_name(axis: xr.DataArray, value: Any) -> str:
-    """A value of the axis that is drawn as curves: short, since it stands in a legend."""
-    if axis.dtype.kind not in "iuf":
-        return value_text(value)
-    name, units = str(axis.name), axis.attrs.get("units", "1")
-    if symbol(name) == plain(name) and units != "1":
-        return f"{value_text(value)} {plain(units)}"
-    return setting(name, value)
-
-
-def settings(dataset: xr.Dataset, by: str | None) -> list[str]:
-    """The sizes, and every parameter that is not at its default or that follows an axis.
+def settings(dataset: xr.Dataset, by: str | None, names: Names) -> str:
+    """The sizes, and each parameter that is the user's, off its default, or follows an axis.
 
     With the axis `by` as curves, also what the legend then leaves unsaid.
     """
     shown = []
-    if by and dataset[by].dtype.kind in "iuf":
+    if by and is_numeric(dataset[by]) and not is_own_parameter(by):
         shown.append(f"{plain(dataset[by].attrs.get('long_name', by))} as in the legend")
     if by and dataset.sizes["scheme"] == 1:
-        shown.append(f"scheme = {value_text(dataset['scheme'][0])}")
-    for parameter in SWEEPABLE:
-        name = parameter.symbol
-        if name not in dataset.coords or name in dataset.dims:
+        shown.append(f"scheme = {names.scheme(dataset['scheme'].item())}")
+    for name in dict.fromkeys([*_BUILT_IN, *map(str, dataset.coords)]):
+        if name not in dataset.coords or name in (*dataset.dims, *_NO_SETTINGS):
             continue
-        coordinate = dataset[name]
+        coordinate, parameter = dataset[name], _BUILT_IN.get(name)
         if coordinate.ndim == 0:
-            if name in _ALWAYS_SHOWN or coordinate.item() != parameter.default:
-                unit = parameter.unit if parameter.unit in ("dBm", "dB", "Hz") else ""
-                shown.append(f"{setting(name, coordinate.item())} {unit}".rstrip())
+            if not parameter or name in _ALWAYS_SHOWN or coordinate.item() != parameter.default:
+                unit = parameter.unit if parameter and parameter.unit in ("dBm", "dB") else ""
+                shown.append(f"{names.setting(name, coordinate.item())} {unit}".rstrip())
         elif coordinate.ndim == 1:
-            shown.append(_following(coordinate, dataset[coordinate.dims[0]]))
-    return shown
+            shown.append(_following(coordinate, dataset[coordinate.dims[0]], names))
+    return ", ".join(shown)
 
 
-def _following(coordinate: xr.DataArray, axis: xr.DataArray) -> str:
-    name, leader = symbol(str(coordinate.name)), symbol(str(axis.name))
-    if axis.name in ("user", "rrh"):
-        return f"{name} per {axis.name}"
+def _following(coordinate: xr.DataArray, axis: xr.DataArray, names: Names) -> str:
+    follower, leader = str(coordinate.name), str(axis.name)
+    if leader in ("user", "rrh"):
+        return f"{symbol(follower)} per {leader}"
     if np.unique(coordinate).size == 1:
-        return setting(str(coordinate.name), coordinate[0])
-    if coordinate.dtype.kind in "iuf" and axis.dtype.kind in "iuf":
+        return names.setting(follower, coordinate[0])
+    if is_numeric(coordinate) and is_numeric(axis):
         offset = (coordinate - axis).values
         if np.allclose(offset, offset[0], rtol=0, atol=1e-9):
-            return f"{name} = {leader}" + (f" {offset[0]:+g}".replace("+", "+ ") * bool(offset[0]))
+            step = f" {'+' if offset[0] > 0 else '−'} {names.value(follower, abs(offset[0]))}"
+            return f"{symbol(follower)} = {symbol(leader)}{step * bool(offset[0])}"
         if coordinate.size > 2 and np.unique(coordinate[1:]).size == 1:
-            first = f"{value_text(coordinate[0])} at {setting(str(axis.name), axis[0])}"
-            return f"{setting(str(coordinate.name), coordinate[1])} ({first})"
-    return f"{name} follows {leader}"
+            first = f"{names.value(follower, coordinate[0])} at {names.setting(leader, axis[0])}"
+            return f"{names.setting(follower, coordinate[1])} ({first})"
+    return f"{symbol(follower)} follows {symbol(leader)}"
 
 
-def notes(dataset: xr.Dataset, variable: str, first: str = _MEANS) -> list[str]:
-    """How many draws a mean has, and each kind of solve that is left out or was cut short."""
-    status = dataset["status"]
-    lacking = lacks_value(dataset, variable)
-    solved = (~status.isin(NO_RESULT) & ~lacking).sum("realization")
-    most = int(solved.max())
-    least = int(solved.where(solved > 0, most).min())  # a point without a result has no mean
-    draws = f"{most:,}" if least == most else f"{least:,} to {most:,}"
-    lines = [first.format(draws)]
+def draw_count(dataset: xr.Dataset, variable: str) -> str:
+    """How many draws a mean has."""
+    known = ~dataset["status"].isin(NO_RESULT) & ~lacks_value(dataset, variable)
+    counts = known.sum("realization")
+    most = int(counts.max())
+    least = int(counts.where(counts > 0, most).min())  # a point without a result has no mean
+    return f"{most:,}" if least == most else f"{least:,} to {most:,}"
+
+
+def omissions(dataset: xr.Dataset, variables: list[str], names: Names) -> list[str]:
+    """A sentence for each kind of solve that the figure leaves out."""
+    status, lines = dataset["status"], []
     if missing := int((status == MISSING).sum()):
         lines.append(f"Unfinished: {missing:,} of {status.size:,} solves have not run.")
-    if lacking.any():
-        lines.append(f"{int(lacking.sum()):,} solves have no {plain(variable)}, left out.")
+    for variable in variables:
+        if count := int((~status.isin(NO_RESULT) & dataset[variable].isnull()).sum()):
+            lines.append(f"{count:,} solves have no {plain(variable)}, left out.")
+        if count := int(np.isinf(dataset[variable]).sum()):
+            lines.append(f"{count:,} solves have an infinite {plain(variable)}, and so no mean.")
     for scheme in dataset["scheme"].values.tolist():
         own = status.sel(scheme=scheme)
         for name in (FAILED, INFEASIBLE):
             if count := int((own == name).sum()):
-                lines.append(f"{plain(scheme)}: {count:,} {name} of {own.size:,}, left out.")
-        stopped = own == "work_limit"
-        if stopped.any():
-            lines.append(f"{plain(scheme)} stopped at its work limit in {_where(stopped)}.")
+                lines.append(f"{names.scheme(scheme)}: {count:,} {name} of {own.size:,}, left out.")
     return lines
 
 
-def _where(stopped: xr.DataArray) -> str:
+def work_limits(dataset: xr.Dataset, names: Names) -> list[str]:
+    """A sentence for each scheme that was cut short."""
+    stopped = dataset["status"] == "work_limit"
+    return [
+        f"{names.scheme(row['scheme'].item())} stopped at its work limit in {_where(row, names)}."
+        for row in stopped.transpose("scheme", ...)
+        if row.any()
+    ]
+
+
+def _where(stopped: xr.DataArray, names: Names) -> str:
     counts = stopped.sum("realization")
     if counts.ndim != 1 or np.count_nonzero(counts) > _MOST_LISTED:
         return f"{int(counts.sum()):,} of {stopped.size:,} solves"
     axis, draws = str(counts.dims[0]), stopped.sizes["realization"]
     return ", ".join(
-        f"{int(count):,} of {draws:,} draws at {setting(axis, count[axis])}"
+        f"{int(count):,} of {draws:,} draws at {names.setting(axis, count[axis])}"
         for count in counts
         if count
     )
+
+
+def warn_of_omissions(lines: list[str]) -> None:
+    """For a figure without its note."""
+    if lines:
+        warnings.warn(" ".join(lines).replace(r"\$", "$"), stacklevel=4)

@@ -2,152 +2,212 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib import rcParams
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
-from cransim.plots.curves import Curves
-from cransim.plots.labels import setting, value_text
-from cransim.plots.style import partial_look
+from cransim.plots.curves import Curve
+from cransim.plots.labels import Names, number_text
+from cransim.plots.look.frame import name_line
+from cransim.plots.look.style import Look, ink, partial_look, small_points, tint
+from cransim.plots.look.text import keep_literal, literal_ticks
+from cransim.plots.selection import is_numeric
 
-_BAND_ALPHA = 0.2
 _MOST_MARKERS = 16
-_PLAIN = FuncFormatter(lambda value, _: value_text(float(value)))
+_BAND_LAYER, _EDGE_LAYER = 0.4, 1.9  # under the grid, and under the lines
 
 
-def draw_means(panel: Axes, curves: Curves, x_axis: str | None) -> None:
-    for name in curves.looks:
-        row = curves.summary.sel(scheme=name)
-        means, half = row["mean"].values, row["ci"].values
-        _draw(panel, curves, name, x_axis, means, half, row["partial"].values)
+class Series(NamedTuple):
+    """One curve's points in one panel."""
+
+    curve: Curve
+    rank: int  # among all curves
+    y: np.ndarray
+    half: np.ndarray | None  # of the intervals, if they are drawn
+    partial: np.ndarray
 
 
-def draw_losses(panel: Axes, curves: Curves, x_axis: str | None) -> None:
+def mean_series(curves: Sequence[Curve], summary: xr.Dataset, bands: bool) -> list[Series]:
+    y, half, partial = (summary[name].values for name in ("mean", "ci", "partial"))
+    return [
+        Series(curve, rank, y[rank], half[rank] if bands else None, partial[rank])
+        for rank, curve in enumerate(curves)
+    ]
+
+
+def loss_series(
+    curves: Sequence[Curve], summary: xr.Dataset, bands: bool, baseline: int
+) -> list[Series]:
     """Each curve's loss against the baseline on the same draws, in per cent."""
-    panel.axhline(0, color="0.5", linewidth=0.6)
-    for name in curves.looks:
-        if name != curves.baseline:
-            row = 100 * curves.summary[["loss", "loss_ci"]].sel(scheme=name)
-            partial = curves.summary["partial"].sel(scheme=name).values
-            _draw(panel, curves, name, x_axis, row["loss"].values, row["loss_ci"].values, partial)
+    losses = {"mean": 100 * summary["loss"], "ci": 100 * summary["loss_ci"]}
+    losses["partial"] = summary["partial"] | summary["partial"].isel(scheme=baseline, drop=True)
+    rows = mean_series(curves, xr.Dataset(losses), bands)
+    return [row for row in rows if row.rank != baseline]
 
 
-def _draw(
-    panel: Axes,
-    curves: Curves,
-    name: str,
-    x_axis: str | None,
-    y: np.ndarray,
-    half: np.ndarray,
-    partial: np.ndarray,
-) -> None:
-    """A line in its band over a numeric axis; points with error bars over any other."""
-    look, names = curves.looks[name], list(curves.looks)
-    axis = curves.summary[x_axis].values if x_axis else None
-    if axis is not None and axis.dtype.kind in "iuf" and axis.size > 1:
-        y = _set_apart(panel, axis, y, partial, name, look)
-        panel.fill_between(axis, y - half, y + half, color=look["color"], alpha=_BAND_ALPHA, lw=0)
-        # A point between two missing ones shows only by its marker.
-        every = 1 if np.isnan(y).any() else math.ceil(axis.size / _MOST_MARKERS)
-        panel.plot(axis, y, label=name, markevery=every, **look)
-        return
-    rank = names.index(name)
-    shift = 0.5 * ((rank + 0.5) / len(names) - 0.5)
-    x = np.array([rank]) if axis is None else np.arange(axis.size) + shift
-    y = _set_apart(panel, x, y, partial, name, look)
-    _bars(panel, x, y, name, look | {"linestyle": "none"}, yerr=half)
+def is_continuous(axis: np.ndarray | None) -> bool:
+    return axis is not None and is_numeric(axis) and axis.size > 1
 
 
-def _set_apart(
-    panel: Axes, x: Any, y: Any, partial: Any, name: str, look: dict[str, Any]
-) -> np.ndarray:
-    """Draw the `partial` points in their own way, and return `y` without them."""
-    x, y, partial = np.atleast_1d(x, y, partial)
-    if partial.any():
-        label, faint = partial_look(name, look)
-        panel.plot(x[partial], y[partial], label=label, **faint)
-    return np.where(partial, np.nan, y)
+def draw_series(panel: Axes, rows: Sequence[Series], axis: np.ndarray | None, count: int) -> None:
+    """Lines in bands over a numeric axis; points with error bars over any other.
+
+    `count` is the number of curves in the figure.
+    """
+    if axis is not None and is_continuous(axis):
+        _draw_bands(panel, rows, axis)
+    for row in rows:
+        look = row.curve.look
+        if axis is not None and is_continuous(axis):
+            # A point between two missing ones shows only by its marker.
+            gaps = np.isnan(_comparable(row)).any()
+            every = 1 if gaps else math.ceil(axis.size / _MOST_MARKERS)
+            _draw_points(panel, axis, row, look | {"markevery": every})
+            continue
+        shift = 0.5 * ((row.rank + 0.5) / count - 0.5)
+        x = np.array([row.rank]) if axis is None else np.arange(axis.size) + shift
+        _draw_bars(panel, x, row)
+        _draw_points(panel, x, row, look | {"linestyle": "none"})
 
 
-def _bars(panel: Axes, x: Any, y: Any, name: str, look: dict[str, Any], **errors: Any) -> None:
-    x, y = np.atleast_1d(x, y)
-    panel.errorbar(x, y, linestyle="none", color=look["color"], elinewidth=0.6, **errors)
-    panel.plot(x, y, label=name, **look)
+def draw_zero(panel: Axes) -> None:
+    panel.axhline(0, color=ink(0.5), linewidth=0.6 * rcParams["lines.linewidth"], zorder=1.8)
 
 
-def draw_trade_off(panel: Axes, x_means: xr.Dataset, curves: Curves, x_axis: str | None) -> None:
-    """One mean against another, with the axis's values written along the first curve."""
-    for index, (name, look) in enumerate(curves.looks.items()):
-        x, y = x_means.sel(scheme=name), curves.summary.sel(scheme=name)
-        partial = y["partial"].values
-        whole = _set_apart(panel, x["mean"].values, y["mean"].values, partial, name, look)
-        _bars(panel, x["mean"].values, whole, name, look, xerr=x["ci"], yerr=y["ci"])
-        if index == 0 and x_axis:
-            _annotate(panel, np.stack([x["mean"], y["mean"]], axis=1), y[x_axis])
+def _comparable(row: Series) -> np.ndarray:
+    return np.where(row.partial, np.nan, row.y)
+
+
+def _draw_bands(panel: Axes, rows: Sequence[Series], x: np.ndarray) -> None:
+    """Pale and opaque, so that overlaps do not darken. Every band's edges show above them all."""
+    bands = [(row, row.half) for row in rows if row.half is not None]
+    for row, half in sorted(bands, key=lambda band: -np.nansum(band[1])):
+        low, high, colour = (
+            _comparable(row) - half,
+            _comparable(row) + half,
+            row.curve.look["color"],
+        )
+        panel.fill_between(x, low, high, facecolor=tint(colour, 0.12), lw=0, zorder=_BAND_LAYER)
+        panel.fill_between(
+            x,
+            low,
+            high,
+            facecolor="none",
+            edgecolor=tint(colour, 0.45),
+            linestyle=row.curve.look["linestyle"],
+            linewidth=0.4 * rcParams["lines.linewidth"],
+            zorder=_EDGE_LAYER + row.rank / 1000,
+        )
+
+
+def _draw_bars(panel: Axes, x: np.ndarray, row: Series, x_half: np.ndarray | None = None) -> None:
+    if row.half is not None:
+        width, colour = 0.6 * rcParams["lines.linewidth"], row.curve.look["color"]
+        y = _comparable(row)
+        panel.errorbar(x, y, row.half, x_half, fmt="none", color=colour, elinewidth=width)
+
+
+def _draw_points(panel: Axes, x: np.ndarray, row: Series, look: Look) -> None:
+    """The curve, and apart from it the means that leave out draws."""
+    name_line(panel.plot(x, _comparable(row), **look)[0], row.curve.label)
+    if row.partial.any():
+        label, faint = partial_look(row.curve.label, row.curve.look)
+        name_line(panel.plot(x[row.partial], row.y[row.partial], **faint)[0], label)
+
+
+def draw_trade_off(panel: Axes, across: Sequence[Series], up: Sequence[Series]) -> None:
+    """One mean against another."""
+    for x, y in zip(across, up, strict=True):
+        _draw_bars(panel, x.y, y, x.half)
+        _draw_points(panel, x.y, y, y.curve.look)
     panel.margins(0.08)
 
 
-def _annotate(panel: Axes, points: np.ndarray, axis: xr.DataArray) -> None:
-    """Label the points, leaving out those that would crowd the one before."""
+def annotate(panel: Axes, x: Series, y: Series, axis: xr.DataArray, names: Names) -> None:
+    """Write the axis's values along a curve, leaving out those that would crowd the one before."""
+    points = np.stack([x.y, y.y], axis=1)
     known = np.isfinite(points).all(axis=1)
     if not known.any():
         return
     spacing, last = 0.07 * np.ptp(points[known], axis=0), None
     for point, value in zip(points[known], axis.values[known], strict=True):
         if last is None or (abs(point - last) > spacing).any():
-            text = setting(str(axis.name), value) if last is None else value_text(value)
-            panel.annotate(text, tuple(point), (4, 3), textcoords="offset points", fontsize=6.5)
+            text = (names.setting if last is None else names.value)(str(axis.name), value)
+            beside = panel.transData + _shift(panel)
+            keep_literal(
+                panel.text(point[0], point[1], text, transform=beside, size=small_points())
+            )
             last = point
 
 
-def scale_x(panels: Sequence[Axes], values: np.ndarray, narrow: bool) -> bool:
-    """Ticks for the shared axis. True if it is logarithmic, as for values that keep doubling."""
-    first = panels[0]
-    if values.dtype.kind not in "iuf" or values.size == 1:
-        texts = [value_text(value) for value in values]
-        first.set_xticks(range(values.size), texts)
-        first.set_xlim(-0.5, values.size - 0.5)
-        if sum(map(len, texts)) > (12 if narrow else 36):
-            for panel in panels:
-                panel.tick_params(axis="x", labelrotation=45)
-        return False
-    logarithmic = bool(
-        values.size > 3 and values[0] > 0 and (values[1:] / values[:-1]).min() >= 1.9
-    )
-    if logarithmic:
-        first.set_xscale("log")
-        first.xaxis.set_minor_locator(NullLocator())
-        first.xaxis.set_major_formatter(_PLAIN)
-    evenly = logarithmic or np.diff(values).min() >= np.ptp(values) / 16
-    if evenly and values.size <= (4 if narrow else 10):
-        first.set_xticks(values)
-    elif not logarithmic:
-        whole = values.dtype.kind != "f"
-        first.xaxis.set_major_locator(
-            MaxNLocator(4 if narrow else 8, steps=(1, 2, 4, 5, 10), integer=whole)
-        )
-    return logarithmic
+def _shift(panel: Axes) -> ScaledTranslation:
+    figure: Any = panel.figure
+    return ScaledTranslation(4 / 72, 3 / 72, figure.dpi_scale_trans)
 
 
-def scale_means(panel: Axes, means: np.ndarray, may_be_logarithmic: bool) -> None:
-    low, high = np.nanmin(means), np.nanmax(means)
-    if may_be_logarithmic and low > 0 and high > 8 * low:
-        panel.set_yscale("log")
-        panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-        panel.yaxis.set_major_formatter(_PLAIN)
-        panel.yaxis.set_minor_locator(NullLocator())
+def _tick_text(unit: str, value: float, _: int | None) -> str:
+    return number_text(float(value), unit)
 
 
-def scale_losses(panel: Axes, curves: Curves) -> None:
-    """Linear around zero and logarithmic beyond, when a linear scale would flatten a curve."""
-    losses = abs(100 * curves.summary["loss"].drop_sel(scheme=curves.baseline))
-    peaks = losses.fillna(0).max([dim for dim in losses.dims if dim != "scheme"]).values
-    peaks = peaks[peaks > 0]
-    if peaks.size and peaks.max() > 20 * peaks.min():
-        linear = 10.0 ** math.floor(math.log10(max(peaks.min(), peaks.max() / 300)))
+def plain_ticks(axis: Axis, unit: str = "") -> None:
+    axis.set_major_formatter(FuncFormatter(partial(_tick_text, unit)))
+
+
+def name_ticks(panel: Axes, texts: Sequence[str], narrow: bool) -> None:
+    """A tick for each of some names, at 0, 1, 2 and so on."""
+    panel.set_xticks(range(len(texts)))
+    panel.xaxis.set_major_formatter(literal_ticks(texts))
+    panel.set_xlim(-0.5, len(texts) - 0.5)
+    if len(texts) * max(map(len, texts)) > (12 if narrow else 44):
+        panel.tick_params(axis="x", labelrotation=45)
+
+
+def number_ticks(panel: Axes, values: np.ndarray, unit: str, narrow: bool, log: bool) -> None:
+    """A tick at each value if they have room, and otherwise at round ones."""
+    if log:
+        scale_log(panel, "x", values)
+    log = panel.get_xscale() == "log"  # the user's axes may be so already
+    places = np.log(values) if log and values[0] > 0 else values
+    letters = 1 + max(len(number_text(value, unit)) for value in values.tolist())
+    room = 14 if narrow else 52
+    if narrow and letters > 4:
+        panel.tick_params(axis="x", labelrotation=45)
+        letters = 3
+    if np.diff(places).min() >= np.ptp(places) * letters / room:
+        panel.set_xticks(values)
+        if log:
+            panel.xaxis.set_minor_locator(NullLocator())
+    elif not log:
+        bins, whole = max(2, min(8, room // (letters + 1))), values.dtype.kind != "f"
+        panel.xaxis.set_major_locator(MaxNLocator(bins, steps=(1, 2, 4, 5, 10), integer=whole))
+    plain_ticks(panel.xaxis, unit)
+
+
+def scale_log(panel: Axes, name: str, values: np.ndarray) -> None:
+    """Make the axis "x" or "y" logarithmic, with plain numbers. The values are above 0."""
+    panel.set(**{f"{name}scale": "log"})
+    axis = panel.xaxis if name == "x" else panel.yaxis
+    span = np.nanmax(values) / np.nanmin(values)
+    if span < 5:
+        axis.set_major_locator(MaxNLocator(6, steps=(1, 2, 5, 10)))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span < 300 else (1,)))
+    axis.set_minor_locator(NullLocator())
+    plain_ticks(axis)
+
+
+def scale_losses(panel: Axes, rows: Sequence[Series]) -> None:
+    """Logarithmic, but linear around zero, since a loss can have either sign."""
+    peaks = [peak for row in rows if (peak := np.nan_to_num(abs(row.y), posinf=0).max()) > 0]
+    if peaks:
+        linear = 10.0 ** math.floor(math.log10(max(min(peaks), max(peaks) / 300)))
         panel.set_yscale("symlog", linthresh=linear, linscale=0.7)
-        panel.yaxis.set_major_formatter(_PLAIN)
+        plain_ticks(panel.yaxis)
         panel.autoscale_view()

@@ -1,9 +1,11 @@
 """One solution: the map of nodes and links, and who uses each subcarrier at each RRH."""
 
 import numpy as np
+import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -11,46 +13,71 @@ from matplotlib.ticker import MaxNLocator
 
 from cransim.model.allocation import Allocation
 from cransim.model.channels import Channels
+from cransim.model.errors import InputError
 from cransim.model.limits import weighted_note
-from cransim.plots.style import PAGE_INCHES, paper_style
-from cransim.solver.solution import Solution
+from cransim.model.system import System
+from cransim.plots.labels import Names
+from cransim.plots.look.style import PAGE_INCHES, figure_size, ink, legend_points, tint, zoom
+from cransim.plots.look.text import keep_literal
+from cransim.plots.options import FigureOptions
 
 _MOST_NAMED = 20
 _DIRECTIONS = (("Uplink", True, (0, (2, 1))), ("Downlink", False, "-"))
+_FIELDS = ("assigned_user", "uplink", "rrhs", "ul_power_w", "dl_power_w")
 
 
-def solution_figure(channels: Channels, solution: Solution) -> Figure:
-    """Each user keeps one colour. Without positions, the map is two rows of nodes."""
-    allocation, colours = solution.allocation, _user_colours(channels.n_users)
-    with paper_style():
-        figure = Figure(figsize=(PAGE_INCHES, 3.6), layout="constrained")
-        panels = figure.subplot_mosaic(
-            [["map", "Uplink"], ["map", "Downlink"]], width_ratios=(2, 3)
+def solution_figure(
+    solution: xr.Dataset, channels: Channels | None, options: FigureOptions
+) -> Figure:
+    """`solution` is the dataset of a `Solution`. Each user keeps one colour."""
+    options.refuse("a solution", "x", "y", "curves", "bound", "losses", "log")
+    names = Names(options.labels, {"scheme": [solution.attrs["scheme"]]})
+    shape = tuple(solution.sizes[dim] for dim in ("user", "rrh", "subcarrier"))
+    if channels is not None and channels.shape != shape:
+        raise InputError(f"the channels have (K, M, N) = {channels.shape}, the solution {shape}.")
+    if len(options.panels) not in (0, 1, 3):
+        raise InputError(
+            f"ax holds {len(options.panels)} axes, but must hold 1 for the map, or 3 for the map, "
+            "the uplink and the downlink."
         )
-        _draw_map(panels["map"], channels, allocation, colours)
-        for name, uplink, _ in _DIRECTIONS:
-            _draw_grid(panels[name], name, allocation, allocation.uplink == uplink, colours)
-        panels["Downlink"].set_xlabel("Subcarrier")
-        figure.suptitle(
-            f"{solution.scheme}: {solution.throughput:.6g} bit/symbol"
-            f"{weighted_note(solution.system)}, "
-            f"within {100 * solution.gap:.2g} % of its upper bound"
-        )
-        served = np.unique(allocation.user[allocation.user >= 0])
-        handles = [
-            Line2D([], [], color="k", marker="^", linestyle="none", label="RRH"),
-            *(
-                Line2D([], [], color="0.4", ls=line, label=name.lower())
-                for name, _, line in _DIRECTIONS
-            ),
-            *(
-                Patch(color=colours[k], label=f"user {k}")
-                for k in served
-                if served.size <= _MOST_NAMED
-            ),
-        ]
-        figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 9))
+    allocation = Allocation(*(solution[name].values for name in _FIELDS))
+    colours = _user_colours(shape[0])
+    if options.panels:
+        figure, (area, *grids) = options.users_figure(), options.panels
+    else:
+        figure = Figure(figure_size(PAGE_INCHES, 3.6), layout="constrained")
+        area, *grids = figure.subplot_mosaic("MU;MD", width_ratios=(2, 3)).values()
+        _add_legend(figure, allocation, colours)
+        if options.note:
+            keep_literal(figure.suptitle(_title(solution, names)))
+    _draw_map(area, channels, allocation, colours)
+    for grid, (name, uplink, _) in zip(grids, _DIRECTIONS, strict=False):
+        _draw_grid(grid, name, allocation, allocation.uplink == uplink, colours)
+        grid.set_xlabel("" if uplink else "Subcarrier")
     return figure
+
+
+def _title(solution: xr.Dataset, names: Names) -> str:
+    weights = {name: np.ravel(solution.attrs[name]).tolist() for name in ("ul_weight", "dl_weight")}
+    return (
+        f"{names.scheme(solution.attrs['scheme'])}: {float(solution['throughput']):.6g} bit/symbol"
+        f"{weighted_note(System(**weights))}, "
+        f"within {100 * float(solution['gap']):.2g} % of its upper bound"
+    )
+
+
+def _add_legend(figure: Figure, allocation: Allocation, colours: np.ndarray) -> None:
+    served = np.unique(allocation.user[allocation.user >= 0])
+    handles = [
+        Line2D([], [], color=ink(), marker="^", linestyle="none", label="RRH"),
+        *(
+            Line2D([], [], color=ink(0.6), ls=line, label=name.lower())
+            for name, _, line in _DIRECTIONS
+        ),
+        *(Patch(color=colours[k], label=f"user {k}") for k in served if served.size <= _MOST_NAMED),
+    ]
+    fitting = max(1, int(figure.get_figwidth() / (0.11 * legend_points())))
+    figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), fitting))
 
 
 def _user_colours(n_users: int) -> np.ndarray:
@@ -60,17 +87,20 @@ def _user_colours(n_users: int) -> np.ndarray:
     return colormaps["tab20"](strong_first[:n_users])
 
 
-def _draw_map(panel: Axes, channels: Channels, allocation: Allocation, colours: np.ndarray) -> None:
-    """A link's width grows with the subcarriers on it."""
-    n_users, n_rrhs, n_subcarriers = channels.shape
-    if channels.user_xy is not None and channels.rrh_xy is not None:
+def _draw_map(
+    panel: Axes, channels: Channels | None, allocation: Allocation, colours: np.ndarray
+) -> None:
+    """A link's width grows with its subcarriers. Without positions, the nodes are in two rows."""
+    n_users, (n_rrhs, n_subcarriers) = len(colours), allocation.rrhs.shape
+    panel.grid(False)
+    if channels is not None and channels.user_xy is not None and channels.rrh_xy is not None:
         users, rrhs = channels.user_xy[:, :2], channels.rrh_xy[:, :2]
         panel.set(xlabel="x (m)", ylabel="y (m)")
         panel.set_aspect("equal", adjustable="datalim")
     else:
         users, rrhs = _in_a_row(n_users, 0), _in_a_row(n_rrhs, 1)
         panel.set_axis_off()
-        panel.set_title("Links (the channels have no positions)")
+        panel.set_title("Links (no positions given)")
     for _, uplink, line in _DIRECTIONS:
         rrh, subcarrier = np.nonzero(
             allocation.rrhs & (allocation.uplink == uplink) & (allocation.user >= 0)
@@ -79,20 +109,20 @@ def _draw_map(panel: Axes, channels: Channels, allocation: Allocation, colours: 
         user, rrh = np.divmod(links, n_rrhs)
         lines = LineCollection(
             list(np.stack([users[user], rrhs[rrh]], axis=1)),
-            colors=colours[user],
+            colors=[tint(colour, 1 if uplink else 0.55) for colour in colours[user]],
             linewidths=0.5 + 4 * counts / n_subcarriers,
             linestyles=line,
-            alpha=0.9 if uplink else 0.55,
+            zorder=2.1 if uplink else 2,
         )
         panel.add_collection(lines)
     panel.scatter(
-        users[:, 0], users[:, 1], c=colours, s=28, edgecolors="k", linewidths=0.4, zorder=3
+        users[:, 0], users[:, 1], c=colours, s=28, edgecolors=ink(), linewidths=0.4, zorder=3
     )
-    panel.scatter(rrhs[:, 0], rrhs[:, 1], c="k", s=36, marker="^", zorder=2.5)
+    panel.scatter(rrhs[:, 0], rrhs[:, 1], c=ink(), s=36, marker="^", zorder=2.5)
     for nodes, prefix, offset in ((users, "", (4, 3)), (rrhs, "R", (4, -8))):
         for index, point in enumerate(nodes if len(nodes) <= _MOST_NAMED else ()):
             panel.annotate(
-                f"{prefix}{index}", point, offset, textcoords="offset points", fontsize=7
+                f"{prefix}{index}", point, offset, textcoords="offset points", fontsize=7 * zoom()
             )
     panel.margins(0.1)
 
@@ -106,9 +136,10 @@ def _draw_grid(
 ) -> None:
     used = direction & (allocation.user >= 0)
     image = np.where(
-        (allocation.rrhs & used)[..., None], colours[allocation.user], (0.96,) * 3 + (1,)
+        (allocation.rrhs & used)[..., None], colours[allocation.user], to_rgba(ink(0.04))
     )
     panel.imshow(image, aspect="auto", interpolation="nearest")
+    panel.grid(False)
     panel.set(title=f"{name}: {used.sum()} of {used.size} subcarriers", ylabel="RRH")
     for axis in (panel.xaxis, panel.yaxis):
         axis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))

@@ -1,7 +1,8 @@
 """A sweep's figure: a panel of means for each facet, above a panel of losses."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,89 +11,233 @@ from matplotlib.figure import Figure
 
 from cransim.model.errors import InputError
 from cransim.plots import labels, panels
+from cransim.plots.bound import bound_curve
 from cransim.plots.curves import (
-    Curves,
-    axes_of,
+    Curve,
     curve_axis,
-    curves,
+    has_result,
+    means_of,
+    scheme_curves,
+    split_curves,
+    with_comparable_rates,
+)
+from cransim.plots.look.frame import add_legend, framed, set_words
+from cransim.plots.look.style import COLUMN_INCHES, PAGE_INCHES, Look, partial_look
+from cransim.plots.look.text import plain
+from cransim.plots.options import FigureOptions
+from cransim.plots.panels import Series
+from cransim.plots.selection import (
+    axes_of,
     facets_of,
+    is_numeric,
     matching,
     variables_of,
-    with_comparable_rates,
     without_lone_axes,
 )
-from cransim.plots.frame import framed
-from cransim.plots.style import COLUMN_INCHES, PAGE_INCHES, paper_style, partial_look
 
 _MOST_FACETS = 36
 _MEAN_INCHES, _LOSS_INCHES = 2.2, 1.25
+_BASELINES = ("exhaustive", "optimal", "heuristic", None)  # None is the bound
 
 
-def sweep_figure(
-    dataset: xr.Dataset, x: str | None = None, y: str = "throughput", by: str | None = None
-) -> Figure:
-    """Variable `y` against `x`: an axis, or another variable, which gives a trade-off curve.
+class _Roles(NamedTuple):
+    """What runs along the figure's axes."""
 
-    Each value of the axis `by` has its own curves.
-    """
-    y = matching("variable", y, variables_of(dataset))
-    x = x and matching("axis or variable", x, axes_of(dataset) + variables_of(dataset))
-    by = curve_axis(dataset, by, x)
-    dataset = with_comparable_rates(without_lone_axes(dataset, x, by))
-    axes = [axis for axis in axes_of(dataset) if axis != by]
-    x_axis = x if x in axes else max(axes, key=lambda a: _length(dataset[a]), default=None)
-    means = curves(dataset, y, x_axis, by)
-    if means.summary["mean"].isnull().all():
-        raise InputError(f"there is nothing to draw: no solve has a value for {y} yet.")
-    x_means = curves(dataset, x, x_axis, by) if x and x not in axes else None
-    if x_means:
-        means.summary["partial"] |= x_means.summary["partial"]
-    others = [axis for axis in axes if axis in means.summary.dims and axis != x_axis]
-    facets = facets_of(dataset, others, _MOST_FACETS)
-    with paper_style():
-        figure, grid = _frame(
-            dataset, y, means, len(facets), by, losses=bool(means.baseline and not x_means)
-        )
-        for facet, (top, *below) in zip(facets, grid, strict=True):
-            shown = means._replace(summary=means.summary.sel(facet))
-            top.set_title(labels.title(facet))
-            if x_means:
-                panels.draw_trade_off(top, x_means.summary.sel(facet), shown, x_axis)
-            else:
-                panels.draw_means(top, shown, x_axis)
-            for panel in below:
-                panels.draw_losses(panel, shown, x_axis)
-        _scale_and_label(grid, dataset, means, x_axis, x if x_means else None, y)
+    y: str
+    x_variable: str | None  # of a trade-off curve
+    x_axis: str | None  # which every curve runs along
+    by: str | None
+
+    @property
+    def variables(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, (self.y, self.x_variable))))
+
+
+class _Facet(NamedTuple):
+    """The points of one column of panels."""
+
+    title: str
+    means: list[Series]
+    x_means: list[Series]
+    losses: list[Series]
+
+
+def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions) -> Figure:
+    """The means of `dataset`, which is a selection of `whole`."""
+    names = labels.Names(options.labels, labels.nameable_values(whole))
+    roles = _roles(dataset, options)
+    points = {axis: dataset[axis].values for axis in axes_of(dataset)}
+    sources = with_comparable_rates(without_lone_axes(whole.sel(points), roles.x_axis, roles.by))
+    schemes = dataset["scheme"].values.tolist()
+    dataset, absent = _with_values(sources.sel(scheme=schemes), roles, names)
+    curves = scheme_curves(dataset, whole, roles.variables, names)
+    omissions = [*absent, *labels.omissions(dataset, roles.variables, names)]
+    remarks = labels.work_limits(dataset, names)
+    if _wants_bound(dataset, roles, options):
+        bound = bound_curve(dataset, sources, roles.y, names)
+        curves.append(bound.curve)
+        remarks.append(bound.origin)
+        omissions += bound.omissions
+    curves = split_curves(curves, whole, roles.x_axis, roles.by, names)
+    baseline = _baseline(curves, roles, options)
+    facets = [
+        _facet(curves, place, roles, baseline, options.bands, names)
+        for place in _places(curves[0].table, roles, options)
+    ]
+    _check_scales(dataset, facets, roles, options)
+
+    if options.panels or not options.note:
+        labels.warn_of_omissions(omissions)
+    if options.panels:
+        figure, grid = options.users_figure(), [[panel] for panel in options.panels]
+    else:
+        intervals = ", with 95 % confidence intervals" * options.bands
+        counts = f"Means of {labels.draw_count(dataset, roles.y)} draws{intervals}."
+        notes = [labels.settings(dataset, roles.by, names), counts, *remarks, *omissions]
+        figure, grid = _frame(facets, notes if options.note else [])
+    for facet, stack in zip(facets, grid, strict=True):
+        _draw(stack, facet, dataset, roles, names)
+    _scale(grid, facets, dataset, roles, options, names)
+    _label(grid, dataset, roles, None if baseline is None else curves[baseline], options)
     return figure
 
 
-def _length(axis: xr.DataArray) -> tuple[bool, int]:
-    return axis.dtype.kind in "iuf", axis.size
+def _roles(dataset: xr.Dataset, options: FigureOptions) -> _Roles:
+    axes, variables = axes_of(dataset), variables_of(dataset)
+    y = matching("variable", "throughput" if options.y is None else options.y, variables)
+    x = None if options.x is None else matching("axis or variable", options.x, axes + variables)
+    by = curve_axis(dataset, options.curves, x)
+    if x in axes:
+        return _Roles(y, None, x, by)
+    free = [axis for axis in axes if axis != by and dataset.sizes[axis] > 1]
+    longest = max(free, key=lambda a: (is_numeric(dataset[a]), dataset.sizes[a]), default=None)
+    return _Roles(y, x, longest, by)
 
 
-def _legend(means: Curves) -> dict[str, dict[str, Any]]:
+def _with_values(
+    dataset: xr.Dataset, roles: _Roles, names: labels.Names
+) -> tuple[xr.Dataset, list[str]]:
+    """The sweep without the schemes that never give a variable, and sentences that name them."""
+    notes, solved = [], has_result(dataset)
+    others = [dim for dim in solved.dims if dim != "scheme"]
+    for variable in roles.variables:
+        known = (has_result(dataset) & dataset[variable].notnull()).any(others)
+        if not known.any():
+            raise InputError(f"there is nothing to draw: no solve has a value for {variable} yet.")
+        lacks = ~known & has_result(dataset).any(others)
+        if lacks.any():
+            schemes = ", ".join(map(names.scheme, dataset["scheme"].values[lacks.values].tolist()))
+            notes.append(f"No {plain(variable)} from {schemes}.")
+            dataset = dataset.isel(scheme=~lacks.values)
+    return dataset, notes
+
+
+def _wants_bound(dataset: xr.Dataset, roles: _Roles, options: FigureOptions) -> bool:
+    """Unasked, it is drawn where the distance to the proven optimum is the duality gap."""
+    if roles.x_variable:
+        options.refuse("one mean against another", "bound")
+        return False
+    if options.bound is not None:
+        return options.bound
+    has_both = {"exhaustive", "optimal"} <= set(dataset["scheme"].values.tolist())
+    has_bounds = labels.BOUND in dataset and bool(dataset[labels.BOUND].count())
+    return roles.y == "throughput" and has_both and has_bounds
+
+
+def _baseline(curves: Sequence[Curve], roles: _Roles, options: FigureOptions) -> int | None:
+    """The curve that losses are measured against, if there is to be a panel of them."""
+    obstacles = {
+        "the user's axes, which get the main curves alone": options.panels,
+        "one mean against another": roles.x_variable,
+        f"a figure with {roles.by} as curves": roles.by,
+        "a single curve": len(curves) == 1,
+    }
+    for figure in (figure for figure, applies in obstacles.items() if applies):
+        options.refuse(figure, "losses")
+        return None
+    if not (roles.y == "throughput" if options.losses is None else options.losses):
+        return None
+
+    def preference(rank: int) -> tuple[bool, int, bool]:
+        curve = curves[rank]
+        order = _BASELINES.index(curve.scheme) if curve.scheme in _BASELINES else len(_BASELINES)
+        return not has_result(curve.table).any(), order, curve.duplex != "flexible"
+
+    return min(range(len(curves)), key=preference)
+
+
+def _places(table: xr.Dataset, roles: _Roles, options: FigureOptions) -> list[dict[str, Any]]:
+    dims = [axis for axis in axes_of(table) if axis != roles.x_axis]
+    if not options.panels:
+        return facets_of(table, dims, _MOST_FACETS)
+    places = facets_of(table, dims, len(options.panels), "ax holds")
+    if len(places) < len(options.panels):
+        raise InputError(f"ax holds {len(options.panels)} axes, but the figure has {len(places)}.")
+    return places
+
+
+def _facet(
+    curves: Sequence[Curve],
+    place: dict[str, Any],
+    roles: _Roles,
+    baseline: int | None,
+    bands: bool,
+    names: labels.Names,
+) -> _Facet:
+    summary = means_of(curves, roles.y, place, baseline)
+    across = means_of(curves, roles.x_variable, place) if roles.x_variable else None
+    return _Facet(
+        names.title(place),
+        panels.mean_series(curves, summary, bands),
+        [] if across is None else panels.mean_series(curves, across, bands),
+        [] if baseline is None else panels.loss_series(curves, summary, bands, baseline),
+    )
+
+
+def _values(dataset: xr.Dataset, facets: Sequence[_Facet], roles: _Roles, name: str) -> np.ndarray:
+    """What is drawn along "x" or "y"."""
+    if name == "x" and not roles.x_variable:
+        return dataset[roles.x_axis].values if roles.x_axis else np.empty(0)
+    rows = [row for facet in facets for row in (facet.x_means if name == "x" else facet.means)]
+    means = np.concatenate([row.y for row in rows])
+    return means[np.isfinite(means)]
+
+
+def _check_scales(
+    dataset: xr.Dataset, facets: Sequence[_Facet], roles: _Roles, options: FigureOptions
+) -> None:
+    """A logarithmic axis would drop some points without a word."""
+    if "losses" in options.log and not facets[0].losses:
+        raise InputError("log names losses, but this figure has no panel of losses.")
+    for name in sorted(options.log - {"losses"}):
+        values = _values(dataset, facets, roles, name)
+        if name == "x" and not roles.x_variable and not panels.is_continuous(values):
+            raise InputError("a logarithmic x needs an axis of two or more numbers.")
+        if not values.size or values.min() <= 0:
+            raise InputError(f"a logarithmic {name} needs values above 0, but some are not.")
+
+
+def _legend(facets: Sequence[_Facet]) -> list[tuple[str, Look]]:
     """Each curve, and apart from it any of its means that leave out draws."""
-    entries = {}
-    for name, look in means.looks.items():
-        row = means.summary.sel(scheme=name)
-        is_partial = bool(row["partial"].any())
-        if not is_partial or (row["mean"].notnull() & ~row["partial"]).any():
-            entries[name] = look
+    entries = []
+    for rows in zip(*(facet.means for facet in facets), strict=True):
+        label, look = rows[0].curve.label, rows[0].curve.look
+        is_partial = any(row.partial.any() for row in rows)
+        if not is_partial or any((~np.isnan(row.y) & ~row.partial).any() for row in rows):
+            entries.append((label, look))
         if is_partial:
-            entries.update([partial_look(name, look)])
+            entries.append(partial_look(label, look))
     return entries
 
 
-def _frame(
-    dataset: xr.Dataset, variable: str, means: Curves, n_facets: int, by: str | None, losses: bool
-) -> tuple[Figure, list[list[Axes]]]:
+def _frame(facets: Sequence[_Facet], notes: Sequence[str]) -> tuple[Figure, list[list[Axes]]]:
     """The figure with its legend and notes, and each facet's panels from top to bottom."""
+    n_facets = len(facets)
     n_columns = n_facets if n_facets <= 4 else 3 if n_facets in (5, 6, 9) else 4
     n_rows = math.ceil(n_facets / n_columns)
     width = COLUMN_INCHES if n_facets <= 3 else PAGE_INCHES
-    heights = [_MEAN_INCHES, _LOSS_INCHES] if losses else [_MEAN_INCHES + 0.2]
-    notes = [", ".join(labels.settings(dataset, by)), *labels.notes(dataset, variable)]
-    figure = framed(width, n_rows * sum(heights), _legend(means), notes)
+    heights = [_MEAN_INCHES, _LOSS_INCHES] if facets[0].losses else [_MEAN_INCHES + 0.2]
+    figure = framed(width, sum(heights), n_rows, _legend(facets), notes)
     cells = figure.add_gridspec(n_rows * len(heights), n_columns, height_ratios=heights * n_rows)
     grid: list[list[Axes]] = []
     for index in range(n_facets):
@@ -105,38 +250,78 @@ def _frame(
                 sharex=first[0] if first else None,
                 sharey=first[level] if grid else None,
             )
-            panel.grid(True)
             panel.tick_params(labelleft=column == 0, labelbottom=level == len(heights) - 1)
             stack.append(panel)
         grid.append(stack)
     return figure, grid
 
 
-def _scale_and_label(
+def _draw(
+    stack: Sequence[Axes], facet: _Facet, dataset: xr.Dataset, roles: _Roles, names: labels.Names
+) -> None:
+    top, *below = stack
+    set_words(top, title=facet.title)
+    axis = dataset[roles.x_axis] if roles.x_axis else None
+    values, count = None if axis is None else axis.values, len(facet.means)
+    if facet.x_means:
+        panels.draw_trade_off(top, facet.x_means, facet.means)
+        if axis is not None:
+            panels.annotate(top, facet.x_means[0], facet.means[0], axis, names)
+    else:
+        panels.draw_series(top, facet.means, values, count)
+    for panel in below:
+        panels.draw_zero(panel)
+        panels.draw_series(panel, facet.losses, values, count)
+
+
+def _scale(
+    grid: list[list[Axes]],
+    facets: Sequence[_Facet],
+    dataset: xr.Dataset,
+    roles: _Roles,
+    options: FigureOptions,
+    names: labels.Names,
+) -> None:
+    narrow, axis = len(grid) > 1 and not options.panels, str(roles.x_axis)
+    x = _values(dataset, facets, roles, "x")
+    for top, *below in grid:
+        if "y" in options.log:
+            panels.scale_log(top, "y", _values(dataset, facets, roles, "y"))
+        if "losses" in options.log:
+            panels.scale_losses(below[0], [row for facet in facets for row in facet.losses])
+        for panel in (top, *below):
+            if roles.x_variable:
+                if "x" in options.log:
+                    panels.scale_log(panel, "x", x)
+            elif panels.is_continuous(x):
+                unit = labels.prefixed_unit(axis)
+                panels.number_ticks(panel, x, unit, narrow, "x" in options.log)
+            else:
+                texts = [names.value(axis, value) for value in x]
+                panels.name_ticks(panel, texts or [r.curve.label for r in facets[0].means], narrow)
+
+
+def _label(
     grid: list[list[Axes]],
     dataset: xr.Dataset,
-    means: Curves,
-    x_axis: str | None,
-    x_variable: str | None,
-    y: str,
+    roles: _Roles,
+    baseline: Curve | None,
+    options: FigureOptions,
 ) -> None:
-    top, *below = grid[0]
-    columns = [stack for stack in grid if _row(stack) == _row(grid[-1])]
-    if x_variable or x_axis:
-        label = labels.axis_label(dataset, str(x_variable or x_axis))
-        columns[(len(columns) - 1) // 2][-1].set_xlabel(label)
-    if not x_variable:
-        places = dataset[x_axis].values if x_axis else np.array(list(means.looks))
-        logarithmic = panels.scale_x([p for stack in grid for p in stack], places, len(grid) > 1)
-        panels.scale_means(top, means.summary["mean"].values, logarithmic or y == "solve_time")
-    for panel in below:
-        panels.scale_losses(panel, means)
-    for stack in grid:
-        if stack[0].get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            stack[0].set_ylabel(labels.axis_label(dataset, y))
-            for panel in stack[1:]:
-                panel.set_ylabel("Loss against\n" + f"{means.baseline} (%)".replace(", ", ",\n"))
+    along = roles.x_variable or roles.x_axis
+    x, y = labels.axis_label(dataset, along) if along else "", labels.axis_label(dataset, roles.y)
+    for panel in options.panels:
+        set_words(panel, x=x, y=y)
+        add_legend(panel)
+    if options.panels:
+        return
+    last_row = [stack for stack in grid if _cell(stack).rowspan == _cell(grid[-1]).rowspan]
+    set_words(last_row[(len(last_row) - 1) // 2][-1], x=x)
+    for top, *below in (stack for stack in grid if _cell(stack).is_first_col()):
+        set_words(top, y=y)
+        if baseline:
+            set_words(below[0], y=f"Loss against\n{baseline.label} (%)".replace(", ", ",\n"))
 
 
-def _row(stack: list[Axes]) -> int:
-    return stack[0].get_subplotspec().rowspan.start  # type: ignore[union-attr]
+def _cell(stack: Sequence[Axes]) -> Any:
+    return stack[0].get_subplotspec()

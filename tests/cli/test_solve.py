@@ -99,7 +99,7 @@ def test_file_flags_and_warnings(tmp_path):
         ([MUNICH, "--K", "9"], "(K) is 9"),
         (["nothing.npz"], "No such file"),
         (["--plot", "figure.bmp"], "must end in one of .png"),
-        (["--out", "no/such/folder.nc"], "there is no folder"),
+        (["--out", MUNICH / "new" / "s.nc"], "munich.npz is not a folder"),
     ],
 )
 def test_bad_input_exits_2_with_one_message(arguments, message):
@@ -115,6 +115,21 @@ def test_out_replaces_no_other_file(tmp_path):
         before = path.read_bytes()
         assert run("--out", path).exit_code == 2
         assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("command", [["solve"], ["schedule", "--slots=1"]])
+def test_folders_are_made_unless_the_input_is_refused(command, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    arguments = [*command, "--K=2", "--out=~/a/b/s.nc", "--plot=~/c/s.svg"]
+    assert CliRunner().invoke(main, [*arguments, "--w_k=1,2,3"]).exit_code == 2
+    assert list(tmp_path.iterdir()) == []
+    assert CliRunner().invoke(main, arguments).exit_code == 0
+    assert (tmp_path / "a/b/s.nc").is_file() and (tmp_path / "c/s.svg").is_file()
+
+
+def test_a_missing_folder_hides_no_other_file(tmp_path):
+    (tmp_path / "notes.nc").write_text("notes")
+    assert "never replaced" in run("--out", tmp_path / "new" / ".." / "notes.nc").stderr
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path):

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
+from plots.support import legend, lines, note
 
-from cransim import InputError
-from cransim.plots.distribution import distribution_figure
+from cransim import InputError, plot
 
 
 @pytest.fixture
@@ -32,7 +33,7 @@ def dataset():
 
 
 def test_steps_statistics_and_notes(dataset):
-    figure = distribution_figure(dataset)
+    figure = plot(dataset)
     up, down, _, last = figure.axes
     assert [up.get_title(), last.get_title()] == ["Uplink, $K$ = 2", "Downlink, $K$ = 3"]
     steps = [[0, 0], [0, 0.25], [0, 0.5], [60, 0.75], [90, 1]]
@@ -42,30 +43,43 @@ def test_steps_statistics_and_notes(dataset):
         "5th percentile 20, Jain 1.00",
         "5th percentile 0, Jain 0.33",
     ]
-    note = " ".join(figure.get_supxlabel().split())
     for words in ("2 layouts", "0.1 % on average and 0.5 % at most", "4 failed of 12"):
-        assert words in note
-
-
-def legend(figure):
-    return [text.get_text() for text in figure.legends[0].texts]
+        assert words in note(figure)
 
 
 def test_rates_are_in_mbps_where_the_bandwidth_varies(dataset):
     dataset = dataset.isel(realization=[0, 1]).assign_coords(B=("K", [1e6, 8e6]), N=4)
     dataset["user_ul_rate"].attrs = {"units": "bit/symbol"}
-    figure = distribution_figure(dataset)
-    assert legend(figure) == ["proportional-fair", "sum-rate"]
+    figure = plot(dataset)
+    assert legend(figure) == ["Proportional fair", "Sum rate"]
     assert [figure.axes[row].lines[0].get_xdata().max() for row in (0, 2)] == [1, 8]
     assert figure.axes[2].get_xlabel() == "User's mean rate (Mbit/s)"
 
 
 def test_another_axis_as_curves(dataset):
-    figure = distribution_figure(dataset, "K")
+    figure = plot(dataset, curves="K")
     assert legend(figure) == [f"$K$ = {k}: draws left out, not comparable" for k in (2, 3)]
-    assert figure.axes[2].get_title() == "Uplink, policy = sum-rate"
+    assert figure.axes[2].get_title() == "Uplink, policy = Sum rate"
 
 
 def test_nothing_solved(dataset):
     with pytest.raises(InputError, match="nothing to draw"):
-        distribution_figure(dataset.isel(realization=[2]))
+        plot(dataset.isel(realization=[2]))
+
+
+def test_an_own_scheme_has_no_gaps(dataset):
+    dataset = dataset.isel(realization=[0, 1], K=0)
+    mine = dataset.assign_coords(scheme=["mine"])
+    mine = mine.assign(mean_gap=np.nan * mine.mean_gap, worst_gap=np.nan * mine.worst_gap)
+    assert "gaps" not in note(plot(mine))
+    both = plot(xr.concat([dataset, mine], "scheme"), select={"policy": "sum-rate"})
+    assert legend(both) == ["Optimal, Sum rate", "mine, Sum rate"]
+    assert "The built-in schemes' gaps are 0.1 %" in note(both)
+
+
+def test_both_directions_in_the_users_axes(dataset):
+    panel = Figure().subplots()
+    plot(dataset.isel(realization=[0, 1], K=0), ax=panel, log="x")
+    tops = {label: line.get_xdata().max() for label, line in lines(panel).items()}
+    assert (tops["Sum rate, uplink"], tops["Sum rate, downlink"]) == (9, 90)
+    assert (panel.get_xscale(), panel.get_xlim()[0] < 0) == ("symlog", True)

@@ -1,16 +1,15 @@
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import cransim
-from cransim.plots.files import save_figure
-from cransim.plots.solution import solution_figure
 
 
 def test_grids_and_links_show_the_allocation():
     channels = cransim.draw_channels()
     solution = cransim.solve(channels, cransim.System(ul_weight=1.25))
     chosen = solution.allocation
-    area, *grids = solution_figure(channels, solution).axes
+    area, *grids = cransim.plot(solution, channels=channels).axes
     colours = area.collections[2].get_facecolors()
     for grid, links, uplink in zip(grids, area.collections, (True, False), strict=False):
         used = chosen.rrhs & (chosen.uplink == uplink) & (chosen.user >= 0)
@@ -27,6 +26,25 @@ def test_grids_and_links_show_the_allocation():
 @pytest.mark.parametrize(("shape", "gain"), [((1, 1, 1), 0), ((30, 2, 4), 1e-10)])
 def test_channels_without_positions(shape, gain, tmp_path):
     channels = cransim.Channels(np.full(shape, gain), np.full(shape, gain))
-    figure = solution_figure(channels, cransim.solve(channels))
+    figure = cransim.plot(cransim.solve(channels), channels=channels)
     assert "no positions" in figure.axes[0].get_title()
-    save_figure(figure, tmp_path / "figure.svg")
+    figure.savefig(tmp_path / "figure.svg")
+
+
+def test_a_saved_solution_the_users_axes_and_refusals(tmp_path):
+    solution = cransim.solve(cransim.draw_channels(2, 2, 4), scheme="epa")
+    solution.to_xarray().to_netcdf(tmp_path / "s.nc")
+    assert (
+        cransim.plot(tmp_path / "s.nc").get_suptitle().startswith(f"EPA: {solution.throughput:g}")
+    )
+    figure = Figure()
+    assert cransim.plot(solution, ax=figure.subplots(3)) is figure
+    assert [len(panel.images) for panel in figure.axes] == [0, 1, 1]
+    for keywords, message in [
+        ({"channels": cransim.draw_channels()}, r"\(8, 4, 64\), the solution \(2, 2, 4\)"),
+        ({"y": "gap"}, "y is given, but does not apply to a solution"),
+        ({"select": {"K": 2}}, "only to a sweep"),
+        ({"ax": figure.axes[:2]}, "holds 2 axes"),
+    ]:
+        with pytest.raises(cransim.InputError, match=message):
+            cransim.plot(solution, **keywords)

@@ -1,0 +1,93 @@
+"""The proven upper bound as a curve: one that holds for every scheme beside it, on their draws."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from cransim.model.errors import InputError, listed
+from cransim.model.limits import in_mbps
+from cransim.plots.curves import LEFT_OUT, Curve, has_result
+from cransim.plots.labels import BOUND, Names
+from cransim.plots.look.style import bound_look
+from cransim.solver.schemes import SCHEMES
+from cransim.sweeps.variables import FAILED, FEASIBLE, INFEASIBLE, MISSING
+
+_ROUNDING = 1e-4  # an own scheme may miss a budget by `evaluate`'s tolerance
+
+
+class BoundCurve(NamedTuple):
+    curve: Curve
+    origin: str  # sentences for the note
+    omissions: list[str]
+
+
+def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Names) -> BoundCurve:
+    """The bound on `variable`. `sources` has the points of `shown`, and all the sweep's schemes."""
+    bounds = _bounds(sources, variable)
+    source = _source(bounds, shown["scheme"].values.tolist())
+    bound = bounds.sel(scheme=source, drop=True)
+    if (shown[variable].where(has_result(shown)) > bound * (1 + _ROUNDING)).any():
+        raise InputError(
+            f"{variable} exceeds upper_bound in some solves, so that is no bound on it. "
+            "If you rescaled one of them, rescale the other alike, or pass bound=False."
+        )
+    drawn = has_result(shown).any("scheme")
+    lacking = (drawn & bound.isnull()).any("realization")
+    lost = shown["status"].isin((FAILED, INFEASIBLE)).any("scheme") & ~drawn
+    status = xr.where(drawn & ~lacking, FEASIBLE, MISSING)
+    table = xr.Dataset({variable: bound, "status": status, LEFT_OUT: lost})
+    table = table.transpose(*drawn.dims)
+
+    title, restricted = names.scheme(source), any(_restrictions(source))
+    covered = "only under that scheme's restrictions" if restricted else "for every allocation"
+    origin = f"The bound is from {title}, and holds {covered}."
+    points = f"{int(lacking.sum()):,} of {lacking.size:,} points"
+    gaps = [f"No bound at {points}, where {title} lacks draws."] if lacking.any() else []
+    label = names.given(BOUND, f"Upper bound on {title}" if restricted else "Upper bound")
+    return BoundCurve(Curve(None, label, bound_look(), table), origin, gaps)
+
+
+def _bounds(dataset: xr.Dataset, variable: str) -> xr.DataArray:
+    """Each solve's bound, in the units of `variable`."""
+    if BOUND not in dataset:
+        raise InputError(
+            f"the bound is asked for, but the dataset has no {BOUND}. "
+            "A sweep over many slots has none."
+        )
+    bounds = dataset[BOUND].where(has_result(dataset))
+    if variable == "throughput":
+        return bounds
+    if variable != "sum_rate_mbps":
+        raise InputError(f"the bound is on throughput, and says nothing of {variable}.")
+    if not all(name in dataset.coords and (dataset[name] == 1).all() for name in ("w_k", "w_dl")):
+        raise InputError(
+            "the bound is on the weighted throughput, and is drawn beside sum_rate_mbps only if "
+            "every weight is 1. Draw throughput instead."
+        )
+    in_symbols = dataset[BOUND].attrs.get("units") != "Mbit/s"
+    return in_mbps(bounds, dataset["B"], dataset["N"]) if in_symbols else bounds
+
+
+def _restrictions(name: str) -> np.ndarray:
+    scheme = SCHEMES.get(name)
+    if scheme is None:  # an own scheme may return any allocation
+        return np.zeros(3, bool)
+    return np.array([scheme.equal_power, scheme.equal_shares, scheme.nearest_rrh])
+
+
+def _source(bounds: xr.DataArray, shown: list[str]) -> str:
+    """The scheme whose bound covers all that are shown: on every allocation, if there is one."""
+    shared = np.all([_restrictions(name) for name in shown], axis=0)
+    counts = {
+        name: int(bounds.sel(scheme=name).count())
+        for name in sorted(SCHEMES, key=lambda name: SCHEMES[name].greedy)
+        if name in bounds["scheme"].values and not (_restrictions(name) & ~shared).any()
+    }
+    if not any(counts.values()):
+        raise InputError(
+            f"the dataset has no bound that holds for {listed(shown)}. It needs results of the "
+            "scheme optimal: add that to the sweep, and leave it out of the figure with select."
+        )
+    solved = [name for name, count in counts.items() if count]
+    return max(solved, key=lambda name: (not any(_restrictions(name)), counts[name]))

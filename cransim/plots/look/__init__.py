@@ -1,0 +1,1 @@
+"""Styles, safe text, and what surrounds the panels."""

@@ -1,0 +1,1 @@
+"""Where a finished figure goes: a file, or a notebook."""
