@@ -1,0 +1,126 @@
+"""`cransim export`."""
+
+import csv
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from plots.support import ODD_NAMES, T_3, sweep
+from scipy.io import loadmat
+
+import cransim
+from cransim.cli import main
+
+RESULTS = Path(__file__).parents[2] / "results"
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, ["export", *map(str, arguments)], catch_exceptions=False)
+
+
+def rows(path):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture
+def export(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def exported(dataset, *flags):
+        monkeypatch.setattr(cransim, "read_sweep", lambda _: dataset)
+        return run("s.nc", "--out", "s.csv", "--out", "s.mat", *flags)
+
+    return exported
+
+
+def test_a_real_sweep_gives_summarizes_numbers(tmp_path):
+    targets = tmp_path / "new" / "p.csv", tmp_path / "other" / "p.mat"
+    for _ in range(2):  # an earlier export may be replaced
+        result = run(RESULTS / "power.nc", "--baseline=optimal", *(f"--out={t}" for t in targets))
+        assert (result.stdout.split(), result.stderr) == (list(map(str, targets)), "")
+    summary = cransim.summarize(cransim.read_sweep(RESULTS / "power.nc"), baseline="optimal")
+    table, arrays = rows(targets[0]), loadmat(targets[1], simplify_cells=True)
+    for name in ("mean", "ci", "loss", "loss_ci", "n_pairs"):
+        expected = summary[name].values
+        assert [float(row[f"throughput_{name}"]) for row in table] == expected.ravel().tolist()
+        np.testing.assert_array_equal(arrays[f"throughput_{name}"], expected)
+    assert list(table[13].values())[:4] == ["epa", "2", "13.0", "20.0"]
+    assert list(table[13])[:4] == ["scheme", "scheme_index", "P_u", "P_r"]
+    assert (arrays["dims"].tolist(), arrays["scheme"][2]) == (["scheme", "P_u"], "epa")
+    assert (arrays["K"], arrays["units"]["throughput_ci"]) == (8, "bit/symbol")
+
+
+def test_what_each_mean_leaves_out_is_counted(export):
+    dataset = sweep({"optimal": 1, "mine": 0.5}, mean=[1, 2]).assign_coords(k_factor=3)
+    dataset["rounds"] = dataset["ul_rate"].where(dataset["scheme"] == "mine")
+    dataset["rounds"].loc["mine", 1, 0] = np.nan
+    dataset["status"].loc["mine", 2, :2] = ["failed", "infeasible", "missing"]
+    assert export(dataset).stderr == (
+        "Warning: the means leave out 1 failed solves, 1 infeasible solves, 1 missing solves, "
+        "1 solves that have no rounds.\n"
+    )
+    optimal, _, lacking, failing = rows("s.csv")
+    assert float(optimal["throughput_ci"]) == pytest.approx(T_3 * (2 / 3) ** 0.5 / 2)
+    assert (optimal["rounds_mean"], optimal["rounds_n"]) == ("nan", "0")
+    assert [lacking[name] for name in ("n_solved", "throughput_n", "rounds_n")] == ["4", "4", "3"]
+    counts = [failing[f"n_{name}"] for name in ("solved", "failed", "infeasible", "missing")]
+    assert (counts, failing["throughput_mean"], failing["mean"]) == (["1"] * 4, "11.0", "2")
+
+
+def test_text_stays_text(export):
+    guarded = ["=1+1", "+1", "-a", "@a", "1e3", "007", "2024-01-02", "Mar-1", "TRUE", " =1", "'a"]
+    kept = ["mine", "a,b", 'say "a"', "方案", "marginal 2"]
+    export(sweep(dict.fromkeys([*guarded, *kept, "a;=1"], 1), _α=["1/2"], n_solved=[7]))
+    table = rows("s.csv")
+    assert [row["scheme"] for row in table] == [*(f"'{name}" for name in guarded), *kept, "a;'=1"]
+    assert [table[0][name] for name in ("_α", "n_solved_", "n_solved")] == ["'1/2", "7", "4"]
+    arrays = loadmat("s.mat", simplify_cells=True)
+    assert arrays["scheme"].tolist() == [*guarded, *kept, "a;=1"]
+    assert arrays["dims"].tolist() == ["scheme", "x_u03b1", "n_solved_"]
+
+
+@pytest.mark.skipif(not shutil.which("kpsewhich"), reason="needs TeX")
+def test_pgfplots_reads_any_names(export):
+    if subprocess.run(["kpsewhich", "pgfplots.sty"], capture_output=True).returncode:
+        pytest.skip("needs pgfplots")
+    export(sweep(dict.fromkeys([*ODD_NAMES, "方案"], 1) | {"last": 0.5}, C=[1, 3]))
+    Path("t.tex").write_text(
+        r"\documentclass{article}\usepackage{pgfplots}\pgfplotsset{compat=1.16}"
+        r"\begin{document}\begin{tikzpicture}\begin{axis}[enlargelimits=false]"
+        r"\addplot table[col sep=comma, x=C, y=throughput_mean,"
+        r" restrict expr to domain={\thisrow{scheme_index}}{8:8}] {s.csv};"
+        r"\pgfplotsextra{\typeout{TOP \pgfkeysvalueof{/pgfplots/ymax}}}"
+        r"\end{axis}\end{tikzpicture}\end{document}"
+    )
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "t.tex"]
+    log = subprocess.run(command, capture_output=True, check=True).stdout.decode()
+    assert "TOP 15.0" in log
+
+
+def test_select_and_refusals(export):
+    dataset = sweep({"optimal": 1, "a,b": 0.5}, C=[1, 2])
+    export(dataset, "--select", "scheme=a,b", "--select", "C=2")
+    assert [(row["scheme"], row["throughput_mean"]) for row in rows("s.csv")] == [("a,b", "10.0")]
+    others = {"mine.csv": "scheme,mean\n", "mine.mat": "MATLAB 5.0 MAT-file Platform: posix"}
+    for name, content in others.items():
+        Path(name).write_text(content)
+    for flags, message in [
+        (["--out", "mine.csv"], "never replaced"),
+        (["--out", "mine.mat"], "never replaced"),
+        (["--out", "new/s.xlsx"], "must end in .csv or .mat"),
+        (["--out", "new/s.csv", "--baseline", "best"], "unknown baseline"),
+        (["--out", "new/s.csv", "--select", "C=3"], "C has no value 3"),
+    ]:
+        result = export(dataset, *flags)
+        assert (result.exit_code, message in result.stderr) == (2, True), result.stderr
+    assert sorted(path.name for path in Path().iterdir()) == [*others, "s.csv", "s.mat"]
+    assert {name: Path(name).read_text() for name in others} == others
+
+
+def test_the_dataset_is_never_the_output(tmp_path):
+    dataset = shutil.copy(RESULTS / "fairness.nc", tmp_path / "s.csv")
+    assert "is one of the inputs" in run(dataset).stderr
