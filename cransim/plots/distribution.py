@@ -23,7 +23,7 @@ from cransim.plots.curves import (
 from cransim.plots.look.frame import add_legend, framed, name_line, set_words
 from cransim.plots.look.style import PAGE_INCHES, Look, partial_look, value_look
 from cransim.plots.options import FigureOptions
-from cransim.plots.panels import plain_ticks
+from cransim.plots.panels import plain_ticks, scale_log
 from cransim.plots.selection import axes_of, facets_of, without_lone_axes
 from cransim.scheduling.parameters import POLICY
 from cransim.scheduling.result import fifth_percentile, jain_index
@@ -175,8 +175,8 @@ def _scale(panel: Axes, parts: Sequence[np.ndarray], log: frozenset[str]) -> Non
         panel.update_datalim([(0, 0)])
         panel.autoscale_view()
     if "y" in log:
-        panel.set_yscale("log")
-        panel.set_ylim(0.8 / max(part.size for part in parts), 1.1)
-        plain_ticks(panel.yaxis)
+        least = 1 / max(part.size for part in parts)
+        scale_log(panel, "y", np.array([least, 1]))
+        panel.set_ylim(0.8 * least, 1.1)
     else:
         panel.set_ylim(0, 1.02)

@@ -79,7 +79,8 @@ def test_an_own_scheme_has_no_gaps(dataset):
 
 def test_both_directions_in_the_users_axes(dataset):
     panel = Figure().subplots()
-    plot(dataset.isel(realization=[0, 1], K=0), ax=panel, log="x")
+    plot(dataset.isel(realization=[0, 1], K=0), ax=panel, log=["x", "y"])
     tops = {label: line.get_xdata().max() for label, line in lines(panel).items()}
     assert (tops["Sum rate, uplink"], tops["Sum rate, downlink"]) == (9, 90)
     assert (panel.get_xscale(), panel.get_xlim()[0] < 0) == ("symlog", True)
+    assert (panel.get_yscale(), panel.get_ylim()[0] < 1 / 4) == ("log", True)

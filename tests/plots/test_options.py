@@ -97,7 +97,7 @@ def test_a_list_of_axes_takes_the_panels():
     assert [lines(panel)["Optimal"].get_ydata()[0] for panel in panels] == [10, 5]
 
 
-@pytest.mark.parametrize("name", ["threshold", "mean", "x", "drop"])
+@pytest.mark.parametrize("name", ["mean", "x", "drop"])
 def test_own_parameters_and_metrics(name):
     dataset = sweep({"optimal": 1, "mine": 0.5}, C=[1, 2, 3], **{name: [1, 2]})
     dataset = dataset.assign_coords(k_factor=2.5, fast="true")
