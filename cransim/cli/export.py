@@ -45,9 +45,10 @@ def command(
         check_writable(target)
         check_output(target, f"{kind.upper()} summary", [dataset])
 
-    from cransim.plots.selection import selected, variables_of
+    from cransim.plots.selection import selected, variables_of, without_booleans
     from cransim.sweeps.export import as_csv, as_mat, summary_table
 
+    sweep = without_booleans(sweep)
     sweep = selected(sweep, selection_in(sweep, select))
     table = summary_table(sweep, variables_of(sweep), baseline)
     for target, kind in kinds.items():

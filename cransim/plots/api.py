@@ -16,7 +16,7 @@ from cransim.model.errors import InputError, require_bool, require_type
 from cransim.plots.distribution import USER_RATES, distribution_figure, schedule_figure
 from cransim.plots.options import FigureOptions, checked_labels, checked_panels, checked_scales
 from cransim.plots.output.notebook import show_once
-from cransim.plots.selection import selected
+from cransim.plots.selection import selected, without_booleans
 from cransim.plots.solution import solution_figure
 from cransim.plots.sweep import sweep_figure
 from cransim.scheduling.result import Schedule
@@ -137,7 +137,7 @@ def as_dataset(result: object) -> xr.Dataset:
         path = Path(result).expanduser()
         if path.is_file() and kind_of(path) in ("solution", "schedule"):
             return _saved_result(path)
-        return read_sweep(path)
+        return without_booleans(read_sweep(path))
     if not isinstance(result, xr.Dataset):
         raise InputError(
             f"there is no figure of a {type(result).__name__}. Give a path, a sweep's whole "
@@ -154,7 +154,7 @@ def as_dataset(result: object) -> xr.Dataset:
         result = result if dim in result.dims else result.expand_dims(dim)
     if not result["status"].size:
         raise InputError("there is nothing to draw: the dataset is empty.")
-    return result
+    return without_booleans(result)
 
 
 def _saved_result(path: Path) -> xr.Dataset:

@@ -55,7 +55,7 @@ def checked_labels(labels: object) -> Mapping[Any, str]:
     for name, text in labels.items():
         if not isinstance(text, str) or not text.strip():
             raise InputError(f"the label of {name!r} is {text!r}, but must be some text.")
-    return labels
+    return {str(name) if isinstance(name, bool) else name: text for name, text in labels.items()}
 
 
 def checked_panels(ax: object) -> list[Axes]:

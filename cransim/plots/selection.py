@@ -32,6 +32,14 @@ def is_numeric(axis: xr.DataArray | np.ndarray) -> bool:
     return axis.dtype.kind in "iuf"
 
 
+def without_booleans(dataset: xr.Dataset) -> xr.Dataset:
+    """Parameters that are True or False as text, since `sel` takes booleans for a mask."""
+    flags = {name: flag.variable for name, flag in dataset.coords.items() if flag.dtype.kind == "b"}
+    return dataset.assign_coords(
+        {name: (flag.dims, flag.values.astype(str), flag.attrs) for name, flag in flags.items()}
+    )
+
+
 def matching(what: str, name: object, allowed: Sequence[str]) -> str:
     """The entry of `allowed` that `name` spells in any case, or whose Python name it is."""
     if isinstance(name, str):

@@ -102,8 +102,9 @@ def test_pgfplots_reads_any_names(export):
 
 
 def test_select_and_refusals(export):
-    dataset = sweep({"optimal": 1, "a,b": 0.5}, C=[1, 2])
-    export(dataset, "--select", "scheme=a,b", "--select", "C=2")
+    dataset = sweep({"optimal": 1, "a,b": 0.5}, C=[1, 2], fast=[3, 1])
+    dataset = dataset.assign_coords(fast=[True, False])
+    export(dataset, "--select=scheme=a,b", "--select=C=2", "--select=fast=false")
     assert [(row["scheme"], row["throughput_mean"]) for row in rows("s.csv")] == [("a,b", "10.0")]
     others = {"mine.csv": "scheme,mean\n", "mine.mat": "MATLAB 5.0 MAT-file Platform: posix"}
     for name, content in others.items():

@@ -112,6 +112,13 @@ def test_own_parameters_and_metrics(name):
     assert (legend(figure), "No rounds from Optimal" in note(figure)) == (["mine"], True)
 
 
+def test_an_axis_of_booleans_is_no_mask():
+    dataset = sweep({"optimal": 1}, C=[1, 2], fast=[1, 2]).assign_coords(fast=[False, True])
+    assert legend(plot(dataset, curves="fast", labels={True: "On"})) == ["fast = False", "On"]
+    (panel,) = plot(dataset, select={"fast": True}).axes
+    assert lines(panel)["Optimal"].get_ydata().tolist() == [20, 40]
+
+
 def test_an_own_name_is_not_mistaken_for_a_title():
     assert legend(plot(sweep({"epa": 1, "EPA": 0.5}))) == ["epa", "EPA"]
 
