@@ -59,7 +59,7 @@ demo: $(call environment,run)
 	@$(PLOT) build/demo/demo.nc
 
 test: $(call environment,test)
-	@$(call python,test) -m pytest
+	@$(call python,test) -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 bench: $(call environment,bench)
 	@$(call python,bench) benchmarks/solver.py

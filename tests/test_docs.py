@@ -41,6 +41,7 @@ def clone(tmp_path, monkeypatch):
             "fairness",
             "dataset",
             "sweeps",
+            "plots",
         )
     ],
 )

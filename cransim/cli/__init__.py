@@ -14,10 +14,10 @@ from typing import Any, NoReturn
 import click
 
 from cransim._version import __version__
-from cransim.cli.console import tolerate_any_text
+from cransim.cli.output.console import tolerate_any_text
 from cransim.model.errors import InputError
 
-_COMMANDS = ("solve", "schedule", "sweep", "status", "merge", "plot")
+_COMMANDS = ("solve", "schedule", "sweep", "status", "merge", "plot", "export")
 _UNFINISHED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 

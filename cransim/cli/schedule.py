@@ -8,7 +8,7 @@ import click
 import cransim
 from cransim.cli.drawing import drawn_channels
 from cransim.cli.flags import NETWORK, PATH, SOLVER, SectionCommand, given, parameter_flags
-from cransim.cli.saving import check_result_target, save_result
+from cransim.cli.output.saving import check_result_target, save_result
 from cransim.io.targets import make_folder
 from cransim.model.parameters import in_group
 from cransim.plots.output.files import check_figure_target, save_plot
@@ -43,7 +43,7 @@ def command(
 
     schedule = cransim.schedule(slots, system, scheme, **settings)
 
-    from cransim.cli.schedule_report import as_json, as_text
+    from cransim.cli.output.schedule_report import as_json, as_text
 
     click.echo(as_json(schedule) if want_json else as_text(schedule))
     if out:

@@ -18,7 +18,7 @@ from cransim.cli.flags import (
     parameter_flag,
     parameter_flags,
 )
-from cransim.cli.saving import check_result_target, save_result
+from cransim.cli.output.saving import check_result_target, save_result
 from cransim.io.options import OPTIONS
 from cransim.io.targets import make_folder
 from cransim.model.errors import InputError
@@ -61,7 +61,7 @@ def command(
 
     solution = cransim.solve(channels, system, scheme, **settings)
 
-    from cransim.cli.report import as_json, as_text
+    from cransim.cli.output.report import as_json, as_text
 
     click.echo(as_json(solution) if want_json else as_text(solution))
     if out:

@@ -21,6 +21,7 @@ from cransim.plots.solution import solution_figure
 from cransim.plots.sweep import sweep_figure
 from cransim.scheduling.result import Schedule
 from cransim.solver.solution import Solution
+from cransim.sweeps.statistics import warn_of_repeats
 from cransim.sweeps.storage.store import read_sweep
 
 
@@ -113,6 +114,7 @@ def plot(
             raise InputError("channels is given, but applies only to a solution.")
     if is_sweep(dataset):
         shown = dataset if select is None else selected(dataset, select)
+        warn_of_repeats(shown)
         is_pooled = "policy" in shown.coords and set(USER_RATES) <= set(shown) and not (x or y)
         figure = (distribution_figure if is_pooled else sweep_figure)(shown, dataset, options)
     elif select:

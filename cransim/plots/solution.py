@@ -20,6 +20,7 @@ from cransim.plots.labels import Names
 from cransim.plots.look.style import PAGE_INCHES, figure_size, ink, legend_points, tint, zoom
 from cransim.plots.look.text import keep_literal
 from cransim.plots.options import FigureOptions
+from cransim.solver.schemes import bound_scope
 
 _MOST_NAMED = 20
 _DIRECTIONS = (("Uplink", True, (0, (2, 1))), ("Downlink", False, "-"))
@@ -63,7 +64,8 @@ def _title(solution: xr.Dataset, names: Names) -> str:
         f"{names.scheme(solution.attrs['scheme'])}: {float(solution['throughput']):.6g} bit/symbol"
         f"{weighted_note(System(**weights))}, "
         f"within {100 * float(solution['gap']):.2g} % of its upper bound"
-    )
+        f"\n{bound_scope(solution.attrs['scheme'])}"
+    ).rstrip()
 
 
 def _add_legend(figure: Figure, allocation: Allocation, colours: np.ndarray) -> None:

@@ -13,7 +13,7 @@ import xarray as xr
 from scipy.io import savemat
 
 from cransim.io.targets import MAT_HEADER
-from cransim.sweeps.statistics import lacks_value, summarize
+from cransim.sweeps.statistics import lacks_value, summarize, warn_of_repeats
 from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT
 
 _COUNTS = ("n_solved", "n_work_limit", *(f"n_{status}" for status in NO_RESULT))
@@ -80,12 +80,13 @@ def _summary(
     pair = dataset[[variable, "status"]].reset_coords(drop=True)
     pair = pair.rename({dim: f"axis {dim}" for dim in dims if dim not in ("scheme", "policy")})
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the means leave out")  # `_warn` says it once
+        warnings.filterwarnings("ignore", "the means leave out|.* solves repeat")  # see `_warn`
         summary = summarize(pair, variable, baseline=baseline)
     return summary.transpose(*(dim if dim in summary.dims else f"axis {dim}" for dim in dims))
 
 
 def _warn(dataset: xr.Dataset, variables: Iterable[str]) -> None:
+    warn_of_repeats(dataset)
     statuses = (FAILED, INFEASIBLE, MISSING)
     counts = {f"{name} solves": (dataset["status"] == name).sum() for name in statuses}
     counts |= {
@@ -115,9 +116,9 @@ def as_csv(table: SummaryTable) -> bytes:
             columns[_unused(f"{name}_index", table.units)] = rank
     columns |= table.followers | table.results
     cells = {name: list(map(_cell, column.ravel().tolist())) for name, column in columns.items()}
-    last = {
-        name: cells.pop(name) for name in list(cells) if _UPSETS_TEX.search("".join(cells[name]))
-    }
+    cells = {_FORMULA_INSIDE.sub("'", name): column for name, column in cells.items()}
+    upsetting = [name for name in cells if _UPSETS_TEX.search("".join((name, *cells[name])))]
+    last = {name: cells.pop(name) for name in upsetting}
     if last:
         cells |= {_COMMENT: [_COMMENT] * ranks[0].size} | last
     is_ascii = all("".join((name, *column)).isascii() for name, column in cells.items())

@@ -94,13 +94,7 @@ def summarize(
         warnings.warn(
             f"the means leave out {lacking:,} solves that have no {variable}.", stacklevel=2
         )
-    if repeats := _repeats(dataset, solved):
-        warnings.warn(
-            f"{repeats:,} solves repeat another realization's results exactly, so the intervals "
-            "are too narrow. Runs with one seed share their realizations: join them with "
-            "merge_sweeps, which counts each once.",
-            stacklevel=2,
-        )
+    warn_of_repeats(dataset)
     return xr.Dataset(
         {
             name: (array.dims, array.values, {"units": unit, "long_name": long_name})
@@ -118,15 +112,30 @@ def lacks_value(dataset: xr.Dataset, variable: str) -> xr.DataArray:
     return solved & ~known & known.any(_OVER)
 
 
-def _repeats(dataset: xr.Dataset, solved: xr.DataArray) -> int:
+def warn_of_repeats(dataset: xr.Dataset) -> None:
+    """Warn the caller's caller if the sweep holds a realization more than once."""
+    if _OVER in dataset["status"].dims and (repeats := _repeats(dataset)):
+        warnings.warn(
+            f"{repeats:,} solves repeat another realization's results exactly, so the intervals "
+            "are too narrow. Runs with one seed share their realizations: join them with "
+            "merge_sweeps, which counts each once.",
+            stacklevel=3,
+        )
+
+
+def _repeats(dataset: xr.Dataset) -> int:
     """How many solves have every number in common with an earlier one at their point.
 
-    Labels cannot tell: runs with different seeds share them, and copies may be numbered anew.
+    Labels alone cannot tell: runs with different seeds share them, and copies may be numbered
+    anew. They must agree too if variables were dropped, since a saturated rate can tie.
     """
+    solved = ~dataset["status"].isin(NO_RESULT)
     if "throughput" not in dataset or set(dataset["throughput"].dims) != set(solved.dims):
         return 0
     counted = (solved & (dataset["throughput"] > 0)).transpose(..., _OVER)
     key = np.zeros(counted.shape, np.uint64)
+    if "solve_time" not in dataset:
+        key += np.unique(counted[_OVER].values, return_inverse=True)[1].astype(np.uint64)
     for name in sorted(UNITS.keys() & set(map(str, dataset)) - {"solve_time"}):
         if set(dataset[name].dims) == set(counted.dims):
             values = np.nan_to_num(dataset[name].transpose(*counted.dims).values.astype(float))

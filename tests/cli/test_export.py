@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from click.testing import CliRunner
 from plots.support import ODD_NAMES, T_3, sweep
 from scipy.io import loadmat
@@ -125,3 +126,20 @@ def test_select_and_refusals(export):
 def test_the_dataset_is_never_the_output(tmp_path):
     dataset = shutil.copy(RESULTS / "fairness.nc", tmp_path / "s.csv")
     assert "is one of the inputs" in run(dataset).stderr
+
+
+def test_a_metrics_name_is_text_too(export):
+    dataset = sweep({"optimal": 1}, C=[1, 2])
+    export(dataset.assign({"a;=1+1": dataset.throughput, "b, in %": dataset.throughput}))
+    header = list(rows("s.csv")[0])
+    assert "a;'=1+1_mean" in header
+    assert header.index("text%") < header.index("b, in %_mean")
+
+
+def test_repeated_realizations_give_one_warning_here_and_in_a_figure(export):
+    once = sweep({"optimal": 1}, C=[1, 2])
+    twice = xr.concat([once, once], "realization", data_vars="minimal")
+    assert export(twice).stderr.count("solves repeat") == 1
+    with pytest.warns(UserWarning, match="solves repeat") as caught:
+        cransim.plot(twice)
+    assert len(caught) == 1

@@ -2,11 +2,10 @@
 
 from pathlib import Path
 
-import pytest
+import nbclient
+import nbformat
 
 import cransim
-
-nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
 
 START = f"""
 import sys

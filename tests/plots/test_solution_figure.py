@@ -48,3 +48,11 @@ def test_a_saved_solution_the_users_axes_and_refusals(tmp_path):
     ]:
         with pytest.raises(cransim.InputError, match=message):
             cransim.plot(solution, **keywords)
+
+
+def test_a_bound_for_one_assignment_says_so():
+    channels, system = cransim.draw_channels(), cransim.System()
+    solution = cransim.solve(channels, system)
+    repowered = cransim.optimize_powers(channels, system, solution.allocation)
+    assert cransim.plot(solution).get_suptitle().endswith("upper bound")
+    assert cransim.plot(repowered).get_suptitle().endswith("for this assignment only")

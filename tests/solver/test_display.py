@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from cransim import System, draw_channels, optimize_powers, schedule, solve
-from cransim.cli import schedule_report
+from cransim.cli.output import schedule_report
 
 CHANNELS = draw_channels(3, 2, 8)
 

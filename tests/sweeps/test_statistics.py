@@ -76,6 +76,8 @@ def test_bad_arguments(options, message):
 @pytest.mark.parametrize("labels", [np.tile(np.arange(12), 4), np.arange(48)])
 def test_repeated_realizations_are_warned_of(labels):
     copies = dataset(np.tile(paired(3, 12), 4)).assign_coords(realization=labels)
+    if labels.max() > 11:
+        copies["solve_time"] = 0 * copies.throughput + labels
     with pytest.warns(UserWarning, match="216 solves repeat another realization"):
         cransim.summarize(copies)
 
@@ -84,6 +86,12 @@ def test_repeated_realizations_are_warned_of(labels):
 def test_other_seeds_zeros_and_saturated_rates_are_no_repeats():
     values = paired(2, 12)
     seeds = dataset(values).assign_coords(realization=np.tile(np.arange(6), 2))
-    saturated = dataset(values.clip(max=90)).assign(power_w=seeds.throughput.variable)
-    for sound in (seeds, saturated, dataset(0 * values)):
+    saturated = dataset(values.clip(max=90))
+    whole = saturated.assign(power_w=seeds.throughput.variable, solve_time=saturated.throughput)
+    for sound in (
+        seeds,
+        saturated,
+        whole,
+        whole.assign(throughput=0 * whole.throughput, power_w=0),
+    ):
         assert (cransim.summarize(sound).n_solved == 12).all()

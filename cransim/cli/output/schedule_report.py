@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from cransim.cli.report import first_rows, plain
+from cransim.cli.output.report import first_rows, plain
 from cransim.scheduling.result import SCHEDULE_OUTPUTS, Schedule, schedule_tables, schedule_totals
 
 
