@@ -30,7 +30,8 @@ def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Na
     if (shown[variable].where(has_result(shown)) > bound * (1 + _ROUNDING)).any():
         raise InputError(
             f"{variable} exceeds upper_bound in some solves, so that is no bound on it. "
-            "If you rescaled one of them, rescale the other alike, or pass bound=False."
+            "If you rescaled one of them, rescale the other alike. If not, the schemes met "
+            "different channels: does your generator draw from anything but its rng?"
         )
     drawn = has_result(shown).any("scheme")
     lacking = (drawn & bound.isnull()).any("realization")

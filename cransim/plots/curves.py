@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib.colors import to_hex
+from matplotlib.lines import Line2D
 
 from cransim.model.errors import InputError
 from cransim.model.limits import in_mbps
@@ -63,7 +65,11 @@ def _left_out(dataset: xr.Dataset, variables: Sequence[str]) -> xr.DataArray:
 def curve_axis(dataset: xr.Dataset, name: str | None, x: str | None = None) -> str | None:
     """The axis whose values are curves: the one named, or else `policy` if there is one."""
     if name is None:
-        return "policy" if "policy" in axes_of(dataset) and x != "policy" else None
+        is_free = "policy" in axes_of(dataset) and x != "policy"
+        is_worth = is_free and (dataset.sizes["policy"] > 1 or dataset.sizes["scheme"] == 1)
+        return "policy" if is_worth else None
+    if name == "scheme":
+        return None
     axis = matching("axis", name, axes_of(dataset))
     if axis == x:
         raise InputError(f"{axis} cannot be both x and curves.")
@@ -161,6 +167,20 @@ def split_curves(
     if "duplex" in table.dims and "duplex" not in (x_axis, by):
         curves = by_duplex(curves, names)
     return curves
+
+
+def apart_from(curves: Sequence[Curve], lines: Sequence[Line2D]) -> list[Curve]:
+    """The curves, in another colour where one of the `lines` on the user's axes looks the same."""
+    drawn = {(to_hex(line.get_color()), line.get_marker()) for line in lines}
+    used = {colour for colour, _ in drawn} | {to_hex(curve.look["color"]) for curve in curves}
+    colours = (to_hex(value_look(rank, inked=False)["color"]) for rank in range(MOST_VALUES))
+    spare = [colour for colour in colours if colour not in used]
+    return [
+        curve._replace(look=curve.look | {"color": spare.pop(0)})
+        if curve.scheme and spare and (to_hex(curve.look["color"]), curve.look["marker"]) in drawn
+        else curve
+        for curve in curves
+    ]
 
 
 def means_of(

@@ -14,6 +14,7 @@ from cransim.plots import labels, panels
 from cransim.plots.bound import bound_curve
 from cransim.plots.curves import (
     Curve,
+    apart_from,
     curve_axis,
     has_result,
     means_of,
@@ -34,6 +35,7 @@ from cransim.plots.selection import (
     variables_of,
     without_lone_axes,
 )
+from cransim.solver.schemes import bound_scope
 
 _MOST_FACETS = 36
 _MEAN_INCHES, _LOSS_INCHES = 2.2, 1.25
@@ -73,12 +75,15 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
     curves = scheme_curves(dataset, whole, roles.variables, names)
     omissions = [*absent, *labels.omissions(dataset, roles.variables, names)]
     remarks = labels.work_limits(dataset, names)
+    if {"gap", labels.BOUND} & set(roles.variables) and any(map(bound_scope, schemes)):
+        remarks.append("Each scheme has its own bound, which holds under its restrictions alone.")
     if _wants_bound(dataset, roles, options):
         bound = bound_curve(dataset, sources, roles.y, names)
         curves.append(bound.curve)
         remarks.append(bound.origin)
         omissions += bound.omissions
     curves = split_curves(curves, whole, roles.x_axis, roles.by, names)
+    curves = apart_from(curves, [line for panel in options.panels for line in panel.lines])
     baseline = _baseline(curves, roles, options)
     facets = [
         _facet(curves, place, roles, baseline, options.bands, names)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cransim.model.errors import unknown_name
+from cransim.model.errors import InputError, unknown_name
 
 
 class Scheme(NamedTuple):
@@ -28,6 +28,11 @@ FIXED_ASSIGNMENT = "fixed-assignment"  # the scheme of a result from `optimize_p
 
 
 def find_scheme(name: str) -> Scheme:
+    if callable(name):
+        raise InputError(
+            "scheme is a function, but must be a built-in scheme's name. Score your own function's "
+            "allocation with cransim.evaluate, or pass it to cransim.sweep in own_schemes."
+        )
     if not isinstance(name, str) or name not in SCHEMES:
         raise unknown_name("scheme", name, SCHEMES)
     return SCHEMES[name]

@@ -164,7 +164,7 @@ def run_sweep(
         queue = WorkQueue(results, request.spec)
         if results.spec.shape != request.spec.shape:
             say(f"{store.path} also holds solves outside this spec; they are kept.")
-        untried = [name for name in discarded if name in request.functions and queue.left]
+        untried = [name for name in discarded if name in request.redo and queue.left]
         with ExitStack() as stack:
             if queue.left:
                 warm_up_for(request.spec)  # once here, not in every worker that shares this disk

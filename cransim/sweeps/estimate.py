@@ -17,6 +17,7 @@ from cransim.sweeps.spec.size_limits import bytes_per_solve, total_bytes
 from cransim.sweeps.storage.results import BatchResults
 from cransim.sweeps.storage.resume import check_sweep_output, starting_results
 from cransim.sweeps.storage.store import Store
+from cransim.sweeps.user_code.user_modules import as_on_a_worker
 
 _SAMPLE_SECONDS = 3.0
 _SAMPLE_DRAWS = 200
@@ -38,7 +39,8 @@ def dry_run_lines(request: Request, store: Store, overwrite: bool, workers: int)
     yield f"To compute: {at_most}{left:,} solves"
     if not left:
         return
-    timed = _sample(request)
+    with as_on_a_worker():
+        timed = _sample(request)
     batches = [entry.results for entry in timed]
     sampled = sum(batch.solves.size for batch in batches)
     seconds = left * sum(entry.seconds for entry in timed) / sampled

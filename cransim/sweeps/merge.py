@@ -12,12 +12,12 @@ import numpy as np
 import xarray as xr
 
 from cransim.model.errors import InputError, listed
-from cransim.sweeps.report import problem_lines
+from cransim.sweeps.report import counts, problem_lines
 from cransim.sweeps.spec.size_limits import check_limits
 from cransim.sweeps.storage.conflicts import own_differences, shared_differences
 from cransim.sweeps.storage.dataset import decoded, to_dataset
 from cransim.sweeps.storage.joining import union
-from cransim.sweeps.storage.provenance import code_differences, merged_fingerprints
+from cransim.sweeps.storage.provenance import code_differences, code_doubts, merged_fingerprints
 from cransim.sweeps.storage.recorder import recording
 from cransim.sweeps.storage.requested import with_request
 from cransim.sweeps.storage.results import Results
@@ -68,6 +68,8 @@ def merge_sweeps(paths: FileName | Iterable[FileName], out: FileName | None = No
     4
     """
     results, absent = merge_files(paths, out)
+    if not absent and (missing := int(counts(results)[MISSING].sum())):
+        absent = [f"{missing:,} solves are missing."]
     for text in (*absent, "\n".join(problem_lines(results))):
         if text:
             warnings.warn(text, stacklevel=2)
@@ -104,6 +106,7 @@ def _merged(stores: Sequence[Store]) -> Merged:
     """The files are read one at a time, so memory does not grow with their number."""
     results, earlier = stores[0].load(), [stores[0].path]
     requests, unlike = list(results.requests), {}
+    doubts: dict[str, Path] = {}
     for store in stores[1:]:
         part = store.load()
         if conflicts := list(dict.fromkeys(_conflicts(results, part))):
@@ -112,6 +115,8 @@ def _merged(stores: Sequence[Store]) -> Merged:
                 f"{store.path} (here) holds a different sweep from {others} (there): "
                 f"{'; '.join(conflicts)}. Nothing was written."
             )
+        for text in code_doubts(results, part):
+            doubts.setdefault(text, store.path)
         spec = replace(union(results.spec, part.spec), stop=results.spec.stop or part.spec.stop)
         fingerprints = merged_fingerprints(results, part)
         if spec.to_json() != results.spec.to_json():
@@ -125,10 +130,14 @@ def _merged(stores: Sequence[Store]) -> Merged:
     results.requests = []
     for request in requests:  # all of the sweep is wanted now
         results.requests = with_request(results.requests, replace(request, shard=None))
-    for text in _doubts(results, unlike):
+    unsure = (
+        f"{text} between {path} and the files before it. Are they one scheme's results?"
+        for text, path in doubts.items()
+    )
+    for text in (*unsure, *_doubts(results, unlike)):
         warnings.warn(text, stacklevel=4)
-    counts = sorted({request.shard.n_shards for request in requests if request.shard})
-    return Merged(results, [text for count in counts if (text := _absent_shards(results, count))])
+    splits = sorted({request.shard.n_shards for request in requests if request.shard})
+    return Merged(results, [text for count in splits if (text := _absent_shards(results, count))])
 
 
 def _conflicts(there: Results, here: Results) -> Iterator[str]:

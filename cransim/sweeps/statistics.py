@@ -117,8 +117,8 @@ def warn_of_repeats(dataset: xr.Dataset) -> None:
     if _OVER in dataset["status"].dims and (repeats := _repeats(dataset)):
         warnings.warn(
             f"{repeats:,} solves repeat another realization's results exactly, so the intervals "
-            "are too narrow. Runs with one seed share their realizations: join them with "
-            "merge_sweeps, which counts each once.",
+            "are too narrow. If you concatenated runs with one seed, join them with merge_sweeps, "
+            "which counts each once.",
             stacklevel=3,
         )
 

@@ -73,7 +73,7 @@ def test_an_own_scheme_has_no_gaps(dataset):
     mine = mine.assign(mean_gap=np.nan * mine.mean_gap, worst_gap=np.nan * mine.worst_gap)
     assert "gaps" not in note(plot(mine))
     both = plot(xr.concat([dataset, mine], "scheme"), select={"policy": "sum-rate"})
-    assert legend(both) == ["Optimal, Sum rate", "mine, Sum rate"]
+    assert legend(both) == ["Optimal", "mine"] and "Sum rate" in note(both)
     assert "The built-in schemes' gaps are 0.1 %" in note(both)
 
 

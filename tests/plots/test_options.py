@@ -157,3 +157,27 @@ def test_what_cannot_be_drawn(dataset):
         plot(dataset.throughput)
     with pytest.raises(InputError, match="before any mean is taken"):
         plot(dataset.mean("realization"))
+
+
+def test_curves_drawn_into_one_axes_by_several_calls_can_be_told_apart():
+    dataset, ax = sweep({"optimal": 1, "mine": 0.5}, C=[1, 2], K=[1, 2, 3]), Figure().subplots()
+    for value in (1, 2, 3):
+        shown = {"scheme": "mine", "K": value}
+        plot(dataset, ax=ax, select=shown, labels={"mine": f"K{value}"}, bound=True)
+    assert len({lines(ax)[f"K{value}"].get_color() for value in (1, 2, 3)}) == 3
+    texts = [text.get_text() for text in ax.get_legend().texts]
+    assert sorted(texts) == ["K1", "K2", "K3", "Upper bound"]
+
+
+def test_one_selected_policy_leaves_the_schemes_their_colours():
+    dataset = sweep({"optimal": 1, "mine": 0.5}, C=[1, 2], policy=["proportional-fair", "sum-rate"])
+    for options in ({"select": {"policy": "sum-rate"}}, {"curves": "scheme"}):
+        drawn = lines(plot(dataset, y="throughput", **options).axes[0])
+        assert drawn["Optimal"].get_color() != drawn["mine"].get_color()
+
+
+def test_a_figure_of_gaps_says_that_a_restricted_scheme_has_its_own_bound():
+    dataset = sweep({"optimal": 1, "epa": 0.5}, C=[1, 2])
+    dataset["gap"] = 1 - dataset.throughput / dataset.upper_bound
+    assert "own bound" in note(plot(dataset, y="gap"))
+    assert "own bound" not in note(plot(dataset, y="gap", select={"scheme": "optimal"}))

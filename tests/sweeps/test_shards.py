@@ -1,7 +1,11 @@
 """Job arrays: shards, and merging them."""
 
+import importlib
+import os
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 from click.testing import CliRunner
@@ -141,6 +145,76 @@ def test_a_shard_beyond_the_realizations_is_empty_but_merges():
     with pytest.warns(UserWarning, match="shard 2/3 is empty"):
         parts = shards(range(3), 3, spec(realizations=2), strongest)
     assert run("merge", *parts, "--out", "all.nc").exit_code == 0
+
+
+NOTEBOOK = """
+import enum
+import cransim
+from sweeps.toy_schemes import rayleigh, scaled, strongest
+SHARE, LOSS_DB = 1, 100
+class Kind(enum.Enum):
+    PLAIN = 1
+    def share(self): return SHARE
+class Scheme:
+    def __call__(self, c, s): return scaled(strongest(c, s), Kind.PLAIN.share())
+class Generator:
+    def __call__(self, *arguments): return rayleigh(*arguments, loss_db=LOSS_DB)
+own = {"own_schemes": {"mine": Scheme()}, "own_channels": Generator()}
+"""
+
+
+def test_running_here_leaves_the_users_classes_as_they_are():
+    cells = {"__name__": "__main__"}
+    exec(NOTEBOOK, cells)
+    before = cransim.merge_sweeps(shards([0, 1], 2, spec(), **cells["own"]))
+    cells |= {"SHARE": 0.1, "LOSS_DB": 90}
+    after = cransim.sweep(spec(), shard=(0, 1), quiet=True, **cells["own"])
+    np.testing.assert_allclose(after.power_w, 0.1 * before.power_w)
+    np.testing.assert_allclose(after.throughput, before.throughput)
+
+
+def test_running_here_takes_modules_as_they_are_on_disk(tmp_path, monkeypatch):
+    def scheme(channels, system):
+        import shard_helper
+
+        os.chdir("/")
+        return thrifty(channels, system, share=shard_helper.SHARE)
+
+    monkeypatch.syspath_prepend(tmp_path)
+    Path("shard_helper.py").write_text("SHARE = 1")
+    loaded = importlib.import_module("shard_helper")
+    Path("shard_helper.py").write_text("SHARE = 0.25")
+    (part,) = shards([0], 1, spec(), scheme)
+    assert (cransim.read_sweep(tmp_path / part).spent == 0.25).all()
+    assert sys.modules.pop("shard_helper") is loaded and Path.cwd() == tmp_path
+
+
+def test_shards_that_read_different_files_are_warned_of(monkeypatch):
+    def scheme(channels, system):
+        return thrifty(channels, system, share=float(Path(os.environ["WEIGHTS"]).read_text()))
+
+    parts = []
+    for number in range(2):
+        monkeypatch.setenv("WEIGHTS", f"weights{number}")
+        Path(f"weights{number}").write_text(f"0.{number + 1}")
+        os.utime(f"weights{number}", (0, 0))
+        with pytest.warns(UserWarning, match="os.environ"):
+            parts += shards([number], 2, spec(), scheme)
+    with pytest.warns(UserWarning, match="read files with different contents between part1.nc"):
+        cransim.merge_sweeps(parts)
+
+
+def test_shards_of_a_grown_file_merge_with_the_earlier_whole():
+    gains = np.random.default_rng(0).exponential(1e-10, (6, 2, 2, 4))
+    channels = {"file": "draws.npz", "axes": "realization,user,rrh,subcarrier"}
+    for count in (4, 6):
+        np.savez("draws.npz", gain_ul=gains[:count], gain_dl=gains[:count])
+        parts = shards([0, 1], 2, {"schemes": [], "channels": channels}, strongest)
+        assert cransim.merge_sweeps(parts, "all.nc").throughput.count() == count
+    np.savez("draws.npz", gain_ul=gains, gain_dl=2 * gains)
+    other = shards([0], 2, {"schemes": [], "channels": channels}, strongest, stem="other")
+    with pytest.raises(cransim.InputError, match="the channel file differs"):
+        cransim.merge_sweeps(other, "all.nc")
 
 
 def test_rng_gives_the_same_bits_on_one_worker_on_two_and_after_a_kill(start, sweep):

@@ -8,7 +8,7 @@ from unicodedata import east_asian_width
 from weakref import WeakKeyDictionary
 
 from matplotlib import rcParams
-from matplotlib.artist import Artist
+from matplotlib.artist import Artist, getp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
@@ -95,8 +95,14 @@ def name_line(line: Line2D, label: str) -> None:
 def add_legend(panel: Axes) -> None:
     """A legend inside the panel, of our lines and of those that the user drew."""
     handles, labels = panel.get_legend_handles_labels()
-    if handles:
-        _write(panel.legend(handles, labels), [_LABELS.get(handle) for handle in handles])
+    # Our line of one name and colour, such as the bound, is listed once however often it is drawn.
+    entries = {
+        (label, str(getp(handle, "color"))) if handle in _LABELS else id(handle): (handle, label)
+        for handle, label in zip(handles, labels, strict=True)
+    }
+    if entries:
+        kept, texts = zip(*entries.values(), strict=True)
+        _write(panel.legend(kept, texts), [_LABELS.get(handle) for handle in kept])
 
 
 def set_words(panel: Axes, *, title: str = "", x: str = "", y: str = "") -> None:

@@ -115,10 +115,10 @@ def tint(colour: Any, strength: float) -> str:
 
 
 def _chosen_colour(rank: int) -> Any:
-    """From the user's colour cycle; None if that is Matplotlib's default."""
+    """From the user's colour cycle; None if that is Matplotlib's default, or has run out."""
     cycle = rcParams["axes.prop_cycle"]
     colours = cycle != rcParamsDefault["axes.prop_cycle"] and cycle.by_key().get("color")
-    return colours[rank % len(colours)] if colours else None
+    return colours[rank] if colours and rank < len(colours) else None
 
 
 def scheme_look(scheme: str, schemes: Sequence[str]) -> Look:

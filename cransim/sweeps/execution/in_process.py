@@ -1,6 +1,8 @@
 """A sweep without Dask: this process does the solves, on one core, and opens no port."""
 
+import os
 from collections.abc import Callable
+from contextlib import chdir, nullcontext
 
 from threadpoolctl import threadpool_limits
 
@@ -10,6 +12,7 @@ from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
 from cransim.sweeps.spec.size_limits import bytes_in_transit
 from cransim.sweeps.storage.recorder import Recorder
+from cransim.sweeps.user_code.user_modules import as_on_a_worker
 
 _BATCH_SECONDS = 1.0
 _BATCH_BYTES = 2**25
@@ -25,12 +28,16 @@ def run_in_process(
     """Compute the whole queue. `on_progress` gets the solves just done and the threads."""
     job, size = worker.pack_job(spec, request.own_schemes), 1
     most = max(1, int(_BATCH_BYTES / bytes_in_transit(spec)))
-    with threadpool_limits(1):  # as on Dask's workers, so that sums add up in the same order
+    # One thread, as on Dask's workers, so that sums add up in the same order.
+    with threadpool_limits(1), as_on_a_worker() if request.functions else nullcontext():
         while queue.queued:
             solve_ids = queue.take(min(size, most))
             file_draws = request.files.for_solves(spec, solve_ids) if request.files else {}
             version = worker.version_and_digest()
-            batch = worker.run_batch(version, job, solve_ids, file_draws, _BATCH_SECONDS).results
+            with chdir(os.getcwd()):  # the output's name may be relative
+                batch = worker.run_batch(
+                    version, job, solve_ids, file_draws, _BATCH_SECONDS
+                ).results
             queue.give_back(solve_ids[batch.solves.size :])
             size = 2 * batch.solves.size
             on_progress(queue.record(batch, recorder), 1)

@@ -8,6 +8,7 @@ from functools import lru_cache
 from numbers import Real
 from typing import Any
 
+from cransim.model.allocation import Allocation
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.model.evaluation import Report, evaluate
@@ -21,7 +22,7 @@ from cransim.sweeps.user_code.signatures import RNG, SCHEME_STREAM, seeded_rng
 from cransim.sweeps.variables import DATASET_NAMES, MOST_METRICS
 
 _TAKEN = DATASET_NAMES | {parameter.symbol for parameter in SWEEPABLE}
-_LONGEST_NAME = 64  # netCDF allows 256 bytes
+_LONGEST_NAME = 200  # bytes
 
 
 class InfeasibleError(Exception):
@@ -58,6 +59,12 @@ class OwnSolver:
             )
         report = evaluate(channels, system, allocation)
         if not report.feasible:
+            if evaluate(channels, system, _a_little_weaker(allocation)).feasible:
+                raise InfeasibleError(
+                    "a budget is missed by rounding alone, as in single precision. Return "
+                    "cransim.optimize_powers(channels, system, allocation).allocation, or scale "
+                    "the powers by 0.99999."
+                )
             raise InfeasibleError("; ".join(report.violations))
         return report
 
@@ -89,11 +96,12 @@ class OwnSolver:
             and name.isprintable()
             and name[:1].isalnum()
             and "/" not in name
-            and name == unicodedata.normalize("NFC", name).strip()[:_LONGEST_NAME]
+            and name == unicodedata.normalize("NFC", name).strip()
+            and len(name.encode()) <= _LONGEST_NAME
         ):
             raise InputError(
                 f"the metric {name!r} needs a name that netCDF can store: up to {_LONGEST_NAME} "
-                "characters, a letter or digit first, and no / or space at the end."
+                "bytes, a letter or digit first, and no / or space at the end."
             )
         if name in _TAKEN or name in self._parameters:
             raise InputError(
@@ -102,6 +110,11 @@ class OwnSolver:
             )
         if len(self._metrics) == MOST_METRICS:
             raise InputError(f"an own scheme may return up to {MOST_METRICS} metrics.")
+
+
+def _a_little_weaker(allocation: Allocation) -> Allocation:
+    powers = (0.99999 * watts for watts in (allocation.ul_power_w, allocation.dl_power_w))
+    return Allocation(allocation.user, allocation.uplink, allocation.rrhs, *powers)
 
 
 @lru_cache(maxsize=256)

@@ -26,7 +26,8 @@ from cransim.sweeps.execution.own_code import InfeasibleError, OwnSolver
 from cransim.sweeps.spec.generated_channels import generate
 from cransim.sweeps.spec.grid import Point, Spec
 from cransim.sweeps.storage.results import BatchResults
-from cransim.sweeps.user_code.own_functions import GENERATOR, unpack
+from cransim.sweeps.user_code.own_functions import GENERATOR
+from cransim.sweeps.user_code.packing import unpack
 from cransim.sweeps.user_code.scheme_files import watching
 from cransim.sweeps.user_code.user_modules import noting_imports
 from cransim.sweeps.variables import FAILED, FEASIBLE, INFEASIBLE, FinishedSolve

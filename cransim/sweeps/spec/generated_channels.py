@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.sweeps.spec.grid import Point, Spec
@@ -10,22 +12,40 @@ from cransim.sweeps.user_code.own_functions import GENERATOR, describe
 from cransim.sweeps.user_code.signatures import CHANNEL_STREAM, seeded_rng
 
 
-class WrongChannelsError(InputError):
-    """A generator has returned something other than the channels asked for."""
-
-
 def generate(generator: Callable[..., Any], spec: Spec, point: Point, realization: int) -> Channels:
     """One realization's checked channels."""
     rng = seeded_rng(spec.seed, realization, CHANNEL_STREAM)
     channels = generator(rng, *point.shape, **spec.own_values(GENERATOR, point))
     if not isinstance(channels, Channels):
-        raise WrongChannelsError(
+        raise InputError(
             f"{describe(GENERATOR)} returned a {type(channels).__name__}, but must return "
             "cransim.Channels(gain_ul, gain_dl)."
         )
     if channels.shape != point.shape:
-        raise WrongChannelsError(
+        raise InputError(
             f"{describe(GENERATOR)} returned gains of shape {channels.shape}, but was asked for "
             f"(K, M, N) = {point.shape}. Use its size arguments, or set K, M and N in the spec."
         )
     return channels
+
+
+def try_generator(generator: Callable[..., Any], spec: Spec, point: Point) -> Channels | None:
+    """The first realization. A generator that returns the wrong thing, or varies, is refused.
+
+    None if it raises an error of its own: it may need a worker's machine, or its solves will say.
+    """
+    try:
+        first, second = (generate(generator, spec, point, 0) for _ in range(2))
+    except InputError as error:
+        named = describe(GENERATOR) in str(error)
+        raise InputError(error if named else f"in {describe(GENERATOR)}: {error}") from error
+    except (Exception, SystemExit):
+        return None
+    pairs = zip(vars(first).values(), vars(second).values(), strict=True)
+    if not all(np.array_equal(*pair) for pair in pairs):
+        raise InputError(
+            f"{describe(GENERATOR)} gave different channels twice for one rng, so the schemes "
+            "would not meet the same networks. Take every random number from its argument rng: "
+            "pass that on to helpers, and to SciPy as random_state=rng."
+        )
+    return first

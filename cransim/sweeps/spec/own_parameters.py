@@ -56,6 +56,12 @@ def offered_parameters(keywords: Mapping[str, Keywords]) -> list[str]:
     """
     offered: dict[str, None] = {}
     for function, found in keywords.items():
+        if found.has_other_rng:
+            warnings.warn(
+                f"{describe(function)} keeps its default rng, which is no NumPy Generator, so its "
+                "results may not repeat. To get a seeded Generator, take the default away.",
+                stacklevel=5,
+            )
         for name in found.names:
             if not (taken := _taken_by(name)):
                 offered[name] = None
@@ -82,6 +88,12 @@ def taken_parameters(
                     f"{describe(function)} needs {name}. Set it under [fixed] or [axes], or give "
                     "it a default."
                 )
+        for name in set(found.positional[2:]).intersection(stated):
+            warnings.warn(
+                f"{describe(function)} does not get the spec's {name}, since that argument is not "
+                f"keyword-only. For that, write (..., *, {name}).",
+                stacklevel=6,
+            )
         if names := sorted(name for name in found.names if name == RNG or name in stated):
             takes[function] = tuple(names)
     return takes

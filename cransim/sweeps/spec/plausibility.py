@@ -9,7 +9,7 @@ from cransim.channel_models.draw import draw_channels
 from cransim.model.errors import listed
 from cransim.model.plausibility import GainLevels, Origin, gain_levels, unit_warnings
 from cransim.sweeps.spec.file_channels import FileChannels
-from cransim.sweeps.spec.generated_channels import WrongChannelsError, generate
+from cransim.sweeps.spec.generated_channels import try_generator
 from cransim.sweeps.spec.grid import Point, Spec
 from cransim.sweeps.user_code.own_functions import GENERATOR, OwnFunction
 
@@ -22,7 +22,7 @@ def implausibilities(
 ) -> Iterator[str]:
     """From the ends of each axis, with a file's every realization or else the first.
 
-    A generator that returns the wrong thing there is refused.
+    A generator that fails `try_generator` there is refused.
     """
     indices = _ends_of_axes(spec)
     origin: Origin = "file" if files else "generator" if generator else "model"
@@ -49,12 +49,8 @@ def _trial(spec: Spec, point: Point, generator: OwnFunction | None) -> list[Gain
     if generator is None:
         sizes = *point.shape[:2], min(point.shape[2], _SAMPLED_SUBCARRIERS)
         return [gain_levels(draw_channels(*sizes, seed=spec.seed, **point.model))]
-    try:
-        return [gain_levels(generate(generator, spec, point, 0))]
-    except WrongChannelsError:
-        raise
-    except (Exception, SystemExit):  # it may need a worker's machine; if not, its solves will say
-        return []
+    channels = try_generator(generator, spec, point)
+    return [gain_levels(channels)] if channels else []
 
 
 def _ends_of_axes(spec: Spec) -> list[int]:

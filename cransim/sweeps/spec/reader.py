@@ -166,7 +166,8 @@ def _schemes(value: Any, own_schemes: Collection[str]) -> tuple[str, ...]:
         if (key := name_key(entry)) not in known:
             raise InputError(
                 f"{unknown_name('scheme', entry, known.values())} "
-                "Pass a scheme of your own with --own-scheme, or own_schemes= in Python."
+                "Pass a scheme of your own with --own-scheme, or own_schemes= in Python. "
+                "cransim.read_sweep gives a file's stored schemes without their code."
             )
         names.append(known[key])
     names += [name for name in own_schemes if name not in names]

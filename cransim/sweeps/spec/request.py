@@ -3,7 +3,8 @@
 import json
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -32,13 +33,14 @@ from cransim.sweeps.user_code.own_functions import (
     GENERATOR,
     OwnFunction,
     OwnSchemes,
-    copy_of,
+    describe,
     name_key,
     named,
-    pack,
     source_files,
 )
+from cransim.sweeps.user_code.packing import copy_of, pack
 from cransim.sweeps.user_code.signatures import RNG, keywords_of
+from cransim.sweeps.user_code.user_modules import as_on_a_worker
 
 
 @dataclass(frozen=True)
@@ -89,16 +91,12 @@ def make_request(
         for name, found in prints.items()
     }
     packed = pack(own, named_files)
-    # A copy, so that a trial cannot change the state of the user's own.
-    generator = copy_of(packed, GENERATOR) if spec.generator else None
-    for text in implausibilities(spec, files, generator):
+    with as_on_a_worker() if spec.generator else nullcontext():
+        # A copy, so that a trial cannot change the state of the user's own.
+        generator = copy_of(packed, GENERATOR) if spec.generator else None
+        doubts = [*implausibilities(spec, files, generator), *_doubts(spec, prints)]
+    for text in doubts:
         warnings.warn(text, stacklevel=3)
-    if spec.shard and spec.shard.number >= spec.realizations:
-        warnings.warn(
-            f"shard {spec.shard} is empty: there are only {spec.realizations} realizations to "
-            "share out.",
-            stacklevel=3,
-        )
     inputs = (
         *(() if isinstance(source, Mapping) else (Path(source),)),
         *((files.path,) if files else ()),
@@ -107,6 +105,18 @@ def make_request(
     unidentified = {name: found.unidentified for name, found in prints.items()}
     digests = _digests(prints, files.fingerprint(spec.realizations) if files else {})
     return Request(spec, packed, files, digests, own, unidentified, inputs, *discarded)
+
+
+def _doubts(spec: Spec, prints: Mapping[str, Fingerprint]) -> Iterator[str]:
+    for name, found in prints.items():
+        if found.generators and name != GENERATOR:  # whose trial shows that it draws from none
+            yield (
+                f"{describe(name)} holds a random generator of its own ({found.generators[0]}). "
+                "If it draws from that, every worker, shard and resumed run repeats the same "
+                "numbers. Take them from a keyword-only argument rng instead."
+            )
+    if spec.shard and spec.shard.number >= spec.realizations:
+        yield f"shard {spec.shard} is empty: there are only {spec.realizations} realizations."
 
 
 def _generator(function: OwnFunction) -> dict[str, OwnFunction]:
@@ -154,7 +164,7 @@ def _redone_and_dropped(
 
 def _check_combination(spec: Spec) -> None:
     """Refuse settings that exclude each other."""
-    advice = "cransim.schedule in Python takes each slot's channels from anywhere"
+    advice = "for built-in schemes, cransim.schedule takes each slot's channels from anywhere"
     refused = {
         f"[channels], since it redraws the fading; {advice}": spec.channels,
         f"own channels, since it keeps a layout and redraws its fading; {advice}": spec.generator,

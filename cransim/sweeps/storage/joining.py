@@ -5,9 +5,11 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+from cransim.model.errors import InputError
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.reader import with_defaults
 from cransim.sweeps.spec.single_precision import decimal_of_single
+from cransim.sweeps.spec.typed_values import distinct, label_of
 from cransim.sweeps.user_code.own_functions import GENERATOR
 
 
@@ -32,6 +34,11 @@ def union(stored: Spec, asked: Spec, afresh: Collection[str] = ()) -> Spec:
         takes=kept.takes | asked.takes,
         shard=None,
     )
+    for axis in joined.own_parameters & axes.keys():
+        distinct(f"with its stored values, the axis {axis}", map(label_of, axes[axis]))
+    for symbol, link in joined.linked.items():
+        if not all(isinstance(value, Real) for value in axes[link.axis]):
+            raise InputError(f"the stored {symbol} follows {link.axis}, which must stay numbers.")
     return with_defaults(joined)
 
 

@@ -67,6 +67,11 @@ def joined_fingerprints(request: Request, stored: Results | None, spec: Spec) ->
             joined[kind] = kept
     if request.files:
         joined["channels"] = request.files.fingerprint(spec.realizations)
+        before = known.get("channels", {})
+        earlier = json.loads(before.get("earlier", "[]"))
+        if "first" in before and before["file"] != joined["channels"]["file"]:
+            earlier.append(before["first"])  # so that it merges with sweeps of the shorter file
+        joined["channels"] |= {"earlier": json.dumps(earlier)} if earlier else {}
     counts = dict(known.get("discarded", {}))
     held = set(map(name_key, stored.spec.schemes if stored else ()))
     for key in map(name_key, (*request.redo, *request.drop)):
@@ -78,7 +83,9 @@ def code_differences(there: Results, here: Results) -> Iterator[str]:
     """How two sweeps differ in their channel file, their own functions and what these read."""
     files = there.fingerprints["channels"], here.fingerprints["channels"]
     if all("file" in side for side in files) and not any(
-        key in files[0] and files[0][key] == files[1].get(key) for key in ("file", "first")
+        one["file"] == other["file"]
+        or one.get("first", "") in (other.get("first"), *json.loads(other.get("earlier", "[]")))
+        for one, other in (files, files[::-1])
     ):
         yield "the channel file differs"
     first, second = function_digests(there.fingerprints), function_digests(here.fingerprints)
@@ -88,6 +95,23 @@ def code_differences(there: Results, here: Results) -> Iterator[str]:
             yield f"{describe(name)} differs"
         if edited := differing(*(side.scheme_files.get(name, {}) for side in (there, here))):
             yield f"{describe(name)} read another {_listed(edited)}"
+
+
+def code_doubts(there: Results, here: Results) -> Iterator[str]:
+    """How two sweeps' own functions may differ, without that being a reason to refuse them."""
+    for name in files_behind(there).keys() & files_behind(here).keys():
+        if entries := _differing_entries(there.fingerprints, here.fingerprints, name):
+            yield f"{describe(name)} holds a namespace in which {_listed(entries)} differs"
+        read = [side.scheme_files.get(name, {}) for side in (there, here)]
+        if any(
+            {one[f] for f in _read(one)} - set(other.values()) for one, other in (read, read[::-1])
+        ):
+            yield f"{describe(name)} read files with different contents"
+
+
+def _differing_entries(there: Fingerprints, here: Fingerprints, function: str) -> list[str]:
+    sides = (json.loads(side.get("unnamed", {}).get(function, "{}")) for side in (there, here))
+    return differing(*sides)
 
 
 def merged_fingerprints(there: Results, here: Results) -> Fingerprints:
@@ -157,11 +181,7 @@ def resume_warnings(
                 f"{path} has no record of what the own scheme {name} held in objects of type "
                 f"{_listed(types)}. If that has changed, {_remedy(name)}."
             )
-        there, here = (
-            json.loads(side.fingerprints.get("unnamed", {}).get(name, "{}"))
-            for side in (stored, request)
-        )
-        if entries := differing(there, here):
+        if entries := _differing_entries(stored.fingerprints, request.fingerprints, name):
             yield (
                 f"{describe(name)} holds a namespace in which {_listed(entries)} changed. Its "
                 f"code does not name that, so it resumes. If a library reads it, {_remedy(name)}."

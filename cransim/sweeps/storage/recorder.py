@@ -12,17 +12,16 @@ from cransim.model.errors import InputError, listed
 from cransim.sweeps.storage.provenance import refuse_changed_files
 from cransim.sweeps.storage.results import BatchResults, Results
 from cransim.sweeps.storage.store import Store, Writer
-from cransim.sweeps.variables import FAILED, MOST_METRICS, SKIPPED
+from cransim.sweeps.variables import MOST_METRICS, NO_RESULT
 
-_MOST_FAILURES = 10
 _LONGEST_UNSAVED_S = 60
 
 
 class Recorder:
     """Checks each batch, and saves it.
 
-    The stored results of a scheme that is redone stay on disk until its new version has run once
-    without failing, so that a slip in an edit costs nothing. Batches wait in memory meanwhile,
+    The stored results of a scheme that is redone stay on disk until its new version has given one
+    result, so that a slip in an edit costs nothing. Batches wait in memory meanwhile,
     but good results no longer than a minute.
     """
 
@@ -57,7 +56,6 @@ class Recorder:
         else:
             self._results.add(batch)
             self._note_trials(batch)
-            self.refuse_failures(_MOST_FAILURES)
             self.sync_if_due()
 
     def sync_if_due(self) -> None:
@@ -68,12 +66,13 @@ class Recorder:
         if self._writer:
             self._writer.sync_if_due()
 
-    def refuse_failures(self, most: int) -> None:
-        for name, count in self._failures.items():
-            if count >= most:
+    def refuse_failures(self) -> None:
+        """At the end: refuse a redone scheme that has given no result."""
+        for name, cause in self._causes.items():
+            if name in self._failures:
                 raise InputError(
-                    f"the own scheme {name} failed in all {count:,} solves that it was tried on, "
-                    f"so {self._store.path} is left as it was. The first: {self._causes[name]}"
+                    f"{name} failed or was infeasible in all {self._failures[name]:,} solves, so "
+                    f"{self._store.path} is left as it was. The first: {cause}"
                 )
 
     def _note_trials(self, batch: BatchResults) -> None:
@@ -83,10 +82,10 @@ class Recorder:
             solve_ids, schemes, batch.solves["status"], strict=True
         ):
             name = spec.schemes[scheme]
-            if status.decode() not in (FAILED, SKIPPED):
+            if status.decode() not in NO_RESULT:
                 self._failures.pop(name, None)
                 self._save_by = min(self._save_by, time.monotonic() + _LONGEST_UNSAVED_S)
-            elif status.decode() == FAILED and name in self._failures:
+            elif solve_id in batch.causes and name in self._failures:
                 self._failures[name] += 1
                 self._causes.setdefault(name, batch.causes[int(solve_id)])
 
@@ -99,4 +98,4 @@ def recording(
     with ExitStack() as stack:
         recorder = Recorder(store, results, fresh, untried, stack)
         yield recorder
-        recorder.refuse_failures(1)
+        recorder.refuse_failures()

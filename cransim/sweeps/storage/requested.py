@@ -15,9 +15,9 @@ from cransim.sweeps.spec.shards import Shard
 
 def with_request(requests: Sequence[Spec], new: Spec) -> list[Spec]:
     """`requests` and `new`, without any that another contains."""
-    if any(_contains(old, new) for old in requests):
+    if any(contains(old, new) for old in requests):
         return list(requests)
-    return [*(old for old in requests if not _contains(new, old)), new]
+    return [*(old for old in requests if not contains(new, old)), new]
 
 
 def requests_to_json(requests: Sequence[Spec]) -> str:
@@ -49,7 +49,7 @@ def _as_tuples(value: Any) -> Any:
     return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
 
 
-def _contains(outer: Spec, inner: Spec) -> bool:
+def contains(outer: Spec, inner: Spec) -> bool:
     return (
         inner.realizations <= outer.realizations
         and set(inner.schemes) <= set(outer.schemes)

@@ -1,5 +1,6 @@
 """Fitting a request to what is stored: growing the grid, discarding, or refusing a conflict."""
 
+import json
 import shlex
 import warnings
 from collections.abc import Collection, Mapping
@@ -11,6 +12,7 @@ import numpy as np
 
 from cransim.io.targets import ForeignFileError, check_output
 from cransim.model.errors import InputError, unknown_name
+from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
 from cransim.sweeps.spec.size_limits import check_limits
 from cransim.sweeps.storage.conflicts import own_differences, shared_differences
@@ -21,7 +23,7 @@ from cransim.sweeps.storage.provenance import (
     resume_warnings,
     with_rng_as_stored,
 )
-from cransim.sweeps.storage.requested import with_request
+from cransim.sweeps.storage.requested import contains, with_request
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.storage.store import Store
 from cransim.sweeps.user_code.own_functions import GENERATOR, name_key
@@ -65,6 +67,12 @@ def starting_results(request: Request, store: Store, fresh: bool) -> Start:
     with_results = stored.schemes_with_results()
     discarded = tuple(name for name in with_results if name in (*request.redo, *dropped))
     kept = [name for name in with_results if name not in discarded]
+    shard = request.spec.shard
+    if shard and request.redo and any(old.shard != shard for old in stored.requests):
+        raise InputError(
+            f"{store.path} holds more than shard {shard}, and redo would discard the rest too. "
+            "Leave out the shard, or redo each shard in its own file."
+        )
     if not kept and GENERATOR in changed:  # it has drawn nothing that is still wanted
         return Start(request, _empty(request, stored), discarded)
 
@@ -72,10 +80,13 @@ def starting_results(request: Request, store: Store, fresh: bool) -> Start:
     for name in stored.spec.schemes:
         if differences := list(own_differences(stored.spec, request.spec, name)):
             changed.setdefault(name, ", ".join(differences))
-    _refuse_other_schemes(request, {n: changed[n] for n in kept if n in changed}, store.path)
+    _refuse_other_schemes(
+        request, stored, {n: changed[n] for n in kept if n in changed}, store.path
+    )
     afresh = {*changed, *request.redo, *dropped}
     for text in resume_warnings(request, stored, afresh, store.path):
         warnings.warn(text, stacklevel=4)
+    _warn_of_narrower_redo(request, stored, store.path)
 
     asked = with_stored_values(with_rng_as_stored(request.spec, stored, afresh), stored.spec)
     request = replace(request, spec=asked)
@@ -124,10 +135,15 @@ def _refuse_other_sweep(
     if GENERATOR in changed:
         conflicts.append(f"the channel generator has changed ({changed[GENERATOR]})")
     if conflicts:
-        raise InputError(f"{path} holds a different sweep: {'; '.join(conflicts)}. {_ADVICE}")
+        picking = _to_pick_a_value(stored.spec, request.spec)
+        raise InputError(
+            f"{path} holds a different sweep: {'; '.join(conflicts)}.{picking} {_ADVICE}"
+        )
 
 
-def _refuse_other_schemes(request: Request, changes: Mapping[str, str], path: Path) -> None:
+def _refuse_other_schemes(
+    request: Request, stored: Results, changes: Mapping[str, str], path: Path
+) -> None:
     """Refuse to mix two versions of a scheme, and say how to keep all the others."""
     if not changes:
         return
@@ -141,8 +157,27 @@ def _refuse_other_schemes(request: Request, changes: Mapping[str, str], path: Pa
     raise InputError(
         f"{path} holds a different sweep: {'; '.join(conflicts)}. To discard only those results "
         f"and keep the other schemes', give {' '.join(flags)} ({', '.join(keywords)}). To keep "
-        "both versions, give the new one a new name."
+        "both versions, give the new one a new name, and bind any parameter that differs with "
+        "functools.partial instead of the spec." + _to_pick_a_value(stored.spec, request.spec)
     )
+
+
+def _to_pick_a_value(stored: Spec, asked: Spec) -> str:
+    """The way to fix a stored axis at one value, which discards nothing."""
+    axes = [axis for axis in stored.axes if asked.fixed.get(axis) is not None]
+    entries = (f"{axis} = [{json.dumps(asked.fixed[axis], ensure_ascii=False)}]" for axis in axes)
+    return f" To keep everything, write {' and '.join(entries)} under [axes]." if axes else ""
+
+
+def _warn_of_narrower_redo(request: Request, stored: Results, path: Path) -> None:
+    for name in request.redo:
+        earlier = (without(old, set(old.schemes) - {name}) for old in stored.requests)
+        if not all(contains(request.spec, old) for old in earlier if old.schemes):
+            warnings.warn(
+                f"redo also discards the results of {name} in {path} at the points and "
+                "realizations that this spec leaves out.",
+                stacklevel=5,
+            )
 
 
 def _reopen_skipped(results: Results, request: Request) -> None:

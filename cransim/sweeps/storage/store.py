@@ -49,7 +49,9 @@ class Store:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         if not isinstance(path, str | os.PathLike):
-            raise InputError(f"a sweep's file is {path!r}, but must be a path.")
+            raise InputError(
+                f"a sweep's file is of type {type(path).__name__}, but must be a path."
+            )
         self.path = Path(path).expanduser()
         if self.path.is_symlink():
             self.path = self.path.resolve()
@@ -57,7 +59,7 @@ class Store:
             raise InputError(f"{path} is a folder, but must be a file.")
         name = self.path.name
         self._journal_path = self.path.with_name(f"{name}.journal")
-        self._lock_path = self.path.with_name(f".{name}.lock")
+        self._lock_path = self.path.absolute().with_name(f".{name}.lock")
         self._lock = Lock(self._lock_path)
         self._saved: tuple[str, ...] | None = (
             None  # the file's `_required_attributes`, unless it lacks work

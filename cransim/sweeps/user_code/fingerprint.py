@@ -35,11 +35,14 @@ class Fingerprint(NamedTuple):
     files: tuple[str, ...]  # that the scheme names, and may open without Python's `open`
     unidentified: tuple[str, ...]  # what it uses whose changes would go unnoticed
     unnamed: dict[str, str]  # a digest of each namespace entry that its code never names
+    generators: tuple[str, ...]  # the names of the seeded NumPy generators that it holds
 
 
 def fingerprint(scheme: object) -> Fingerprint:
     walk = _Walk(home_module(scheme).partition(".")[0])
     parts = [walk.digest(scheme, "the scheme"), *walk.named_entries()]
+    replaced = (getattr(scheme, "__kwdefaults__", None) or {}).get("rng")
+    generators = tuple(name for name, value in walk.generators if value is not replaced)
     files, readers = walk.files.resolve(walk.names)
     unidentified = (
         *walk.unidentified,
@@ -49,7 +52,9 @@ def fingerprint(scheme: object) -> Fingerprint:
     unnamed: dict[str, str] = {}
     for key, value in walk.entries:  # it grows by the entries of nested namespaces
         unnamed[key] = _hex(unnamed.get(key, "").encode() + walk.digest(value, key))[:12]
-    return Fingerprint(PREFIX + _hex(b"\0".join(parts)), tuple(files), unidentified, unnamed)
+    return Fingerprint(
+        PREFIX + _hex(b"\0".join(parts)), tuple(files), unidentified, unnamed, generators
+    )
 
 
 def _hex(data: bytes) -> str:
@@ -63,6 +68,7 @@ class _Walk:
         self._package = None if package == "cransim" else package
         self._seen: dict[int, tuple[bytes, Any]] = {}  # holds each value, so its id stays its own
         self.unidentified: dict[str, None] = {}
+        self.generators: list[tuple[str, np.random.Generator]] = []
         self.files = NamedFiles()
         self.names: set[str] = set()  # of the attributes, functions and libraries in the code
         self.entries: list[tuple[str, Any]] = []  # of namespaces that are passed on whole
@@ -90,6 +96,8 @@ class _Walk:
             self._seen[id(value)] = b"cycle", value
             try:
                 parts = list(self._parts(value, name))
+                if isinstance(value, np.random.Generator):
+                    self.generators.append((name, value))
             except Exception:
                 self.unidentified[f"{name} ({type(value).__name__})"] = None
                 parts = [type(value).__name__.encode()]

@@ -1,27 +1,21 @@
-"""Users' own schemes and channel generators: naming, importing and packing them for workers."""
+"""Users' own schemes and channel generators: naming and importing them."""
 
 import hashlib
 import importlib
 import importlib.util
 import inspect
 import os
-import pickle
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import cloudpickle
-
 from cransim.model.errors import InputError, unknown_name
 from cransim.solver.schemes import SCHEMES
 from cransim.sweeps.user_code.user_modules import (
-    forget_imports,
     home_module,
-    local_modules,
-    noting_imports,
 )
 
 OwnFunction = Callable[..., Any]
@@ -112,42 +106,6 @@ def source_files(functions: Mapping[str, OwnFunction]) -> list[Path]:
     """The files that define the functions."""
     modules = (sys.modules.get(home_module(function)) for function in functions.values())
     return [Path(file) for module in modules if (file := getattr(module, "__file__", None))]
-
-
-def pack(functions: Mapping[str, OwnFunction], files: Mapping[str, Sequence[str]]) -> bytes:
-    """The functions with the code of the user's modules, which workers may be unable to import.
-
-    Each goes with the `files` that it names. Each is pickled separately, so that a cache which
-    they share cannot hide which files they read.
-    """
-    names = {name for function in functions.values() for name in local_modules(function)}
-    added = [sys.modules[name] for name in names - cloudpickle.list_registry_pickle_by_value()]
-    try:
-        for module in added:
-            cloudpickle.register_pickle_by_value(module)
-        return pickle.dumps(
-            {name: cloudpickle.dumps((functions[name], files[name])) for name in functions}
-        )
-    except Exception as error:
-        raise InputError(
-            f"an own function cannot be sent to the workers: {error}. Create that object inside "
-            "the function, or install it as a package on every worker."
-        ) from error
-    finally:
-        for module in added:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
-def unpack(packed: bytes) -> dict[str, tuple[OwnFunction, Sequence[str]]]:
-    """The inverse of `pack`, on a worker."""
-    forget_imports()
-    with noting_imports():
-        return {name: pickle.loads(data) for name, data in pickle.loads(packed).items()}
-
-
-def copy_of(packed: bytes, name: str) -> OwnFunction:
-    """One of the packed functions, as a worker would get it."""
-    return pickle.loads(pickle.loads(packed)[name])[0]
 
 
 def _import(place: str) -> ModuleType:

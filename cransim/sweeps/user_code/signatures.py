@@ -10,6 +10,8 @@ import numpy as np
 RNG = "rng"
 CHANNEL_STREAM, SCHEME_STREAM = 0, 1  # stored results depend on these values
 
+_EMPTY = inspect.Parameter.empty
+
 
 class Keywords(NamedTuple):
     """A function's arguments by name. Those that a `functools.partial` has bound are left out."""
@@ -17,6 +19,7 @@ class Keywords(NamedTuple):
     required: tuple[str, ...] = ()  # keyword-only
     optional: tuple[str, ...] = ()  # keyword-only, with a default
     positional: tuple[str, ...] = ()
+    has_other_rng: bool = False  # whose default is of another kind, such as a RandomState
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -28,17 +31,30 @@ def keywords_of(function: Callable[..., Any]) -> Keywords:
     bound: set[str] = set()
     while isinstance(function, functools.partial):
         bound, function = bound | function.keywords.keys(), function.func
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):  # a compiled function may have no signature
-        return Keywords()
-    free = [entry for entry in parameters if entry.name not in bound]
-    named = [entry for entry in free if entry.kind is entry.KEYWORD_ONLY]
+    outer = _parameters(function, follow_wrapped=False)
+    # A decorator that passes keywords on may supply some itself, so none of those is required.
+    passes_on = not outer or any(entry.kind is entry.VAR_KEYWORD for entry in outer.values())
+    inner = _parameters(function, follow_wrapped=True) if passes_on else {}
+    free = [entry for entry in (inner | outer).values() if entry.name not in bound]
+    named = {entry.name: entry.default for entry in free if entry.kind is entry.KEYWORD_ONLY}
+    default = named.get(RNG)
+    has_other_rng = default is not _EMPTY and not isinstance(default, np.random.Generator | None)
+    if has_other_rng:
+        del named[RNG]
+    required = tuple(name for name, default in named.items() if default is _EMPTY and name in outer)
     return Keywords(
-        tuple(entry.name for entry in named if entry.default is entry.empty),
-        tuple(entry.name for entry in named if entry.default is not entry.empty),
+        required,
+        tuple(name for name in named if name not in required),
         tuple(entry.name for entry in free if entry.kind is entry.POSITIONAL_OR_KEYWORD),
+        has_other_rng,
     )
+
+
+def _parameters(function: Callable[..., Any], follow_wrapped: bool) -> dict[str, inspect.Parameter]:
+    try:
+        return dict(inspect.signature(function, follow_wrapped=follow_wrapped).parameters)
+    except (TypeError, ValueError):  # a compiled function may have no signature
+        return {}
 
 
 def seeded_rng(seed: int, realization: int, stream: int) -> np.random.Generator:

@@ -59,6 +59,40 @@ def forget_imports() -> None:
     importlib.invalidate_caches()
 
 
+@contextmanager
+def as_on_a_worker() -> Iterator[None]:
+    """For own functions that run in the user's process: they import the user's modules afresh.
+
+    The modules and the working folder are put back afterwards. A package with compiled parts
+    stays, since it cannot be imported twice.
+    """
+    hidden, folder = _reloadable_modules(), os.getcwd()
+    for name in hidden:
+        del sys.modules[name]
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        os.chdir(folder)
+        for name in _reloadable_modules():
+            del sys.modules[name]
+        sys.modules.update(hidden)
+        _imported.clear()
+
+
+def _reloadable_modules() -> dict[str, ModuleType]:
+    files = {
+        name: file
+        for name, module in sys.modules.copy().items()
+        if isinstance(module, ModuleType)
+        and isinstance(file := vars(module).get("__file__"), str)
+        and not name.startswith("__")
+        and not is_library_file(file)
+    }
+    compiled = {name.partition(".")[0] for name, file in files.items() if not file.endswith(".py")}
+    return {name: sys.modules[name] for name in files if name.partition(".")[0] not in compiled}
+
+
 def home_module(function: Any) -> str:
     """The name of the module that defines a scheme."""
     while isinstance(function, functools.partial):

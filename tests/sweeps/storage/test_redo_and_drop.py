@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from sweeps.support import SMALL, assert_same, spec
-from sweeps.toy_schemes import gambler, strongest, thrifty, uplink
+from sweeps.toy_schemes import gambler, rayleigh, scaled, strongest, thrifty, uplink
 
 import cransim
 from cransim.sweeps.report import is_complete
@@ -37,12 +37,23 @@ def test_the_refusal_offers_redo_which_keeps_the_baselines(sweep, out):
 
 def test_redo_discards_a_scheme_beyond_the_spec_too(sweep, out):
     sweep(spec(axes={"C": [1, 2]}), own_schemes={"strongest": strongest, "a": gambler}, out=out)
-    sweep(spec(realizations=2, axes={"C": [1]}), own_schemes={"a": uplink}, out=out, redo="a")
+    with pytest.warns(UserWarning, match="redo also discards the results of a"):
+        sweep(spec(realizations=2, axes={"C": [1]}), own_schemes={"a": uplink}, out=out, redo="a")
     stored = cransim.read_sweep(out)
     assert stored.throughput.count(["C", "realization"]).values.tolist() == [12, 2]
     assert is_complete(Store(out).load())
 
 
+def test_fixing_a_stored_axis_is_answered_with_a_way_that_keeps_it(sweep, out):
+    before = sweep(spec(axes={"share": [0.5, 1]}), thrifty, out=out)
+    with pytest.raises(cransim.InputError, match=r"write share = \[0.5\] under \[axes\]"):
+        sweep(spec(fixed=SMALL | {"share": 0.5}), thrifty, out=out)
+    xr.testing.assert_equal(
+        sweep(spec(axes={"share": [0.5]}), thrifty, out=out), before.isel(share=[0])
+    )
+
+
+@pytest.mark.filterwarnings("error")
 def test_redo_computes_an_unchanged_built_in_scheme_again(sweep, out):
     before = sweep(spec(schemes=["nrs"]), strongest, out=out)
     after = sweep(spec(schemes=["nrs"]), strongest, out=out, redo=["NRS"])
@@ -85,6 +96,7 @@ def test_a_spec_without_a_stored_own_axis_leaves_it_in_the_file(sweep, out):
         ({}, strongest, {"drop": ["gamblr"]}, "Did you mean 'gambler'"),
         ({}, strongest, {"drop": ["strongest"]}, "while this sweep runs it"),
         ({}, strongest, {"redo": True}, "must be a list of names"),
+        ({}, strongest, {"redo": "strongest", "shard": (9, 10)}, "more than shard 9/10"),
         ({"seed": 1}, strongest, {"drop": ["gambler"]}, "seed is 0 there"),
     ],
 )
@@ -96,13 +108,48 @@ def test_refusals_leave_the_dataset_alone(sweep, out, keys, scheme, options, mes
     assert out.read_bytes() == before
 
 
-@pytest.mark.parametrize("realizations", [3, 40])
-def test_an_edit_that_never_runs_costs_no_result(sweep, out, realizations):
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        (lambda c, s: (strongest(c, s), {"rounds": "many"}), "metric rounds is of type str"),
+        (lambda c, s: scaled(strongest(c, s), 2), "power of RRH 0 is 2 W"),
+    ],
+)
+def test_an_edit_that_gives_no_result_costs_none(sweep, out, edit, cause):
     sweep(spec(), own_schemes={"mine": strongest}, out=out)
     before = out.read_bytes()
-    own = {"mine": lambda c, s: (strongest(c, s), {"rounds": "many"}), "new": uplink}
-    with pytest.raises(cransim.InputError, match=r"left as it was.*metric rounds is of type str"):
-        sweep(spec(realizations=realizations), own_schemes=own, out=out, redo=["mine"])
+    with pytest.raises(cransim.InputError, match=f"left as it was.*{cause}"):
+        sweep(spec(), own_schemes={"mine": edit, "new": uplink}, out=out, redo=["mine"])
+    assert out.read_bytes() == before
+
+
+def test_a_slip_in_the_generator_costs_no_result_of_a_redone_scheme(sweep, out):
+    sweep(spec(schemes=["nrs"]), own_channels=rayleigh, out=out)
+    before = out.read_bytes()
+    with pytest.raises(cransim.InputError, match=r"left as it was.*ZeroDivisionError"):
+        sweep(spec(schemes=["nrs"]), own_channels=lambda *arguments: 1 / 0, out=out, redo="nrs")
+    assert out.read_bytes() == before
+
+
+def test_an_edit_that_fails_only_at_the_first_point_is_taken(sweep, out):
+    given = spec(realizations=20, axes={"C": [1, 2]})
+    sweep(given, own_schemes={"mine": uplink}, out=out)
+    own = {"mine": lambda c, s: strongest(c, s) if s.fronthaul_limit > 1 else None}
+    with pytest.warns(UserWarning, match="20 of 40 solves failed"):
+        sweep(given, own_schemes=own, out=out, redo="mine")
+    assert cransim.read_sweep(out).dl_rate.sel(C=2).min() > 0
+
+
+@pytest.mark.parametrize(
+    ("values", "message"), [(["1", "auto"], "lists '1' twice"), ([None], "must stay numbers")]
+)
+def test_values_that_cannot_join_a_stored_axis_are_refused(sweep, out, values, message):
+    own = {"a": lambda c, s, *, mode: strongest(c, s)}
+    linked = {"share": {"axis": "mode", "scale": 0.5}}
+    sweep(spec(axes={"mode": [1, 2]}, linked=linked), own_schemes=own | {"b": thrifty}, out=out)
+    before = out.read_bytes()
+    with pytest.raises(cransim.InputError, match=message):
+        sweep(spec(axes={"mode": values}), own_schemes=own, out=out)
     assert out.read_bytes() == before
 
 

@@ -28,6 +28,9 @@ def test_it_extends_bit_for_bit(sweep, out):
     assert_same(grown, sweep(given, gambler, own_channels=rayleigh))
 
 
+SEEDED = np.random.default_rng(1)
+
+
 def louder(rng, *shape):
     return rayleigh(rng, *shape, loss_db=90)
 
@@ -41,6 +44,9 @@ def louder(rng, *shape):
         ({}, lambda rng, k, m, n: rayleigh(rng, k, n, m), r"shape \(2, 4, 2\).*= \(2, 2, 4\)"),
         ({}, lambda rng, *shape: np.ones(shape), "returned a ndarray"),
         ({}, lambda rng, *shape, area_m=1: None, "keyword area_m.*built-in parameter"),
+        ({}, lambda rng, *shape: rayleigh(np.random, *shape), "different channels twice"),
+        ({}, lambda rng, *shape: rayleigh(SEEDED, *shape), "different channels twice"),
+        ({}, lambda rng, *shape: cransim.Channels(-np.ones(shape), 1), "in the channel generator"),
         ({}, lambda *shape, rng: None, "rng first"),
         ({}, "rayleigh", "must be a function"),
         ({"axes": {"area_m": [1]}}, rayleigh, "which the generator replaces"),

@@ -1,7 +1,7 @@
 """Own schemes' keywords, `rng` and metrics."""
 
 import json
-from functools import partial
+from functools import partial, wraps
 
 import numpy as np
 import pytest
@@ -192,3 +192,33 @@ def test_results_from_before_rng_was_given_are_not_mixed_with_seeded_ones(sweep,
         found = sweep(spec(), scheme, out=out)
     xr.testing.assert_equal(found.throughput, unseeded.throughput)
     assert_same(sweep(spec(), scheme, out=out, redo=["scheme"]), sweep(spec(), scheme))
+
+
+def test_an_argument_that_misses_its_star_is_warned_of():
+    with pytest.warns(UserWarning, match="own scheme mine does not get the spec's share"):
+        make_request(spec(axes={"share": [1]}), own_schemes=[thrifty, taking("share=1")])
+
+
+def test_a_generator_that_the_sweep_does_not_seed_is_warned_of(recwarn):
+    noise = np.random.default_rng(1)
+    make_request(spec(), own_schemes={"fine": lambda channels, system, *, rng=noise: rng.random()})
+    assert not recwarn
+    with pytest.warns(UserWarning, match=r"generator of its own \(noise\)"):
+        make_request(spec(), own_schemes={"mine": lambda channels, system: noise.random()})
+
+
+def test_a_decorator_may_supply_a_keyword_or_pass_it_on(sweep):
+    supplies = wraps(gambler)(lambda c, s: gambler(c, s, rng=np.random.default_rng(0), share=0.1))
+    adds = wraps(thrifty)(lambda *given, **named: thrifty(*given, share=0.2, **named))
+    found = sweep(spec(), own_schemes={"supplies": supplies, "adds": adds})
+    assert (found.status == "feasible").all()
+    passes = wraps(thrifty)(lambda *given, **named: thrifty(*given, **named))
+    assert (sweep(spec(axes={"share": [0.3]}), passes).spent == 0.3).all()
+
+
+def test_an_rng_of_another_kind_keeps_its_default_as_in_the_first_release(sweep):
+    def scheme(channels, system, *, rng=np.random):
+        return strongest(channels, system), {"die": rng.randint(6)}
+
+    with pytest.warns(UserWarning, match="keeps its default rng"):
+        assert (sweep(spec(), scheme).status == "feasible").all()

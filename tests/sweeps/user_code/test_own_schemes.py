@@ -61,6 +61,14 @@ def test_a_result_that_is_no_allocation_fails(sweep, scheme, cause):
     assert (found.status == "failed").all()
 
 
+def test_a_miss_by_rounding_names_its_remedy(sweep):
+    def single(channels, system):
+        return toy_schemes.scaled(strongest(channels, system), 1 + 1e-7)
+
+    with pytest.warns(UserWarning, match="by rounding alone.*optimize_powers"):
+        assert (sweep(spec(), single).status == "infeasible").all()
+
+
 def test_a_scheme_that_forgets_its_powers_is_warned_of(sweep):
     def assignment(channels, system):
         chosen = strongest(channels, system)
@@ -170,4 +178,4 @@ def test_the_example_in_the_docs(start, tmp_path):
     gain = dataset.throughput.sel(scheme="thrifty", share=1) - dataset.throughput.sel(
         scheme="greedy"
     )
-    assert (gain >= 0).all()
+    assert (gain > -1e-7 * dataset.throughput.max()).all() and gain.mean() > 0
