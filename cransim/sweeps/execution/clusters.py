@@ -17,7 +17,8 @@ from distributed import Client, LocalCluster
 
 from cransim.model.declaration import Parameter
 from cransim.model.errors import InputError
-from cransim.sweeps.execution.driver import check_workers
+from cransim.sweeps.execution.dispatch.envelope import check_workers
+from cransim.sweeps.execution.host import open_files_for, scratch_folder
 
 WORKERS = Parameter("workers", "workers", "solver", "Workers", None, kind=int, low=1, high=100_000)
 
@@ -31,6 +32,7 @@ OWN_CLUSTER_CONFIG = {
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.scheduler.active-memory-manager.start": False,
 }
+_FILES_A_WORKER = 14  # its pipes, and its own and its nanny's connections
 _LOCAL_CONFIG = {
     # Dask's default makes the allocator return every large array to the system.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
@@ -42,11 +44,13 @@ def local_cluster(workers: int | None) -> Iterator[Client]:
     """One single-threaded process per worker, listening on loopback only."""
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(OWN_CLUSTER_CONFIG | _LOCAL_CONFIG))
+        stack.enter_context(scratch_folder())
+        count = stack.enter_context(open_files_for(workers or CPU_COUNT, _FILES_A_WORKER))
         stack.enter_context(_environment_restored())
         stack.enter_context(_main_script_hidden())
         with interrupts_held():
             cluster = LocalCluster(
-                n_workers=workers or CPU_COUNT,
+                n_workers=count,
                 threads_per_worker=1,
                 processes=True,
                 memory_limit=0,

@@ -2,17 +2,17 @@
 
 import math
 import time
-import uuid
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import CancelledError
-from contextlib import suppress
-from typing import Any
 
 import numpy as np
-from distributed import Client, Future, KilledWorker, as_completed
+from distributed import Client
 
+from cransim.model.errors import listed
+from cransim.solver.schemes import SCHEMES
 from cransim.sweeps.execution import worker
+from cransim.sweeps.execution.dispatch import envelope, notes
+from cransim.sweeps.execution.dispatch.in_flight import Batch, InFlight, Outcome, Outlasted
 from cransim.sweeps.execution.work_queue import WorkQueue
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
@@ -27,24 +27,10 @@ TASKS_PER_SECOND = 20
 _SHORTEST_BATCH_S = 0.1
 _BATCH_BYTES = 2**25
 _BYTES_IN_FLIGHT = 2**30
-_INLINE_JOB_BYTES = 2**17
 _POLL_S = 0.02
 _DEATHS_BEFORE_RUNNING_ALONE = 2  # of a single solve's worker, before the solve is tried alone
-
-
-def check_workers(client: Client) -> None:
-    """Refuse connected workers with another cransim. Those that join later check each batch."""
-
-    def report() -> str:  # nested, so that it travels by value to workers without cransim
-        try:
-            from cransim.sweeps.execution.worker import version_and_digest
-        except ImportError as error:
-            return f"none that loads ({error})"
-        return version_and_digest()
-
-    for found in client.run(report, on_error="ignore").values():
-        if found != worker.version_and_digest():
-            raise worker.version_mismatch(worker.version_and_digest(), found)
+_PARTS_OF_AN_OUTLASTING_BATCH = 32  # not two, since each round takes a worker's lifetime
+_DIED = "its worker died each time: a crash, out of memory, or the end of its job's walltime"
 
 
 class Driver:
@@ -53,6 +39,7 @@ class Driver:
     A batch that overruns returns early and the rest is queued again, so a wrong estimate costs
     nothing. A batch whose worker dies is halved, down to single solves. A worker's death loses
     all its tasks, so a solve is marked failed only if its worker also dies when it runs alone.
+    A solve that outlasts its workers' lifetimes is marked failed too.
     """
 
     def __init__(
@@ -64,124 +51,117 @@ class Driver:
         recorder: Recorder,
         batch_size: int | None = None,
     ) -> None:
-        self._client, self._files, self._spec = client, request.files, spec
+        self._files, self._spec = request.files, spec
         self._queue, self._recorder, self._batch_size = queue, recorder, batch_size
-        self._job: bytes | Future = worker.pack_job(spec, request.own_schemes)
-        if len(self._job) > _INLINE_JOB_BYTES:
-            self._job = client.submit(bytes, self._job, pure=False)
+        self._has_own_schemes = any(name not in SCHEMES for name in spec.schemes)
+        self._out = InFlight(client, worker.pack_job(spec, request.own_schemes), self._seal)
         self._solve_bytes = bytes_per_solve(spec)
         if self._files:
             self._solve_bytes += 16 * math.prod(spec.node_sizes.values())
-        self._done = as_completed(loop=client.loop, with_results=True, raise_errors=False)
-        self._running: dict[Future, tuple[np.ndarray, int]] = {}  # solves, deaths if single
-        self._after_death: deque[tuple[np.ndarray, int]] = deque()
+        self._after_death: deque[tuple[np.ndarray, int]] = deque()  # solves, deaths if single
         self._to_run_alone: deque[tuple[np.ndarray, int]] = deque()
         self._timed_solves = self._timed_seconds = 0.0
-        self._threads, self._counted = 0, -math.inf
+        self._has_outlasted = False
 
     def run(self, on_progress: Callable[[int, int], None]) -> None:
         """Compute the whole queue. `on_progress` gets the solves just done and the threads."""
+        reminder = notes.Reminder()
         try:
-            while self._queue.queued or self._running or self._after_death or self._to_run_alone:
-                self._count_threads()
+            while self._queue.queued or self._out or self._after_death or self._to_run_alone:
+                outcomes = self._out.outcomes(overdue_seconds=4 * self._batch_seconds)
+                done = sum(self._receive(*pair) for pair in outcomes)
                 self._submit_more()
-                arrived = self._done.next_batch(block=False)
-                on_progress(sum(self._receive(*pair) for pair in arrived), self._threads)
+                on_progress(done, self._out.threads)
                 self._recorder.sync_if_due()
-                if not arrived:
-                    time.sleep(_POLL_S)
+                if done:
+                    reminder.restart()
+                    continue
+                if reminder.is_due():
+                    notes.say(f"No solve has finished for {reminder.waited}. {self._awaited()}")
+                time.sleep(_POLL_S)
         finally:
-            if self._running and self._client.status == "running":
-                with suppress(OSError):
-                    self._client.cancel(list(self._running))
+            self._out.cancel()
 
     @property
     def _batch_seconds(self) -> float:
-        return max(1.0, self._threads / TASKS_PER_SECOND)
+        return max(1.0, self._out.threads / TASKS_PER_SECOND)
 
-    def _count_threads(self) -> None:
-        if self._client.status != "running":
-            raise _lost_scheduler()
-        if time.monotonic() - self._counted > (1 if self._threads else _SHORTEST_BATCH_S):
-            try:
-                self._threads = sum(self._client.nthreads().values())
-            except (OSError, AttributeError) as error:  # the client drops its connection object
-                raise _lost_scheduler() from error
-            self._counted = time.monotonic()
+    def _awaited(self) -> str:
+        sentences = self._out.troubles()
+        if self._out and self._out.threads:
+            solve_ids = np.concatenate([batch.solve_ids for batch in self._out])
+            schemes = np.unique(np.unravel_index(solve_ids, self._spec.shape)[0])
+            names = listed([self._spec.schemes[scheme] for scheme in schemes])
+            sentences.insert(0, f"Solves with the workers: {solve_ids.size:,}, of {names}.")
+        return " ".join(sentences)
 
     def _submit_more(self) -> None:
+        out = self._out
         # One at least, so that an adaptive cluster sees the demand.
-        while self._queue.queued and len(self._running) < max(1, 2 * self._threads):
-            self._submit(self._queue.take(self._next_size()), 0)
+        while self._queue.queued and len(out) < max(1, 2 * out.threads):
+            out.send(Batch(self._queue.take(self._next_size())))
         # Solves whose worker died go last, and only one batch a thread, so that the next death
         # loses little other work.
-        while (
-            self._after_death
-            and not self._queue.queued
-            and len(self._running) < max(1, self._threads)
-        ):
-            self._submit(*self._after_death.popleft())
+        while self._after_death and not self._queue.queued and len(out) < max(1, out.threads):
+            out.send(Batch(*self._after_death.popleft()))
         # With nothing running, nothing can arrive and bring more work until this one is back.
-        if self._to_run_alone and not self._running:
-            self._submit(*self._to_run_alone.popleft())
+        if self._to_run_alone and not out:
+            out.send(Batch(*self._to_run_alone.popleft()))
 
     def _next_size(self) -> int:
         if self._batch_size or not self._timed_solves:
             return self._batch_size or 1
-        rate, slots = self._timed_solves / self._timed_seconds, max(1, 2 * self._threads)
+        rate, slots = self._timed_solves / self._timed_seconds, max(1, 2 * self._out.threads)
         share = max(self._queue.queued / slots, _SHORTEST_BATCH_S * rate)  # shrinks near the end
         room = min(_BATCH_BYTES, _BYTES_IN_FLIGHT / slots) / self._solve_bytes
         return max(1, int(min(self._batch_seconds * rate, share, room)))
 
-    def _submit(self, solve_ids: np.ndarray, deaths: int) -> None:
-        file_draws = self._files.for_solves(self._spec, solve_ids) if self._files else {}
-        arguments = (
-            worker.version_and_digest(),
-            self._job,
-            solve_ids,
-            file_draws,
-            2 * self._batch_seconds,
+    def _seal(self, batch: Batch) -> bytes:
+        file_draws = self._files.for_solves(self._spec, batch.solve_ids) if self._files else {}
+        seconds = 2 * self._batch_seconds
+        return envelope.seal(
+            batch.name, self._has_own_schemes, seconds, batch.solve_ids, file_draws
         )
-        future = self._client.submit(worker.run_batch, *arguments, key=f"sweep-{uuid.uuid4().hex}")
-        self._running[future] = solve_ids, deaths
-        self._done.add(future)
 
-    def _receive(self, future: Future, result: Any) -> int:
-        solve_ids, deaths = self._running.pop(future)
-        if isinstance(result, CancelledError):
-            raise _lost_scheduler()
-        future.release()
-        if isinstance(result, worker.TimedBatch):
-            batch = result.results
-            self._queue.give_back(solve_ids[batch.solves.size :])
-            self._timed_solves = 0.8 * self._timed_solves + batch.solves.size
-            self._timed_seconds = 0.8 * self._timed_seconds + max(result.seconds, 1e-6)
-        elif not isinstance(error := result[1], KilledWorker):
-            raise error
-        elif solve_ids.size > 1:
-            self._after_death.extend((half, 0) for half in np.array_split(solve_ids, 2))
-            return 0
-        elif deaths < _DEATHS_BEFORE_RUNNING_ALONE:
-            line = (
-                self._after_death
-                if deaths + 1 < _DEATHS_BEFORE_RUNNING_ALONE
-                else self._to_run_alone
+    def _receive(self, batch: Batch, outcome: Outcome) -> int:
+        """Record or queue again a batch's solves, and return how many are settled."""
+        solve_ids, deaths = batch.solve_ids, batch.deaths + 1
+        if isinstance(outcome, worker.TimedBatch):
+            results = outcome.results
+            self._queue.give_back(solve_ids[results.solves.size :])
+            self._timed_solves = 0.8 * self._timed_solves + results.solves.size
+            self._timed_seconds = 0.8 * self._timed_seconds + max(outcome.seconds, 1e-6)
+            return self._record(results)
+        if solve_ids.size > 1:
+            count = _PARTS_OF_AN_OUTLASTING_BATCH if isinstance(outcome, Outlasted) else 2
+            parts = np.array_split(solve_ids, min(count, solve_ids.size))
+            self._after_death.extend((part, 0) for part in parts)
+        elif isinstance(outcome, Outlasted):
+            cause = (
+                f"it was cut off after {notes.duration(outcome.seconds)}, at the end of its "
+                "worker's lifetime: raise the jobs' walltime, or the workers' --lifetime"
             )
-            line.append((solve_ids, deaths + 1))
-            return 0
+            if not self._has_outlasted:  # all the others may do so too, each after as long a time
+                notes.say(f"A solve is marked failed, because {cause}.")
+            self._has_outlasted = True
+            return self._fail(solve_ids, cause)
+        elif deaths > _DEATHS_BEFORE_RUNNING_ALONE:
+            return self._fail(solve_ids, _DIED)
+        elif deaths == _DEATHS_BEFORE_RUNNING_ALONE:
+            self._to_run_alone.append((solve_ids, deaths))
         else:
-            batch = BatchResults.blank(self._spec, solve_ids, FAILED)
-            batch.causes[int(solve_ids[0])] = "its worker died each time: a crash, or out of memory"
-        self._recorder.add(batch)
-        self._queue.finish(batch.solves["cell"])
+            self._after_death.append((solve_ids, deaths))
+        return 0
+
+    def _fail(self, solve_ids: np.ndarray, cause: str) -> int:
+        results = BatchResults.blank(self._spec, solve_ids, FAILED)
+        results.causes[int(solve_ids[0])] = cause
+        return self._record(results)
+
+    def _record(self, results: BatchResults) -> int:
+        self._recorder.add(results)
+        self._queue.finish(results.solves["cell"])
         skipped = self._queue.pop_skipped()
         if skipped:
             self._recorder.add(skipped)
-        return batch.solves.size + (skipped.solves.size if skipped else 0)
-
-
-def _lost_scheduler() -> ConnectionError:
-    return ConnectionError(
-        "the Dask scheduler is gone, or cancelled the work. "
-        "Finished work is saved; run the same command again to resume."
-    )
+        return results.solves.size + (skipped.solves.size if skipped else 0)

@@ -1,0 +1,116 @@
+"""The scheduler for SLURM jobs, and the script that each job runs.
+
+dask-jobqueue writes the script. Its cluster is not used: that would submit all jobs at once, hide
+sbatch's refusals, and miss a job that ends before its worker connects.
+"""
+
+import logging
+import shlex
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import dask
+from distributed import Client, Scheduler, Security, SpecCluster
+
+from cransim.model.errors import InputError
+from cransim.sweeps.execution.clusters import LOOPBACK_HTTP, OWN_CLUSTER_CONFIG, interrupts_held
+from cransim.sweeps.execution.dispatch.roster import SupervisedClient
+from cransim.sweeps.execution.host import open_files_for, scratch_folder
+from cransim.sweeps.execution.slurm.commands import CommandError, Commands
+from cransim.sweeps.execution.slurm.jobs import Attendance, Jobs
+from cransim.sweeps.execution.slurm.settings import job_class, walltime_seconds
+
+_DEFAULT_MEMORY = "2GB"
+_FILES_A_WORKER = 5  # its connections, and its nanny's
+
+
+@contextmanager
+def slurm_cluster(workers: int, settings: dict[str, str]) -> Iterator[Client]:
+    """`workers` jobs, each replaced when it ends. The scheduler runs in this process."""
+    job = job_class()  # first, since it brings the defaults of the settings
+    options = _job_options(settings)
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(OWN_CLUSTER_CONFIG))
+        stack.enter_context(scratch_folder())
+        workers = stack.enter_context(open_files_for(workers, _FILES_A_WORKER))
+        folder, security = stack.enter_context(tempfile.TemporaryDirectory()), Security.temporary()
+        try:
+            with interrupts_held():
+                scheduler = _scheduler_options(options["interface"], security)
+                cluster = SpecCluster(
+                    scheduler={"cls": Scheduler, "options": scheduler},
+                    security=security,
+                    silence_logs=logging.CRITICAL,
+                )
+                stack.enter_context(cluster)
+                client = stack.enter_context(SupervisedClient(cluster, set_as_default=False))
+        except (RuntimeError, ValueError, TypeError) as error:
+            reason: BaseException = error
+            while isinstance(reason, RuntimeError) and reason.__cause__:
+                reason = reason.__cause__
+            raise InputError(
+                f"cannot start the scheduler for the SLURM jobs: {reason}. Check --cluster-option, "
+                "and jobqueue.slurm in Dask's configuration."
+            ) from None
+        address = cluster.scheduler.contact_address or cluster.scheduler.address
+
+        def script(name: str) -> str:
+            return job(address, name, protocol="tls://", **options).job_script()
+
+        commands, attendance = Commands(Path(folder), _job_environment(security)), Attendance()
+        try:
+            commands.test(script("test"))
+        except CommandError as error:
+            if not error.may_pass:
+                raise InputError(f"cannot start the SLURM jobs: {error}") from None
+        cluster.scheduler.add_plugin(attendance)
+        client.supervisor = jobs = Jobs(workers, script, commands, attendance)
+        with jobs.running():
+            yield client
+
+
+def _job_options(settings: dict[str, str]) -> dict[str, Any]:
+    def setting(key: str) -> Any:
+        return settings.get(key) or dask.config.get(f"jobqueue.slurm.{key}", None)
+
+    lifetime = 0.9 * walltime_seconds(str(setting("walltime")))
+    return {
+        "cores": 1,
+        "processes": 1,
+        "job_name": "cransim",
+        "python": shlex.quote(sys.executable),
+        "interface": setting("interface"),
+        "memory": setting("memory") or _DEFAULT_MEMORY,
+        "worker_extra_args": [
+            *(setting("worker-extra-args") or ()),
+            *("--no-dashboard", "--dashboard-address", LOOPBACK_HTTP),
+            *("--lifetime", f"{lifetime:.0f}s", "--lifetime-stagger", f"{lifetime / 20:.0f}s"),
+        ],
+        **settings,
+    }
+
+
+def _scheduler_options(interface: str | None, security: Security) -> dict[str, Any]:
+    """The user's options, except for those that would replace the run's own TLS."""
+    given = dask.config.get("jobqueue.slurm.scheduler-options", None) or {}
+    options: dict[str, Any] = {"dashboard": False, "dashboard_address": LOOPBACK_HTTP}
+    options |= {str(key).replace("-", "_"): value for key, value in dict(given).items()}
+    if "host" not in options:
+        options.setdefault("interface", interface)
+    return options | {"protocol": "tls://", "security": security}
+
+
+def _job_environment(security: Any) -> dict[str, str]:
+    """Dask's settings for a worker. So its key needs no shared disk, and is in no script."""
+    return {
+        "DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION": "True",
+        "DASK_DISTRIBUTED__COMM__TLS__CA_FILE": security.tls_ca_file,
+        "DASK_DISTRIBUTED__COMM__TLS__WORKER__CERT": security.tls_worker_cert,
+        "DASK_DISTRIBUTED__COMM__TLS__WORKER__KEY": security.tls_worker_key,
+        # A paused worker has nothing to spill, so it would never resume. A full one is restarted.
+        "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False",
+    }

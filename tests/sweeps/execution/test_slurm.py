@@ -1,0 +1,232 @@
+"""SLURM jobs, against a stand-in for its commands. scripts/check_slurm.sh uses the real ones."""
+
+import os
+import resource
+import shlex
+import signal
+import socket
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import dask
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+from sweeps.support import TOYS, assert_same, spec, wait_until
+from sweeps.toy_schemes import strongest
+
+from cransim import InputError
+from cransim.cli import main
+from cransim.sweeps.execution.slurm import jobs, slurm_cluster
+from cransim.sweeps.execution.slurm.logs import about_log
+from cransim.sweeps.execution.slurm.settings import job_class
+
+pytestmark = pytest.mark.skipif(
+    not all(map(find_spec, ("dask_jobqueue", "cryptography"))), reason="needs the slurm extra"
+)
+
+LOOPBACK = {"interface": "lo0" if sys.platform == "darwin" else "lo"}
+SWEEP = (
+    *("sweep", "out.toml", f"--own-scheme=mine={TOYS}:strongest", "--quiet", "--cluster=slurm"),
+    f"--cluster-option=interface={LOOPBACK['interface']}",
+)
+
+
+class StandIn:
+    def __init__(self, folder):
+        self.folder = folder
+        (folder / "jobs").mkdir(parents=True)
+        (folder / "calls").touch()
+        program = folder / "program"
+        program.write_text(Path(__file__).with_name("slurm_stand_in.sh").read_text())
+        program.chmod(0o755)
+        for command in ("sbatch", "squeue", "scancel"):
+            (folder / command).symlink_to(program)
+
+    @property
+    def jobs(self):
+        return sorted(map(int, os.listdir(self.folder / "jobs")))
+
+    def calls(self, command):
+        return [line for line in (self.folder / "calls").open() if line.startswith(command)]
+
+    def set(self, switch, value=""):
+        (self.folder / "new").write_text(str(value))
+        (self.folder / "new").replace(self.folder / switch)
+
+    def clear(self, switch):
+        (self.folder / switch).unlink()
+
+    def set_state(self, job, state):
+        self.set(f"jobs/{job}", f"{(self.folder / f'jobs/{job}').read_text().split()[0]} {state}\n")
+
+
+@pytest.fixture
+def slurm(tmp_path, monkeypatch):
+    job_class()  # before any test changes its settings
+    stand_in = StandIn(tmp_path / "slurm")
+    monkeypatch.setenv("PATH", str(stand_in.folder), prepend=os.pathsep)
+    monkeypatch.setenv("STAND_IN_PYTHON", sys.executable)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(jobs, "POLL_INTERVAL_S", 0.05)
+    monkeypatch.setattr(jobs, "SUBMIT_INTERVAL_S", 0.01)
+    monkeypatch.setattr(jobs, "_LONGEST_PAUSE_S", 0.2)
+    Path("out.toml").write_text("realizations = 6\nschemes = []\nfixed = {K = 2, M = 2, N = 4}")
+    yield stand_in
+    left = stand_in.jobs
+    subprocess.run([stand_in.folder / "scancel", "0", *map(str, left)], check=False)
+    assert not left
+
+
+def test_a_sweep_outlives_a_cancelled_job_and_a_submit_limit(slurm, background, sweep):
+    def cancel_the_pending_job():
+        wait_until(lambda: len(slurm.calls("sbatch")) > 3)
+        slurm.set("run")
+        slurm.clear("jobs/1")
+
+    slurm.set("limit", 1)
+    cancelling = background(cancel_the_pending_job)
+    result = CliRunner().invoke(main, [*SWEEP, "--workers=3"])
+    cancelling.result()
+    assert result.exit_code == 0, result.output
+    assert result.stderr.count("SLURM refused a job: sbatch: error: QOSMaxSubmitJobPer") == 1
+    assert "job 1 ended before its worker connected, and is replaced" in result.stderr
+    assert "Registered to:" in Path("slurm-2.out").read_text()
+    assert_same(xr.load_dataset("out.nc"), sweep(spec(), own_schemes={"mine": strongest}))
+
+
+def test_jobs_that_keep_failing_stop_the_sweep_with_their_log(slurm):
+    slurm.set("run")
+    prologue = ["echo 'error: no module python/3' >&2", "echo leaving", "exit 1"]
+    with dask.config.set({"jobqueue.slurm.job-script-prologue": prologue}):
+        result = CliRunner().invoke(main, [*SWEEP, "--workers=1"])
+    assert result.exit_code == 1
+    last = result.stderr.splitlines()[-1]
+    assert "3 SLURM jobs in a row ended before their worker connected" in last
+    assert f"{Path.cwd() / 'slurm-3.out'}, which says: 'error: no module python/3'" in last
+
+
+def test_many_jobs_cancelled_at_once_are_all_replaced(slurm):
+    with slurm_cluster(5, LOOPBACK) as client:
+        wait_until(lambda: "5 pending (Priority)" in client.supervisor.describe())
+        for job in slurm.jobs:
+            slurm.clear(f"jobs/{job}")
+        wait_until(lambda: slurm.jobs == [6, 7, 8, 9, 10])
+        client.supervisor.check()
+
+
+@pytest.mark.parametrize(
+    "state", ["SUSPENDED None", "PENDING launch failed requeued held", "RUNNING None"]
+)
+def test_a_job_that_will_bring_no_worker_is_replaced(slurm, monkeypatch, state):
+    monkeypatch.setattr(jobs, "SUSPENDED_S", 0.1)
+    monkeypatch.setattr(jobs, "STARTING_S", 0.1)
+    with slurm_cluster(2, LOOPBACK):
+        wait_until(lambda: slurm.jobs == [1, 2] and len(slurm.calls("squeue")) > 1)
+        slurm.set_state(1, state)
+        wait_until(lambda: slurm.jobs == [2, 3])
+
+
+@pytest.mark.parametrize(
+    ("switch", "message"), [("limit", "QOSMaxSubmitJobPerUser"), ("full", "unable to accept job")]
+)
+def test_a_limit_that_other_jobs_fill_is_outwaited(slurm, switch, message):
+    slurm.set(switch, 0)
+    with slurm_cluster(2, LOOPBACK) as client:
+        wait_until(lambda: len(slurm.calls("sbatch")) > 4)
+        client.supervisor.check()
+        assert message in client.supervisor.describe()
+        slurm.clear(switch)
+        wait_until(lambda: slurm.jobs == [1, 2])
+
+
+def test_a_faulty_job_is_refused_at_the_start_or_later(slurm):
+    with slurm_cluster(1, LOOPBACK) as client:
+        wait_until(lambda: "1 pending" in client.supervisor.describe())
+        slurm.set("sbatch.fails", "Invalid account")
+        slurm.clear("jobs/1")
+        with pytest.raises(OSError, match="SLURM refuses the jobs: sbatch: error: Invalid account"):
+            wait_until(client.supervisor.check)
+    with pytest.raises(InputError, match="Invalid account"), slurm_cluster(1, LOOPBACK):
+        pass
+
+
+def test_a_job_whose_id_was_lost_is_cancelled(slurm):
+    slurm.set("lose-reply")
+    with slurm_cluster(1, LOOPBACK):
+        wait_until(lambda: slurm.jobs == [2])
+
+
+def test_no_job_is_taken_for_ended_while_squeue_fails(slurm, said):
+    slurm.set("squeue.fails", "Unable to contact slurm controller")
+    with slurm_cluster(2, LOOPBACK):
+        wait_until(lambda: len(slurm.jobs) == 2 and len(slurm.calls("squeue")) > 5)
+        assert slurm.jobs == [1, 2]
+    assert said().count("Cannot see which SLURM jobs have ended: squeue: error: Unable") == 1
+
+
+def test_jobs_that_cannot_be_cancelled_come_with_a_command_for_just_them(slurm, said):
+    slurm.set("jobs/99", "another-run PENDING Priority\n")
+    slurm.set("scancel.fails", "Unable to contact slurm controller")
+    with slurm_cluster(1, LOOPBACK):
+        wait_until(lambda: slurm.jobs == [1, 99])
+    slurm.clear("scancel.fails")
+    subprocess.run(shlex.split(said().partition("To cancel them: ")[2]), check=True)
+    assert slurm.jobs == [99]
+    slurm.clear("jobs/99")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_during_submission_leaves_no_job(slurm, start, number):
+    def few_files():
+        resource.setrlimit(
+            resource.RLIMIT_NOFILE, (64, resource.getrlimit(resource.RLIMIT_NOFILE)[1])
+        )
+
+    command = start("-m", "cransim", *SWEEP, "--workers=100", preexec_fn=few_files)
+    wait_until(lambda: len(slurm.jobs) > 2)
+    os.killpg(command.process.pid, number)
+    if number == signal.SIGKILL:
+        wait_until(lambda: slurm.calls("scancel") and not slurm.jobs)
+    else:
+        assert (command.wait(), command.output) == (130, "Interrupted.\n")
+        assert not slurm.jobs
+        assert len(slurm.calls("scancel")) == 1
+    assert not (slurm.folder / "overlaps").exists()
+
+
+def test_scheduler_options_choose_the_port_but_not_the_protocol(slurm):
+    def configured(**options):
+        return dask.config.set({"jobqueue.slurm.scheduler-options": options})
+
+    with socket.socket() as taken:
+        taken.bind(("127.0.0.1", 0))
+        taken.listen()
+        port = taken.getsockname()[1]
+        with (
+            configured(port=port),
+            pytest.raises(InputError, match="already in use"),
+            slurm_cluster(1, LOOPBACK),
+        ):
+            pass
+    with configured(prot=1), pytest.raises(InputError, match="'prot'"), slurm_cluster(1, LOOPBACK):
+        pass
+    outside = {"contact-address": "tls://127.0.0.1:1"}
+    with configured(protocol="tcp://", **outside), slurm_cluster(1, LOOPBACK) as client:
+        assert client.scheduler.address.startswith("tls://127.0.0.1:")
+        wait_until(lambda: slurm.jobs)
+        assert " tls://127.0.0.1:1 " in (slurm.folder / "1.sh").read_text()
+
+
+@pytest.mark.parametrize(
+    ("header", "path"),
+    [
+        ("", "slurm-7.out"),
+        ("#SBATCH -e logs/a-%J.err\n#SBATCH -o logs/a-%J.out\n", "logs/a-7.err"),
+        ("#SBATCH --output=%x.%j\n", "name.7"),
+    ],
+)
+def test_the_log_is_where_the_script_puts_it(header, path):
+    assert f"{Path(path).absolute()}, is missing" in about_log(header, "7", "name")

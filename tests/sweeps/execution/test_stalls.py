@@ -1,0 +1,157 @@
+"""Workers that retire, pause or fall silent, and what a waiting sweep says."""
+
+import asyncio
+import logging
+import threading
+
+import pytest
+from distributed import Client, LocalCluster, Worker, get_worker
+from distributed.core import Status
+from sweeps.support import assert_same, spec, wait_until
+from sweeps.toy_schemes import strongest
+
+import cransim
+from cransim.sweeps.execution import worker as worker_module
+from cransim.sweeps.execution.clusters import LOOPBACK_HTTP
+
+pytestmark = pytest.mark.usefixtures("impatient")
+
+
+class Cluster:
+    """Workers in this process, added one by one. `hold(worker, solve_ids)` can stop a batch."""
+
+    def __init__(self, client):
+        self.client, self.workers, self.held = client, [], []
+        self.hold, self.released = lambda worker, solve_ids: False, threading.Event()
+
+    def add(self):
+        async def start():
+            address = self.client.scheduler.address
+            local = {"host": "127.0.0.1", "dashboard_address": LOOPBACK_HTTP}
+            return await Worker(address, nthreads=1, memory_limit=0, **local)
+
+        self.workers.append(self.client.sync(start))
+        return self.workers[-1]
+
+    def call(self, function, *arguments):
+        async def call():
+            return function(*arguments)
+
+        return self.client.sync(call)
+
+    def silence(self, worker):
+        self.call(worker.periodic_callbacks["heartbeat"].stop)
+
+    def retire(self, worker):
+        """End a worker as its lifetime does, once it has logged that its batch overruns."""
+        wait_until(lambda: "cransim-overrun" in str(self.client.get_events(worker.address)))
+        self.client.retire_workers([worker.address], close_workers=False)
+
+    def sweep(self, given, **options):
+        own = {"mine": strongest}
+        return cransim.sweep(given, client=self.client, own_schemes=own, quiet=True, **options)
+
+
+@pytest.fixture
+def cluster(monkeypatch):
+    run_batch = worker_module.run_batch
+
+    def run_unless_held(version, job, solve_ids, *rest):
+        if found.hold(get_worker(), solve_ids):
+            found.held.append(get_worker())
+            found.released.wait()
+        return run_batch(version, job, solve_ids, *rest)
+
+    monkeypatch.setattr(worker_module, "run_batch", run_unless_held)
+    with (
+        LocalCluster(
+            n_workers=0,
+            host="127.0.0.1",
+            dashboard_address=LOOPBACK_HTTP,
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        ) as local,
+        Client(local, set_as_default=False) as client,
+    ):
+        found = Cluster(client)
+        yield found
+        found.released.set()
+        for worker in found.workers:
+            client.sync(worker.close)
+
+
+@pytest.fixture
+def expected(sweep):
+    return sweep(spec(), own_schemes={"mine": strongest})
+
+
+def test_a_quiet_sweep_says_what_it_waits_for(cluster, background, said, expected):
+    cluster.hold = lambda worker, solve_ids: 5 in solve_ids
+    running = background(cluster.sweep, spec())
+    wait_until(lambda: "No worker is connected." in said())
+    assert said().startswith("No solve has finished for ")
+    cluster.add()
+    wait_until(lambda: cluster.held and "Solves with the workers: " in said())
+    assert ", of mine." in said()
+    cluster.released.set()
+    assert_same(running.result(90), expected)
+
+
+@pytest.mark.parametrize("stall", ["paused", "silent", "silent with a result"])
+def test_a_stalled_worker_is_reported_and_its_work_done_elsewhere(
+    cluster, background, said, expected, stall
+):
+    stalled = cluster.add()
+    if stall == "silent with a result":
+
+        async def never(comm, **_):
+            cluster.held.append(stalled)
+            await asyncio.to_thread(cluster.released.wait)
+
+        stalled.handlers["get_data"] = never
+    else:
+        cluster.hold = lambda worker, solve_ids: worker is stalled
+    running = background(cluster.sweep, spec())
+    wait_until(lambda: cluster.held)
+    if stall == "paused":
+        cluster.call(setattr, stalled, "status", Status.paused)
+    else:
+        cluster.silence(stalled)
+    words = "Paused near their memory limit" if stall == "paused" else "Not answering"
+    wait_until(lambda: f"{words}: 1 of 1 workers ({stalled.address})" in said())
+    cluster.add()
+    assert_same(running.result(90), expected)
+
+
+def test_a_long_solve_on_a_silent_worker_may_still_finish(cluster, background, expected):
+    first = cluster.add()
+    cluster.hold = lambda worker, solve_ids: 0 in solve_ids
+    running = background(cluster.sweep, spec())
+    wait_until(lambda: cluster.held)
+    cluster.silence(first)
+    cluster.add()
+    wait_until(lambda: len(cluster.held) == 2)
+    cluster.released.set()
+    assert_same(running.result(90), expected)
+
+
+def test_a_solve_that_outlasts_its_workers_fails_with_the_remedy(
+    cluster, background, said, expected, out
+):
+    cluster.hold = lambda worker, solve_ids: 0 in solve_ids
+    with pytest.warns(UserWarning, match="realization 0: it was cut off.*raise the jobs' walltime"):
+        running, lives = background(cluster.sweep, spec(), out=out), 0
+        while True:  # one worker at a time, so other solves wait behind the long one
+            worker = cluster.add()
+            wait_until(lambda: worker in cluster.held or running.done())  # noqa: B023
+            if running.done():
+                break
+            cluster.retire(worker)
+            lives += 1
+            assert lives < 20
+        found = running.result()
+    assert lives >= 2
+    assert said().count("A solve is marked failed, because it was cut off") == 1
+    assert found.status.values.ravel().tolist() == ["failed"] + 5 * ["feasible"]
+    cluster.released.set()
+    assert_same(cluster.sweep(spec(), out=out), expected)
