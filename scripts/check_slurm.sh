@@ -2,15 +2,24 @@
 # Runs `cransim sweep --cluster slurm` against a private single-node Slurm on loopback.
 #
 #   apt-get install slurm-wlm munge iproute2 && pip install '.[slurm]'
-#   sudo PYTHON="$(which python)" scripts/check_slurm.sh
+#   sudo PYTHON="$(which python)" scripts/check_slurm.sh [STAGE...]
 #
 # Slurm's daemons cannot be told to listen on loopback only, so everything runs in new network,
 # host-name and process namespaces: nothing is reachable from outside, and nothing outlives the run.
 set -euo pipefail
 
 if [ "${1:-}" != --inside ]; then
-    exec unshare --net --uts --pid --mount-proc --kill-child bash "$0" --inside
+    exec unshare --net --uts --pid --mount-proc --kill-child bash "$0" --inside "$@"
 fi
+shift
+all_stages=(
+    wrong_partition killed_driver cancelled_pending_job failing_jobs submit_limit
+    suspended_worker long_solve job_array
+)
+[ $# -gt 0 ] || set -- "${all_stages[@]}"
+for stage; do
+    [[ " ${all_stages[*]} " = *" $stage "* ]] || { echo "Stages: ${all_stages[*]}" >&2 && exit 2; }
+done
 
 python=$(command -v "${PYTHON:-python3}")
 work=$(mktemp -d)
@@ -29,7 +38,7 @@ fail() {
 }
 
 wait_for() { # a description, then a command
-    for _ in $(seq 240); do
+    for _ in $(seq 600); do
         "${@:2}" 2>/dev/null && return
         sleep 0.5
     done
@@ -40,6 +49,16 @@ jobs_are() { [ "$(squeue --noheader "${@:2}" | wc -l)" -eq "$1" ]; }
 node_is_idle() { [ "$(sinfo --noheader --format=%T)" = idle ]; }
 has_results() {
     "$python" -c 'import cransim, sys; sys.exit(not cransim.read_sweep(sys.argv[1]).throughput.count())' "$1"
+}
+same_as_local() {
+    "$python" - "$1" <<'CODE' || fail "$1 differs from the local sweep"
+import sys
+import xarray as xr
+
+local, other = (xr.load_dataset(name).drop_vars("solve_time") for name in ("local.nc", sys.argv[1]))
+xr.testing.assert_equal(other, local)
+print(f"    its {int(other.throughput.count())} solves equal the local sweep's, bit for bit")
+CODE
 }
 
 export SLURM_CONF=$work/slurm.conf
@@ -57,6 +76,8 @@ TaskPlugin=task/none
 MpiDefault=none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
+MaxJobCount=8
+MinJobAge=2
 SlurmdParameters=config_overrides
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
 PartitionName=check Nodes=localhost Default=YES State=UP
@@ -81,46 +102,148 @@ import os, time
 import cransim
 
 def paced(channels, system):
-    time.sleep(0.1 if "SLURM_JOB_ID" in os.environ else 0)  # long enough to lose a job meanwhile
+    time.sleep(0.5 if os.path.exists("slowly") else 0)  # long enough to lose a job meanwhile
     return cransim.solve(channels, system, "nrs").allocation
+
+def endless(channels, system):
+    time.sleep(3600)
 CODE
-sweep=("$python" -m cransim sweep spec.toml --own-scheme paced.py:paced)
-slurm=(--cluster slurm --workers 2 --cluster-option interface=lo --cluster-option log_directory=logs)
+sweep=("$python" -m cransim sweep spec.toml --own-scheme paced.py:paced --quiet)
+slurm=(--cluster slurm --cluster-option interface=lo --cluster-option log_directory=logs)
 
-"${sweep[@]}" --out local.nc --workers 1 --quiet >local.log 2>&1 || fail "the local sweep"
+start() { # a name for the dataset and the log, then the number of jobs
+    touch slowly
+    "${sweep[@]}" "${slurm[@]}" --out "$1.nc" --workers "$2" >"$1.log" 2>&1 &
+    driver=$!
+}
+driver_has_ended() { ! kill -0 "$driver"; }
+expect_status() {
+    wait_for "the driver to end" driver_has_ended
+    local status=0
+    wait "$driver" 2>/dev/null || status=$?
+    [ $status -eq "$1" ] || fail "the driver's exit status is $status, not $1"
+}
+no_job_is_left() { jobs_are 0 --states=PENDING,RUNNING,SUSPENDED || fail "a job was left behind"; }
+finish() { # the name, then what was shown
+    rm slowly
+    expect_status 0
+    no_job_is_left
+    echo "ok: $2"
+    same_as_local "$1.nc"
+}
+first_job() { squeue --noheader --format=%i --sort=i "$@" | head -n 1; }
+wait_to_connect() {
+    wait_for "job $1 to connect over TLS" grep -q "Registered to: *tls://127.0.0.1" "logs/cransim-$1.err"
+}
+set_partition() { scontrol update PartitionName=check State="$1"; }
 
-status=0
-"${sweep[@]}" "${slurm[@]}" --cluster-option queue=absent >refused.log 2>&1 || status=$?
-[ $status -eq 2 ] && grep -qi partition refused.log || fail "a wrong partition was not reported"
-echo "ok: a wrong partition exits 2"
+wrong_partition() {
+    "${sweep[@]}" "${slurm[@]}" --cluster-option queue=absent >refused.log 2>&1 &
+    driver=$!
+    expect_status 2
+    grep -qi partition refused.log || fail "a wrong partition was not reported"
+    echo "ok: a wrong partition exits 2"
+}
 
-"${sweep[@]}" "${slurm[@]}" --out slurm.nc >killed.log 2>&1 &
-driver=$!
-wait_for "the first results" has_results slurm.nc
-wait_for "two running jobs" jobs_are 2 --states=RUNNING
-kill -KILL $driver
-wait $driver 2>/dev/null || true
-wait_for "the jobs to end" jobs_are 0
-echo "ok: the jobs end when their driver is killed"
+killed_driver() {
+    start killed 3
+    wait_for "the first results" has_results killed.nc
+    wait_for "a job that waits for a core" jobs_are 1 --states=PENDING
+    set_partition DOWN # so that only scancel can end that one
+    kill -KILL $driver
+    expect_status 137
+    wait_for "the jobs to end" jobs_are 0
+    set_partition UP
+    echo "ok: running and pending jobs end when their driver is killed"
 
-"${sweep[@]}" "${slurm[@]}" --out slurm.nc >resumed.log 2>&1 &
-driver=$!
-wait_for "two running jobs" jobs_are 2 --states=RUNNING
-job=$(squeue --noheader --format=%i | head -n 1)
-wait_for "job $job to connect over TLS" grep -q "Registered to: *tls://127.0.0.1" "logs/cransim-$job.err"
-scontrol write batch_script "$job" - | grep -q -e PRIVATE -e tls-key && fail "a key is in the script"
-scancel "$job"
-wait_for "job $job to end" jobs_are 0 --jobs="$job"
-wait_for "its replacement" jobs_are 2 --states=RUNNING
-echo "ok: workers use TLS, and a cancelled job is replaced"
-wait $driver || fail "the resumed sweep"
-wait_for "the jobs to end" jobs_are 0
+    start killed 2
+    wait_for "two running jobs" jobs_are 2 --states=RUNNING
+    job=$(first_job)
+    wait_to_connect "$job"
+    scontrol write batch_script "$job" - | grep -q -e PRIVATE -e tls-key && fail "a key is in the script"
+    scancel "$job"
+    wait_for "job $job to end" jobs_are 0 --jobs="$job"
+    wait_for "its replacement" jobs_are 2 --states=RUNNING
+    finish killed "the sweep resumes, workers use TLS, and a cancelled job is replaced"
+}
 
-"$python" - <<CODE || fail "the results differ"
-import xarray as xr
+cancelled_pending_job() {
+    set_partition DOWN
+    start pending 3
+    wait_for "three pending jobs" jobs_are 3 --states=PENDING
+    wait_for "a word on the wait" grep -q "No worker is connected.* 3 pending (PartitionDown)" pending.log
+    kill -TERM $driver
+    expect_status 130
+    no_job_is_left
+    echo "ok: a waiting sweep says why, and SIGTERM cancels its pending jobs"
 
-local, slurm = (xr.load_dataset(f"{name}.nc").drop_vars("solve_time") for name in ("local", "slurm"))
-xr.testing.assert_equal(slurm, local)
-print(f"ok: {int(slurm.throughput.count())} solves equal the local sweep's, bit for bit")
-CODE
+    start pending 1
+    wait_for "a pending job" jobs_are 1 --states=PENDING
+    job=$(first_job)
+    scancel "$job"
+    set_partition UP
+    wait_for "a word on job $job" grep -q "job $job ended before its worker connected" pending.log
+    finish pending "a job that is cancelled while pending is replaced"
+}
+
+failing_jobs() {
+    DASK_JOBQUEUE__SLURM__JOB_SCRIPT_PROLOGUE="['echo no such module >&2', 'exit 1']" start failing 1
+    expect_status 1
+    grep -q "^Error: 3 SLURM jobs in a row .*$work/logs/cransim-[0-9]*.err.*no such module" failing.log ||
+        fail "the log of a failing job was not named"
+    no_job_is_left
+    echo "ok: jobs that keep failing stop the sweep with their log"
+}
+
+submit_limit() { # MaxJobCount, above
+    start limit 12
+    wait_for "a word on the limit" grep -q "SLURM refused a job: .*unable to accept job" limit.log
+    wait_for "the first results" has_results limit.nc
+    job=$(squeue --noheader --format=%i --sort=-i | head -n 1)
+    scancel "$job"
+    wait_for "a job after $job" jobs_are 1 --jobs=$((job + 1))
+    finish limit "past a submit limit the sweep says so, goes on, and submits when there is room"
+}
+
+suspended_worker() {
+    start suspended 2
+    wait_for "two running jobs" jobs_are 2 --states=RUNNING
+    job=$(first_job)
+    wait_to_connect "$job"
+    wait_for "the first results" has_results suspended.nc
+    scontrol suspend "$job"
+    wait_for "job $job to be suspended" jobs_are 1 --states=SUSPENDED
+    finish suspended "a suspended worker's solves are finished by the other"
+}
+
+long_solve() {
+    printf 'realizations = 1\nschemes = ["epa"]\n' >long.toml
+    "$python" -m cransim sweep long.toml --own-scheme paced.py:endless --quiet "${slurm[@]}" \
+        --cluster-option walltime=00:01:00 >long.log 2>&1 &
+    driver=$!
+    expect_status 1
+    grep -q "realization 0: .*walltime" long.log || fail "the long solve was not reported"
+    no_job_is_left
+    echo "ok: a solve that outlasts the wall time fails, with the remedy"
+}
+
+job_array() {
+    rm -f slowly
+    cat >array.sh <<JOB
+#!/bin/bash
+#SBATCH --array=0-2
+#SBATCH --output=array-%a.log
+${sweep[*]@Q} --shard "\$SLURM_ARRAY_TASK_ID/3" --out "part\$SLURM_ARRAY_TASK_ID.nc"
+JOB
+    sbatch --wait array.sh >array.log 2>&1 || fail "the job array"
+    "$python" -m cransim merge part*.nc --out all.nc >merge.log 2>&1 || fail "the merge"
+    echo "ok: a job array of three shards is merged"
+    same_as_local all.nc
+}
+
+"${sweep[@]}" --out local.nc --workers 1 >local.log 2>&1 || fail "the local sweep"
+for stage; do
+    "$stage"
+    wait_for "the jobs to end" jobs_are 0
+done
 echo "Passed on $(sinfo --version)."
