@@ -1,4 +1,4 @@
-"""How sweeps scale: over workers, against a bare loop, over size, and per task in the driver.
+"""How sweeps scale: over workers, against a bare loop, over size, and per solve in the driver.
 
 Run it on an idle machine with two cores or more. Sweeps are timed as whole commands, start-up and
 the final write included. --quick only shows that it runs: start-up then outweighs the work.
@@ -19,8 +19,6 @@ import numpy as np
 
 import cransim
 from cransim.sweeps.execution import worker
-from cransim.sweeps.execution.clusters import local_cluster
-from cransim.sweeps.execution.driver import TASKS_PER_SECOND, Driver
 from cransim.sweeps.execution.work_queue import WorkQueue
 from cransim.sweeps.spec.request import make_request
 from cransim.sweeps.storage.results import Results
@@ -28,7 +26,6 @@ from cransim.sweeps.storage.store import Store
 
 SMALL = {"K": 2, "M": 1, "N": 2}
 ROUNDS = 3
-DRIVER_SHARE = 0.7  # of its core, leaving the rest for heartbeats and bursts
 
 BARE_LOOP = """
 import sys, cransim
@@ -106,21 +103,6 @@ def over_size(folder: Path, solves: int) -> None:
     print(f"  ten times the solves take {times[1] / times[0]:.1f} times as long")
 
 
-def cost_per_task(folder: Path, tasks: int) -> float:
-    """CPU seconds of this process, which holds the driver and the scheduler, per one-solve task."""
-    request = make_request({"realizations": tasks, "fixed": SMALL})
-    results = Results(request.spec, request.fingerprints)
-    with (
-        local_cluster(2) as client,
-        Store(folder / "tasks.nc").recording(results, fresh=True) as recorder,
-    ):
-        queue = WorkQueue(results, request.spec)
-        driver = Driver(client, request, request.spec, queue, recorder, batch_size=1)
-        start = time.process_time()
-        driver.run(lambda done, threads: None)
-        return (time.process_time() - start) / tasks
-
-
 def cost_per_solve(folder: Path, size: int) -> float:
     """The driver's CPU seconds per solve of a large batch: to send, receive, save and index it."""
     rounds = 20
@@ -139,18 +121,6 @@ def cost_per_solve(folder: Path, size: int) -> float:
             recorder.add(received)
             queue.finish(received.solves["cell"])
         return (time.process_time() - start) / (rounds * size)
-
-
-def driver_capacity(folder: Path, tasks: int, batch: int, solve_seconds: float) -> None:
-    task, solve = cost_per_task(folder, tasks), cost_per_solve(folder, batch)
-    spare = DRIVER_SHARE - TASKS_PER_SECOND * task
-    print("Driver and scheduler, in CPU time")
-    print(f"  {1e3 * task:.1f} ms a task, at {TASKS_PER_SECOND} tasks a second or fewer")
-    print(f"  {1e6 * solve:.2f} µs a solve")
-    print(
-        f"  estimate: {DRIVER_SHARE:.0%} of a core feeds {spare * solve_seconds / solve:,.0f} "
-        f"workers at {1e3 * solve_seconds:.2f} ms a draw and solve"
-    )
 
 
 def main() -> None:
@@ -174,8 +144,8 @@ def main() -> None:
         if only in (None, "size"):
             over_size(folder, 10_000 if quick else 1_000_000)
         if only in (None, "driver"):
-            tasks, batch = (300, 2000) if quick else (2000, 20_000)
-            driver_capacity(folder, tasks, batch, solve_seconds)
+            cost = cost_per_solve(folder, 2000 if quick else 20_000)
+            print(f"The driver takes {1e6 * cost:.2f} µs of CPU time a solve, apart from its tasks")
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ from cransim.sweeps.variables import FAILED
 TASKS_PER_SECOND = 20
 """The driver's steady load: with more workers than this, batches grow longer than 1 s."""
 
-_SHORTEST_BATCH_S = 0.1
+_SHORTEST_BATCH = 0.1  # of the usual length
 _BATCH_BYTES = 2**25
 _BYTES_IN_FLIGHT = 2**30
 _POLL_S = 0.02
@@ -112,9 +112,10 @@ class Driver:
         if self._batch_size or not self._timed_solves:
             return self._batch_size or 1
         rate, slots = self._timed_solves / self._timed_seconds, max(1, 2 * self._out.threads)
-        share = max(self._queue.queued / slots, _SHORTEST_BATCH_S * rate)  # shrinks near the end
+        usual = self._batch_seconds * rate
+        share = max(self._queue.queued / slots, _SHORTEST_BATCH * usual)  # shrinks near the end
         room = min(_BATCH_BYTES, _BYTES_IN_FLIGHT / slots) / self._solve_bytes
-        return max(1, int(min(self._batch_seconds * rate, share, room)))
+        return max(1, int(min(usual, share, room)))
 
     def _seal(self, batch: Batch) -> bytes:
         file_draws = self._files.for_solves(self._spec, batch.solve_ids) if self._files else {}

@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from cransim.sweeps.execution.dispatch.roster import Roster, lost_scheduler
 from cransim.sweeps.execution.worker import TimedBatch
 
 _INLINE_JOB_BYTES = 2**17
-_FETCHES_AT_ONCE = 8  # each takes a connection
+_FETCHES_AT_ONCE = 8  # and one more for as many threads; each takes a connection
 _SLOW_FETCH_S = 1.0  # after which a fetch no longer counts among them
 _LIVES_FOR_A_SOLVE = 1.5  # that it may spend on retiring workers: two attempts, if both are whole
 _LIVES_FOR_A_BATCH = 0.5
@@ -92,7 +93,7 @@ class InFlight:
         departed, now = self._roster.count(), time.monotonic()
         if departed:
             yield from self._outlasting(departed)
-        is_late = any(now - batch.sent > overdue_seconds for batch in list(self)[:1])
+        is_late = any(now - batch.sent > overdue_seconds for batch in islice(self, 1))
         interval = notes.PATIENCE_S / 15 + self.threads / 100
         if (is_late or self._shunned) and now - self._examined > interval:
             self._examined = now
@@ -167,7 +168,7 @@ class InFlight:
                 self.send(Batch(batch.solve_ids, batch.deaths))
         now = time.monotonic()
         busy = sum(now - start < _SLOW_FETCH_S for _, start in self._fetching.values())
-        while self._to_fetch and busy < _FETCHES_AT_ONCE:
+        while self._to_fetch and busy < _FETCHES_AT_ONCE + self.threads // _FETCHES_AT_ONCE:
             if (task := self._to_fetch.popleft()) in self._batch_of:
                 self._fetching[task] = self._roster.start_asking("gather", keys=[task.key]), now
                 busy += 1
