@@ -21,6 +21,7 @@ import cransim
 from cransim.sweeps.execution import worker
 from cransim.sweeps.execution.work_queue import WorkQueue
 from cransim.sweeps.spec.request import make_request
+from cransim.sweeps.storage.recorder import recording
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.storage.store import Store
 
@@ -113,13 +114,12 @@ def cost_per_solve(folder: Path, size: int) -> float:
         worker.pack_job(request.spec, request.own_schemes),
     )
     batch = worker.run_batch(worker.version_and_digest(), job, np.arange(size), {}, np.inf).results
-    with Store(folder / "solves.nc").recording(results, fresh=True) as recorder:
+    with recording(Store(folder / "solves.nc"), results, fresh=True) as recorder:
         start = time.process_time()
         for _ in range(rounds):
             batch.solves["cell"] = pickle.loads(pickle.dumps(queue.take(size)))
             received = pickle.loads(pickle.dumps(batch))
-            recorder.add(received)
-            queue.finish(received.solves["cell"])
+            queue.record(received, recorder)
         return (time.process_time() - start) / (rounds * size)
 
 

@@ -1,6 +1,5 @@
 """Feeding a Dask cluster with batches, and recording what comes back."""
 
-import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -9,14 +8,13 @@ import numpy as np
 from distributed import Client
 
 from cransim.model.errors import listed
-from cransim.solver.schemes import SCHEMES
 from cransim.sweeps.execution import worker
 from cransim.sweeps.execution.dispatch import envelope, notes
 from cransim.sweeps.execution.dispatch.in_flight import Batch, InFlight, Outcome, Outlasted
 from cransim.sweeps.execution.work_queue import WorkQueue
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
-from cransim.sweeps.spec.size_limits import bytes_per_solve
+from cransim.sweeps.spec.size_limits import bytes_in_transit
 from cransim.sweeps.storage.recorder import Recorder
 from cransim.sweeps.storage.results import BatchResults
 from cransim.sweeps.variables import FAILED
@@ -53,11 +51,9 @@ class Driver:
     ) -> None:
         self._files, self._spec = request.files, spec
         self._queue, self._recorder, self._batch_size = queue, recorder, batch_size
-        self._has_own_schemes = any(name not in SCHEMES for name in spec.schemes)
+        self._has_own_code = bool(request.functions)
         self._out = InFlight(client, worker.pack_job(spec, request.own_schemes), self._seal)
-        self._solve_bytes = bytes_per_solve(spec)
-        if self._files:
-            self._solve_bytes += 16 * math.prod(spec.node_sizes.values())
+        self._solve_bytes = bytes_in_transit(spec)
         self._after_death: deque[tuple[np.ndarray, int]] = deque()  # solves, deaths if single
         self._to_run_alone: deque[tuple[np.ndarray, int]] = deque()
         self._timed_solves = self._timed_seconds = 0.0
@@ -120,9 +116,7 @@ class Driver:
     def _seal(self, batch: Batch) -> bytes:
         file_draws = self._files.for_solves(self._spec, batch.solve_ids) if self._files else {}
         seconds = 2 * self._batch_seconds
-        return envelope.seal(
-            batch.name, self._has_own_schemes, seconds, batch.solve_ids, file_draws
-        )
+        return envelope.seal(batch.name, self._has_own_code, seconds, batch.solve_ids, file_draws)
 
     def _receive(self, batch: Batch, outcome: Outcome) -> int:
         """Record or queue again a batch's solves, and return how many are settled."""
@@ -132,7 +126,7 @@ class Driver:
             self._queue.give_back(solve_ids[results.solves.size :])
             self._timed_solves = 0.8 * self._timed_solves + results.solves.size
             self._timed_seconds = 0.8 * self._timed_seconds + max(outcome.seconds, 1e-6)
-            return self._record(results)
+            return self._queue.record(results, self._recorder)
         if solve_ids.size > 1:
             count = _PARTS_OF_AN_OUTLASTING_BATCH if isinstance(outcome, Outlasted) else 2
             parts = np.array_split(solve_ids, min(count, solve_ids.size))
@@ -157,12 +151,4 @@ class Driver:
     def _fail(self, solve_ids: np.ndarray, cause: str) -> int:
         results = BatchResults.blank(self._spec, solve_ids, FAILED)
         results.causes[int(solve_ids[0])] = cause
-        return self._record(results)
-
-    def _record(self, results: BatchResults) -> int:
-        self._recorder.add(results)
-        self._queue.finish(results.solves["cell"])
-        skipped = self._queue.pop_skipped()
-        if skipped:
-            self._recorder.add(skipped)
-        return results.solves.size + (skipped.solves.size if skipped else 0)
+        return self._queue.record(results, self._recorder)

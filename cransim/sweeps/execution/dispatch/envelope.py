@@ -56,10 +56,10 @@ def cannot_load(error: BaseException) -> InputError:
     )
 
 
-def seal(name: str, has_own_schemes: bool, seconds: float, *work: Any) -> bytes:
+def seal(name: str, has_own_code: bool, seconds: float, *work: Any) -> bytes:
     """A batch, which `pickle.loads(..., buffers=[job])` runs. `work` is as for `run_batch`."""
     versions = platform.python_version(), worker.version_and_digest()
-    inner = pickle.dumps((name, has_own_schemes, seconds, work), protocol=5)
+    inner = pickle.dumps((name, has_own_code, seconds, work), protocol=5)
     call = Deferred(_open, *versions, pickle.PickleBuffer(b""), inner)
     return pickle.dumps(call, protocol=5, buffer_callback=lambda _: False)  # the job stays outside
 
@@ -68,8 +68,8 @@ def _open(python: str, version: str, job: bytes, inner: bytes) -> worker.TimedBa
     _compare_pythons(python, platform.python_version())
     if version != worker.version_and_digest():
         raise worker.version_mismatch(version, worker.version_and_digest())
-    name, has_own_schemes, seconds, (solve_ids, file_draws) = pickle.loads(inner)
-    if has_own_schemes:
+    name, has_own_code, seconds, (solve_ids, file_draws) = pickle.loads(inner)
+    if has_own_code:
         allow_children()
     here, event = get_worker(), {"action": OVERRUN, "batch": name, "seconds": seconds}
     timer = threading.Timer(seconds, here.log_event, (here.address, event))
