@@ -7,6 +7,7 @@ from contextlib import chdir, nullcontext
 from threadpoolctl import threadpool_limits
 
 from cransim.sweeps.execution import worker
+from cransim.sweeps.execution.dispatch.child_processes import allow_children
 from cransim.sweeps.execution.work_queue import WorkQueue
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
@@ -26,6 +27,8 @@ def run_in_process(
     on_progress: Callable[[int, int], None],
 ) -> None:
     """Compute the whole queue. `on_progress` gets the solves just done and the threads."""
+    if request.functions:
+        allow_children()
     job, size = worker.pack_job(spec, request.own_schemes), 1
     most = max(1, int(_BATCH_BYTES / bytes_in_transit(spec)))
     # One thread, as on Dask's workers, so that sums add up in the same order.
