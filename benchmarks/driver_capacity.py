@@ -13,7 +13,7 @@ import platform
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 import dask
@@ -23,7 +23,7 @@ from measuring import table
 
 import cransim
 from cransim.sweeps.api import run_sweep
-from cransim.sweeps.execution.clusters import LOOPBACK_HTTP, OWN_CLUSTER_CONFIG, given_client
+from cransim.sweeps.execution.clusters import LOOPBACK_HTTP, OWN_CLUSTER_CONFIG
 from cransim.sweeps.execution.host import open_files_for
 from cransim.sweeps.spec.request import make_request
 from cransim.sweeps.storage.store import Store
@@ -96,7 +96,7 @@ def measure(workers: int, solve_seconds: float, seconds: float) -> tuple[int, fl
         store = Store(Path(folder, "sweep.nc"))
         request = make_request(spec, None, [sleeping], store.path)
         start, cpu_start = time.perf_counter(), time.process_time()
-        results = run_sweep(request, store, given_client(client), quiet=True)
+        results = run_sweep(request, store, nullcontext(client), quiet=True)
         wall, cpu = time.perf_counter() - start, time.process_time() - cpu_start
     if not results.has(FEASIBLE).all():
         raise SystemExit(f"some solves have no result: {set(results.causes.values())}")
@@ -107,7 +107,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, nargs="+", default=[200, 400])
     parser.add_argument("--solve-seconds", type=float, default=0.5, help="each solve's sleep")
-    parser.add_argument("--seconds", type=float, default=120, help="each worker's sleep in all")
+    parser.add_argument("--seconds", type=float, default=180, help="each worker's sleep in all")
     arguments = parser.parse_args()
     print(f"cransim {cransim.__version__}, {platform.machine()}, {os.cpu_count()} cores")
     missed = []

@@ -32,7 +32,7 @@ OWN_CLUSTER_CONFIG = {
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.scheduler.active-memory-manager.start": False,
 }
-_FILES_A_WORKER = 14  # its pipes, and its own and its nanny's connections
+_FILES_A_WORKER = 15  # its pipes, and its own and its nanny's connections
 _LOCAL_CONFIG = {
     # Dask's default makes the allocator return every large array to the system.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,

@@ -22,7 +22,7 @@ from cransim.sweeps.variables import FAILED
 TASKS_PER_SECOND = 20
 """The driver's steady load: with more workers than this, batches grow longer than 1 s."""
 
-_SHORTEST_BATCH = 0.1  # of the usual length
+_SHORTEST_BATCH = 0.2  # of the usual length
 _BATCH_BYTES = 2**25
 _BYTES_IN_FLIGHT = 2**30
 _POLL_S = 0.02
@@ -93,8 +93,9 @@ class Driver:
 
     def _submit_more(self) -> None:
         out = self._out
+        depth = 2 if self._timed_solves else 1  # until then, batches are single solves
         # One at least, so that an adaptive cluster sees the demand.
-        while self._queue.queued and len(out) < max(1, 2 * out.threads):
+        while self._queue.queued and len(out) < max(1, depth * out.threads):
             out.send(Batch(self._queue.take(self._next_size())))
         # Solves whose worker died go last, and only one batch a thread, so that the next death
         # loses little other work.

@@ -23,30 +23,27 @@ OVERRUN = "cransim-overrun"
 
 _CHECK_TIMEOUT_S = 10
 
+_Versions = tuple[str, str]  # of Python and of cransim
+
 
 def check_workers(client: Client) -> None:
     """Refuse connected workers with another Python or cransim, before anything is written.
 
     A worker that is silent now, or joins later, makes the same comparison for each batch.
     """
+    question = pickle.dumps(
+        (Deferred(platform.python_version), Deferred(worker.version_and_digest))
+    )
 
-    def answers(function: Any) -> list[Any]:
-        question = pickle.dumps(Deferred(function))
-
-        async def ask() -> Any:
-            return await client.run(pickle.loads, question, on_error="return")
-
-        found = client.sync(ask, callback_timeout=_CHECK_TIMEOUT_S).values()
-        return [answer for answer in found if not isinstance(answer, OSError)]
+    async def ask() -> Any:
+        return await client.run(pickle.loads, question, on_error="return")
 
     with suppress(TimeoutError):
-        for python in answers(platform.python_version):
-            _compare_pythons(platform.python_version(), str(python))
-        for found in answers(worker.version_and_digest):
-            if isinstance(found, Exception):
-                raise cannot_load(found)
-            if found != worker.version_and_digest():
-                raise worker.version_mismatch(worker.version_and_digest(), found)
+        for answer in client.sync(ask, callback_timeout=_CHECK_TIMEOUT_S).values():
+            if isinstance(answer, ImportError):
+                raise cannot_load(answer)
+            if not isinstance(answer, Exception):
+                _compare(_versions(), answer)
 
 
 def cannot_load(error: BaseException) -> InputError:
@@ -58,16 +55,13 @@ def cannot_load(error: BaseException) -> InputError:
 
 def seal(name: str, has_own_code: bool, seconds: float, *work: Any) -> bytes:
     """A batch, which `pickle.loads(..., buffers=[job])` runs. `work` is as for `run_batch`."""
-    versions = platform.python_version(), worker.version_and_digest()
     inner = pickle.dumps((name, has_own_code, seconds, work), protocol=5)
-    call = Deferred(_open, *versions, pickle.PickleBuffer(b""), inner)
+    call = Deferred(_open, _versions(), pickle.PickleBuffer(b""), inner)
     return pickle.dumps(call, protocol=5, buffer_callback=lambda _: False)  # the job stays outside
 
 
-def _open(python: str, version: str, job: bytes, inner: bytes) -> worker.TimedBatch:
-    _compare_pythons(python, platform.python_version())
-    if version != worker.version_and_digest():
-        raise worker.version_mismatch(version, worker.version_and_digest())
+def _open(driver: _Versions, job: bytes, inner: bytes) -> worker.TimedBatch:
+    _compare(driver, _versions())
     name, has_own_code, seconds, (solve_ids, file_draws) = pickle.loads(inner)
     if has_own_code:
         allow_children()
@@ -76,14 +70,20 @@ def _open(python: str, version: str, job: bytes, inner: bytes) -> worker.TimedBa
     timer.daemon = True
     timer.start()
     try:
-        return worker.run_batch(version, bytes(job), solve_ids, file_draws, seconds)
+        return worker.run_batch(driver[1], bytes(job), solve_ids, file_draws, seconds)
     finally:
         timer.cancel()
 
 
-def _compare_pythons(driver: str, found: str) -> None:
-    if driver.split(".")[:2] != found.split(".")[:2]:
+def _versions() -> _Versions:
+    return platform.python_version(), worker.version_and_digest()
+
+
+def _compare(driver: _Versions, found: _Versions) -> None:
+    if driver[0].split(".")[:2] != found[0].split(".")[:2]:
         raise InputError(
-            f"the driver has Python {driver}, but a worker has {found}. "
+            f"the driver has Python {driver[0]}, but a worker has {found[0]}. "
             "Use the same minor version everywhere, and restart the workers."
         )
+    if driver[1] != found[1]:
+        raise worker.version_mismatch(driver[1], found[1])

@@ -115,9 +115,9 @@ class InFlight:
         return found
 
     def cancel(self) -> None:
-        """Give up all the batches."""
-        for batch in list(self):
-            self._withdraw(batch)
+        """Give up all the tasks. An interrupt may have left any step half done."""
+        for task in list(self._batch_of):
+            self._drop(task)
 
     def _submit(self, batch: Batch, workers: set[str]) -> None:
         task = self._client.submit(
@@ -133,12 +133,15 @@ class InFlight:
     def _withdraw(self, batch: Batch) -> Batch:
         del self._batches[batch.name]
         for task in batch.tasks:
-            del self._batch_of[task]
-            if task in self._fetching:
-                self._fetching.pop(task)[0].cancel()
-            with suppress(OSError):
-                task.release()
+            self._drop(task)
         return batch
+
+    def _drop(self, task: Future) -> None:
+        del self._batch_of[task]
+        if task in self._fetching:
+            self._fetching.pop(task)[0].cancel()
+        with suppress(OSError):
+            task.release()
 
     def _finished(self) -> Iterator[tuple[Batch, Outcome]]:
         for task in self._done.next_batch(block=False):

@@ -25,7 +25,7 @@ from cransim.sweeps.execution.slurm.jobs import Attendance, Jobs
 from cransim.sweeps.execution.slurm.settings import job_class, walltime_seconds
 
 _DEFAULT_MEMORY = "2GB"
-_FILES_A_WORKER = 5  # its connections, and its nanny's
+_FILES_A_WORKER = 7  # its connections, and its nanny's
 
 
 @contextmanager
