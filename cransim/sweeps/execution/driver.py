@@ -20,8 +20,9 @@ from cransim.sweeps.storage.results import BatchResults
 from cransim.sweeps.variables import FAILED
 
 TASKS_PER_SECOND = 20
-"""The driver's steady load: with more workers than this, batches grow longer than 1 s."""
+"""The driver's steady load: with more workers than this, batches grow longer than `BATCH_S`."""
 
+BATCH_S = 1.0
 _SHORTEST_BATCH = 0.2  # of the usual length
 _BATCH_BYTES = 2**25
 _BYTES_IN_FLIGHT = 2**30
@@ -80,7 +81,7 @@ class Driver:
 
     @property
     def _batch_seconds(self) -> float:
-        return max(1.0, self._out.threads / TASKS_PER_SECOND)
+        return max(BATCH_S, self._out.threads / TASKS_PER_SECOND)
 
     def _awaited(self) -> str:
         sentences = self._out.troubles()

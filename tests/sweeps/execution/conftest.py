@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from cransim.sweeps.execution import driver
 from cransim.sweeps.execution.dispatch import notes
 
 
@@ -9,6 +10,7 @@ from cransim.sweeps.execution.dispatch import notes
 def impatient(monkeypatch):
     """Stalls are noticed within a second."""
     monkeypatch.setattr(notes, "PATIENCE_S", 0.5)
+    monkeypatch.setattr(driver, "BATCH_S", 0.1)
 
 
 @pytest.fixture

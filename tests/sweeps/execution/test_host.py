@@ -64,7 +64,7 @@ def test_pools_with_few_files_and_no_scratch_folder(launch, tmp_path, out):
 @pytest.mark.parametrize("place", ["--workers=1", "--shard=0/1"])
 def test_a_scheme_s_processes_end_with_a_killed_driver(launch, tmp_path, place):
     (folder := tmp_path / "children").mkdir()
-    command = launch("--own-scheme=own.py:pools", place)
+    command = launch("--own-scheme=own.py:pools", "--out=out.nc", place)
     wait_until(lambda: len(os.listdir(folder)) == 2 or command.process.poll() is not None)
     busy = [psutil.Process(int(name)) for name in os.listdir(folder)]
     children = command.children()

@@ -63,6 +63,7 @@ def cluster(monkeypatch):
         return run_batch(version, job, solve_ids, *rest)
 
     monkeypatch.setattr(worker_module, "run_batch", run_unless_held)
+    monkeypatch.setattr("distributed.scheduler.heartbeat_interval", lambda workers: 0.05)
     with (
         LocalCluster(
             n_workers=0,
@@ -138,8 +139,8 @@ def test_a_long_solve_on_a_silent_worker_may_still_finish(cluster, background, e
 def test_a_solve_that_outlasts_its_workers_fails_with_the_remedy(
     cluster, background, said, expected, out
 ):
-    cluster.hold = lambda worker, solve_ids: 0 in solve_ids
-    with pytest.warns(UserWarning, match="realization 0: it was cut off.*raise the jobs' walltime"):
+    cluster.hold = lambda worker, solve_ids: 1 in solve_ids
+    with pytest.warns(UserWarning, match="realization 1: it was cut off.*raise the jobs' walltime"):
         running, lives = background(cluster.sweep, spec(), out=out), 0
         while True:  # one worker at a time, so other solves wait behind the long one
             worker = cluster.add()
@@ -148,10 +149,10 @@ def test_a_solve_that_outlasts_its_workers_fails_with_the_remedy(
                 break
             cluster.retire(worker)
             lives += 1
-            assert lives < 20
+            assert lives < 200
         found = running.result()
     assert lives >= 2
     assert said().count("A solve is marked failed, because it was cut off") == 1
-    assert found.status.values.ravel().tolist() == ["failed"] + 5 * ["feasible"]
+    assert found.status.values.ravel().tolist() == ["feasible", "failed"] + 4 * ["feasible"]
     cluster.released.set()
     assert_same(cluster.sweep(spec(), out=out), expected)

@@ -1,4 +1,4 @@
-"""Letting an own scheme use `multiprocessing` inside a Dask worker."""
+"""Letting an own scheme use `multiprocessing` wherever it runs."""
 
 import multiprocessing
 import os
@@ -28,13 +28,18 @@ def allow_children() -> None:
 def _reduce(thing: Any) -> Any:
     if isinstance(thing, BaseProcess):  # on its way to a spawned child
         vars(thing)["_cransim_start"] = Deferred(_become_child)
-    elif isinstance(thing, FunctionType | type) and not _is_importable(thing):
+    elif isinstance(thing, FunctionType | type) and not _goes_by_name(thing):
         return cloudpickle.loads, (cloudpickle.dumps(thing),)
     return NotImplemented
 
 
-def _is_importable(thing: FunctionType | type) -> bool:
+def _goes_by_name(thing: FunctionType | type) -> bool:
+    """Whether a child can import it. If not, cloudpickle is made to agree."""
     module: Any = sys.modules.get(thing.__module__)
+    is_from_a_file = hasattr(module, "__file__") and thing.__module__ != "__main__"
+    if is_from_a_file and module.__spec__ is None:  # run from its path, so a child cannot find it
+        cloudpickle.register_pickle_by_value(module)
+        return False
     names = thing.__qualname__.split(".")
     return reduce(lambda owner, name: getattr(owner, name, None), names, module) is thing
 

@@ -58,7 +58,7 @@ class Roster:
             raise lost_scheduler()
         if self._supervisor:
             self._supervisor.check()
-        if time.monotonic() - self._counted < (1 if self.threads else 0.1):
+        if time.monotonic() - self._counted < (notes.PATIENCE_S / 30 if self.threads else 0.1):
             return set()
         before, self.threads = self.threads, self.ask("ncores")
         self._counted = time.monotonic()
