@@ -91,6 +91,13 @@ slurmctld -D >slurmctld.log 2>&1 &
 slurmd -D >slurmd.log 2>&1 &
 wait_for "an idle node" node_is_idle
 
+export DASK_CONFIG=$work/dask.yaml
+cat >dask.yaml <<CONF
+jobqueue:
+  slurm:
+    scheduler-options: {port: 8786}
+    worker-extra-args: ["--worker-port=9000:9100", "--nanny-port=9101:9200"]
+CONF
 cat >spec.toml <<SPEC
 realizations = 400
 schemes = ["optimal", "epa"]
@@ -118,8 +125,8 @@ start() { # a name for the dataset and the log, then the number of jobs
 }
 driver_has_ended() { ! kill -0 "$driver"; }
 expect_status() {
-    wait_for "the driver to end" driver_has_ended
     local status=0
+    wait_for "the driver to end" driver_has_ended
     wait "$driver" 2>/dev/null || status=$?
     [ $status -eq "$1" ] || fail "the driver's exit status is $status, not $1"
 }
@@ -133,7 +140,8 @@ finish() { # the name, then what was shown
 }
 first_job() { squeue --noheader --format=%i --sort=i "$@" | head -n 1; }
 wait_to_connect() {
-    wait_for "job $1 to connect over TLS" grep -q "Registered to: *tls://127.0.0.1" "logs/cransim-$1.err"
+    wait_for "job $1 to connect over TLS, at the chosen port" \
+        grep -q "Registered to: *tls://127.0.0.1:8786" "logs/cransim-$1.err"
 }
 set_partition() { scontrol update PartitionName=check State="$1"; }
 

@@ -88,7 +88,8 @@ def test_a_sweep_outlives_a_cancelled_job_and_a_submit_limit(slurm, background, 
 
     slurm.set("limit", 1)
     cancelling = background(cancel_the_pending_job)
-    result = CliRunner().invoke(main, [*SWEEP, "--workers=3"])
+    pausing = {"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "0.001"}  # a job's worker must not
+    result = CliRunner().invoke(main, [*SWEEP, "--workers=3"], env=pausing)
     cancelling.result()
     assert result.exit_code == 0, result.output
     assert result.stderr.count("SLURM refused a job: sbatch: error: QOSMaxSubmitJobPer") == 1
