@@ -23,7 +23,7 @@ from measuring import table
 
 import cransim
 from cransim.sweeps.api import run_sweep
-from cransim.sweeps.execution.clusters import LOOPBACK_HTTP, OWN_CLUSTER_CONFIG
+from cransim.sweeps.execution.clusters import LOOPBACK_HTTP, ON_LOOPBACK, OWN_CLUSTER_CONFIG
 from cransim.sweeps.execution.host import open_files_for
 from cransim.sweeps.spec.request import make_request
 from cransim.sweeps.storage.store import Store
@@ -55,14 +55,7 @@ def shared_process_cluster(workers: int) -> Iterator[Client]:
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(OWN_CLUSTER_CONFIG))
         stack.enter_context(open_files_for(workers, 10))
-        cluster = LocalCluster(
-            n_workers=0,
-            host="127.0.0.1",
-            security=security,
-            dashboard_address=LOOPBACK_HTTP,
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        )
+        cluster = LocalCluster(n_workers=0, security=security, **ON_LOOPBACK)
         client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
         for first in range(0, workers, WORKERS_A_PROCESS):
             arguments = cluster.scheduler_address, security, min(WORKERS_A_PROCESS, workers - first)
@@ -105,7 +98,7 @@ def measure(workers: int, solve_seconds: float, seconds: float) -> tuple[int, fl
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--workers", type=int, nargs="+", default=[200, 400])
+    parser.add_argument("--workers", type=int, nargs="+", default=[200])
     parser.add_argument("--solve-seconds", type=float, default=0.5, help="each solve's sleep")
     parser.add_argument("--seconds", type=float, default=180, help="each worker's sleep in all")
     arguments = parser.parse_args()

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
 from pathlib import Path
+from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
@@ -23,6 +24,13 @@ from cransim.sweeps.execution.host import open_files_for, scratch_folder
 WORKERS = Parameter("workers", "workers", "solver", "Workers", None, kind=int, low=1, high=100_000)
 
 LOOPBACK_HTTP = "127.0.0.1:0"  # Dask serves its HTTP routes even without a dashboard
+ON_LOOPBACK: dict[str, Any] = {  # for a LocalCluster
+    "host": "127.0.0.1",
+    "dashboard_address": LOOPBACK_HTTP,
+    "worker_dashboard_address": LOOPBACK_HTTP,
+    "scheduler_kwargs": {"dashboard": False},
+    "silence_logs": logging.CRITICAL,
+}
 
 OWN_CLUSTER_CONFIG = {
     "distributed.scheduler.allowed-failures": 0,  # the driver retries, in smaller batches
@@ -54,11 +62,7 @@ def local_cluster(workers: int | None) -> Iterator[Client]:
                 threads_per_worker=1,
                 processes=True,
                 memory_limit=0,
-                host="127.0.0.1",
-                dashboard_address=LOOPBACK_HTTP,
-                worker_dashboard_address=LOOPBACK_HTTP,
-                scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.CRITICAL,
+                **ON_LOOPBACK,
             )
             stack.enter_context(cluster)
             client = stack.enter_context(Client(cluster, set_as_default=False))

@@ -1,7 +1,6 @@
 """Workers that retire, pause or fall silent, and what a waiting sweep says."""
 
 import asyncio
-import logging
 import threading
 
 import pytest
@@ -12,7 +11,7 @@ from sweeps.toy_schemes import strongest
 
 import cransim
 from cransim.sweeps.execution import worker as worker_module
-from cransim.sweeps.execution.clusters import LOOPBACK_HTTP
+from cransim.sweeps.execution.clusters import LOOPBACK_HTTP, ON_LOOPBACK
 
 pytestmark = pytest.mark.usefixtures("impatient")
 
@@ -65,13 +64,7 @@ def cluster(monkeypatch):
     monkeypatch.setattr(worker_module, "run_batch", run_unless_held)
     monkeypatch.setattr("distributed.scheduler.heartbeat_interval", lambda workers: 0.05)
     with (
-        LocalCluster(
-            n_workers=0,
-            host="127.0.0.1",
-            dashboard_address=LOOPBACK_HTTP,
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        ) as local,
+        LocalCluster(n_workers=0, **ON_LOOPBACK) as local,
         Client(local, set_as_default=False) as client,
     ):
         found = Cluster(client)

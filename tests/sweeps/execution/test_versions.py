@@ -6,7 +6,7 @@ from sweeps.support import spec, wait_until
 from sweeps.toy_schemes import strongest
 
 import cransim
-from cransim.sweeps.execution.clusters import LOOPBACK_HTTP
+from cransim.sweeps.execution.clusters import LOOPBACK_HTTP, ON_LOOPBACK
 
 WORKER = """
 import platform, sys
@@ -37,9 +37,8 @@ class LeavesAMark:
     ],
 )
 def test_a_worker_that_joins_later_or_is_there(start, background, tmp_path, out, change, message):
-    local = {"host": "127.0.0.1", "dashboard_address": LOOPBACK_HTTP}
     with (
-        LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **local) as cluster,
+        LocalCluster(n_workers=0, **ON_LOOPBACK) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
 
