@@ -33,7 +33,7 @@ ip address add 127.0.0.2/8 dev lo
 
 fail() {
     echo "FAILED: $1" >&2
-    tail -n 20 ./*.log logs/* >&2 || true
+    tail -n 20 $(ls -t ./*.log logs/*.err | head -n 8) >&2 || true
     exit 1
 }
 

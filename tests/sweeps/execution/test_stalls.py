@@ -12,6 +12,8 @@ from sweeps.toy_schemes import strongest
 import cransim
 from cransim.sweeps.execution import worker as worker_module
 from cransim.sweeps.execution.clusters import LOOPBACK_HTTP, ON_LOOPBACK
+from cransim.sweeps.execution.dispatch.envelope import OVERRUN
+from cransim.sweeps.execution.dispatch.roster import Roster
 
 pytestmark = pytest.mark.usefixtures("impatient")
 
@@ -149,3 +151,21 @@ def test_a_solve_that_outlasts_its_workers_fails_with_the_remedy(
     assert found.status.values.ravel().tolist() == ["feasible", "failed"] + 4 * ["feasible"]
     cluster.released.set()
     assert_same(cluster.sweep(spec(), out=out), expected)
+
+
+def test_workers_that_reuse_an_address_are_told_apart(monkeypatch):
+    def life(start, batch, status):
+        return [
+            (start, {"action": "add-worker"}),
+            (start + 12, {"action": OVERRUN, "batch": batch, "seconds": 2}),
+            (start + 50, {"action": "worker-status-change", "status": status}),
+            (start + 50, {"action": "remove-worker"}),
+        ]
+
+    roster = Roster(client=None)
+    monkeypatch.setattr(roster, "ask", lambda *_, **__: events)
+    events = life(0, "a", "closing_gracefully") + life(100, "b", "closing_gracefully")
+    events.append((200, {"action": "add-worker"}))
+    assert roster.retirement("address") == (50, {"b": 40})
+    events += life(200, "c", "paused")
+    assert roster.retirement("address") is None

@@ -4,6 +4,7 @@ import asyncio
 import concurrent.futures
 import math
 import time
+from collections.abc import Iterable
 from typing import Any, NamedTuple, Protocol
 
 from distributed import Client
@@ -80,7 +81,7 @@ class Roster:
 
     def retirement(self, address: str) -> Retirement | None:
         """How a worker that has left retired; None if it died."""
-        log = [pair for pair in self.ask("events", topic=address) if isinstance(pair[1], dict)]
+        log = _last_life(self.ask("events", topic=address))
         ends = [when for when, event in log if event.get("status") == "closing_gracefully"]
         if not ends:
             return None
@@ -129,6 +130,21 @@ class Roster:
 
     def _some(self, addresses: set[str]) -> str:
         return f"{len(addresses)} of {len(self.threads)} workers ({listed(sorted(addresses), 3)})"
+
+
+def _last_life(events: Iterable[tuple[float, Any]]) -> list[tuple[float, Any]]:
+    """The events of the last worker to leave an address. With chosen ports, workers reuse them."""
+    life: list[tuple[float, Any]] = []
+    last = life
+    for when, event in events:
+        if not isinstance(event, dict):
+            continue
+        if event.get("action") == "add-worker":
+            life = []
+        life.append((when, event))
+        if event.get("action") == "remove-worker":
+            last = life
+    return last
 
 
 def lost_scheduler() -> ConnectionError:
