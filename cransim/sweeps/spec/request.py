@@ -27,7 +27,7 @@ from cransim.sweeps.spec.reader import (
 )
 from cransim.sweeps.spec.shards import checked_shard
 from cransim.sweeps.spec.size_limits import check_limits
-from cransim.sweeps.spec.typed_values import as_list
+from cransim.sweeps.spec.typed_values import as_list, unquoted
 from cransim.sweeps.user_code.fingerprint import Fingerprint, fingerprint
 from cransim.sweeps.user_code.own_functions import (
     GENERATOR,
@@ -114,6 +114,13 @@ def _doubts(spec: Spec, prints: Mapping[str, Fingerprint]) -> Iterator[str]:
                 f"{describe(name)} holds a random generator of its own ({found.generators[0]}). "
                 "If it draws from that, every worker, shard and resumed run repeats the same "
                 "numbers. Take them from a keyword-only argument rng instead."
+            )
+    for name in sorted(spec.own_parameters):
+        texts = (value for value in spec.values_of(name) if isinstance(value, str))
+        if quoted := [t for t in texts if unquoted(t) != t or t.lower() in ("true", "false")]:
+            yield (
+                f"{name} is {quoted[0]!r}, which reaches your function as text. If it is meant as "
+                "a number or as true or false, leave out the quotes."
             )
     if spec.shard and spec.shard.number >= spec.realizations:
         yield f"shard {spec.shard} is empty: there are only {spec.realizations} realizations."

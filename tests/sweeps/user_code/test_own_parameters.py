@@ -194,6 +194,12 @@ def test_results_from_before_rng_was_given_are_not_mixed_with_seeded_ones(sweep,
     assert_same(sweep(spec(), scheme, out=out, redo=["scheme"]), sweep(spec(), scheme))
 
 
+@pytest.mark.parametrize("text", ["0.5", "False"])
+def test_a_number_in_quotes_is_warned_of(text):
+    with pytest.warns(UserWarning, match=f"share is '{text}', which reaches your function as text"):
+        make_request(spec(axes={"share": ["auto", text]}), own_schemes=[thrifty])
+
+
 def test_an_argument_that_misses_its_star_is_warned_of():
     with pytest.warns(UserWarning, match="own scheme mine does not get the spec's share"):
         make_request(spec(axes={"share": [1]}), own_schemes=[thrifty, taking("share=1")])
