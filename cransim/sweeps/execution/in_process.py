@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Callable
-from contextlib import chdir, nullcontext
+from contextlib import ExitStack, chdir
 
 from threadpoolctl import threadpool_limits
 
 from cransim.sweeps.execution import worker
-from cransim.sweeps.execution.dispatch.child_processes import allow_children
+from cransim.sweeps.execution.dispatch.child_processes import children_allowed
 from cransim.sweeps.execution.work_queue import WorkQueue
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
@@ -27,12 +27,13 @@ def run_in_process(
     on_progress: Callable[[int, int], None],
 ) -> None:
     """Compute the whole queue. `on_progress` gets the solves just done and the threads."""
-    if request.functions:
-        allow_children()
     job, size = worker.pack_job(spec, request.own_schemes), 1
     most = max(1, int(_BATCH_BYTES / bytes_in_transit(spec)))
-    # One thread, as on Dask's workers, so that sums add up in the same order.
-    with threadpool_limits(1), as_on_a_worker() if request.functions else nullcontext():
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))  # as on Dask's workers, so sums keep their order
+        if request.functions:
+            stack.enter_context(as_on_a_worker())
+            stack.enter_context(children_allowed())
         while queue.queued:
             solve_ids = queue.take(min(size, most))
             file_draws = request.files.for_solves(spec, solve_ids) if request.files else {}

@@ -1,14 +1,13 @@
-"""Own functions as bytes, and the copies that are run in their place."""
+"""Own functions as bytes, for the workers."""
 
-import io
 import pickle
 import sys
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import cloudpickle
 
 from cransim.model.errors import InputError
+from cransim.sweeps.user_code.copies import Copy
 from cransim.sweeps.user_code.own_functions import OwnFunction
 from cransim.sweeps.user_code.user_modules import forget_imports, local_modules, noting_imports
 
@@ -41,26 +40,9 @@ def unpack(packed: bytes) -> dict[str, tuple[OwnFunction, Sequence[str]]]:
     """The inverse of `pack`, on a worker."""
     forget_imports()
     with noting_imports():
-        return {
-            name: _CopyLoader(io.BytesIO(data)).load()
-            for name, data in pickle.loads(packed).items()
-        }
+        return {name: Copy(data).load() for name, data in pickle.loads(packed).items()}
 
 
 def copy_of(packed: bytes, name: str) -> OwnFunction:
     """One of the packed functions, as a worker would get it."""
-    return _CopyLoader(io.BytesIO(pickle.loads(packed)[name])).load()[0]
-
-
-class _CopyLoader(pickle.Unpickler):
-    """Makes the user's classes anew.
-
-    In the process that packed a class, cloudpickle would take the original and replace its methods
-    with copies, which no longer see the user's later edits.
-    """
-
-    def find_class(self, module: str, name: str) -> Any:
-        found = super().find_class(module, name)
-        if module.startswith("cloudpickle") and name.startswith("_make_skeleton_"):
-            return lambda *parts: found(*parts[:-2], None, parts[-1])  # without the tracking id
-        return found
+    return Copy(pickle.loads(packed)[name]).load()[0]

@@ -2,11 +2,14 @@
 
 import os
 import resource
+from multiprocessing.reduction import ForkingPickler
 
 import psutil
 import pytest
-from sweeps.support import TOYS, is_gone, solved, wait_until
+from sweeps.support import TOYS, is_gone, solved, spec, wait_until
+from sweeps.toy_schemes import strongest
 
+import cransim
 from cransim.sweeps.execution.host import open_files_for
 
 POOLS = """
@@ -18,18 +21,24 @@ from toy_schemes import strongest
 class Box:
     value: int
 
+FACTOR = 0
+
+def prepare(factor):
+    global FACTOR
+    FACTOR = factor
+
 def doubled(box):
-    return Box(2 * box.value)
+    return Box(FACTOR * box.value)
 
 def stay(folder):
     pathlib.Path(folder, str(os.getpid())).touch()
     time.sleep(600)
 
 def pools(channels, system):
-    with multiprocessing.Pool(1) as pool:
+    with multiprocessing.Pool(1, prepare, [2]) as pool:
         assert pool.map(doubled, [Box(1)]) == [Box(2)]
     for method in ("spawn", "fork"):
-        executor = ProcessPoolExecutor(1, multiprocessing.get_context(method))
+        executor = ProcessPoolExecutor(1, multiprocessing.get_context(method), prepare, [2])
         assert executor.submit(doubled, Box(2)).result() == Box(4)
         if os.path.exists("children"):
             last = executor.submit(stay, "children")
@@ -71,6 +80,15 @@ def test_a_scheme_s_processes_end_with_a_killed_driver(launch, tmp_path, place):
     assert len(busy) == 2 and set(busy) < set(children)
     command.process.kill()
     wait_until(lambda: all(map(is_gone, children)))
+
+
+def test_the_user_s_own_multiprocessing_is_left_as_it_was(sweep):
+    def scheme(channels, system):
+        return strongest(channels, system), {"set": hasattr(ForkingPickler, "reducer_override")}
+
+    for found in (sweep(spec(), scheme), cransim.sweep(spec(), own_schemes=[scheme], shard=(0, 1))):
+        assert (found["set"] == 1).all()
+        assert not hasattr(ForkingPickler, "reducer_override")
 
 
 def test_the_soft_limit_is_raised_for_the_workers_and_put_back(monkeypatch, capsys):

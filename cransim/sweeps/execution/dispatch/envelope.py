@@ -8,14 +8,14 @@ not opened until the versions are known to agree.
 import pickle
 import platform
 import threading
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any
 
 from distributed import Client, get_worker
 
 from cransim.model.errors import InputError
 from cransim.sweeps.execution import worker
-from cransim.sweeps.execution.dispatch.child_processes import allow_children
+from cransim.sweeps.execution.dispatch.child_processes import children_allowed
 from cransim.sweeps.execution.dispatch.deferred import Deferred
 
 OVERRUN = "cransim-overrun"
@@ -63,14 +63,13 @@ def seal(name: str, has_own_code: bool, seconds: float, *work: Any) -> bytes:
 def _open(driver: _Versions, job: bytes, inner: bytes) -> worker.TimedBatch:
     _compare(driver, _versions())
     name, has_own_code, seconds, (solve_ids, file_draws) = pickle.loads(inner)
-    if has_own_code:
-        allow_children()
     here, event = get_worker(), {"action": OVERRUN, "batch": name, "seconds": seconds}
     timer = threading.Timer(seconds, here.log_event, (here.address, event))
     timer.daemon = True
     timer.start()
     try:
-        return worker.run_batch(driver[1], bytes(job), solve_ids, file_draws, seconds)
+        with children_allowed() if has_own_code else nullcontext():
+            return worker.run_batch(driver[1], bytes(job), solve_ids, file_draws, seconds)
     finally:
         timer.cancel()
 
