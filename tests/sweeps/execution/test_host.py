@@ -13,7 +13,7 @@ import cransim
 from cransim.sweeps.execution.host import open_files_for
 
 POOLS = """
-import dataclasses, multiprocessing, os, pathlib, sys, time
+import dataclasses, multiprocessing, os, pathlib, signal, time
 from concurrent.futures import ProcessPoolExecutor
 from toy_schemes import strongest
 
@@ -24,6 +24,7 @@ class Box:
 FACTOR = 0
 
 def prepare(factor):
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
     global FACTOR
     FACTOR = factor
 

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import signal
 import threading
 import time
 from collections.abc import Iterator
@@ -59,6 +60,8 @@ def _become_spawned_child(copies: dict[str, bytes]) -> None:
 
 def _become_child(*_: Any) -> None:
     if _was_daemon:  # it was started by a scheme
+        if signal.getsignal(signal.SIGTERM) is signal.default_int_handler:  # the command line's
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)  # which is how a pool ends its workers
         threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
