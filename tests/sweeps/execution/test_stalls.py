@@ -3,6 +3,7 @@
 import asyncio
 import threading
 
+import dask
 import pytest
 from distributed import Client, LocalCluster, Worker, get_worker
 from distributed.core import Status
@@ -48,8 +49,13 @@ class Cluster:
         wait_until(lambda: "cransim-overrun" in str(self.client.get_events(worker.address)))
         self.client.retire_workers([worker.address], close_workers=False)
 
-    def sweep(self, given, **options):
-        own = {"mine": strongest}
+    def kill(self, worker):
+        """To the scheduler, the worker dies."""
+        scheduler = self.client.cluster.scheduler
+        self.client.sync(scheduler.remove_worker, worker.address, stimulus_id="test")
+
+    def sweep(self, given, scheme=strongest, **options):
+        own = {"mine": scheme}
         return cransim.sweep(given, client=self.client, own_schemes=own, quiet=True, **options)
 
 
@@ -66,6 +72,7 @@ def cluster(monkeypatch):
     monkeypatch.setattr(worker_module, "run_batch", run_unless_held)
     monkeypatch.setattr("distributed.scheduler.heartbeat_interval", lambda workers: 0.05)
     with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         LocalCluster(n_workers=0, **ON_LOOPBACK) as local,
         Client(local, set_as_default=False) as client,
     ):
@@ -115,6 +122,36 @@ def test_a_stalled_worker_is_reported_and_its_work_done_elsewhere(
         cluster.silence(stalled)
     words = "Paused near their memory limit" if stall == "paused" else "Not answering"
     wait_until(lambda: f"{words}: 1 of 1 workers ({stalled.address})" in said())
+    cluster.add()
+    assert_same(running.result(90), expected)
+
+
+def with_weights():
+    weights = bytes(300_000)
+    return lambda channels, system: weights and strongest(channels, system)
+
+
+def test_a_large_job_survives_the_first_worker_s_death(cluster, background, expected):
+    first = cluster.add()
+    first.stream_handlers["compute-task"] = lambda **_: cluster.held.append(first)
+    running = background(cluster.sweep, spec(), with_weights())
+    wait_until(lambda: cluster.held)
+    cluster.kill(first)
+    cluster.add()
+    assert_same(running.result(90), expected)
+    wait_until(lambda: "cransim" not in str([*cluster.client.cluster.scheduler.task_metadata]))
+
+
+def test_a_large_job_does_not_stall_with_the_only_worker_that_has_it(cluster, background, expected):
+    async def never(comm, **_):
+        await asyncio.to_thread(cluster.released.wait)
+
+    stalled = cluster.add()
+    stalled.handlers["get_data"] = never
+    cluster.hold = lambda worker, solve_ids: worker is stalled
+    running = background(cluster.sweep, spec(), with_weights())
+    wait_until(lambda: cluster.held)
+    cluster.silence(stalled)
     cluster.add()
     assert_same(running.result(90), expected)
 

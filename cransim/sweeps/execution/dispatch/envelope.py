@@ -17,6 +17,7 @@ from cransim.model.errors import InputError
 from cransim.sweeps.execution import worker
 from cransim.sweeps.execution.dispatch.child_processes import children_allowed
 from cransim.sweeps.execution.dispatch.deferred import Deferred
+from cransim.sweeps.execution.dispatch.shared_job import job_from
 
 OVERRUN = "cransim-overrun"
 """The action of the event that a worker logs, under its address, when a batch outlasts its time."""
@@ -69,7 +70,7 @@ def _open(driver: _Versions, job: bytes, inner: bytes) -> worker.TimedBatch:
     timer.start()
     try:
         with children_allowed() if has_own_code else nullcontext():
-            return worker.run_batch(driver[1], bytes(job), solve_ids, file_draws, seconds)
+            return worker.run_batch(driver[1], job_from(bytes(job)), solve_ids, file_draws, seconds)
     finally:
         timer.cancel()
 

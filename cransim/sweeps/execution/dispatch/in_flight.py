@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from distributed import Client, Future, KilledWorker, as_completed
+from distributed.protocol import to_serialize
 
-from cransim.sweeps.execution.dispatch import notes
+from cransim.sweeps.execution.dispatch import notes, shared_job
 from cransim.sweeps.execution.dispatch.envelope import cannot_load
 from cransim.sweeps.execution.dispatch.roster import Roster, lost_scheduler
 from cransim.sweeps.execution.worker import TimedBatch
 
-_INLINE_JOB_BYTES = 2**17
 _FETCHES_AT_ONCE = 8  # and one more for as many threads; each takes a connection
 _SLOW_FETCH_S = 1.0  # after which a fetch no longer counts among them
 _LIVES_FOR_A_SOLVE = 1.5  # that it may spend on retiring workers: two attempts, if both are whole
@@ -63,9 +63,12 @@ class InFlight:
 
     def __init__(self, client: Client, job: bytes, seal: Callable[[Batch], bytes]) -> None:
         self._client, self._seal, self._roster = client, seal, Roster(client)
-        self._job: bytes | Future = job
-        if len(job) > _INLINE_JOB_BYTES:
-            self._job = client.submit(bytes, job, pure=False)
+        self._job, self._job_holder = job, None
+        if key := shared_job.key_for(job):
+            # The scheduler forgets a key's metadata with its task, so even if the driver is killed.
+            self._job, self._job_holder = key.encode(), client.submit(int, key=key)
+            # Serialized, it is passed on without a copy for each worker.
+            self._roster.ask("set_metadata", keys=[key], value=to_serialize(job))
         self._batches: dict[str, Batch] = {}  # by name, oldest first
         self._batch_of: dict[Future, Batch] = {}
         self._done = as_completed(loop=client.loop)
@@ -118,6 +121,9 @@ class InFlight:
         """Give up all the tasks. An interrupt may have left any step half done."""
         for task in list(self._batch_of):
             self._drop(task)
+        if self._job_holder:
+            with suppress(OSError):
+                self._job_holder.release()
 
     def _submit(self, batch: Batch, workers: set[str]) -> None:
         task = self._client.submit(
