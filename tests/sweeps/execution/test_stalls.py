@@ -13,10 +13,13 @@ from sweeps.toy_schemes import strongest
 import cransim
 from cransim.sweeps.execution import worker as worker_module
 from cransim.sweeps.execution.clusters import LOOPBACK_HTTP, ON_LOOPBACK
-from cransim.sweeps.execution.dispatch.envelope import OVERRUN
+from cransim.sweeps.execution.dispatch.overruns import OVERRUN, cuts_in
 from cransim.sweeps.execution.dispatch.roster import Roster
+from cransim.sweeps.execution.driver import Driver
 
 pytestmark = pytest.mark.usefixtures("impatient")
+
+OVER = 0.001  # a lifetime that has run out whenever its worker retires
 
 
 class Cluster:
@@ -26,11 +29,15 @@ class Cluster:
         self.client, self.workers, self.held = client, [], []
         self.hold, self.released = lambda worker, solve_ids: False, threading.Event()
 
-    def add(self):
+    def add(self, lifetime=None):
+        """The worker tells of its `lifetime`, but retires only when it is told to."""
+
         async def start():
             address = self.client.scheduler.address
             local = {"host": "127.0.0.1", "dashboard_address": LOOPBACK_HTTP}
-            return await Worker(address, nthreads=1, memory_limit=0, **local)
+            worker = Worker(address, nthreads=1, memory_limit=0, **local)
+            worker.lifetime = lifetime
+            return await worker
 
         self.workers.append(self.client.sync(start))
         return self.workers[-1]
@@ -81,6 +88,20 @@ def cluster(monkeypatch):
         found.released.set()
         for worker in found.workers:
             client.sync(worker.close)
+
+
+@pytest.fixture
+def counted(monkeypatch):
+    """A function that says whether the driver's last count included a worker."""
+    count, last = Roster.count, [{}]
+
+    def noted(roster):
+        changes = count(roster)
+        last[0] = roster.threads
+        return changes
+
+    monkeypatch.setattr(Roster, "count", noted)
+    return lambda worker: worker.address in last[0]
 
 
 @pytest.fixture
@@ -175,7 +196,7 @@ def test_a_solve_that_outlasts_its_workers_fails_with_the_remedy(
     with pytest.warns(UserWarning, match="realization 1: it was cut off.*raise the jobs' walltime"):
         running, lives = background(cluster.sweep, spec(), out=out), 0
         while True:  # one worker at a time, so other solves wait behind the long one
-            worker = cluster.add()
+            worker = cluster.add(lifetime=OVER)
             wait_until(lambda: worker in cluster.held or running.done())  # noqa: B023
             if running.done():
                 break
@@ -190,11 +211,92 @@ def test_a_solve_that_outlasts_its_workers_fails_with_the_remedy(
     assert_same(cluster.sweep(spec(), out=out), expected)
 
 
+@pytest.mark.parametrize("lifetime", [None, 3600])
+def test_early_retirements_do_not_fail_a_solve(cluster, background, counted, lifetime):
+    cluster.hold = lambda worker, solve_ids: 0 in solve_ids
+    running = background(cluster.sweep, spec(realizations=1))
+    for _ in range(3):
+        worker = cluster.add(lifetime)
+        wait_until(lambda: (counted(worker) and worker in cluster.held) or running.done())  # noqa: B023
+        assert not running.done()
+        cluster.retire(worker)
+        wait_until(lambda: not counted(worker) or running.done())  # noqa: B023
+    cluster.released.set()
+    cluster.add()
+    assert running.result(90).status.values.ravel().tolist() == ["feasible"]
+
+
+def test_a_solve_cut_off_late_in_lives_is_tried_on_a_new_worker(
+    cluster, background, counted, monkeypatch
+):
+    def late_in_life(roster, address):
+        cuts = retirement(roster, address)
+        seen.extend(cuts)
+        return {name: cut._replace(had_whole_life=False) for name, cut in cuts.items()}
+
+    retirement, seen = Roster.retirement, []
+    monkeypatch.setattr(Roster, "retirement", late_in_life)
+    monkeypatch.setattr(Roster, "examine", lambda roster: None)  # no copy for any other reason
+    old = [cluster.add(OVER) for _ in range(4)]
+    cluster.hold = lambda worker, solve_ids: worker in old
+    running = background(cluster.sweep, spec(realizations=1))
+    wait_until(lambda: counted(old[0]))
+    for lives in range(3):
+        wait_until(lambda: len(cluster.held) > lives)  # noqa: B023
+        cluster.retire(cluster.held[lives])
+        wait_until(lambda: len(seen) > lives)  # noqa: B023
+    wait_until(lambda: len(cluster.held) > 3)
+    cluster.add()
+    assert running.result(90).status.values.ravel().tolist() == ["feasible"]
+
+
+@pytest.mark.parametrize(
+    ("began", "lifetime", "age", "cuts"),
+    [
+        (3, 100, 5, {"a": (97, True)}),
+        (30, 100, 32, {"a": (70, False)}),
+        (3, 130, 35, {"a": (97, True)}),  # it took 30 s to join
+        (3, 130, 5, {}),
+        (3, None, 5, {}),
+    ],
+)
+def test_what_a_retirement_shows(began, lifetime, age, cuts):
+    event = {"action": OVERRUN, "batch": "a", "seconds": 2, "lifetime": lifetime, "age": age}
+    assert cuts_in([(0, {"action": "add-worker"}), (began + 2, event)], end=100) == cuts
+
+
+@pytest.mark.parametrize("end", ["kill", "retire"])
+def test_a_batch_goes_on_when_the_worker_of_its_copy_leaves(cluster, background, monkeypatch, end):
+    def noted(self, batch, outcome):
+        outcomes.append(type(outcome))
+        return receive(self, batch, outcome)
+
+    receive, outcomes = Driver._receive, []
+    monkeypatch.setattr(Driver, "_receive", noted)
+    first = cluster.add()
+    cluster.hold = lambda worker, solve_ids: True
+    running = background(cluster.sweep, spec(realizations=1))
+    wait_until(lambda: cluster.held)
+    cluster.silence(first)
+    second = cluster.add()
+    wait_until(lambda: second in cluster.held)
+    tasks = cluster.client.cluster.scheduler.tasks
+    (copy,) = second.state.tasks
+    getattr(cluster, end)(second)
+    wait_until(lambda: copy not in tasks)
+    cluster.released.set()
+    assert running.result(90).status.values.ravel().tolist() == ["feasible"]
+    assert outcomes == [worker_module.TimedBatch]
+
+
 def test_workers_that_reuse_an_address_are_told_apart(monkeypatch):
     def life(start, batch, status):
         return [
             (start, {"action": "add-worker"}),
-            (start + 12, {"action": OVERRUN, "batch": batch, "seconds": 2}),
+            (
+                start + 12,
+                {"action": OVERRUN, "batch": batch, "seconds": 2, "lifetime": 50, "age": 12},
+            ),
             (start + 50, {"action": "worker-status-change", "status": status}),
             (start + 50, {"action": "remove-worker"}),
         ]
@@ -203,6 +305,6 @@ def test_workers_that_reuse_an_address_are_told_apart(monkeypatch):
     monkeypatch.setattr(roster, "ask", lambda *_, **__: events)
     events = life(0, "a", "closing_gracefully") + life(100, "b", "closing_gracefully")
     events.append((200, {"action": "add-worker"}))
-    assert roster.retirement("address") == (50, {"b": 40})
+    assert roster.retirement("address") == {"b": (40, False)}
     events += life(200, "c", "paused")
     assert roster.retirement("address") is None

@@ -7,20 +7,17 @@ not opened until the versions are known to agree.
 
 import pickle
 import platform
-import threading
 from contextlib import nullcontext, suppress
 from typing import Any
 
-from distributed import Client, get_worker
+from distributed import Client
 
 from cransim.model.errors import InputError
 from cransim.sweeps.execution import worker
 from cransim.sweeps.execution.dispatch.child_processes import children_allowed
 from cransim.sweeps.execution.dispatch.deferred import Deferred
+from cransim.sweeps.execution.dispatch.overruns import overrun_logged
 from cransim.sweeps.execution.dispatch.shared_job import job_from
-
-OVERRUN = "cransim-overrun"
-"""The action of the event that a worker logs, under its address, when a batch outlasts its time."""
 
 _CHECK_TIMEOUT_S = 10
 
@@ -64,15 +61,8 @@ def seal(name: str, has_own_code: bool, seconds: float, *work: Any) -> bytes:
 def _open(driver: _Versions, job: bytes, inner: bytes) -> worker.TimedBatch:
     _compare(driver, _versions())
     name, has_own_code, seconds, (solve_ids, file_draws) = pickle.loads(inner)
-    here, event = get_worker(), {"action": OVERRUN, "batch": name, "seconds": seconds}
-    timer = threading.Timer(seconds, here.log_event, (here.address, event))
-    timer.daemon = True
-    timer.start()
-    try:
-        with children_allowed() if has_own_code else nullcontext():
-            return worker.run_batch(driver[1], job_from(bytes(job)), solve_ids, file_draws, seconds)
-    finally:
-        timer.cancel()
+    with overrun_logged(name, seconds), children_allowed() if has_own_code else nullcontext():
+        return worker.run_batch(driver[1], job_from(bytes(job)), solve_ids, file_draws, seconds)
 
 
 def _versions() -> _Versions:

@@ -18,13 +18,14 @@ from distributed.protocol import to_serialize
 
 from cransim.sweeps.execution.dispatch import notes, shared_job
 from cransim.sweeps.execution.dispatch.envelope import cannot_load
+from cransim.sweeps.execution.dispatch.overruns import Cut
 from cransim.sweeps.execution.dispatch.roster import Roster, lost_scheduler
 from cransim.sweeps.execution.worker import TimedBatch
 
 _FETCHES_AT_ONCE = 8  # and one more for as many threads; each takes a connection
 _SLOW_FETCH_S = 1.0  # after which a fetch no longer counts among them
-_LIVES_FOR_A_SOLVE = 1.5  # that it may spend on retiring workers: two attempts, if both are whole
-_LIVES_FOR_A_BATCH = 0.5
+_CUTS = 2  # of a solve by lifetimes, from which on it is given to new workers, and may fail
+_DEATHS_OF_COPIES = 3  # after which a batch no longer waits for its other tasks
 
 
 @dataclass(eq=False)
@@ -37,8 +38,9 @@ class Batch:
     sent: float = field(default_factory=time.monotonic)
     tasks: dict[Future, set[str]] = field(default_factory=dict)  # the workers allowed, if not all
     stalled_on: set[str] = field(default_factory=set)
-    cut_short: list[float] = field(default_factory=list)  # seconds run on each retiring worker
-    longest_life: float = 0.0  # of those workers
+    rescues: int = 0
+    dead_copies: int = 0
+    cuts: list[Cut] = field(default_factory=list)
 
 
 class Died:
@@ -58,7 +60,8 @@ class InFlight:
     """Sends batches, and gives exactly one outcome for each.
 
     Dask never takes a task from a paused or suspended worker, so an idle worker gets a copy. The
-    first task is left running, because a worker in a long solve can be just as silent.
+    first task is left running, because a worker in a long solve can be just as silent. Likewise,
+    a new worker gets a copy of a solve that lifetimes keep cutting off.
     """
 
     def __init__(self, client: Client, job: bytes, seal: Callable[[Batch], bytes]) -> None:
@@ -76,6 +79,7 @@ class InFlight:
         self._fetching: dict[Future, tuple[concurrent.futures.Future[Any], float]] = {}
         self._failed_fetches = 0  # in a row
         self._shunned: set[str] = set()  # stalled workers, which Dask would take for idle
+        self._retired: set[str] = set()  # of the workers that have left, those that did not die
         self._examined = -math.inf
         self.threads = 0
 
@@ -93,16 +97,20 @@ class InFlight:
         """What has become known since the last call. It also updates `threads`."""
         yield from self._finished()
         yield from self._fetched()
-        departed, now = self._roster.count(), time.monotonic()
+        (departed, arrived), now = self._roster.count(), time.monotonic()
         if departed:
             yield from self._outlasting(departed)
+        if arrived:
+            self._retired -= arrived
+            self._give_whole_lives(arrived)
         is_late = any(now - batch.sent > overdue_seconds for batch in islice(self, 1))
         interval = notes.PATIENCE_S / 15 + self.threads / 100
         if (is_late or self._shunned) and now - self._examined > interval:
             self._examined = now
             self._roster.examine()
             self._shunned &= self._roster.paused | self._roster.silent
-            yield from self._rescue()
+            yield from self._stranded()
+            self._rescue()
         threads = self._roster.threads
         self.threads = sum(threads.values()) - sum(threads.get(key, 0) for key in self._shunned)
 
@@ -125,13 +133,14 @@ class InFlight:
             with suppress(OSError):
                 self._job_holder.release()
 
-    def _submit(self, batch: Batch, workers: set[str]) -> None:
+    def _submit(self, batch: Batch, workers: set[str], priority: int = 0) -> None:
         task = self._client.submit(
             pickle.loads,
             self._seal(batch),
             buffers=[self._job],
             key=f"sweep-{uuid.uuid4().hex}",
             workers=sorted(workers) or None,
+            priority=priority,
         )
         batch.tasks[task], self._batch_of[task] = workers, batch
         self._done.add(task)
@@ -158,7 +167,7 @@ class InFlight:
             if task.status != "error":
                 self._to_fetch.append(task)
             elif isinstance(error := task.exception(), KilledWorker):
-                yield self._withdraw(self._batch_of[task]), Died()
+                yield from self._lose(task, died=True)
             else:
                 raise cannot_load(error) if isinstance(error, ImportError) else error
 
@@ -182,22 +191,63 @@ class InFlight:
                 self._fetching[task] = self._roster.start_asking("gather", keys=[task.key]), now
                 busy += 1
 
+    def _lose(self, task: Future, died: bool) -> Iterator[tuple[Batch, Outcome]]:
+        """Give up a task whose worker has left. Its batch goes on if it has another."""
+        batch = self._batch_of[task]
+        self._drop(task)
+        del batch.tasks[task]
+        batch.dead_copies += died
+        if died and (not batch.tasks or batch.dead_copies >= _DEATHS_OF_COPIES):
+            yield self._withdraw(batch), Died()
+        elif not batch.tasks:
+            self.send(batch)
+
+    def _stranded(self) -> Iterator[tuple[Batch, Outcome]]:
+        """Dask would keep a task waiting for the workers that it is allowed on to return."""
+        for batch in list(self):
+            for task, allowed in list(batch.tasks.items()):
+                if (
+                    task in self._batch_of
+                    and allowed
+                    and self._roster.threads.keys().isdisjoint(allowed)
+                ):
+                    yield from self._lose(task, died=not allowed <= self._retired)
+
     def _outlasting(self, departed: set[str]) -> Iterator[tuple[Batch, Outcome]]:
         """Dask moves a retiring worker's tasks to another worker, and would do so for ever."""
-        for retirement in filter(None, map(self._roster.retirement, departed)):
-            for name in retirement.overruns.keys() & self._batches.keys():
+        for address in departed:
+            if (cuts := self._roster.retirement(address)) is None:
+                continue
+            self._retired.add(address)
+            for name in cuts.keys() & self._batches.keys():
                 batch = self._batches[name]
-                batch.cut_short.append(retirement.overruns[name])
-                batch.longest_life = max(batch.longest_life, retirement.life)
-                lives = _LIVES_FOR_A_SOLVE if batch.solve_ids.size == 1 else _LIVES_FOR_A_BATCH
-                if sum(batch.cut_short) > lives * batch.longest_life:
-                    yield self._withdraw(batch), Outlasted(max(batch.cut_short))
+                batch.cuts.append(cuts[name])
+                had_whole_life = any(cut.had_whole_life for cut in batch.cuts)
+                if batch.solve_ids.size > 1 or (had_whole_life and len(batch.cuts) >= _CUTS):
+                    yield self._withdraw(batch), Outlasted(max(cut.seconds for cut in batch.cuts))
 
-    def _rescue(self) -> Iterator[tuple[Batch, Outcome]]:
+    def _give_whole_lives(self, arrived: set[str]) -> None:
+        """Copy to new workers the solves that Dask might go on moving to old ones."""
+        cut_off = [batch for batch in self if len(batch.cuts) >= _CUTS]
+        if not cut_off:
+            return
+        healthy, processing = self._roster.healthy, self._roster.ask("processing")
+        on_new = {key: address for address in arrived for key in processing.get(address, ())}
+        taken = {on_new.get(task.key) for batch in cut_off for task in batch.tasks}
+        free = [address for address in arrived if address not in taken]
+        for batch in cut_off:
+            is_placed = any(
+                task.key in on_new or (len(allowed) == 1 and allowed <= healthy)
+                for task, allowed in batch.tasks.items()
+            )
+            if free and not is_placed:
+                self._submit(batch, {free.pop()}, priority=1)
+
+    def _rescue(self) -> None:
         """Copy to idle workers the old batches that no healthy worker has."""
         now, healthy, threads = time.monotonic(), self._roster.healthy, self._roster.threads
         # Each further copy waits twice as long, or one long solve could take all the workers.
-        old = [b for b in self if now - b.sent > notes.PATIENCE_S / 4 * 2 ** len(b.tasks)]
+        old = [b for b in self if now - b.sent > notes.PATIENCE_S / 2 * 2**b.rescues]
         if not old:
             return
         processing = self._roster.ask("processing")
@@ -211,8 +261,7 @@ class InFlight:
         ]
         for batch in old:
             holders = {address for task in batch.tasks for address in places.get(task.key, ())}
-            if any(allowed and allowed.isdisjoint(processing) for allowed in batch.tasks.values()):
-                yield self._withdraw(batch), Died()  # Dask would wait for those workers to return
-            elif idle and holders.isdisjoint(healthy):
+            if idle and holders.isdisjoint(healthy):
+                batch.rescues += 1
                 batch.stalled_on |= holders
                 self._submit(batch, {idle.pop()})

@@ -5,13 +5,13 @@ import concurrent.futures
 import math
 import time
 from collections.abc import Iterable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 from distributed import Client
 
 from cransim.model.errors import listed
 from cransim.sweeps.execution.dispatch import notes
-from cransim.sweeps.execution.dispatch.envelope import OVERRUN
+from cransim.sweeps.execution.dispatch.overruns import Cut, cuts_in
 
 
 class Supervisor(Protocol):
@@ -30,13 +30,6 @@ class SupervisedClient(Client):
     supervisor: Supervisor
 
 
-class Retirement(NamedTuple):
-    """A worker's planned end, such as that of its lifetime."""
-
-    life: float  # seconds
-    overruns: dict[str, float]  # by batch: the seconds from its start on this worker to the end
-
-
 class Roster:
     """A view of the workers. It asks the scheduler in plain messages, which carry no code."""
 
@@ -53,17 +46,17 @@ class Roster:
     def healthy(self) -> set[str]:
         return self.threads.keys() - self.paused - self.silent
 
-    def count(self) -> set[str]:
-        """Update `threads` if that is due, and return the workers that have left."""
+    def count(self) -> tuple[set[str], set[str]]:
+        """Update `threads` if that is due. Returns the workers that have left, and the new ones."""
         if self._client.status != "running":
             raise lost_scheduler()
         if self._supervisor:
             self._supervisor.check()
         if time.monotonic() - self._counted < (notes.PATIENCE_S / 30 if self.threads else 0.1):
-            return set()
+            return set(), set()
         before, self.threads = self.threads, self.ask("ncores")
         self._counted = time.monotonic()
-        return before.keys() - self.threads.keys()
+        return before.keys() - self.threads.keys(), self.threads.keys() - before.keys()
 
     def examine(self) -> None:
         """Update `paused` and `silent`. A worker is silent only from the second look on."""
@@ -79,18 +72,11 @@ class Roster:
         self.silent = {key for key, (_, since) in self._heard.items() if now - since > limit}
         self.paused = {key for key, worker in workers.items() if worker.get("status") == "paused"}
 
-    def retirement(self, address: str) -> Retirement | None:
-        """How a worker that has left retired; None if it died."""
+    def retirement(self, address: str) -> dict[str, Cut] | None:
+        """The batches that were cut off by the lifetime of a worker that left; None if it died."""
         log = _last_life(self.ask("events", topic=address))
         ends = [when for when, event in log if event.get("status") == "closing_gracefully"]
-        if not ends:
-            return None
-        overruns = {
-            event["batch"]: ends[-1] - when + event["seconds"]
-            for when, event in log
-            if event.get("action") == OVERRUN
-        }
-        return Retirement(ends[-1] - log[0][0], overruns)
+        return cuts_in(log, ends[-1]) if ends else None
 
     def troubles(self) -> list[str]:
         """Sentences on the workers that are missing or stalled, with the remedies."""
