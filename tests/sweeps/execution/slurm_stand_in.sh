@@ -7,6 +7,8 @@
 #   limit         the most jobs that may exist
 #   run           new jobs run, where otherwise they stay pending
 #   COMMAND.fails the command prints this and fails
+#   COMMAND.once  the command fails the next time
+#   cluster       sbatch says that its jobs are on this cluster
 #   lose-reply    the next sbatch makes its job, but fails
 #   full          sbatch waits and retries, as when the controller's queue is full
 here=$(dirname "$0")
@@ -26,6 +28,7 @@ else
     echo "$command" >>"$here/overlaps"
 fi
 [ -e "$here/$command.fails" ] && refuse "$(cat "$here/$command.fails")"
+rm "$here/$command.once" 2>/dev/null && refuse "Unable to contact slurm controller"
 
 name= ids= testing=
 for argument; do
@@ -73,6 +76,6 @@ print(subprocess.Popen(job, start_new_session=True, **quiet).pid)
         echo "$name PENDING Priority" >"$here/jobs/$id"
     fi
     rm "$here/lose-reply" 2>/dev/null && refuse "Socket timed out on send/recv operation"
-    echo "Submitted batch job $id"
+    echo "Submitted batch job $id$(sed 's/^/ on cluster /' "$here/cluster" 2>/dev/null)"
     ;;
 esac

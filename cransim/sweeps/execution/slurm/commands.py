@@ -11,9 +11,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from cransim.sweeps.execution.slurm.watchdog import Watchdog
+
 _TIMEOUT_S = 60
 _TIMEOUT_WHEN_STOPPING_S = 10
 _IDS_A_CALL = 500
+_CLUSTER = r"\w[\w.-]*"
 _PASSING = re.compile(r"MaxSubmit|GrpSubmit|temporarily|timed out|unable to contact", re.IGNORECASE)
 
 
@@ -46,7 +49,8 @@ class Commands:
         }
         self._ours = [f"--name={self.name}", f"--user={os.getuid()}"]
         self._cluster: list[str] = []
-        self._lifeline: tuple[int, ...] = ()
+        self._asked_clusters: list[str] = []  # where the first job may go
+        self._watchdog = Watchdog()
 
     @property
     def cancel_all(self) -> list[str]:
@@ -54,17 +58,22 @@ class Commands:
         return ["scancel", *self._cluster, *self._ours]
 
     def test(self, script: str) -> None:
+        asked = re.findall(r"^#SBATCH(?: .*)? (?:-M *|--clusters?[ =]+)(\S+)", script, re.MULTILINE)
+        names = self._for_jobs.get("SBATCH_CLUSTERS") or "".join(asked[-1:])
+        self._asked_clusters = re.findall(_CLUSTER, names)
         self._sbatch(script, "--test-only")
 
     def submit(self, script: str) -> str:
-        """The new job's id."""
-        output = self._sbatch(script)
-        found = re.search(r"job (\d+)(?: on cluster (\S+))?", output) or re.search(
-            r"^(\d+)(?:;(\S+))?$", output, re.MULTILINE
+        """The new job's id. All jobs go to the first one's cluster, where the others look."""
+        output = self._sbatch(script, *self._cluster)
+        found = re.search(rf"job (\d+)(?: on cluster ({_CLUSTER}))?", output) or re.search(
+            rf"^(\d+)(?:;({_CLUSTER}))?$", output, re.MULTILINE
         )
         if not found:
             raise CommandError(f"sbatch gave no job id, but {output.strip()!r}")
-        self._cluster = [f"--clusters={found[2]}"] if found[2] else []
+        if found[2] and not self._cluster:
+            self._cluster = [f"--clusters={found[2]}"]
+            self._watchdog.cancel_on([found[2]])
         return found[1]
 
     def queue(self) -> dict[str, Listing]:
@@ -84,24 +93,9 @@ class Commands:
     @contextmanager
     def cancelled_if_killed(self) -> Iterator[None]:
         """Keep a shell waiting, which cancels the jobs if this process dies inside the block."""
-        reading, writing = os.pipe()
-        with open(writing, "w"):
-            with open(reading) as pipe:
-                shell = subprocess.Popen(
-                    ["/bin/sh", "-c", 'read -r line; exec "$@"', "sh", *self.cancel_all],
-                    stdin=pipe,
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,
-                    env=self._plain,
-                    start_new_session=True,
-                )
-            self._lifeline = (writing,)  # commands hold it too, so the shell outwaits an sbatch
-            try:
-                yield
-            finally:
-                self._lifeline = ()
-                shell.kill()
-                shell.wait()
+        with self._watchdog.waiting(["scancel", *self._ours], self._plain):
+            self._watchdog.cancel_on(self._asked_clusters)
+            yield
 
     def _sbatch(self, script: str, *flags: str) -> str:
         command = ["sbatch", *flags, f"--job-name={self.name}", "--export=ALL", str(self._script)]
@@ -119,7 +113,7 @@ class Commands:
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
                 env=environment,
-                pass_fds=self._lifeline,
+                pass_fds=self._watchdog.lifeline,
                 start_new_session=True,  # out of Ctrl-C's reach
             )
         except OSError as error:
