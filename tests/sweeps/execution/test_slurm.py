@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -19,7 +20,10 @@ from sweeps.toy_schemes import strongest
 
 from cransim import InputError
 from cransim.cli import main
-from cransim.sweeps.execution.slurm import jobs, slurm_cluster
+from cransim.sweeps.execution.slurm import jobs, slurm_cluster, watchdog
+from cransim.sweeps.execution.slurm.cluster import _job_options
+from cransim.sweeps.execution.slurm.commands import Commands
+from cransim.sweeps.execution.slurm.configuration import check_configuration
 from cransim.sweeps.execution.slurm.logs import about_log
 from cransim.sweeps.execution.slurm.settings import job_class
 
@@ -196,6 +200,119 @@ def test_a_signal_during_submission_leaves_no_job(slurm, start, number):
         assert not slurm.jobs
         assert len(slurm.calls("scancel")) == 1
     assert not (slurm.folder / "overlaps").exists()
+
+
+@contextmanager
+def dying_driver(slurm, monkeypatch, script=""):
+    """Commands, whose watchdog at the end of the block sees its pipe close and runs to its end."""
+
+    def close_the_pipe(shell):
+        with open(os.devnull) as nothing:
+            os.dup2(nothing.fileno(), pipe)
+
+    monkeypatch.setattr(watchdog, "_PAUSES_S", "0 0 0")
+    commands = Commands(slurm.folder, {})
+    commands.test(script)
+    with monkeypatch.context() as patch, commands.cancelled_if_killed():
+        (pipe,) = commands._watchdog.lifeline
+        yield commands
+        patch.setattr(subprocess.Popen, "kill", close_the_pipe)
+
+
+def test_a_killed_driver_s_jobs_are_cancelled_on_their_cluster_at_the_second_try(
+    slurm, monkeypatch, capfd
+):
+    slurm.set("cluster", "b")
+    slurm.set("scancel.once")
+    with dying_driver(slurm, monkeypatch, "#SBATCH --clusters=a,b") as commands:
+        assert [commands.submit(""), commands.submit("")] == ["1", "2"]
+    assert "--clusters=b" in slurm.calls("sbatch")[-1].split()
+    assert [call.split()[-1] for call in slurm.calls("scancel")] == 2 * ["--clusters=b"]
+    assert not slurm.jobs and not capfd.readouterr().err
+
+
+@pytest.mark.parametrize("directive", ["--clusters=a,b", "-M a,b", "--qos=low -Ma,b"])
+def test_a_driver_killed_before_sbatch_answers_tries_each_cluster(slurm, monkeypatch, directive):
+    with dying_driver(slurm, monkeypatch, f"#!/bin/sh\n#SBATCH {directive}\n"):
+        pass
+    assert [call.split()[-1] for call in slurm.calls("scancel")] == ["--clusters=a", "--clusters=b"]
+
+
+def test_a_killed_driver_s_jobs_that_cannot_be_cancelled_are_reported(slurm, monkeypatch, capfd):
+    slurm.set("scancel.fails", "Unable to contact slurm controller")
+    with dying_driver(slurm, monkeypatch) as commands:
+        commands.submit("")
+    cause, _, command = capfd.readouterr().err.partition("To cancel them: ")
+    assert "Unable to contact" in cause and slurm.jobs == [1]
+    slurm.clear("scancel.fails")
+    subprocess.run(shlex.split(command), check=True)
+    assert not slurm.jobs
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("memory", "lots"),
+        ("memory", 4000),
+        ("log-directory", "my logs"),
+        ("local-directory", "/scratch/a b"),
+        ("local-directory", "/scratch/R&D"),
+        ("queue", "short\nexit"),
+        ("account", "it's"),
+        ("job-cpu", "two"),
+        ("worker-extra-args", "--worker-port=9000:9100"),
+        ("job-extra-directives", "--qos=low"),
+        ("job-directives-skip", "--mem"),
+        ("job-script-prologue", "module load python"),
+        ("job-script-prologue", [{"echo a": "b"}]),
+        ("scheduler-options", 8786),
+    ],
+)
+def test_a_faulty_value_in_dask_s_configuration_is_refused_by_name(slurm, key, value):
+    with (
+        dask.config.set({f"jobqueue.slurm.{key}": value}),
+        pytest.raises(InputError, match=f"jobqueue.slurm.{key} in Dask's configuration is "),
+        slurm_cluster(1, LOOPBACK),
+    ):
+        pass
+    assert not slurm.calls("sbatch")
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "text"),
+    [
+        ("memory", "4 GiB", "--mem=4G"),
+        ("memory", 2**32, "--mem=4G"),
+        ("walltime", 90, "-t 90"),
+        ("account", 1234, "-A 1234"),
+        ("queue", "a,b", "-p a,b"),
+        ("job-mem", 0, "--mem=0"),
+        ("log-directory", "logs/%u", "-e logs/%u/"),
+        ("local-directory", "${TMPDIR:-/tmp}/$USER", "directory ${TMPDIR:-/tmp}/$USER"),
+        ("local-directory", "$(mktemp -d)", "directory $(mktemp -d)"),
+        (
+            "worker-extra-args",
+            ["--resources GPU=1", "--worker-port", 9000],
+            "=1 --worker-port 9000",
+        ),
+        ("job-script-prologue", ["a; b", None], "\na; b\n"),
+    ],
+)
+def test_the_forms_that_dask_jobqueue_takes_reach_the_script(slurm, key, value, text):
+    with dask.config.set({f"jobqueue.slurm.{key}": value}):
+        check_configuration({})
+        assert text in job_class()("tls://127.0.0.1:1", "name", **_job_options({})).job_script()
+
+
+def test_an_option_replaces_a_faulty_value_and_a_log_folder_must_be_possible(slurm):
+    with (
+        dask.config.set({"jobqueue.slurm.log-directory": "my logs"}),
+        pytest.raises(
+            InputError, match=r"cannot make the folder for the SLURM jobs' logs.*out.toml"
+        ),
+        slurm_cluster(1, LOOPBACK | {"log_directory": "out.toml/logs"}),
+    ):
+        pass
 
 
 def test_scheduler_options_choose_the_port_but_not_the_protocol(slurm):

@@ -21,6 +21,7 @@ from cransim.sweeps.execution.clusters import LOOPBACK_HTTP, OWN_CLUSTER_CONFIG,
 from cransim.sweeps.execution.dispatch.roster import SupervisedClient
 from cransim.sweeps.execution.host import open_files_for, scratch_folder
 from cransim.sweeps.execution.slurm.commands import CommandError, Commands
+from cransim.sweeps.execution.slurm.configuration import check_configuration
 from cransim.sweeps.execution.slurm.jobs import Attendance, Jobs
 from cransim.sweeps.execution.slurm.settings import job_class, walltime_seconds
 
@@ -32,6 +33,7 @@ _FILES_A_WORKER = 7  # its connections, and its nanny's
 def slurm_cluster(workers: int, settings: dict[str, str]) -> Iterator[Client]:
     """`workers` jobs, each replaced when it ends. The scheduler runs in this process."""
     job = job_class()  # first, since it brings the defaults of the settings
+    check_configuration(settings)
     options = _job_options(settings)
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(OWN_CLUSTER_CONFIG))
@@ -52,10 +54,7 @@ def slurm_cluster(workers: int, settings: dict[str, str]) -> Iterator[Client]:
             reason: BaseException = error
             while isinstance(reason, RuntimeError) and reason.__cause__:
                 reason = reason.__cause__
-            raise InputError(
-                f"cannot start the scheduler for the SLURM jobs: {reason}. Check --cluster-option, "
-                "and jobqueue.slurm in Dask's configuration."
-            ) from None
+            raise _faulty_settings("start the scheduler for the SLURM jobs", reason) from None
         address = cluster.scheduler.contact_address or cluster.scheduler.address
 
         def script(name: str) -> str:
@@ -63,7 +62,13 @@ def slurm_cluster(workers: int, settings: dict[str, str]) -> Iterator[Client]:
 
         commands, attendance = Commands(Path(folder), _job_environment(security)), Attendance()
         try:
-            commands.test(script("test"))
+            trial = script("test")
+        except OSError as error:
+            raise _faulty_settings("make the folder for the SLURM jobs' logs", error) from None
+        except (ValueError, TypeError) as error:
+            raise _faulty_settings("write the SLURM jobs' script", error) from None
+        try:
+            commands.test(trial)
         except CommandError as error:
             if not error.may_pass:
                 raise InputError(f"cannot start the SLURM jobs: {error}") from None
@@ -71,6 +76,13 @@ def slurm_cluster(workers: int, settings: dict[str, str]) -> Iterator[Client]:
         client.supervisor = jobs = Jobs(workers, script, commands, attendance)
         with jobs.running():
             yield client
+
+
+def _faulty_settings(action: str, reason: BaseException) -> InputError:
+    return InputError(
+        f"cannot {action}: {reason}. Check --cluster-option, "
+        "and jobqueue.slurm in Dask's configuration."
+    )
 
 
 def _job_options(settings: dict[str, str]) -> dict[str, Any]:
