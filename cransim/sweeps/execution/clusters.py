@@ -15,11 +15,13 @@ from typing import Any
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
+from distributed.utils import silence_logging_cmgr
 
 from cransim.model.declaration import Parameter
 from cransim.model.errors import InputError
 from cransim.sweeps.execution.dispatch.envelope import check_workers
 from cransim.sweeps.execution.host import open_files_for, scratch_folder
+from cransim.sweeps.execution.overlap import shared
 
 WORKERS = Parameter("workers", "workers", "solver", "Workers", None, kind=int, low=1, high=100_000)
 
@@ -47,15 +49,32 @@ _LOCAL_CONFIG = {
 }
 
 
+@shared
+@contextmanager
+def own_scheduler_settings() -> Iterator[None]:
+    """Dask's settings while this process holds a scheduler."""
+    with (
+        dask.config.set(OWN_CLUSTER_CONFIG),
+        scratch_folder(),
+        silence_logging_cmgr(logging.CRITICAL),  # a cluster's own would undo another's
+    ):
+        yield
+
+
+@shared
+@contextmanager
+def _local_worker_settings() -> Iterator[None]:
+    with dask.config.set(_LOCAL_CONFIG), _environment_restored(), _main_script_hidden():
+        yield
+
+
 @contextmanager
 def local_cluster(workers: int | None) -> Iterator[Client]:
     """One single-threaded process per worker, listening on loopback only."""
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(OWN_CLUSTER_CONFIG | _LOCAL_CONFIG))
-        stack.enter_context(scratch_folder())
+        stack.enter_context(own_scheduler_settings())
+        stack.enter_context(_local_worker_settings())
         count = stack.enter_context(open_files_for(workers or CPU_COUNT, _FILES_A_WORKER))
-        stack.enter_context(_environment_restored())
-        stack.enter_context(_main_script_hidden())
         with interrupts_held():
             cluster = LocalCluster(
                 n_workers=count,

@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -10,8 +11,12 @@ import dask
 from distributed.diskutils import WorkSpace
 
 from cransim.sweeps.execution.dispatch.notes import say
+from cransim.sweeps.execution.overlap import shared
 
 _OTHER_FILES = 40  # the dataset, the event loop, and the client's connections at both ends
+
+_promised: list[int] = []  # open files, to each of this process's clusters
+_promising = threading.Lock()
 
 
 @contextmanager
@@ -20,16 +25,35 @@ def open_files_for(workers: int, files_each: int) -> Iterator[int]:
     if sys.platform == "win32":
         yield workers
         return
+    with _file_limit_restored():
+        with _promising:
+            in_use = sum(_promised)
+            with suppress(OSError):
+                in_use = max(in_use, len(os.listdir("/dev/fd")))
+            others = in_use + _OTHER_FILES
+            needed = others + workers * files_each
+            limit = _raise_file_limit(2 * needed)
+            allowed = min(workers, max(1, (limit - others) // files_each))
+            _promised.append(promise := _OTHER_FILES + allowed * files_each)
+        try:
+            if allowed < workers:
+                say(
+                    f"Using {allowed} of {workers} workers, because this process may open only "
+                    f"{limit} files. All of them need a hard limit (ulimit -Hn) of {needed}."
+                )
+            yield allowed
+        finally:
+            with _promising:
+                _promised.remove(promise)
+
+
+def _raise_file_limit(limit: int) -> int:
+    """Returns how much of `limit` the process has."""
     import resource
 
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    others = _OTHER_FILES
-    with suppress(OSError):
-        others += len(os.listdir("/dev/fd"))
-    limit = 2 * (others + workers * files_each)
-    if soft == resource.RLIM_INFINITY or soft >= limit:
-        yield workers
-        return
+    if soft == resource.RLIM_INFINITY:
+        return limit
     if hard != resource.RLIM_INFINITY:
         limit = min(limit, hard)
     while limit > soft:
@@ -38,16 +62,20 @@ def open_files_for(workers: int, files_each: int) -> Iterator[int]:
             break
         except (ValueError, OSError):  # the kernel may have a cap below the hard limit
             limit = max(soft, limit * 3 // 4)
-    allowed = min(workers, max(1, (limit - others) // files_each))
-    if allowed < workers:
-        say(
-            f"Using {allowed} of {workers} workers, because this process may open only {limit} "
-            f"files. All of them need a hard limit (ulimit -Hn) of {others + workers * files_each}."
-        )
+    return limit
+
+
+@shared
+@contextmanager
+def _file_limit_restored() -> Iterator[None]:
+    import resource
+
+    before = resource.getrlimit(resource.RLIMIT_NOFILE)
     try:
-        yield allowed
+        yield
     finally:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
+        if resource.getrlimit(resource.RLIMIT_NOFILE) != before:
+            resource.setrlimit(resource.RLIMIT_NOFILE, before)
 
 
 @contextmanager

@@ -17,9 +17,9 @@ import dask
 from distributed import Client, Scheduler, Security, SpecCluster
 
 from cransim.model.errors import InputError
-from cransim.sweeps.execution.clusters import LOOPBACK_HTTP, OWN_CLUSTER_CONFIG, interrupts_held
+from cransim.sweeps.execution.clusters import LOOPBACK_HTTP, interrupts_held, own_scheduler_settings
 from cransim.sweeps.execution.dispatch.roster import SupervisedClient
-from cransim.sweeps.execution.host import open_files_for, scratch_folder
+from cransim.sweeps.execution.host import open_files_for
 from cransim.sweeps.execution.slurm.commands import CommandError, Commands
 from cransim.sweeps.execution.slurm.configuration import check_configuration
 from cransim.sweeps.execution.slurm.jobs import Attendance, Jobs
@@ -36,8 +36,7 @@ def slurm_cluster(workers: int, settings: dict[str, str]) -> Iterator[Client]:
     check_configuration(settings)
     options = _job_options(settings)
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(OWN_CLUSTER_CONFIG))
-        stack.enter_context(scratch_folder())
+        stack.enter_context(own_scheduler_settings())
         workers = stack.enter_context(open_files_for(workers, _FILES_A_WORKER))
         folder, security = stack.enter_context(tempfile.TemporaryDirectory()), Security.temporary()
         try:
