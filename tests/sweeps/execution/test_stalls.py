@@ -177,6 +177,17 @@ def test_a_large_job_does_not_stall_with_the_only_worker_that_has_it(cluster, ba
     assert_same(running.result(90), expected)
 
 
+def test_a_large_job_reaches_workers_without_sockets(monkeypatch, expected):
+    monkeypatch.setattr("distributed.comm.inproc.get_ip", lambda: "127.0.0.1")
+    with (
+        LocalCluster(n_workers=1, processes=False, **ON_LOOPBACK | {"host": None}) as local,
+        Client(local, set_as_default=False) as client,
+    ):
+        assert client.scheduler.address.startswith("inproc://")
+        own = {"mine": with_weights()}
+        assert_same(cransim.sweep(spec(), client=client, own_schemes=own, quiet=True), expected)
+
+
 def test_a_long_solve_on_a_silent_worker_may_still_finish(cluster, background, expected):
     first = cluster.add()
     cluster.hold = lambda worker, solve_ids: 0 in solve_ids

@@ -71,7 +71,7 @@ class InFlight:
             # The scheduler forgets a key's metadata with its task, so even if the driver is killed.
             self._job, self._job_holder = key.encode(), client.submit(int, key=key)
             # Serialized, it is passed on without a copy for each worker.
-            self._roster.ask("set_metadata", keys=[key], value=to_serialize(job))
+            self._roster.ask("set_metadata", keys=[key], value={"job": to_serialize(job)})
         self._batches: dict[str, Batch] = {}  # by name, oldest first
         self._batch_of: dict[Future, Batch] = {}
         self._done = as_completed(loop=client.loop)

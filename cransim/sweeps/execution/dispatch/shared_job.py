@@ -37,7 +37,7 @@ def job_from(carried: bytes) -> bytes:
 @lru_cache(maxsize=4)
 def _fetch(key: str) -> bytes:
     here = get_worker()
-    job = sync(here.loop, here.scheduler.get_metadata, keys=[key], default=None)
-    if job is None:
+    kept = sync(here.loop, here.scheduler.get_metadata, keys=[key], default=None)
+    if kept is None:
         raise LookupError("the Dask scheduler no longer has this sweep's spec and own functions")
-    return bytes(job)
+    return bytes(kept["job"])
