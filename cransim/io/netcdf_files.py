@@ -10,8 +10,9 @@ import mmap
 import os
 import re
 import sys
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Encoder = Callable[["xr.Dataset"], Mapping[Any, Mapping[str, Any]]]
+
+LIBRARY_LOCK = threading.RLock()
+"""Held while a file is open: the library crashes if two threads use it at once."""
 
 # The library takes a backslash for a slash, "?" and "#" for parts of a URL, and names for UTF-8.
 _PLAIN_NAME = re.compile(r"([A-Za-z]:)?[\w/ .,+=@~()-]*[\w)]")
@@ -35,7 +39,8 @@ def write_netcdf(
     """Write a netCDF4 file in place. `encoder` gives xarray's `encoding` for each dataset."""
     path, parts = path.resolve(), [(None, dataset), *(groups or {}).items()]
     if _is_plain(path):
-        with suppress(OSError, RuntimeError):  # it hides the cause, which Python will name
+        # The library hides an error's cause, which Python will name below.
+        with LIBRARY_LOCK, suppress(OSError, RuntimeError):
             for name, part in parts:
                 mode: Any = "a" if name else "w"
                 part.to_netcdf(path, mode, group=name, engine="netcdf4", encoding=encoder(part))
@@ -46,11 +51,17 @@ def write_netcdf(
     path.write_bytes(_image(parts, encoder))
 
 
-def open_netcdf(path: Path) -> Any:
+@contextmanager
+def open_netcdf(path: Path) -> Iterator[Any]:
     """A `netCDF4.Dataset` that reads only what is asked for. Close it soon.
 
     It may rest on a memory map, which would crash the process if the file were saved again.
     """
+    with LIBRARY_LOCK, _opened(path) as file:
+        yield file
+
+
+def _opened(path: Path) -> Any:
     from netCDF4 import Dataset
 
     path = path.resolve()

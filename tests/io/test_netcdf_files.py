@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import netCDF4
@@ -16,8 +17,9 @@ from sweeps.toy_schemes import raises
 
 import cransim
 from cransim.cli import main
-from cransim.io.netcdf_files import write_netcdf
+from cransim.io.netcdf_files import LIBRARY_LOCK, write_netcdf
 from cransim.io.saving import atomic_write
+from cransim.io.targets import kind_of
 
 ODD = os.fsdecode(b"caf\xe9")
 NAMES = [ODD, "back\\slash", "a#mode=zarr", "why?", "Köln 東京"]
@@ -114,3 +116,19 @@ def test_windows_refusing_to_replace_an_open_file(tmp_path, monkeypatch):
     result = run("solve", "--K", 2, "--out", "s.nc")
     assert (result.exit_code, "load_dataset" in result.output) == (1, True)
     assert {path.name: path.read_bytes() for path in Path().iterdir()} == {"s.nc": before}
+
+
+def test_threads_take_turns_with_the_library(tmp_path):
+    stored = Path(__file__).parents[1] / "sweeps" / "storage" / "version1.nc"
+    uses = [
+        lambda: write_netcdf(tmp_path / "new.nc", xr.Dataset({"x": 1})),
+        lambda: cransim.read_sweep(stored),
+        lambda: kind_of(stored),
+    ]
+    for use in uses:
+        use()  # so that nothing is left to import
+    with ThreadPoolExecutor(len(uses)) as threads:
+        with LIBRARY_LOCK:
+            futures = list(map(threads.submit, uses))
+            assert not wait(futures, timeout=0.5).done
+        assert [future.exception() for future in futures] == [None] * len(uses)

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from cransim._version import __version__
-from cransim.io.netcdf_files import write_netcdf
+from cransim.io.netcdf_files import LIBRARY_LOCK, write_netcdf
 from cransim.io.text import read_start
 from cransim.model.errors import InputError
 from cransim.sweeps.spec.reader import stored_spec
@@ -85,7 +85,7 @@ def read_file(path: Path) -> tuple[xr.Dataset, list[str]]:
     read_start(path, 1)
     try:
         # From memory, so that neither HDF5's file locks nor a writer's rename can interfere.
-        with netCDF4.Dataset("sweep", memory=path.read_bytes()) as file:
+        with LIBRARY_LOCK, netCDF4.Dataset("sweep", memory=path.read_bytes()) as file:
             _check_format(path, file)
             dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_cf=False).load()
             causes = file[_PROBLEMS]["cause"][:].tolist() if _PROBLEMS in file.groups else []
