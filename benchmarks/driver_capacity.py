@@ -33,11 +33,15 @@ WORKERS_A_PROCESS = 100
 REQUIRED_EFFICIENCY = 0.9
 
 
-def serve(address: str, security: Security, count: int) -> None:
+def serve(address: str, security: Security, scratch: str, count: int) -> None:
     """Run `count` workers in this process, until their scheduler closes."""
 
     async def work() -> None:
-        local = {"host": "127.0.0.1", "dashboard_address": LOOPBACK_HTTP}
+        local = {
+            "host": "127.0.0.1",
+            "dashboard_address": LOOPBACK_HTTP,
+            "local_directory": scratch,
+        }
         workers = [
             await Worker(address, nthreads=1, memory_limit=0, security=security, **local)
             for _ in range(count)
@@ -57,8 +61,10 @@ def shared_process_cluster(workers: int) -> Iterator[Client]:
         stack.enter_context(open_files_for(workers, 10))
         cluster = LocalCluster(n_workers=0, security=security, **ON_LOOPBACK)
         client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+        scratch = stack.enter_context(tempfile.TemporaryDirectory())  # killed workers leave theirs
         for first in range(0, workers, WORKERS_A_PROCESS):
-            arguments = cluster.scheduler_address, security, min(WORKERS_A_PROCESS, workers - first)
+            count = min(WORKERS_A_PROCESS, workers - first)
+            arguments = cluster.scheduler_address, security, scratch, count
             process = multiprocessing.get_context("spawn").Process(target=serve, args=arguments)
             process.start()
             stack.callback(process.join)
