@@ -171,8 +171,7 @@ def run_sweep(
                 client = stack.enter_context(cluster)
             recorder = stack.enter_context(recording(store, results, fresh=fresh, untried=untried))
             stack.enter_context(_warning_against_repeats(recorder, overwrite, bool(request.redo)))
-            if skipped := queue.pop_skipped():
-                recorder.add(skipped)
+            queue.record_skipped(recorder)
             if queue.left:
                 with progress_bar(queue.total, queue.left, quiet) as on_progress:
                     work = request, results.spec, queue, recorder

@@ -10,6 +10,7 @@ from dask.utils import format_bytes, format_time
 
 from cransim.model.errors import listed
 from cransim.sweeps.execution import worker
+from cransim.sweeps.execution.in_process import run_batch_here
 from cransim.sweeps.execution.work_queue import WorkQueue
 from cransim.sweeps.report import describe_grid
 from cransim.sweeps.spec.request import Request
@@ -66,10 +67,7 @@ def _sample(request: Request) -> list[worker.TimedBatch]:
         realization, turn = divmod(draw, spec.n_points)
         place = np.arange(len(spec.schemes)), order[turn], realization
         solve_ids = np.ravel_multi_index(place, spec.shape)
-        file_draws = request.files.for_solves(spec, solve_ids) if request.files else {}
-        timed.append(
-            worker.run_batch(worker.version_and_digest(), job, solve_ids, file_draws, math.inf)
-        )
+        timed.append(run_batch_here(request, spec, job, solve_ids, math.inf))
         deadline = min(deadline, time.monotonic() + _SAMPLE_SECONDS)
         if time.monotonic() > deadline:
             break

@@ -104,13 +104,13 @@ def _file_names(paths: FileName | Iterable[FileName]) -> Sequence[FileName]:
 
 def _merged(stores: Sequence[Store]) -> Merged:
     """The files are read one at a time, so memory does not grow with their number."""
-    results, earlier = stores[0].load(), [stores[0].path]
+    results, first = stores[0].load(), stores[0].path
     requests, unlike = list(results.requests), {}
     doubts: dict[str, Path] = {}
     for store in stores[1:]:
         part = store.load()
         if conflicts := list(dict.fromkeys(_conflicts(results, part))):
-            others = earlier[0] if len(earlier) == 1 else f"the files before it, from {earlier[0]}"
+            others = first if store is stores[1] else f"the files before it, from {first}"
             raise InputError(
                 f"{store.path} (here) holds a different sweep from {others} (there): "
                 f"{'; '.join(conflicts)}. Nothing was written."
@@ -126,7 +126,6 @@ def _merged(stores: Sequence[Store]) -> Merged:
         if count := _take_better(results, part):
             unlike[store.path] = count
         requests += part.requests
-        earlier.append(store.path)
     results.requests = []
     for request in requests:  # all of the sweep is wanted now
         results.requests = with_request(results.requests, replace(request, shard=None))

@@ -14,7 +14,7 @@ from cransim.sweeps.execution.dispatch.in_flight import Batch, InFlight, Outcome
 from cransim.sweeps.execution.work_queue import WorkQueue
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
-from cransim.sweeps.spec.size_limits import bytes_in_transit
+from cransim.sweeps.spec.size_limits import MAX_BATCH_BYTES, bytes_in_transit
 from cransim.sweeps.storage.recorder import Recorder
 from cransim.sweeps.storage.results import BatchResults
 from cransim.sweeps.variables import FAILED
@@ -24,7 +24,6 @@ TASKS_PER_SECOND = 20
 
 BATCH_S = 1.0
 _SHORTEST_BATCH = 0.2  # of the usual length
-_BATCH_BYTES = 2**25
 _BYTES_IN_FLIGHT = 2**30
 _POLL_S = 0.02
 _DEATHS_BEFORE_RUNNING_ALONE = 2  # of a single solve's worker, before the solve is tried alone
@@ -112,7 +111,7 @@ class Driver:
         rate, slots = self._timed_solves / self._timed_seconds, max(1, 2 * self._out.threads)
         usual = self._batch_seconds * rate
         share = max(self._queue.queued / slots, _SHORTEST_BATCH * usual)  # shrinks near the end
-        room = min(_BATCH_BYTES, _BYTES_IN_FLIGHT / slots) / self._solve_bytes
+        room = min(MAX_BATCH_BYTES, _BYTES_IN_FLIGHT / slots) / self._solve_bytes
         return max(1, int(min(usual, share, room)))
 
     def _seal(self, batch: Batch) -> bytes:

@@ -70,25 +70,19 @@ class WorkQueue:
     def record(self, batch: BatchResults, recorder: Recorder) -> int:
         """Save a batch, and skip the solves that it makes needless. Returns how many in all."""
         recorder.add(batch)
-        self.finish(batch.solves["cell"])
-        if skipped := self.pop_skipped():
-            recorder.add(skipped)
-        return batch.solves.size + (skipped.solves.size if skipped else 0)
-
-    def finish(self, solve_ids: np.ndarray) -> None:
-        """Note that `solve_ids` are in the results."""
-        groups = self._count(solve_ids, -1)
+        groups = self._count(batch.solves["cell"], -1)
         for group in groups.tolist() if self._stop else ():
             self._advance(group)
+        return batch.solves.size + self.record_skipped(recorder)
 
-    def pop_skipped(self) -> BatchResults | None:
-        """The solves that the stopping rule has given up since the last call."""
+    def record_skipped(self, recorder: Recorder) -> int:
+        """Save and count the solves that the stopping rule has given up since the last call."""
         if not self._skipped:
-            return None
+            return 0
         solve_ids, self._skipped = np.concatenate(self._skipped), []
-        return (
-            BatchResults.blank(self._results.spec, solve_ids, SKIPPED) if solve_ids.size else None
-        )
+        if solve_ids.size:
+            recorder.add(BatchResults.blank(self._results.spec, solve_ids, SKIPPED))
+        return solve_ids.size
 
     def _enqueue(self, solve_ids: np.ndarray) -> None:
         if solve_ids.size:

@@ -11,6 +11,7 @@ from cransim.sweeps.variables import STATUS_DTYPE
 MAX_POINTS = 100_000
 MAX_SOLVES = 20_000_000
 MAX_BYTES = 5 * 2**30
+MAX_BATCH_BYTES = 2**25
 
 
 def check_limits(spec: Spec) -> None:

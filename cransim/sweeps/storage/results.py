@@ -95,7 +95,7 @@ class Results:
 
     def add(self, batch: BatchResults) -> None:
         """Take in a batch. Adding it again changes nothing."""
-        rows, solve_ids = self.with_copies(batch.solves["cell"])
+        rows, solve_ids = self._with_copies(batch.solves["cell"])
         where = np.unravel_index(solve_ids, self.spec.shape)
         points, realizations = np.unravel_index(batch.draws["draw"], self.spec.shape[1:])
         first, offsets = self._copies(GENERATOR)
@@ -129,7 +129,7 @@ class Results:
         for package, used in versions.items():
             self.versions[package] = list(dict.fromkeys([*self.versions.get(package, ()), *used]))
 
-    def with_copies(self, solve_ids: np.ndarray) -> tuple[Any, np.ndarray]:
+    def _with_copies(self, solve_ids: np.ndarray) -> tuple[Any, np.ndarray]:
         """An index into `solve_ids`, and for each of its entries the id of that solve or a copy."""
         if not self.spec.idle_axes(GENERATOR):
             return slice(None), solve_ids
@@ -148,9 +148,13 @@ class Results:
 
     def asked_for(self) -> np.ndarray:
         """Which solves lie in one of the `requests`, or are copies of such."""
-        asked = np.logical_or.reduce([self.mask_of(request) for request in self.requests])
-        asked.flat[self.with_copies(np.flatnonzero(asked))[1]] = True
-        return asked
+        masks = [self.mask_of(request) for request in self.requests]
+        return self.mark_copies(np.logical_or.reduce(masks))
+
+    def mark_copies(self, mask: np.ndarray) -> np.ndarray:
+        """`mask`, changed to mark the copies of its solves too."""
+        mask.flat[self._with_copies(np.flatnonzero(mask))[1]] = True
+        return mask
 
     def mask_of(self, request: Spec) -> np.ndarray:
         """Which solves a request on this grid asks for."""

@@ -8,8 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from cransim.io.targets import ForeignFileError, check_output
 from cransim.model.errors import InputError, unknown_name
 from cransim.sweeps.spec.grid import Spec
@@ -182,7 +180,5 @@ def _warn_of_narrower_redo(request: Request, stored: Results, path: Path) -> Non
 
 def _reopen_skipped(results: Results, request: Request) -> None:
     """Which of the request's solves the stopping rule skips is decided anew."""
-    again = results.with_copies(
-        np.flatnonzero(results.mask_of(request.spec) & results.has(SKIPPED))
-    )
-    results.status.flat[again[1]] = MISSING.encode()
+    skipped = results.mask_of(request.spec) & results.has(SKIPPED)
+    results.status[results.mark_copies(skipped)] = MISSING.encode()
