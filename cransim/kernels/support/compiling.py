@@ -1,6 +1,7 @@
 """How the kernels are compiled."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -9,6 +10,7 @@ import numpy as np
 from numba.extending import overload
 
 from cransim.kernels.support.caching import SharedCache, source_digest
+from cransim.kernels.support.pipeline import KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,17 +29,19 @@ IS_JIT_DISABLED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 # Wrap a constant argument in this, or Numba compiles the callee once more for that literal.
 not_literal: Any = np.int64
 
+_njit: Any = partial(numba.njit, pipeline_class=KernelCompiler)
+
 
 def kernel(function: Function) -> Function:
     """Compile a function that only compiled code calls. It cannot allocate arrays, which saves
     Numba's reference counting.
     """
-    return cast(Function, numba.njit(**_LEAF)(function))
+    return cast(Function, _njit(**_LEAF)(function))
 
 
 def inlined(function: Function) -> Function:
     """A small `kernel` that LLVM inlines into its callers."""
-    return cast(Function, numba.njit(forceinline=True, **_LEAF)(function))
+    return cast(Function, _njit(forceinline=True, **_LEAF)(function))
 
 
 def source_inlined(function: Function) -> Function:
@@ -46,7 +50,7 @@ def source_inlined(function: Function) -> Function:
     Use it for a function that calls large kernels, which Numba would otherwise compile once more at
     this level.
     """
-    return cast(Function, numba.njit(inline="always", **_INNER)(function))
+    return cast(Function, _njit(inline="always", **_INNER)(function))
 
 
 def rate_limit_only(function: Function) -> Function:
@@ -68,12 +72,12 @@ def rate_limit_only(function: Function) -> Function:
 
 def allocating(function: Function) -> Function:
     """A `kernel` that may allocate arrays."""
-    return cast(Function, numba.njit(**_INNER)(function))
+    return cast(Function, _njit(**_INNER)(function))
 
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk with all that it calls."""
-    dispatcher: Any = numba.njit(**_COMMON)(function)
+    dispatcher: Any = _njit(**_COMMON)(function)
     if not IS_JIT_DISABLED:
         SharedCache(dispatcher, _KERNELS, _DIGEST)
     return cast(Function, dispatcher)
