@@ -14,9 +14,6 @@ from numba.core.codegen import JITCodeLibrary
 class InnerLibrary(JITCodeLibrary):
     """The IR of a function that only compiled code calls. It gets no machine code of its own."""
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
     def finalize(self) -> None:
         self._finalized = True
 
