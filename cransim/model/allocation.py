@@ -1,6 +1,7 @@
 """A decision for every subcarrier."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -69,6 +70,28 @@ class Allocation:
             ul_power_w=_field("ul_power_w", ul_power_w, row, np.float64),
             dl_power_w=_field("dl_power_w", dl_power_w, grid, np.float64),
         )
+
+    @classmethod
+    def _adopt(
+        cls,
+        user: np.ndarray,
+        uplink: np.ndarray,
+        rrhs: np.ndarray,
+        ul_power_w: np.ndarray,
+        dl_power_w: np.ndarray,
+    ) -> Self:
+        """An allocation of these very arrays, which become read-only. Nothing is checked.
+
+        They must be C-ordered, of matching shapes and of types int64, bool, bool, float64 and
+        float64, and nothing may write to their memory afterwards.
+        """
+        for array in (user, uplink, rrhs, ul_power_w, dl_power_w):
+            array.setflags(write=False)
+        self = object.__new__(cls)
+        vars(self).update(
+            user=user, uplink=uplink, rrhs=rrhs, ul_power_w=ul_power_w, dl_power_w=dl_power_w
+        )
+        return self
 
 
 def _field(name: str, value: ArrayLike, shape: tuple[int, ...], dtype: type) -> np.ndarray:

@@ -8,6 +8,8 @@ from cransim.model.errors import InputError
 
 def as_array(name: str, value: ArrayLike) -> np.ndarray:
     """`value` as an array of real numbers or booleans, without a copy where it already is one."""
+    if type(value) is np.ndarray and value.dtype.kind in "biuf":
+        return value
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill them first.")
     try:
@@ -24,7 +26,7 @@ def as_array(name: str, value: ArrayLike) -> np.ndarray:
 def frozen(array: np.ndarray, dtype: type) -> np.ndarray:
     """A read-only, C-ordered copy."""
     copy: np.ndarray = np.array(array, dtype=dtype, order="C")
-    copy.flags.writeable = False
+    copy.setflags(write=False)
     return copy
 
 

@@ -54,6 +54,11 @@ class Parameter:
 
     def check(self, value: Any) -> Any:
         """`value` as a plain int, float or str, or as a tuple with one entry per node."""
+        is_plain = type(value) is self.kind
+        if is_plain and (
+            value in self.choices if self.kind is str else self.low <= value <= self.high
+        ):
+            return value
         if value is None and self.default is None:
             return None
         if hasattr(value, "tolist"):

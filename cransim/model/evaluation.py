@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,14 @@ from cransim.model.system import System
 
 BUDGET_TOLERANCE = 1e-9
 """How far, relatively, a budget may be exceeded by rounding."""
+
+# The name and unit of each budget that every RRH has, in the order of `_use`.
+_RRH_BUDGETS = (("power", "W"), ("fronthaul", "subcarriers"), ("fronthaul rate", "Mbit/s"))
+
+# On small arrays a NumPy call costs more than its arithmetic. It costs less with an array of no
+# axes than with a Python number, and less as a ufunc's `reduce` than as the method `sum`.
+_ZERO, _LN_2 = np.array(0.0), np.array(math.log(2))
+_sum = np.add.reduce
 
 
 class Totals:
@@ -83,47 +93,135 @@ def evaluate(channels: Channels, system: System, allocation: Allocation) -> Repo
     require_type("channels", channels, Channels)
     require_type("system", system, System)
     require_type("allocation", allocation, Allocation)
-    n_users, _, n_subcarriers = channels.shape
-    if allocation.rrhs.shape != channels.shape[1:]:
+    n_users, n_rrhs, n_subcarriers = shape = channels.gain_ul.shape
+    if allocation.rrhs.shape != (n_rrhs, n_subcarriers):
         raise InputError(
             f"the allocation is for (M, N) = {allocation.rrhs.shape}, "
-            f"but the channels have {channels.shape[1:]}."
+            f"but the channels have {shape[1:]}."
         )
-    limits = limits_of(system, channels.shape)
-    served = (allocation.user >= 0) & (allocation.user < n_users)
-    user = allocation.user * served
-    up, down = served & allocation.uplink, served & ~allocation.uplink
+    terms = _terms_of(system, shape)
+    limits = terms.limits
+    served = allocation.user.view(np.uint64) < terms.n_users  # a negative index turns huge
+    all_served = np.count_nonzero(served) == n_subcarriers
+    user = allocation.user if all_served else allocation.user * served
+    up = served & allocation.uplink
+    down = served ^ up
 
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        rate = _rates(channels, system, limits, allocation, user)
+        rate = _rates(channels, terms, allocation, user)
         ul_rate = np.bincount(user, rate * up, n_users)
         dl_rate = np.bincount(user, rate * down, n_users)
-        throughput = float((limits.ul_weight * ul_rate + limits.dl_weight * dl_rate).sum())
-        violations = (
-            *_misplaced(system, limits, allocation, up, down),
-            *_over_budget(limits, allocation, user, up),
-            *_over_fronthaul_rate(system, limits, allocation, rate),
-        )
+        throughput = float(_sum(limits.ul_weight * ul_rate + limits.dl_weight * dl_rate))
+        used = _use(system, limits, allocation, user, up, rate)
+        over = used > terms.ceiling
+        violations: tuple[str, ...] = ()
+        if (
+            np.count_nonzero(over)
+            or not _powers_are_in_place(allocation, up, down)
+            or not (all_served or _rest_is_idle(allocation, served))
+            or not _keeps_duplex(system, limits, up, down)
+        ):
+            violations = (
+                *_misplaced(system, limits, allocation, up, down),
+                *_exceeded(over, used, terms.budget, shape),
+            )
     mbps = in_mbps(throughput, system.bandwidth_hz, n_subcarriers)
     return Report(throughput, mbps, ul_rate, dl_rate, violations, system, allocation)
 
 
+class _Terms(NamedTuple):
+    """All that depends only on the system and the network's size."""
+
+    limits: Limits
+    n_users: np.ndarray  # ()
+    noise_w: np.ndarray  # ()
+    distortion: np.ndarray  # () the quantization noise for each watt that an RRH receives
+    budget: np.ndarray  # in the order of `_use`
+    ceiling: np.ndarray  # `budget` with its tolerance
+
+
+@lru_cache(maxsize=256)
+def _terms_of(system: System, shape: tuple[int, int, int]) -> _Terms:
+    limits = limits_of(system, shape)
+    budgets = [limits.user_power_w, limits.rrh_power_w, limits.fronthaul_limit]
+    if limits.fronthaul_bits is not None:
+        budgets.append(limits.fronthaul_bits * in_mbps(1, system.bandwidth_hz, shape[2]))
+    budget = np.concatenate(budgets)
+    return _Terms(
+        limits,
+        np.array(shape[0], np.uint64),
+        np.array(limits.noise_w),
+        np.array(3 * 4.0**-system.quantizer_bits),
+        budget,
+        budget * (1 + BUDGET_TOLERANCE),
+    )
+
+
 def _rates(
-    channels: Channels, system: System, limits: Limits, allocation: Allocation, user: np.ndarray
+    channels: Channels, terms: _Terms, allocation: Allocation, user: np.ndarray
 ) -> np.ndarray:
     """Each subcarrier's rate, if `user` is served on it."""
-    link = user, slice(None), np.arange(user.size)
-    received = np.where(
-        allocation.uplink,
-        channels.gain_ul[link].T * allocation.ul_power_w,
-        channels.gain_dl[link].T * allocation.dl_power_w,
-    )
-    received *= allocation.rrhs
-    noise = limits.noise_w
-    quantization = 3 * 4.0**-system.quantizer_bits * (received + noise)
-    ul_snr = (received / (noise + quantization)).sum(axis=0)
-    dl_snr = np.sqrt(received).sum(axis=0) ** 2 / noise
-    return np.log1p(np.where(allocation.uplink, ul_snr, dl_snr)) / math.log(2)
+    received, noise = _received(channels, allocation, user), terms.noise_w
+    snr = np.square(_sum(np.sqrt(received))) / noise  # of a downlink
+    ul_snr = _sum(received / ((received + noise) * terms.distortion + noise))
+    np.copyto(snr, ul_snr, where=allocation.uplink)
+    return np.log1p(snr) / _LN_2
+
+
+def _received(channels: Channels, allocation: Allocation, user: np.ndarray) -> np.ndarray:
+    """The power that arrives over each RRH's link with `user`, shape (M, N)."""
+    rrhs = allocation.rrhs
+    link = np.arange(rrhs.size).reshape(rrhs.shape)
+    link += user * rrhs.size
+    uplink, received = channels.gain_ul.take(link), channels.gain_dl.take(link)
+    uplink *= allocation.ul_power_w
+    received *= allocation.dl_power_w
+    np.copyto(received, uplink, where=allocation.uplink)
+    received *= rrhs
+    return received
+
+
+def _use(
+    system: System,
+    limits: Limits,
+    allocation: Allocation,
+    user: np.ndarray,
+    up: np.ndarray,
+    rate: np.ndarray,
+) -> np.ndarray:
+    """How much of each budget is used: the users' powers, then each of `_RRH_BUDGETS`."""
+    used = [
+        np.bincount(user, allocation.ul_power_w * up, limits.ul_weight.size),
+        _sum(allocation.dl_power_w, 1),
+        _sum(allocation.rrhs, 1, float),
+    ]
+    if limits.fronthaul_bits is not None:
+        # Each RRH of a set carries an uplink's quantized I and Q samples, or a downlink's data.
+        bits = np.where(allocation.uplink, 2 * system.quantizer_bits, rate)
+        carried = _sum(np.where(allocation.rrhs, bits, _ZERO), 1)
+        used.append(carried * in_mbps(1, system.bandwidth_hz, rate.size))
+    return np.concatenate(used)
+
+
+def _powers_are_in_place(allocation: Allocation, up: np.ndarray, down: np.ndarray) -> bool:
+    """Whether every power but 0 is positive and on a link in use. An infinite one may pass, and
+    then exceeds its budget.
+    """
+    ul_power, dl_power, count = allocation.ul_power_w, allocation.dl_power_w, np.count_nonzero
+    in_place = count((ul_power > _ZERO) & up) + count((dl_power > _ZERO) & allocation.rrhs & down)
+    return bool(in_place == count(ul_power) + count(dl_power))
+
+
+def _rest_is_idle(allocation: Allocation, served: np.ndarray) -> bool:
+    """Whether each subcarrier that is not `served` has user -1 and no RRHs."""
+    in_use = (allocation.user != -1) | np.logical_or.reduce(allocation.rrhs)
+    return not np.count_nonzero(in_use ^ served)
+
+
+def _keeps_duplex(system: System, limits: Limits, up: np.ndarray, down: np.ndarray) -> bool:
+    if system.duplex == "fdd":
+        return not np.count_nonzero(up & ~limits.may_uplink | down & ~limits.may_downlink)
+    return system.duplex != "tdd" or not (np.count_nonzero(up) and np.count_nonzero(down))
 
 
 def _misplaced(
@@ -151,32 +249,16 @@ def _misplaced(
         yield "duplex: TDD allows one direction, but both are used"
 
 
-def _over_budget(
-    limits: Limits, allocation: Allocation, user: np.ndarray, up: np.ndarray
+def _exceeded(
+    over: np.ndarray, used: np.ndarray, budget: np.ndarray, shape: tuple[int, int, int]
 ) -> Iterator[str]:
     """The broken budgets, which tie the subcarriers together."""
-    user_power = np.bincount(user, allocation.ul_power_w * up, limits.ul_weight.size)
-    budgets = (
-        ("power of user", user_power, limits.user_power_w, "W"),
-        ("power of RRH", allocation.dl_power_w.sum(axis=1), limits.rrh_power_w, "W"),
-        ("fronthaul of RRH", allocation.rrhs.sum(axis=1), limits.fronthaul_limit, "subcarriers"),
-    )
-    for budget in budgets:
-        yield from _exceeded(*budget)
-
-
-def _over_fronthaul_rate(
-    system: System, limits: Limits, allocation: Allocation, rate: np.ndarray
-) -> Iterator[str]:
-    """Each RRH of a set carries an uplink's quantized I and Q samples, or a downlink's data."""
-    if limits.fronthaul_bits is not None:
-        bits = np.where(allocation.uplink, 2 * system.quantizer_bits, rate)
-        used = np.where(allocation.rrhs, bits, 0).sum(axis=1)
-        mbps = in_mbps(1, system.bandwidth_hz, rate.size)
-        budget = limits.fronthaul_bits * mbps
-        yield from _exceeded("fronthaul rate of RRH", used * mbps, budget, "Mbit/s")
-
-
-def _exceeded(name: str, used: np.ndarray, budget: np.ndarray, unit: str) -> Iterator[str]:
-    for node in (used > budget * (1 + BUDGET_TOLERANCE)).nonzero()[0].tolist():
-        yield f"{name} {node} is {used[node]:.10g} {unit}, over its {budget[node]:.10g}"
+    n_users, n_rrhs, _ = shape
+    for index in np.flatnonzero(over).tolist():
+        if index < n_users:
+            name, unit = f"power of user {index}", "W"
+        else:
+            which, rrh = divmod(index - n_users, n_rrhs)
+            kind, unit = _RRH_BUDGETS[which]
+            name = f"{kind} of RRH {rrh}"
+        yield f"{name} is {used[index]:.10g} {unit}, over its {budget[index]:.10g}"

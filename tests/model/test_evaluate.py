@@ -1,9 +1,11 @@
+import itertools
 import math
 
 import numpy as np
 import pytest
 
 from cransim import Allocation, Channels, InputError, System, evaluate
+from cransim.model import evaluation
 
 # Noise of 1 W a subcarrier, budgets of 10 W, and η = 3/4.
 SETTINGS = {"noise_dbm_per_hz": 30, "bandwidth_hz": 3, "quantizer_bits": 1}
@@ -58,3 +60,31 @@ def test_allocation_of_another_size_is_refused():
     gains = np.ones((2, 2, 4))
     with pytest.raises(InputError, match=r"\(2, 3\), but the channels have \(2, 4\)"):
         evaluate(Channels(gains, gains), System(), Allocation(**FIELDS))
+
+
+@pytest.mark.parametrize("duplex", ["flexible", "tdd", "fdd"])
+def test_the_quick_checks_agree_with_the_worded_rules(duplex, monkeypatch):
+    """Every state of one subcarrier, beside a sound uplink and a sound downlink."""
+    system = System(**SETTINGS, duplex=duplex, fronthaul_limit=3)
+    powers = 0, -0.0, 1, -1, 11, np.nan, np.inf, -np.inf
+    states = itertools.product((-(2**63), -2, -1, 0, 1, 2), (0, 1), (0, 1), powers, powers)
+    allocations = [
+        Allocation(
+            [0, other, user],
+            [1, 0, uplink],
+            [[1, other == 1, 0], [1, 0, selected]],
+            [5, 0, ul_power],
+            [[0, other == 1, 0], [0, 0, dl_power]],
+        )
+        for user, uplink, selected, ul_power, dl_power in states
+        for other in (1, -1)
+    ]
+    quick = [evaluate(CHANNELS, system, each).violations for each in allocations]
+    monkeypatch.setattr(evaluation, "_powers_are_in_place", lambda *_: False)
+    assert quick == [evaluate(CHANNELS, system, each).violations for each in allocations]
+    assert () in quick
+
+
+def test_a_feasible_allocation_needs_no_wording(monkeypatch):
+    monkeypatch.delattr(evaluation, "_misplaced")
+    assert evaluate(CHANNELS, System(**SETTINGS), Allocation(**FIELDS)).feasible

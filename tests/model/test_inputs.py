@@ -87,3 +87,13 @@ def test_bad_allocation(change, cause):
     fields |= {"rrhs": np.zeros((3, 2)), "dl_power_w": np.zeros((3, 2))}
     with pytest.raises(InputError, match=cause):
         Allocation(**fields | change)
+
+
+def test_an_adopted_allocation_keeps_the_very_arrays_read_only():
+    checked = Allocation([0, 1], [True, False], [[1, 1]], [0.1, 0], [[0, 1.0]])
+    arrays = {name: array.copy() for name, array in vars(checked).items()}
+    adopted = Allocation._adopt(*arrays.values())
+    assert list(vars(adopted)) == list(arrays)
+    for name, array in arrays.items():
+        assert getattr(adopted, name) is array
+        assert not array.flags.writeable
