@@ -7,7 +7,14 @@ from typing import Any, Unpack
 import numpy as np
 
 from cransim.channel_models.multipath import PROFILES, tdl_power
-from cransim.channel_models.randomness import Stream, portable, rayleigh_power, uniform
+from cransim.channel_models.randomness import (
+    Stream,
+    as_uniform,
+    extended,
+    hashed,
+    log_uniform,
+    portable,
+)
 from cransim.channel_models.umi import check_umi, umi_gain
 from cransim.model.channels import Channels
 from cransim.model.declaration import checked
@@ -25,8 +32,11 @@ from cransim.model.parameters import (
 
 SPEED_OF_LIGHT = 299_792_458.0
 
+_FEW_HASHES = 2048  # so few that working out some in vain costs less than more NumPy calls
 _RRH_POSITION = ("rrh_x_m", "rrh_y_m")
+_SIZES = in_group("size")
 _MODEL = (*in_group("channel"), PARAMETERS["bandwidth_hz"])
+_DEFAULTS = checked(_MODEL, {})
 _USED_ONLY_WITH = {
     "path_loss_exponent": ("path_loss", ("power-law",)),
     "reference_loss_db": ("path_loss", ("power-law",)),
@@ -37,7 +47,7 @@ _USED_ONLY_WITH = {
 }
 
 
-@with_keywords((*in_group("size"), SEED, REALIZATION, SLOT, *_MODEL))
+@with_keywords((*_SIZES, SEED, REALIZATION, SLOT, *_MODEL))
 def draw_channels(
     n_users: int = PARAMETERS["n_users"].default,
     n_rrhs: int = PARAMETERS["n_rrhs"].default,
@@ -71,32 +81,34 @@ def draw_channels(
     >>> cransim.draw_channels(10, 6, 32, seed=1, path_loss="umi", multipath="tdl-a")
     Channels(K=10, M=6, N=32)
     """
-    wrong = {key: value for key, value in model.items() if key in ("K", "M", "N")}
-    sizes = wrong | {"n_users": n_users, "n_rrhs": n_rrhs, "n_subcarriers": n_subcarriers}
-    shape = tuple(checked(in_group("size"), sizes).values())
-    check_size(*shape)
+    if model:
+        checked(_SIZES, {key: value for key, value in model.items() if key in ("K", "M", "N")})
+    shape = check_size(n_users, n_rrhs, n_subcarriers)
     key = SEED.check(seed), REALIZATION.check(realization)
     later = (slot,) if (slot := SLOT.check(slot)) else ()
-    values = check_model(shape, {"bandwidth_hz": bandwidth_hz, **model})
-
-    user_xy = values["area_m"] * uniform((*key, Stream.USER_POSITION), (shape[0], 2))
-    rrh_xy = _rrh_positions(key, shape[1], values)
-    distance = distances_m(user_xy, rrh_xy)
-    is_umi = values["path_loss"] == "umi"
-    mean = (umi_gain(key, distance, values) if is_umi else _power_law(distance, values))[..., None]
-    if (profile := values["multipath"]) in PROFILES:
-        streams = Stream.UL_TAPS, Stream.DL_TAPS
-        line = profile, values["delay_spread_s"], values["bandwidth_hz"] / shape[2]
+    if model:
+        values = check_model(shape, {"bandwidth_hz": bandwidth_hz, **model})
     else:
-        streams, line = (Stream.UL_FADING, Stream.DL_FADING), None
+        values = _DEFAULTS | {"bandwidth_hz": PARAMETERS["bandwidth_hz"].check(bandwidth_hz)}
 
-    def gains(stream: Stream) -> np.ndarray:
-        address = (*key, stream, *later)
-        return portable(
-            mean * (tdl_power(address, shape, *line) if line else rayleigh_power(address, shape))
+    profile = values["multipath"]
+    fading = () if profile in PROFILES else (Stream.UL_FADING, Stream.DL_FADING)
+    position_hashes, link_hashes = _network_hashes(key, fading, later, shape[0], shape[1])
+    user_xy, rrh_xy = _positions(position_hashes, shape[0], shape[1], values)
+    mean = _mean_gain(key, distances_m(user_xy, rrh_xy), values)[..., None]
+    if profile in PROFILES:
+        line = profile, values["delay_spread_s"], values["bandwidth_hz"] / shape[2]
+        uplink, downlink = (
+            portable(mean * tdl_power((*key, stream, *later), shape, *line))
+            for stream in (Stream.UL_TAPS, Stream.DL_TAPS)
         )
-
-    return Channels(gains(streams[0]), gains(streams[1]), user_xy, rrh_xy)
+    else:
+        gains = log_uniform(link_hashes, shape[2])
+        gains *= np.negative(mean, mean)  # Rayleigh fading's |h|² is -log of a uniform number
+        portable(gains)
+        uplink, downlink = gains[0], gains[1]
+    # The parameters' ranges keep every gain finite.
+    return Channels._adopt(uplink, downlink, user_xy, rrh_xy)
 
 
 def check_model(shape: tuple[int, ...], model: Mapping[str, Any]) -> dict[str, Any]:
@@ -130,13 +142,45 @@ def _check_coordinate(name: str, value: Any, n_rrhs: int, area_m: float) -> None
         )
 
 
-def _rrh_positions(key: tuple[int, ...], n_rrhs: int, model: Mapping[str, Any]) -> np.ndarray:
+def _network_hashes(
+    key: tuple[int, int],
+    fading: tuple[Stream, ...],
+    later: tuple[int, ...],
+    n_users: int,
+    n_rrhs: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The hashes of the users' and the RRHs' coordinates, shape (2, max(K, M), 2), and of the
+    links in each stream of `fading`, shape (streams, K, M).
+
+    The streams are hashed side by side, which takes the fewest NumPy calls.
+    """
+    start = hashed(key)
+    roots = [hashed((Stream.USER_POSITION,), start), hashed((Stream.RRH_POSITION,), start)]
+    for stream in fading:
+        roots.append(hashed((stream, *later), start))
+    nodes = extended(np.array(roots, np.uint64), max(n_users, n_rrhs))
+    if nodes.size * n_rrhs > _FEW_HASHES:
+        return extended(nodes[:2], 2), extended(nodes[2:, :n_users], n_rrhs)
+    pairs = extended(nodes, max(n_rrhs, 2))
+    return pairs[:2, :, :2].copy(), pairs[2:, :n_users, :n_rrhs]
+
+
+def _positions(
+    hashes: np.ndarray, n_users: int, n_rrhs: int, model: Mapping[str, Any]
+) -> tuple[np.ndarray, np.ndarray]:
+    drawn = as_uniform(hashes) * model["area_m"]
     if model["rrh_x_m"] is None:
-        return model["area_m"] * uniform((*key, Stream.RRH_POSITION), (n_rrhs, 2))
-    return np.stack([np.full(n_rrhs, model[name]) for name in _RRH_POSITION], axis=1)
+        return drawn[0, :n_users], drawn[1, :n_rrhs]
+    given = [np.full(n_rrhs, model[name]) for name in _RRH_POSITION]
+    return drawn[0, :n_users], np.stack(given, axis=1)
 
 
-def _power_law(distance_m: np.ndarray, model: Mapping[str, Any]) -> np.ndarray:
+def _mean_gain(
+    key: tuple[int, int], distance_m: np.ndarray, model: Mapping[str, Any]
+) -> np.ndarray:
+    """Each link's gain before fading."""
+    if model["path_loss"] == "umi":
+        return umi_gain(key, distance_m, model)
     loss_db = model["reference_loss_db"]
     if loss_db is None:
         loss_db = free_space_loss_db(model["carrier_hz"])
@@ -146,7 +190,7 @@ def _power_law(distance_m: np.ndarray, model: Mapping[str, Any]) -> np.ndarray:
 
 def distances_m(user_xy: np.ndarray, rrh_xy: np.ndarray) -> np.ndarray:
     """The length of every link, shape (K, M)."""
-    return np.sqrt(((user_xy[:, None] - rrh_xy) ** 2).sum(axis=-1))
+    return np.sqrt(np.add.reduce(np.square(user_xy[:, None] - rrh_xy), -1))
 
 
 def free_space_loss_db(carrier_hz: float) -> float:

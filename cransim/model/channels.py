@@ -1,6 +1,7 @@
 """One realization of the channels."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,6 +64,21 @@ class Channels:
         if users is not None and rrhs is not None and users.shape[1] != rrhs.shape[1]:
             raise InputError("user_xy and rrh_xy must both have a height column, or neither.")
         vars(self).update(gain_ul=uplink, gain_dl=downlink, user_xy=users, rrh_xy=rrhs)
+
+    @classmethod
+    def _adopt(
+        cls, gain_ul: np.ndarray, gain_dl: np.ndarray, user_xy: np.ndarray, rrh_xy: np.ndarray
+    ) -> Self:
+        """Channels of these very arrays, which become read-only. Nothing is checked.
+
+        They must be valid, C-ordered and of type float64, and nothing may write to their memory
+        afterwards.
+        """
+        for array in (gain_ul, gain_dl, user_xy, rrh_xy):
+            array.setflags(write=False)
+        self = object.__new__(cls)
+        vars(self).update(gain_ul=gain_ul, gain_dl=gain_dl, user_xy=user_xy, rrh_xy=rrh_xy)
+        return self
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -87,12 +87,14 @@ def without_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value != PARAMETERS[name].default}
 
 
-def check_size(n_users: int, n_rrhs: int, n_subcarriers: int) -> None:
-    """Refuse a network past the size limits. Call it before allocating."""
-    for parameter, size in zip(in_group("size"), (n_users, n_rrhs, n_subcarriers), strict=True):
-        parameter.check(size)
+def check_size(n_users: int, n_rrhs: int, n_subcarriers: int) -> tuple[int, int, int]:
+    """(K, M, N) as plain ints; an error past the size limits. Call it before allocating."""
+    n_users = PARAMETERS["n_users"].check(n_users)
+    n_rrhs = PARAMETERS["n_rrhs"].check(n_rrhs)
+    n_subcarriers = PARAMETERS["n_subcarriers"].check(n_subcarriers)
     if n_users * n_rrhs * n_subcarriers > MAX_LINKS:
         raise InputError(
             f"K·M·N is {n_users}·{n_rrhs}·{n_subcarriers} = {n_users * n_rrhs * n_subcarriers:,}, "
             f"but must be at most {MAX_LINKS:,}."
         )
+    return n_users, n_rrhs, n_subcarriers

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cransim import InputError, draw_channels
+from cransim import Channels, InputError, draw_channels
 
 
 def mean_gain(channels, loss_db=38.468, exponent=3, least=1):
@@ -17,6 +17,39 @@ def test_draws_are_nested(model):
     assert np.array_equal(small.gain_ul, large.gain_ul[:3, :2, :5])
     assert np.array_equal(small.gain_dl, large.gain_dl[:3, :2, :5])
     assert np.array_equal(small.user_xy, large.user_xy[:3])
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (2, 9, 3), (9, 1, 3), (39, 30, 7), (3, 40, 50)])
+def test_small_and_large_networks_are_drawn_alike(shape):
+    """A small one is hashed in one piece, and a large one by parts and in blocks."""
+    part, whole = (draw_channels(*size, seed=3, slot=2) for size in (shape, (40, 40, 50)))
+    corner = tuple(map(slice, shape))
+    assert np.array_equal(part.gain_ul, whole.gain_ul[corner])
+    assert np.array_equal(part.gain_dl, whole.gain_dl[corner])
+    assert np.array_equal(part.user_xy, whole.user_xy[: shape[0]])
+    assert np.array_equal(part.rrh_xy, whole.rrh_xy[: shape[1]])
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {},
+        {"path_loss": "umi", "multipath": "tdl-c", "rrh_x_m": 1, "rrh_y_m": [1, 2, 3, 4]},
+        {
+            "area_m": 1e-3,
+            "min_distance_m": 1e-3,
+            "path_loss_exponent": 10,
+            "reference_loss_db": -100,
+        },
+        {"area_m": 1e6, "path_loss_exponent": 10, "reference_loss_db": 300},
+    ],
+)
+def test_a_draw_is_what_the_checked_constructor_would_make(model):
+    drawn = vars(draw_channels(**model))
+    for name, checked in vars(Channels(**drawn)).items():
+        assert drawn[name].dtype == checked.dtype
+        assert drawn[name].flags.c_contiguous
+        assert not drawn[name].flags.writeable
 
 
 def test_draw_follows_the_documented_hash():
@@ -93,6 +126,8 @@ def test_model_parameters():
         ({"area": 100}, "Did you mean 'area_m'"),
         ({"K": 4}, "K is spelt n_users"),
         ({"n_users": 1000, "n_rrhs": 256, "n_subcarriers": 8192}, "K·M·N"),
+        ({"bandwidth_hz": 0}, r"bandwidth_hz \(B\) is 0"),
+        ({"n_users": True}, "is True"),
         ({"slot": -1}, "slot is -1"),
         ({"multipath": "tdl-b"}, "tdl-a"),
         ({"path_loss": "umi", "path_loss_exponent": 4}, "no effect with path_loss umi"),
