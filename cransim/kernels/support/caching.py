@@ -63,7 +63,7 @@ class SharedCache(NullCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Numba calls this first. If it returns None, Numba compiles and calls `save_overload`."""
-        target_context.refresh()
+        _prepare_runtime(target_context)
         key, faults = self._key(sig, target_context), []
         for folder in cache_folders(config.CACHE_DIR):  # type: ignore[attr-defined]
             try:
@@ -112,6 +112,18 @@ class SharedCache(NullCache):
                 [getattr(config, name, None) for name in _SETTINGS],
             ]
         )
+
+
+def _prepare_runtime(target_context: Any) -> None:
+    """Define the functions that compiled code calls to allocate arrays."""
+    try:
+        from numba.core.runtime import rtsys
+
+        initialize = rtsys.initialize
+    except (ImportError, AttributeError):
+        target_context.refresh()  # also imports all that Numba can compile, which is slow
+    else:
+        initialize(target_context)
 
 
 def _load_or_claim(entry: Entry, rebuild: Callable[[bytes | None], Any]) -> Any:

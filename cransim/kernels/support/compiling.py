@@ -1,7 +1,7 @@
 """How the kernels are compiled."""
 
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -10,12 +10,15 @@ import numpy as np
 from numba.extending import overload
 
 from cransim.kernels.support.caching import SharedCache, source_digest
-from cransim.kernels.support.pipeline import KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fast-math: sums keep their order, so a result does not depend on the vector width.
 _COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+with suppress(ImportError):  # of Numba's internals; its own compiler is only slower
+    from cransim.kernels.support.pipeline import KernelCompiler
+
+    _COMMON["pipeline_class"] = KernelCompiler
 _INNER = {**_COMMON, "no_cpython_wrapper": True}
 _LEAF: Any = {**_INNER, "_nrt": False}
 
@@ -29,19 +32,17 @@ IS_JIT_DISABLED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 # Wrap a constant argument in this, or Numba compiles the callee once more for that literal.
 not_literal: Any = np.int64
 
-_njit: Any = partial(numba.njit, pipeline_class=KernelCompiler)
-
 
 def kernel(function: Function) -> Function:
     """Compile a function that only compiled code calls. It cannot allocate arrays, which saves
     Numba's reference counting.
     """
-    return cast(Function, _njit(**_LEAF)(function))
+    return cast(Function, numba.njit(**_LEAF)(function))
 
 
 def inlined(function: Function) -> Function:
     """A small `kernel` that LLVM inlines into its callers."""
-    return cast(Function, _njit(forceinline=True, **_LEAF)(function))
+    return cast(Function, numba.njit(forceinline=True, **_LEAF)(function))
 
 
 def source_inlined(function: Function) -> Function:
@@ -50,7 +51,7 @@ def source_inlined(function: Function) -> Function:
     Use it for a function that calls large kernels, which Numba would otherwise compile once more at
     this level.
     """
-    return cast(Function, _njit(inline="always", **_INNER)(function))
+    return cast(Function, numba.njit(inline="always", **_INNER)(function))
 
 
 def rate_limit_only(function: Function) -> Function:
@@ -72,12 +73,12 @@ def rate_limit_only(function: Function) -> Function:
 
 def allocating(function: Function) -> Function:
     """A `kernel` that may allocate arrays."""
-    return cast(Function, _njit(**_INNER)(function))
+    return cast(Function, numba.njit(**_INNER)(function))
 
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk with all that it calls."""
-    dispatcher: Any = _njit(**_COMMON)(function)
+    dispatcher: Any = numba.njit(**_COMMON)(function)
     if not IS_JIT_DISABLED:
         SharedCache(dispatcher, _KERNELS, _DIGEST)
     return cast(Function, dispatcher)

@@ -2,19 +2,27 @@
 
 Numba optimises every function together with all that it calls, and makes machine code for the lot,
 so a kernel is compiled again at each level above it. Here an inner function stays LLVM IR, and the
-entry point gathers one copy of each.
+entry point gathers one copy of each. Kernels cannot be mutually recursive, which would need each
+one's address.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 
 
 class InnerLibrary(JITCodeLibrary):
-    """The IR of a function that only compiled code calls. It gets no machine code of its own."""
+    """The IR of a function that only compiled code calls.
+
+    It still gets Numba's function passes, without which the solver runs up to 15% slower.
+    """
+
+    _codegen: Any
 
     def finalize(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage.name == "external":
+                function.linkage = "linkonce_odr"  # dropped once every call is inlined
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
@@ -23,43 +31,44 @@ class InnerLibrary(JITCodeLibrary):
 
     @property
     def codegen(self) -> Any:
+        """Numba asks for this only to call `set_env`."""
         return self
 
     def set_env(self, name: str, environment: Any) -> None:
-        """Numba calls this on `codegen`, to write to the machine code."""
+        """If the function calls Python, as `print` does, fill the variable that it needs for it."""
+        if any(function.name.startswith("Py") for function in self._final_module.functions):
+            variables = self._codegen.create_library(name)
+            variables.add_linking_library(self)
+            variables.finalize()
+            self._codegen.set_env(name, environment)
 
     def _get_module_for_linking(self) -> Any:
         """The function and all that it calls, for a caller that Numba compiles in its own way."""
-        if self._shared_module is None:
-            self._shared_module = module = self._final_module.clone()
-            _link_callees(module, self)
-            for function in _definitions(module):
-                function.linkage = "linkonce_odr"
-        return self._shared_module
+        module = self._final_module.clone()
+        for library in _link_inner_callees(module, self):
+            module.link_in(library._get_module_for_linking(), preserve=True)
+        return module
 
 
 class EntryLibrary(JITCodeLibrary):
     """The machine code of an entry point and of all that it calls."""
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
     def finalize(self) -> None:
-        module = self._final_module
-        exported = {function.name for function in _definitions(module)}
-        _link_callees(module, self)
-        for function in _definitions(module):
-            if function.name not in exported:
-                function.linkage = "linkonce_odr"
-        self._linking_libraries = []
+        self._linking_libraries = _link_inner_callees(self._final_module, self)
         super().finalize()
 
 
-def _definitions(module: Any) -> Iterator[Any]:
-    return (f for f in module.functions if f.linkage.name == "external" and not f.is_declaration)
+def can_link(library: Any) -> bool:
+    """Whether `library`, one of Numba's own, has all that the classes above use or replace."""
+    names = (
+        "_codegen", "_ensure_finalized", "_final_module", "_finalized", "_get_module_for_linking",
+        "_linking_libraries", "codegen", "finalize", "get_pointer_to_function",
+    )  # fmt: skip
+    return all(hasattr(library, name) for name in names) and hasattr(library.codegen, "set_env")
 
 
-def _link_callees(module: Any, library: Any) -> None:
+def _link_inner_callees(module: Any, root: Any) -> list[Any]:
+    """Add the inner functions below `root` to `module`. Returns the other libraries they need."""
     inner: dict[Any, None] = {}
     others: dict[Any, None] = {}
 
@@ -68,12 +77,10 @@ def _link_callees(module: Any, library: Any) -> None:
             if not isinstance(callee, InnerLibrary):
                 others[callee] = None
             elif callee not in inner:
-                inner[callee] = None
                 visit(callee)
+                inner[callee] = None
 
-    visit(library)
-    for callee in inner:
+    visit(root)
+    for callee in reversed(inner):  # callers first: the linker takes only what is called by then
         module.link_in(callee._final_module, preserve=True)
-    # Last, since the linker takes only those of their functions that are called by then.
-    for callee in others:
-        module.link_in(callee._get_module_for_linking(), preserve=True)
+    return list(others)

@@ -84,6 +84,16 @@ def test_one_process_compiles_for_all_installs_even_after_one_is_killed(toy, sta
     assert (outcome(edited), outcome(unedited)) == ((2, True), (1, False))
 
 
+@pytest.mark.parametrize("before", ["", "import numba.core.runtime as nrt; del nrt.rtsys"])
+def test_cached_code_can_allocate_in_a_process_that_compiles_nothing(toy, start, before):
+    allocating = CALLEE.replace("import kernel\n@kernel", "import allocating\n@allocating")
+    (toy / "step" / "callee.py").write_text(
+        "import numpy\n" + allocating.format("numpy.ones(3).size")
+    )
+    assert outcome(start(toy)) == (3, True)
+    assert outcome(start(toy, before)) == (3, False)
+
+
 def test_the_cache_is_keyed_by_the_whole_package(copy):
     from cransim.kernels.engine import run as entry_point
 
