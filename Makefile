@@ -35,7 +35,7 @@ PLOTS := $(FIGURES:%=plot-%)
 help:
 	@echo 'make demo      sweep throughput against C, to build/demo/demo.nc and demo.png'
 	@echo 'make test      run the tests'
-	@echo 'make bench     measure the solver against its baselines'
+	@echo 'make bench     measure the solver against its baselines and the last release'
 	@echo "make results   run all figures' sweeps and timings, or whatever is missing of them"
 	@echo 'make plots     redraw the figures and docs/reproduction.md from the stored results'
 	@echo 'make FIGURE    one sweep and its figure (sweep-FIGURE and plot-FIGURE do one half):'
@@ -63,6 +63,7 @@ test: $(call environment,test)
 
 bench: $(call environment,bench)
 	@$(call python,bench) benchmarks/solver.py
+	@$(call python,bench) benchmarks/against_release.py
 
 results: $(SWEEPS) measurements
 

@@ -1,8 +1,13 @@
-"""Timing `cransim.solve` as users call it, and printing tables."""
+"""Timing `cransim.solve` as users call it, reading peak memory, and printing tables."""
 
+import os
+import re
+import resource
+import sys
 import time
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +26,10 @@ class Sample(NamedTuple):
     upper_bound: np.ndarray
     status: np.ndarray
 
+    @classmethod
+    def of(cls, rows: Iterable[tuple]) -> Self:
+        return cls(*map(np.array, zip(*rows, strict=True)))
+
     @property
     def median_ms(self) -> float:
         return float(np.median(self.ms))
@@ -38,7 +47,21 @@ def sample(
         solution = cransim.solve(channels, settings, **options)
         ms = 1e3 * (time.perf_counter() - start)
         rows.append((ms, solution.gap, solution.throughput, solution.upper_bound, solution.status))
-    return Sample(*map(np.array, zip(*rows, strict=True)))
+    return Sample.of(rows)
+
+
+def peak_memory_mb() -> float:
+    """This process's peak memory."""
+    # On Linux, getrusage starts from the peak of the process that started this one.
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return running_peak_mb(os.getpid()) or peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def running_peak_mb(pid: int) -> float | None:
+    """A running process's peak memory so far, where the system tells it."""
+    status = Path(f"/proc/{pid}/status")
+    found = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+    return int(found[1]) / 1e3 if found else None
 
 
 def duration(ms: float) -> str:

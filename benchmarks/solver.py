@@ -7,7 +7,6 @@ import json
 import multiprocessing
 import os
 import re
-import resource
 import subprocess
 import sys
 import tempfile
@@ -18,7 +17,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from measuring import DEFAULT, Sample, duration, label, percent, sample, table
+from measuring import DEFAULT, Sample, duration, label, peak_memory_mb, percent, sample, table
 
 import cransim
 
@@ -41,9 +40,7 @@ SCIP_SECONDS = 30
 
 def measure_row(index: int) -> tuple[Sample, float]:
     """A row's sample, and the process's peak memory in MB."""
-    measured = sample(*ROWS[index])
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return measured, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return sample(*ROWS[index]), peak_memory_mb()
 
 
 def sizes() -> None:

@@ -1,0 +1,91 @@
+"""Seeded problems across what users really set. A seed's case never changes."""
+
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+_SERIES = 20261219
+
+Value = TypeVar("Value")
+
+
+class OrdinaryCase(NamedTuple):
+    gain_ul: np.ndarray
+    gain_dl: np.ndarray
+    system: dict[str, Any]  # the keywords of `System`
+    network: dict[str, Any]  # what the gains were drawn with
+
+
+def ordinary(
+    seed: int, rrhs: tuple[int, ...] = (1, 2, 3, 4, 4, 5, 6), metered: bool | None = None
+) -> OrdinaryCase:
+    """The case of `seed`, with M one of `rrhs`.
+
+    `metered` chooses a fronthaul rate in place of C. By default a quarter of the cases have one.
+    """
+    rng = np.random.default_rng([_SERIES, seed])
+
+    def pick(*values: Value) -> Value:
+        return values[rng.integers(len(values))]
+
+    n_users, n_rrhs, n_subcarriers = (
+        pick(1, 2, 4, 8, 8, 12, 20),
+        pick(*rrhs),
+        pick(8, 16, 32, 64, 64),
+    )
+    model: dict[str, Any] = {
+        "area": pick(100, 500, 500, 1000, 3000),
+        "shadow": pick(0, 8),
+        "blocked": pick(0, 0, 0.3),
+        "taps": pick(0, 0, 1, 4),
+    }
+    gain_ul, gain_dl = _gains(rng, (n_users, n_rrhs, n_subcarriers), **model)
+    power = pick(0, 10, 23, 23, 30)
+    system: dict[str, Any] = {
+        "user_power_dbm": power,
+        "rrh_power_dbm": power + pick(0, 7, 7, 20),
+        "quantizer_bits": pick(2, 4, 6, 10, 10),
+        "duplex": pick("flexible", "flexible", "flexible", "fdd", "tdd"),
+        "ul_weight": pick(1, 1, 1.2, 1.5, 3),
+    }
+    if rng.random() < 0.25:
+        for name in ("ul_weight", "dl_weight"):
+            system[name] = tuple(rng.lognormal(0, 0.7, n_users))
+    if metered is None:
+        metered = rng.random() < 0.25
+    if metered:
+        system["fronthaul_mbps"] = pick(10, 20, 50, 100, 200)
+    else:
+        share = pick(0.06, 0.125, 0.25, 0.5, 0.5, 1)
+        system["fronthaul_limit"] = max(1, int(n_subcarriers * share))
+    network = {"K": n_users, "M": n_rrhs, "N": n_subcarriers, **model}
+    return OrdinaryCase(gain_ul, gain_dl, system, network)
+
+
+def _gains(
+    rng: np.random.Generator,
+    shape: tuple[int, int, int],
+    area: float,
+    shadow: float,
+    blocked: float,
+    taps: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Both directions' gains in a square of side `area` m, with `shadow` dB of shadowing and the
+    share `blocked` of the links cut.
+    """
+    links = n_users, n_rrhs = shape[:2]
+    offset = rng.uniform(0, area, (n_users, 1, 2)) - rng.uniform(0, area, (1, n_rrhs, 2))
+    distance = np.linalg.norm(offset, axis=2).clip(1)
+    loss_db = 38.47 + 30 * np.log10(distance) + shadow * rng.normal(size=links)
+    mean = (10 ** (-loss_db / 10) * (rng.random(links) >= blocked))[..., None]
+    return mean * _fading(rng, shape, taps), mean * _fading(rng, shape, taps)
+
+
+def _fading(rng: np.random.Generator, shape: tuple[int, int, int], taps: int) -> np.ndarray:
+    """Rayleigh fading from equal taps; with none, independent on each subcarrier."""
+    if not taps:
+        return rng.exponential(size=shape)
+    size, n_subcarriers = (*shape[:2], taps), shape[2]
+    amplitudes = (rng.normal(size=size) + 1j * rng.normal(size=size)) / np.sqrt(2 * taps)
+    steps = np.outer(np.arange(taps), np.arange(n_subcarriers))
+    return np.abs(amplitudes @ np.exp(-2j * np.pi * steps / max(n_subcarriers, taps))) ** 2
