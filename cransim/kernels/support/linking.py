@@ -8,6 +8,7 @@ one's address.
 
 from typing import Any
 
+from numba import version_info
 from numba.core.codegen import JITCodeLibrary
 
 
@@ -56,6 +57,14 @@ class EntryLibrary(JITCodeLibrary):
     def finalize(self) -> None:
         self._linking_libraries = _link_inner_callees(self._final_module, self)
         super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
+        if version_info.short < (
+            0,
+            62,
+        ):  # whose function passes are so few that it takes two rounds
+            super()._optimize_final_module()
 
 
 def can_link(library: Any) -> bool:
