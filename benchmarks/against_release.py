@@ -29,7 +29,7 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)}; by default all")
-    add("--seed", type=int, default=1_000_000, help="of the first ordinary case (%(default)s)")
+    add("--seed", type=int, default=2_000_000, help="of the first ordinary case (%(default)s)")
     add("--scale", type=float, default=1.0, help="multiplies each number of cases (%(default)s)")
     add("--time-limit", type=float, default=600, help="seconds for an extreme size (%(default)s)")
     add("--keep", type=Path, metavar="FOLDER", help="keep the compiled release for the next run")

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from cransim.scheduling.api import schedule as schedule
     from cransim.scheduling.result import Schedule as Schedule
     from cransim.solver.api import solve as solve
-    from cransim.solver.power_optimization import optimize_powers as optimize_powers
+    from cransim.solver.powers.api import optimize_powers as optimize_powers
     from cransim.solver.solution import Solution as Solution
     from cransim.sweeps.api import sweep as sweep
     from cransim.sweeps.merge import merge_sweeps as merge_sweeps
@@ -44,7 +44,7 @@ _HOMES = {
     "evaluate": "model.evaluation",
     "load_channels": "io.channel_file",
     "merge_sweeps": "sweeps.merge",
-    "optimize_powers": "solver.power_optimization",
+    "optimize_powers": "solver.powers.api",
     "plot": "plots.api",
     "read_sweep": "sweeps.storage.store",
     "schedule": "scheduling.api",

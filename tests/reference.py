@@ -133,7 +133,7 @@ def true_optimum(channels, system):
 
 
 def dual_value(channels, system, prices):
-    """The dual function of docs/algorithm.md at `prices`, over all 2^M sets."""
+    """The dual function at `prices` over all 2^M sets, with no cap but that on the peak SNR."""
     spelt = Spelt(channels, system)
     K, M, N = spelt.shape
     lam, mu, nu, xi = prices

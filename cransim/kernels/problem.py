@@ -1,12 +1,12 @@
 """The kernels' input and output, and the layout of the price vector.
 
-Units: rates are in nats, the largest weight is 1, a power is a share of its budget, and a gain is
-the SNR at the full budget. A link is one user in one direction.
+Units: rates are in nats, the largest weight is 1, a power is a share of its budget, and an SNR is
+taken at the full budget. A link is one user in one direction, numbered direction·K + user.
 
-The prices θ are the Lagrange multipliers of Eq. (11), in one vector: a row of μ (the RRHs' power),
-a row of ν (their subcarrier limit C), a row of ξ if their fronthaul rate is limited, and then λ
-(each user's power). A row has one element for each RRH, and is padded to a multiple of four. A
-price is frozen, and left out of the search, if its constraint cannot bind.
+The prices θ are the Lagrange multipliers of Eq. (11), in one vector: μ for each RRH's power, then
+one price for each of `Problem.rows`, then λ for each user's power. Vectors over RRHs or rows are
+padded to a multiple of four. A price is frozen, and left out of the search, if its constraint
+cannot bind.
 """
 
 from typing import Any, NamedTuple
@@ -17,30 +17,62 @@ from cransim.kernels.support.compiling import inlined
 from cransim.kernels.support.simd import LANES
 
 DOWN, UP = 0, 1
-IDLE = -1
+IDLE = -1  # the link or user of an idle subcarrier
+ANY = -1  # a row's user or RRH, if it applies to all
+BARRED, REQUIRED = -1, 1  # in `Problem.membership`; 0 leaves the choice open
 
 # The unit of fronthaul loads and rate limits, in nats a symbol. It is about one link's load, so
 # that ξ has the same scale as ν.
 LOAD_UNIT_NATS = 12.0
+MAX_SNR = 1e40
 
 Record = Any  # one element of a structured array
 
+# What a row stands for. The search for prices treats all alike; only their first guess differs.
+PADDING, SUBCARRIER_LIMIT, RATE_LIMIT, UPLINK_LIMIT, BRANCH = range(5)
+
+# A limit other than power: the subcarriers' uses add up to at most `budget`. A subcarrier has a use
+# only if it serves `user` and has `rrh` in its set. In each direction, the use is either a fixed
+# amount or an amount for each nat of its rate. Negative numbers make a lower limit.
+ROW = np.dtype(
+    [
+        ("kind", "i8"),
+        ("user", "i8"),
+        ("rrh", "i8"),
+        ("budget", "f8"),
+        ("dl_use", "f8"),
+        ("ul_use", "f8"),
+        ("dl_use_per_nat", "f8"),  # at least 0 if the row names an RRH
+        ("ul_use_per_nat", "f8"),  # 0 if the row names an RRH
+    ]
+)
+
+RRH = np.dtype(
+    [
+        ("capacity", "f8"),  # C, the subcarriers that it may serve
+        ("rate_limit", "f8"),  # its fronthaul rate in LOAD_UNIT_NATS, or infinite
+        ("max_uplinks", "f8"),  # the whole uplinks that fit into that
+        ("max_amplitude", "f8"),  # the √SNR at which one downlink would fill it
+        ("channel_per_gain", "f8"),  # undoes its budget in a downlink's gain, to sort by channel
+    ]
+)
+
 
 class Problem(NamedTuple):
-    """One instance of Problem (10). A scheme restricts it by zeros in `snr` or in `allowed`."""
+    """One instance of Problem (10), with the restrictions of a scheme or a branch."""
 
-    snr: np.ndarray  # (2, K, M, N) by direction; the downlink's square root if `equal_power`
-    peak_snr: np.ndarray  # (K, N) the downlink's SNR if every RRH spent its whole budget there
-    allowed: np.ndarray  # (2, K, N) bool: this link may take the subcarrier
-    weight: np.ndarray  # (2, K)
-    capacity: np.ndarray  # (M,) C, the subcarriers that each RRH may serve
-    capacity_use: np.ndarray  # (N, M) what serving takes of `capacity`: 1, or 0 if reserved already
-    rate_limit: np.ndarray  # (M,) the fronthaul rate in LOAD_UNIT_NATS; empty if it has no limit
-    rate_limited: tuple[bool, ...]  # (True,) or (): the compiler sees a tuple's length in its type
-    ul_load: float  # what one uplink takes of `rate_limit`
-    least_power: float  # the power behind `snr_floor`, as a share of budget/N
-    channel_per_snr: np.ndarray  # (M,) undoes the RRHs' budgets in `snr`, to sort by channel gain
-    eta: float  # η = 3 / 4**beta; the uplink's `snr` is divided by 1 + η
+    dl_channel: np.ndarray  # (K, M, N) |h|², read-only
+    ul_channel: np.ndarray
+    snr_per_channel: np.ndarray  # (2K, M); on the uplink divided by 1 + η
+    gains: np.ndarray  # (2KMN + 3,) room for `load_gains`
+    allowed: np.ndarray  # (2K, N) bool: this link may take the subcarrier
+    membership: np.ndarray  # (N, M) int8: each RRH's place in the set, or (0, M) if all are open
+    weight: np.ndarray  # (2K,)
+    rrhs: np.ndarray  # (M,) RRH
+    rows: np.ndarray  # ROW; those with a use per nat come first, and both parts are padded
+    n_rate_rows: int  # the length of that first part
+    ul_load: float  # what one uplink takes of a rate limit
+    eta: float  # η = 3 / 4**beta
     equal_power: bool  # EPA: every power is 1, and has no budget
 
 
@@ -54,21 +86,16 @@ class ScaledAllocation(NamedTuple):
     dl_power: np.ndarray  # (M, N)
 
 
-def row_length(length: int) -> int:
+def padded_length(length: int) -> int:
     """`length` rounded up to a multiple of four. Compiled code calls it as `padded`."""
     return (length + LANES - 1) // LANES * LANES
 
 
-padded = inlined(row_length)
-
-
-@inlined
-def has_rate_limit(problem: Problem) -> bool:
-    return len(problem.rate_limited) > 0
+padded = inlined(padded_length)
 
 
 @inlined
 def price_offsets(problem: Problem) -> tuple[int, int]:
-    """Where ν and λ start in the price vector: the length of a row, and of all the rows."""
-    row = padded(problem.capacity.size)
-    return row, (3 if has_rate_limit(problem) else 2) * row
+    """Where the rows' prices start in the price vector, and where λ does."""
+    start = padded(problem.rrhs.size)
+    return start, start + problem.rows.size

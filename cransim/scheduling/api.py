@@ -17,8 +17,8 @@ from cransim.scheduling.result import Schedule
 from cransim.scheduling.slots import ServedSlot, link_rates, serve_slots
 from cransim.solver.certificate import certify
 from cransim.solver.duplex import combined, solve_parts
+from cransim.solver.engine_calls import Goal, ScaledSolution, WarmStart
 from cransim.solver.instance import build_problem, link_weights, weighted
-from cransim.solver.methods import Goal, ScaledSolution, WarmStart
 from cransim.solver.request import check_request
 from cransim.solver.schemes import Scheme
 

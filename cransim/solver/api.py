@@ -9,8 +9,8 @@ from cransim.model.parameters import METHOD, TOLERANCE, WORK_LIMIT
 from cransim.model.system import System
 from cransim.solver.certificate import checked_solution
 from cransim.solver.duplex import combined, solve_parts
+from cransim.solver.engine_calls import Goal
 from cransim.solver.instance import build_problem
-from cransim.solver.methods import Goal
 from cransim.solver.request import check_request
 from cransim.solver.solution import Solution
 
@@ -30,7 +30,8 @@ def solve(
     """Find the allocation with the most weighted throughput, and bound what any other could reach.
 
     For each subcarrier it chooses the direction, the user, the RRHs and the powers, within the
-    power and fronthaul limits. The first solve on a machine compiles for under a minute.
+    power and fronthaul limits. Where the gap exceeds 0.5 %, a short search narrows it. The first
+    solve on a machine compiles for under a minute.
 
     Parameters
     ----------
@@ -69,9 +70,6 @@ def solve(
     return checked_solution(result, units, report, scheme, method)
 
 
-def warm_up(method: str, rate_limited: bool) -> None:
-    """Compile the kernels, or load them from the cache.
-
-    Systems with `fronthaul_mbps` use a second compiled version, which `rate_limited` selects.
-    """
-    solve(draw_channels(1, 1, 1), System(fronthaul_mbps=1 if rate_limited else None), method=method)
+def warm_up(method: str) -> None:
+    """Compile the kernels, or load them from the cache."""
+    solve(draw_channels(1, 1, 1), method=method)

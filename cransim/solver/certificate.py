@@ -1,9 +1,9 @@
 """Checking a result against `evaluate`, which gives its bound and status."""
 
 from cransim.model.evaluation import Report
-from cransim.solver.instance import Units
-from cransim.solver.methods import ScaledSolution
+from cransim.solver.engine_calls import ScaledSolution
 from cransim.solver.solution import OPTIMAL_GAP, Solution
+from cransim.solver.units import Units
 
 _ROUNDING = 1e-10  # added to the bound, relatively, to cover floating-point error
 

@@ -1,12 +1,15 @@
 """A problem's parts: the whole problem, or in TDD the downlink and the uplink on their own."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cransim.kernels.problem import DOWN, UP, Problem
-from cransim.solver.branch_and_bound import branch_and_bound
+from cransim.solver.engine_calls import Goal, ScaledSolution, WarmStart
 from cransim.solver.instance import one_direction
-from cransim.solver.methods import Goal, ScaledSolution, WarmStart, ellipsoid, newton
+from cransim.solver.methods import ellipsoid, newton
 from cransim.solver.schemes import Scheme
+from cransim.solver.search.api import exhaustive_search, short_search
+
+Parts = tuple[ScaledSolution, ...]
 
 
 def solve_parts(
@@ -15,26 +18,46 @@ def solve_parts(
     method: str,
     goal: Goal,
     tdd: bool,
-    starts: Sequence[WarmStart | None] = (None, None),
-) -> tuple[ScaledSolution, ...]:
+    starts: Sequence[WarmStart] = (),
+) -> Parts:
     """Solve each part. With `tdd` that is Problem (47), once for each direction.
 
     The uplink is given up as soon as its bound falls below the downlink's throughput. Only `newton`
-    makes use of `starts`.
+    makes use of `starts`, and it then leaves a wide gap to the caller. `exhaustive` goes on from
+    the default's result, so it is never worse.
     """
+    problems = (one_direction(problem, DOWN), one_direction(problem, UP)) if tdd else (problem,)
+    first_goal = Goal() if rules.exhaustive else goal
+    parts: list[ScaledSolution] = []
+    for index, part in enumerate(problems):
+        if method == "ellipsoid":
+            parts.append(ellipsoid(part, goal))
+        else:
+            part_goal = first_goal._replace(cutoff=parts[0].throughput) if parts else first_goal
+            parts.append(newton(part, part_goal, starts[index] if starts else None))
+    if method == "newton" and not (rules.greedy or starts):
+        _improve(short_search, problems, parts, first_goal)
+    if rules.exhaustive:
+        _improve(exhaustive_search, problems, parts, goal)
+    return tuple(parts)
 
-    def run(part: Problem, goal: Goal, start: WarmStart | None) -> ScaledSolution:
-        if rules.exhaustive:
-            return branch_and_bound(part, goal)
-        return ellipsoid(part, goal) if method == "ellipsoid" else newton(part, goal, start)
 
-    if not tdd:
-        return (run(problem, goal, starts[0]),)
-    down = run(one_direction(problem, DOWN), goal, starts[0])
-    return down, run(one_direction(problem, UP), goal._replace(cutoff=down.throughput), starts[1])
+def _improve(
+    search: Callable[[Problem, ScaledSolution, Goal], ScaledSolution],
+    problems: Sequence[Problem],
+    parts: list[ScaledSolution],
+    goal: Goal,
+) -> None:
+    """Search each part. One direction need only be searched as far as it could beat the other."""
+    if len(parts) == 1:
+        parts[0] = search(problems[0], parts[0], goal)
+        return
+    for index in (DOWN, UP) if parts[DOWN].bound >= parts[UP].bound else (UP, DOWN):
+        rival = parts[1 - index].throughput
+        parts[index] = search(problems[index], parts[index], goal._replace(cutoff=rival))
 
 
-def combined(parts: tuple[ScaledSolution, ...]) -> ScaledSolution:
+def combined(parts: Parts) -> ScaledSolution:
     """The allocation of the part with more throughput, and the higher of the parts' bounds."""
     if len(parts) == 1:
         return parts[0]

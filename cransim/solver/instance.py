@@ -1,84 +1,98 @@
-"""Converting between the user's units and the kernels'.
+"""From channels, a system and a scheme to the kernels' `Problem`.
 
 A scheme's restrictions are built into the `Problem`: a link or RRH that it rules out gets a zero in
-`allowed` or `snr`, and its fixed powers scale `snr`.
+`allowed` or `snr_per_channel`, and its fixed powers scale the latter.
 """
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from cransim.channel_models.draw import distances_m
-from cransim.kernels.problem import DOWN, LOAD_UNIT_NATS, UP, Problem, ScaledAllocation, row_length
-from cransim.model.allocation import Allocation
+from cransim.kernels.problem import (
+    DOWN,
+    LOAD_UNIT_NATS,
+    MAX_SNR,
+    RRH,
+    UP,
+    Problem,
+)
+from cransim.kernels.support.simd import LANES
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.model.limits import Limits, limits_of
 from cransim.model.system import System
+from cransim.solver.rows import fronthaul_rows, row_table
 from cransim.solver.schemes import Scheme
-from cransim.solver.solution import Prices
+from cransim.solver.units import LOAD_PER_BIT, Units, units_of
 
-_MAX_SNR = 1e40
-_LOAD_PER_BIT = math.log(2) / LOAD_UNIT_NATS
-_LEAST_POWER = 0.05  # a tuning value: see `snr_floor` in the kernels
 _SLACK = 1 + 1e-12  # so that an uplink that fits the rate limit exactly is not lost to rounding
-
-
-class Units(NamedTuple):
-    """The size of the kernels' units in the user's."""
-
-    user_power_w: np.ndarray  # (K,)
-    rrh_power_w: np.ndarray  # (M, 1)
-    throughput: float  # bit/symbol
-
-    def allocation(self, scaled: ScaledAllocation) -> Allocation:
-        return Allocation(
-            scaled.user,
-            scaled.uplink,
-            scaled.rrhs,
-            scaled.ul_power * self.user_power_w[scaled.user],
-            scaled.dl_power * self.rrh_power_w,
-        )
-
-    def prices(self, prices: np.ndarray) -> Prices:
-        n_users, n_rrhs = self.user_power_w.size, self.rrh_power_w.size
-        row = row_length(n_rrhs)
-        prices = prices * self.throughput
-        rate_limited = prices.size > 2 * row + n_users
-        return Prices(
-            prices[-n_users:] / self.user_power_w,
-            prices[:n_rrhs] / self.rrh_power_w[:, 0],
-            prices[row : row + n_rrhs],
-            prices[2 * row : 2 * row + n_rrhs] * _LOAD_PER_BIT
-            if rate_limited
-            else np.zeros(n_rrhs),
-        )
+_UNREACHABLE_NATS = 200.0  # above any downlink's rate, at the largest SNR and number of RRHs
 
 
 def build_problem(channels: Channels, system: System, rules: Scheme) -> tuple[Problem, Units]:
     """Problem (10) under the scheme `rules`, and the units that it is in."""
-    template, scale, units = _template(system, channels.shape, rules)
-    snr = np.empty((2, *channels.shape))
-    with np.errstate(over="ignore"):
-        np.multiply(channels.gain_dl, scale[DOWN], out=snr[DOWN])
-        np.multiply(channels.gain_ul, scale[UP], out=snr[UP])
-    if snr.max() > _MAX_SNR:
-        raise InputError(
-            f"the gains, powers and noise give an SNR of {10 * math.log10(snr.max()):.0f} dB, but "
-            f"it must be at most {10 * math.log10(_MAX_SNR):.0f} dB. Gains are linear |h|²."
-        )
+    template, units = _template(system, channels.shape, rules)
+    scale = template.snr_per_channel
     if rules.nearest_rrh:
-        snr *= (_nearest_rrh(channels)[:, None] == np.arange(channels.n_rrhs))[..., None]
-    if rules.equal_power:
-        np.sqrt(snr[DOWN], out=snr[DOWN])
-    return Problem(snr, np.empty((channels.n_users, channels.n_subcarriers)), *template[2:]), units
+        scale = scale * np.tile(
+            _nearest_rrh(channels)[:, None] == np.arange(channels.n_rrhs), (2, 1)
+        )
+    down, up = _read_only(channels.gain_dl), _read_only(channels.gain_ul)
+    return Problem(down, up, scale, np.empty(2 * down.size + LANES - 1), *template[4:]), units
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    """Numba would compile once more for a writable array, such as an unpickled one."""
+    if array.flags.writeable:
+        array = array.view()
+        array.flags.writeable = False
+    return array
+
+
+def on_subcarriers(problem: Problem, picked: np.ndarray) -> tuple[Problem, float]:
+    """The problem on some subcarriers, with their share of each budget; and that of the powers."""
+    share = picked.size / problem.allowed.shape[1]
+    rows, rrhs, power_share = problem.rows.copy(), problem.rrhs.copy(), share
+    rows["budget"] *= share
+    for name in ("capacity", "rate_limit", "max_uplinks"):
+        rrhs[name] *= share
+    if problem.equal_power:
+        power_share = 1.0
+    down = _read_only(problem.dl_channel.take(picked, axis=2))
+    sample = problem._replace(
+        dl_channel=down,
+        ul_channel=_read_only(problem.ul_channel.take(picked, axis=2)),
+        snr_per_channel=problem.snr_per_channel * power_share,
+        gains=problem.gains[: 2 * down.size + LANES - 1],
+        allowed=problem.allowed.take(picked, axis=1),
+        rows=rows,
+        rrhs=rrhs,
+    )
+    return sample, power_share
+
+
+def largest_snr(problem: Problem, direction: int) -> float:
+    channel = problem.ul_channel if direction == UP else problem.dl_channel
+    scale = problem.snr_per_channel.reshape(2, *channel.shape[:2])[direction]
+    with np.errstate(over="ignore"):
+        return float((channel.max(axis=2) * scale).max())
+
+
+def check_snr(problem: Problem) -> None:
+    """Refuse gains that cannot be meant. The kernels report them with a bound of NaN."""
+    snr = max(largest_snr(problem, DOWN), largest_snr(problem, UP))
+    if snr > MAX_SNR:
+        raise InputError(
+            f"the gains, powers and noise give an SNR of {10 * math.log10(snr):.0f} dB, but "
+            f"it must be at most {10 * math.log10(MAX_SNR):.0f} dB. Gains are linear |h|²."
+        )
 
 
 def one_direction(problem: Problem, direction: int) -> Problem:
     allowed = problem.allowed.copy()
-    allowed[1 - direction] = False
+    allowed.reshape(2, -1)[1 - direction] = False
     return problem._replace(allowed=allowed)
 
 
@@ -91,65 +105,77 @@ def link_weights(system: System, shape: tuple[int, int, int]) -> np.ndarray:
 
 def weighted(problem: Problem, units: Units, weight: np.ndarray) -> tuple[Problem, Units]:
     """The problem with these weights, scaled so that the largest is 1. A 0 rules out its link."""
-    top = float(weight.max()) or 1.0
-    allowed = problem.allowed & (weight > 0)[..., None]
+    top, weight = float(weight.max()) or 1.0, weight.ravel()
     return (
-        problem._replace(weight=weight / top, allowed=allowed),
+        problem._replace(weight=weight / top, allowed=problem.allowed & (weight > 0)[:, None]),
         units._replace(throughput=top / math.log(2)),
     )
 
 
 def fits_uplink(fronthaul_bits: np.ndarray, system: System) -> np.ndarray:
     """Which RRHs can forward one uplink subcarrier on their fronthaul, given in bit/symbol."""
-    return fronthaul_bits * _SLACK >= 2 * system.quantizer_bits
+    return _whole_uplinks(fronthaul_bits, system) >= 1
+
+
+def _whole_uplinks(fronthaul_bits: np.ndarray, system: System) -> np.ndarray:
+    return np.floor(fronthaul_bits * _SLACK / (2 * system.quantizer_bits))
+
+
+def max_amplitude(rate_limit: np.ndarray) -> np.ndarray:
+    """The √SNR of a downlink that fills `rate_limit`."""
+    nats = np.maximum(rate_limit * LOAD_UNIT_NATS, 0).tolist()
+    # Python's expm1, because NumPy's last digit depends on the processor's vector unit.
+    return np.sqrt([math.expm1(each) if each < _UNREACHABLE_NATS else np.inf for each in nats])
 
 
 @lru_cache(maxsize=16)
-def _template(
-    system: System, shape: tuple[int, int, int], rules: Scheme
-) -> tuple[Problem, np.ndarray, Units]:
-    """All that does not depend on the channels, and the factors from gain to SNR (2, K, M, 1)."""
+def _template(system: System, shape: tuple[int, int, int], rules: Scheme) -> tuple[Problem, Units]:
+    """All that does not depend on the channels."""
     n_users, n_rrhs, n_subcarriers = shape
-    limits = limits_of(system, shape)
-    capacity = np.minimum(limits.fronthaul_limit, n_subcarriers).astype(float)
+    limits, rrhs = limits_of(system, shape), np.empty(n_rrhs, RRH)
+    rrhs["capacity"] = capacity = np.minimum(limits.fronthaul_limit, n_subcarriers)
     user_power, rrh_power = limits.user_power_w, limits.rrh_power_w
     if rules.equal_power:
         user_power, rrh_power = user_power / n_subcarriers, rrh_power / np.maximum(capacity, 1)
-    eta = 3 * 4.0**-system.quantizer_bits
+    bits = np.full(n_rrhs, np.inf) if limits.fronthaul_bits is None else limits.fronthaul_bits
+    rrhs["rate_limit"] = bits * LOAD_PER_BIT * _SLACK
+    rrhs["max_uplinks"] = _whole_uplinks(bits, system)
+    # The greedy rule never drops its first RRH, whose cap would then hold back the whole set.
+    rrhs["max_amplitude"] = np.inf if rules.greedy else max_amplitude(rrhs["rate_limit"])
+    rrhs["channel_per_gain"] = 1 / np.sqrt(rrh_power)
+    eta, ul_load = 3 * 4.0**-system.quantizer_bits, 2 * system.quantizer_bits * LOAD_PER_BIT
 
     scale = np.empty((2, n_users, n_rrhs))
-    scale[DOWN] = rrh_power / limits.noise_w
-    scale[UP] = user_power[:, None] / (limits.noise_w * (1 + eta))
+    scale[DOWN] = rrh_power / limits.noise_w * (bits > 0)
+    scale[UP] = user_power[:, None] / (limits.noise_w * (1 + eta)) * fits_uplink(bits, system)
     scale *= capacity > 0
-    rate_limit, ul_load = np.empty(0), 2 * system.quantizer_bits * _LOAD_PER_BIT
-    if limits.fronthaul_bits is not None:
-        rate_limit = limits.fronthaul_bits * _LOAD_PER_BIT * _SLACK
-        scale[DOWN] *= rate_limit > 0
-        scale[UP] *= fits_uplink(limits.fronthaul_bits, system)
 
     allowed = np.empty((2, n_users, n_subcarriers), bool)
     allowed[DOWN], allowed[UP] = limits.may_downlink, limits.may_uplink
     if rules.equal_shares:
         allowed &= _asa_users(limits) == np.arange(n_users)[:, None]
+    n_usable = int((limits.may_downlink | limits.may_uplink).sum())
+    n_uplinks = int(limits.may_uplink.sum())
+    rows, n_rate_rows = row_table(fronthaul_rows(rrhs, ul_load, n_usable, n_uplinks))
 
+    nothing = np.empty(0)
     template = Problem(
-        snr=np.empty(0),
-        peak_snr=np.empty(0),
-        allowed=allowed,
-        weight=np.empty(0),
-        capacity=capacity,
-        capacity_use=np.ones((n_subcarriers, n_rrhs)),
-        rate_limit=rate_limit,
-        rate_limited=(True,) if rate_limit.size else (),
+        dl_channel=nothing,
+        ul_channel=nothing,
+        snr_per_channel=scale.reshape(-1, n_rrhs),
+        gains=nothing,
+        allowed=allowed.reshape(-1, n_subcarriers),
+        membership=np.empty((0, n_rrhs), np.int8),
+        weight=nothing,
+        rrhs=rrhs,
+        rows=rows,
+        n_rate_rows=n_rate_rows,
         ul_load=ul_load,
-        least_power=_LEAST_POWER,
-        channel_per_snr=rrh_power ** (-0.5 if rules.equal_power else -1),
         eta=eta,
         equal_power=rules.equal_power,
     )
-    units = Units(user_power, rrh_power[:, None], math.nan)
-    template, units = weighted(template, units, link_weights(system, shape))
-    return template, scale[..., None], units
+    units = units_of(template, user_power, rrh_power, math.nan)
+    return weighted(template, units, link_weights(system, shape))
 
 
 def _asa_users(limits: Limits) -> np.ndarray:

@@ -1,76 +1,60 @@
 """The two values of `method`, each a function from a `Problem` to a `ScaledSolution`."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels import engine
-from cransim.kernels.dual.column_generation import Settings
-from cransim.kernels.problem import DOWN, LOAD_UNIT_NATS, Problem, ScaledAllocation, row_length
+from cransim.kernels.problem import DOWN, LOAD_UNIT_NATS, RATE_LIMIT, Problem, padded_length
+from cransim.solver.engine_calls import Goal, ScaledSolution, WarmStart, run_engine, zero_prices
+from cransim.solver.instance import check_snr, largest_snr, on_subcarriers
 
-DEFAULT_TOLERANCE = 5e-5
 RATE_LIMIT_TOLERANCE = 3e-4  # whole subcarriers leave a wider gap on a limit in bit/s
-NODE_LIMIT = 1024  # RRH sets for one primary RRH: all of them up to M = 11
-_MAX_PASSES = 60
 _MAX_UPDATES = 10**7
-FINEST_GAP = 1e-8  # rounding errors stop the methods short of any finer tolerance
-_NO_TIME_SHARES = np.zeros((0, 0))
+
+# A sample of the subcarriers gives the first prices if it holds enough for each RRH and user.
+_SAMPLE_STEP = 7
+_LEAST_SUBCARRIERS, _SUBCARRIERS_PER_RRH, _SUBCARRIERS_PER_USER = 512, 64, 16
+_SAMPLE_TOLERANCE, _SAMPLE_TAU = 0.004, 0.05
 
 
-class ScaledSolution(NamedTuple):
-    """A result in the kernels' units."""
-
-    throughput: float  # negative, and `allocation` unset, if the bound fell to the cutoff
-    bound: float
-    allocation: ScaledAllocation
-    prices: np.ndarray
-    iterations: int
-    finished: bool  # it stopped before the work limit
-
-
-class Goal(NamedTuple):
-    """What a method is asked for, and when it may stop. None is the method's default."""
-
-    greedy: bool = False  # select the RRHs by Algorithm 2
-    tolerance: float | None = None
-    work_limit: int | None = None
-    cutoff: float = -1.0  # stop without an allocation once the bound is at or below this
-
-    def gap(self, default: float = DEFAULT_TOLERANCE) -> float:
-        """The relative gap to aim for."""
-        return max(default if self.tolerance is None else self.tolerance, FINEST_GAP)
+def newton(problem: Problem, goal: Goal, start: WarmStart | None = None) -> ScaledSolution:
+    """The default method."""
+    start = start or _start_from_sample(problem, goal)
+    solve = _under_rate_limit if problem.n_rate_rows else run_engine
+    found = solve(problem, goal, start)
+    if math.isnan(found.bound):
+        check_snr(problem)
+    return found
 
 
-class WarmStart(NamedTuple):
-    """Prices to start from."""
+def _start_from_sample(problem: Problem, goal: Goal) -> WarmStart | None:
+    """Prices from some of many subcarriers, with their share of each budget."""
+    n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
+    least = max(_LEAST_SUBCARRIERS, _SUBCARRIERS_PER_RRH * n_rrhs, _SUBCARRIERS_PER_USER * n_users)
+    if n_subcarriers < least or goal.work_limit:
+        return None
+    steps = np.arange(n_subcarriers // _SAMPLE_STEP)
+    # Uneven, so that it cannot keep step with a pattern such as ASA's.
+    picked = _SAMPLE_STEP * steps + steps * steps // 3 % _SAMPLE_STEP
+    sample, power_share = on_subcarriers(problem, picked)
+    prices = run_engine(sample, Goal(goal.greedy, _SAMPLE_TOLERANCE), max_rounds=0).prices
+    prices[:n_rrhs] /= power_share
+    prices[-n_users:] /= power_share
+    return WarmStart(prices, _SAMPLE_TAU)
 
-    prices: np.ndarray
-    tau: float  # the first barrier weight: about the prices' error, in nats
 
-
-def newton(
-    problem: Problem,
-    goal: Goal,
-    start: WarmStart | None = None,
-    time_shares: np.ndarray = _NO_TIME_SHARES,
-    max_rounds: int = 3,
-) -> ScaledSolution:
-    """The default method.
-
-    `time_shares` (N, 2K + M), if given, receives each link's and each RRH's share of every
-    subcarrier. `max_rounds` limits the recovery.
-    """
-    if not problem.rate_limited:
-        return _run(problem, goal, start, time_shares, max_rounds)
+def _under_rate_limit(problem: Problem, goal: Goal, start: WarmStart | None) -> ScaledSolution:
     goal = goal._replace(tolerance=goal.gap(RATE_LIMIT_TOLERANCE))
     saturated = _try_saturated_fronthaul(problem, goal)
-    if saturated and saturated.throughput >= saturated.bound * (1 - goal.gap()):
+    if saturated is None:
+        return run_engine(problem, goal, start)
+    if saturated.throughput >= saturated.bound * (1 - goal.gap()):
         return saturated._replace(finished=True)
-    found = _run(problem, goal, start, time_shares, max_rounds)
-    if saturated and saturated.throughput > found.throughput:
+    cutoff = max(goal.cutoff, saturated.throughput * (1 + goal.gap()))
+    found = run_engine(problem, goal._replace(cutoff=cutoff), start)
+    if saturated.throughput > found.throughput:
         found = found._replace(throughput=saturated.throughput, allocation=saturated.allocation)
-    if saturated and saturated.bound < found.bound:
+    if saturated.bound < found.bound:
         found = found._replace(bound=saturated.bound, prices=saturated.prices)
     return found
 
@@ -81,47 +65,21 @@ def _try_saturated_fronthaul(problem: Problem, goal: Goal) -> ScaledSolution | N
     Then ξ is the downlink's weight, the other prices are 0, and almost every option has the same
     value, which Newton's method resolves slowly.
     """
-    n_subcarriers, n_rrhs = problem.capacity_use.shape
-    most_downlink_nats = n_subcarriers * math.log1p(problem.snr[DOWN].max())
-    if problem.rate_limit.sum() * LOAD_UNIT_NATS > most_downlink_nats:
+    n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
+    most_downlink_nats = n_subcarriers * math.log1p(largest_snr(problem, DOWN))
+    if problem.rrhs["rate_limit"].sum() * LOAD_UNIT_NATS > most_downlink_nats:
         return None
-    prices = np.zeros_like(_new_prices(problem))
-    prices[2 * row_length(n_rrhs) :][:n_rrhs] = problem.weight[DOWN].max() * LOAD_UNIT_NATS
-    return _run(problem, goal._replace(work_limit=1), WarmStart(prices, 1e-9), _NO_TIME_SHARES, 1)
-
-
-def _run(
-    problem: Problem, goal: Goal, start: WarmStart | None, time_shares: np.ndarray, max_rounds: int
-) -> ScaledSolution:
-    n_subcarriers, n_rrhs = problem.capacity_use.shape
-    allocation = ScaledAllocation(
-        np.empty(n_subcarriers, np.int64),
-        np.empty(n_subcarriers, bool),
-        np.empty((n_rrhs, n_subcarriers), bool),
-        np.empty(n_subcarriers),
-        np.empty((n_rrhs, n_subcarriers)),
-    )
-    prices = start.prices.copy() if start else _new_prices(problem)
-    settings = Settings(
-        greedy=goal.greedy,
-        tolerance=goal.gap(),
-        max_passes=goal.work_limit or _MAX_PASSES,
-        max_rounds=max_rounds,
-        node_limit=NODE_LIMIT,
-        warm_start_tau=start.tau if start else 0.0,
-        cutoff=-1.0 if goal.greedy else goal.cutoff,
-    )
-    bound, throughput, passes, finished = engine.run(
-        problem, settings, allocation, prices, time_shares
-    )
-    return ScaledSolution(throughput, bound, allocation, prices, passes, finished)
+    prices = zero_prices(problem)
+    xi = padded_length(n_rrhs) + np.flatnonzero(problem.rows["kind"] == RATE_LIMIT)
+    prices[xi] = problem.weight[:n_users].max() * LOAD_UNIT_NATS
+    return run_engine(problem, goal._replace(work_limit=1), WarmStart(prices, 1e-9), max_rounds=1)
 
 
 def ellipsoid(problem: Problem, goal: Goal) -> ScaledSolution:
     """The paper's Algorithm 1 or 2. `newton` then recovers an allocation from its prices."""
     from cransim.kernels.dual.ellipsoid import minimise_by_ellipsoid
 
-    prices = _new_prices(problem)
+    prices = zero_prices(problem)
     bound, updates, finished = minimise_by_ellipsoid(
         problem, goal.greedy, goal.gap(), goal.work_limit or _MAX_UPDATES, prices
     )
@@ -129,8 +87,3 @@ def ellipsoid(problem: Problem, goal: Goal) -> ScaledSolution:
     if goal.greedy:
         bound, prices = recovered.bound, recovered.prices
     return recovered._replace(bound=bound, prices=prices, iterations=updates, finished=finished)
-
-
-def _new_prices(problem: Problem) -> np.ndarray:
-    _, n_users, n_rrhs, _ = problem.snr.shape
-    return np.empty((3 if problem.rate_limited else 2) * row_length(n_rrhs) + n_users)

@@ -43,9 +43,7 @@ def _check_compiler() -> None:
 
 
 def _check_rate_limit(scheme: str, method: str) -> None:
-    supported = [
-        name for name, rules in SCHEMES.items() if not (rules.equal_power or rules.exhaustive)
-    ]
+    supported = [name for name, rules in SCHEMES.items() if not rules.equal_power]
     if scheme not in supported:
         raise InputError(
             f"scheme {scheme!r} cannot take fronthaul_mbps. Use one of {', '.join(supported)}."

@@ -93,9 +93,9 @@ class Solution(Totals):
     iterations : int
         The work done, in the unit of `work_limit`.
     prices : named tuple of arrays
-        The Lagrange multipliers behind the bound, in bit/symbol for each unit of a budget:
-        `user_power` (K,) and `rrh_power` (M,) per watt, `fronthaul` (M,) per subcarrier, and
-        `fronthaul_rate` (M,) per bit/symbol.
+        The Lagrange multipliers, in bit/symbol for each unit of a budget: `user_power` (K,) and
+        `rrh_power` (M,) per watt, `fronthaul` (M,) per subcarrier, and `fronthaul_rate` (M,) per
+        bit/symbol. The dual function at them is a bound, but may be looser than `upper_bound`.
     allocation : Allocation
     scheme, method : str
     system : System

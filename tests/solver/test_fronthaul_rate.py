@@ -20,13 +20,17 @@ from cransim import Allocation, Channels, InputError, System, draw_channels, eva
         ((2, 2, 2), System(fronthaul_mbps=130, duplex="fdd")),
     ],
 )
-def test_enumerated_optimum_is_bracketed(shape, system, realization):
+def test_enumerated_optimum_is_bracketed_and_found(shape, system, realization):
     channels = draw_channels(*shape, seed=1, realization=realization)
     optimum = true_optimum(channels, system)
     for scheme in ("optimal", "heuristic"):
         solution = solve(channels, system, scheme)
         assert solution.throughput <= optimum * (1 + 1e-7)
         assert optimum <= solution.upper_bound * (1 + 1e-8)
+    exact = solve(channels, system, "exhaustive")
+    assert exact.status == "optimal"
+    assert exact.throughput == pytest.approx(optimum, rel=2e-6)
+    assert optimum <= exact.upper_bound * (1 + 1e-8)
 
 
 @pytest.mark.parametrize("mbps", [20, 35, 40, 45, 60, 100, 400])
@@ -69,9 +73,22 @@ def test_evaluate_counts_samples_up_and_data_down():
 
 @pytest.mark.parametrize(
     "arguments",
-    [{"scheme": name} for name in ("epa", "epa-heuristic", "exhaustive")]
-    + [{"method": "ellipsoid"}],
+    [{"scheme": name} for name in ("epa", "epa-heuristic")] + [{"method": "ellipsoid"}],
 )
 def test_refusals(arguments):
     with pytest.raises(InputError, match="cannot take fronthaul_mbps"):
         solve(draw_channels(), System(fronthaul_mbps=50), **arguments)
+
+
+def test_the_greedy_rule_passes_over_a_strong_rrh_with_little_fronthaul():
+    gains = np.reshape([2e-10, 1e-10], (1, 2, 1))
+    solution = solve(Channels(0 * gains, gains), System(fronthaul_mbps=[5, 200]), "heuristic")
+    assert solution.throughput == pytest.approx(np.log2(1 + 1e-10 / (10**-20.4 * 10e6)))
+
+
+@pytest.mark.parametrize("scheme", ["asa", "asa-heuristic", "optimal"])
+@pytest.mark.parametrize("realization", range(5))
+def test_a_scarce_fronthaul_goes_to_the_highest_weight(realization, scheme):
+    system = System(fronthaul_mbps=[1, 2, 3, 1.5, 0.5], ul_weight=0, dl_weight=[1, 6, 2])
+    solution = solve(draw_channels(3, 5, 15, realization=realization), system, scheme)
+    assert solution.throughput_mbps == pytest.approx(6 * 8, rel=1e-3)

@@ -113,7 +113,7 @@ def test_gap_to_own_bound(scheme, duplex):
 def test_greedy_rule_can_miss_what_exact_selection_finds(method):
     """The greedy rule starts from the strongest RRH even where its fronthaul is scarce."""
     system, loss = System(fronthaul_limit=[2, 8, 8]), []
-    for realization in range(8):
+    for realization in range(50):
         channels = draw_channels(1, 3, 8, realization=realization)
         greedy = solve(channels, system, "heuristic", method=method)
         loss.append(1 - greedy.throughput / solve(channels, system).throughput)

@@ -3,65 +3,84 @@
 Pricing passes add options to the pool, Newton steps minimise the dual function over the pool, and
 the barrier's weight τ falls from pass to pass.
 
-The constants are tuning values, not derived ones. They affect the speed and the gap, but never the
-bound's validity. Values are in nats, or in units of `value_unit`.
+All constants but the first are tuning values. They affect the speed and the gap, but never the
+bound's validity. Values are in units of `value_unit`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.dual.newton import DualState, Smoothing, minimise_over_pool
-from cransim.kernels.problem import Problem, has_rate_limit, price_offsets
-from cransim.kernels.subproblem.fronthaul_rate import typical_load
-from cransim.kernels.subproblem.optimal_power import update_options
-from cransim.kernels.subproblem.pool import Pool
-from cransim.kernels.subproblem.pricing import PricingRule, pricing_pass
-from cransim.kernels.subproblem.rrh_selection import RrhSearch
-from cransim.kernels.subproblem.screening import Screening, screen
-from cransim.kernels.support.compiling import inlined, not_literal, source_inlined
+from cransim.kernels.dual.newton import Effort, Smoothing, minimise_over_pool
+from cransim.kernels.dual.state import DualState
+from cransim.kernels.dual.trust import (
+    adapt_trust,
+    budget_residual,
+    first_trust,
+    weigh_proximal_terms,
+)
+from cransim.kernels.pool.options import Pool
+from cransim.kernels.pool.pricing import PricingRule, pricing_pass
+from cransim.kernels.pool.revaluation import EVERY, Update, update_options
+from cransim.kernels.problem import DOWN, Problem
+from cransim.kernels.subproblem.gains import USERS
+from cransim.kernels.subproblem.rrh_selection import Selection
+from cransim.kernels.subproblem.search import Search
+from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.simd import maximum, minimum
 
-# The barrier's weight τ. It starts large, so that the first steps see a smooth function, and ends
-# where the error that it causes, about τ for each free price, equals the target accuracy.
-_FIRST_TAU = 0.08
-_FASTEST_TAU_DECAY = 0.18  # τ keeps at least this part a pass, so that a few steps can follow it
-_TAU_PER_PROGRESS = 0.035  # τ stays large while the pool and the steps still change the value much
-_FINAL_TAU_SLACK = 1.5  # within this factor of its last value, τ is small enough to stop
+_CANCELLATION = 1e-14  # of a lower limit's term, which the values may cancel; added to the bound
 
-# The margins within which options are pooled. A smoother function gives time to options with a
-# larger shortfall, so the margin follows τ.
-_MARGIN_PER_TAU = 5.2
-_WIDEST_MARGIN = 0.5  # a wider one prunes less of the RRH search
-_NARROWEST_MARGIN = 0.06  # keeps alternatives in the pool for the rounding
-_VARIANT_FACTOR_PER_MARGIN, _LEAST_VARIANT_FACTOR = 0.35, 0.06  # the same for a set's variants
+# The barrier's weight τ causes an error of about τ for each free price. It starts large, so that
+# the first steps see a smooth function, follows the bound's error, and ends at the target accuracy.
+_FIRST_TAU = 0.016
+_FASTEST_TAU_DECAY = 0.19  # τ keeps at least this part a pass, so that a few steps can follow it
+_FASTEST_TAU_GROWTH = 3.9
+_TAU_PER_ERROR = 0.014
+_ERROR_PER_DECREASE = 0.14  # of the last round, which proximal terms may have held back
+_FINAL_TAU_SLACK = 1.22  # within this factor of its last value, τ is small enough to stop
 
-# The proximal terms, which keep the prices where the pool holds the best options. The fronthaul
-# prices have one more, since a smaller change of them already changes the best RRH set.
-_FIRST_PROXIMAL, _FIRST_FRONTHAUL_PROXIMAL = 0.12, 0.2
-_QUADRATIC_PER_PROXIMAL = 1.46  # the logarithmic term alone hardly holds back a rising price
-_RADIUS_PER_MARGIN = 0.75  # lets a price near 0 move by about the margin that the pool covers
-_FRONTHAUL_RADIUS_PER_TAU = 1.3  # lets a fronthaul price near 0 move by about τ
+# Many subcarriers smooth the dual function by themselves, so τ and the margins fall with these
+# powers of their number.
+_USUAL_SUBCARRIERS = 64.0
+_TAU_EXPONENT = 0.51
+_MARGIN_EXPONENT = 0.081
 
-# A step went too far if the next pass's new options undo more than a part of its decrease, plus an
-# allowance for the smoothing. As in a trust-region method, the proximal terms then grow, and
-# otherwise they shrink.
-_OVERSHOOT_SHARE, _OVERSHOOT_PER_TAU = 0.2, 0.64
-_PROXIMAL_GROWTH, _FRONTHAUL_PROXIMAL_GROWTH = 2.0, 1.27
-_PROXIMAL_DECAY, _FRONTHAUL_PROXIMAL_DECAY = 0.55, 0.5
-_MOST_PROXIMAL, _MOST_FRONTHAUL_PROXIMAL = 1.0, 4.0  # so that the prices can always move
-_KEEP_GROWTH = 2.25  # options also stay longer in the pool, so that it covers more prices
+# A pass. Its margins grow with its width.
+_MARGIN = 0.035
+_VARIANT_FACTOR = 0.025
+_SLACK_PER_TOLERANCE = 0.022  # what the searches for RRH sets may leave open
+_SLACK_PER_TAU = 0.029  # the same, while τ is large
+_MOST_HASTY_PASSES = 7  # those before the passes that prove a bound
+
+# With many RRHs, a pool that lacks much suggests near-ties. Passes then get wider, and add noise.
+_FEW_RRHS = 8.0
+_LACKING = 2.2  # in smoothing errors, at that number of RRHs
+_WIDTH_PER_LACK = 60.0  # of a subcarrier
+_WIDTH_DECAY = 0.7
+_MOST_WIDTH = 12.0
+_MOST_NOISE = 0.7
+_NOISE_EXPONENT = 0.4  # of the width
 
 # Newton's method between two passes. The next pass changes the pool, so a rough minimum will do.
-_NEWTON_STEPS = 3
-_NEWTON_ACCURACY = 0.9  # as a part of the error that the smoothing causes anyway
+_NEWTON_STEPS = 2
+_NEWTON_ACCURACY = 0.41  # in smoothing errors
+_MOST_DECREASE = 0.13  # of the bound; more suggests that the pool lacks options
+_MOST_RISE = 3.1  # in smoothing errors; after more, the proximal terms keep their centre,
+_RISE_PER_NEW = 2.0  # if new options caused at least half of it,
+_RETREAT = 0.4  # and the prices go back by this part of the way
 
 # Stopping.
-_SHARE_OF_TOLERANCE = 0.1  # the target accuracy; the rest of the tolerance is left for the rounding
-_MOST_RESIDUAL = 0.002  # of the bound; see `_budget_residual`
-# Under a rate limit so many options may have the same value that new ones keep coming. The search
-# then goes on while the bound falls, and ends after several passes that stay near it.
-_STILL_FALLING, _NEAR_BOUND = 3.0, 30.0  # in target accuracies
-_MOST_STALLED_PASSES = 8
+_SHARE_OF_TOLERANCE = 0.19  # the target accuracy; the rest is left for the recovery
+_SHARE_OF_UNEXPLORED = 0.27  # an inexact pass cannot show a finer minimum
+_MOST_RESIDUAL = 0.0051  # of the bound; these two are from `budget_residual`
+_MOST_EXCESS = 0.05
+_STILL_FALLING = 12.0  # in target accuracies
+# So many options may have the same value that new ones keep coming. The search then ends after
+# several passes that stay near the bound and do not lower it.
+_NEAR_BOUND = 90.0  # in target accuracies
+_STALLED_PASSES = 2.0
+_UNBALANCED_STALL = 0.3  # what such a pass counts if the time shares miss the budgets
 
 
 class Settings(NamedTuple):
@@ -71,8 +90,9 @@ class Settings(NamedTuple):
     tolerance: float  # the relative gap that is good enough
     max_passes: int
     max_rounds: int  # of recovery
-    node_limit: int  # the most RRH sets to value for one primary RRH
-    warm_start_tau: float  # the first τ, about the given prices' error in nats; 0 for a cold start
+    exact_nodes: int  # see `select_rrhs`
+    warm_start_tau: float  # the first τ, about the given prices' error; 0 for a cold start
+    known_gap: float  # above 0 in a branch: its parent's bound less the best throughput so far
     cutoff: float  # a bound at or below this ends the solve
 
 
@@ -81,173 +101,162 @@ class Workspace(NamedTuple):
 
     pool: Pool
     dual: DualState
-    search: RrhSearch
-    screening: Screening
+    search: Search
+    strongest: np.ndarray  # from `load_gains`
+    has_twin_rrhs: bool
 
 
-class _Trust(NamedTuple):
-    """How closely the prices are held to those at which the pool was built."""
-
-    proximal: float  # the weight of every price's proximal terms
-    fronthaul_proximal: float  # the weight of the further term on ν and ξ
-    keep_factor: float  # see `PricingRule`
-
-
-@source_inlined
+@kernel
 def minimise_by_column_generation(
     problem: Problem, work: Workspace, settings: Settings, best: np.ndarray
 ) -> tuple[float, int, bool]:
     """Solve the dual problem, Eq. (40). Leaves the time-sharing solution in the pool.
 
-    Returns the lowest dual value, whose prices go to `best`, the passes made, and whether it
-    converged.
+    Returns the lowest bound, whose prices go to `best`, the passes made, and whether it converged.
     """
-    pool, dual = work.pool, work.dual
-    n_free = 0
-    for j in range(best.size):
-        n_free += dual.budget[j] > 0.0
-    tau, margin, proximal = _FIRST_TAU, _WIDEST_MARGIN, _FIRST_PROXIMAL
-    if settings.warm_start_tau > 0.0:
-        tau = settings.warm_start_tau
-        margin = _margin(tau, 1.0)
-        proximal *= tau / _FIRST_TAU
-    trust = _Trust(proximal, _FIRST_FRONTHAUL_PROXIMAL, 1.0)
-    bound = previous = decrement = np.inf
-    unit, tau_is_final, stalled = 1.0, False, 0
+    pool, dual, n_subcarriers = work.pool, work.dual, problem.allowed.shape[1]
+    n_free, is_warm = _count_free(dual), settings.warm_start_tau > 0.0
+    density = minimum(_USUAL_SUBCARRIERS / n_subcarriers, 1.0)
+    error_per_tau, narrow = max(n_free, 1) / density**_TAU_EXPONENT, density**_MARGIN_EXPONENT
+    first_error = (settings.warm_start_tau if is_warm else _FIRST_TAU) * n_free
+    unit = value_unit(problem, _most_value(problem, work.strongest))
+    error, trust = first_error * unit, first_trust(problem, work.strongest, is_warm)
+    bound = lowest = centre_value = decrement = np.inf
+    proves, is_final = n_free == 0 or work.has_twin_rrhs, False
+    width, noise, stalled = narrow, 0.0, 0.0
     for passes in range(1, settings.max_passes + 1):
         # 1. Evaluate the dual function, which also adds options to the pool.
-        variant_factor = _variant_factor(margin, unit)
-        rule = PricingRule(
-            settings.greedy, settings.node_limit, margin, variant_factor, trust.keep_factor
-        )
-        value, new_value = dual_value(problem, work, dual.prices, rule)
-        old_pool_value, improvement = value - new_value, bound - value
-        if value < bound or settings.greedy:
-            bound = value
+        proves |= passes == settings.max_passes
+        slack = _SLACK_PER_TAU * error / error_per_tau
+        if is_final:
+            slack = _SLACK_PER_TOLERANCE * settings.tolerance * bound / n_subcarriers
+        margin, variant_factor = _MARGIN * width * unit, _VARIANT_FACTOR * width
+        selection = Selection(settings.greedy, proves, settings.exact_nodes, slack)
+        rule = PricingRule(selection, margin, variant_factor, noise, trust.keep_factor)
+        value, new_value, unexplored = dual_value(problem, work, dual.prices, rule)
+        if value + unexplored < bound or settings.greedy:
+            bound = value + unexplored
             for j in range(best.size):
                 best[j] = dual.prices[j]
+        if bound <= maximum(settings.cutoff, 0.0) or n_free == 0:
+            return bound, passes, True
 
-        # 2. Stop if the bound is near the pool's minimum and the time shares meet the budgets.
-        target = _SHARE_OF_TOLERANCE * settings.tolerance * bound
-        residual = _budget_residual(dual) + value - bound
-        converged = (
-            tau_is_final
-            and bound - old_pool_value + 0.5 * decrement <= target
-            and residual <= max(_MOST_RESIDUAL, settings.tolerance) * bound
-        )
-        if has_rate_limit(problem):
-            stalled = 0 if improvement > target else stalled + (improvement > -_NEAR_BOUND * target)
-            converged = converged and improvement <= _STILL_FALLING * target
-            converged = converged or stalled >= _MOST_STALLED_PASSES
-        if converged or bound <= settings.cutoff or n_free == 0:
-            update_options(problem, pool, dual.prices)
+        # 2. Stop if the value is near the pool's minimum and the time shares meet the budgets.
+        improvement, lowest = lowest - value, value if settings.greedy else minimum(value, lowest)
+        size = lowest if lowest > 0.0 else bound
+        target = _SHARE_OF_TOLERANCE * settings.tolerance * size
+        if is_final:
+            target = maximum(_SHARE_OF_UNEXPLORED * minimum(unexplored, bound - lowest), target)
+        residual, excess = budget_residual(problem, dual, trust)
+        most_residual = maximum(_MOST_RESIDUAL, settings.tolerance) * size
+        is_balanced = residual + value - lowest <= most_residual
+        is_balanced &= excess <= maximum(_MOST_EXCESS, target / unit)
+        has_converged = is_final and is_balanced and improvement <= _STILL_FALLING * target
+        has_converged &= lowest - (value - new_value) + 0.5 * decrement <= target
+        if improvement > target:
+            stalled = 0.0
+        elif maximum(-improvement, error) <= _NEAR_BOUND * target:
+            stalled += 1.0 if is_balanced else _UNBALANCED_STALL
+        if proves and (has_converged or stalled >= _STALLED_PASSES):
             return bound, passes, True
 
         # 3. Adapt the proximal terms to how well the pool predicted this pass, and lower τ.
-        unit = value_unit(problem, bound)
+        unit, rise = value_unit(problem, size), value - centre_value
+        has_risen = _MOST_RISE * error < rise < _RISE_PER_NEW * new_value
         if passes == 1:
-            tau *= unit
+            error = first_error * unit
         else:
-            trust = _adapt_trust(trust, new_value, previous - old_pool_value, tau, n_free)
-            tau = _lower_tau(tau, new_value + decrement, n_free)
-        previous = value
-        tau_is_final = tau <= _FINAL_TAU_SLACK * target / n_free
-        tau = max(tau, target / n_free)
-        _centre_proximal_terms(problem, dual, tau, trust, rule)
-        margin = _margin(tau, unit)
+            decrease = minimum(maximum(new_value - rise, 0.0), size)
+            trust = adapt_trust(trust, new_value, decrease, error, has_risen)
+            few_rrhs = _FEW_RRHS * maximum(np.sqrt(_LACKING * error / new_value), 1.0)
+            if noise > 0.0 or (problem.rrhs.size > few_rrhs and not work.has_twin_rrhs):
+                width, noise = _widen(width, narrow, new_value / (n_subcarriers * unit))
+            left = new_value + decrement + _ERROR_PER_DECREASE * decrease
+            error = _next_error(error, left, _FIRST_TAU * n_free * unit)
+        has_risen &= not settings.greedy  # its value may rise and still be nearer the truth
+        is_final, error = error <= _FINAL_TAU_SLACK * target, maximum(error, target)
+        is_stuck = has_risen or stalled >= _STALLED_PASSES or passes >= _MOST_HASTY_PASSES
+        if not proves and (is_final or is_stuck or value <= settings.cutoff):
+            proves = True
+            if not is_final:  # the hasty values may have been far too low
+                lowest, value, has_risen = np.inf, np.inf if unexplored > error else value, False
+        centre_value = centre_value if has_risen else value
+        _move_centre(problem, work, has_risen)
 
         # 4. Move the prices towards the minimum over the pool.
-        smoothing = Smoothing(tau, trust.proximal, _RADIUS_PER_MARGIN * margin)
-        accuracy, steps = _NEWTON_ACCURACY * tau * n_free, not_literal(_NEWTON_STEPS)
-        decrement = minimise_over_pool(problem, pool, dual, smoothing, accuracy, steps)
+        tau = error / error_per_tau
+        proximal, radius = weigh_proximal_terms(problem, dual, trust, tau, unit * narrow)
+        smoothing, accuracy = Smoothing(tau, proximal, radius), _NEWTON_ACCURACY * error
+        effort = Effort(accuracy, _NEWTON_STEPS, pool.uses.shape[1], _MOST_DECREASE * bound)
+        decrement = minimise_over_pool(pool, dual, problem.eta, smoothing, effort)
     return bound, settings.max_passes, False
 
 
-@source_inlined
+@inlined
+def _widen(width: float, least: float, lack: float) -> tuple[float, float]:
+    """The next pass's width and noise, after one that found `lack` on a mean subcarrier."""
+    width = maximum(maximum(_WIDTH_PER_LACK * lack, _WIDTH_DECAY * width), least)
+    width = minimum(width, _MOST_WIDTH)
+    return width, _MOST_NOISE * (width / _MOST_WIDTH) ** _NOISE_EXPONENT
+
+
+@inlined
+def _next_error(error: float, left: float, first_error: float) -> float:
+    """The smoothing's error for the next pass, if the bound may still be too high by `left`."""
+    least = _FASTEST_TAU_DECAY * error
+    wanted = minimum(maximum(_TAU_PER_ERROR * left, least), _FASTEST_TAU_GROWTH * error)
+    return minimum(wanted, maximum(first_error, least))
+
+
+@inlined
+def _move_centre(problem: Problem, work: Workspace, has_risen: bool) -> None:
+    """Centre the proximal terms on the prices; or after a rise, go back towards their centre."""
+    pool, dual = work.pool, work.dual
+    for j in range(dual.prices.size):
+        if has_risen:
+            dual.prices[j] += _RETREAT * (dual.terms[j].centre - dual.prices[j])
+        else:
+            dual.terms[j].centre = dual.prices[j]
+    if has_risen:
+        update = Update(0, pool.slots.shape[0], EVERY, 0.0)
+        update_options(pool, dual.prices, dual.scratch, problem.eta, update)
+
+
+@inlined
 def dual_value(
     problem: Problem, work: Workspace, prices: np.ndarray, rule: PricingRule
-) -> tuple[float, float]:
-    """The dual function, Eqs. (12) and (13), and how much of it is due to newly pooled options."""
-    screen(problem, prices, work.screening)
-    value, new_value = pricing_pass(
-        problem, prices, work.pool, work.search, work.screening.value_bound, rule
-    )
+) -> tuple[float, float, float]:
+    """The dual function, Eqs. (12) and (13), in the three parts of `pricing_pass`."""
+    value, new_value, unexplored = pricing_pass(problem, prices, work.pool, work.search, rule)
     for j in range(prices.size):
-        value += work.dual.budget[j] * prices[j]
-    return value, new_value
+        term = work.dual.terms[j].budget * prices[j]
+        value, unexplored = value + term, unexplored + _CANCELLATION * maximum(-term, 0.0)
+    return value, new_value, unexplored
 
 
 @inlined
 def value_unit(problem: Problem, bound: float) -> float:
     """The mean value of the subcarriers that the fronthaul can serve, but at most one nat."""
     total_capacity = 0.0
-    for m in range(problem.capacity.size):
-        total_capacity += problem.capacity[m]
-    return min(bound / min(max(total_capacity, 1.0), problem.capacity_use.shape[0]), 1.0)
+    for m in range(problem.rrhs.size):
+        total_capacity += problem.rrhs[m].capacity
+    return minimum(bound / minimum(maximum(total_capacity, 1.0), problem.allowed.shape[1]), 1.0)
 
 
 @inlined
-def _budget_residual(dual: DualState) -> float:
-    """How far the time shares miss the budgets, valued at the prices.
+def _count_free(dual: DualState) -> int:
+    n_free = 0
+    for j in range(dual.prices.size):
+        n_free += dual.terms[j].scale > 0.0
+    return n_free
 
-    Strong proximal terms or a sharp curvature make Newton's steps short far from the minimum, so a
-    short step shows convergence only if this is small too.
-    """
+
+@inlined
+def _most_value(problem: Problem, strongest: np.ndarray) -> float:
+    """The throughput if the SNRs were far below 1, where it is their sum."""
     total = 0.0
-    for j in range(dual.prices.size):
-        if dual.budget[j] > 0.0:
-            proximal_slope = dual.quadratic_weight[j] * abs(dual.prices[j] - dual.centre[j])
-            total += (proximal_slope + abs(dual.gradient[j])) * dual.prices[j]
+    for m in range(problem.rrhs.size):
+        total += strongest[DOWN, m]
+    for k in range(problem.weight.size // 2):
+        total += strongest[USERS, k]
     return total
-
-
-@inlined
-def _margin(tau: float, unit: float) -> float:
-    return max(min(_MARGIN_PER_TAU * tau, _WIDEST_MARGIN * unit), _NARROWEST_MARGIN * unit)
-
-
-@inlined
-def _variant_factor(margin: float, unit: float) -> float:
-    return max(min(_VARIANT_FACTOR_PER_MARGIN * margin / unit, 1.0), _LEAST_VARIANT_FACTOR)
-
-
-@inlined
-def _lower_tau(tau: float, progress: float, n_free: int) -> float:
-    return min(tau, max(_FASTEST_TAU_DECAY * tau, _TAU_PER_PROGRESS * progress / n_free))
-
-
-@inlined
-def _adapt_trust(
-    trust: _Trust, new_value: float, decrease: float, tau: float, n_free: int
-) -> _Trust:
-    """Tighten if new options undid much of the `decrease` on the old pool, and else loosen."""
-    if new_value > _OVERSHOOT_SHARE * max(decrease, 0.0) + _OVERSHOOT_PER_TAU * tau * n_free:
-        return _Trust(
-            min(_PROXIMAL_GROWTH * trust.proximal, _MOST_PROXIMAL),
-            min(_FRONTHAUL_PROXIMAL_GROWTH * trust.fronthaul_proximal, _MOST_FRONTHAUL_PROXIMAL),
-            _KEEP_GROWTH * trust.keep_factor,
-        )
-    return _Trust(
-        _PROXIMAL_DECAY * trust.proximal,
-        _FRONTHAUL_PROXIMAL_DECAY * trust.fronthaul_proximal,
-        trust.keep_factor,
-    )
-
-
-@inlined
-def _centre_proximal_terms(
-    problem: Problem, dual: DualState, tau: float, trust: _Trust, rule: PricingRule
-) -> None:
-    """Centre the terms on the prices, with weights that suit the margins of the last pass."""
-    nu, lam = price_offsets(problem)
-    load = typical_load(problem)
-    for j in range(dual.prices.size):
-        centre = dual.centre[j] = dual.prices[j]
-        radius = centre + _RADIUS_PER_MARGIN * rule.margin
-        weight = _QUADRATIC_PER_PROXIMAL * trust.proximal * dual.budget[j] / radius
-        if nu <= j < lam:
-            radius = rule.variant_factor * centre + _FRONTHAUL_RADIUS_PER_TAU * tau
-            weight += trust.fronthaul_proximal / min(rule.margin, radius)
-        if 2 * nu <= j < lam:  # ξ changes values in proportion to the load
-            weight *= load * load
-        dual.quadratic_weight[j] = weight

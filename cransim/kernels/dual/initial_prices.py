@@ -3,157 +3,178 @@
 The guess is a heuristic. It affects the number of passes, but any prices give a valid bound.
 """
 
-import math
-
 import numpy as np
 
-from cransim.kernels.problem import DOWN, LOAD_UNIT_NATS, UP, Problem, padded, price_offsets
-from cransim.kernels.subproblem.fronthaul_rate import max_dl_weight
-from cransim.kernels.subproblem.optimal_power import best_single_rrh_link
-from cransim.kernels.support.compiling import inlined, kernel, rate_limit_only
+from cransim.kernels.dual.newton import LEAST_PRICE
+from cransim.kernels.dual.state import DualState
+from cransim.kernels.pool.single_rrh import best_single_rrh_link
+from cransim.kernels.problem import (
+    ANY,
+    BRANCH,
+    DOWN,
+    LOAD_UNIT_NATS,
+    PADDING,
+    RATE_LIMIT,
+    UP,
+    UPLINK_LIMIT,
+    Problem,
+    price_offsets,
+)
+from cransim.kernels.subproblem.gains import USERS, gain_address
+from cransim.kernels.subproblem.optimal_power import quantized_snr
+from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.logarithm import log1p
+from cransim.kernels.support.simd import maximum, minimum, sqrt
+
+_FREE_POWER = 1e-30  # a frozen μ, relative to any rate; not 0, as gains are divided by it
+
+# Tuning values.
+_SAMPLES = 8  # subcarriers that a guess looks at
+_DOWNLINK_SHARE = 2.6  # the sum of all μ, for each subcarrier
+_FEE_EXPONENT = 0.76  # of an RRH's pull
+_SECONDARY_VALUE = 0.17  # what one more RRH adds to a set, times the set's size
+_SECONDARY_RATE_VALUE = 0.75
+_OTHER_ROW_PRICE = 0.1  # from near 0, a price would take many passes to rise
+_UPLINK_FEE_SHARE = 0.05  # beside a rate limit's price, which does most of the work
 
 
 @kernel
-def initial_prices(problem: Problem, prices: np.ndarray, budget: np.ndarray) -> None:
-    """Set the budgets and a first guess of the prices.
+def set_budgets(problem: Problem, dual: DualState, strongest: np.ndarray) -> None:
+    """Set the budgets, and freeze the prices of the constraints that cannot bind.
 
-    A constraint that cannot bind gets a budget of 0, which freezes its price.
+    `strongest` comes from `load_gains`.
     """
-    nu, lam = price_offsets(problem)
-    _, n_users, n_rrhs, n_subcarriers = problem.snr.shape
+    (start, width), n_rrhs = price_offsets(problem), problem.rrhs.size
+    for j in range(dual.prices.size):
+        term, price = dual.terms[j], 0.0
+        if j < start:
+            reach = strongest[DOWN, j] if j < n_rrhs else 0.0
+            is_free, budget = reach > 0.0 and not problem.equal_power, 1.0
+            price = maximum(_FREE_POWER * minimum(reach, 1.0), 1e-300) if reach > 0.0 else 1.0
+        elif j >= width:
+            is_free, budget = strongest[USERS, j - width] > 0.0 and not problem.equal_power, 1.0
+        else:
+            row = problem.rows[j - start]
+            is_free, budget = row.kind != PADDING, row.budget
+            if row.rrh != ANY and budget >= 0.0:
+                down, up = strongest[DOWN, row.rrh] > 0.0, strongest[UP, row.rrh] > 0.0
+                if row.kind == RATE_LIMIT:  # uplinks alone are held by their own limit
+                    is_free = down
+                else:
+                    is_free = (down and row.dl_use != 0.0) or (up and row.ul_use != 0.0)
+        term.budget = budget if is_free else 0.0
+        term.scale = (abs(budget) if budget != 0.0 else 1.0) if is_free else 0.0
+        dual.prices[j], dual.gradient[j] = price, 0.0
+
+
+@kernel
+def guess_prices(problem: Problem, dual: DualState, strongest: np.ndarray) -> None:
+    """Guess the prices that are not frozen."""
+    (start, width), prices, terms = price_offsets(problem), dual.prices, dual.terms
+    n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
+    total_capacity = 0.0
+    for m in range(n_rrhs):
+        if strongest[DOWN, m] > 0.0 or strongest[UP, m] > 0.0:
+            total_capacity += _capacity(problem, strongest, m)
+    # A node with stronger links serves more subcarriers, in proportion to its pull.
+    rrh_pull = user_pull = 0.0
+    for m in range(n_rrhs):
+        rrh_pull += sqrt(strongest[DOWN, m]) / n_rrhs
+    for k in range(n_users):
+        user_pull += sqrt(strongest[USERS, k]) / n_users
     # A power's price is about the number of subcarriers that it serves, unless the SNR is so low
     # that the best link's gain caps it.
     for j in range(prices.size):
-        prices[j] = 0.0
-    for direction in range(2):
-        for k in range(n_users):
-            allowed = problem.allowed[direction, k]
-            for m in range(n_rrhs):
-                gains, max_gain = problem.snr[direction, k, m], 0.0
-                for n in range(n_subcarriers):
-                    gain = gains[n] if allowed[n] else 0.0
-                    max_gain = gain if gain > max_gain else max_gain
-                j = lam + k if direction == UP else m
-                prices[j] = max(prices[j], max_gain * problem.weight[direction, k])
-                prices[nu + m] = max(prices[nu + m], max_gain * problem.weight[direction, k])
-    for j in range(prices.size):
-        if nu <= j < lam:
+        if terms[j].scale > 0.0 and not start <= j < width:
+            if j < start:
+                reach, served = strongest[DOWN, j], _DOWNLINK_SHARE * n_subcarriers / n_rrhs
+                served *= sqrt(reach) / rrh_pull
+                if total_capacity < n_subcarriers:
+                    served = minimum(served, _capacity(problem, strongest, j))
+            else:
+                reach = strongest[USERS, j - width]
+                served = minimum(n_subcarriers, total_capacity) / n_users
+                served *= sqrt(reach) / user_pull
+            prices[j] = maximum(1.0 / (1.0 / served + 2.0 / reach), LEAST_PRICE)
+    rate_price = _rate_price(problem) if problem.n_rate_rows else 0.0
+    for j in range(start, width):
+        row = problem.rows[j - start]
+        if terms[j].scale == 0.0:
             continue
-        budget[j] = 1.0 if prices[j] > 0.0 and not problem.equal_power else 0.0
-        served = n_subcarriers * (0.15 / n_users if j >= lam else 0.7 / n_rrhs)
-        if budget[j] > 0.0:
-            prices[j] = max(1.0 / (1.0 / served + 2.0 / prices[j]), 1e-100)
+        if row.kind == RATE_LIMIT:
+            price = rate_price
+        elif row.kind == BRANCH or row.rrh == ANY:
+            price = _OTHER_ROW_PRICE * minimum((rrh_pull + user_pull) ** 2 / n_subcarriers, 1.0)
         else:
-            prices[j] = 0.0 if j >= lam else 1.0
-    for m in range(n_rrhs):
-        demand = 0.0
-        for n in range(n_subcarriers):
-            demand += problem.capacity_use[n, m]
-        binding = prices[nu + m] > 0.0 and problem.capacity[m] < demand
-        budget[nu + m] = problem.capacity[m] if binding else 0.0
-        set_size = max(problem.capacity[m] * n_rrhs / n_subcarriers, 0.25)
-        prices[nu + m] = (
-            0.4 / set_size * min(prices[nu + m] / n_subcarriers, 1.0) if binding else 0.0
-        )
-    _raise_if_scarce(problem, prices, budget)
-    _initial_rate_prices(problem, prices, budget)
-
-
-@kernel
-def _raise_if_scarce(problem: Problem, prices: np.ndarray, budget: np.ndarray) -> None:
-    """Adjust the guess if C is so small that subcarriers stay idle.
-
-    Then ν is the whole value of a link with one RRH, and not what one more RRH adds to a set.
-    """
-    nu, lam = price_offsets(problem)
-    _, n_users, n_rrhs, n_subcarriers = problem.snr.shape
-    total_capacity = 0.0
-    for m in range(n_rrhs):
-        if budget[nu + m] > 0.0 or budget[m] > 0.0:
-            total_capacity += problem.capacity[m]
-    if not 0.0 < total_capacity < n_subcarriers:
-        return
-    for j in range(prices.size):
-        if not nu <= j < lam and budget[j] > 0.0:
-            prices[j] = min(
-                prices[j], 0.15 * total_capacity / n_users if j >= lam else problem.capacity[j]
-            )
-    for m in range(n_rrhs):
-        total = usable = 0.0
-        for n in range(n_subcarriers if budget[nu + m] > 0.0 else 0):
-            value = best_single_rrh_link(problem, prices, n, m)[0]
-            total, usable = total + value, usable + (value > 0.0)
-        if usable > total_capacity:
-            prices[nu + m] = max(prices[nu + m], total / usable)
+            reach = maximum(strongest[DOWN, row.rrh], strongest[UP, row.rrh])
+            set_size = maximum(row.budget * n_rrhs / n_subcarriers, 0.25)
+            price = _SECONDARY_VALUE / set_size * minimum(reach / n_subcarriers, 1.0)
+            if rrh_pull > 0.0 and strongest[DOWN, row.rrh] > 0.0:
+                price *= (sqrt(strongest[DOWN, row.rrh]) / rrh_pull) ** _FEE_EXPONENT
+            if row.kind == UPLINK_LIMIT and strongest[DOWN, row.rrh] > 0.0:
+                price *= _UPLINK_FEE_SHARE
+            elif total_capacity < n_subcarriers:
+                price = maximum(_scarce_fee(problem, prices, row.rrh, total_capacity), price)
+        prices[j] = maximum(price, LEAST_PRICE)
 
 
 @inlined
-def clear_frozen(prices: np.ndarray, budget: np.ndarray) -> None:
-    """Set the frozen prices to 0. In the search a frozen μ is 1, as gains are divided by it."""
-    for j in range(prices.size):
-        prices[j] = prices[j] if budget[j] > 0.0 else 0.0
+def _capacity(problem: Problem, strongest: np.ndarray, m: int) -> float:
+    rrh = problem.rrhs[m]
+    return rrh.capacity if strongest[DOWN, m] > 0.0 else minimum(rrh.capacity, rrh.max_uplinks)
 
 
-@kernel
-def fill_peak_snr(problem: Problem) -> None:
-    """Fill `problem.peak_snr`: the SNR of Eq. (9) with every RRH at its whole budget."""
-    for k in range(problem.peak_snr.shape[0]):
-        peak = problem.peak_snr[k]
-        for n in range(peak.size):
-            peak[n] = 0.0
-        for m in range(problem.capacity.size):
-            gains = problem.snr[DOWN, k, m]
-            for n in range(peak.size):
-                peak[n] += math.sqrt(gains[n])
-        for n in range(peak.size):
-            peak[n] *= peak[n]
+@inlined
+def _scarce_fee(problem: Problem, prices: np.ndarray, m: int, total_capacity: float) -> float:
+    """If subcarriers stay idle, ν is the whole value of a link with one RRH."""
+    n_subcarriers = problem.allowed.shape[1]
+    samples, total, usable = min(_SAMPLES, n_subcarriers), 0.0, 0.0
+    for sample in range(samples):
+        value = best_single_rrh_link(
+            problem, prices, sample * n_subcarriers // samples, m, (0, problem.weight.size)
+        )[0]
+        total, usable = total + value, usable + (value > 0.0)
+    return total / usable if usable * n_subcarriers > total_capacity * samples else 0.0
 
 
-@rate_limit_only
-def _initial_rate_prices(problem: Problem, prices: np.ndarray, budget: np.ndarray) -> None:
-    """Set the rate limits' budgets and a first guess of ξ, which is frozen if it cannot bind."""
-    _, n_users, n_rrhs, n_subcarriers = problem.snr.shape
-    xi, weight = 2 * padded(n_rrhs), max_dl_weight(problem)
-    max_load = 0.0  # the most that one RRH could carry
-    total_load = total_rate = 0.0  # with the best link on each subcarrier
-    best_efficiency = 0.0  # the most throughput for a unit of load
-    for n in range(n_subcarriers):
-        peak, load, value = 0.0, 0.0, 0.0
-        for direction in range(2):
-            for k in range(n_users):
-                if not problem.allowed[direction, k, n]:
-                    continue
-                gain = 0.0
-                for m in range(n_rrhs):
-                    gain = max(gain, problem.snr[direction, k, m, n])
-                if direction == DOWN:
-                    peak = max(peak, problem.peak_snr[k, n])
-                    rate = log1p(gain * n_rrhs / n_subcarriers)
-                else:
-                    gain *= n_users / n_subcarriers
-                    rate = log1p(gain / (1.0 + problem.eta * gain))
-                fronthaul_load = rate / LOAD_UNIT_NATS if direction == DOWN else problem.ul_load
-                rate *= problem.weight[direction, k]
-                if rate > 0.0:
-                    best_efficiency = max(best_efficiency, rate / fronthaul_load)
-                if rate > value:
-                    value, load = rate, fronthaul_load
-        max_load += max(log1p(peak) / LOAD_UNIT_NATS, problem.ul_load)
-        total_load, total_rate = total_load + load, total_rate + value
+@inlined
+def _rate_price(problem: Problem) -> float:
+    """A guess of ξ, from the best link on each subcarrier."""
+    n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
+    samples = min(_SAMPLES, n_subcarriers)
+    mean_load = mean_rate = best_efficiency = 0.0  # the last is the most throughput for a load of 1
+    for sample in range(samples):
+        load, value = 0.0, 0.0
+        for link in range(2 * n_users):
+            first, step = gain_address(problem, link, sample * n_subcarriers // samples)
+            gain = 0.0
+            for m in range(n_rrhs):
+                gain = maximum(problem.gains[first + m * step], gain)
+            if link < n_users:
+                rate = log1p(gain * gain * n_rrhs / n_subcarriers)
+                own_load = rate / LOAD_UNIT_NATS
+            else:
+                rate = log1p(quantized_snr(gain * n_users / n_subcarriers, problem.eta))
+                own_load = problem.ul_load
+            rate *= problem.weight[link]
+            if rate > 0.0:
+                best_efficiency = maximum(rate / own_load, best_efficiency)
+            if rate > value:
+                value, load = rate, own_load
+        mean_load, mean_rate = mean_load + load / samples, mean_rate + value / samples
+    if mean_load == 0.0:
+        return 0.0
     set_size = 0.0  # how many RRHs a subcarrier can have within the limits
     for m in range(n_rrhs):
-        set_size += min(problem.rate_limit[m] / total_load, 1.0) if total_load > 0.0 else 0.0
-    for m in range(n_rrhs):
-        budget[xi + m] = (
-            problem.rate_limit[m] if total_load > 0.0 and problem.rate_limit[m] < max_load else 0.0
-        )
-        if weight == 0.0:  # only whole uplinks fit
-            budget[xi + m] -= budget[xi + m] % problem.ul_load
-        if budget[xi + m] > 0.0:
-            as_secondary = (
-                0.3 / max(set_size, 1.0) * min(total_rate / n_subcarriers, 1.0) * n_subcarriers
-            )
-            scarcity = min(max((1.0 - set_size) / 0.2, 0.0), 0.998)
-            as_only_rrh = best_efficiency - set_size * (best_efficiency - total_rate / total_load)
-            prices[xi + m] = max(as_secondary / total_load, scarcity * as_only_rrh)
+        set_size += minimum(problem.rrhs[m].rate_limit / (mean_load * n_subcarriers), 1.0)
+    as_secondary = _SECONDARY_RATE_VALUE / maximum(set_size, 1.0) * minimum(mean_rate, 1.0)
+    scarcity = minimum(maximum((1.0 - set_size) / 0.2, 0.0), 0.998)
+    as_only_rrh = best_efficiency - set_size * (best_efficiency - mean_rate / mean_load)
+    return maximum(as_secondary / mean_load, scarcity * as_only_rrh)
+
+
+@inlined
+def clear_frozen(prices: np.ndarray, dual: DualState) -> None:
+    """Set the frozen prices to 0, which a frozen μ is not during the search."""
+    for j in range(prices.size):
+        prices[j] = prices[j] if dual.terms[j].scale > 0.0 else 0.0

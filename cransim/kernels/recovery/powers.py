@@ -1,52 +1,147 @@
-"""From a fixed assignment's prices to powers that meet every budget."""
+"""The powers for one option a subcarrier, which is a convex problem.
 
-import math
+The choice is a pool with two entries for each subcarrier: its option, in slot n, and the same
+option silent, in slot N + n. The second takes the time that the first's floor does not leave it.
+"""
 
 import numpy as np
 
-from cransim.kernels.problem import IDLE, UP, Problem, ScaledAllocation, price_offsets
+from cransim.kernels.dual.newton import Effort, Smoothing, minimise_over_pool
+from cransim.kernels.dual.state import DualState
+from cransim.kernels.pool.options import Pool, copy_set, new_pool, write_option
+from cransim.kernels.pool.revaluation import AT_RISK, Update, update_options
+from cransim.kernels.problem import IDLE, RATE_LIMIT, Problem, ScaledAllocation, price_offsets
 from cransim.kernels.subproblem.optimal_power import quantized_snr
-from cransim.kernels.subproblem.pool import Pool
-from cransim.kernels.support.compiling import kernel, rate_limit_only
+from cransim.kernels.support.compiling import allocating, inlined, kernel, not_literal
 from cransim.kernels.support.logarithm import log1p
+from cransim.kernels.support.simd import maximum, sqrt
+
+# Tuning values.
+_POWER_STEPS = 12  # Newton steps for one τ, at most
+_FIRST_POWER_TAU = 0.02  # in units of `value_unit`, if any option has a floor
+_POWER_TAU_DECAY = 0.043
+_DRY_SHARE = 0.1  # less than this is the barrier's doing, unless a rate price holds the option
+_TINY_POWER = 1e-200  # spreads a budget evenly if the prices left all of it unused
+
+
+@allocating
+def new_choice(problem: Problem) -> Pool:
+    chosen, n_subcarriers = new_pool(problem, not_literal(2)), problem.allowed.shape[1]
+    for n in range(n_subcarriers):
+        chosen.count[n], chosen.slots[n, 0], chosen.slots[n, 1] = 1, n, n_subcarriers + n
+    return chosen
 
 
 @kernel
+def price_choice(
+    problem: Problem, chosen: Pool, dual: DualState, tau: float, effort: Effort
+) -> bool:
+    """Minimise the choice's dual function at one τ. Returns whether any option has a floor."""
+    n_subcarriers, has_floors = chosen.slots.shape[0], False
+    update = Update(0, n_subcarriers, AT_RISK, tau)
+    update_options(chosen, dual.prices, dual.scratch, problem.eta, update)
+    for n in range(n_subcarriers):
+        option = chosen.options[n]
+        has_floor = option.floor > 0.0
+        has_floors |= has_floor
+        if has_floor and chosen.count[n] == 1:
+            chosen.count[n], option.share = 2, 0.0
+            copy_set(chosen.gains[n], chosen, n_subcarriers + n)
+            write_option(problem, chosen, n_subcarriers + n, option.link, has_floor)
+    minimise_over_pool(chosen, dual, problem.eta, Smoothing(tau, 0.0, tau), effort)
+    return has_floors
+
+
+@inlined
+def sending_share(chosen: Pool, n: int) -> float:
+    """The part of its time for which an option is not silent."""
+    option = chosen.options[n]
+    if chosen.count[n] == 1:
+        return 1.0
+    is_held = option.has_rate_price and option.net_weight < 0.5 * option.weight
+    return option.central_share if is_held or option.central_share > _DRY_SHARE else 0.0
+
+
+@kernel
+def set_powers(
+    problem: Problem,
+    chosen: Pool,
+    dual: DualState,
+    fixed: DualState,
+    scales: tuple[float, float, float],
+) -> float:
+    """Find the best powers, starting from the prices of `dual`, and scale them to the budgets.
+
+    `scales` are the `value_unit`, the throughput that may be left, and a worth of all power below
+    which even powers will do under a rate limit. Returns the throughput, ignoring that limit.
+    """
+    (start, width), (unit, accuracy, negligible), n_free = price_offsets(problem), scales, 1
+    for j in range(dual.prices.size):
+        term, is_kept = fixed.terms[j], True
+        if start <= j < width:
+            is_kept = problem.rows[j - start].kind == RATE_LIMIT
+        fixed.prices[j] = dual.prices[j] if is_kept else 0.0
+        term.budget, term.scale = dual.terms[j].budget, dual.terms[j].scale * is_kept
+        n_free += term.scale > 0.0
+    power_value = 0.0
+    for j in range(dual.prices.size):
+        power_value += 0.0 if start <= j < width else dual.terms[j].budget * dual.prices[j]
+    is_even = problem.equal_power or (problem.n_rate_rows > 0 and power_value < negligible)
+    for n in range(chosen.slots.shape[0]):
+        option = chosen.options[n]
+        option.is_new = True
+        if is_even:
+            option.power, option.rate = 0.0, np.inf
+            for m in range(start):
+                chosen.uses[n, m] = 0.0
+    last_tau = accuracy / n_free
+    tau = maximum(_FIRST_POWER_TAU * unit, last_tau)
+    while not is_even:
+        effort = Effort(
+            maximum(accuracy, tau * n_free), _POWER_STEPS, start + problem.n_rate_rows, np.inf
+        )
+        has_floors = price_choice(problem, chosen, fixed, tau, effort)
+        if not tau > last_tau:
+            break
+        tau = maximum(_POWER_TAU_DECAY * tau, last_tau) if has_floors else last_tau
+    return scale_to_budgets(problem, chosen, fixed.scratch)
+
+
+@inlined
 def scale_to_budgets(problem: Problem, chosen: Pool, used: np.ndarray) -> float:
     """Scale the powers so that each transmitter spends its whole budget, (10b) or (10c).
 
-    Returns the throughput, and leaves each option's SNR in its `total`. `used` is scratch of the
-    prices' length.
+    Returns the throughput. An option's `rate` is brought up to date, and its `scratch` receives the
+    rate that the prices asked for. `used` is scratch of the prices' length.
     """
-    n_subcarriers, n_rrhs = problem.capacity_use.shape
-    width = chosen.uses.shape[2]
+    n_rrhs, n_subcarriers, width = problem.rrhs.size, chosen.slots.shape[0], chosen.uses.shape[1]
     for j in range(used.size):
         used[j] = 0.0
     for n in range(n_subcarriers):
-        option = chosen.options[n, 0]
-        # Adding a tiny power spreads a budget evenly if the prices left all of it unused.
-        if option.direction == UP:
-            option.power += 1e-200
+        option = chosen.options[n]
+        share = sending_share(chosen, n)
+        option.scratch, chosen.count[n] = share * option.rate, 1
+        if option.uplink:
+            option.power = share * option.power + _TINY_POWER
             used[width + option.user] += option.power
-        else:
-            for m in range(n_rrhs):
-                chosen.uses[n, 0, m] += 1e-200 if chosen.gains[n, 0, m] > 0.0 else 0.0
-                used[m] += chosen.uses[n, 0, m]
+        for m in range(0 if option.uplink else n_rrhs):
+            power = share * chosen.uses[n, m] + _TINY_POWER if chosen.gains[n, m] > 0.0 else 0.0
+            chosen.uses[n, m] = power
+            used[m] += power
     throughput = 0.0
     for n in range(n_subcarriers):
-        option, total = chosen.options[n, 0], 0.0
-        if option.direction == UP:
+        option, total = chosen.options[n], 0.0
+        if option.uplink:
             option.power = 1.0 if problem.equal_power else option.power / used[width + option.user]
         for m in range(n_rrhs):
-            gain = chosen.gains[n, 0, m]
-            if gain > 0.0 and option.direction == UP:
+            gain = chosen.gains[n, m]
+            if option.uplink:
                 total += quantized_snr(gain * option.power, problem.eta)
             elif gain > 0.0:
-                power = 1.0 if problem.equal_power else chosen.uses[n, 0, m] / used[m]
-                chosen.uses[n, 0, m] = power
-                total += gain if problem.equal_power else math.sqrt(gain * power)
-        option.total = total if option.direction == UP else total * total
-        throughput += option.weight * log1p(option.total)
+                chosen.uses[n, m] = 1.0 if problem.equal_power else chosen.uses[n, m] / used[m]
+                total += gain * sqrt(chosen.uses[n, m])
+        option.rate = log1p(total if option.uplink else total * total)
+        throughput += option.weight * option.rate
     return throughput
 
 
@@ -54,61 +149,11 @@ def scale_to_budgets(problem: Problem, chosen: Pool, used: np.ndarray) -> float:
 def write_allocation(chosen: Pool, allocation: ScaledAllocation) -> None:
     """Copy out the scaled options. One that carries nothing leaves its subcarrier idle."""
     for n in range(allocation.user.size):
-        option = chosen.options[n, 0]
-        active = option.total > 1e-150
+        option = chosen.options[n]
+        active = option.rate > 1e-150
         allocation.user[n] = option.user if active else IDLE
-        allocation.uplink[n] = active and option.direction == UP
+        allocation.uplink[n] = active and option.uplink != 0
         allocation.ul_power[n] = option.power if active else 0.0
         for m in range(allocation.rrhs.shape[0]):
-            allocation.rrhs[m, n] = active and chosen.gains[n, 0, m] > 0.0
-            allocation.dl_power[m, n] = chosen.uses[n, 0, m] if allocation.rrhs[m, n] else 0.0
-
-
-@kernel
-def write_time_shares(pool: Pool, time_shares: np.ndarray, n_users: int) -> None:
-    """Add up the time shares by link, then by RRH, into `time_shares` (N, 2K + M)."""
-    for n in range(pool.count.size):
-        for entry in range(pool.count[n]):
-            option = pool.options[n, entry]
-            if option.user != IDLE:
-                time_shares[n, option.direction * n_users + option.user] += option.share
-                for m in range(time_shares.shape[1] - 2 * n_users):
-                    if pool.gains[n, entry, m] > 0.0:
-                        time_shares[n, 2 * n_users + m] += option.share
-
-
-@kernel
-def add_cap_slopes(chosen: Pool, prices: np.ndarray, old: np.ndarray) -> None:
-    """Raise the power prices by the multipliers of the caps on single options' powers."""
-    for n in range(chosen.count.size):
-        option = chosen.options[n, 0]
-        if option.direction == UP:
-            prices[chosen.uses.shape[2] + option.user] += option.cap_slope
-        elif option.cap_slope > 0.0:
-            for m in range(chosen.gains.shape[2]):
-                prices[m] += option.cap_slope * chosen.uses[n, 0, m] * old[m]
-
-
-@rate_limit_only
-def drop_rate_prices(
-    problem: Problem, chosen: Pool, prices: np.ndarray, served: np.ndarray
-) -> None:
-    """Set ξ to 0, and raise each power price that ξ kept low to about the weight that it serves.
-
-    `served` is scratch of the prices' length.
-    """
-    row, width = price_offsets(problem)
-    for j in range(prices.size):
-        served[j] = 0.0
-    for n in range(chosen.count.size):
-        option, gains = chosen.options[n, 0], 0.0
-        for m in range(row):
-            gains += chosen.gains[n, 0, m]
-        served_weight = option.weight * min(gains / chosen.count.size, 1.0)
-        if option.direction == UP:
-            served[width + option.user] += 0.3 * served_weight
-        elif gains > 0.0:
-            for m in range(row):
-                served[m] += 0.5 * served_weight * chosen.gains[n, 0, m] / gains
-    for j in range(prices.size):
-        prices[j] = 0.0 if 2 * row <= j < width else max(prices[j], served[j])
+            allocation.rrhs[m, n] = active and chosen.gains[n, m] > 0.0
+            allocation.dl_power[m, n] = chosen.uses[n, m] if allocation.rrhs[m, n] else 0.0

@@ -4,46 +4,90 @@ import math
 
 import numpy as np
 
-from cransim.kernels.problem import DOWN, IDLE, LOAD_UNIT_NATS, UP, Problem
+from cransim.kernels.pool.options import Pool
+from cransim.kernels.problem import IDLE, LOAD_UNIT_NATS, Problem, Record
+from cransim.kernels.recovery.repair import choose, toggle_benefit, toggle_rrh
+from cransim.kernels.subproblem.gains import gain_at
 from cransim.kernels.subproblem.optimal_power import quantized_snr
-from cransim.kernels.subproblem.pool import Pool, begin_option, toggle_rrh
-from cransim.kernels.support.compiling import inlined, rate_limit_only
+from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.logarithm import log1p
+from cransim.kernels.support.simd import maximum, minimum
+
+# Tuning values of `balance_loads`.
+_MOST_CHANGES = 4  # for each RRH
+_MOST_OVERLOAD = 1.5  # of its spare rate: an RRH joins no set with a larger load
+_CUT_LOSS = 2.3  # of cutting a nat from a downlink's rate, as a share of its net weight
+_MOST_LOSS = 0.58  # of the net weight: an RRH that adds more to a set stays in it
 
 
-@rate_limit_only
-def drop_weak_downlinks(problem: Problem, chosen: Pool, least: float) -> None:
-    """Make idle the downlinks whose value is below `least`.
-
-    Where Σξ cancels a downlink's weight, a weak user has the same value as a strong one, but needs
-    more subcarriers to reach the rate limit.
+@kernel
+def balance_loads(problem: Problem, chosen: Pool, prices: np.ndarray, scratch: np.ndarray) -> None:
+    """Let each RRH leave sets while that loses less than cutting its excess load, and then join
+    those for which it has room.
     """
-    for n in range(chosen.count.size):
-        if chosen.options[n, 0].direction == DOWN and chosen.options[n, 0].value < least:
-            begin_option(problem, chosen, n, 0, (DOWN, IDLE))
+    n_subcarriers = chosen.slots.shape[0]
+    for m in range(problem.rrhs.size):
+        rrh = problem.rrhs[m]
+        spare, count, uplinks = rrh.rate_limit * LOAD_UNIT_NATS, 0, 0
+        for n in range(n_subcarriers):
+            if chosen.gains[n, m] > 0.0:
+                spare -= _load(problem, chosen.options[n])
+                count, uplinks = count + 1, uplinks + chosen.options[n].uplink
+        for _ in range(_MOST_CHANGES):
+            top, most = -1, 0.0
+            for n in range(n_subcarriers):
+                option, joins = chosen.options[n], chosen.gains[n, m] == 0.0
+                load = _load(problem, option) * (1.0 if joins else -1.0)
+                if option.amplitude == 0.0 or joins != (spare > 0.0):
+                    continue
+                if joins and (
+                    count >= rrh.capacity
+                    or (option.uplink and uplinks >= rrh.max_uplinks)
+                    or load > _MOST_OVERLOAD * spare
+                ):
+                    continue
+                excess = maximum(load - spare, 0.0) - maximum(-spare, 0.0)
+                gain = toggle_benefit(problem, chosen, prices, n, m)
+                if gain > -_MOST_LOSS * option.net_weight:
+                    gain -= _CUT_LOSS * option.net_weight * excess
+                    top, most = (n, gain) if gain > most else (top, most)
+            if top < 0:
+                break
+            sign = 1 if chosen.gains[top, m] == 0.0 else -1
+            spare -= sign * _load(problem, chosen.options[top])
+            count, uplinks = count + sign, uplinks + sign * chosen.options[top].uplink
+            toggle_rrh(problem, chosen, prices, (top, m), scratch[1])
 
 
-@rate_limit_only
-def fill_spare_rate(problem: Problem, chosen: Pool, uplinks: bool, scratch: np.ndarray) -> None:
+@inlined
+def _load(problem: Problem, option: Record) -> float:
+    return problem.ul_load * LOAD_UNIT_NATS if option.uplink else option.rate
+
+
+@kernel
+def fill_spare_rate(
+    problem: Problem, chosen: Pool, uplinks: bool, least_value: float, scratch: np.ndarray
+) -> None:
     """Give subcarriers to the RRHs with the most spare fronthaul rate.
 
     A subcarrier is reassigned if it is idle, or is a downlink whose RRHs all reach their limits
     without it. It then serves a downlink, or either direction if `uplinks`.
     """
-    n_subcarriers, n_rrhs = problem.capacity_use.shape
+    n_rrhs, n_subcarriers = problem.rrhs.size, chosen.slots.shape[0]
     spare_nats, spare_subcarriers = scratch[0], scratch[1]
     for m in range(n_rrhs):
-        spare_nats[m] = problem.rate_limit[m] * LOAD_UNIT_NATS
-        spare_subcarriers[m] = problem.capacity[m]
+        spare_nats[m] = problem.rrhs[m].rate_limit * LOAD_UNIT_NATS
+        spare_subcarriers[m] = problem.rrhs[m].capacity
     for n in range(n_subcarriers):
         _subtract_load(problem, chosen, n, scratch, 1.0)
     for n in range(n_subcarriers):
         _subtract_load(problem, chosen, n, scratch, -1.0)
-        needed = False
+        needed = chosen.options[n].value > least_value
         for m in range(n_rrhs):
-            member = chosen.gains[n, 0, m] > 0.0
-            needed |= member and (spare_nats[m] > 0.0 or chosen.options[n, 0].direction == UP)
-        best, link, rrh = 0.0, (DOWN, IDLE), -1
+            needed |= chosen.gains[n, m] > 0.0 and (
+                spare_nats[m] > 0.0 or chosen.options[n].uplink != 0
+            )
+        best, link, rrh = 0.0, IDLE, -1
         for m in range(0 if needed else n_rrhs):
             if spare_nats[m] > 0.0 and spare_subcarriers[m] > 0.0:
                 fits = uplinks and spare_nats[m] >= problem.ul_load * LOAD_UNIT_NATS
@@ -51,109 +95,109 @@ def fill_spare_rate(problem: Problem, chosen: Pool, uplinks: bool, scratch: np.n
                 if rate * spare_nats[m] > best:
                     best, link, rrh = rate * spare_nats[m], candidate, m
         if rrh >= 0:
-            begin_option(problem, chosen, n, 0, link)
-            toggle_rrh(problem, chosen, n, 0, rrh)
+            for m in range(n_rrhs):
+                chosen.gains[n, m] = gain_at(problem, link, n, m) if m == rrh else 0.0
+            choose(problem, chosen, n, link)
         _subtract_load(problem, chosen, n, scratch, 1.0)
 
 
-@inlined
+@kernel
 def _subtract_load(
     problem: Problem, chosen: Pool, n: int, scratch: np.ndarray, times: float
 ) -> None:
     """Subtract a subcarrier's load from its RRHs' spare nats and subcarriers, in `scratch`.
 
-    A downlink's rate is estimated low, at 1/N of the power. `cut_downlink_rates` later removes any
-    excess.
+    A downlink's rate is estimated low, at 1/N of the power.
     """
-    gains = 0.0
-    for m in range(problem.rate_limit.size):
-        gains += chosen.gains[n, 0, m]
-    uplink = chosen.options[n, 0].direction == UP
-    nats = problem.ul_load * LOAD_UNIT_NATS if uplink else log1p(gains / chosen.count.size)
-    for m in range(problem.rate_limit.size):
-        if chosen.gains[n, 0, m] > 0.0:
+    snr = 0.0
+    for m in range(problem.rrhs.size):
+        snr += chosen.gains[n, m] * chosen.gains[n, m] / chosen.slots.shape[0]
+    nats = problem.ul_load * LOAD_UNIT_NATS if chosen.options[n].uplink else log1p(snr)
+    for m in range(problem.rrhs.size):
+        if chosen.gains[n, m] > 0.0:
             scratch[0, m] -= times * nats
             scratch[1, m] -= times
 
 
 @inlined
-def _most_efficient_link(
-    problem: Problem, n: int, m: int, uplinks: bool
-) -> tuple[float, tuple[int, int]]:
+def _most_efficient_link(problem: Problem, n: int, m: int, uplinks: bool) -> tuple[float, int]:
     """The rate and link with the most throughput for each nat on RRH `m`'s fronthaul."""
-    best, best_rate, link, ul_nats = 0.0, 0.0, (DOWN, IDLE), problem.ul_load * LOAD_UNIT_NATS
-    for direction in range(2 if uplinks else 1):
-        for k in range(problem.weight.shape[1]):
-            snr = problem.snr[direction, k, m, n] / problem.capacity_use.shape[0]
-            rate = log1p(quantized_snr(snr, problem.eta) if direction == UP else snr)
-            efficiency = problem.weight[direction, k] * (rate / ul_nats if direction == UP else 1.0)
-            efficiency *= 1.0 + 1e-3 * rate  # breaks ties
-            if problem.allowed[direction, k, n] and rate > 0.0 and efficiency > best:
-                best, best_rate, link = efficiency, rate, (direction, k)
-    return best_rate, link
+    best, best_rate, best_link, n_users = 0.0, 0.0, IDLE, problem.weight.size // 2
+    for link in range(2 * n_users if uplinks else n_users):
+        gain = gain_at(problem, link, n, m)
+        snr = (gain if link >= n_users else gain * gain) / problem.allowed.shape[1]
+        rate = log1p(quantized_snr(snr, problem.eta) if link >= n_users else snr)
+        efficiency = problem.weight[link] * (1.0 + 1e-3 * rate)  # the rate breaks ties
+        efficiency *= rate / (problem.ul_load * LOAD_UNIT_NATS) if link >= n_users else 1.0
+        if rate > 0.0 and efficiency > best:
+            best, best_rate, best_link = efficiency, rate, link
+    return best_rate, best_link
 
 
-@rate_limit_only
-def cut_downlink_rates(problem: Problem, chosen: Pool, scratch: np.ndarray) -> float:
+@kernel
+def fit_rates(problem: Problem, chosen: Pool, scratch: np.ndarray) -> float:
     """Lower downlink powers until every rate limit is met. Returns the throughput that is left.
 
-    `chosen` comes from `scale_to_budgets`, and its uplinks alone must meet the limits.
+    `chosen` comes from `scale_to_budgets`, and its uplinks alone must meet the limits. Downlinks
+    first get the rate in their `scratch`, the highest weights first, and then whatever is spare.
     """
-    n_subcarriers, n_rrhs = problem.capacity_use.shape
-    excess, rates = scratch[0, :n_rrhs], scratch[1]
-    for n in range(n_subcarriers):
-        rates[n] = log1p(chosen.options[n, 0].total)
+    n_rrhs, n_subcarriers, room = problem.rrhs.size, chosen.slots.shape[0], scratch[0]
     for m in range(n_rrhs):
-        excess[m] = _excess(problem, chosen, rates, m)
-    for m in range(n_rrhs):
-        excess[m] = _excess(problem, chosen, rates, m)
-        while excess[m] > 0.0:
-            n = _cheapest_cut(chosen, rates, excess, m)
-            if n < 0:
-                break
-            # Sum the loads afresh: the rounding error in `excess` could exceed a small limit.
-            before, rates[n] = rates[n], 0.0
-            rates[n] = min(max(-_excess(problem, chosen, rates, m), 0.0), before)
-            _lower_rate(chosen, n, rates[n])
-            for other in range(m + 1, n_rrhs):
-                excess[other] -= before - rates[n] if chosen.gains[n, 0, other] > 0.0 else 0.0
-            if rates[n] > 0.0:
-                break
+        room[m] = problem.rrhs[m].rate_limit
+        for n in range(n_subcarriers):
+            if chosen.options[n].uplink and chosen.gains[n, m] > 0.0:
+                room[m] -= problem.ul_load
+        room[m] = maximum(room[m], 0.0) * LOAD_UNIT_NATS
+    weight = np.inf
+    while weight > 0.0:
+        weight = _grant_rates(problem, chosen, weight, scratch)
     throughput = 0.0
     for n in range(n_subcarriers):
-        throughput += chosen.options[n, 0].weight * rates[n]
+        option = chosen.options[n]
+        if not option.uplink and option.rate > 0.0:
+            rise = maximum(_least(chosen, n, room, option.rate - option.scratch), 0.0)
+            _take(chosen, n, room, rise)
+            if option.scratch + rise < option.rate:
+                factor = math.expm1(option.scratch + rise) / math.expm1(option.rate)
+                for m in range(n_rrhs):
+                    chosen.uses[n, m] *= factor
+                option.rate = option.scratch + rise
+        throughput += option.weight * option.rate
     return throughput
 
 
 @inlined
-def _excess(problem: Problem, chosen: Pool, rates: np.ndarray, m: int) -> float:
-    """By how many nats RRH `m` exceeds its rate limit."""
-    excess = -problem.rate_limit[m] * LOAD_UNIT_NATS
-    for n in range(chosen.count.size):
-        if chosen.gains[n, 0, m] > 0.0:
-            uplink = chosen.options[n, 0].direction == UP
-            excess += problem.ul_load * LOAD_UNIT_NATS if uplink else rates[n]
-    return excess
+def _grant_rates(problem: Problem, chosen: Pool, weight: float, scratch: np.ndarray) -> float:
+    """Lower the downlinks of one weight in proportion until they fit. Returns the next weight."""
+    room, load, lower = scratch[0], scratch[1], 0.0
+    for m in range(problem.rrhs.size):
+        load[m] = 0.0
+    for n in range(chosen.slots.shape[0]):
+        option = chosen.options[n]
+        if not option.uplink and option.weight < weight:
+            lower = maximum(option.weight, lower)
+        elif not option.uplink and option.weight == weight:
+            option.scratch = minimum(option.scratch, option.rate)
+            _take(chosen, n, load, -option.scratch)
+    for m in range(problem.rrhs.size):
+        load[m] = maximum(room[m], 0.0) / load[m] if load[m] > maximum(room[m], 0.0) else 1.0
+    for n in range(chosen.slots.shape[0]):
+        option = chosen.options[n]
+        if not option.uplink and option.weight == weight:
+            option.scratch *= _least(chosen, n, load, 1.0)
+            _take(chosen, n, room, option.scratch)
+    return lower
 
 
 @inlined
-def _cheapest_cut(chosen: Pool, rates: np.ndarray, excess: np.ndarray, m: int) -> int:
-    """RRH `m`'s downlink with the least weight for each exceeded limit that a cut relieves."""
-    cheapest, lowest = -1, np.inf
-    for n in range(chosen.count.size):
-        option = chosen.options[n, 0]
-        if chosen.gains[n, 0, m] > 0.0 and option.direction == DOWN and rates[n] > 0.0:
-            relieved = 0
-            for other in range(m, excess.size):
-                relieved += chosen.gains[n, 0, other] > 0.0 and excess[other] > 0.0
-            if option.weight < lowest * relieved:
-                cheapest, lowest = n, option.weight / relieved
-    return cheapest
+def _least(chosen: Pool, n: int, values: np.ndarray, least: float) -> float:
+    """The lowest of `least` and the `values` of a subcarrier's RRHs."""
+    for m in range(chosen.gains.shape[1]):
+        least = minimum(values[m], least) if chosen.gains[n, m] > 0.0 else least
+    return least
 
 
 @inlined
-def _lower_rate(chosen: Pool, n: int, rate: float) -> None:
-    option, snr = chosen.options[n, 0], math.expm1(rate)
-    for m in range(chosen.gains.shape[2]):
-        chosen.uses[n, 0, m] *= snr / option.total
-    option.total = snr
+def _take(chosen: Pool, n: int, room: np.ndarray, nats: float) -> None:
+    for m in range(chosen.gains.shape[1]):
+        room[m] -= nats if chosen.gains[n, m] > 0.0 else 0.0

@@ -1,90 +1,125 @@
-"""Making a choice of options meet the limits on each RRH's subcarriers and uplinks."""
+"""Making a choice of options meet the limits on each RRH's subcarriers and uplinks.
+
+The choice is a pool with one option a subcarrier, whose slot is the subcarrier's number.
+"""
 
 import numpy as np
 
-from cransim.kernels.problem import UP, Problem, Record, has_rate_limit
-from cransim.kernels.subproblem.optimal_power import (
-    best_single_rrh_link,
-    downlink_value,
-    quantized_snr,
-)
-from cransim.kernels.subproblem.pool import Pool, begin_option, link_key, toggle_rrh
-from cransim.kernels.support.compiling import inlined, kernel
-from cransim.kernels.support.logarithm import log1p
+from cransim.kernels.pool.options import Pool, write_option
+from cransim.kernels.pool.revaluation import EVERY, Update, update_options
+from cransim.kernels.pool.single_rrh import best_single_rrh_link
+from cransim.kernels.pool.variants import contribution
+from cransim.kernels.problem import IDLE, Problem
+from cransim.kernels.subproblem.gains import gain_at
+from cransim.kernels.support.compiling import kernel
+from cransim.kernels.support.logarithm import log, log1p
+from cransim.kernels.support.simd import maximum, minimum
+
+_MOST_EXCHANGES = 4  # for each RRH
+_WORTH_EXCHANGING = 1.05  # the estimated gain, as a multiple of the estimated loss
 
 
 @kernel
-def fit_fronthaul(problem: Problem, chosen: Pool, prices: np.ndarray, benefit: np.ndarray) -> None:
+def fit_fronthaul(problem: Problem, chosen: Pool, prices: np.ndarray, scratch: np.ndarray) -> None:
     """Enforce Constraint (10d): take each RRH that is over C off the subcarriers where it adds
     least. Then add each RRH that is under C where it adds most.
 
-    With a rate limit, the second step instead takes RRHs off the uplinks that exceed it. `chosen`
-    has one option a subcarrier, up to date with `prices`; `benefit` is scratch.
+    With a rate limit, the second step instead takes RRHs off the uplinks that exceed it.
     """
-    n_subcarriers, n_rrhs = problem.capacity_use.shape
-    row = chosen.gains.shape[2]
+    n_rrhs, n_subcarriers, benefit = problem.rrhs.size, chosen.slots.shape[0], scratch[0]
     for turn in range(2 * n_rrhs):
-        m, uplinks = turn % n_rrhs, turn >= n_rrhs and has_rate_limit(problem)
+        m, uplinks = turn % n_rrhs, turn >= n_rrhs and problem.n_rate_rows > 0
         joins = turn >= n_rrhs and not uplinks
-        spare = (
-            np.floor(problem.rate_limit[m] / problem.ul_load) if uplinks else problem.capacity[m]
-        )
+        spare = problem.rrhs[m].max_uplinks if uplinks else problem.rrhs[m].capacity
         for n in range(n_subcarriers):
-            if not uplinks or chosen.options[n, 0].direction == UP:
-                spare -= chosen.uses[n, 0, row + m]
+            spare -= (chosen.gains[n, m] > 0.0) & (not uplinks or chosen.options[n].uplink != 0)
         changes = int(spare if joins else -spare)
-        if changes <= 0:
-            continue
-        for n in range(n_subcarriers):
-            option, benefit[n] = chosen.options[n, 0], -np.inf
-            if problem.capacity_use[n, m] == 0.0 or joins != (chosen.gains[n, 0, m] == 0.0):
-                continue
-            if uplinks and option.direction != UP:
-                continue
-            if joins and option.key == link_key(option.direction, option.user):  # no RRHs
-                benefit[n] = _best_user(problem, chosen, prices, n, m)
-            elif problem.snr[option.direction, option.user, m, n] > 0.0:
-                after = _total_after(problem, option, prices, (m, n), joins)
-                benefit[n] = _value(problem, option, after) - _value(problem, option, option.total)
+        for n in range(n_subcarriers if changes > 0 else 0):
+            benefit[n] = -np.inf
+            if joins != (chosen.gains[n, m] > 0.0) and (chosen.options[n].uplink or not uplinks):
+                benefit[n] = toggle_benefit(problem, chosen, prices, n, m)
         for _ in range(changes):
             top = 0
             for n in range(n_subcarriers):
-                if benefit[n] > benefit[top]:
-                    top = n
+                top = n if benefit[n] > benefit[top] else top
             if benefit[top] == -np.inf:
                 break
             benefit[top] = -np.inf
-            option = chosen.options[top, 0]
-            option.total = _total_after(problem, option, prices, (m, top), joins)
-            toggle_rrh(problem, chosen, top, 0, m)
+            toggle_rrh(problem, chosen, prices, (top, m), scratch[1])
 
 
-@inlined
-def _total_after(
-    problem: Problem, option: Record, prices: np.ndarray, where: tuple[int, int], joins: bool
-) -> float:
-    """An option's total once an RRH has joined or left it, at the same uplink power."""
-    m, n = where
-    gain = problem.snr[option.direction, option.user, m, n]
-    added_gain = (
-        quantized_snr(gain * option.power, problem.eta)
-        if option.direction == UP
-        else gain / prices[m]
-    )
-    return option.total + added_gain if joins else max(option.total - added_gain, 0.0)
+@kernel
+def exchange_subcarriers(
+    problem: Problem, chosen: Pool, prices: np.ndarray, scratch: np.ndarray
+) -> None:
+    """Move each RRH from the subcarriers where it adds least to those where it would add more."""
+    n_subcarriers, benefit = chosen.slots.shape[0], scratch[0]
+    for m in range(problem.rrhs.size):
+        for n in range(n_subcarriers):
+            benefit[n] = toggle_benefit(problem, chosen, prices, n, m)
+        for _ in range(_MOST_EXCHANGES):
+            joins, leaves, gain, loss = -1, -1, 0.0, np.inf
+            for n in range(n_subcarriers):
+                if chosen.gains[n, m] > 0.0 and -benefit[n] < loss:
+                    leaves, loss = n, -benefit[n]
+                elif chosen.gains[n, m] == 0.0 and benefit[n] > gain:
+                    joins, gain = n, benefit[n]
+            if not gain > _WORTH_EXCHANGING * loss:
+                break
+            for n in (leaves, joins):
+                benefit[n] = -np.inf
+                toggle_rrh(problem, chosen, prices, (n, m), scratch[1])
 
 
-@inlined
-def _value(problem: Problem, option: Record, total: float) -> float:
-    if option.direction == UP:
-        return option.weight * log1p(total)
-    return downlink_value(total, option.weight, option.peak_snr, problem.equal_power)
+@kernel
+def toggle_rrh(
+    problem: Problem, chosen: Pool, prices: np.ndarray, where: tuple[int, int], scratch: np.ndarray
+) -> None:
+    """Add an RRH to a subcarrier's set, or take it out. On an idle one it serves its best link."""
+    n, m = where
+    link = chosen.options[n].link
+    if link == IDLE:
+        link = best_single_rrh_link(problem, prices, n, m, (0, problem.weight.size))[1]
+    chosen.gains[n, m] = gain_at(problem, link, n, m) if chosen.gains[n, m] == 0.0 else 0.0
+    chosen.options[n].link = link
+    rewrite_choice(problem, chosen, prices, n, scratch)
 
 
-@inlined
-def _best_user(problem: Problem, chosen: Pool, prices: np.ndarray, n: int, m: int) -> float:
-    """Give an empty subcarrier to the link that RRH `m` would serve best. Returns that value."""
-    best, link, power = best_single_rrh_link(problem, prices, n, m)
-    begin_option(problem, chosen, n, 0, link)
-    chosen.options[n, 0].power = power
-    return best if best > 0.0 else -np.inf
+@kernel
+def rewrite_choice(
+    problem: Problem, chosen: Pool, prices: np.ndarray, n: int, scratch: np.ndarray
+) -> None:
+    """Bring a subcarrier's option up to date with its set."""
+    choose(problem, chosen, n, chosen.options[n].link)
+    update_options(chosen, prices, scratch, problem.eta, Update(n, n + 1, EVERY, 0.0))
+
+
+@kernel
+def choose(problem: Problem, chosen: Pool, n: int, link: int) -> None:
+    """Give subcarrier `n` to `link` with the set in `chosen.gains`, or idle if that is empty."""
+    is_empty = True
+    for m in range(problem.rrhs.size):
+        is_empty &= chosen.gains[n, m] == 0.0
+    write_option(problem, chosen, n, IDLE if is_empty else link, is_empty)
+
+
+@kernel
+def toggle_benefit(problem: Problem, chosen: Pool, prices: np.ndarray, n: int, m: int) -> float:
+    """About what the value before fees gains if RRH `m` joins or leaves; −∞ if it cannot join."""
+    option, joins = chosen.options[n], chosen.gains[n, m] == 0.0
+    if option.link == IDLE:
+        value = best_single_rrh_link(problem, prices, n, m, (0, problem.weight.size))[0]
+        return value if value > 0.0 else -np.inf
+    gain = gain_at(problem, option.link, n, m)
+    if gain == 0.0:
+        return -np.inf
+    if option.amplitude == 0.0:
+        return 0.0
+    terms = option.weight, option.level, option.amplitude, problem.eta
+    profit, part = contribution(option.uplink != 0, terms, gain, prices[m], 1.0 / prices[m])
+    if not part > 0.0:
+        return 0.0
+    if joins:
+        return profit * log1p(part) / part
+    loss = -profit * log(maximum(1.0 - part, 1e-30)) / part if part > 1e-6 else profit
+    return -minimum(loss, option.weight * option.rate)

@@ -7,7 +7,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import overload
 
 from cransim.kernels.support.caching import SharedCache, source_digest
 
@@ -19,7 +18,8 @@ with suppress(ImportError):  # of Numba's internals; its own compiler is only sl
     from cransim.kernels.support.pipeline import KernelCompiler
 
     _COMMON["pipeline_class"] = KernelCompiler
-_INNER = {**_COMMON, "no_cpython_wrapper": True}
+# Numba passes `forceinline` on to callees that do not set it themselves.
+_INNER = {**_COMMON, "no_cpython_wrapper": True, "forceinline": False}
 _LEAF: Any = {**_INNER, "_nrt": False}
 
 _KERNELS = next(folder for folder in Path(__file__).parents if folder.name == "kernels")
@@ -42,33 +42,7 @@ def kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A small `kernel` that LLVM inlines into its callers."""
-    return cast(Function, numba.njit(forceinline=True, **_LEAF)(function))
-
-
-def source_inlined(function: Function) -> Function:
-    """Inline a function into its caller before either is compiled.
-
-    Use it for a function that calls large kernels, which Numba would otherwise compile once more at
-    this level.
-    """
-    return cast(Function, numba.njit(inline="always", **_INNER)(function))
-
-
-def rate_limit_only(function: Function) -> Function:
-    """A `kernel` for problems with a fronthaul rate limit; its first argument is the `Problem`.
-
-    For other problems it is not compiled at all, and a call returns 0.
-    """
-    compiled = kernel(function)
-
-    @overload(function, jit_options=_LEAF, strict=False)
-    def choose(*arguments: Any) -> Any:
-        problem = arguments[0]
-        if len(problem[problem.fields.index("rate_limited")]):
-            return lambda *arguments: compiled(*arguments)
-        return lambda *arguments: 0.0
-
-    return function
+    return cast(Function, numba.njit(**_LEAF | {"forceinline": True})(function))
 
 
 def allocating(function: Function) -> Function:

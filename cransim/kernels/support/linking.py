@@ -8,6 +8,7 @@ one's address.
 
 from typing import Any
 
+import llvmlite.binding as llvm
 from numba import version_info
 from numba.core.codegen import JITCodeLibrary
 
@@ -59,12 +60,22 @@ class EntryLibrary(JITCodeLibrary):
         super().finalize()
 
     def _optimize_final_module(self) -> None:
-        super()._optimize_final_module()
-        if version_info.short < (
-            0,
-            62,
-        ):  # whose function passes are so few that it takes two rounds
+        """One pipeline in place of Numba's two, with loops left as they are written.
+
+        The kernels' loops are short and already in lanes, so unrolling only lengthens them.
+        """
+        if version_info.short < (0, 62):  # its function passes are so few that it takes two rounds
             super()._optimize_final_module()
+            super()._optimize_final_module()
+            return
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options.loop_unrolling = options.loop_interleaving = False
+        options.loop_vectorization = options.slp_vectorization = False
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 def can_link(library: Any) -> bool:

@@ -3,7 +3,7 @@
 import math
 
 from cransim.kernels.support.compiling import inlined
-from cransim.kernels.support.simd import from_bits, to_bits
+from cransim.kernels.support.simd import Lanes, exponent, from_bits, mantissa, to_bits
 
 _LN2 = math.log(2.0)
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
@@ -14,8 +14,8 @@ _MANTISSA = 2**52 - 1
 def log(x: float) -> float:
     """ln(x) for a positive, finite, normal x, to about 1e-15 relative."""
     shifted = to_bits(x) - _ROOT_HALF
-    mantissa = from_bits((shifted & _MANTISSA) + _ROOT_HALF)
-    return (shifted >> 52) * _LN2 + _log_near_one(mantissa - 1.0)
+    near_one = from_bits((shifted & _MANTISSA) + _ROOT_HALF)
+    return (shifted >> 52) * _LN2 + _log_near_one(near_one - 1.0)
 
 
 @inlined
@@ -37,9 +37,7 @@ def _log_near_one(x: float) -> float:
 
 
 @inlined
-def log_above(x: float) -> float:
-    """At least ln(x) and under 0.007 more, for x ≥ 1."""
-    bits = to_bits(x)
-    exponent = from_bits((bits >> 52) | 0x4330000000000000) - (2.0**52 + 1023.0)
-    mantissa = from_bits((bits & _MANTISSA) | 0x3FF0000000000000)
-    return exponent * _LN2 + (mantissa - 1.0) * (mantissa + 5.0) / (4.0 * mantissa + 2.0)
+def log_above(x: Lanes) -> Lanes:
+    """At least ln(x) and under 0.007 more, for a positive, normal float or for lanes of them."""
+    m = mantissa(x)
+    return exponent(x) * _LN2 + (m - 1.0) * (m + 5.0) / (4.0 * m + 2.0)

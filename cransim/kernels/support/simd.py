@@ -58,11 +58,6 @@ def _operation(function: Any, emit: Callable[..., Any]) -> Any:
     return function
 
 
-def maximum(left: Lanes, right: Lanes) -> Lanes:
-    """The larger value in each lane."""
-    raise TypeError("maximum is for compiled code")
-
-
 for _function, _instruction in {
     operator.add: "fadd",
     operator.iadd: "fadd",
@@ -71,7 +66,76 @@ for _function, _instruction in {
     operator.truediv: "fdiv",
 }.items():
     _operation(_function, getattr(ir.IRBuilder, _instruction))
-_operation(maximum, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+def _lane_by_lane(emit: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """The signature and code of an intrinsic that takes floats, lanes, or a mix of both."""
+    kinds = [_lanes if argument == _lanes else types.float64 for argument in arguments]
+    result = _lanes if _lanes in kinds else types.float64
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *(_broadcast(builder, v) if result == _lanes else v for v in values))
+
+    return result(*kinds), lower
+
+
+def _if_above(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), then, otherwise)
+
+
+@intrinsic
+def if_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """`then` where `left > right`, and else `otherwise`, without a jump."""
+    return _lane_by_lane(_if_above, (left, right, then, otherwise))
+
+
+@intrinsic
+def maximum(_: Any, left: Any, right: Any) -> Any:
+    """The larger value; `right` if either is NaN."""
+    return _lane_by_lane(lambda builder, a, b: _if_above(builder, a, b, a, b), (left, right))
+
+
+@intrinsic
+def minimum(_: Any, left: Any, right: Any) -> Any:
+    """The smaller value; `right` if either is NaN."""
+    return _lane_by_lane(lambda builder, a, b: _if_above(builder, b, a, a, b), (left, right))
+
+
+@intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    def emit(builder: Any, x: Any) -> Any:
+        name = f"llvm.sqrt.v{LANES}f64" if x.type == _VECTOR else "llvm.sqrt.f64"
+        kind = ir.FunctionType(x.type, [x.type])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [x])
+
+    return _lane_by_lane(emit, (value,))
+
+
+def _masked(builder: Any, x: Any, shift: int, keep: int, add: int) -> Any:
+    """The floats whose bits are (those of `x` >> shift) & keep | add."""
+    count = LANES if x.type == _VECTOR else 0
+    whole = ir.VectorType(ir.IntType(64), LANES) if count else ir.IntType(64)
+    shift, keep, add = (whole([value] * count or value) for value in (shift, keep, add))
+    bits = builder.and_(builder.lshr(builder.bitcast(x, whole), shift), keep)
+    return builder.bitcast(builder.or_(bits, add), x.type)
+
+
+@intrinsic
+def mantissa(_: Any, value: Any) -> Any:
+    """The m of a positive, normal value = m·2^e, with 1 ≤ m < 2."""
+    return _lane_by_lane(lambda builder, x: _masked(builder, x, 0, 2**52 - 1, 1023 << 52), (value,))
+
+
+@intrinsic
+def exponent(_: Any, value: Any) -> Any:
+    """The e of the same, as a float."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        offset = ir.DoubleType()(2.0**52 + 1023)
+        offset = _broadcast(builder, offset) if x.type == _VECTOR else offset
+        return builder.fsub(_masked(builder, x, 52, 2047, (1023 + 52) << 52), offset)
+
+    return _lane_by_lane(emit, (value,))
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -116,15 +180,23 @@ def zeros(_: Any) -> Any:
     return _lanes(), lambda *_: _VECTOR([0.0] * LANES)
 
 
-@intrinsic
-def sum_lanes(_: Any, value: Any) -> Any:
-    """The sum of the lanes."""
-
+def _reduction(combine: Callable[..., Any]) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         a, b, c, d = (builder.extract_element(arguments[0], _INDEX(i)) for i in range(LANES))
-        return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
+        return combine(builder, combine(builder, a, c), combine(builder, b, d))
 
-    return types.float64(value), lower
+    return intrinsic(lambda _, value: (types.float64(value), lower))
+
+
+sum_lanes = _reduction(ir.IRBuilder.fadd)
+max_lanes = _reduction(lambda builder, a, b: _if_above(builder, a, b, a, b))
+min_lanes = _reduction(lambda builder, a, b: _if_above(builder, b, a, a, b))
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set."""
+    return types.int64(types.int64), lambda _, builder, __, x: builder.cttz(x[0], ir.IntType(1)(0))
 
 
 def _reinterpret(source: Any, target: Any) -> Any:

@@ -62,8 +62,7 @@ def warm_up_for(spec: Spec) -> None:
     if any(name in SCHEMES for name in spec.schemes):
         from cransim.solver.api import warm_up
 
-        for rate_limited in {rate is not None for rate in spec.values_of("fronthaul_mbps")}:
-            warm_up(spec.method, rate_limited)
+        warm_up(spec.method)
 
 
 def pack_job(spec: Spec, own_schemes: bytes) -> bytes:

@@ -3,9 +3,10 @@
 import numba
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 from cransim.kernels.subproblem.optimal_power import (
-    downlink_value,
+    optimal_downlink,
     optimal_uplink,
     single_rrh_uplink,
 )
@@ -17,12 +18,15 @@ LN2 = np.log(2)  # the paper's prices are in bits, and the kernels' in nats
 def uplink_powers(gain, weight, price, eta):
     row = np.array([gain, 0.0, 0.0, 0.0])
     closed_form = single_rrh_uplink(gain, weight, price, eta)[1]
-    return closed_form, optimal_uplink(row, weight, price, eta, 0.5)[1]
+    return closed_form, optimal_uplink(row, weight, price, eta, 0.0, 0.5)[0]
 
 
 @numba.njit
-def uncapped_downlink_value(total):
-    return downlink_value(total, 1.0, np.inf, False)
+def downlink_bits(gain, mu, ceiling):
+    amplitude, _, cost, _, _ = optimal_downlink(
+        np.sqrt(gain), mu, 1 / mu, 1 / LN2, 0.0, ceiling, 0.0
+    )
+    return np.log2(1 + amplitude**2) - cost
 
 
 @pytest.mark.parametrize("beta", [2, 6])
@@ -39,8 +43,25 @@ def test_uplink_power_is_equation_19_up_to_the_budget(price, gain, beta):
 
 @pytest.mark.parametrize("scale", [1e-3, 1.0, 1e3])
 def test_downlink_value_is_problem_26_at_the_powers_of_equation_27(scale):
-    gain, mu = scale * np.array([3.0, 8.0, 0.5]), np.array([2.0, 5.0, 0.4])
+    gain, mu = scale * np.array([3.0, 8.0, 0.5, 0.0]), np.array([2.0, 5.0, 0.5, 1.0])
     total = (gain / mu).sum()
     power = gain / (mu * total) ** 2 * max(total / LN2 - 1, 0)
     expected = np.log2(1 + np.sqrt(power * gain).sum() ** 2) - mu @ power
-    assert uncapped_downlink_value(total / LN2) / LN2 == pytest.approx(expected, rel=1e-12)
+    assert power.max() < 1
+    assert downlink_bits(gain, mu, np.inf) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("ceiling", [0.5, 3.0, np.inf])
+@pytest.mark.parametrize("seed", range(6))
+def test_no_rrh_exceeds_its_budget_on_one_subcarrier(seed, ceiling):
+    rng = np.random.RandomState(seed)
+    gain, mu = rng.lognormal(0, 2, 8), rng.lognormal(-3, 2, 8)
+    found = minimize(
+        lambda root: mu @ root**2 - np.log2(1 + (np.sqrt(gain) @ root) ** 2),
+        np.ones(8),
+        method="SLSQP",
+        bounds=[(0, 1)] * 8,
+        constraints={"type": "ineq", "fun": lambda root: min(ceiling, 1e3) - np.sqrt(gain) @ root},
+        tol=1e-12,
+    )
+    assert downlink_bits(gain, mu, ceiling) == pytest.approx(-found.fun, rel=1e-7)

@@ -2,6 +2,7 @@
 
 import numba
 import numpy as np
+import pytest
 
 from cransim.kernels.support.linear_algebra import add_outer_products, solve_in_place
 
@@ -9,13 +10,15 @@ from cransim.kernels.support.linear_algebra import add_outer_products, solve_in_
 @numba.njit
 def solve_normal_equations(rows, vector):
     matrix = np.zeros((vector.size, vector.size))
-    add_outer_products(matrix, rows, len(rows), vector.size)
+    add_outer_products(matrix, rows, len(rows), vector.size, np.empty(len(rows) + 1, np.int64))
     solve_in_place(matrix, vector, vector.size)
 
 
-def test_normal_equations():
+@pytest.mark.parametrize(("size", "density"), [(12, 1), (52, 0.2), (64, 0.2)])
+def test_normal_equations(size, density):
     rng = np.random.RandomState(0)
-    rows, vector = rng.rand(40, 13), rng.rand(12)
-    expected = np.linalg.solve(rows[:, :12].T * rows[:, 12] @ rows[:, :12], vector)
+    rows, vector = rng.rand(150, size + 1), rng.rand(size)
+    rows[:, :size] *= rng.rand(150, size) < density
+    expected = np.linalg.solve(rows[:, :size].T * rows[:, size] @ rows[:, :size], vector)
     solve_normal_equations(rows, vector)
     np.testing.assert_allclose(vector, expected, rtol=1e-10)

@@ -17,7 +17,7 @@ from numba.core.runtime import _nrt_python, rtsys
 
 import cransim
 from cransim.kernels.support import compiling, linking, pipeline, resolving
-from cransim.kernels.support.compiling import allocating, inlined, kernel, source_inlined
+from cransim.kernels.support.compiling import allocating, inlined, kernel
 
 X = np.linspace(0.1, 3.0, 7)
 
@@ -27,7 +27,7 @@ def entry(function):
     return numba.njit(**compiling._COMMON)(function)
 
 
-def program(top, inlined=inlined, kernel=kernel, allocating=allocating, spliced=source_inlined):
+def program(top, inlined=inlined, kernel=kernel, allocating=allocating):
     """Functions of every kind, of which two share a callee. Returns the top one and that callee."""
 
     @inlined
@@ -48,14 +48,14 @@ def program(top, inlined=inlined, kernel=kernel, allocating=allocating, spliced=
     def shifted(x):
         return 2.0 * x + total(x)
 
-    @spliced
+    @allocating
     def both(x):
         return total(shifted(x) / 9.0) + clipped(x[-1])
 
     return top(lambda x: both(x) - total(x)), total
 
 
-EXPECTED, TOTAL = (plain(X) for plain in program(*[lambda function: function] * 5))
+EXPECTED, TOTAL = (plain(X) for plain in program(*[lambda function: function] * 4))
 
 
 def library(dispatcher):

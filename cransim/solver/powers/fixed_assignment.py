@@ -4,28 +4,46 @@ The problem is convex. The kernels' Newton method minimises its dual function un
 barrier weight τ. Each round's prices give a bound, and powers that are then fitted to the limits.
 """
 
-import math
-
 import numpy as np
 
-from cransim.kernels.problem import IDLE, LOAD_UNIT_NATS, Problem, ScaledAllocation, row_length
+from cransim.kernels.problem import (
+    ANY,
+    IDLE,
+    LOAD_UNIT_NATS,
+    RATE_LIMIT,
+    Problem,
+    ScaledAllocation,
+    padded_length,
+)
 from cransim.kernels.recovery.fixed_assignment import minimise_over_assignment
 from cransim.model.allocation import Allocation
-from cransim.solver.methods import FINEST_GAP, ScaledSolution
+from cransim.solver.engine_calls import FINEST_GAP, ScaledSolution
+from cransim.solver.rows import PricedRow, row_table
 
 # Tuning values. The barrier's error is τ for each free price, relative to the throughput.
 _BARRIER_ERRORS = 0.1 * 0.2 ** np.arange(14)
 _NEWTON_STEPS = 300  # in one round, at most; only SNRs far below 0 dB need many
-_BLOCKED_SNR = 1e-200  # a set is its nonzero gains, and a blocked member still carries the rate
+_BLOCKED_GAIN = 1e-100  # a set is its nonzero gains, and a blocked member still carries the rate
 
 
-def best_powers(problem: Problem, given: Allocation, spare_nats: np.ndarray) -> ScaledSolution:
-    """The best powers, and a bound for this assignment. `problem.snr` is overwritten.
+def with_spare_rates(problem: Problem, spare_nats: np.ndarray) -> Problem:
+    """`problem` with a row for each RRH: the fronthaul rate that its uplinks leave, if limited."""
+    rrhs = problem.rrhs.copy()
+    rrhs["rate_limit"] = spare_nats / LOAD_UNIT_NATS
+    rrhs["max_amplitude"] = np.inf  # a cap would take over a part of the limit's price
+    rows = [
+        PricedRow(RATE_LIMIT, ANY, m, dl_use_per_nat=1 / LOAD_UNIT_NATS) for m in range(rrhs.size)
+    ]
+    table, n_rate_rows = row_table(rows)
+    return problem._replace(rrhs=rrhs, rows=table, n_rate_rows=n_rate_rows)
 
-    `problem` has no fronthaul limits. `spare_nats` (M,) is the fronthaul rate that the uplinks
-    leave for the downlinks, or infinite. A subcarrier that can add nothing is idle in the result.
+
+def best_powers(problem: Problem, given: Allocation) -> ScaledSolution:
+    """The best powers, and a bound for this assignment.
+
+    `problem` comes from `with_spare_rates`. A subcarrier that can add nothing ends up idle.
     """
-    links = _Links(problem, given, spare_nats)
+    links = _Links(problem, given)
     asked, rates = links.with_equal_powers(), np.empty(given.user.size)
     throughput, allocation = links.fitted(asked)
     bound, rounds = float(links.weight @ links.peak_rates), 0
@@ -38,28 +56,32 @@ def best_powers(problem: Problem, given: Allocation, spare_nats: np.ndarray) -> 
         if rounds == 0:
             prices[free] = np.maximum(prices[free], tau / budget[free])
         rounds += 1
-        smooth = links.problem._replace(least_power=math.sqrt(error))
-        minimise_over_assignment(smooth, asked, rates, prices, budget, tau, _NEWTON_STEPS)
+        dual_value = minimise_over_assignment(
+            problem, links.gains, asked, rates, prices, budget, tau, _NEWTON_STEPS
+        )
+        if dual_value < bound:
+            bound, lowest = dual_value, prices * free
         for most_rates in (np.inf, rates) if links.limited.any() else (np.inf,):
             value, fitted = links.fitted(asked, most_rates)
             if value > throughput:
                 throughput, allocation = value, fitted
-        value = minimise_over_assignment(links.problem, asked, rates, prices, budget, tau, 0)
-        if value < bound:
-            bound, lowest = value, prices * free
     # A full fronthaul has no rate left to charge for, so its price may cancel any weight.
-    lowest[links.xi] += (spare_nats == 0) * links.stopped_weight * LOAD_UNIT_NATS
+    lowest[links.xi] += (links.spare_nats == 0) * links.stopped_weight * LOAD_UNIT_NATS
     return ScaledSolution(throughput, bound, allocation, lowest, rounds, finished=True)
 
 
 class _Links:
     """The link on each subcarrier. Arrays have the shape (N,) or (M, N) unless they are marked."""
 
-    def __init__(self, problem: Problem, given: Allocation, spare_nats: np.ndarray) -> None:
-        _, n_users, n_rrhs, n_subcarriers = problem.snr.shape
-        link = given.uplink.astype(int), given.user
-        place = (*link, slice(None), np.arange(n_subcarriers))
-        snr, weight = problem.snr[place].T * given.rrhs, problem.weight[link]
+    def __init__(self, problem: Problem, given: Allocation) -> None:
+        n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
+        link, place = (
+            given.user + n_users * given.uplink,
+            (given.user, slice(None), np.arange(n_subcarriers)),
+        )
+        channel = np.where(given.uplink, problem.ul_channel[place].T, problem.dl_channel[place].T)
+        snr, weight = channel * problem.snr_per_channel[link].T * given.rrhs, problem.weight[link]
+        spare_nats = problem.rrhs["rate_limit"] * LOAD_UNIT_NATS
         downlink_sets = given.rrhs & ~given.uplink
         stopped = downlink_sets[spare_nats == 0].any(axis=0)
         active = (weight > 0) & snr.any(axis=0) & ~stopped
@@ -70,16 +92,11 @@ class _Links:
         self.senders = downlink_sets & (self.snr > 0)
         self.stopped_weight = (downlink_sets * weight).max(axis=1)  # (M,)
         self.spare_nats = spare_nats  # (M,)
-        self.xi = 2 * row_length(n_rrhs) + np.arange(n_rrhs)  # (M,) its places among the prices
+        self.xi = padded_length(n_rrhs) + np.arange(n_rrhs)  # (M,) its places among the prices
 
-        problem.snr[place] = np.maximum(self.snr, _BLOCKED_SNR * self.rrhs).T
-        peak_snr = np.sqrt(self.snr).sum(axis=0) ** 2
-        self.problem = problem._replace(
-            peak_snr=np.tile(peak_snr, (n_users, 1)),
-            rate_limited=(True,),  # even without a limit, so that one compiled version serves
-            ul_load=0.0,
-            least_power=0.0,
-        )
+        gains = np.where(self.uplink, self.snr, np.sqrt(self.snr))
+        self.gains = np.ascontiguousarray(np.maximum(gains, _BLOCKED_GAIN * self.rrhs))
+        self.problem, self.n_users = problem, n_users
         self.peak_rates = self._rates(self.uplink, self.senders)
         carried = downlink_sets & active
         self.limited = carried & (carried @ self.peak_rates > spare_nats)[:, None]
@@ -90,9 +107,9 @@ class _Links:
 
     def first_prices(self) -> tuple[np.ndarray, np.ndarray]:
         """About the slope of the throughput in each budget at equal powers, and the budgets."""
-        n_rrhs, n_users = self.xi.size, self.problem.weight.shape[1]
-        row = row_length(n_rrhs)
-        prices, budget = np.zeros((2, 3 * row + n_users))
+        n_rrhs, n_users = self.xi.size, self.n_users
+        row = padded_length(n_rrhs)
+        prices, budget = np.zeros((2, 2 * row + n_users))
         users = self._by_user(self.uplink)[self.user]
         sharing = np.where(self.uplink, users, (self.senders.T * self.senders.sum(axis=1)).max(1))
         slopes = self.weight * self.snr / np.maximum(sharing + self.snr.sum(axis=0), 1)
@@ -127,8 +144,7 @@ class _Links:
 
     def _by_user(self, values: np.ndarray) -> np.ndarray:
         """(K,) sums over each user's uplinks."""
-        n_users = self.problem.weight.shape[1]
-        return np.bincount(self.user[self.uplink], values[self.uplink], n_users)
+        return np.bincount(self.user[self.uplink], values[self.uplink], self.n_users)
 
     def _rates(self, ul_power: np.ndarray, dl_power: np.ndarray) -> np.ndarray:
         received = self.snr * ul_power

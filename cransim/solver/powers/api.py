@@ -13,10 +13,11 @@ from cransim.model.limits import limits_of
 from cransim.model.parameters import METHOD
 from cransim.model.system import System
 from cransim.solver.certificate import certify, checked_solution
-from cransim.solver.fixed_assignment import best_powers
-from cransim.solver.instance import build_problem
+from cransim.solver.instance import build_problem, check_snr
+from cransim.solver.powers.fixed_assignment import best_powers, with_spare_rates
 from cransim.solver.schemes import FIXED_ASSIGNMENT, Scheme
 from cransim.solver.solution import Solution
+from cransim.solver.units import units_of
 
 _NO_SPARE_RATE = 1e-12  # of a rate limit: uplinks that leave no more than this fill it
 
@@ -73,7 +74,10 @@ def optimize_powers(channels: Channels, system: System, allocation: Allocation) 
 
     unlimited = replace(system, fronthaul_limit=channels.n_subcarriers, fronthaul_mbps=None)
     problem, units = build_problem(channels, unlimited, Scheme())
-    result = best_powers(problem, allocation, _spare_nats(channels, system, allocation))
+    check_snr(problem)
+    problem = with_spare_rates(problem, _spare_nats(channels, system, allocation))
+    units = units_of(problem, units.user_power_w, units.rrh_power_w[:, 0], units.throughput)
+    result = best_powers(problem, allocation)
     found = units.allocation(result.allocation)
     report = evaluate(channels, system, Allocation(*assignment, found.ul_power_w, found.dl_power_w))
     if given.feasible and given.throughput > report.throughput:

@@ -1,0 +1,102 @@
+"""Equal RRHs and equal users, whose prices move as one.
+
+The dual function is convex, and swapping two twins leaves it unchanged, so it has a minimum at
+which their prices are equal. Away from that it has so many corners that Newton's method is slow.
+Any prices give a valid bound, so twins need to be equal only nearly.
+"""
+
+import numpy as np
+
+from cransim.kernels.dual.state import DualState
+from cransim.kernels.problem import ANY, BRANCH, DOWN, PADDING, UP, Problem, price_offsets
+from cransim.kernels.subproblem.gains import USERS, gain_at
+from cransim.kernels.support.compiling import inlined, kernel
+
+_TOLERANCE = 1e-4  # relative
+
+
+@kernel
+def tie_twins(problem: Problem, dual: DualState, strongest: np.ndarray) -> bool:
+    """Give each price that of its first twin, which becomes its `leader`.
+
+    Returns whether any RRHs are twins. A branch may treat twins differently, so it has none.
+    """
+    (start, width), terms, has_twin_rrhs = price_offsets(problem), dual.terms, False
+    is_branch = problem.membership.size > 0
+    for j in range(problem.rows.size):
+        is_branch |= problem.rows[j].kind == BRANCH
+    for m in range(0 if is_branch else problem.rrhs.size):
+        for other in range(m):
+            if terms[other].leader == other and _are_twin_rrhs(problem, strongest, m, other):
+                terms[m].leader, has_twin_rrhs = other, True
+                break
+    for j in range(problem.rows.size if has_twin_rrhs else 0):
+        row = problem.rows[j]
+        for i in range(j if row.rrh != ANY and row.kind != PADDING else 0):
+            if problem.rows[i].kind == row.kind and problem.rows[i].rrh == terms[row.rrh].leader:
+                terms[start + j].leader = start + i
+    for k in range(0 if is_branch else terms.size - width):
+        for other in range(k):
+            if terms[width + other].leader == width + other and _are_twin_users(
+                problem, strongest, k, other
+            ):
+                terms[width + k].leader = width + other
+                break
+    for j in range(terms.size):
+        dual.prices[j] = dual.prices[terms[j].leader]
+    return has_twin_rrhs
+
+
+@inlined
+def _is_near(one: float, other: float) -> bool:
+    return abs(one - other) <= _TOLERANCE * one
+
+
+@inlined
+def _are_twin_rrhs(problem: Problem, strongest: np.ndarray, m: int, other: int) -> bool:
+    ours, theirs = problem.rrhs[m], problem.rrhs[other]
+    if not (
+        _is_near(strongest[DOWN, m], strongest[DOWN, other])
+        and _is_near(strongest[UP, m], strongest[UP, other])
+    ):
+        return False
+    if (
+        ours.capacity != theirs.capacity
+        or ours.rate_limit != theirs.rate_limit
+        or strongest[DOWN, m] + strongest[UP, m] == 0.0
+    ):
+        return False
+    for link in range(problem.weight.size):
+        for n in range(problem.allowed.shape[1]):
+            if not _is_near(gain_at(problem, link, n, m), gain_at(problem, link, n, other)):
+                return False
+    return True
+
+
+@inlined
+def _are_twin_users(problem: Problem, strongest: np.ndarray, k: int, other: int) -> bool:
+    """Only uplinks have a price."""
+    if not _is_near(strongest[USERS, k], strongest[USERS, other]) or strongest[USERS, k] == 0.0:
+        return False
+    ours, theirs = problem.weight.size // 2 + k, problem.weight.size // 2 + other
+    for n in range(problem.allowed.shape[1]):
+        for m in range(problem.rrhs.size):
+            if not _is_near(gain_at(problem, ours, n, m), gain_at(problem, theirs, n, m)):
+                return False
+    return True
+
+
+@kernel
+def average_twins(values: np.ndarray, dual: DualState) -> None:
+    """Give twins the mean of their `values`, which are laid out like the first prices.
+
+    `dual.step` is scratch.
+    """
+    members = dual.step
+    for j in range(values.size):
+        leader, members[j] = dual.terms[j].leader, 1.0
+        if leader != j:
+            values[leader], members[leader] = values[leader] + values[j], members[leader] + 1.0
+    for j in range(values.size):
+        leader = dual.terms[j].leader
+        values[j] = values[j] / members[j] if leader == j else values[leader]

@@ -1,0 +1,131 @@
+"""The recovery, in rounds: choose an option for each subcarrier, repair them, and set the powers.
+
+Each further round searches longer, among more options, and is justified only by a wider gap. The
+repairs rest on estimates, so rounds differ in which they make, and the best result is kept.
+
+The constants are tuning values. Shortfalls and values are in units of `value_unit`.
+"""
+
+import numpy as np
+
+from cransim.kernels.dual.column_generation import Settings, Workspace, dual_value, value_unit
+from cransim.kernels.dual.state import new_dual
+from cransim.kernels.pool.options import Pool, copy_set
+from cransim.kernels.pool.pricing import PricingRule
+from cransim.kernels.pool.revaluation import NEW, Update, update_options
+from cransim.kernels.pool.single_rrh import add_single_rrh_options
+from cransim.kernels.problem import LOAD_UNIT_NATS, Problem, ScaledAllocation
+from cransim.kernels.recovery.loss_model import new_model, set_up_model
+from cransim.kernels.recovery.powers import new_choice, set_powers, write_allocation
+from cransim.kernels.recovery.rate_repair import balance_loads, fill_spare_rate, fit_rates
+from cransim.kernels.recovery.repair import choose, exchange_subcarriers, fit_fronthaul
+from cransim.kernels.recovery.rounding import round_shares
+from cransim.kernels.recovery.tabu_search import TabuLimits, tabu_search
+from cransim.kernels.recovery.twin_rrhs import share_uses, take_turns
+from cransim.kernels.recovery.user_exchange import exchange_users
+from cransim.kernels.subproblem.rrh_selection import Selection
+from cransim.kernels.support.compiling import allocating, inlined, not_literal
+
+_FIRST_GAP = 13.0  # the gap, in tolerances, that ends the recovery after one round
+_GAP_GROWTH = 2.0
+
+# The options that the tabu search may choose. One that falls short by more than the gap cannot
+# narrow it.
+_FIRST_SHORTFALL = 0.17
+_SHORTFALL_PER_GAP = 0.3
+_WIDEST_SHORTFALL = 2.4
+_KEEP_ALL = 1e9  # a `keep_factor` that drops nothing from the pool
+_FLOOR_TAU = 0.008  # for the floors of options that join during the recovery
+
+# Only at first: on many equal subcarriers, small shares may add up to a whole one.
+_LEAST_SHARE = 0.054
+_MOVES = 330
+_PATIENCE = 10
+_ROUND_GROWTH = 1.8  # of those two
+_SMALL_LOSS = 0.07  # in tolerances; it ends the tabu search
+
+_FEW_RRHS = 8  # the tabu search alone places up to this many well
+_SPARE_SUBCARRIER = 0.025  # the value below which `fill_spare_rate` may reassign one
+_WORTH_AN_EXCHANGE = 0.02  # of users
+_POWER_ACCURACY = 0.2  # the part of the tolerance that the powers may leave
+
+
+@allocating
+def recover(
+    problem: Problem,
+    work: Workspace,
+    settings: Settings,
+    bound: float,
+    allocation: ScaledAllocation,
+) -> float:
+    """Fill `allocation` from the time shares in the pool, and return its throughput."""
+    pool, dual, (n_users, n_rrhs, n_subcarriers) = work.pool, work.dual, problem.dl_channel.shape
+    model, choice = new_model(pool, dual), np.empty(n_subcarriers, np.int64)
+    chosen, fixed = new_choice(problem), new_dual(problem, not_literal(2))
+    scratch = np.empty((2, max(n_subcarriers, pool.gains.shape[1])))
+    unit, allowed = value_unit(problem, bound), settings.tolerance * bound
+    is_branch = settings.known_gap > 0.0
+    shortfall = settings.known_gap if is_branch else _FIRST_SHORTFALL * unit
+    throughput, enough, effort, cut_loss = -1.0, _FIRST_GAP * allowed, 1.0, 0.0
+    for k in range(n_users):
+        cut_loss = max(cut_loss, problem.weight[k] * LOAD_UNIT_NATS)
+    for attempt in range(settings.max_rounds):
+        # 1. Add options.
+        is_thorough = attempt > 0 or is_branch
+        if attempt > 0:
+            selection = Selection(settings.greedy, False, 0, allowed / n_subcarriers)
+            rule = PricingRule(selection, shortfall, 1.0, 0.0, _KEEP_ALL)
+            dual_value(problem, work, dual.prices, rule)
+        if is_thorough and work.search.state[0].has_small_sets and not settings.greedy:
+            add_single_rrh_options(problem, dual.prices, pool, work.search)
+        update = Update(0, n_subcarriers, NEW, _FLOOR_TAU * unit)
+        update_options(pool, dual.prices, dual.scratch, problem.eta, update)
+
+        # 2. Choose.
+        if work.has_twin_rrhs:
+            share_uses(pool, dual)
+        set_up_model(pool, dual, model, unit, 0.0 if attempt % 2 else cut_loss)
+        round_shares(pool, model, 0.0 if is_thorough else _LEAST_SHARE)
+        moves, patience = int(_MOVES * effort), int(_PATIENCE * effort)
+        limits = TabuLimits(shortfall, moves, patience, _SMALL_LOSS * allowed)
+        tabu_search(pool, model, limits, unit, choice)
+        _copy_choice(problem, pool, choice, chosen)
+
+        # 3. Repair.
+        if work.has_twin_rrhs:
+            take_turns(problem, chosen, dual)
+        fit_fronthaul(problem, chosen, dual.prices, scratch)
+        if problem.n_rate_rows:
+            if attempt != 2:
+                balance_loads(problem, chosen, dual.prices, scratch)
+            fill_spare_rate(problem, chosen, attempt == 1, _SPARE_SUBCARRIER * unit, scratch)
+        elif attempt != 1 and n_rrhs > _FEW_RRHS and not settings.greedy:
+            exchange_subcarriers(problem, chosen, dual.prices, scratch)
+        if is_thorough:
+            exchange_users(problem, chosen, _WORTH_AN_EXCHANGE * unit)
+
+        # 4. Set the powers.
+        scales = unit, _POWER_ACCURACY * allowed, allowed if attempt == 0 else 0.0
+        value = set_powers(problem, chosen, dual, fixed, scales)
+        if problem.n_rate_rows:
+            value = fit_rates(problem, chosen, scratch)
+        if value > throughput:
+            throughput = value
+            write_allocation(chosen, allocation)
+        if bound - throughput <= enough:
+            break
+        wider = min(_SHORTFALL_PER_GAP * (bound - throughput), _WIDEST_SHORTFALL * unit)
+        shortfall = max(shortfall, wider)
+        effort, enough = _ROUND_GROWTH * effort, _GAP_GROWTH * enough
+    return throughput
+
+
+@inlined
+def _copy_choice(problem: Problem, pool: Pool, choice: np.ndarray, chosen: Pool) -> None:
+    """Copy the chosen options, with what the repairs read of their powers."""
+    for n in range(choice.size):
+        option, copy = pool.options[choice[n]], chosen.options[n]
+        copy_set(pool.gains[choice[n]], chosen, n)
+        choose(problem, chosen, n, option.link)
+        copy.level, copy.amplitude, copy.rate = option.level, option.amplitude, option.rate
+        copy.value, copy.net_weight = option.value, option.net_weight

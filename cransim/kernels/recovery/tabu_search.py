@@ -1,0 +1,236 @@
+"""A local search on the loss model, which may not undo its latest moves.
+
+A move gives one subcarrier another option. It is stored as the few budgets that it changes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cransim.kernels.pool.admission import jitter
+from cransim.kernels.pool.options import Pool
+from cransim.kernels.problem import Record
+from cransim.kernels.recovery.loss_model import (
+    CAP_SLOPE,
+    EXCESS,
+    PENALTY,
+    PRICE,
+    SHAPE,
+    Model,
+    add_use,
+    cap_slope,
+    power_penalty,
+    row_penalty,
+)
+from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.simd import maximum, minimum
+
+# Tuning values. Losses are in units of `value_unit`.
+_REPAIR_LOSS = 0.2  # of taking an RRH off a subcarrier, beyond half its price
+_PENALTY_GROWTH = 1.9
+_PENALTY_DECAY = 0.97
+_SMALL_SPENDING = 0.002  # a move leaves out a change of power that costs less than this
+
+_MOVE = np.dtype(
+    [
+        ("slot", "i8"),
+        ("n", "i8"),
+        ("first", "i4"),  # the first move of its subcarrier
+        ("n_rows", "i4"),  # its changes are first those of rows, then those of powers
+        ("n_changes", "i4"),
+        ("tabu_until", "i4"),  # the step at which it is allowed again
+        ("shortfall", "f8"),  # less that of the present choice
+    ]
+)
+_CHANGE = np.dtype([("budget", "i8"), ("use", "f8"), ("cap_slope", "f8")])
+_NEVER = 2**31 - 1
+
+
+class TabuLimits(NamedTuple):
+    max_shortfall: float  # options with a larger shortfall are left out
+    max_moves: int  # `max_shortfall` is lowered until at most this many moves are left
+    patience: int  # steps without a gain before the search ends
+    enough: float  # a loss that ends the search
+
+
+@allocating
+def tabu_search(
+    pool: Pool, model: Model, limits: TabuLimits, unit: float, best: np.ndarray
+) -> None:
+    """Search from `model.choice`, and leave the choice with the lowest loss in `best`."""
+    max_shortfall, n_moves = _count_moves(pool, model, limits, unit)
+    moves, changes = np.empty(n_moves, _MOVE), np.empty((n_moves, pool.uses.shape[1] + 2), _CHANGE)
+    _list_moves(pool, model, max_shortfall, moves)
+    _search(pool, model, (moves, changes), limits, unit, best)
+
+
+@kernel
+def _search(
+    pool: Pool,
+    model: Model,
+    table: tuple[np.ndarray, np.ndarray],
+    limits: TabuLimits,
+    unit: float,
+    best: np.ndarray,
+) -> None:
+    """The search may exceed the rows' limits. While no move lowers the loss, the penalty of each
+    count that is off its limit grows, which leads to chains of exchanges.
+    """
+    (moves, changes), budgets, choice = table, model.budgets, model.choice
+    first_count, width = pool.gains.shape[1] + pool.uses_per_nat.shape[1], pool.uses.shape[1]
+    shortfalls = 0.0
+    for n in range(choice.size):
+        shortfalls += pool.options[choice[n]].scratch
+        best[n] = choice[n]
+    lowest, patience, step, stale, stale_end = np.inf, limits.patience, 0, 0, moves.size
+    while step < patience:
+        step += 1
+        row_loss, power_loss, repair_loss = _penalties(pool, budgets, unit)
+        loss = shortfalls + row_loss + power_loss + repair_loss
+        if loss < lowest - 1e-9 * unit:
+            lowest, patience = loss, step + limits.patience
+            for i in range(moves.size):
+                best[moves[i].n] = choice[moves[i].n]
+            if loss <= limits.enough:
+                return
+        for i in range(stale, stale_end):
+            _describe(pool, model, moves[i], changes[i], _SMALL_SPENDING * unit)
+        chosen, least = -1, np.inf
+        for i in range(moves.size):
+            move = moves[i]
+            change = move.shortfall
+            if move.tabu_until > step or change - row_loss - power_loss >= least:
+                continue
+            for place in range(move.n_rows):
+                j = changes[i, place].budget
+                excess = budgets[EXCESS, j] + changes[i, place].use
+                after = row_penalty(excess, budgets[PRICE, j], budgets[SHAPE, j], j < first_count)
+                change += after - budgets[PENALTY, j]
+            if change - power_loss >= least:
+                continue
+            for place in range(move.n_rows, move.n_changes):
+                j = changes[i, place].budget
+                excess = budgets[EXCESS, j] + changes[i, place].use
+                slope = budgets[CAP_SLOPE, j] + changes[i, place].cap_slope
+                after = power_penalty(excess, budgets[PRICE, j], budgets[SHAPE, j], slope)
+                change += after - budgets[PENALTY, j]
+            if change < least:
+                chosen, least = i, change
+        for j in range(first_count, width if least >= 0.0 else 0):
+            excess = budgets[EXCESS, j]
+            is_off = excess > 0.5 or (excess < -0.5 and budgets[SHAPE, j] < budgets[PRICE, j])
+            budgets[SHAPE, j] *= _PENALTY_GROWTH if is_off else _PENALTY_DECAY
+        stale = stale_end = 0
+        if chosen >= 0:
+            n, slot = moves[chosen].n, moves[chosen].slot
+            shortfalls += moves[chosen].shortfall
+            add_use(pool, model, choice[n], -1.0)
+            add_use(pool, model, slot, 1.0)
+            choice[n] = slot
+            stale = stale_end = moves[chosen].first
+            while stale_end < moves.size and moves[stale_end].n == n:
+                moves[stale_end].tabu_until = step + 2 + (step * 0x9E3779B1 >> 16) % 4
+                stale_end += 1
+
+
+@inlined
+def _penalties(pool: Pool, budgets: np.ndarray, unit: float) -> tuple[float, float, float]:
+    """Fill `PENALTY`. Returns the rows' and the powers' sums, and the repair's further loss."""
+    start, width = pool.gains.shape[1], pool.uses.shape[1]
+    row_loss = power_loss = repair_loss = 0.0
+    for j in range(budgets.shape[1]):
+        excess, price, shape = budgets[EXCESS, j], budgets[PRICE, j], budgets[SHAPE, j]
+        if start <= j < width:
+            is_rate = j < start + pool.uses_per_nat.shape[1]
+            budgets[PENALTY, j] = row_penalty(excess, price, shape, is_rate)
+            row_loss += budgets[PENALTY, j]
+            if not is_rate and shape > 0.0:
+                repair_loss += maximum(excess, 0.0) * (0.5 * price + _REPAIR_LOSS * unit - shape)
+                repair_loss -= minimum(excess, 0.0) * maximum(price - shape, 0.0)
+        else:
+            budgets[PENALTY, j] = power_penalty(excess, price, shape, budgets[CAP_SLOPE, j])
+            power_loss += budgets[PENALTY, j]
+    return row_loss, power_loss, repair_loss
+
+
+@inlined
+def _describe(pool: Pool, model: Model, move: Record, changes: np.ndarray, small: float) -> None:
+    """List what a move changes, against its subcarrier's present choice."""
+    budgets, start, width = model.budgets, pool.gains.shape[1], pool.uses.shape[1]
+    to, away = move.slot, model.choice[move.n]
+    new, old, count = pool.options[to], pool.options[away], 0
+    move.shortfall = new.scratch - old.scratch
+    if to == away:
+        move.tabu_until = _NEVER
+        return
+    for j in range(start, width):
+        changes[count].budget = j
+        changes[count].use = pool.uses[to, j] - pool.uses[away, j]
+        count += changes[count].use != 0.0
+    move.n_rows = count
+    for m in range(start):
+        taken, freed, price = pool.uses[to, m], pool.uses[away, m], budgets[PRICE, m]
+        if taken != freed and price > 0.0:
+            slope = cap_slope(new, pool.gains[to, m], taken, price)
+            slope -= cap_slope(old, pool.gains[away, m], freed, price)
+            changes[count].budget, changes[count].use = m, taken - freed
+            changes[count].cap_slope = slope
+            count += abs(taken - freed) * (price + budgets[CAP_SLOPE, m]) + abs(slope) > small
+    for option, sign in ((new, 1.0), (old, -1.0)):
+        if option.power > 0.0:
+            if sign < 0.0 and new.power > 0.0 and new.user == old.user:
+                count -= 1
+            else:
+                changes[count].use = changes[count].cap_slope = 0.0
+            changes[count].budget = width + option.user
+            changes[count].use += sign * option.power
+            changes[count].cap_slope += sign * option.cap_slope
+            count += 1
+    move.n_changes = count
+
+
+@inlined
+def _is_listed(pool: Pool, model: Model, n: int, entry: int, max_shortfall: float) -> bool:
+    slot = pool.slots[n, entry]
+    option = pool.options[slot]
+    return (
+        slot == model.choice[n]
+        or option.scratch * jitter(n, option.link, option.key) < max_shortfall
+    )
+
+
+@inlined
+def _n_listed(pool: Pool, model: Model, n: int, max_shortfall: float) -> int:
+    """How many of a subcarrier's options are moves; none if it has no choice."""
+    count = 0
+    for entry in range(pool.count[n] if pool.count[n] > 1 else 0):
+        count += _is_listed(pool, model, n, entry, max_shortfall)
+    return count if count > 1 else 0
+
+
+@kernel
+def _count_moves(pool: Pool, model: Model, limits: TabuLimits, unit: float) -> tuple[float, int]:
+    """The largest shortfall that keeps to the limits, and the number of moves with it."""
+    max_shortfall = limits.max_shortfall
+    while True:
+        n_moves = n_choices = 0
+        for n in range(model.choice.size):
+            count = _n_listed(pool, model, n, max_shortfall)
+            n_moves, n_choices = n_moves + count, n_choices + (count > 0)
+        if n_moves - n_choices <= limits.max_moves:
+            return max_shortfall, n_moves
+        if max_shortfall < 1e-6 * unit:
+            return max_shortfall, min(n_moves, 4 * limits.max_moves)
+        max_shortfall *= max(min(limits.max_moves / (n_moves - n_choices), 0.7), 0.2)
+
+
+@kernel
+def _list_moves(pool: Pool, model: Model, max_shortfall: float, moves: np.ndarray) -> None:
+    count = 0
+    for n in range(model.choice.size):
+        first = count
+        for entry in range(pool.count[n] if _n_listed(pool, model, n, max_shortfall) else 0):
+            if count < moves.size and _is_listed(pool, model, n, entry, max_shortfall):
+                move = moves[count]
+                move.n, move.slot, move.first, move.tabu_until = n, pool.slots[n, entry], first, 0
+                count += 1

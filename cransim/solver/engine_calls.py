@@ -1,0 +1,105 @@
+"""Calling the kernels' engine: what it is asked, and what it gives."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cransim.kernels import engine
+from cransim.kernels.dual.column_generation import Settings
+from cransim.kernels.pool.admission import POOL_SIZE
+from cransim.kernels.problem import Problem, ScaledAllocation, padded_length
+
+DEFAULT_TOLERANCE = 5e-5
+FINEST_GAP = 1e-8  # rounding errors stop the methods short of any finer tolerance
+EXACT_NODES = 24  # of the search for one link's RRHs, before it may leave near-ties open
+_MAX_PASSES = 60
+MAX_ROUNDS = 5
+_LINK_TOLERANCE = 0.01
+_NO_TIME_SHARES, _NO_VALUES = np.zeros((0, 0, 0)), np.zeros((0, 0))
+
+
+class ScaledSolution(NamedTuple):
+    """A result in the kernels' units."""
+
+    throughput: float  # negative, and `allocation` unset, if the bound fell to the cutoff
+    bound: float  # NaN if an SNR is too large
+    allocation: ScaledAllocation
+    prices: np.ndarray
+    iterations: int
+    finished: bool  # it stopped before the work limit
+
+
+class Goal(NamedTuple):
+    """What a method is asked for, and when it may stop. None is the method's default."""
+
+    greedy: bool = False  # select the RRHs by Algorithm 2
+    tolerance: float | None = None
+    work_limit: int | None = None
+    cutoff: float = -1.0  # stop without an allocation once the bound is at or below this
+    known_gap: float = 0.0  # in a branch: its parent's bound less the best throughput so far
+
+    def gap(self, default: float = DEFAULT_TOLERANCE) -> float:
+        """The relative gap to aim for."""
+        return max(default if self.tolerance is None else self.tolerance, FINEST_GAP)
+
+
+class WarmStart(NamedTuple):
+    """Prices to start from."""
+
+    prices: np.ndarray
+    tau: float  # the first barrier weight: about the prices' error, in nats
+
+
+def run_engine(
+    problem: Problem,
+    goal: Goal,
+    start: WarmStart | None = None,
+    max_rounds: int = MAX_ROUNDS,
+    time_shares: np.ndarray = _NO_TIME_SHARES,
+    values: np.ndarray = _NO_VALUES,
+) -> ScaledSolution:
+    """One search for prices, and at most `max_rounds` of recovery. `engine.run` has the rest."""
+    _, n_rrhs, n_subcarriers = problem.dl_channel.shape
+    allocation = ScaledAllocation(
+        np.empty(n_subcarriers, np.int64),
+        np.empty(n_subcarriers, bool),
+        np.empty((n_rrhs, n_subcarriers), bool),
+        np.empty(n_subcarriers),
+        np.empty((n_rrhs, n_subcarriers)),
+    )
+    prices = start.prices.copy() if start else zero_prices(problem)
+    settings = Settings(
+        greedy=goal.greedy,
+        tolerance=goal.gap(),
+        max_passes=goal.work_limit or _MAX_PASSES,
+        max_rounds=max_rounds,
+        exact_nodes=0 if goal.known_gap else EXACT_NODES,
+        warm_start_tau=start.tau if start else 0.0,
+        known_gap=goal.known_gap,
+        cutoff=-1.0 if goal.greedy else goal.cutoff,
+    )
+    bound, throughput, passes, finished = engine.run(
+        problem, settings, allocation, prices, time_shares, values
+    )
+    return ScaledSolution(throughput, bound, allocation, prices, passes, finished)
+
+
+def link_values(problem: Problem, prices: np.ndarray, direction: int) -> np.ndarray:
+    """(K, N) bounds on the links' values at `prices`. A downlink's also covers idling."""
+    n_users, _, n_subcarriers = problem.dl_channel.shape
+    values = np.full((2 * n_users, n_subcarriers), np.nan)
+    wanted = values[direction * n_users :][:n_users]
+    wanted[:] = 0
+    run_engine(problem, Goal(tolerance=_LINK_TOLERANCE), WarmStart(prices, 0.0), values=values)
+    return wanted
+
+
+def no_time_shares(problem: Problem) -> np.ndarray:
+    """An empty pool, in the layout of `kernels/pool/time_shares.py`."""
+    _, n_rrhs, n_subcarriers = problem.dl_channel.shape
+    return np.zeros((n_subcarriers, POOL_SIZE, n_rrhs + 2))
+
+
+def zero_prices(problem: Problem) -> np.ndarray:
+    n_users, n_rrhs, _ = problem.dl_channel.shape
+    return np.zeros(padded_length(n_rrhs) + problem.rows.size + n_users)

@@ -1,0 +1,1 @@
+"""The best powers for a given assignment."""

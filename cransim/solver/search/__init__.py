@@ -1,0 +1,1 @@
+"""Branch and bound, which narrows the gap that time sharing leaves."""

@@ -1,0 +1,120 @@
+"""A branch: the decisions that restrict a problem, and the restricted problem."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cransim.kernels.problem import (
+    ANY,
+    BARRED,
+    BRANCH,
+    DOWN,
+    PADDING,
+    REQUIRED,
+    ROW,
+    UP,
+    Problem,
+    padded_length,
+)
+from cransim.solver.instance import max_amplitude
+from cransim.solver.rows import PricedRow
+
+BOTH = 2  # directions
+
+
+class Count(NamedTuple):
+    """The number of subcarriers in a direction that serve `user` and have `rrh` in their set."""
+
+    direction: int
+    user: int
+    rrh: int
+
+
+@dataclass(frozen=True)  # as a tuple, it could equal a `Count`
+class Place:
+    """Whether a subcarrier goes to `link`, or else has `rrh` in its set: a count of 0 or 1."""
+
+    subcarrier: int
+    link: int
+    rrh: int
+
+
+class Decision(NamedTuple):
+    """A quantity is at most `limit`, or at least."""
+
+    quantity: Count | Place
+    at_least: bool
+    limit: int
+
+
+class Node(NamedTuple):
+    problem: Problem
+    priced: tuple[tuple[Count, bool], ...]  # the decisions that are rows, after the root's rows
+
+
+def restrict(root: Problem, decisions: tuple[Decision, ...]) -> Node:
+    """`root` under `decisions`. Of two on the same quantity and side, the later is tighter."""
+    n_users, n_rrhs, n_subcarriers = root.dl_channel.shape
+    allowed, scale, rrhs = root.allowed.copy(), root.snr_per_channel.copy(), root.rrhs
+    membership = np.zeros((n_subcarriers, n_rrhs), np.int8)
+    rows: dict[tuple[Count, bool], PricedRow] = {}
+    for quantity, at_least, limit in decisions:
+        if isinstance(quantity, Place):
+            n, link, m = quantity.subcarrier, quantity.link, quantity.rrh
+            if link == ANY:
+                membership[n, m] = REQUIRED if at_least else BARRED
+            else:
+                allowed[:, n] &= (np.arange(2 * n_users) == link) == at_least
+            continue
+        direction, user, m = quantity
+        if limit == 0:
+            by_user = scale.reshape(2, n_users, n_rrhs)
+            by_user[_axis(direction, BOTH), _axis(user, ANY), _axis(m, ANY)] = 0
+            rows.pop((quantity, at_least), None)
+            continue
+        sign = -1.0 if at_least else 1.0
+        uses = sign * (direction != UP), sign * (direction != DOWN)
+        rows[quantity, at_least] = PricedRow(BRANCH, user, m, sign * limit, *uses)
+        if at_least and direction == UP and m != ANY and root.n_rate_rows:
+            rrhs = rrhs.copy()  # these uplinks leave less for any one downlink
+            left = max_amplitude(rrhs["rate_limit"][m : m + 1] - limit * root.ul_load)
+            rrhs["max_amplitude"][m] = min(left[0], rrhs["max_amplitude"][m])
+    used = _used_rows(root)
+    table = np.empty(padded_length(used + len(rows)), ROW)
+    table[:used] = root.rows[:used]
+    table[used:] = [*rows.values(), *[PricedRow()] * (table.size - used - len(rows))]
+    problem = root._replace(
+        snr_per_channel=scale,
+        allowed=allowed,
+        membership=membership if membership.any() else root.membership,
+        rrhs=rrhs,
+        rows=table,
+    )
+    return Node(problem, tuple(rows))
+
+
+def _axis(index: int, every: int) -> int | slice:
+    return slice(None) if index == every else index
+
+
+def _used_rows(root: Problem) -> int:
+    """The length of the root's rows without their last padding."""
+    return root.n_rate_rows + int(
+        np.count_nonzero(root.rows["kind"][root.n_rate_rows :] != PADDING)
+    )
+
+
+def inherited_prices(
+    root: Problem, node: Node, parent: Node, prices: np.ndarray, first_price: float
+) -> np.ndarray:
+    """The parent's `prices`, laid out for `node`. A new row gets `first_price`."""
+    n_users, n_rrhs, _ = root.dl_channel.shape
+    shared = padded_length(n_rrhs) + _used_rows(root)
+    known = dict(zip(parent.priced, prices[shared:].tolist(), strict=False))
+    result = np.zeros(padded_length(n_rrhs) + node.problem.rows.size + n_users)
+    result[:shared], result[-n_users:] = prices[:shared], prices[-n_users:]
+    result[shared : shared + len(node.priced)] = [
+        known.get(key, first_price) for key in node.priced
+    ]
+    return result

@@ -1,0 +1,123 @@
+"""Choosing what to branch on, from a time-sharing solution.
+
+Equal subcarriers make it useless to branch on one of them, so counts go first: time sharing may
+give an RRH or a link a fraction of a subcarrier, and an allocation cannot. Single subcarriers come
+last, and settle everything that is left.
+"""
+
+import math
+
+import numpy as np
+
+from cransim.kernels.problem import ANY, DOWN, UP, Problem
+from cransim.solver.search.branches import BOTH, Count, Decision, Place
+
+_LEAST_SHARE = 1e-7  # of a subcarrier; less is the barrier's doing
+_LEAST_FRACTION = 0.015  # the same for a count
+
+# Tuning values. A quantity's score is its distance from a whole number, times a weight.
+_RRH_WEIGHTS = 0.7, 2.6, 1.5  # of an RRH's downlinks, its uplinks, and both
+_DIRECTION_WEIGHT = 0.45
+_LINK_WEIGHT = 0.17  # of a link's subcarriers, in all or with one RRH
+_FEW_LINKS = 4  # with more fractional links, each one decides less
+_PLACE_WEIGHT = 0.028
+_SIZE_EXPONENT = 0.7  # a fraction matters less in a larger count
+_REMAINDER_WEIGHT = 3.0  # on the best score of that RRH
+_LEAST_REMAINDER_SCORE = 0.003
+_USUAL_EFFECT = 0.2  # the part of the gap that a branch takes off the bound
+_MOST_EFFECT = 2.0  # in those
+
+
+class PseudoCosts:
+    """Each count's weight, which follows what branching on it has achieved in this search."""
+
+    def __init__(self, problem: Problem) -> None:
+        n_users, n_rrhs, _ = problem.dl_channel.shape
+        self._first = np.full((3, n_users + 1, n_rrhs + 1), _LINK_WEIGHT)
+        self._first[:, ANY] = np.reshape(_RRH_WEIGHTS, (3, 1))
+        self._first[:, ANY, ANY] = _DIRECTION_WEIGHT
+        self._effects: dict[Count, list[float]] = {}
+        self.weights = self._first.copy()
+
+    def record(self, quantity: Count | Place, effect: float) -> None:
+        """Note that a branch on `quantity` took the part `effect` of the gap off the bound."""
+        if isinstance(quantity, Count):
+            effects = self._effects.setdefault(quantity, [1.0])
+            effects.append(min(effect / _USUAL_EFFECT, _MOST_EFFECT))
+            self.weights[quantity] = self._first[quantity] * (sum(effects) / len(effects)) ** 2
+
+
+def branch(
+    node: Problem, time_shares: np.ndarray, made: tuple[Decision, ...], costs: PseudoCosts
+) -> tuple[Decision, ...]:
+    """Two decisions that together leave out the time shares, but no allocation.
+
+    The likelier comes first. There are none if the time shares are an allocation already.
+    """
+    n_users, n_rrhs, _ = node.dl_channel.shape
+    subcarriers, entries = (time_shares[..., -1] > _LEAST_SHARE).nonzero()
+    lines = time_shares[subcarriers, entries]
+    links, served = lines[:, 0].astype(int), lines[:, 1:]
+
+    counts = np.zeros((3, n_users + 1, n_rrhs + 1))  # as `Count` has them, with ANY last
+    np.add.at(counts, np.divmod(links, n_users), served)
+    counts[:BOTH, ANY] = counts[:BOTH].sum(axis=1)
+    counts[BOTH, ANY] = counts[DOWN, ANY] + counts[UP, ANY]
+    for quantity, at_least, limit in made:  # time shares meet these only roughly
+        if isinstance(quantity, Count):
+            counts[quantity] = (max if at_least else min)(counts[quantity], limit)
+    fraction = np.abs(counts - np.rint(counts))
+    score = fraction * (fraction > _LEAST_FRACTION) * costs.weights
+    score /= (1 + counts) ** _SIZE_EXPONENT
+    score[:, :ANY] /= max(np.count_nonzero(score[:, :ANY, ANY]) / _FEW_LINKS, 1)
+    if node.n_rate_rows:
+        _score_remainders(counts, score, made)
+
+    where = direction, user, m = tuple(map(int, np.unravel_index(score.argmax(), score.shape)))
+    if score[where] < 0.5 * _PLACE_WEIGHT:
+        place, share = _most_fractional_place(node, subcarriers, links, served)
+        if _PLACE_WEIGHT * min(share, 1 - share) > score[where]:
+            return _split(place, share)
+        if score[where] == 0:
+            return ()
+    count = Count(direction, ANY if user == n_users else user, ANY if m == n_rrhs else m)
+    return _split(count, float(counts[where]))
+
+
+def _split(quantity: Count | Place, value: float) -> tuple[Decision, ...]:
+    low = math.floor(value)
+    pair = Decision(quantity, False, low), Decision(quantity, True, low + 1)
+    return pair if value - low < 0.5 else pair[::-1]
+
+
+def _score_remainders(counts: np.ndarray, score: np.ndarray, made: tuple[Decision, ...]) -> None:
+    """Offer to branch on an RRH's uplinks although their number is whole.
+
+    They leave a remainder of its rate, which a part of a downlink may carry at a higher rate than a
+    whole one could. A branch with at least that many uplinks caps each downlink at the remainder.
+    """
+    uplinks, downlinks = np.rint(counts[UP, ANY, :ANY]), counts[DOWN, ANY, :ANY]
+    is_whole = (score[UP, ANY, :ANY] == 0) & (uplinks > 0) & (downlinks > _LEAST_FRACTION)
+    for m in np.flatnonzero(is_whole).tolist():
+        if Decision(Count(UP, ANY, m), True, int(uplinks[m])) not in made:
+            counts[UP, ANY, m] = uplinks[m] - _LEAST_FRACTION
+            own = _REMAINDER_WEIGHT * score[:, ANY, m].max() if downlinks[m] < 1 else 0
+            score[UP, ANY, m] = max(own, _LEAST_REMAINDER_SCORE)
+
+
+def _most_fractional_place(
+    node: Problem, subcarriers: np.ndarray, links: np.ndarray, served: np.ndarray
+) -> tuple[Place, float]:
+    """The open place whose time share is nearest to a half, and that share; 0 if all are whole."""
+    n_users, n_rrhs, n_subcarriers = node.dl_channel.shape
+    by_rrh, by_link = np.zeros((n_subcarriers, n_rrhs + 1)), np.zeros((n_subcarriers, 2 * n_users))
+    np.add.at(by_rrh, subcarriers, served)
+    np.add.at(by_link, (subcarriers, links), served[:, ANY])
+    # Against idling alone, giving a subcarrier to a link decides nothing.
+    others = by_rrh[:, ANY:] - by_link - _LEAST_SHARE / 2
+    is_open = node.membership == 0 if node.membership.size else True
+    shares = np.hstack([np.minimum(by_link, others.clip(0)), by_rrh[:, :ANY] * is_open])
+    n, column = divmod(int(np.minimum(shares, 1 - _LEAST_SHARE - shares).argmax()), shares.shape[1])
+    m, share = column - 2 * n_users, float(shares[n, column])
+    place = Place(n, column, ANY) if m < 0 else Place(n, ANY, m)
+    return place, share if share < 1 - _LEAST_SHARE else 0.0

@@ -1,0 +1,73 @@
+"""A bound that gives each user's uplink a whole number of subcarriers.
+
+Time sharing may give every user 1.6 subcarriers, which branching on one user after another cannot
+mend. So put a price π on each subcarrier, besides those on the RRHs' budgets. The users then
+separate. With j subcarriers, a user gains at most λ plus its j best values less their π, for any λ.
+The least of that over some λ, and then the most over j, is a bound on its gain.
+
+Any prices give a bound. The best are sought near those of time sharing, along three lines: a shift
+of all π, a factor on all μ, and a factor on all the rows' prices.
+"""
+
+import math
+
+import numpy as np
+
+from cransim.kernels.problem import DOWN, UP, Problem, padded_length
+from cransim.solver.engine_calls import link_values
+
+# Tuning values. At a low SNR the best λ for each j lie close to that of time sharing.
+_USER_PRICE_FACTORS = (
+    0.0,
+    1.0,
+    *(math.exp(sign * 0.02 * 1.7**step) for step in range(8) for sign in (1, -1)),
+)
+_RRH_PRICE_FACTORS = tuple(2.0 ** (step / 12) for step in range(-6, 7))
+_SHIFTS = np.linspace(-1, 1, 11)
+_FIRST_ROW_STEP = 0.08  # of the factor on the rows' prices
+_ROW_TRIALS = 6
+
+
+def link_bound(problem: Problem, prices: np.ndarray, enough: float) -> float:
+    """The bound near the time-sharing `prices`. It is not lowered further than to `enough`."""
+    lowest, factor, step = _bound_at(problem, prices), 1.0, _FIRST_ROW_STEP
+    rows = slice(padded_length(problem.rrhs.size), -problem.dl_channel.shape[0])
+    for _ in range(_ROW_TRIALS if prices[rows].any() else 0):
+        if lowest <= enough:
+            break
+        trial = prices.copy()
+        trial[rows] *= factor + step
+        bound = _bound_at(problem, trial)
+        if bound < lowest:
+            lowest, factor = bound, factor + step
+        else:
+            step *= -1 if step == _FIRST_ROW_STEP and factor == 1 else -0.5  # back, then closer
+    return lowest
+
+
+def _bound_at(problem: Problem, prices: np.ndarray) -> float:
+    """The bound with these prices on the rows."""
+    n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
+
+    def values(direction: int, factor: float) -> np.ndarray:
+        trial = prices.copy()
+        trial[slice(-n_users, None) if direction == UP else slice(n_rrhs)] *= factor
+        return link_values(problem, trial, direction)
+
+    downlinks = np.array([values(DOWN, factor).max(axis=0) for factor in _RRH_PRICE_FACTORS])
+    pi = np.maximum(downlinks[_RRH_PRICE_FACTORS.index(1)], values(UP, 1).max(axis=0))
+    gains = np.full((n_users, n_subcarriers), np.inf)  # by user and j - 1
+    for factor in _USER_PRICE_FACTORS:
+        best_first = -np.sort(pi - values(UP, factor), axis=1)
+        np.minimum(gains, factor * prices[-n_users:, None] + best_first.cumsum(axis=1), out=gains)
+    rows = (prices[padded_length(n_rrhs) : -n_users] * problem.rows["budget"]).sum()
+    powers = np.multiply(_RRH_PRICE_FACTORS, prices[:n_rrhs].sum())
+    counts = np.arange(1, n_subcarriers + 1)
+
+    centre, reach = 0.0, 0.5 * min(pi.mean(), 1.0)
+    for _ in range(3):  # ever finer grids
+        shifts = centre + reach * _SHIFTS[:, None, None]
+        users = np.maximum((gains - shifts * counts).max(axis=2), 0).sum(axis=1)
+        bounds = users + (powers + np.maximum(pi + shifts, downlinks).sum(axis=2)).min(axis=1)
+        centre, reach = shifts[bounds.argmin()].item(), reach / 5
+    return float(rows + bounds.min())
