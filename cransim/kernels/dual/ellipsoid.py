@@ -1,6 +1,6 @@
 """The paper's Algorithms 1 and 2: the ellipsoid method on the dual problem, Eq. (40).
 
-It values a set as the default method does, but has no screening, pool or pruning.
+It values a set as the default method does, but visits every set, and has no screening or pool.
 """
 
 import math
@@ -19,6 +19,7 @@ from cransim.kernels.subproblem.search import (
     GAIN,
     TRIAL,
     Search,
+    bound_trial,
     load_link,
     new_search,
     set_fees,
@@ -167,4 +168,5 @@ def _enumerate(state: Record, table: np.ndarray) -> None:
         if m == table.shape[1]:
             return
         table[TRIAL, m] = table[GAIN, m]
-        value_trial(state, table)
+        if bound_trial(state, table) > state.value:
+            value_trial(state, table)

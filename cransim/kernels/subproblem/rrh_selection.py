@@ -24,6 +24,7 @@ from cransim.kernels.subproblem.search import (
     ROOT,
     TRIAL,
     Search,
+    bound_trial,
     is_trial_empty,
     value_trial,
 )
@@ -242,7 +243,7 @@ def _select_greedily(problem: Problem, state: Record, table: np.ndarray) -> None
         if top < 0:
             return
         table[ROOT, top], table[TRIAL, top] = OUT, table[GAIN, top]
-        extended = value_trial(state, table)
+        extended = value_trial(state, table) if bound_trial(state, table) > value else value
         if extended > value:
             value = extended
         else:

@@ -11,7 +11,12 @@ import numpy as np
 
 from cransim.kernels.problem import ANY, REQUIRED, Problem, Record, padded, price_offsets
 from cransim.kernels.subproblem.gains import CHUNK, gain_address
-from cransim.kernels.subproblem.optimal_power import optimal_downlink, optimal_uplink
+from cransim.kernels.subproblem.optimal_power import (
+    optimal_downlink,
+    optimal_uplink,
+    single_rrh_downlink,
+    single_rrh_uplink,
+)
 from cransim.kernels.support.compiling import allocating, inlined, kernel
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import (
@@ -244,3 +249,19 @@ def value_trial(state: Record, table: np.ndarray) -> float:
         for m in range(0, table.shape[1], LANES):
             vstore(table, (CHOSEN, m), vload(table, (TRIAL, m)))
     return value
+
+
+@inlined
+def bound_trial(state: Record, table: np.ndarray) -> float:
+    """A closed form that `value_trial` does not exceed, and that spares many sets that call.
+
+    It merges the RRHs into one, as the paper does on the downlink.
+    """
+    gain, total, fee = 0.0, 0.0, state.link_fee
+    for m in range(table.shape[1]):
+        gain += table[TRIAL, m]
+        total += table[TRIAL, m] * table[TRIAL, m] * table[INVERSE_MU, m]
+        fee += table[FEE, m] if table[TRIAL, m] > 0.0 else 0.0
+    if state.uplink:
+        return single_rrh_uplink(gain, state.weight, state.power_price, 0.0)[0] - fee
+    return single_rrh_downlink(gain, state.weight, gain * gain / total, np.inf) - fee
