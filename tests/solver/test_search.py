@@ -88,7 +88,7 @@ QUANTITIES = [
 
 
 @pytest.mark.parametrize("limits", [{"fronthaul_limit": 3}, {"fronthaul_mbps": 130}])
-@pytest.mark.parametrize("pair", itertools.pairwise(QUANTITIES))
+@pytest.mark.parametrize("pair", list(itertools.pairwise(QUANTITIES)))
 def test_branches_are_bounded_by_their_dual_function_and_keep_the_optimum(pair, limits):
     channels, system = draw_channels(2, 3, 4), System(ul_weight=1.2, **limits)
     root, units = build_problem(channels, system, Scheme())

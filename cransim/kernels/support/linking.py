@@ -71,6 +71,9 @@ class EntryLibrary(JITCodeLibrary):
         for function in self._final_module.functions:
             if not function.is_declaration and function.linkage.name == "linkonce_odr":
                 function.linkage = "internal"
+                # LLVM may now change its arguments. The loader would give this copy to any later
+                # code in the process, a user's too, that defines a function of the same name.
+                function.name += ".specialised"
         options = llvm.create_pipeline_tuning_options(speed_level=2)
         options.loop_unrolling = options.loop_interleaving = False
         options.loop_vectorization = options.slp_vectorization = False

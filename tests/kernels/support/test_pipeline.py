@@ -82,6 +82,17 @@ def test_two_entry_points_share_an_inner_function():
     assert (function(X), entry(lambda x: inner(x))(X)) == (EXPECTED, TOTAL)
 
 
+@pytest.mark.parametrize("later", [entry, numba.njit])
+@pytest.mark.parametrize("shared", [kernel, numba.njit])
+def test_later_code_does_not_call_an_entry_points_specialised_copy(shared, later):
+    @shared
+    def fibonacci(n, first):  # recursive, so that it is not inlined
+        return first if n < 2 else fibonacci(n - 1, first) + fibonacci(n - 2, first)
+
+    assert entry(lambda n: fibonacci(n, 1.0))(10) == 89.0
+    assert later(lambda n, first: fibonacci(n, first))(10, 2.0) == 178.0
+
+
 @pytest.mark.parametrize("top", [entry, numba.njit])
 def test_a_kernel_can_raise_print_and_call_itself(top, capsys):
     @kernel
