@@ -39,6 +39,7 @@ SIZES: list[tuple[Shape, dict[str, Any], int, int]] = [
 ]
 EXTREMES = [(8, 512, 8), (128, 16, 16384), (2048, 16, 1024), (64, 512, 1024)]
 _MEMORY_DRAWS = 5
+_COMPILATIONS = 5  # a single ratio follows the machine's drift
 
 
 def speed(comparison: Comparison) -> None:
@@ -81,17 +82,24 @@ def first_compile(comparison: Comparison) -> None:
             comparison.faults.append("a solve failed while the first compile was timed.")
         return float(measured.ms.sum())
 
-    # Given NUMBA_CACHE_DIR, neither version reads compiled code from another place.
-    with (
-        tempfile.TemporaryDirectory() as empty,
-        Worker(comparison.versions[0]._replace(cache=Path(empty, "release"))) as release,
-        Worker(comparison.versions[1]._replace(cache=Path(empty, "new"))) as new,
-    ):
-        rows = [
-            (name, *_times(step_ms(release, cases), step_ms(new, cases)))
-            for name, cases in steps.items()
-        ]
-    table("From an empty cache, release → new", ("step", "time", "times faster"), rows)
+    def from_empty_cache(version: Version) -> list[float]:
+        # Given NUMBA_CACHE_DIR, neither version reads compiled code from another place.
+        with (
+            tempfile.TemporaryDirectory() as empty,
+            Worker(version._replace(cache=Path(empty))) as worker,
+        ):
+            return [step_ms(worker, cases) for cases in steps.values()]
+
+    runs = range(comparison.count(_COMPILATIONS))
+    ms = np.array([[from_empty_cache(each) for each in comparison.versions] for _ in runs])
+    rows = [
+        (name, *_times(*np.median(both, axis=0)), f"{ratios.min():.2f} to {ratios.max():.2f}")
+        for name, both, ratios in zip(
+            steps, ms.transpose(2, 0, 1), (ms[:, 0] / ms[:, 1]).T, strict=True
+        )
+    ]
+    header = "step", "median", "times faster", "in single runs"
+    table(f"From an empty cache, {len(runs)} runs, release → new", header, rows)
 
 
 def extremes(comparison: Comparison) -> None:

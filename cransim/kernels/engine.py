@@ -23,7 +23,7 @@ from cransim.kernels.subproblem.gains import load_gains
 from cransim.kernels.subproblem.link_values import bound_links
 from cransim.kernels.subproblem.rrh_selection import Selection
 from cransim.kernels.subproblem.search import new_search
-from cransim.kernels.support.compiling import entry_point, not_literal
+from cransim.kernels.support.compiling import entry_point
 
 _SPARE_ENTRIES = 12  # of a subcarrier, for `add_single_rrh_options`
 _WARM_START_FLOOR = 1e-3  # lifts a given price of 0, since the barrier needs positive prices
@@ -53,7 +53,7 @@ def run(
     largest_snr, strongest = load_gains(problem)
     if largest_snr > MAX_SNR:
         return np.nan, -1.0, 0, False
-    entries = not_literal(POOL_SIZE + _SPARE_ENTRIES)
+    entries = POOL_SIZE + _SPARE_ENTRIES
     pool, dual, search = new_pool(problem, entries), new_dual(problem, entries), new_search(problem)
     slack = _SLACK_PER_TOLERANCE * settings.tolerance * value_unit(problem, largest_snr)
     exact = Selection(False, True, settings.exact_nodes, slack)

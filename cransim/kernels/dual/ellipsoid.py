@@ -25,7 +25,7 @@ from cransim.kernels.subproblem.search import (
     set_fees,
     value_trial,
 )
-from cransim.kernels.support.compiling import entry_point, inlined, kernel, not_literal
+from cransim.kernels.support.compiling import entry_point, inlined, kernel
 
 
 @entry_point
@@ -38,10 +38,10 @@ def minimise_by_ellipsoid(
     stopping rule was met. The value is no bound if the selection is `greedy`, and NaN if an SNR is
     too large. The ellipsoid is {centre + shape·u : |u| ≤ 1}, over the prices that are not frozen.
     """
-    one, (largest_snr, strongest) = not_literal(1), load_gains(problem)
+    largest_snr, strongest = load_gains(problem)
     if largest_snr > MAX_SNR:
         return np.nan, 0, False
-    dual, search, winner = new_dual(problem, one), new_search(problem), new_pool(problem, one)
+    dual, search, winner = new_dual(problem, 1), new_search(problem), new_pool(problem, 1)
     set_budgets(problem, dual, strongest)
     guess_prices(problem, dual, strongest)
     prices, subgradient = dual.prices, dual.gradient

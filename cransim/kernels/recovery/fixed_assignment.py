@@ -8,7 +8,7 @@ from cransim.kernels.pool.revaluation import EVERY, Update, update_options
 from cransim.kernels.problem import IDLE, Problem, ScaledAllocation
 from cransim.kernels.recovery.powers import new_choice, price_choice, sending_share
 from cransim.kernels.recovery.repair import choose
-from cransim.kernels.support.compiling import entry_point, not_literal
+from cransim.kernels.support.compiling import entry_point
 
 _ACCURACY = 1e-10  # in units of τ: where a downlink's net weight is near 0, its rate is sensitive
 
@@ -31,7 +31,7 @@ def minimise_over_assignment(
     assignment's throughput.
     """
     n_rrhs, n_subcarriers = gains.shape
-    chosen, dual = new_choice(problem), new_dual(problem, not_literal(2))
+    chosen, dual = new_choice(problem), new_dual(problem, 2)
     for j in range(prices.size):
         term, dual.prices[j] = dual.terms[j], prices[j]
         term.budget = term.scale = budget[j]

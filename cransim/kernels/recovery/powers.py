@@ -12,7 +12,7 @@ from cransim.kernels.pool.options import Pool, copy_set, new_pool, write_option
 from cransim.kernels.pool.revaluation import AT_RISK, Update, update_options
 from cransim.kernels.problem import IDLE, RATE_LIMIT, Problem, ScaledAllocation, price_offsets
 from cransim.kernels.subproblem.optimal_power import quantized_snr
-from cransim.kernels.support.compiling import allocating, inlined, kernel, not_literal
+from cransim.kernels.support.compiling import allocating, inlined, kernel
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import maximum, sqrt
 
@@ -26,7 +26,7 @@ _TINY_POWER = 1e-200  # spreads a budget evenly if the prices left all of it unu
 
 @allocating
 def new_choice(problem: Problem) -> Pool:
-    chosen, n_subcarriers = new_pool(problem, not_literal(2)), problem.allowed.shape[1]
+    chosen, n_subcarriers = new_pool(problem, 2), problem.allowed.shape[1]
     for n in range(n_subcarriers):
         chosen.count[n], chosen.slots[n, 0], chosen.slots[n, 1] = 1, n, n_subcarriers + n
     return chosen

@@ -24,7 +24,7 @@ from cransim.kernels.recovery.tabu_search import TabuLimits, tabu_search
 from cransim.kernels.recovery.twin_rrhs import share_uses, take_turns
 from cransim.kernels.recovery.user_exchange import exchange_users
 from cransim.kernels.subproblem.rrh_selection import Selection
-from cransim.kernels.support.compiling import allocating, inlined, not_literal
+from cransim.kernels.support.compiling import allocating, inlined
 
 _FIRST_GAP = 13.0  # the gap, in tolerances, that ends the recovery after one round
 _GAP_GROWTH = 2.0
@@ -61,7 +61,7 @@ def recover(
     """Fill `allocation` from the time shares in the pool, and return its throughput."""
     pool, dual, (n_users, n_rrhs, n_subcarriers) = work.pool, work.dual, problem.dl_channel.shape
     model, choice = new_model(pool, dual), np.empty(n_subcarriers, np.int64)
-    chosen, fixed = new_choice(problem), new_dual(problem, not_literal(2))
+    chosen, fixed = new_choice(problem), new_dual(problem, 2)
     scratch = np.empty((2, max(n_subcarriers, pool.gains.shape[1])))
     unit, allowed = value_unit(problem, bound), settings.tolerance * bound
     is_branch = settings.known_gap > 0.0

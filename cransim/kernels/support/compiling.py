@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 
 from cransim.kernels.support.caching import SharedCache, source_digest
 
@@ -28,9 +27,6 @@ _DIGEST = source_digest(_KERNELS)
 
 # By NUMBA_DISABLE_JIT. No kernel can run then, since `simd` exists only in compiled code.
 IS_JIT_DISABLED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
-
-# Wrap a constant argument in this, or Numba compiles the callee once more for that literal.
-not_literal: Any = np.int64
 
 
 def kernel(function: Function) -> Function:

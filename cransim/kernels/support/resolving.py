@@ -1,7 +1,8 @@
-"""Remembering what an operator gives for the types of its operands.
+"""Resolving each call once for the types of its arguments.
 
 Numba tries every definition of `+` or `[]` in turn, at each use, in each round of type inference,
-and up to four times more when it lowers that use.
+and up to four times more when it lowers that use. It also compiles a callee again for each constant
+that it is given, even for the 0 that a counter starts from.
 """
 
 import operator
@@ -39,6 +40,12 @@ class _Operator(types.Function):
 _remembering = cache(_Operator)
 
 
+def _without_constants(argument: Any) -> Any:
+    if type(argument) in (types.Tuple, types.UniTuple):
+        return types.BaseTuple.from_types([_without_constants(item) for item in argument])
+    return types.unliteral(argument)
+
+
 class RememberingTypes:
     """Stands in for Numba's typing context while one kernel is compiled."""
 
@@ -59,6 +66,8 @@ class RememberingTypes:
             function = self.resolve_value_type(function)
         if isinstance(function, _Operator):
             return function.get_call_type(self._context, args, kws)
+        if isinstance(function, types.Dispatcher):
+            args = tuple(map(_without_constants, args))
         return self._context.resolve_function_type(function, args, kws)
 
 

@@ -77,6 +77,13 @@ def test_an_inner_function_gets_no_machine_code_of_its_own():
     assert not library(inner)._compiled
 
 
+def test_constant_arguments_do_not_compile_a_kernel_again():
+    scaled = kernel(lambda pair, factor: (pair[0] + pair[1]) * factor)
+    function = entry(lambda n: scaled((0, n), 2) + scaled((n, 1), 3) + scaled((n, n), n))
+    assert function(5) == 10 + 18 + 50
+    assert len(scaled.signatures) == 1
+
+
 def test_two_entry_points_share_an_inner_function():
     function, inner = program(entry)
     assert (function(X), entry(lambda x: inner(x))(X)) == (EXPECTED, TOTAL)
