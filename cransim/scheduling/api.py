@@ -21,11 +21,10 @@ from cransim.solver.engine_calls import Goal, ScaledSolution, WarmStart
 from cransim.solver.instance import build_problem, link_weights, weighted
 from cransim.solver.request import check_request
 from cransim.solver.schemes import Scheme
+from cransim.solver.search.api import WIDE_GAP
 
 WARM_START_TAU = 0.02
 """How far off the last slot's prices are taken to be, in nats. At 0, every slot starts cold."""
-
-_COLD_RETRY_GAP = 0.005  # a warm start that leaves a wider gap is followed by a cold one
 
 
 @with_keywords((POLICY, METHOD, TOLERANCE, WORK_LIMIT))
@@ -115,7 +114,7 @@ def _solve(
     if prices and WARM_START_TAU and method == "newton" and not rules.exhaustive:
         starts = [WarmStart(part, WARM_START_TAU) for part in prices]
         attempts.append(solve_parts(problem, rules, method, goal, tdd, starts))
-    if not attempts or _gap(attempts[0]) > max(_COLD_RETRY_GAP, goal.gap()):
+    if not attempts or _gap(attempts[0]) > max(WIDE_GAP, goal.gap()):
         attempts.append(solve_parts(problem, rules, method, goal, tdd))
     return min(attempts, key=_gap), sum(part.iterations for parts in attempts for part in parts)
 

@@ -145,7 +145,7 @@ def _dual_and_subgradient(
         if best_link != IDLE:
             slot = append_entry(winner, n)
             copy_set(search.table[CHOSEN], winner, slot)
-            write_option(problem, winner, slot, best_link, best_link == IDLE)
+            write_option(problem, winner, slot, best_link, False)
             winner.options[slot].level = state.chosen_level
             update_options(winner, prices, dual.scratch, problem.eta, Update(n, n + 1, EVERY, 0.0))
             width = winner.uses.shape[1]

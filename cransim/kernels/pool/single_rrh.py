@@ -54,5 +54,5 @@ def add_single_rrh_options(
                 slot = append_entry(pool, n)
                 for other in range(pool.gains.shape[1]):
                     pool.gains[slot, other] = gain_at(problem, link, n, m) if other == m else 0.0
-                write_option(problem, pool, slot, link, link == IDLE)
+                write_option(problem, pool, slot, link, False)
                 pool.options[slot].key = key

@@ -47,7 +47,7 @@ def price_choice(
         if has_floor and chosen.count[n] == 1:
             chosen.count[n], option.share = 2, 0.0
             copy_set(chosen.gains[n], chosen, n_subcarriers + n)
-            write_option(problem, chosen, n_subcarriers + n, option.link, has_floor)
+            write_option(problem, chosen, n_subcarriers + n, option.link, True)
     minimise_over_pool(chosen, dual, problem.eta, Smoothing(tau, 0.0, tau), effort)
     return has_floors
 

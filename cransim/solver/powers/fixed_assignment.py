@@ -17,7 +17,7 @@ from cransim.kernels.problem import (
 )
 from cransim.kernels.recovery.fixed_assignment import minimise_over_assignment
 from cransim.model.allocation import Allocation
-from cransim.solver.engine_calls import FINEST_GAP, ScaledSolution
+from cransim.solver.engine_calls import FINEST_GAP, ScaledSolution, zero_prices
 from cransim.solver.rows import PricedRow, row_table
 
 # Tuning values. The barrier's error is τ for each free price, relative to the throughput.
@@ -108,8 +108,7 @@ class _Links:
     def first_prices(self) -> tuple[np.ndarray, np.ndarray]:
         """About the slope of the throughput in each budget at equal powers, and the budgets."""
         n_rrhs, n_users = self.xi.size, self.n_users
-        row = padded_length(n_rrhs)
-        prices, budget = np.zeros((2, 2 * row + n_users))
+        prices, budget = zero_prices(self.problem), zero_prices(self.problem)
         users = self._by_user(self.uplink)[self.user]
         sharing = np.where(self.uplink, users, (self.senders.T * self.senders.sum(axis=1)).max(1))
         slopes = self.weight * self.snr / np.maximum(sharing + self.snr.sum(axis=0), 1)
@@ -117,6 +116,7 @@ class _Links:
         prices[-n_users:] = self._by_user(slopes.sum(axis=0))
         budget[:n_rrhs], budget[-n_users:] = self.senders.any(axis=1), self._by_user(users) > 0
         budget[self.xi] = np.where(self.limited.any(axis=1), self.spare_nats / LOAD_UNIT_NATS, 0)
+        row = padded_length(n_rrhs)
         prices[:row][budget[:row] == 0] = 1  # as in `initial_prices`: gains are divided by μ
         return prices, budget
 

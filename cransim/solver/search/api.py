@@ -11,7 +11,7 @@ from cransim.solver.search.branch_and_bound import Progress, branch_and_bound
 from cransim.solver.search.link_bound import link_bound
 from cransim.solver.solution import OPTIMAL_GAP
 
-WIDE_GAP = 0.005
+WIDE_GAP = 0.005  # a wider gap starts the short search; after a warm start, a cold solve
 _MAX_NODES = 20_000
 
 # Tuning values of the short search. A pass's work is about its time in units of 10 ns.

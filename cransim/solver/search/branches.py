@@ -17,6 +17,7 @@ from cransim.kernels.problem import (
     Problem,
     padded_length,
 )
+from cransim.solver.engine_calls import zero_prices
 from cransim.solver.instance import max_amplitude
 from cransim.solver.rows import PricedRow
 
@@ -112,7 +113,7 @@ def inherited_prices(
     n_users, n_rrhs, _ = root.dl_channel.shape
     shared = padded_length(n_rrhs) + _used_rows(root)
     known = dict(zip(parent.priced, prices[shared:].tolist(), strict=False))
-    result = np.zeros(padded_length(n_rrhs) + node.problem.rows.size + n_users)
+    result = zero_prices(node.problem)
     result[:shared], result[-n_users:] = prices[:shared], prices[-n_users:]
     result[shared : shared + len(node.priced)] = [
         known.get(key, first_price) for key in node.priced
