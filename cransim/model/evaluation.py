@@ -12,10 +12,17 @@ from cransim.model.allocation import Allocation
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError, require_type
 from cransim.model.limits import Limits, in_mbps, limits_of
-from cransim.model.system import System
+from cransim.model.system import ENERGY_EFFICIENCY, MAX_MIN, POWER, THROUGHPUT, System
 
 BUDGET_TOLERANCE = 1e-9
-"""How far, relatively, a budget may be exceeded by rounding."""
+"""How far, relatively, a budget may be exceeded or a minimum rate missed by rounding."""
+
+OBJECTIVE_UNITS = {
+    THROUGHPUT: "bit/symbol",
+    MAX_MIN: "Mbit/s",
+    POWER: "W",
+    ENERGY_EFFICIENCY: "Mbit/J",
+}
 
 # The name and unit of each budget that every RRH has, in the order of `_use`.
 _RRH_BUDGETS = (("power", "W"), ("fronthaul", "subcarriers"), ("fronthaul rate", "Mbit/s"))
@@ -29,6 +36,8 @@ _sum = np.add.reduce
 class Totals:
     """The totals that a report and a solution have in common, worked out when they are read."""
 
+    throughput: float
+    throughput_mbps: float
     ul_rate: np.ndarray
     dl_rate: np.ndarray
     system: System
@@ -42,8 +51,27 @@ class Totals:
 
     @property
     def power_w(self) -> float:
-        """The power consumed, in watts: the sum of all transmit powers."""
-        return float(self.allocation.ul_power_w.sum() + self.allocation.dl_power_w.sum())
+        """The power consumed, in watts; by default the sum of all transmit powers."""
+        system, chosen = self.system, self.allocation
+        sent = float(chosen.ul_power_w.sum() + chosen.dl_power_w.sum())
+        links = system.link_power_w * int(np.count_nonzero(chosen.rrhs))
+        return sent / system.amplifier_efficiency + links + system.circuit_power_w
+
+    @property
+    def objective_value(self) -> float:
+        """The value of the system's objective, or NaN if a minimum rate is missed."""
+        system, shape = self.system, (self.ul_rate.size, *self.allocation.rrhs.shape)
+        limits = limits_of(system, shape)
+        if limits.has_min_rates and any(_missed(system, limits, self.ul_rate, self.dl_rate)):
+            return math.nan
+        if system.objective == MAX_MIN:
+            rate = np.concatenate((self.ul_rate, self.dl_rate))
+            weight = np.concatenate((limits.ul_weight, limits.dl_weight))
+            least = float((rate[weight > 0] / weight[weight > 0]).min())
+            return in_mbps(least, system.bandwidth_hz, shape[2])
+        if system.objective == ENERGY_EFFICIENCY:
+            return self.throughput_mbps / self.power_w if self.power_w else 0.0
+        return self.power_w if system.objective == POWER else self.throughput
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +85,7 @@ class Report(Totals):
     violations: tuple[str, ...]  # one sentence for each broken constraint
     system: System = field(repr=False)
     allocation: Allocation = field(repr=False)
+    keeps_budgets: bool = field(default=True, repr=False)  # it may miss minimum rates, but no more
 
     @property
     def feasible(self) -> bool:
@@ -66,8 +95,9 @@ class Report(Totals):
 def evaluate(channels: Channels, system: System, allocation: Allocation) -> Report:
     """Score any allocation, and check it against every constraint.
 
-    The constraints are the users' and RRHs' power budgets, the fronthaul limits and the duplex
-    mode. A budget may be exceeded by one part in 10⁹. No code is shared with the solver.
+    The constraints are the users' and RRHs' power budgets, the fronthaul limits, the duplex mode
+    and the minimum rates. Each may be missed by one part in 10⁹. Power that would take a rate above
+    `max_spectral_efficiency` is allowed, and gains nothing. No code is shared with the solver.
 
     Parameters
     ----------
@@ -79,9 +109,10 @@ def evaluate(channels: Channels, system: System, allocation: Allocation) -> Repo
     Returns
     -------
     Report
-        It has `feasible`; `violations`, a sentence for each broken constraint; and, as in a
-        `Solution`, `throughput`, `throughput_mbps`, `sum_rate_mbps`, `power_w`, `ul_rate` and
-        `dl_rate`. The rates of an infeasible allocation cannot be reached.
+        It has `feasible`; `violations`, a sentence for each broken constraint; `keeps_budgets`,
+        true if at most minimum rates are missed; and, as in a `Solution`, `objective_value`,
+        `throughput`, `throughput_mbps`, `sum_rate_mbps`, `power_w`, `ul_rate` and `dl_rate`. The
+        rates of an allocation that does not keep the budgets cannot be reached.
 
     Examples
     --------
@@ -125,8 +156,10 @@ def evaluate(channels: Channels, system: System, allocation: Allocation) -> Repo
                 *_misplaced(system, limits, allocation, up, down),
                 *_exceeded(over, used, terms.budget, shape),
             )
-    mbps = in_mbps(throughput, system.bandwidth_hz, n_subcarriers)
-    return Report(throughput, mbps, ul_rate, dl_rate, violations, system, allocation)
+    mbps, keeps = in_mbps(throughput, system.bandwidth_hz, n_subcarriers), not violations
+    if limits.has_min_rates:
+        violations += tuple(_missed(system, limits, ul_rate, dl_rate))
+    return Report(throughput, mbps, ul_rate, dl_rate, violations, system, allocation, keeps)
 
 
 class _Terms(NamedTuple):
@@ -136,6 +169,8 @@ class _Terms(NamedTuple):
     n_users: np.ndarray  # ()
     noise_w: np.ndarray  # ()
     distortion: np.ndarray  # () the quantization noise for each watt that an RRH receives
+    snr_gap: float  # Γ
+    max_rate: float | None  # of a subcarrier
     budget: np.ndarray  # in the order of `_use`
     ceiling: np.ndarray  # `budget` with its tolerance
 
@@ -152,6 +187,8 @@ def _terms_of(system: System, shape: tuple[int, int, int]) -> _Terms:
         np.array(shape[0], np.uint64),
         np.array(limits.noise_w),
         np.array(3 * 4.0**-system.quantizer_bits),
+        10 ** (system.snr_gap_db / 10),
+        system.max_spectral_efficiency,
         budget,
         budget * (1 + BUDGET_TOLERANCE),
     )
@@ -165,7 +202,8 @@ def _rates(
     snr = np.square(_sum(np.sqrt(received))) / noise  # of a downlink
     ul_snr = _sum(received / ((received + noise) * terms.distortion + noise))
     np.copyto(snr, ul_snr, where=allocation.uplink)
-    return np.log1p(snr) / _LN_2
+    rate = np.log1p(snr if terms.snr_gap == 1 else snr / terms.snr_gap) / _LN_2
+    return rate if terms.max_rate is None else np.minimum(rate, terms.max_rate)
 
 
 def _received(channels: Channels, allocation: Allocation, user: np.ndarray) -> np.ndarray:
@@ -247,6 +285,22 @@ def _misplaced(
             yield f"{rule} on subcarrier {where[0]}{more}"
     if system.duplex == "tdd" and up.any() and down.any():
         yield "duplex: TDD allows one direction, but both are used"
+
+
+def _missed(
+    system: System, limits: Limits, ul_rate: np.ndarray, dl_rate: np.ndarray
+) -> Iterator[str]:
+    """The minimum rates that are not met."""
+    mbps = in_mbps(1, system.bandwidth_hz, limits.may_uplink.size)
+    for direction, rate, least in (
+        ("uplink", ul_rate, limits.min_ul_bits),
+        ("downlink", dl_rate, limits.min_dl_bits),
+    ):
+        for user in np.flatnonzero(rate < least * (1 - BUDGET_TOLERANCE)).tolist():
+            yield (
+                f"{direction} rate of user {user} is {rate[user] * mbps:.10g} Mbit/s, "
+                f"under its minimum of {least[user] * mbps:.10g}"
+            )
 
 
 def _exceeded(

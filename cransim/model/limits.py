@@ -8,7 +8,7 @@ import numpy as np
 
 from cransim.model.errors import InputError
 from cransim.model.parameters import PARAMETERS
-from cransim.model.system import System
+from cransim.model.system import ENERGY_EFFICIENCY, MAX_MIN, POWER, System
 
 
 class Limits(NamedTuple):
@@ -23,6 +23,9 @@ class Limits(NamedTuple):
     noise_w: float  # on one subcarrier
     may_uplink: np.ndarray  # (N,) bool
     may_downlink: np.ndarray  # (N,) bool
+    min_ul_bits: np.ndarray  # (K,) bit/symbol
+    min_dl_bits: np.ndarray  # (K,)
+    has_min_rates: bool
 
 
 @lru_cache(maxsize=256)
@@ -45,22 +48,52 @@ def limits_of(system: System, shape: tuple[int, int, int]) -> Limits:
             )
         return np.full(count, value, dtype=parameter.kind)
 
+    def in_bits(name: str) -> np.ndarray:
+        return per_node(name) * 1e6 * n_subcarriers / system.bandwidth_hz
+
     limits = Limits(
         per_node("fronthaul_limit"),
-        per_node("fronthaul_mbps") * 1e6 * n_subcarriers / system.bandwidth_hz
-        if has_rate_limit
-        else None,
+        in_bits("fronthaul_mbps") if has_rate_limit else None,
         _watts(per_node("user_power_dbm")),
         _watts(per_node("rrh_power_dbm")),
         per_node("ul_weight"),
         per_node("dl_weight"),
         noise_power_w(system, n_subcarriers),
         *_bands(system, n_subcarriers),
+        in_bits("min_ul_mbps"),
+        in_bits("min_dl_mbps"),
+        has_min_rates(system),
     )
+    _check_objective(system, limits)
     for field in limits:
         if isinstance(field, np.ndarray):
             field.flags.writeable = False
     return limits
+
+
+def has_min_rates(system: System) -> bool:
+    return bool(np.any(system.min_ul_mbps) or np.any(system.min_dl_mbps))
+
+
+def _check_objective(system: System, limits: Limits) -> None:
+    """Refuse an objective that has no meaningful optimum."""
+    name, has_weights = system.objective, limits.ul_weight.any() or limits.dl_weight.any()
+    if name == POWER and not limits.has_min_rates:
+        raise InputError(
+            "objective 'power' needs a minimum rate, or else sending nothing is best. "
+            "Set min_ul_mbps or min_dl_mbps above 0."
+        )
+    if name == ENERGY_EFFICIENCY and not (limits.has_min_rates or system.circuit_power_w):
+        raise InputError(
+            "objective 'energy-efficiency' needs a circuit power or a minimum rate, or else it is "
+            "best to carry next to nothing. Set circuit_power_w, min_ul_mbps or min_dl_mbps "
+            "above 0."
+        )
+    if name in (MAX_MIN, ENERGY_EFFICIENCY) and not has_weights:
+        raise InputError(
+            f"objective {name!r} counts only links whose weight is above 0, but ul_weight (w_k) "
+            "and dl_weight (w_dl) are all 0."
+        )
 
 
 NOISE_SYMBOLS = ("N0", "noise_figure_db", "B", "N")

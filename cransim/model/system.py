@@ -1,4 +1,4 @@
-"""The radio system: budgets, weights, noise and duplex mode.
+"""The radio system: budgets, weights, noise, duplex mode, minimum rates and the objective.
 
 Each field is the one definition of its parameter.
 """
@@ -18,6 +18,12 @@ if TYPE_CHECKING:
     from cransim.model.limits import Limits
 
 PerNode = float | Sequence[float]
+THROUGHPUT, MAX_MIN, POWER, ENERGY_EFFICIENCY = OBJECTIVES = (
+    "throughput",
+    "max-min",
+    "power",
+    "energy-efficiency",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +90,33 @@ class System:
         note="half of N - N_guard, rounded down")] = None
     guard_subcarriers: Annotated[int, about(
         "Guard band of fixed FDD", "subcarriers", symbol="N_guard", kind=int, high=16384)] = 0
+    min_ul_mbps: Annotated[PerNode, about(
+        "Minimum uplink rate", "Mbit/s", high=1e12, per="user",
+        help="The least that each user must get.")] = 0.0
+    min_dl_mbps: Annotated[PerNode, about(
+        "Minimum downlink rate", "Mbit/s", high=1e12, per="user",
+        help="The least that each user must get.")] = 0.0
+    objective: Annotated[str, about(
+        "Objective", kind=str, choices=OBJECTIVES,
+        help="'throughput': the most weighted rate. 'max-min': the most for the link with the "
+             "least rate ÷ weight. 'power': the least power that meets the minimum rates. "
+             "'energy-efficiency': the most throughput ÷ power.")] = THROUGHPUT
+    max_spectral_efficiency: Annotated[float | None, about(
+        "Highest spectral efficiency", "bit/symbol", low=1e-3, high=1e3,
+        help="The most that a link gets from one subcarrier; 256-QAM gives about 7.4.",
+        note="no limit")] = None
+    snr_gap_db: Annotated[float, about(
+        "SNR gap", "dB", high=30,
+        help="A rate is log₂(1 + SNR/Γ), with the SNR taken after quantization.")] = 0.0
+    amplifier_efficiency: Annotated[float, about(
+        "Amplifier efficiency", low=1e-3, high=1,
+        help="The power consumed includes the transmit powers divided by this.")] = 1.0
+    link_power_w: Annotated[float, about(
+        "Link power", "W", high=1e6,
+        help="Consumed for each RRH on each subcarrier that it serves.")] = 0.0
+    circuit_power_w: Annotated[float, about(
+        "Circuit power", "W", high=1e9,
+        help="Consumed by the whole network, whatever it carries.")] = 0.0
     # fmt: on
 
     def noise_w(self, channels: "Channels") -> float:

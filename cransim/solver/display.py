@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cransim.model.evaluation import OBJECTIVE_UNITS
 from cransim.model.limits import limits_of, weighted_note
+from cransim.model.system import POWER, THROUGHPUT
 from cransim.solver.schemes import bound_scope
-from cransim.solver.solution import STATUSES, Solution
+from cransim.solver.solution import OUTAGES, STATUSES, Solution
 
 _MOST_ROWS = 10
 # No colours are set, so that the notebook's theme decides them.
@@ -26,18 +28,46 @@ def solution_totals(solution: Solution) -> dict[str, str]:
     chosen = solution.allocation
     n_users, (n_rrhs, n_subcarriers) = solution.ul_rate.size, chosen.rrhs.shape
     up, down = _directions(solution)
-    weighted = weighted_note(solution.system)
     return {
         "network": f"K = {n_users}, M = {n_rrhs}, N = {n_subcarriers}, {solution.system.duplex}",
         "scheme": f"{solution.scheme} ({solution.method}, {solution.iterations:,} iterations)",
         "status": f"{solution.status}: {STATUSES[solution.status]}",
-        "throughput": f"{solution.throughput:.7g} bit/symbol{weighted}",
-        "upper bound": f"{solution.upper_bound:.7g} bit/symbol{weighted}",
-        "gap": f"{100 * solution.gap:.2g} %",
+        **_objective_totals(solution),
         "sum rate": f"{solution.sum_rate_mbps:.5g} Mbit/s",
         "power": f"{solution.power_w:.4g} W",
         "subcarriers": f"{up.sum()} uplink, {down.sum()} downlink, {(chosen.user < 0).sum()} idle",
     }
+
+
+def _objective_totals(solution: Solution) -> dict[str, str]:
+    """The objective's value and bound, or in an outage how much of the minimum rates is met."""
+    objective, totals = solution.system.objective, {}
+    if solution.status in OUTAGES:
+        limits = limits_of(
+            solution.system, (solution.ul_rate.size, *solution.allocation.rrhs.shape)
+        )
+        rate = np.r_[solution.ul_rate, solution.dl_rate]
+        least = np.r_[limits.min_ul_bits, limits.min_dl_bits]
+        share = np.floor(1e4 * (rate[least > 0] / least[least > 0]).min()) / 100
+        totals["minimum rates"] = f"missed; every link gets at least {share:g} % of its own"
+    else:
+        unit = OBJECTIVE_UNITS[objective]
+        unit += "" if objective == POWER else weighted_note(solution.system)
+        name = objective if objective == THROUGHPUT else "objective"
+        side = "lower" if objective == POWER else "upper"
+        label = "" if objective == THROUGHPUT else f"{objective}: "
+        totals[name] = f"{label}{solution.objective_value:.7g} {unit}"
+        totals[f"{side} bound"] = f"{solution.objective_bound:.7g} {unit}"
+        totals["gap"] = f"{100 * solution.gap:.2g} %"
+    links = [
+        f"{direction}{'s' * (len(users) > 1)} of user{'s' * (len(users) > 1)} {', '.join(users)}"
+        for direction, mask in (
+            ("uplink", solution.ul_limiting),
+            ("downlink", solution.dl_limiting),
+        )
+        if (users := list(map(str, np.flatnonzero(mask))))
+    ]
+    return totals | ({"in the way": "; ".join(links)} if links else {})
 
 
 def solution_tables(solution: Solution) -> tuple[TextTable, TextTable]:
@@ -64,7 +94,7 @@ def solution_tables(solution: Solution) -> tuple[TextTable, TextTable]:
 def solution_html(solution: Solution) -> str:
     totals = solution_totals(solution)
     if scope := bound_scope(solution.scheme):
-        for name in ("status", "upper bound", "gap"):
+        for name in totals.keys() & {"status", "upper bound", "lower bound", "gap"}:
             totals[name] += f", {scope}"
     return as_html("Solution", totals, solution_tables(solution))
 

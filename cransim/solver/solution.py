@@ -1,15 +1,16 @@
 """What `solve` and `optimize_powers` return."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from cransim.model.allocation import Allocation
-from cransim.model.evaluation import Totals
+from cransim.model.evaluation import OBJECTIVE_UNITS, Totals
 from cransim.model.limits import weighted_note
 from cransim.model.outputs import ALWAYS, BIT_PER_SYMBOL, Output, outputs_dataset
-from cransim.model.system import System
+from cransim.model.system import THROUGHPUT, System
 from cransim.solver.schemes import FIXED_ASSIGNMENT, bound_scope
 
 if TYPE_CHECKING:
@@ -19,9 +20,13 @@ OPTIMAL_GAP = 1e-6
 
 STATUSES = {
     "optimal": f"proven optimal to {OPTIMAL_GAP:g} relative",
-    "converged": "finished; the optimum lies between throughput and upper_bound",
+    "converged": "finished; the optimum lies between the value and the bound",
     "work_limit": "stopped at the work limit; the allocation is feasible and the bound holds",
+    "unattainable": "proven: no allocation meets the minimum rates",
+    "undecided": "no allocation that meets the minimum rates was found, but one may exist",
 }
+OUTAGES = UNATTAINABLE, UNDECIDED = "unattainable", "undecided"
+OF_OBJECTIVE = "that of the objective"  # as a unit, which `OBJECTIVE_UNITS` then gives
 
 _RATE, _USER, _RRH, _SUBCARRIER = BIT_PER_SYMBOL, ("user",), ("rrh",), ("subcarrier",)
 
@@ -30,6 +35,8 @@ SOLUTION_OUTPUTS = (
     Output("throughput", _RATE, "Weighted throughput", in_sweeps=ALWAYS),
     Output("throughput_mbps", "Mbit/s", "Weighted throughput"),
     Output("upper_bound", _RATE, "Proven upper bound", in_sweeps=ALWAYS),
+    Output("objective_value", OF_OBJECTIVE, "Objective's value"),
+    Output("objective_bound", OF_OBJECTIVE, "Proven bound on the objective"),
     Output("gap", "1", "Gap to the upper bound", in_sweeps=ALWAYS),
     Output("sum_rate_mbps", "Mbit/s", "Sum rate", in_sweeps=ALWAYS),
     Output("power_w", "W", "Power consumed", in_sweeps=ALWAYS),
@@ -37,6 +44,8 @@ SOLUTION_OUTPUTS = (
     Output("iterations", "1", "Work done"),
     Output("ul_rate", _RATE, "User's uplink rate", _USER, "user_rates"),
     Output("dl_rate", _RATE, "User's downlink rate", _USER, "user_rates"),
+    Output("ul_limiting", "1", "User's uplink is in the way", _USER),
+    Output("dl_limiting", "1", "User's downlink is in the way", _USER),
     Output("user_power_price", f"{_RATE}/W", "λ", _USER, attribute="prices.user_power"),
     Output("rrh_power_price", f"{_RATE}/W", "μ", _RRH, attribute="prices.rrh_power"),
     Output("fronthaul_price", f"{_RATE}/subcarrier", "ν", _RRH, attribute="prices.fronthaul"),
@@ -78,24 +87,37 @@ class Solution(Totals):
     throughput, throughput_mbps : float
         The weighted sum of rates that `allocation` reaches, in bit/symbol and in Mbit/s.
     upper_bound : float
-        In bit/symbol. No allocation under this scheme's restrictions has a higher throughput.
+        In bit/symbol. No allocation under this scheme's restrictions has a higher throughput. It
+        is NaN unless the objective is 'throughput'.
+    objective_value, objective_bound : float
+        What `allocation` reaches of the system's objective, and what no allocation passes.
+        'throughput': `throughput` and `upper_bound`. 'max-min': the least rate ÷ weight of a link
+        with a weight, in Mbit/s. 'power': `power_w`, with a lower bound. 'energy-efficiency':
+        `throughput_mbps` ÷ `power_w`, in Mbit/J. The value is NaN if a minimum rate is missed, and
+        the bound if the rates are unattainable.
     gap : float
-        1 - throughput / upper_bound.
+        1 - the smaller ÷ the larger of those two.
     sum_rate_mbps : float
         What the network carries, in Mbit/s: both directions, unweighted.
     power_w : float
-        The sum of all transmit powers, in watts.
+        The power consumed, in watts; by default the sum of all transmit powers.
     ul_rate, dl_rate : array, shape (K,)
         Each user's rate in bit/symbol, unweighted.
-    status : {'optimal', 'converged', 'work_limit'}
+    status : {'optimal', 'converged', 'work_limit', 'unattainable', 'undecided'}
         The gap is at most 1e-6; the solver finished with a wider gap; or it was cut short. The
-        allocation and the bound are valid in all three.
+        allocation and the bound are valid in all three. With the last two the minimum rates are
+        missed: no allocation meets them; or none was found, and there is no proof. `allocation`
+        then keeps every budget, and meets as large a share of the rates as was found.
+    ul_limiting, dl_limiting : array of bool, shape (K,)
+        The links that are in the way. If the rates are unattainable, theirs alone are too. If that
+        is undecided, the links that miss theirs. Under 'max-min', those that hold it at 0.
     iterations : int
         The work done, in the unit of `work_limit`.
     prices : named tuple of arrays
         The Lagrange multipliers, in bit/symbol for each unit of a budget: `user_power` (K,) and
         `rrh_power` (M,) per watt, `fronthaul` (M,) per subcarrier, and `fronthaul_rate` (M,) per
         bit/symbol. The dual function at them is a bound, but may be looser than `upper_bound`.
+        Those of minimum rates are left out, and all are NaN where `upper_bound` is.
     allocation : Allocation
     scheme, method : str
     system : System
@@ -121,17 +143,46 @@ class Solution(Totals):
     scheme: str
     method: str
     system: System
+    _bound: float = field(default=math.nan, kw_only=True)  # on an objective other than throughput
+    _limiting: tuple[int, ...] = field(default=(), kw_only=True)  # user, plus K for an uplink
+
+    @property
+    def objective_bound(self) -> float:
+        """No allocation does better on the system's objective."""
+        return self.upper_bound if self.system.objective == THROUGHPUT else self._bound
 
     @property
     def gap(self) -> float:
-        """1 - throughput / upper_bound: the most that a better allocation could add."""
-        return 1 - self.throughput / self.upper_bound if self.upper_bound > 0 else 0.0
+        """1 - the smaller ÷ the larger of the objective's value and bound."""
+        value, bound = self.objective_value, self.objective_bound
+        if math.isnan(value + bound):
+            return math.nan
+        return 1 - min(value, bound) / max(value, bound) if value != bound else 0.0
+
+    @property
+    def ul_limiting(self) -> np.ndarray:
+        """Which users' uplinks are in the way."""
+        return np.isin(np.arange(self.ul_rate.size) + self.ul_rate.size, self._limiting)
+
+    @property
+    def dl_limiting(self) -> np.ndarray:
+        """Which users' downlinks are in the way."""
+        return np.isin(np.arange(self.dl_rate.size), self._limiting)
 
     def __repr__(self) -> str:
+        objective = self.system.objective
+        if objective == THROUGHPUT:
+            numbers = (
+                f"throughput={self.throughput:.6g}{weighted_note(self.system, ' (weighted)')}, "
+                f"upper_bound={self.upper_bound:.6g}"
+            )
+        else:
+            numbers = (
+                f"objective={objective!r}, objective_value={self.objective_value:.6g}, "
+                f"objective_bound={self.objective_bound:.6g}"
+            )
         return (
-            f"Solution(scheme={self.scheme!r}, "
-            f"throughput={self.throughput:.6g}{weighted_note(self.system, ' (weighted)')}, "
-            f"upper_bound={self.upper_bound:.6g}{self._assignment_note()}, "
+            f"Solution(scheme={self.scheme!r}, {numbers}{self._assignment_note()}, "
             f"gap={self.gap:.2e}, status={self.status!r})"
         )
 
@@ -143,7 +194,9 @@ class Solution(Totals):
     def to_xarray(self) -> "xr.Dataset":
         """All of the solution as a labelled dataset, with the system in its attributes."""
         dataset = outputs_dataset(self, SOLUTION_OUTPUTS, ("scheme", "method"))
-        for name in ("upper_bound", "gap", "status"):
+        for name in ("objective_value", "objective_bound"):
+            dataset[name].attrs["units"] = OBJECTIVE_UNITS[self.system.objective]
+        for name in ("upper_bound", "objective_bound", "gap", "status"):
             dataset[name].attrs["long_name"] += self._assignment_note()
         return dataset
 
