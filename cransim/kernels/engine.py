@@ -10,6 +10,7 @@ from cransim.kernels.dual.column_generation import (
     value_unit,
 )
 from cransim.kernels.dual.initial_prices import clear_frozen, guess_prices, set_budgets
+from cransim.kernels.dual.newton import set_multiplier
 from cransim.kernels.dual.state import new_dual
 from cransim.kernels.dual.twins import tie_twins
 from cransim.kernels.pool.admission import POOL_SIZE
@@ -41,18 +42,19 @@ def run(
 ) -> tuple[float, float, int, bool]:
     """Solve `problem`, and write to `allocation` and `best`.
 
-    `best` receives the prices of the bound; for a warm start it also gives the first prices. Unless
+    `best` receives the prices of the bound; for a warm start it also gives the first prices, where
+    it is not NaN. Unless
     `time_shares` is empty, it gives the first pool and receives the last. Unless `link_values` is
     empty, they are filled for the prices `best`, and nothing is solved: one entry point for both
     spares a second compilation.
 
     Returns the bound, the allocation's throughput, the passes made and whether they converged. If
-    the bound fell to the cutoff, or no recovery was asked for, the throughput is -1 and there is no
+    the bound fell to the cutoff, or no recovery was asked for, the throughput is −∞ and there is no
     allocation. If an SNR is too large, the bound is NaN.
     """
     largest_snr, strongest = load_gains(problem)
     if largest_snr > MAX_SNR:
-        return np.nan, -1.0, 0, False
+        return np.nan, -np.inf, 0, False
     entries = POOL_SIZE + _SPARE_ENTRIES
     pool, dual, search = new_pool(problem, entries), new_dual(problem, entries), new_search(problem)
     slack = _SLACK_PER_TOLERANCE * settings.tolerance * value_unit(problem, largest_snr)
@@ -62,13 +64,13 @@ def run(
         for j in range(best.size):
             dual.prices[j] = max(best[j], dual.prices[j])
         bound_links(problem, dual.prices, search, exact, link_values)
-        return np.inf, -1.0, 1, True
+        return np.inf, -np.inf, 1, True
 
     guess_prices(problem, dual, strongest)
     for j in range(best.size if settings.warm_start_tau > 0.0 else 0):
-        if dual.terms[j].scale > 0.0:
+        if dual.terms[j].scale > 0.0 and not np.isnan(best[j]):
             least = _WARM_START_FLOOR * settings.warm_start_tau * min(dual.prices[j], 1.0)
-            dual.prices[j] = max(best[j], least)
+            set_multiplier(dual, j, max(best[j] - dual.terms[j].cost, least))
     work = Workspace(pool, dual, search, strongest, tie_twins(problem, dual, strongest))
     if time_shares.size:
         seed_pool(problem, pool, search, time_shares)
@@ -76,9 +78,10 @@ def run(
         update_options(pool, dual.prices, dual.scratch, problem.eta, update)
     bound, passes, converged = minimise_by_column_generation(problem, work, settings, best)
 
-    throughput = -1.0
-    if bound > settings.cutoff and settings.max_rounds > 0:
+    throughput = -np.inf
+    if bound > settings.cutoff:
         write_time_shares(pool, time_shares)
+    if bound > settings.cutoff and settings.max_rounds > 0:
         throughput = recover(problem, work, settings, bound, allocation)
     if settings.greedy:  # its dual value is no bound, but an exact pass at its prices gives one
         for n in range(pool.slots.shape[0]):

@@ -7,6 +7,9 @@ The prices θ are the Lagrange multipliers of Eq. (11), in one vector: μ for ea
 one price for each of `Problem.rows`, then λ for each user's power. Vectors over RRHs or rows are
 padded to a multiple of four. A price is frozen, and left out of the search, if its constraint
 cannot bind.
+
+The objective is the weighted rate, less a cost for each use of a budget, plus A·ln t if the links
+are to get a common share t of their demands. A price is its cost plus its multiplier.
 """
 
 from typing import Any, NamedTuple
@@ -29,7 +32,7 @@ MAX_SNR = 1e40
 Record = Any  # one element of a structured array
 
 # What a row stands for. The search for prices treats all alike; only their first guess differs.
-PADDING, SUBCARRIER_LIMIT, RATE_LIMIT, UPLINK_LIMIT, BRANCH = range(5)
+PADDING, SUBCARRIER_LIMIT, RATE_LIMIT, UPLINK_LIMIT, BRANCH, MIN_RATE = range(6)
 
 # A limit other than power: the subcarriers' uses add up to at most `budget`. A subcarrier has a use
 # only if it serves `user` and has `rrh` in its set. In each direction, the use is either a fixed
@@ -44,6 +47,7 @@ ROW = np.dtype(
         ("ul_use", "f8"),
         ("dl_use_per_nat", "f8"),  # at least 0 if the row names an RRH
         ("ul_use_per_nat", "f8"),  # 0 if the row names an RRH
+        ("demand", "f8"),  # what a common share of 1 takes of the budget
     ]
 )
 
@@ -52,7 +56,7 @@ RRH = np.dtype(
         ("capacity", "f8"),  # C, the subcarriers that it may serve
         ("rate_limit", "f8"),  # its fronthaul rate in LOAD_UNIT_NATS, or infinite
         ("max_uplinks", "f8"),  # the whole uplinks that fit into that
-        ("max_amplitude", "f8"),  # the √SNR at which one downlink would fill it
+        ("max_amplitude", "f8"),  # the √SNR at which one downlink would fill it, or reach the cap
         ("channel_per_gain", "f8"),  # undoes its budget in a downlink's gain, to sort by channel
     ]
 )
@@ -67,13 +71,19 @@ class Problem(NamedTuple):
     gains: np.ndarray  # (2KMN + 3,) room for `load_gains`
     allowed: np.ndarray  # (2K, N) bool: this link may take the subcarrier
     membership: np.ndarray  # (N, M) int8: each RRH's place in the set, or (0, M) if all are open
+    must_serve: np.ndarray  # (N,) bool: the subcarrier may not idle; or empty if all may
     weight: np.ndarray  # (2K,)
+    guessed_weight: np.ndarray  # (2K,) with about the prices of the minimum rates added
     rrhs: np.ndarray  # (M,) RRH
     rows: np.ndarray  # ROW; those with a use per nat come first, and both parts are padded
     n_rate_rows: int  # the length of that first part
     ul_load: float  # what one uplink takes of a rate limit
-    eta: float  # η = 3 / 4**beta
+    eta: float  # η = 3 / 4**beta, times the SNR gap, by which the SNRs are divided
+    max_snr: float  # the cap on a subcarrier's rate, or infinite
     equal_power: bool  # EPA: every power is 1, and has no budget
+    costs: np.ndarray  # laid out like the prices, or empty if there are none
+    share_weight: float  # A, or 0
+    scale: float  # about the size of the objective; 0 for plain throughput, without minimum rates
 
 
 class ScaledAllocation(NamedTuple):
@@ -99,3 +109,23 @@ def price_offsets(problem: Problem) -> tuple[int, int]:
     """Where the rows' prices start in the price vector, and where λ does."""
     start = padded(problem.rrhs.size)
     return start, start + problem.rows.size
+
+
+def is_rate_limited(problem: Problem) -> bool:
+    """Whether a fronthaul's rate is limited. Compiled code calls it as `rate_limited`."""
+    return problem.n_rate_rows > 0 and problem.rows[0]["rrh"] != ANY  # such rows come first
+
+
+rate_limited = inlined(is_rate_limited)
+
+
+@inlined
+def row_link(problem: Problem, row: Record) -> int:
+    """The link whose minimum rate a row is."""
+    return row.user + (problem.weight.size // 2 if row.ul_use_per_nat < 0.0 else 0)
+
+
+@inlined
+def value_scale(problem: Problem, value: float) -> float:
+    """What an error in the objective's `value` is compared with."""
+    return problem.scale if problem.scale > 0.0 else value

@@ -5,13 +5,14 @@ from cransim.model.channels import Channels
 from cransim.model.errors import require_type
 from cransim.model.evaluation import evaluate
 from cransim.model.keywords import with_keywords
+from cransim.model.limits import has_min_rates
 from cransim.model.parameters import METHOD, TOLERANCE, WORK_LIMIT
-from cransim.model.system import System
+from cransim.model.system import MAX_MIN, THROUGHPUT, System
 from cransim.solver.certificate import checked_solution
 from cransim.solver.duplex import combined, solve_parts
 from cransim.solver.engine_calls import Goal
 from cransim.solver.instance import build_problem
-from cransim.solver.request import check_request
+from cransim.solver.request import check_request, is_plain
 from cransim.solver.solution import Solution
 
 _DEFAULT_SYSTEM = System()
@@ -64,12 +65,18 @@ def solve(
     rules = check_request(channels.shape, system, scheme, method)
     goal = Goal(rules.greedy, TOLERANCE.check(tolerance), WORK_LIMIT.check(work_limit))
     problem, units = build_problem(channels, system, rules)
+    if not is_plain(system, channels.shape):
+        from cransim.solver.objectives.api import solve_objective
+
+        return solve_objective(channels, system, scheme, problem, units, goal)
     result = combined(solve_parts(problem, rules, method, goal, system.duplex == "tdd"))
 
     report = evaluate(channels, system, units.allocation(result.allocation))
     return checked_solution(result, units, report, scheme, method)
 
 
-def warm_up(method: str) -> None:
-    """Compile the kernels, or load them from the cache."""
+def warm_up(method: str, system: System | None = None) -> None:
+    """Compile the kernels that `method` and `system` need, or load them from the cache."""
     solve(draw_channels(1, 1, 1), method=method)
+    if system is not None and (system.objective != THROUGHPUT or has_min_rates(system)):
+        solve(draw_channels(2, 1, 5), System(objective=MAX_MIN))

@@ -1,8 +1,12 @@
 """Checking a result against `evaluate`, which gives its bound and status."""
 
+import math
+from typing import Any
+
 from cransim.model.evaluation import Report
+from cransim.model.system import POWER
 from cransim.solver.engine_calls import ScaledSolution
-from cransim.solver.solution import OPTIMAL_GAP, Solution
+from cransim.solver.solution import OPTIMAL_GAP, UNATTAINABLE, UNDECIDED, Solution
 from cransim.solver.units import Units
 
 _ROUNDING = 1e-10  # added to the bound, relatively, to cover floating-point error
@@ -17,14 +21,29 @@ def certify(
     bound.
     """
     bound = result.bound * units.throughput * (1 + _ROUNDING)
-    if not (report.feasible and objective <= bound):
+    return bound, _status(report, objective, bound, result.finished)
+
+
+def certify_objective(report: Report, bound: float, finished: bool) -> tuple[float, str]:
+    """The same for the system's objective, whose `bound` is NaN if the rates are unattainable."""
+    is_lower = report.system.objective == POWER
+    bound *= 1 - _ROUNDING if is_lower else 1 + _ROUNDING
+    if report.keeps_budgets and not report.feasible:
+        return bound, UNATTAINABLE if math.isnan(bound) else UNDECIDED
+    value = report.objective_value
+    smaller, larger = (bound, value) if is_lower else (value, bound)
+    return bound, _status(report, smaller, larger, finished)
+
+
+def _status(report: Report, smaller: float, larger: float, finished: bool) -> str:
+    if not (report.feasible and smaller <= larger):
         raise RuntimeError(
-            f"cransim failed its own check, which is a bug: objective {objective!r}, "
-            f"bound {bound!r}, violations {report.violations}"
+            f"cransim failed its own check, which is a bug: {smaller!r} should be at most "
+            f"{larger!r}, violations {report.violations}"
         )
-    if objective >= bound * (1 - OPTIMAL_GAP):
-        return bound, "optimal"
-    return bound, "converged" if result.finished else "work_limit"
+    if smaller >= larger * (1 - OPTIMAL_GAP):
+        return "optimal"
+    return "converged" if finished else "work_limit"
 
 
 def checked_solution(
@@ -32,17 +51,27 @@ def checked_solution(
 ) -> Solution:
     """The allocation and the rates of `report`, with the certified bound of `result`."""
     bound, status = certify(result, units, report, report.throughput)
-    return Solution(
-        throughput=report.throughput,
-        throughput_mbps=report.throughput_mbps,
+    return solution_of(
+        report,
+        scheme,
+        method,
         upper_bound=bound,
-        ul_rate=report.ul_rate,
-        dl_rate=report.dl_rate,
         status=status,
         iterations=result.iterations,
         prices=units.prices(result.prices),
+    )
+
+
+def solution_of(report: Report, scheme: str, method: str, **proof: Any) -> Solution:
+    """`proof` holds the fields that `report` does not."""
+    return Solution(
+        throughput=report.throughput,
+        throughput_mbps=report.throughput_mbps,
+        ul_rate=report.ul_rate,
+        dl_rate=report.dl_rate,
         allocation=report.allocation,
         scheme=scheme,
         method=method,
         system=report.system,
+        **proof,
     )

@@ -1,5 +1,6 @@
 """Calling the kernels' engine: what it is asked, and what it gives."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ _NO_TIME_SHARES, _NO_VALUES = np.zeros((0, 0, 0)), np.zeros((0, 0))
 class ScaledSolution(NamedTuple):
     """A result in the kernels' units."""
 
-    throughput: float  # negative, and `allocation` unset, if the bound fell to the cutoff
+    throughput: float  # the objective's value; −∞, and `allocation` unset, if none was found
     bound: float  # NaN if an SNR is too large
     allocation: ScaledAllocation
     prices: np.ndarray
@@ -35,7 +36,7 @@ class Goal(NamedTuple):
     greedy: bool = False  # select the RRHs by Algorithm 2
     tolerance: float | None = None
     work_limit: int | None = None
-    cutoff: float = -1.0  # stop without an allocation once the bound is at or below this
+    cutoff: float = -math.inf  # stop without an allocation once the bound is at or below this
     known_gap: float = 0.0  # in a branch: its parent's bound less the best throughput so far
 
     def gap(self, default: float = DEFAULT_TOLERANCE) -> float:
@@ -76,7 +77,7 @@ def run_engine(
         exact_nodes=0 if goal.known_gap else EXACT_NODES,
         warm_start_tau=start.tau if start else 0.0,
         known_gap=goal.known_gap,
-        cutoff=-1.0 if goal.greedy else goal.cutoff,
+        cutoff=-math.inf if goal.greedy else goal.cutoff,
     )
     bound, throughput, passes, finished = engine.run(
         problem, settings, allocation, prices, time_shares, values

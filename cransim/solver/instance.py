@@ -22,7 +22,7 @@ from cransim.kernels.support.simd import LANES
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.model.limits import Limits, limits_of
-from cransim.model.system import System
+from cransim.model.system import ENERGY_EFFICIENCY, POWER, System
 from cransim.solver.rows import fronthaul_rows, row_table
 from cransim.solver.schemes import Scheme
 from cransim.solver.units import LOAD_PER_BIT, Units, units_of
@@ -103,11 +103,24 @@ def link_weights(system: System, shape: tuple[int, int, int]) -> np.ndarray:
     return weight
 
 
-def weighted(problem: Problem, units: Units, weight: np.ndarray) -> tuple[Problem, Units]:
-    """The problem with these weights, scaled so that the largest is 1. A 0 rules out its link."""
-    top, weight = float(weight.max()) or 1.0, weight.ravel()
+def link_min_rates(system: System, shape: tuple[int, int, int]) -> np.ndarray:
+    """The system's minimum rates by link, in nats."""
+    limits = limits_of(system, shape)
+    return np.concatenate((limits.min_dl_bits, limits.min_ul_bits)) * math.log(2)
+
+
+def weighted(
+    problem: Problem, units: Units, weight: np.ndarray, min_rates: np.ndarray | float = 0.0
+) -> tuple[Problem, Units]:
+    """The problem with these weights, scaled so that the largest is 1.
+
+    A weight of 0 rules out its link, unless that has a minimum rate.
+    """
+    top = float(weight.max()) or 1.0
+    weight = weight.ravel() / top
+    allowed = problem.allowed & (weight + min_rates > 0)[:, None]
     return (
-        problem._replace(weight=weight / top, allowed=problem.allowed & (weight > 0)[:, None]),
+        problem._replace(weight=weight, guessed_weight=weight, allowed=allowed),
         units._replace(throughput=top / math.log(2)),
     )
 
@@ -142,13 +155,15 @@ def _template(system: System, shape: tuple[int, int, int], rules: Scheme) -> tup
     rrhs["max_uplinks"] = _whole_uplinks(bits, system)
     # The greedy rule never drops its first RRH, whose cap would then hold back the whole set.
     rrhs["max_amplitude"] = np.inf if rules.greedy else max_amplitude(rrhs["rate_limit"])
+    max_snr, snr_gap = _max_snr(system), 10 ** (system.snr_gap_db / 10)
+    rrhs["max_amplitude"] = np.minimum(rrhs["max_amplitude"], math.sqrt(max_snr))
     rrhs["channel_per_gain"] = 1 / np.sqrt(rrh_power)
     eta, ul_load = 3 * 4.0**-system.quantizer_bits, 2 * system.quantizer_bits * LOAD_PER_BIT
 
     scale = np.empty((2, n_users, n_rrhs))
     scale[DOWN] = rrh_power / limits.noise_w * (bits > 0)
     scale[UP] = user_power[:, None] / (limits.noise_w * (1 + eta)) * fits_uplink(bits, system)
-    scale *= capacity > 0
+    scale *= (capacity > 0) / snr_gap
 
     allowed = np.empty((2, n_users, n_subcarriers), bool)
     allowed[DOWN], allowed[UP] = limits.may_downlink, limits.may_uplink
@@ -156,7 +171,10 @@ def _template(system: System, shape: tuple[int, int, int], rules: Scheme) -> tup
         allowed &= _asa_users(limits) == np.arange(n_users)[:, None]
     n_usable = int((limits.may_downlink | limits.may_uplink).sum())
     n_uplinks = int(limits.may_uplink.sum())
-    rows, n_rate_rows = row_table(fronthaul_rows(rrhs, ul_load, n_usable, n_uplinks))
+    has_link_cost = system.link_power_w > 0 and system.objective in (POWER, ENERGY_EFFICIENCY)
+    if has_link_cost:  # it lies on the rows for C, so they are kept even if they cannot bind
+        n_usable = n_subcarriers + 1
+    table, n_rate_rows = row_table(fronthaul_rows(rrhs, ul_load, n_usable, n_uplinks))
 
     nothing = np.empty(0)
     template = Problem(
@@ -166,16 +184,28 @@ def _template(system: System, shape: tuple[int, int, int], rules: Scheme) -> tup
         gains=nothing,
         allowed=allowed.reshape(-1, n_subcarriers),
         membership=np.empty((0, n_rrhs), np.int8),
+        must_serve=np.empty(0, bool),
         weight=nothing,
+        guessed_weight=nothing,
         rrhs=rrhs,
-        rows=rows,
+        rows=table,
         n_rate_rows=n_rate_rows,
         ul_load=ul_load,
-        eta=eta,
+        eta=eta * snr_gap,
+        max_snr=max_snr,
         equal_power=rules.equal_power,
+        costs=nothing,
+        share_weight=0.0,
+        scale=0.0,
     )
     units = units_of(template, user_power, rrh_power, math.nan)
-    return weighted(template, units, link_weights(system, shape))
+    return weighted(template, units, link_weights(system, shape), link_min_rates(system, shape))
+
+
+def _max_snr(system: System) -> float:
+    """The SNR, after the SNR gap, at which a subcarrier reaches the cap on its rate."""
+    nats = (system.max_spectral_efficiency or math.inf) * math.log(2)
+    return math.expm1(nats) if nats < _UNREACHABLE_NATS else math.inf
 
 
 def _asa_users(limits: Limits) -> np.ndarray:

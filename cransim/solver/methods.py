@@ -4,11 +4,19 @@ import math
 
 import numpy as np
 
-from cransim.kernels.problem import DOWN, LOAD_UNIT_NATS, RATE_LIMIT, Problem, padded_length
+from cransim.kernels.problem import (
+    DOWN,
+    LOAD_UNIT_NATS,
+    RATE_LIMIT,
+    Problem,
+    is_rate_limited,
+    padded_length,
+)
 from cransim.solver.engine_calls import Goal, ScaledSolution, WarmStart, run_engine, zero_prices
 from cransim.solver.instance import check_snr, largest_snr, on_subcarriers
 
 RATE_LIMIT_TOLERANCE = 3e-4  # whole subcarriers leave a wider gap on a limit in bit/s
+_SPARE_POWER = 1.0  # in budgets: what the strongest links may need to reach the cap everywhere
 _MAX_UPDATES = 10**7
 
 # A sample of the subcarriers gives the first prices if it holds enough for each RRH and user.
@@ -20,8 +28,17 @@ _SAMPLE_TOLERANCE, _SAMPLE_TAU = 0.004, 0.05
 def newton(problem: Problem, goal: Goal, start: WarmStart | None = None) -> ScaledSolution:
     """The default method."""
     start = start or _start_from_sample(problem, goal)
-    solve = _under_rate_limit if problem.n_rate_rows else run_engine
-    found = solve(problem, goal, start)
+    saturated = None
+    if is_rate_limited(problem):
+        goal = goal._replace(tolerance=goal.gap(RATE_LIMIT_TOLERANCE))
+        saturated = _try_saturated_fronthaul(problem, goal)
+    if saturated is None and problem.max_snr < math.inf:
+        saturated = _try_saturated_cap(problem, goal)
+    found = (
+        run_engine(problem, goal, start)
+        if saturated is None
+        else _go_on(saturated, problem, goal, start)
+    )
     if math.isnan(found.bound):
         check_snr(problem)
     return found
@@ -43,11 +60,10 @@ def _start_from_sample(problem: Problem, goal: Goal) -> WarmStart | None:
     return WarmStart(prices, _SAMPLE_TAU)
 
 
-def _under_rate_limit(problem: Problem, goal: Goal, start: WarmStart | None) -> ScaledSolution:
-    goal = goal._replace(tolerance=goal.gap(RATE_LIMIT_TOLERANCE))
-    saturated = _try_saturated_fronthaul(problem, goal)
-    if saturated is None:
-        return run_engine(problem, goal, start)
+def _go_on(
+    saturated: ScaledSolution, problem: Problem, goal: Goal, start: WarmStart | None
+) -> ScaledSolution:
+    """Solve as usual unless the `saturated` trial is good enough, and keep the best of both."""
     if saturated.throughput >= saturated.bound * (1 - goal.gap()):
         return saturated._replace(finished=True)
     cutoff = max(goal.cutoff, saturated.throughput * (1 + goal.gap()))
@@ -73,6 +89,33 @@ def _try_saturated_fronthaul(problem: Problem, goal: Goal) -> ScaledSolution | N
     xi = padded_length(n_rrhs) + np.flatnonzero(problem.rows["kind"] == RATE_LIMIT)
     prices[xi] = problem.weight[:n_users].max() * LOAD_UNIT_NATS
     return run_engine(problem, goal._replace(work_limit=1), WarmStart(prices, 1e-9), max_rounds=1)
+
+
+def _try_saturated_cap(problem: Problem, goal: Goal) -> ScaledSolution | None:
+    """One pass that assumes that every subcarrier reaches the cap, with a link of the top weight.
+
+    Then all prices are 0, and all such links tie, so each subcarrier is offered only to the
+    strongest. None if the fronthaul or the power seems too scarce for that.
+    """
+    n_subcarriers, rrhs, max_rate = (
+        problem.allowed.shape[1],
+        problem.rrhs,
+        math.log1p(problem.max_snr),
+    )
+    most_carried = np.minimum(rrhs["capacity"], rrhs["rate_limit"] * LOAD_UNIT_NATS / max_rate)
+    if most_carried.sum() < n_subcarriers:
+        return None
+    weight = problem.weight[:, None] * problem.allowed
+    top = weight.max(axis=0)
+    channel = np.concatenate((problem.dl_channel, problem.ul_channel))
+    snr = np.einsum("lmn,lm->ln", channel, problem.snr_per_channel) * (weight == top)
+    with np.errstate(divide="ignore"):
+        if not problem.max_snr * (1 / snr.max(axis=0)[top > 0]).sum() < _SPARE_POWER:
+            return None
+    offered = problem.allowed & (np.arange(len(snr))[:, None] == snr.argmax(axis=0))
+    found = run_engine(problem._replace(allowed=offered), goal._replace(work_limit=1), max_rounds=1)
+    bound = max_rate * float(top.sum()) if not math.isnan(found.bound) else found.bound
+    return found._replace(bound=bound, prices=zero_prices(problem))
 
 
 def ellipsoid(problem: Problem, goal: Goal) -> ScaledSolution:

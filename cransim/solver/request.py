@@ -3,10 +3,11 @@
 from cransim.model.errors import InputError, require_type
 from cransim.model.limits import limits_of
 from cransim.model.parameters import METHOD
-from cransim.model.system import System
+from cransim.model.system import THROUGHPUT, System
 from cransim.solver.schemes import SCHEMES, Scheme, find_scheme
 
 _ELLIPSOID_WORK = 2e10  # the most RRH sets to value, which takes about ten minutes
+_MOST_GUARANTEED_USERS, _MOST_GUARANTEED_PLACES = 256, 2**19  # each link has a price and a table
 
 
 def check_request(
@@ -20,6 +21,13 @@ def check_request(
     limits = limits_of(system, shape)
     if system.fronthaul_mbps is not None:
         _check_rate_limit(scheme, METHOD.check(method))
+    if not is_plain(system, shape):
+        _check_guarantees(shape, system, scheme, METHOD.check(method))
+    if rules.equal_power and system.max_spectral_efficiency is not None:
+        raise InputError(
+            f"scheme {scheme!r} cannot take max_spectral_efficiency: its powers are fixed, and "
+            "would be spent above the cap. Use 'optimal', 'asa' or 'nrs'."
+        )
     if rules.equal_shares:
         usable = int((limits.may_uplink | limits.may_downlink).sum())
         if n_users > usable:
@@ -31,6 +39,45 @@ def check_request(
     if METHOD.check(method) == "ellipsoid":
         _check_ellipsoid(shape, rules)
     return rules
+
+
+def is_plain(system: System, shape: tuple[int, int, int]) -> bool:
+    """Whether `system` asks for the most throughput, without minimum rates."""
+    return system.objective == THROUGHPUT and not limits_of(system, shape).has_min_rates
+
+
+def beyond_throughput(system: System) -> str:
+    """For messages: what keeps a system from being plain."""
+    return "minimum rates" if system.objective == THROUGHPUT else f"objective {system.objective!r}"
+
+
+def _check_guarantees(
+    shape: tuple[int, int, int], system: System, scheme: str, method: str
+) -> None:
+    rules, asked = SCHEMES[scheme], beyond_throughput(system)
+    for is_refused, reason in (
+        (rules.equal_power, "its powers are fixed, and meeting a rate or saving power moves them"),
+        (
+            rules.greedy,
+            "its greedy rule gives no bound, and so no proof that a rate is out of reach",
+        ),
+        (rules.exhaustive, "its branch and bound is for plain throughput only"),
+    ):
+        if is_refused:
+            raise InputError(
+                f"scheme {scheme!r} cannot take {asked}: {reason}. Use 'optimal', 'asa' or 'nrs'."
+            )
+    if method == "ellipsoid":
+        raise InputError(
+            f"method 'ellipsoid' cannot take {asked}: its first ellipsoid need not hold the best "
+            "prices then. Use 'newton'."
+        )
+    n_users, _, n_subcarriers = shape
+    if n_users > _MOST_GUARANTEED_USERS or n_users * n_subcarriers > _MOST_GUARANTEED_PLACES:
+        raise InputError(
+            f"with {asked}, K must be at most {_MOST_GUARANTEED_USERS} and K·N at most "
+            f"{_MOST_GUARANTEED_PLACES:,}, but K = {n_users} and N = {n_subcarriers}."
+        )
 
 
 def _check_compiler() -> None:

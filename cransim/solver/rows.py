@@ -28,6 +28,7 @@ class PricedRow(NamedTuple):
     ul_use: float = 0.0
     dl_use_per_nat: float = 0.0
     ul_use_per_nat: float = 0.0
+    demand: float = 0.0
 
 
 def row_table(rows: Sequence[PricedRow]) -> tuple[np.ndarray, int]:

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.dual.newton import Effort, Smoothing, minimise_over_pool
+from cransim.kernels.dual.common_share import share_value
+from cransim.kernels.dual.newton import Effort, Smoothing, minimise_over_pool, set_multiplier
 from cransim.kernels.dual.state import DualState
 from cransim.kernels.dual.trust import (
     adapt_trust,
@@ -22,7 +23,7 @@ from cransim.kernels.dual.trust import (
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.pool.pricing import PricingRule, pricing_pass
 from cransim.kernels.pool.revaluation import EVERY, Update, update_options
-from cransim.kernels.problem import DOWN, Problem
+from cransim.kernels.problem import DOWN, Problem, value_scale
 from cransim.kernels.subproblem.gains import USERS
 from cransim.kernels.subproblem.rrh_selection import Selection
 from cransim.kernels.subproblem.search import Search
@@ -124,12 +125,18 @@ def minimise_by_column_generation(
     bound = lowest = centre_value = decrement = np.inf
     proves, is_final = n_free == 0 or work.has_twin_rrhs, False
     width, noise, stalled = narrow, 0.0, 0.0
+    cutoff = settings.cutoff if problem.scale > 0.0 else maximum(settings.cutoff, 0.0)
     for passes in range(1, settings.max_passes + 1):
         # 1. Evaluate the dual function, which also adds options to the pool.
         proves |= passes == settings.max_passes
         slack = _SLACK_PER_TAU * error / error_per_tau
         if is_final:
-            slack = _SLACK_PER_TOLERANCE * settings.tolerance * bound / n_subcarriers
+            slack = (
+                _SLACK_PER_TOLERANCE
+                * settings.tolerance
+                * value_scale(problem, bound)
+                / n_subcarriers
+            )
         margin, variant_factor = _MARGIN * width * unit, _VARIANT_FACTOR * width
         selection = Selection(settings.greedy, proves, settings.exact_nodes, slack)
         rule = PricingRule(selection, margin, variant_factor, noise, trust.keep_factor)
@@ -138,12 +145,12 @@ def minimise_by_column_generation(
             bound = value + unexplored
             for j in range(best.size):
                 best[j] = dual.prices[j]
-        if bound <= maximum(settings.cutoff, 0.0) or n_free == 0:
+        if bound <= cutoff or n_free == 0:
             return bound, passes, True
 
         # 2. Stop if the value is near the pool's minimum and the time shares meet the budgets.
         improvement, lowest = lowest - value, value if settings.greedy else minimum(value, lowest)
-        size = lowest if lowest > 0.0 else bound
+        size = value_scale(problem, lowest if lowest > 0.0 else bound)
         target = _SHARE_OF_TOLERANCE * settings.tolerance * size
         if is_final:
             target = maximum(_SHARE_OF_UNEXPLORED * minimum(unexplored, bound - lowest), target)
@@ -187,7 +194,8 @@ def minimise_by_column_generation(
         tau = error / error_per_tau
         proximal, radius = weigh_proximal_terms(problem, dual, trust, tau, unit * narrow)
         smoothing, accuracy = Smoothing(tau, proximal, radius), _NEWTON_ACCURACY * error
-        effort = Effort(accuracy, _NEWTON_STEPS, pool.uses.shape[1], _MOST_DECREASE * bound)
+        most_decrease = _MOST_DECREASE * value_scale(problem, bound)
+        effort = Effort(accuracy, _NEWTON_STEPS, pool.uses.shape[1], most_decrease)
         decrement = minimise_over_pool(pool, dual, problem.eta, smoothing, effort)
     return bound, settings.max_passes, False
 
@@ -213,10 +221,11 @@ def _move_centre(problem: Problem, work: Workspace, has_risen: bool) -> None:
     """Centre the proximal terms on the prices; or after a rise, go back towards their centre."""
     pool, dual = work.pool, work.dual
     for j in range(dual.prices.size):
-        if has_risen:
-            dual.prices[j] += _RETREAT * (dual.terms[j].centre - dual.prices[j])
-        else:
-            dual.terms[j].centre = dual.prices[j]
+        term, multiplier = dual.terms[j], dual.prices[j] - dual.terms[j].cost
+        if not has_risen:
+            term.centre = multiplier
+        elif term.scale > 0.0:
+            set_multiplier(dual, j, multiplier + _RETREAT * (term.centre - multiplier))
     if has_risen:
         update = Update(0, pool.slots.shape[0], EVERY, 0.0)
         update_options(pool, dual.prices, dual.scratch, problem.eta, update)
@@ -229,9 +238,9 @@ def dual_value(
     """The dual function, Eqs. (12) and (13), in the three parts of `pricing_pass`."""
     value, new_value, unexplored = pricing_pass(problem, prices, work.pool, work.search, rule)
     for j in range(prices.size):
-        term = work.dual.terms[j].budget * prices[j]
+        term = work.dual.terms[j].budget * (prices[j] - work.dual.terms[j].cost)
         value, unexplored = value + term, unexplored + _CANCELLATION * maximum(-term, 0.0)
-    return value, new_value, unexplored
+    return value + share_value(work.dual, prices), new_value, unexplored
 
 
 @inlined
@@ -240,7 +249,8 @@ def value_unit(problem: Problem, bound: float) -> float:
     total_capacity = 0.0
     for m in range(problem.rrhs.size):
         total_capacity += problem.rrhs[m].capacity
-    return minimum(bound / minimum(maximum(total_capacity, 1.0), problem.allowed.shape[1]), 1.0)
+    served = minimum(maximum(total_capacity, 1.0), problem.allowed.shape[1])
+    return minimum(value_scale(problem, bound) / served, 1.0)
 
 
 @inlined

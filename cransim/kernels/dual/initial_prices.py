@@ -5,7 +5,7 @@ The guess is a heuristic. It affects the number of passes, but any prices give a
 
 import numpy as np
 
-from cransim.kernels.dual.newton import LEAST_PRICE
+from cransim.kernels.dual.newton import set_multiplier
 from cransim.kernels.dual.state import DualState
 from cransim.kernels.pool.single_rrh import best_single_rrh_link
 from cransim.kernels.problem import (
@@ -19,6 +19,7 @@ from cransim.kernels.problem import (
     UPLINK_LIMIT,
     Problem,
     price_offsets,
+    rate_limited,
 )
 from cransim.kernels.subproblem.gains import USERS, gain_address
 from cransim.kernels.subproblem.optimal_power import quantized_snr
@@ -27,6 +28,7 @@ from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import maximum, minimum, sqrt
 
 _FREE_POWER = 1e-30  # a frozen μ, relative to any rate; not 0, as gains are divided by it
+_DEAR = 30.0  # in `Problem.scale`: a budget whose whole use costs more than this cannot bind
 
 # Tuning values.
 _SAMPLES = 8  # subcarriers that a guess looks at
@@ -35,6 +37,7 @@ _FEE_EXPONENT = 0.76  # of an RRH's pull
 _SECONDARY_VALUE = 0.17  # what one more RRH adds to a set, times the set's size
 _SECONDARY_RATE_VALUE = 0.75
 _OTHER_ROW_PRICE = 0.1  # from near 0, a price would take many passes to rise
+_LEAST_MULTIPLIER = 0.01  # of a guessed price that its cost exceeds
 _UPLINK_FEE_SHARE = 0.05  # beside a rate limit's price, which does most of the work
 
 
@@ -62,9 +65,11 @@ def set_budgets(problem: Problem, dual: DualState, strongest: np.ndarray) -> Non
                     is_free = down
                 else:
                     is_free = (down and row.dl_use != 0.0) or (up and row.ul_use != 0.0)
+        is_free &= term.cost * budget <= _DEAR * problem.scale
+        size = abs(budget) + term.demand
         term.budget = budget if is_free else 0.0
-        term.scale = (abs(budget) if budget != 0.0 else 1.0) if is_free else 0.0
-        dual.prices[j], dual.gradient[j] = price, 0.0
+        term.scale = (size if size != 0.0 else 1.0) if is_free else 0.0
+        dual.prices[j], dual.gradient[j] = maximum(price, term.cost), 0.0
 
 
 @kernel
@@ -95,8 +100,8 @@ def guess_prices(problem: Problem, dual: DualState, strongest: np.ndarray) -> No
                 reach = strongest[USERS, j - width]
                 served = minimum(n_subcarriers, total_capacity) / n_users
                 served *= sqrt(reach) / user_pull
-            prices[j] = maximum(1.0 / (1.0 / served + 2.0 / reach), LEAST_PRICE)
-    rate_price = _rate_price(problem) if problem.n_rate_rows else 0.0
+            _set_guess(dual, j, 1.0 / (1.0 / served + 2.0 / reach))
+    rate_price = _rate_price(problem) if rate_limited(problem) else 0.0
     for j in range(start, width):
         row = problem.rows[j - start]
         if terms[j].scale == 0.0:
@@ -115,7 +120,12 @@ def guess_prices(problem: Problem, dual: DualState, strongest: np.ndarray) -> No
                 price *= _UPLINK_FEE_SHARE
             elif total_capacity < n_subcarriers:
                 price = maximum(_scarce_fee(problem, prices, row.rrh, total_capacity), price)
-        prices[j] = maximum(price, LEAST_PRICE)
+        _set_guess(dual, j, price)
+
+
+@inlined
+def _set_guess(dual: DualState, j: int, price: float) -> None:
+    set_multiplier(dual, j, maximum(price - dual.terms[j].cost, _LEAST_MULTIPLIER * price))
 
 
 @inlined
@@ -156,7 +166,7 @@ def _rate_price(problem: Problem) -> float:
             else:
                 rate = log1p(quantized_snr(gain * n_users / n_subcarriers, problem.eta))
                 own_load = problem.ul_load
-            rate *= problem.weight[link]
+            rate *= problem.guessed_weight[link]
             if rate > 0.0:
                 best_efficiency = maximum(rate / own_load, best_efficiency)
             if rate > value:
@@ -175,6 +185,6 @@ def _rate_price(problem: Problem) -> float:
 
 @inlined
 def clear_frozen(prices: np.ndarray, dual: DualState) -> None:
-    """Set the frozen prices to 0, which a frozen μ is not during the search."""
+    """Set the frozen prices to their costs. A frozen μ is never 0 during the search."""
     for j in range(prices.size):
-        prices[j] = prices[j] if dual.terms[j].scale > 0.0 else 0.0
+        prices[j] = prices[j] if dual.terms[j].scale > 0.0 else dual.terms[j].cost

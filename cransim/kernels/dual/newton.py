@@ -5,13 +5,15 @@ barrier are the options' shares of the subcarrier's time.
 
 The pool describes the dual function only near the prices at which it was built, the centre. Two
 proximal terms keep the prices there: a logarithmic one, proximal_weight·scale·(θ − centre·ln θ),
-and a quadratic one, quadratic_weight·(θ − centre)²/2.
+and a quadratic one, quadratic_weight·(θ − centre)²/2. These terms and the barrier that keeps θ
+positive act on a price's multiplier, which is what it has above its cost.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from cransim.kernels.dual.common_share import add_share_terms, share_value
 from cransim.kernels.dual.hessian import assemble
 from cransim.kernels.dual.state import DualState
 from cransim.kernels.dual.twins import average_twins
@@ -29,6 +31,7 @@ _MOST_BACKTRACK = 0.5
 _RISE_DAMPING = 0.35  # holds a price's rise in one step to about (price + min_radius) / this
 _TWIN_SPRING = 1e5  # on the curvature: makes twins take the same step
 LEAST_PRICE = 1e-100
+_ABOVE_COST = 1 + 1e-14  # keeps a multiplier from being lost to rounding
 
 
 class Smoothing(NamedTuple):
@@ -68,6 +71,8 @@ def minimise_over_pool(
             steps -= 1
             merit, length, update = trial, 1.0, Update(0, pool.slots.shape[0], EVERY, 0.0)
             size = assemble(pool, dual, smoothing.tau, effort.width)
+            if dual.share_weight > 0.0:
+                add_share_terms(dual)
             decrement = _newton_step(dual, smoothing, size)
             if not 0.0 < decrement < np.inf:
                 return 0.0
@@ -77,8 +82,14 @@ def minimise_over_pool(
             length *= minimum(maximum(parabola, _LEAST_BACKTRACK), _MOST_BACKTRACK)
         for j in range(prices.size):
             if terms[j].scale > 0.0:
-                least = maximum(_SHRINK * terms[j].start, LEAST_PRICE)
-                prices[j] = maximum(terms[j].start + length * dual.step[j], least)
+                start = terms[j].start
+                set_multiplier(dual, j, maximum(start + length * dual.step[j], _SHRINK * start))
+
+
+@inlined
+def set_multiplier(dual: DualState, j: int, multiplier: float) -> None:
+    cost = dual.terms[j].cost
+    dual.prices[j] = maximum(cost + maximum(multiplier, LEAST_PRICE), _ABOVE_COST * cost)
 
 
 @inlined
@@ -131,9 +142,9 @@ def _smoothed_maxima(pool: Pool, tau: float) -> float:
 @inlined
 def _price_terms(dual: DualState, smoothing: Smoothing) -> float:
     """Σ budget·θ, the barrier that keeps the prices positive, and the proximal terms."""
-    total = 0.0
+    total = share_value(dual, dual.prices)
     for j in range(dual.prices.size):
-        term, price = dual.terms[j], dual.prices[j]
+        term, price = dual.terms[j], dual.prices[j] - dual.terms[j].cost
         if term.scale > 0.0:
             log_weight = smoothing.proximal_weight * term.scale
             barrier_weight = smoothing.tau + log_weight * term.centre
@@ -150,7 +161,7 @@ def _newton_step(dual: DualState, smoothing: Smoothing, size: int) -> float:
     for i in range(size):
         solution[i] = 0.0
     for j in range(gradient.size):
-        term, price, curvature = dual.terms[j], dual.prices[j], np.inf
+        term, price, curvature = dual.terms[j], dual.prices[j] - dual.terms[j].cost, np.inf
         term.start = price
         if term.scale > 0.0:
             log_weight = smoothing.proximal_weight * term.scale

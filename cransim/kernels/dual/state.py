@@ -12,10 +12,12 @@ BATCH = 48  # rows gathered for one update of the Hessian
 PRICE = np.dtype(
     [
         ("budget", "f8"),  # the right side of its constraint
+        ("cost", "f8"),  # the least price; its multiplier is the rest
+        ("demand", "f8"),  # see `common_share.py`
         ("scale", "f8"),  # the size of that budget; 0 freezes the price
-        ("centre", "f8"),  # the price at which the pool was built
+        ("centre", "f8"),  # the multiplier at which the pool was built
         ("quadratic_weight", "f8"),  # of its quadratic proximal term
-        ("start", "f8"),  # the price before the current step
+        ("start", "f8"),  # the multiplier before the current step
         ("leader", "i8"),  # the first price that it must equal; see `twins.py`
         ("column", "i8"),  # in the Hessian; -1 for a user without an uplink option
     ]
@@ -31,6 +33,7 @@ class DualState(NamedTuple):
     hessian: np.ndarray
     outer: np.ndarray  # (2, rows, width + 1) rows for `add_outer_products`
     nonzero: np.ndarray  # its scratch
+    share_weight: float
 
 
 @allocating
@@ -40,6 +43,9 @@ def new_dual(problem: Problem, entries: int) -> DualState:
     terms = np.empty(size, PRICE)
     for j in range(size):
         terms[j].leader, terms[j].centre, terms[j].quadratic_weight = j, 0.0, 0.0
+        terms[j].cost, terms[j].demand = problem.costs[j] if problem.costs.size else 0.0, 0.0
+    for j in range(problem.n_rate_rows):
+        terms[price_offsets(problem)[0] + j].demand = problem.rows[j].demand
     return DualState(
         np.empty(size),
         terms,
@@ -49,4 +55,5 @@ def new_dual(problem: Problem, entries: int) -> DualState:
         np.empty((size, padded(size))),
         np.empty((2, n_outer, width + 1)),
         np.empty(n_outer + 1, np.int64),
+        problem.share_weight,
     )

@@ -110,8 +110,9 @@ def budget_residual(problem: Problem, dual: DualState, trust: Trust) -> tuple[fl
     for j in range(dual.prices.size):
         term = dual.terms[j]
         if term.scale > 0.0:
-            slope = term.quadratic_weight * (dual.prices[j] - term.centre)
-            total += (abs(slope) + abs(dual.gradient[j])) * dual.prices[j]
+            multiplier = dual.prices[j] - term.cost
+            slope = term.quadratic_weight * (multiplier - term.centre)
+            total += (abs(slope) + abs(dual.gradient[j])) * multiplier
             use = trust.load if start <= j < start + problem.n_rate_rows else 1.0
             excess = maximum(slope / maximum(term.scale, use), excess)
     return total, excess

@@ -25,9 +25,11 @@ def tie_twins(problem: Problem, dual: DualState, strongest: np.ndarray) -> bool:
     is_branch = problem.membership.size > 0
     for j in range(problem.rows.size):
         is_branch |= problem.rows[j].kind == BRANCH
+    has_own_terms = is_branch or problem.scale > 0.0  # such as a user's minimum rate
     for m in range(0 if is_branch else problem.rrhs.size):
         for other in range(m):
-            if terms[other].leader == other and _are_twin_rrhs(problem, strongest, m, other):
+            may_lead = terms[other].leader == other and terms[other].cost == terms[m].cost
+            if may_lead and _are_twin_rrhs(problem, strongest, m, other):
                 terms[m].leader, has_twin_rrhs = other, True
                 break
     for j in range(problem.rows.size if has_twin_rrhs else 0):
@@ -35,7 +37,7 @@ def tie_twins(problem: Problem, dual: DualState, strongest: np.ndarray) -> bool:
         for i in range(j if row.rrh != ANY and row.kind != PADDING else 0):
             if problem.rows[i].kind == row.kind and problem.rows[i].rrh == terms[row.rrh].leader:
                 terms[start + j].leader = start + i
-    for k in range(0 if is_branch else terms.size - width):
+    for k in range(0 if has_own_terms else terms.size - width):
         for other in range(k):
             if terms[width + other].leader == width + other and _are_twin_users(
                 problem, strongest, k, other

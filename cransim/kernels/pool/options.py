@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.problem import ANY, IDLE, Problem, price_offsets
+from cransim.kernels.problem import ANY, IDLE, Problem, Record, price_offsets, rate_limited
 from cransim.kernels.support.compiling import allocating, inlined, kernel
-from cransim.kernels.support.simd import LANES, minimum, vload, vstore
+from cransim.kernels.support.simd import LANES, maximum, minimum, sqrt, vload, vstore
 
 BATCH = 64  # subcarriers that are updated together
 
@@ -37,11 +37,11 @@ OPTION = np.dtype(
         ("capped", "f8"),  # downlink: the amplitude from the RRHs at their budget
         ("total", "f8"),  # and the others' B
         ("floor", "f8"),  # the least power (uplink) or amplitude (downlink); see `update_options`
-        ("ceiling", "f8"),  # the largest amplitude that the set's fronthaul can carry
+        ("ceiling", "f8"),  # the largest amplitude, from the cap or the set's fronthaul
         ("level", "f8"),  # downlink: see `optimal_power.py`; uplink: its power
         ("amplitude", "f8"),  # on the uplink, the SNR
         ("rate", "f8"),
-        ("cap_slope", "f8"),  # uplink at its budget: the value's slope in ln(power)
+        ("cap_slope", "f8"),  # uplink at its budget or cap: the value's slope in ln(power)
         ("curvature", "f8"),  # these three are the value's second derivatives; see `hessian.py`
         ("rate_curvature", "f8"),
         ("cross_curvature", "f8"),
@@ -104,6 +104,14 @@ def best_slot(pool: Pool, n: int) -> int:
 
 
 @inlined
+def signal_weight(option: Record) -> float:
+    """About what an option's value gains for each unit of ln(SNR); at the cap, by saving power."""
+    if option.uplink and option.amplitude >= option.ceiling:
+        return option.power_price * option.level * (1.0 + 1.0 / option.amplitude)
+    return maximum(option.net_weight, option.weight)
+
+
+@inlined
 def copy_set(gains: np.ndarray, pool: Pool, slot: int) -> None:
     for m in range(0, gains.size, LANES):
         vstore(pool.gains, (slot, m), vload(gains, m))
@@ -116,7 +124,8 @@ def write_option(problem: Problem, pool: Pool, slot: int, link: int, silent: boo
     uplink = link >= n_users
     option.link, option.uplink, option.silent, option.is_new = link, uplink, silent, True
     option.user = link - n_users if uplink else max(link, 0)
-    option.weight, option.ceiling = 0.0 if link == IDLE else problem.weight[link], np.inf
+    option.weight = 0.0 if link == IDLE else problem.weight[link]
+    option.ceiling = problem.max_snr if uplink else sqrt(problem.max_snr)
     option.value = option.share = option.power = option.floor = option.level = 0.0
     option.amplitude = option.rate = option.cap_slope = option.power_price = 0.0
     option.capped = option.total = option.has_rate_price = 0
@@ -132,6 +141,6 @@ def write_option(problem: Problem, pool: Pool, slot: int, link: int, silent: boo
             per_nat = row.ul_use_per_nat if uplink else row.dl_use_per_nat
             pool.uses_per_nat[slot, j] = applies * per_nat
             option.has_rate_price |= applies & (per_nat != 0.0)
-    for m in range(problem.rrhs.size if problem.n_rate_rows else 0):
+    for m in range(problem.rrhs.size if rate_limited(problem) and not uplink else 0):
         if pool.gains[slot, m] > 0.0:
             option.ceiling = minimum(problem.rrhs[m].max_amplitude, option.ceiling)

@@ -52,6 +52,8 @@ def pricing_pass(
         idle_value, pooled_best, top = 0.0, -np.inf, -1
         for m in range(problem.rrhs.size if problem.membership.size else 0):
             idle_value = -np.inf if problem.membership[n, m] == REQUIRED else idle_value
+        if problem.must_serve.size and problem.must_serve[n]:
+            idle_value = -np.inf
         if pool.count[n] > 0:
             top = prune_pool(pool, n, prices, rule.margin, rule.variant_factor, rule.keep_factor)
             pooled_best = pool.options[top].value

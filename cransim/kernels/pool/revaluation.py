@@ -145,13 +145,14 @@ def _solve_uplink(
         gain = 0.0
         for m in range(gains.size):
             gain += gains[m]
-        option.floor = minimum(_floor_snr(option, gain / price, floor_tau) / gain, _BELOW_CAP)
+        snr = minimum(_floor_snr(option, gain / price, floor_tau), _BELOW_CAP * option.ceiling)
+        option.floor = minimum(snr / gain, _BELOW_CAP)
     # At a high SNR, 1/p is nearly linear in the price.
     change = option.curvature * (price - option.power_price)
     guess = option.level * option.level / (option.level + change)
     guess = guess if guess > 0.0 else option.level
     power, option.amplitude, sensitivity, slope = optimal_uplink(
-        gains, option.net_weight, price, eta, option.floor, guess
+        gains, option.net_weight, price, eta, option.floor, option.ceiling, guess
     )
     option.power = option.level = power
     option.curvature, option.cap_slope, option.power_price = sensitivity, maximum(slope, 0.0), price

@@ -21,14 +21,14 @@ def best_single_rrh_link(
     """
     best, best_link, n_users = 0.0, IDLE, problem.weight.size // 2
     for link in range(links[0], links[1]):
-        gain, weight = gain_at(problem, link, n, m), problem.weight[link]
+        gain, weight = gain_at(problem, link, n, m), problem.guessed_weight[link]
         if gain == 0.0:
             continue
         if link < n_users:
             value = single_rrh_downlink(gain, weight, prices[m], problem.rrhs[m].max_amplitude)
         else:
             price = prices[price_offsets(problem)[1] + link - n_users]
-            value = single_rrh_uplink(gain, weight, price, problem.eta)[0]
+            value = single_rrh_uplink(gain, weight, price, problem.eta, problem.max_snr)[0]
         if value > best:
             best, best_link = value, link
     return best, best_link

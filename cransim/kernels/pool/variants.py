@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.pool.admission import Candidate, add_option, is_pooled
-from cransim.kernels.pool.options import Pool
+from cransim.kernels.pool.options import Pool, signal_weight
 from cransim.kernels.problem import Problem
 from cransim.kernels.subproblem.optimal_power import downlink_profit, quantized_snr
 from cransim.kernels.subproblem.search import (
@@ -86,7 +86,7 @@ class Toggles(NamedTuple):
 def estimate_toggles(pool: Pool, search: Search, top: int, margins: tuple[float, float]) -> Toggles:
     """Estimate the toggles of the option in slot `top`, whose link must be in hand."""
     best, table, (margin, factor) = pool.options[top], search.table, margins
-    terms = best.weight, best.level, best.amplitude, search.state[0].eta
+    terms = signal_weight(best), best.level, best.amplitude, search.state[0].eta
     n_near = largest = excess = surplus = zeros()
     least = zeros() + np.inf
     for m in range(0, table.shape[1], LANES):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cransim.kernels.dual.common_share import common_share
 from cransim.kernels.dual.state import DualState
 from cransim.kernels.pool.options import Pool, best_slot
 from cransim.kernels.problem import Record
@@ -19,10 +20,11 @@ _PENALTY_OVER_PRICE = 0.012
 _CUT_PENALTY = 0.01  # for a unit of load too much, beyond what cutting a downlink's rate loses
 _SOFT_CUT_LOSS = 1.3  # times the price
 _LEAST_SHAPE = 0.45
+_MIN_RATE_PENALTY = 0.1  # times the price, either way: other powers make up for most of it
 
 # The lines of `Model.budgets`, each laid out like the prices.
 EXCESS = 0  # the use minus the budget
-PRICE = 1  # or 0 if it is frozen
+PRICE = 1  # the multiplier, or 0 if it is frozen
 SHAPE = 2  # a power: how the penalty flattens; a row: the penalty for each unit of excess
 CAP_SLOPE = 3  # a power: what the caps on single options add to the price, times their power
 PENALTY = 4  # at the present excess
@@ -48,7 +50,9 @@ def set_up_model(pool: Pool, dual: DualState, model: Model, unit: float, cut_los
     budgets, start, width = model.budgets, pool.gains.shape[1], pool.uses.shape[1]
     for j in range(dual.prices.size):
         budgets[EXCESS, j] = budgets[SHAPE, j] = budgets[CAP_SLOPE, j] = 0.0
-        budgets[PRICE, j] = dual.prices[j] if dual.terms[j].scale > 0.0 else 0.0
+        budgets[PRICE, j] = (
+            dual.prices[j] - dual.terms[j].cost if dual.terms[j].scale > 0.0 else 0.0
+        )
     for n in range(model.choice.size):
         best, shares = pool.options[best_slot(pool, n)], 0.0
         best.share = maximum(best.share, 0.01)
@@ -69,10 +73,14 @@ def set_up_model(pool: Pool, dual: DualState, model: Model, unit: float, cut_los
                 fall = share * power * (2.0 + option.curvature * power * vload(dual.prices, m))
                 fall = if_above(1.0, power, fall, 0.0)
                 vstore(budgets, (SHAPE, m), vload(budgets, (SHAPE, m)) + fall)
+    common = common_share(dual, dual.prices)
     for j in range(dual.prices.size):
         if start <= j < width:
-            penalty = minimum(_MOST_PENALTY * unit, dual.prices[j] + _PENALTY_OVER_PRICE * unit)
-            if j < start + pool.uses_per_nat.shape[1]:
+            penalty = minimum(_MOST_PENALTY * unit, budgets[PRICE, j] + _PENALTY_OVER_PRICE * unit)
+            budgets[EXCESS, j] += common * dual.terms[j].demand
+            if j < start + pool.uses_per_nat.shape[1] and dual.terms[j].budget <= 0.0:
+                penalty = budgets[PRICE, j] = _MIN_RATE_PENALTY * dual.prices[j]
+            elif j < start + pool.uses_per_nat.shape[1]:
                 loss = cut_loss if cut_loss > 0.0 else _SOFT_CUT_LOSS * dual.prices[j]
                 penalty = abs(loss - dual.prices[j]) + _CUT_PENALTY * unit
             budgets[SHAPE, j] = penalty if dual.terms[j].scale > 0.0 else 0.0

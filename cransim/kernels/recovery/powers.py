@@ -10,16 +10,19 @@ from cransim.kernels.dual.newton import Effort, Smoothing, minimise_over_pool
 from cransim.kernels.dual.state import DualState
 from cransim.kernels.pool.options import Pool, copy_set, new_pool, write_option
 from cransim.kernels.pool.revaluation import AT_RISK, Update, update_options
-from cransim.kernels.problem import IDLE, RATE_LIMIT, Problem, ScaledAllocation, price_offsets
-from cransim.kernels.subproblem.optimal_power import quantized_snr
+from cransim.kernels.problem import IDLE, Problem, ScaledAllocation, price_offsets
+from cransim.kernels.subproblem.optimal_power import quantized_snr, uplink_power_for
 from cransim.kernels.support.compiling import allocating, inlined, kernel
 from cransim.kernels.support.logarithm import log1p
-from cransim.kernels.support.simd import maximum, sqrt
+from cransim.kernels.support.simd import maximum, minimum, sqrt
+
+LEAST_RATE = 1e-150  # an option with no more carries nothing
 
 # Tuning values.
 _POWER_STEPS = 12  # Newton steps for one τ, at most
 _FIRST_POWER_TAU = 0.02  # in units of `value_unit`, if any option has a floor
 _POWER_TAU_DECAY = 0.043
+_EXACT_ACCURACY = 1e-3  # in units of τ, where a rate that falls short is not feasible
 _DRY_SHARE = 0.1  # less than this is the barrier's doing, unless a rate price holds the option
 _TINY_POWER = 1e-200  # spreads a budget evenly if the prices left all of it unused
 
@@ -58,7 +61,9 @@ def sending_share(chosen: Pool, n: int) -> float:
     option = chosen.options[n]
     if chosen.count[n] == 1:
         return 1.0
-    is_held = option.has_rate_price and option.net_weight < 0.5 * option.weight
+    is_held = (
+        option.has_rate_price and not 0.5 * option.weight <= option.net_weight <= option.weight
+    )
     return option.central_share if is_held or option.central_share > _DRY_SHARE else 0.0
 
 
@@ -68,25 +73,25 @@ def set_powers(
     chosen: Pool,
     dual: DualState,
     fixed: DualState,
-    scales: tuple[float, float, float],
-) -> float:
+    scales: tuple[float, float, float, float],
+) -> None:
     """Find the best powers, starting from the prices of `dual`, and scale them to the budgets.
 
-    `scales` are the `value_unit`, the throughput that may be left, and a worth of all power below
-    which even powers will do under a rate limit. Returns the throughput, ignoring that limit.
+    `scales` are the `value_unit`, the value that may be left, a worth of all power below which
+    even powers will do, and a relative margin by which to keep off the rates' limits.
     """
-    (start, width), (unit, accuracy, negligible), n_free = price_offsets(problem), scales, 1
+    (start, width), (unit, accuracy, negligible, margin) = price_offsets(problem), scales
+    n_free = 1
     for j in range(dual.prices.size):
-        term, is_kept = fixed.terms[j], True
-        if start <= j < width:
-            is_kept = problem.rows[j - start].kind == RATE_LIMIT
+        term, is_kept = fixed.terms[j], not start + problem.n_rate_rows <= j < width
         fixed.prices[j] = dual.prices[j] if is_kept else 0.0
         term.budget, term.scale = dual.terms[j].budget, dual.terms[j].scale * is_kept
+        term.budget -= margin * abs(term.budget) if start <= j < width else 0.0
         n_free += term.scale > 0.0
     power_value = 0.0
     for j in range(dual.prices.size):
         power_value += 0.0 if start <= j < width else dual.terms[j].budget * dual.prices[j]
-    is_even = problem.equal_power or (problem.n_rate_rows > 0 and power_value < negligible)
+    is_even = problem.equal_power or power_value < negligible
     for n in range(chosen.slots.shape[0]):
         option = chosen.options[n]
         option.is_new = True
@@ -100,19 +105,22 @@ def set_powers(
         effort = Effort(
             maximum(accuracy, tau * n_free), _POWER_STEPS, start + problem.n_rate_rows, np.inf
         )
+        if problem.scale > 0.0 and not tau > last_tau:
+            effort = Effort(_EXACT_ACCURACY * tau, 2 * _POWER_STEPS, effort.width, np.inf)
         has_floors = price_choice(problem, chosen, fixed, tau, effort)
         if not tau > last_tau:
             break
         tau = maximum(_POWER_TAU_DECAY * tau, last_tau) if has_floors else last_tau
-    return scale_to_budgets(problem, chosen, fixed.scratch)
+    scale_to_budgets(problem, chosen, fixed.scratch)
 
 
 @inlined
-def scale_to_budgets(problem: Problem, chosen: Pool, used: np.ndarray) -> float:
-    """Scale the powers so that each transmitter spends its whole budget, (10b) or (10c).
+def scale_to_budgets(problem: Problem, chosen: Pool, used: np.ndarray) -> None:
+    """Scale the powers so that each transmitter spends its whole budget, (10b) or (10c), but none
+    above the cap. Where power has a cost, they are only ever scaled down.
 
-    Returns the throughput. An option's `rate` is brought up to date, and its `scratch` receives the
-    rate that the prices asked for. `used` is scratch of the prices' length.
+    An option's `rate` is brought up to date, and its `scratch` receives the rate that the prices
+    asked for. `used` is scratch of the prices' length.
     """
     n_rrhs, n_subcarriers, width = problem.rrhs.size, chosen.slots.shape[0], chosen.uses.shape[1]
     for j in range(used.size):
@@ -128,7 +136,8 @@ def scale_to_budgets(problem: Problem, chosen: Pool, used: np.ndarray) -> float:
             power = share * chosen.uses[n, m] + _TINY_POWER if chosen.gains[n, m] > 0.0 else 0.0
             chosen.uses[n, m] = power
             used[m] += power
-    throughput = 0.0
+    for j in range(problem.costs.size):
+        used[j] = maximum(used[j], 1.0)
     for n in range(n_subcarriers):
         option, total = chosen.options[n], 0.0
         if option.uplink:
@@ -140,9 +149,14 @@ def scale_to_budgets(problem: Problem, chosen: Pool, used: np.ndarray) -> float:
             elif gain > 0.0:
                 chosen.uses[n, m] = 1.0 if problem.equal_power else chosen.uses[n, m] / used[m]
                 total += gain * sqrt(chosen.uses[n, m])
-        option.rate = log1p(total if option.uplink else total * total)
-        throughput += option.weight * option.rate
-    return throughput
+        snr = total if option.uplink else total * total
+        option.rate = log1p(minimum(snr, problem.max_snr))
+        if snr > problem.max_snr and option.uplink:
+            option.power = uplink_power_for(
+                chosen.gains[n], problem.eta, problem.max_snr, option.power
+            )[0]
+        for m in range(n_rrhs if snr > problem.max_snr and not option.uplink else 0):
+            chosen.uses[n, m] *= problem.max_snr / snr
 
 
 @kernel
@@ -150,7 +164,7 @@ def write_allocation(chosen: Pool, allocation: ScaledAllocation) -> None:
     """Copy out the scaled options. One that carries nothing leaves its subcarrier idle."""
     for n in range(allocation.user.size):
         option = chosen.options[n]
-        active = option.rate > 1e-150
+        active = option.rate > LEAST_RATE
         allocation.user[n] = option.user if active else IDLE
         allocation.uplink[n] = active and option.uplink != 0
         allocation.ul_power[n] = option.power if active else 0.0

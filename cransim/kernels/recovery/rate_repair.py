@@ -112,6 +112,7 @@ def _subtract_load(
     snr = 0.0
     for m in range(problem.rrhs.size):
         snr += chosen.gains[n, m] * chosen.gains[n, m] / chosen.slots.shape[0]
+    snr = minimum(snr, problem.max_snr)
     nats = problem.ul_load * LOAD_UNIT_NATS if chosen.options[n].uplink else log1p(snr)
     for m in range(problem.rrhs.size):
         if chosen.gains[n, m] > 0.0:
@@ -126,8 +127,9 @@ def _most_efficient_link(problem: Problem, n: int, m: int, uplinks: bool) -> tup
     for link in range(2 * n_users if uplinks else n_users):
         gain = gain_at(problem, link, n, m)
         snr = (gain if link >= n_users else gain * gain) / problem.allowed.shape[1]
-        rate = log1p(quantized_snr(snr, problem.eta) if link >= n_users else snr)
-        efficiency = problem.weight[link] * (1.0 + 1e-3 * rate)  # the rate breaks ties
+        snr = quantized_snr(snr, problem.eta) if link >= n_users else snr
+        rate = log1p(minimum(snr, problem.max_snr))
+        efficiency = problem.guessed_weight[link] * (1.0 + 1e-3 * rate)  # the rate breaks ties
         efficiency *= rate / (problem.ul_load * LOAD_UNIT_NATS) if link >= n_users else 1.0
         if rate > 0.0 and efficiency > best:
             best, best_rate, best_link = efficiency, rate, link
@@ -135,8 +137,8 @@ def _most_efficient_link(problem: Problem, n: int, m: int, uplinks: bool) -> tup
 
 
 @kernel
-def fit_rates(problem: Problem, chosen: Pool, scratch: np.ndarray) -> float:
-    """Lower downlink powers until every rate limit is met. Returns the throughput that is left.
+def fit_rates(problem: Problem, chosen: Pool, scratch: np.ndarray) -> None:
+    """Lower downlink powers until every rate limit is met.
 
     `chosen` comes from `scale_to_budgets`, and its uplinks alone must meet the limits. Downlinks
     first get the rate in their `scratch`, the highest weights first, and then whatever is spare.
@@ -149,9 +151,8 @@ def fit_rates(problem: Problem, chosen: Pool, scratch: np.ndarray) -> float:
                 room[m] -= problem.ul_load
         room[m] = maximum(room[m], 0.0) * LOAD_UNIT_NATS
     weight = np.inf
-    while weight > 0.0:
+    while weight >= 0.0:
         weight = _grant_rates(problem, chosen, weight, scratch)
-    throughput = 0.0
     for n in range(n_subcarriers):
         option = chosen.options[n]
         if not option.uplink and option.rate > 0.0:
@@ -162,14 +163,12 @@ def fit_rates(problem: Problem, chosen: Pool, scratch: np.ndarray) -> float:
                 for m in range(n_rrhs):
                     chosen.uses[n, m] *= factor
                 option.rate = option.scratch + rise
-        throughput += option.weight * option.rate
-    return throughput
 
 
 @inlined
 def _grant_rates(problem: Problem, chosen: Pool, weight: float, scratch: np.ndarray) -> float:
     """Lower the downlinks of one weight in proportion until they fit. Returns the next weight."""
-    room, load, lower = scratch[0], scratch[1], 0.0
+    room, load, lower = scratch[0], scratch[1], -1.0
     for m in range(problem.rrhs.size):
         load[m] = 0.0
     for n in range(chosen.slots.shape[0]):

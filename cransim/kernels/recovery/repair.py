@@ -1,34 +1,38 @@
 """Making a choice of options meet the limits on each RRH's subcarriers and uplinks.
 
-The choice is a pool with one option a subcarrier, whose slot is the subcarrier's number.
+The choice is a pool with one option a subcarrier, whose slot is the subcarrier's number. An
+option's `scratch` is the rate that it may lose without its link missing a minimum rate.
 """
 
 import numpy as np
 
-from cransim.kernels.pool.options import Pool, write_option
+from cransim.kernels.pool.options import Pool, signal_weight, write_option
 from cransim.kernels.pool.revaluation import EVERY, Update, update_options
 from cransim.kernels.pool.single_rrh import best_single_rrh_link
 from cransim.kernels.pool.variants import contribution
-from cransim.kernels.problem import IDLE, Problem
+from cransim.kernels.problem import IDLE, Problem, rate_limited
 from cransim.kernels.subproblem.gains import gain_at
 from cransim.kernels.support.compiling import kernel
 from cransim.kernels.support.logarithm import log, log1p
-from cransim.kernels.support.simd import maximum, minimum
+from cransim.kernels.support.simd import maximum, minimum, sqrt
 
 _MOST_EXCHANGES = 4  # for each RRH
 _WORTH_EXCHANGING = 1.05  # the estimated gain, as a multiple of the estimated loss
+_FATAL = 1e6  # on a loss of more rate than a link can spare
 
 
 @kernel
-def fit_fronthaul(problem: Problem, chosen: Pool, prices: np.ndarray, scratch: np.ndarray) -> None:
+def fit_fronthaul(
+    problem: Problem, chosen: Pool, prices: np.ndarray, link_cost: float, scratch: np.ndarray
+) -> None:
     """Enforce Constraint (10d): take each RRH that is over C off the subcarriers where it adds
-    least. Then add each RRH that is under C where it adds most.
+    least. Then add each RRH that is under C where it adds most, if more than `link_cost`.
 
     With a rate limit, the second step instead takes RRHs off the uplinks that exceed it.
     """
     n_rrhs, n_subcarriers, benefit = problem.rrhs.size, chosen.slots.shape[0], scratch[0]
     for turn in range(2 * n_rrhs):
-        m, uplinks = turn % n_rrhs, turn >= n_rrhs and problem.n_rate_rows > 0
+        m, uplinks = turn % n_rrhs, turn >= n_rrhs and rate_limited(problem)
         joins = turn >= n_rrhs and not uplinks
         spare = problem.rrhs[m].max_uplinks if uplinks else problem.rrhs[m].capacity
         for n in range(n_subcarriers):
@@ -42,7 +46,7 @@ def fit_fronthaul(problem: Problem, chosen: Pool, prices: np.ndarray, scratch: n
             top = 0
             for n in range(n_subcarriers):
                 top = n if benefit[n] > benefit[top] else top
-            if benefit[top] == -np.inf:
+            if benefit[top] == -np.inf or (joins and benefit[top] < link_cost):
                 break
             benefit[top] = -np.inf
             toggle_rrh(problem, chosen, prices, (top, m), scratch[1])
@@ -115,11 +119,16 @@ def toggle_benefit(problem: Problem, chosen: Pool, prices: np.ndarray, n: int, m
         return -np.inf
     if option.amplitude == 0.0:
         return 0.0
-    terms = option.weight, option.level, option.amplitude, problem.eta
+    terms = signal_weight(option), option.level, option.amplitude, problem.eta
     profit, part = contribution(option.uplink != 0, terms, gain, prices[m], 1.0 / prices[m])
     if not part > 0.0:
         return 0.0
     if joins:
         return profit * log1p(part) / part
-    loss = -profit * log(maximum(1.0 - part, 1e-30)) / part if part > 1e-6 else profit
-    return -minimum(loss, option.weight * option.rate)
+    left, weight = maximum(1.0 - part, 1e-30), maximum(option.net_weight, option.weight)
+    loss = -profit * log(left) / part if part > 1e-6 else profit
+    if option.amplitude >= (problem.max_snr if option.uplink else sqrt(problem.max_snr)):
+        is_last = part * (1.0 + option.uplink / option.amplitude) > 1.0 - 1e-9
+        loss = np.inf if is_last else profit / left  # the others' powers make up for it
+    loss = minimum(loss, weight * option.rate)
+    return -loss * (_FATAL if loss > weight * option.scratch else 1.0)

@@ -14,8 +14,16 @@ from cransim.kernels.pool.options import Pool, copy_set
 from cransim.kernels.pool.pricing import PricingRule
 from cransim.kernels.pool.revaluation import NEW, Update, update_options
 from cransim.kernels.pool.single_rrh import add_single_rrh_options
-from cransim.kernels.problem import LOAD_UNIT_NATS, Problem, ScaledAllocation
+from cransim.kernels.problem import (
+    LOAD_UNIT_NATS,
+    Problem,
+    ScaledAllocation,
+    price_offsets,
+    rate_limited,
+    value_scale,
+)
 from cransim.kernels.recovery.loss_model import new_model, set_up_model
+from cransim.kernels.recovery.min_rates import objective_value, secure_min_rates
 from cransim.kernels.recovery.powers import new_choice, set_powers, write_allocation
 from cransim.kernels.recovery.rate_repair import balance_loads, fill_spare_rate, fit_rates
 from cransim.kernels.recovery.repair import choose, exchange_subcarriers, fit_fronthaul
@@ -49,6 +57,12 @@ _SPARE_SUBCARRIER = 0.025  # the value below which `fill_spare_rate` may reassig
 _WORTH_AN_EXCHANGE = 0.02  # of users
 _POWER_ACCURACY = 0.2  # the part of the tolerance that the powers may leave
 
+# The powers aim past the minimum rates, by more after each near miss.
+_MARGIN_PER_TOLERANCE = 0.01
+_MARGIN_PER_MISS = 4.0
+_NEAR_MISS = 0.003
+_POWER_TRIALS = 3
+
 
 @allocating
 def recover(
@@ -58,17 +72,23 @@ def recover(
     bound: float,
     allocation: ScaledAllocation,
 ) -> float:
-    """Fill `allocation` from the time shares in the pool, and return its throughput."""
+    """Fill `allocation` from the time shares in the pool, and return its objective's value.
+
+    That is −∞ if no allocation was found that meets the minimum rates.
+    """
     pool, dual, (n_users, n_rrhs, n_subcarriers) = work.pool, work.dual, problem.dl_channel.shape
     model, choice = new_model(pool, dual), np.empty(n_subcarriers, np.int64)
     chosen, fixed = new_choice(problem), new_dual(problem, 2)
     scratch = np.empty((2, max(n_subcarriers, pool.gains.shape[1])))
-    unit, allowed = value_unit(problem, bound), settings.tolerance * bound
+    unit, allowed = value_unit(problem, bound), settings.tolerance * value_scale(problem, bound)
     is_branch = settings.known_gap > 0.0
     shortfall = settings.known_gap if is_branch else _FIRST_SHORTFALL * unit
-    throughput, enough, effort, cut_loss = -1.0, _FIRST_GAP * allowed, 1.0, 0.0
+    throughput, enough, effort, cut_loss = -np.inf, _FIRST_GAP * allowed, 1.0, 0.0
     for k in range(n_users):
-        cut_loss = max(cut_loss, problem.weight[k] * LOAD_UNIT_NATS)
+        cut_loss = max(cut_loss, problem.guessed_weight[k] * LOAD_UNIT_NATS)
+    is_plain, link_cost = problem.scale == 0.0, 0.0
+    for j in range(price_offsets(problem)[0], price_offsets(problem)[1]):
+        link_cost = max(dual.terms[j].cost, link_cost)
     for attempt in range(settings.max_rounds):
         # 1. Add options.
         is_thorough = attempt > 0 or is_branch
@@ -94,21 +114,31 @@ def recover(
         # 3. Repair.
         if work.has_twin_rrhs:
             take_turns(problem, chosen, dual)
-        fit_fronthaul(problem, chosen, dual.prices, scratch)
-        if problem.n_rate_rows:
+        if not is_plain:
+            secure_min_rates(problem, chosen, dual.prices, scratch)
+        fit_fronthaul(problem, chosen, dual.prices, link_cost, scratch)
+        if rate_limited(problem):
             if attempt != 2:
                 balance_loads(problem, chosen, dual.prices, scratch)
-            fill_spare_rate(problem, chosen, attempt == 1, _SPARE_SUBCARRIER * unit, scratch)
+            if is_plain:
+                fill_spare_rate(problem, chosen, attempt == 1, _SPARE_SUBCARRIER * unit, scratch)
         elif attempt != 1 and n_rrhs > _FEW_RRHS and not settings.greedy:
             exchange_subcarriers(problem, chosen, dual.prices, scratch)
-        if is_thorough:
+        if is_thorough and is_plain:
             exchange_users(problem, chosen, _WORTH_AN_EXCHANGE * unit)
 
         # 4. Set the powers.
-        scales = unit, _POWER_ACCURACY * allowed, allowed if attempt == 0 else 0.0
-        value = set_powers(problem, chosen, dual, fixed, scales)
-        if problem.n_rate_rows:
-            value = fit_rates(problem, chosen, scratch)
+        may_be_even = attempt == 0 and is_plain and rate_limited(problem)
+        value, margin = -np.inf, 0.0 if is_plain else _MARGIN_PER_TOLERANCE * settings.tolerance
+        for _ in range(_POWER_TRIALS):
+            scales = unit, _POWER_ACCURACY * allowed, allowed if may_be_even else 0.0, margin
+            set_powers(problem, chosen, dual, fixed, scales)
+            if rate_limited(problem):
+                fit_rates(problem, chosen, scratch)
+            value, missed = objective_value(problem, chosen)
+            if value > -np.inf or not 0.0 < missed < _NEAR_MISS:
+                break
+            margin = _MARGIN_PER_MISS * (margin + missed)
         if value > throughput:
             throughput = value
             write_allocation(chosen, allocation)
@@ -129,3 +159,4 @@ def _copy_choice(problem: Problem, pool: Pool, choice: np.ndarray, chosen: Pool)
         choose(problem, chosen, n, option.link)
         copy.level, copy.amplitude, copy.rate = option.level, option.amplitude, option.rate
         copy.value, copy.net_weight = option.value, option.net_weight
+        copy.power_price, copy.scratch = option.power_price, np.inf

@@ -77,4 +77,4 @@ def _throughput(problem: Problem, chosen: Pool, n: int, k: int, count: float) ->
     for m in range(problem.rrhs.size):
         if chosen.gains[n, m] > 0.0:
             snr += quantized_snr(power * problem.gains[first + m * step], problem.eta)
-    return problem.weight[link] * log1p(snr)
+    return problem.weight[link] * log1p(min(snr, problem.max_snr))

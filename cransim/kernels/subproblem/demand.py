@@ -12,6 +12,7 @@ import numpy as np
 from cransim.kernels.problem import Record
 from cransim.kernels.subproblem.optimal_power import (
     optimal_downlink,
+    uplink_power_for,
 )
 from cransim.kernels.subproblem.search import (
     COST,
@@ -158,9 +159,13 @@ def uplink_demand(state: Record, table: np.ndarray, line: int, value: float, top
     """Also fills `SUPPLY` and `COST`. `value` is the members', whose power is `state.level`.
 
     The open RRHs' SNR, relative to the members', is largest at a power that no set's best exceeds.
-    For that to hold, a member counts as if it saturated like the strongest open RRH.
+    For that to hold, a member counts as if it saturated like the strongest open RRH. Members at
+    the cap count with the lower weight at which they would just reach it.
     """
     weight, price = maximum(state.weight, 0.0), state.power_price
+    if state.amplitude >= state.max_snr:
+        slope = uplink_power_for(table[TRIAL], state.eta, np.inf, state.level)[1]
+        weight = minimum(maximum(price * (1.0 + state.max_snr) / slope, 1e-100), weight)
     most_power = weight / price if price > weight else 1.0
     power = 1.25 * state.level if state.level > 0.0 else most_power
     while True:

@@ -46,12 +46,12 @@ def load_gains(problem: Problem) -> tuple[float, np.ndarray]:
         strongest[0, m] = strongest[1, m] = 0.0
     for link in range(2 * n_users):
         _load_link(problem, link, tops)
-        direction, top = 1 if link >= n_users else 0, 0.0
+        direction, weight, top = 1 if link >= n_users else 0, problem.guessed_weight[link], 0.0
         for m in range(n_rrhs):
             snr = max_lanes(vload(tops, (m, 0)))
             top = maximum(snr, top)
-            strongest[direction, m] = maximum(problem.weight[link] * snr, strongest[direction, m])
-        strongest[USERS, link - direction * n_users] = problem.weight[link] * top
+            strongest[direction, m] = maximum(weight * snr, strongest[direction, m])
+        strongest[USERS, link - direction * n_users] = weight * top
         largest = maximum(top, largest)
     return largest, strongest
 

@@ -32,8 +32,10 @@ def quantized_snr(snr: Lanes, eta: float) -> Lanes:
 
 
 @inlined
-def single_rrh_uplink(gain: float, weight: float, price: float, eta: float) -> tuple[float, float]:
-    """An uplink's value and power with one RRH.
+def single_rrh_uplink(
+    gain: float, weight: float, price: float, eta: float, ceiling: float
+) -> tuple[float, float]:
+    """An uplink's value and power with one RRH, up to an SNR `ceiling`.
 
     The power is that of Eqs. (19) and (20), capped at the budget. The formula is rationalised, so
     that it does not subtract nearly equal numbers when η is small.
@@ -43,7 +45,10 @@ def single_rrh_uplink(gain: float, weight: float, price: float, eta: float) -> t
         level = weight * gain / price
         root = sqrt(1.0 + 4.0 * eta * (1.0 + eta) * level)
         power = minimum(maximum(2.0 * (level - 1.0) / (gain * (1.0 + 2.0 * eta + root)), 0.0), 1.0)
-    return weight * log1p(quantized_snr(gain * power, eta)) - price * power, power
+    snr = quantized_snr(gain * power, eta)
+    if snr > ceiling:
+        snr, power = ceiling, ceiling / (gain * (1.0 - eta * ceiling))
+    return weight * log1p(snr) - price * power, power
 
 
 @inlined
@@ -60,11 +65,12 @@ def optimal_uplink(
     price: float,
     eta: float,
     floor: float,
+    ceiling: float,
     power: float,
 ) -> tuple[float, float, float, float]:
-    """Solve Problem (18): maximise w·ln(1 + γ(p)) − λp over `floor` ≤ p ≤ 1.
+    """Solve Problem (18): maximise w·ln(1 + γ(p)) − λp over `floor` ≤ p ≤ 1 and γ ≤ `ceiling`.
 
-    Returns p, γ, −dp/dλ and the slope in p. Newton's method starts at `power` and runs
+    Returns p, γ, −dp/dλ and the slope in ln p. Newton's method starts at `power` and runs
     on (1 + γ)/γ′ = w/λ, which is linear in p until the quantizer saturates.
     """
     low, high = -1.0, 2.0  # a bracket whose ends lie outside the range until they are tried
@@ -85,6 +91,9 @@ def optimal_uplink(
         bend = eta * sum_lanes(curvatures)  # −γ″/2
         sensitivity = slope / (price * (slope * slope + 2.0 * bend * (1.0 + snr)))
         step = excess * sensitivity
+        if snr > ceiling and excess > 0.0:
+            step = 0.0
+            break
         if abs(step) <= 1e-4 * power and floor <= power + step <= 1.0:
             break
         if excess > 0.0:
@@ -100,7 +109,32 @@ def optimal_uplink(
         power = trial
     # The last step is taken on a quadratic model, with an error of order step³.
     new_snr = snr + step * (slope - bend * step)
-    return power + step, new_snr, (1.0 + snr) * sensitivity, excess / (1.0 + snr)
+    if new_snr > ceiling:
+        power, slope = uplink_power_for(gains, eta, ceiling, power + step)
+        return power, ceiling, 0.0, power * (weight * slope / (1.0 + ceiling) - price)
+    return power + step, new_snr, (1.0 + snr) * sensitivity, power * excess / (1.0 + snr)
+
+
+@kernel
+def uplink_power_for(
+    gains: np.ndarray, eta: float, target: float, power: float
+) -> tuple[float, float]:
+    """The power at which γ is `target`, and γ′ there. `power` must reach at least that.
+
+    1/γ is concave in 1/p, and linear with one RRH, so Newton's method on it never passes the root.
+    """
+    slope = 0.0
+    for _ in range(_MOST_STEPS):
+        parts = slopes = zeros()
+        for m in range(0, gains.size, LANES):
+            damping = 1.0 / (1.0 + eta * power * vload(gains, m))
+            parts += vload(gains, m) * damping
+            slopes += vload(gains, m) * damping * damping
+        snr, slope = power * sum_lanes(parts), sum_lanes(slopes)
+        if not snr > target * (1.0 + 1e-13):
+            break
+        power /= 1.0 + (snr / target - 1.0) * snr / (power * slope)
+    return power, slope
 
 
 @inlined

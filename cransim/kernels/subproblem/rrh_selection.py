@@ -83,7 +83,8 @@ def select_rrhs(problem: Problem, search: Search, bound: float, selection: Selec
 @inlined
 def _branch_and_bound(search: Search, bound: float, selection: Selection) -> None:
     state, table = search.state[0], search.table
-    may_span = table.shape[1] > _FEW_RRHS and (state.uplink != 0 or state.rate_limited != 0)
+    has_span = state.max_snr == np.inf if state.uplink else state.rate_limited != 0
+    may_span = table.shape[1] > _FEW_RRHS and has_span
     is_hasty = not (selection.proves or may_span or state.rate_limited)
     exact_nodes, is_warm = selection.exact_nodes if selection.proves else 0, state.key != 0.0
     difficulty = state.ul_difficulty if state.uplink else state.dl_difficulty

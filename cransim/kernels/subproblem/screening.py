@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from cransim.kernels.problem import Problem, price_offsets
+from cransim.kernels.problem import Problem, price_offsets, rate_limited
 from cransim.kernels.subproblem.gains import CHUNK, gain_address
 from cransim.kernels.subproblem.search import (
     COMMON_FEE,
@@ -20,7 +20,7 @@ from cransim.kernels.subproblem.search import (
     Search,
 )
 from cransim.kernels.support.compiling import inlined, kernel
-from cransim.kernels.support.logarithm import log_above
+from cransim.kernels.support.logarithm import log1p, log_above
 from cransim.kernels.support.simd import LANES, if_above, maximum, minimum, vload, vstore, zeros
 
 _SCARCE_FEE = 1.0  # of the weight: see `has_small_sets`
@@ -37,7 +37,7 @@ def prepare_screening(problem: Problem, search: Search) -> None:
             least_rate_price = minimum(table[COMMON_RATE_PRICE, m], least_rate_price)
             max_amplitude = maximum(problem.rrhs[m].max_amplitude, max_amplitude)
     state.least_rate_price, state.max_amplitude = least_rate_price, max_amplitude
-    state.has_small_sets = problem.n_rate_rows > 0
+    state.has_small_sets = rate_limited(problem)
     for direction in range(2):
         least, negative, weight = np.inf, 0.0, 1e-300
         for m in range(problem.rrhs.size):
@@ -64,6 +64,7 @@ def screen(problem: Problem, prices: np.ndarray, search: Search, first: int) -> 
     """Fill `search.value_bound` for the chunk of subcarriers that starts at `first`."""
     gains, links, table, n_users = problem.gains, search.links, search.table, search.links.size // 2
     state = search.state[0]
+    max_rate = log1p(problem.max_snr) if problem.max_snr < np.inf else np.inf
     last, bounds = min(first + CHUNK, problem.allowed.shape[1]), search.value_bound
     for k in range(n_users):
         # Problem (26), with the SNR at most that of all the RRHs' whole budgets.
@@ -80,13 +81,13 @@ def screen(problem: Problem, prices: np.ndarray, search: Search, first: int) -> 
             level = weight * maximum(joint * joint * total, best_total)
             peak = minimum(maximum(joint * peak, best_peak), state.max_amplitude)
             snr = minimum(level - 1.0, peak * peak)
-            value = weight * (log_above(1.0 + snr) - snr / level + _ROUNDING)
+            value = weight * (minimum(log_above(1.0 + snr), max_rate) - snr / level + _ROUNDING)
             vstore(bounds, (k, n - first), if_above(level, 1.0, value, 0.0) - links[k].least_fee)
     for k in range(n_users):
         # Replace the concave γ(p) by its tangent at the largest useful power, then water-fill.
         link = n_users + k
         weight, price = maximum(links[link].weight, 0.0), prices[price_offsets(problem)[1] + k]
-        water = weight / price if price > 0.0 else 1e300
+        water = minimum(weight / price, 1e200) if price > 0.0 else 1e200
         tangent_power = minimum(water, 1.0)
         for n in range(first, last, LANES):
             index, step = gain_address(problem, link, n)
@@ -101,9 +102,10 @@ def screen(problem: Problem, prices: np.ndarray, search: Search, first: int) -> 
             part = best_gain / ((1.0 + saturation) * (1.0 + saturation))
             slope = maximum(state.ul_joint_discount * slope, part)
             offset = maximum(state.ul_joint_discount * offset, part * saturation)
-            power = minimum(maximum(water - (1.0 + tangent_power * offset) / slope, 0.0), 1.0)
+            headroom = minimum(water * slope - 1.0, problem.max_snr) - tangent_power * offset
+            power = minimum(maximum(headroom / slope, 0.0), 1.0)
             snr = tangent_power * offset + slope * power
-            value = weight * (log_above(1.0 + snr) + _ROUNDING) - price * power
+            value = weight * (minimum(log_above(1.0 + snr), max_rate) + _ROUNDING) - price * power
             vstore(
                 bounds, (link, n - first), if_above(snr, 0.0, value, 0.0) - links[link].least_fee
             )

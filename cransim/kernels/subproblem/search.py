@@ -9,7 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.problem import ANY, REQUIRED, Problem, Record, padded, price_offsets
+from cransim.kernels.problem import (
+    ANY,
+    REQUIRED,
+    Problem,
+    Record,
+    padded,
+    price_offsets,
+    rate_limited,
+)
 from cransim.kernels.subproblem.gains import CHUNK, gain_address
 from cransim.kernels.subproblem.optimal_power import (
     optimal_downlink,
@@ -57,7 +65,8 @@ _LINK = np.dtype(
 _STATE = np.dtype(
     [
         ("eta", "f8"),
-        ("rate_limited", "i8"),  # downlinks have rate prices and a largest amplitude
+        ("max_snr", "f8"),
+        ("rate_limited", "i8"),  # a downlink's RRHs have rate prices or a largest amplitude
         ("least_rate_price", "f8"),
         ("max_amplitude", "f8"),
         ("has_small_sets", "i8"),  # an RRH costs so much that a weaker one may take its place
@@ -137,7 +146,8 @@ def set_fees(problem: Problem, prices: np.ndarray, search: Search) -> None:
     """Turn the rows' prices into fees and rate prices."""
     state, links, table = search.state[0], search.links, search.table
     start, n_users = table.shape[1], links.size // 2
-    state.eta, state.rate_limited = problem.eta, problem.n_rate_rows > 0
+    state.eta, state.max_snr = problem.eta, problem.max_snr
+    state.rate_limited = rate_limited(problem) or problem.max_snr < np.inf
     for m in range(0, start, LANES):
         vstore(table, (MU, m), vload(prices, m))
         vstore(table, (INVERSE_MU, m), 1.0 / vload(prices, m))
@@ -219,7 +229,7 @@ def value_trial(state: Record, table: np.ndarray) -> float:
     state.fee, state.key, weight = state.link_fee + sum_lanes(fees), sum_lanes(keys), state.weight
     if state.uplink:
         state.level, state.amplitude, _, _ = optimal_uplink(
-            table[TRIAL], weight, state.power_price, state.eta, 0.0, state.level
+            table[TRIAL], weight, state.power_price, state.eta, 0.0, state.max_snr, state.level
         )
         rate, cost = log1p(state.amplitude), state.power_price * state.level
     else:
@@ -263,5 +273,5 @@ def bound_trial(state: Record, table: np.ndarray) -> float:
         total += table[TRIAL, m] * table[TRIAL, m] * table[INVERSE_MU, m]
         fee += table[FEE, m] if table[TRIAL, m] > 0.0 else 0.0
     if state.uplink:
-        return single_rrh_uplink(gain, state.weight, state.power_price, 0.0)[0] - fee
+        return single_rrh_uplink(gain, state.weight, state.power_price, 0.0, np.inf)[0] - fee
     return single_rrh_downlink(gain, state.weight, gain * gain / total, np.inf) - fee

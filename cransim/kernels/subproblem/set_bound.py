@@ -89,7 +89,9 @@ def bound_node(
             discount = 1.0 / (1.0 + fee * (1.0 + fee * (0.5 + fee / 6.0)))  # ≥ exp(−fee)
             gain = maximum(discount * node.gains, node.strongest)
             eta = state.eta / maximum(discount * node.n_open, 1.0)
-            value, state.level = single_rrh_uplink(gain, state.weight, state.power_price, eta)
+            value, state.level = single_rrh_uplink(
+                gain, state.weight, state.power_price, eta, state.max_snr
+            )
             return value - node.least_fee, -1.0
         demand = uplink_demand(state, table, line, value, node.strongest)
         level = 0.5 * demand.weight / demand.low

@@ -15,6 +15,7 @@ from cransim.model.system import System
 from cransim.solver.certificate import certify, checked_solution
 from cransim.solver.instance import build_problem, check_snr
 from cransim.solver.powers.fixed_assignment import best_powers, with_spare_rates
+from cransim.solver.request import beyond_throughput, is_plain
 from cransim.solver.schemes import FIXED_ASSIGNMENT, Scheme
 from cransim.solver.solution import Solution
 from cransim.solver.units import units_of
@@ -64,6 +65,12 @@ def optimize_powers(channels: Channels, system: System, allocation: Allocation) 
     ('optimal', 1.0)
     """
     given = evaluate(channels, system, allocation)
+    if not is_plain(system, channels.shape):
+        raise InputError(
+            f"optimize_powers finds the powers with the most throughput, and cannot take "
+            f"{beyond_throughput(system)}. Call it with a System without, and score its "
+            "allocation with cransim.evaluate."
+        )
     assignment = allocation.user, allocation.uplink, allocation.rrhs
     violations = evaluate(channels, system, Allocation(*assignment)).violations
     if violations:

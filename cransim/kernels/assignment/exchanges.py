@@ -1,0 +1,198 @@
+"""A local search for the assignment of subcarriers to links, by cycles of exchanges.
+
+In the graph, an arc from one subcarrier to another gives the first to the second's link, which lets
+go of the second. One more node stands for no subcarrier: an arc to it adds to a link, and one from
+it takes away. If a cycle passes no link twice, its arcs add up to its gain. Bellman and Ford's
+method finds such cycles, and the subcarriers' prices π keep most arcs from being tried.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cransim.kernels.assignment.table import COLUMNS, Table, fit_column, least_sum
+from cransim.kernels.problem import Problem
+from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.simd import LANES, min_lanes, minimum, vload, vstore, zeros
+
+_LONGEST_CYCLE = 10
+_MOST_OFFERED = 12  # of a link's subcarriers: those that it values least above π
+
+_HOLDER = np.dtype(
+    [
+        ("worth", "f8"),  # exact
+        ("listed", "f8"),  # by the table
+        ("column", "i8"),  # that gives `listed`
+        ("count", "i8"),
+        ("least_surplus", "f8"),  # of its subcarriers in that column, over π
+        ("is_frozen", "i8"),
+    ]
+)
+_NODE = np.dtype([("gain", "f8"), ("parent", "i8"), ("link", "i8"), ("is_due", "i8")])
+
+
+class Assignment(NamedTuple):
+    owner: np.ndarray  # (N,) each subcarrier's line of the table
+    holders: np.ndarray  # (2K + 1,) _HOLDER
+    members: np.ndarray  # (2K + 1, N) each link's subcarriers, the offered ones first
+    sums: np.ndarray  # (2K + 1, COLUMNS) their values, with the constant
+    pi: np.ndarray  # (N,)
+    nodes: np.ndarray  # (N + 1,) _NODE
+    cycle: np.ndarray  # (3, _LONGEST_CYCLE) its subcarriers, their takers, and the links before
+
+
+@allocating
+def new_assignment(table: Table, owner: np.ndarray, pi: np.ndarray) -> Assignment:
+    n_lines = table.links.size
+    return Assignment(
+        owner,
+        np.empty(n_lines, _HOLDER),
+        np.empty((n_lines, owner.size), np.int64),
+        np.empty((n_lines, COLUMNS)),
+        pi,
+        np.empty(owner.size + 1, _NODE),
+        np.empty((3, _LONGEST_CYCLE + 1), np.int64),
+    )
+
+
+@kernel
+def describe(problem: Problem, table: Table, now: Assignment, link: int, fits: bool) -> float:
+    """Bring a link up to date with `owner`, and its worth too if it `fits`. Returns the worth."""
+    holder, members, count = now.holders[link], now.members[link], 0
+    for n in range(now.owner.size):
+        members[count] = n
+        count += now.owner[n] == link
+    holder.count = count
+    if fits:
+        holder.worth = fit_column(problem, table, link, members[:count])
+    for column in range(0, table.links[link].width, LANES):
+        total = vload(table.constants, (link, column))
+        for place in range(count):
+            total += vload(table.values, (link, members[place], column))
+        vstore(now.sums, (link, column), total)
+    holder.listed, holder.column = least_sum(table, link, now.sums[link]), 0
+    while now.sums[link, holder.column] > holder.listed:
+        holder.column += 1
+    values, holder.least_surplus = table.values[link], np.inf
+    for place in range(min(count, _MOST_OFFERED)):
+        least = np.inf
+        for other in range(place, count):
+            surplus = values[members[other], holder.column] - now.pi[members[other]]
+            if surplus < least:
+                least, members[place], members[other] = surplus, members[other], members[place]
+        holder.least_surplus = minimum(least, holder.least_surplus)
+    return holder.worth
+
+
+@kernel
+def improve(problem: Problem, table: Table, now: Assignment, most_cycles: int) -> int:
+    """Make exchanges while they gain. Returns how many of `most_cycles` are left."""
+    cycle = now.cycle
+    while most_cycles > 0:
+        most_cycles -= 1
+        length = _find_cycle(table, now)
+        if length == 0:
+            break
+        for place in range(length):
+            n = cycle[0, place]
+            if n < now.owner.size:
+                cycle[2, place], now.owner[n] = now.owner[n], cycle[1, place]
+        gain, n_columns = 0.0, 0
+        for place in range(length):
+            link = cycle[1, place]
+            gain, n_columns = gain - now.holders[link].worth, n_columns - table.links[link].n_added
+            gain += describe(problem, table, now, link, True)
+            n_columns += table.links[link].n_added
+        if gain < 0.0 and n_columns > 0:  # the table misled, and now knows better
+            for place in range(length):
+                if cycle[0, place] < now.owner.size:
+                    now.owner[cycle[0, place]] = cycle[2, place]
+            for place in range(length):
+                describe(problem, table, now, cycle[1, place], True)
+    return most_cycles
+
+
+@inlined
+def _changed(table: Table, now: Assignment, link: int, joins: int, leaves: int) -> float:
+    """What the table says that a link gains, less π. Either subcarrier may be none."""
+    least, none = zeros() + np.inf, now.owner.size
+    for column in range(0, table.links[link].width, LANES):
+        total = vload(now.sums, (link, column))
+        if joins != none:
+            total += vload(table.values, (link, joins, column))
+        if leaves != none:
+            total = total - vload(table.values, (link, leaves, column))
+        least = minimum(total, least)
+    paid = (now.pi[joins] if joins != none else 0.0) - (now.pi[leaves] if leaves != none else 0.0)
+    return min_lanes(least) - now.holders[link].listed - paid
+
+
+@kernel
+def _find_cycle(table: Table, now: Assignment) -> int:
+    """Put the best of the shortest gaining cycles into `now.cycle`, and return its length."""
+    nodes, none, length, best = now.nodes, now.owner.size, 0, table.accuracy
+    for n in range(none + 1):
+        node = nodes[n]
+        node.gain, node.parent, node.is_due = 0.0, -1, 1
+        node.link = now.owner[n] if n < none else -1
+    for _ in range(_LONGEST_CYCLE):
+        has_changed = False
+        for tail in range(none, -1, -1):
+            if not nodes[tail].is_due:
+                continue
+            nodes[tail].is_due = 0
+            for link in range(now.holders.size):
+                holder, gain = now.holders[link], nodes[tail].gain
+                if link == nodes[tail].link or holder.is_frozen:
+                    continue
+                most = gain  # by the link's own column, before it lets go of any
+                if tail < none:
+                    most += table.values[link, tail, holder.column] - now.pi[tail]
+                n_offered = min(holder.count, _MOST_OFFERED) if most > holder.least_surplus else 0
+                for place in range(-1 if tail < none and most > nodes[none].gain else 0, n_offered):
+                    head = now.members[link, place] if place >= 0 else none
+                    reached = gain + _changed(table, now, link, tail, head)
+                    if not reached > nodes[head].gain + 0.1 * table.accuracy:
+                        continue
+                    meets = _walk_back(nodes, tail, head, link)
+                    if meets == 0:
+                        node, has_changed = nodes[head], True
+                        node.gain, node.parent, node.link, node.is_due = reached, tail, link, 1
+                    elif meets > 0 and reached - nodes[head].gain > best:
+                        total = _close(table, now, (tail, head, link, meets), False)
+                        if total > best:
+                            best, length = total, meets
+                            _close(table, now, (tail, head, link, meets), True)
+        if length > 0 or not has_changed:
+            break
+    return length
+
+
+@inlined
+def _walk_back(nodes: np.ndarray, tail: int, head: int, link: int) -> int:
+    """The length of the cycle that an arc closes; 0 for none, and -1 if it would repeat a link."""
+    for steps in range(1, _LONGEST_CYCLE + 1):
+        if tail == head:
+            return steps
+        if nodes[tail].link == link:
+            return -1
+        tail = nodes[tail].parent
+        if tail < 0:
+            return 0
+    return -1
+
+
+@kernel
+def _close(table: Table, now: Assignment, arc: tuple[int, int, int, int], writes: bool) -> float:
+    """The gain of the cycle that an arc closes, or −∞ if changed parents made it repeat a link."""
+    (tail, head, link, length), total, nodes = arc, 0.0, now.nodes
+    for place in range(length):
+        total += _changed(table, now, link, tail, head)
+        if writes:
+            now.cycle[0, place], now.cycle[1, place] = tail, link
+        earlier = tail
+        for _ in range(place + 1, length):
+            total = -np.inf if nodes[earlier].link == link else total
+            earlier = nodes[earlier].parent
+        head, link, tail = tail, nodes[tail].link, nodes[tail].parent
+    return total

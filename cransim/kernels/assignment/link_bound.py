@@ -1,0 +1,195 @@
+"""A bound that gives each link a whole number of subcarriers.
+
+Put a price π ≥ 0 on each subcarrier, and the links separate. With j subcarriers a link gains, in
+any column, at most the constant plus its j best values less their π. The least of that over the
+columns, and then the most over j, bounds its surplus. Any π gives a bound; subgradient steps lower
+it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cransim.kernels.assignment.table import COLUMNS, Table, fit_column, least_sum
+from cransim.kernels.problem import Problem
+from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.simd import (
+    LANES,
+    if_above,
+    max_lanes,
+    maximum,
+    minimum,
+    vload,
+    vstore,
+    zeros,
+)
+
+_MOST_COUNTED = 16  # a link with more subcarriers is bounded as under time sharing
+_SPARE_COUNTS = 2  # beyond its present number; all larger numbers are bounded as one
+_ROUNDING = 1e-14  # of a column's constant, which the values may cancel
+
+# Tuning values of the subgradient steps.
+_FIRST_STEP = 1.0  # of the one that would reach the target
+_STEP_DECAY = 0.6
+_PATIENCE = 4
+_MOMENTUM = 0.6
+_COMMON_BOOST = 20.0  # on the mean direction: all π together must move much further than one
+
+_BID = np.dtype(
+    [
+        ("counted", "i8"),  # the numbers up to this one are told apart
+        ("fitted", "i8"),  # a bit for each number that has a column of its own
+        ("count", "i8"),  # of the subcarriers that it wants
+    ]
+)
+
+
+class Bids(NamedTuple):
+    bids: np.ndarray  # (2K,) _BID
+    totals: np.ndarray  # (2K, _MOST_COUNTED + 2, COLUMNS) the bound by number and column
+    wanted: np.ndarray  # (2K, N) the subcarriers that it wants
+    surplus: np.ndarray  # (2K,) its part of the bound
+    best: np.ndarray  # (_MOST_COUNTED, LANES) scratch
+    direction: np.ndarray  # (3, N) the subgradient, the step, and the best π
+
+
+@allocating
+def new_bids(table: Table, holders: np.ndarray, surplus: np.ndarray) -> Bids:
+    n_links, n_subcarriers = surplus.size, table.values.shape[1]
+    bids = np.empty(n_links, _BID)
+    for link in range(n_links):
+        counted = min(holders[link].count + _SPARE_COUNTS, n_subcarriers)
+        is_linear = table.links[link].need == 0.0 and link < n_links // 2
+        bids[link].counted = 0 if counted > _MOST_COUNTED or is_linear else counted
+        bids[link].fitted = 0
+    return Bids(
+        bids,
+        np.empty((n_links, _MOST_COUNTED + 2, COLUMNS)),
+        np.empty((n_links, n_subcarriers), np.int64),
+        surplus,
+        np.empty((_MOST_COUNTED, LANES)),
+        np.empty((3, n_subcarriers)),
+    )
+
+
+@kernel
+def lower_bound(
+    problem: Problem,
+    table: Table,
+    bids: Bids,
+    pi: np.ndarray,
+    target: float,
+    enough: float,
+    steps: int,
+) -> float:
+    """Move `pi` towards a bound of `target`, until it is `enough`. Returns the bound at `pi`."""
+    slope, step, best = bids.direction[0], bids.direction[1], bids.direction[2]
+    lowest, length, stalled = np.inf, _FIRST_STEP, 0
+    for turn in range(steps + 1):
+        bound = 0.0
+        for n in range(pi.size):
+            pi[n] = best[n] if turn == steps and turn > 0 else pi[n]
+            bound, slope[n] = bound + pi[n], 1.0
+        for link in range(bids.bids.size):
+            bids.bids[link].fitted *= turn < steps
+            bound += _bid(problem, table, bids, pi, link)
+            for place in range(bids.bids[link].count):
+                slope[bids.wanted[link, place]] -= 1.0
+        if turn == steps or bound <= enough:
+            return bound
+        stalled += 1
+        if bound < lowest:
+            lowest, stalled = bound, 0
+            for n in range(pi.size):
+                best[n] = pi[n]
+        elif stalled >= _PATIENCE:
+            length, stalled = _STEP_DECAY * length, 0
+        mean = norm = 0.0
+        for n in range(pi.size):
+            slope[n] = minimum(slope[n], 0.0) if pi[n] == 0.0 else slope[n]
+            step[n] = slope[n] + (_MOMENTUM * step[n] if turn > 0 else 0.0)
+            mean, norm = mean + step[n] / pi.size, norm + step[n] * step[n]
+        norm += _COMMON_BOOST * mean * mean * pi.size
+        factor = length * (lowest - target) / maximum(norm, 1.0)
+        for n in range(pi.size):
+            pi[n] = maximum(pi[n] - factor * (step[n] + _COMMON_BOOST * mean), 0.0)
+    return lowest
+
+
+@inlined
+def _bid(problem: Problem, table: Table, bids: Bids, pi: np.ndarray, link: int) -> float:
+    """A link's surplus. The first time that it wants a number, the table is fitted to that set."""
+    bid, wanted = bids.bids[link], bids.wanted[link]
+    while True:
+        _fill_totals(table, bids, pi, link)
+        surplus, number = -np.inf, bid.counted + 1
+        for j in range(1 if table.links[link].need > 0.0 else 0, bid.counted + 2):
+            least = least_sum(table, link, bids.totals[link, j])
+            surplus, number = (least, j) if least > surplus else (surplus, number)
+        column = 0
+        while bids.totals[link, number, column] > surplus:
+            column += 1
+        values, bid.count = table.values[link], 0
+        for n in range(pi.size if number > 0 else 0):  # by insertion, the best first
+            gain, place = values[n, column] - pi[n], bid.count
+            if number > bid.counted and gain > 0.0:
+                place = bid.count = bid.count + 1
+                place -= 1
+            elif bid.count < min(number, bid.counted):
+                bid.count += 1
+            elif place > 0 and gain > values[wanted[place - 1], column] - pi[wanted[place - 1]]:
+                place -= 1
+            else:
+                continue
+            while (
+                bid.counted
+                and place > 0
+                and gain > values[wanted[place - 1], column] - pi[wanted[place - 1]]
+            ):
+                wanted[place], place = wanted[place - 1], place - 1
+            wanted[place] = n
+        bids.surplus[link], n_added = surplus, table.links[link].n_added
+        if bid.fitted >> number & 1 or surplus == -np.inf:
+            return surplus
+        bid.fitted |= 1 << number
+        fit_column(problem, table, link, wanted[: bid.count])
+        if table.links[link].n_added == n_added:
+            return surplus
+
+
+@inlined
+def _fill_totals(table: Table, bids: Bids, pi: np.ndarray, link: int) -> None:
+    """Bound the link's surplus in each column, for each number and for all larger ones."""
+    counted, best = bids.bids[link].counted, bids.best
+    for column in range(0, table.links[link].width, LANES):
+        positive, last = zeros(), zeros() + (-np.inf if counted else np.inf)
+        for j in range(counted):
+            vstore(best, (j, 0), last)
+        for n in range(pi.size):
+            gain = vload(table.values, (link, n, column)) - pi[n]
+            positive += maximum(gain, 0.0)
+            if max_lanes(if_above(gain, last, 1.0, 0.0)) > 0.0:
+                for j in range(counted):
+                    kept = vload(best, (j, 0))
+                    last, gain = maximum(gain, kept), minimum(gain, kept)
+                    vstore(best, (j, 0), last)
+        constant = vload(table.constants, (link, column))
+        total = constant = constant + _ROUNDING * maximum(constant, 0.0 - constant)
+        for j in range(counted + 1):
+            vstore(bids.totals, (link, j, column), total)
+            total += vload(best, (j, 0)) if j < counted else zeros()
+        more = if_above(last, 0.0, constant + positive, total + last)
+        vstore(bids.totals, (link, counted + 1, column), more)
+
+
+@kernel
+def surplus_at(table: Table, bids: Bids, link: int, need: float) -> float:
+    """A link's surplus at the last π, if it needed another rate above 0."""
+    terms, surplus = table.links[link], -np.inf
+    for j in range(1, bids.bids[link].counted + 2):
+        least = np.inf
+        for column in range(terms.width):
+            change = (table.weights[link, column] - terms.least_weight) * (terms.need - need)
+            least = minimum(bids.totals[link, j, column] + change + _ROUNDING * abs(change), least)
+        surplus = maximum(least, surplus)
+    return surplus

@@ -1,0 +1,197 @@
+"""The search for whole subcarriers, from start to end. It is compiled only when it is called."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cransim.kernels.assignment.exchanges import Assignment, describe, improve, new_assignment
+from cransim.kernels.assignment.link_bound import Bids, lower_bound, new_bids, surplus_at
+from cransim.kernels.assignment.table import Table, new_table, subcarrier_value
+from cransim.kernels.dual.initial_prices import set_budgets
+from cransim.kernels.dual.state import new_dual
+from cransim.kernels.problem import IDLE, LOAD_UNIT_NATS, MIN_RATE, Problem, price_offsets, row_link
+from cransim.kernels.subproblem.gains import load_gains
+from cransim.kernels.subproblem.search import new_search, set_fees
+from cransim.kernels.support.compiling import entry_point, inlined, kernel
+from cransim.kernels.support.simd import maximum, minimum
+
+_BISECTIONS = 30
+_NEED_MARGIN = 1.05
+
+
+class Effort(NamedTuple):
+    accuracy: float  # of each link's worth
+    cycles: int  # the most exchanges to try
+    steps: int  # for the bound
+    kicks: int
+    target: float  # the bound that the steps aim at, if the estimate is lower
+    enough: float  # a bound that is this near its aim needs no more work
+
+
+@entry_point
+def assign_links(
+    problem: Problem,
+    given: np.ndarray,
+    share: float,
+    effort: Effort,
+    owner: np.ndarray,
+    surplus: np.ndarray,
+    is_needed: np.ndarray,
+    has_slack: np.ndarray,
+) -> tuple[float, float, float]:
+    """Improve `owner`, each subcarrier's link, at the `given` prices of the RRHs' budgets.
+
+    Each link must reach its minimum rate, and `share` times its demand. Returns an estimate of the
+    objective's value; a bound on it, of which `surplus` receives each link's part; and a share that
+    no allocation reaches, or ∞. Both values leave out the share's own term.
+
+    `has_slack` marks the links whose own weight takes them past their need, and `is_needed` the
+    subcarriers that a link needs to reach that.
+    """
+    (start, width), (n_links, n_subcarriers) = price_offsets(problem), problem.allowed.shape
+    dual, search = new_dual(problem, 1), new_search(problem)
+    set_budgets(problem, dual, load_gains(problem)[1])
+    prices, budgets = dual.prices, 0.0
+    floors, demands, needs = np.empty(n_links), np.empty(n_links), np.empty(n_links)
+    for link in range(n_links):
+        floors[link] = demands[link] = 0.0
+    for j in range(prices.size):
+        term = dual.terms[j]
+        prices[j] = maximum(given[j], prices[j]) if term.scale > 0.0 else prices[j]
+        if start <= j < width and problem.rows[j - start].kind == MIN_RATE:
+            link = row_link(problem, problem.rows[j - start])
+            floors[link] -= term.budget * LOAD_UNIT_NATS
+            demands[link] += term.demand * LOAD_UNIT_NATS
+        elif j < width:
+            budgets += term.budget * (prices[j] - term.cost)
+    for link in range(n_links):
+        needs[link] = maximum(share * demands[link], floors[link])
+    set_fees(problem, prices, search)
+    table, pi = new_table(problem, prices, search, needs, effort.accuracy), np.empty(n_subcarriers)
+    for n in range(n_subcarriers):
+        pi[n] = 0.0
+        for link in range(n_links):
+            pi[n] = maximum(table.values[link, n, 0], pi[n])
+        is_idle = owner[n] == IDLE or table.values[owner[n], n, 0] == -np.inf
+        owner[n] = n_links if is_idle else owner[n]
+
+    now = new_assignment(table, owner, pi)
+    for link in range(n_links + 1):
+        now.holders[link].is_frozen = 0
+        describe(problem, table, now, link, True)
+    cycles = improve(problem, table, now, effort.cycles)
+    bids, aim = new_bids(table, now.holders, surplus), maximum(_worth(now), effort.target - budgets)
+    bound = lower_bound(problem, table, bids, pi, aim, aim + effort.enough, effort.steps)
+    out_of_reach = _least_share_out_of_reach(table, bids, (floors, demands), share, bound + budgets)
+    if bound + budgets > effort.target:
+        _kick(
+            problem,
+            table,
+            now,
+            bids,
+            np.empty(n_subcarriers, np.int64),
+            (effort.kicks, cycles),
+            bound - effort.enough,
+        )
+    for n in range(n_subcarriers):
+        owner[n], is_needed[n] = IDLE if owner[n] == n_links else owner[n], False
+    for link in range(n_links):
+        has_slack[link] = _mark_needed(problem, table, now, link, is_needed)
+    return _worth(now) + budgets, bound + budgets, out_of_reach
+
+
+@inlined
+def _mark_needed(
+    problem: Problem, table: Table, now: Assignment, link: int, is_needed: np.ndarray
+) -> bool:
+    """Mark a link's best subcarriers until they give its need. Returns whether they do."""
+    terms, column, state = table.links[link], now.holders[link].column, table.search.state[0]
+    weight, missing = terms.least_weight, _NEED_MARGIN * terms.need
+    price = table.power_prices[link, column] * weight / maximum(table.weights[link, column], 1e-300)
+    for place in range(now.holders[link].count - 1, -1, -1):
+        n = now.members[link, place]
+        is_needed[n] = missing > 0.0
+        if missing > 0.0 and weight > 0.0:
+            subcarrier_value(problem, table, link, n, weight, maximum(price, terms.power_cost))
+            missing -= state.chosen_rate if state.chosen_key != 0.0 else 0.0
+    return missing <= 0.0 and weight > 0.0
+
+
+@kernel
+def _worth(now: Assignment) -> float:
+    total = 0.0
+    for link in range(now.holders.size):
+        total += now.holders[link].worth
+    return total
+
+
+@inlined
+def _kick(
+    problem: Problem,
+    table: Table,
+    now: Assignment,
+    bids: Bids,
+    before: np.ndarray,
+    limits: tuple[int, int],
+    enough: float,
+) -> None:
+    """Give the subcarriers that it bid for to each link that falls far short of its surplus, let
+    the others recover, and keep the result if it is better.
+    """
+    (kicks, cycles), owner, idle = limits, now.owner, now.holders.size - 1
+    for link in range(idle + 1):
+        describe(problem, table, now, link, False)
+    cycles = improve(problem, table, now, cycles)
+    for _ in range(kicks):
+        worth, top, most = _worth(now), -1, 10.0 * table.accuracy
+        for link in range(idle):
+            regret = bids.surplus[link] - now.holders[link].worth
+            for place in range(now.holders[link].count):
+                regret += now.pi[now.members[link, place]]
+            if regret > most and bids.bids[link].counted:
+                top, most = link, regret
+        if top < 0 or worth >= enough or cycles == 0:
+            return
+        bids.bids[top].counted = 0
+        for n in range(owner.size):
+            before[n], owner[n] = owner[n], idle if owner[n] == top else owner[n]
+        for place in range(bids.bids[top].count):
+            n = bids.wanted[top, place]
+            owner[n] = top if table.values[top, n, 0] > -np.inf else owner[n]
+        _describe_changes(problem, table, now, before)
+        for is_frozen in range(1, -1, -1):
+            now.holders[top].is_frozen = is_frozen
+            cycles = improve(problem, table, now, cycles)
+        if _worth(now) < worth:
+            for n in range(owner.size):
+                before[n], owner[n] = owner[n], before[n]
+            _describe_changes(problem, table, now, before)
+
+
+@kernel
+def _describe_changes(problem: Problem, table: Table, now: Assignment, before: np.ndarray) -> None:
+    for link in range(now.holders.size):
+        has_changed = False
+        for n in range(before.size):
+            has_changed |= (before[n] == link) != (now.owner[n] == link)
+        if has_changed:
+            describe(problem, table, now, link, True)
+
+
+@inlined
+def _least_share_out_of_reach(
+    table: Table, bids: Bids, rates: tuple[np.ndarray, np.ndarray], share: float, bound: float
+) -> float:
+    """The least share at which the last π gives a bound below 0."""
+    (floors, demands), low, high = rates, 0.0, np.inf
+    if bound == -np.inf:
+        return 0.0
+    for _ in range(_BISECTIONS if share > 0.0 else 0):
+        trial = minimum(0.5 * (low + high), 2.0 * maximum(low, 0.5 * share))
+        total = bound
+        for link in range(floors.size):
+            if demands[link] > 0.0:
+                need = maximum(trial * demands[link], floors[link])
+                total += surplus_at(table, bids, link, need) - bids.surplus[link]
+        low, high = (low, trial) if total < -1e-6 * table.accuracy else (trial, high)
+    return high

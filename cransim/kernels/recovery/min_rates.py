@@ -1,0 +1,101 @@
+"""Making a choice of options meet the minimum rates, and the objective's value for it."""
+
+import numpy as np
+
+from cransim.kernels.pool.options import Pool
+from cransim.kernels.problem import LOAD_UNIT_NATS, MIN_RATE, Problem, price_offsets, row_link
+from cransim.kernels.recovery.powers import LEAST_RATE
+from cransim.kernels.recovery.repair import toggle_rrh
+from cransim.kernels.subproblem.gains import gain_at
+from cransim.kernels.subproblem.optimal_power import quantized_snr
+from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.logarithm import log, log1p
+from cransim.kernels.support.simd import maximum, minimum
+
+_ROUNDING = 1e-11  # relative; a rate may fall short by this
+_MARGIN = 1e-4  # relative; what an uplink at its budget should have to spare
+_NEARLY_ALL = 0.999
+
+
+@kernel
+def secure_min_rates(
+    problem: Problem, chosen: Pool, prices: np.ndarray, scratch: np.ndarray
+) -> None:
+    """Add RRHs to each uplink whose whole budget does not give its minimum rate.
+
+    Sets each option's `scratch` for the repairs that follow. A downlink can draw on more power, so
+    it must only keep some of its rate.
+    """
+    n_subcarriers = chosen.slots.shape[0]
+    for j in range(problem.n_rate_rows):
+        row = problem.rows[j]
+        if row.kind != MIN_RATE:
+            continue
+        link, spare = row_link(problem, row), 0.0
+        while row.ul_use_per_nat < 0.0 and row.budget < 0.0:
+            rate, n, m = _uplink_at_budget(problem, chosen, prices, link)
+            spare = rate + row.budget * LOAD_UNIT_NATS * (1.0 + _MARGIN)
+            if spare >= 0.0 or n < 0:
+                break
+            toggle_rrh(problem, chosen, prices, (n, m), scratch[1])
+        for n in range(n_subcarriers if spare == 0.0 else 0):
+            spare += _NEARLY_ALL * chosen.options[n].rate if chosen.options[n].link == link else 0.0
+        for n in range(n_subcarriers):
+            if chosen.options[n].link == link:
+                chosen.options[n].scratch = minimum(spare, chosen.options[n].scratch)
+
+
+@inlined
+def _uplink_at_budget(
+    problem: Problem, chosen: Pool, prices: np.ndarray, link: int
+) -> tuple[float, int, int]:
+    """Its rate with its powers scaled to the budget; and where one more RRH adds most, if any."""
+    total = 0.0
+    for n in range(chosen.slots.shape[0]):
+        total += chosen.options[n].level + 1e-100 if chosen.options[n].link == link else 0.0
+    rate, most, best_n, best_m = 0.0, 0.0, -1, -1
+    for n in range(chosen.slots.shape[0]):
+        if chosen.options[n].link != link:
+            continue
+        power, snr = (chosen.options[n].level + 1e-100) / total, 0.0
+        for m in range(problem.rrhs.size):
+            snr += quantized_snr(power * chosen.gains[n, m], problem.eta)
+        rate += log1p(minimum(snr, problem.max_snr))
+        for m in range(problem.rrhs.size):
+            more = quantized_snr(power * gain_at(problem, link, n, m), problem.eta)
+            gain = minimum(more, problem.max_snr - snr) / (1.0 + snr)
+            if chosen.gains[n, m] == 0.0 and gain > most:
+                most, best_n, best_m = gain, n, m
+    return rate, best_n, best_m
+
+
+@kernel
+def objective_value(problem: Problem, chosen: Pool) -> tuple[float, float]:
+    """The value of scaled options, and the largest part of a minimum rate that they miss.
+
+    The value is −∞ if that is more than rounding.
+    """
+    width, value, share, missed = price_offsets(problem)[1], 0.0, np.inf, 0.0
+    for n in range(chosen.slots.shape[0]):
+        option = chosen.options[n]
+        value += option.weight * option.rate
+        if problem.costs.size and option.rate > LEAST_RATE:
+            value -= problem.costs[width + option.user] * option.power
+            for j in range(width):
+                value -= problem.costs[j] * chosen.uses[n, j]
+    for j in range(problem.n_rate_rows):
+        row, load = problem.rows[j], 0.0
+        if row.kind != MIN_RATE:
+            continue
+        link = row_link(problem, row)
+        for n in range(chosen.slots.shape[0]):
+            load += (
+                chosen.options[n].rate / LOAD_UNIT_NATS if chosen.options[n].link == link else 0.0
+            )
+        if row.demand > 0.0:
+            share = minimum(load / row.demand, share)
+        else:
+            missed = maximum(1.0 + load / row.budget, missed)
+    if problem.share_weight > 0.0:
+        value += problem.share_weight * log(share) if share > LEAST_RATE else -np.inf
+    return -np.inf if missed > _ROUNDING else value, missed

@@ -1,0 +1,1 @@
+"""Minimum rates, and the objectives other than throughput, on the same engine."""

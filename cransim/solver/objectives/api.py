@@ -1,0 +1,112 @@
+"""From a system with minimum rates or another objective to a checked `Solution`."""
+
+import math
+
+import numpy as np
+
+from cransim.kernels.problem import DOWN, IDLE, UP, Problem, ScaledAllocation
+from cransim.model.channels import Channels
+from cransim.model.evaluation import Report, evaluate
+from cransim.model.parameters import METHOD
+from cransim.model.system import MAX_MIN, POWER, THROUGHPUT, System
+from cransim.solver.certificate import certify_objective, solution_of
+from cransim.solver.engine_calls import Goal
+from cransim.solver.instance import link_min_rates, one_direction
+from cransim.solver.objectives.estimates import model_links
+from cransim.solver.objectives.optimisers import OPTIMISERS, Task, largest_share
+from cransim.solver.objectives.rounds import Outcome
+from cransim.solver.objectives.starvation import starved_links
+from cransim.solver.solution import UNATTAINABLE, UNDECIDED, Solution
+from cransim.solver.units import Units
+
+DEFAULT_TOLERANCE = 5e-4  # whole subcarriers for each link leave a wider gap than under throughput
+
+
+def solve_objective(
+    channels: Channels, system: System, scheme: str, problem: Problem, units: Units, goal: Goal
+) -> Solution:
+    """`problem` and `units` are those of the same system's throughput, without minimum rates."""
+    goal = goal._replace(tolerance=goal.gap(DEFAULT_TOLERANCE))
+    floor = link_min_rates(system, channels.shape)
+
+    def score(allocation: ScaledAllocation) -> Report:
+        return evaluate(channels, system, units.allocation(allocation))
+
+    outcomes = [
+        _solve_part(Task(part, model_links(part), floor, system, units, goal, score))
+        for part in _parts(problem, system, floor)
+    ]
+    reports = [score(outcome.allocation or _idle(problem)) for outcome in outcomes]
+    best = max(range(len(reports)), key=lambda i: _merit(reports[i], outcomes[i]))
+    report, outcome = reports[best], max(outcomes, key=lambda each: each.bound)
+    bound = -outcome.bound if system.objective == POWER else outcome.bound
+    in_the_way = outcomes[best].in_the_way
+    if outcome.bound == -math.inf:
+        bound, in_the_way = math.nan, np.any([each.in_the_way for each in outcomes], axis=0)
+    bound, status = certify_objective(report, bound, all(each.finished for each in outcomes))
+    if status == UNDECIDED:
+        in_the_way = np.r_[report.dl_rate, report.ul_rate] * math.log(2) < floor
+    is_priced = system.objective == THROUGHPUT and status != UNATTAINABLE
+    return solution_of(
+        report,
+        scheme,
+        METHOD.default,
+        status=status,
+        iterations=sum(each.passes for each in outcomes),
+        prices=units.prices(outcome.prices if is_priced else units.price_factor * math.nan),
+        upper_bound=bound if is_priced else math.nan,
+        _bound=bound,
+        _limiting=tuple(np.flatnonzero(in_the_way).tolist()),
+    )
+
+
+def _parts(problem: Problem, system: System, floor: np.ndarray) -> list[Problem]:
+    """The whole problem; or in TDD each direction, unless only the other can serve."""
+    if system.duplex != "tdd":
+        return [problem]
+    needs = floor if floor.any() or system.objective != MAX_MIN else problem.weight
+    is_needed = needs.reshape(2, -1).any(axis=1)
+    directions = [each for each in (DOWN, UP) if is_needed[each] or not is_needed.any()]
+    return [one_direction(problem, direction) for direction in directions]
+
+
+def _solve_part(task: Task) -> Outcome:
+    """Optimise the objective. Without an allocation, ask how much of the rates can be met."""
+    capacity, optimise = task.problem.rrhs["capacity"], OPTIMISERS[task.system.objective]
+    starved, served = starved_links(task.links.reach, capacity, task.floor > 0)
+    if starved.any():
+        share = largest_share(task, task.floor * served, np.zeros_like(task.floor))
+        return share._replace(bound=-math.inf, in_the_way=starved)
+    first = optimise(task, None)
+    if first.allocation is not None or not task.floor.any():
+        return first
+
+    share = largest_share(task.after(first), task.floor, np.zeros_like(task.floor), wanted=1.0)
+    share = first.then(share)
+    if share.bound < 1:
+        return share._replace(bound=-math.inf)
+    if share.allocation is None or not task.score(share.allocation).feasible:
+        is_unattainable = first.bound == -math.inf
+        return share._replace(
+            bound=first.bound, prices=first.prices, in_the_way=(task.floor > 0) & is_unattainable
+        )
+    second = share.then(optimise(task.after(share), share.allocation))
+    return second._replace(
+        bound=min(first.bound, second.bound), allocation=second.allocation or share.allocation
+    )
+
+
+def _merit(report: Report, outcome: Outcome) -> tuple[bool, float, float]:
+    """Orders the directions of TDD. In an outage, `outcome.value` is the share of the rates."""
+    if not report.feasible:
+        return False, outcome.value, report.throughput
+    sign = -1 if report.system.objective == POWER else 1
+    return True, sign * report.objective_value, report.throughput
+
+
+def _idle(problem: Problem) -> ScaledAllocation:
+    _, *shape = problem.dl_channel.shape
+    row = np.zeros(shape[1])
+    return ScaledAllocation(
+        np.full(row.size, IDLE), row > 0, np.zeros(shape, bool), row, np.zeros(shape)
+    )

@@ -1,0 +1,112 @@
+"""From what is asked of the links to the kernels' `Problem`, with prices to start from."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cransim.kernels.problem import (
+    LOAD_UNIT_NATS,
+    MIN_RATE,
+    PADDING,
+    ROW,
+    SUBCARRIER_LIMIT,
+    Problem,
+    padded_length,
+)
+from cransim.solver.engine_calls import ScaledSolution
+from cransim.solver.objectives.estimates import Estimate
+from cransim.solver.objectives.terms import Terms
+from cransim.solver.rows import PricedRow
+
+_FAR = 4.0  # the factor by which the size of the objective may be off
+_MOST_EXPONENT = 50.0
+
+
+class Formulation(NamedTuple):
+    """A problem whose values are `unit` times smaller than those of its terms, and whose share is
+    `share` times smaller, so that both the net weights and the share are near 1.
+    """
+
+    problem: Problem
+    prices: np.ndarray  # NaN where the engine is to guess
+    unit: float
+    share: float
+
+
+def formulate(base: Problem, terms: Terms, guess: Estimate) -> Formulation:
+    n_users, n_rrhs, _ = base.dl_channel.shape
+    floors, demands = np.flatnonzero(terms.floor), np.flatnonzero(terms.demand)
+    links = np.concatenate((floors, demands))
+    fronthaul = np.flatnonzero(base.rows["kind"][: base.n_rate_rows] != PADDING).size
+    n_rate_rows = padded_length(fronthaul + links.size)
+    rows = np.empty(n_rate_rows + base.rows.size - base.n_rate_rows, ROW)
+    rows[:n_rate_rows] = PricedRow()
+    rows[:fronthaul], rows[n_rate_rows:] = base.rows[:fronthaul], base.rows[base.n_rate_rows :]
+    own, is_uplink = rows[fronthaul : fronthaul + links.size], links >= n_users
+    own["kind"], own["user"] = MIN_RATE, links % n_users
+    own["budget"][: floors.size] = -terms.floor[floors] / LOAD_UNIT_NATS
+    own["demand"][floors.size :] = guess.share * terms.demand[demands] / LOAD_UNIT_NATS
+    own["ul_use_per_nat"], own["dl_use_per_nat"] = (
+        is_uplink / -LOAD_UNIT_NATS,
+        ~is_uplink / -LOAD_UNIT_NATS,
+    )
+
+    start, unit = padded_length(n_rrhs), guess.unit
+    prices, costs = np.full(start + rows.size + n_users, np.nan), base.costs
+    if terms.power_cost is not None:
+        costs = np.zeros(prices.size)
+        costs[:n_rrhs], costs[-n_users:] = terms.power_cost[:n_rrhs], terms.power_cost[n_rrhs:]
+        costs[start:-n_users] = terms.link_cost * (rows["kind"] == SUBCARRIER_LIMIT)
+        costs /= unit
+    weight, net_weight = terms.weight / unit, guess.net_weight / unit
+    rho = np.maximum(net_weight - weight, 0.02 * net_weight) / np.bincount(
+        links, None, 2 * n_users
+    ).clip(1)
+    prices[start + fronthaul : start + fronthaul + links.size] = LOAD_UNIT_NATS * rho[links]
+    is_asked = (terms.weight + terms.floor + terms.demand) > 0
+    problem = base._replace(
+        allowed=base.allowed & is_asked[:, None],
+        weight=weight,
+        guessed_weight=net_weight,
+        rows=rows,
+        n_rate_rows=n_rate_rows,
+        costs=costs,
+        share_weight=guess.value / unit if demands.size else 0.0,
+        scale=guess.value / unit,
+    )
+    return Formulation(problem, prices, unit, guess.share)
+
+
+def rescaled(
+    base: Problem, terms: Terms, form: Formulation, found: ScaledSolution
+) -> Formulation | None:
+    """The formulation that suits what time sharing `found`, if that is far from `form`."""
+    problem, (n_users, n_rrhs, _) = form.problem, base.dl_channel.shape
+    rows, start = problem.rows[: problem.n_rate_rows], padded_length(n_rrhs)
+    rho = found.prices[start : start + rows.size] * (rows["kind"] == MIN_RATE) / LOAD_UNIT_NATS
+    links = (rows["user"] + n_users * (rows["ul_use_per_nat"] < 0)).clip(0)
+    net_weight = problem.weight + np.bincount(links, rho, 2 * n_users)
+    share, size = form.share, abs(found.bound)
+    if problem.share_weight:
+        factor = math.exp(min(found.bound / problem.share_weight, _MOST_EXPONENT))
+        share *= factor
+    else:
+        if terms.power_cost is not None and terms.weight.any():  # the two parts may cancel
+            size = max(size, min(size + float(net_weight @ terms.floor), problem.scale))
+        factor = size / problem.scale
+    if not 0 < factor < math.inf or (found.finished and 1 / _FAR < factor < _FAR):
+        return None
+    if problem.share_weight or terms.weight.any():
+        change = 1.0
+    else:
+        change = factor
+    value = problem.scale * (1.0 if problem.share_weight else factor)
+    guess = Estimate(form.unit * net_weight, form.unit * change, form.unit * value, share)
+    return formulate(base, terms, guess)._replace(prices=found.prices / change)
+
+
+def without_min_rates(base: Problem, problem: Problem, prices: np.ndarray) -> np.ndarray:
+    """The `prices` of `problem`, laid out for the `base` that it was formulated from."""
+    start = padded_length(base.rrhs.size)
+    return np.delete(prices, slice(start + base.n_rate_rows, start + problem.n_rate_rows))

@@ -1,0 +1,174 @@
+"""The steps of a search under minimum rates.
+
+Time sharing gives the first prices. Each round then assigns whole subcarriers to the links at those
+prices, which also gives a bound; lets the engine choose the RRHs and powers for that assignment;
+and moves the prices towards those that it ends with.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cransim.kernels.assignment.search import Effort, assign_links
+from cransim.kernels.problem import IDLE, MIN_RATE, Problem, ScaledAllocation, padded_length
+from cransim.solver.engine_calls import (
+    MAX_ROUNDS,
+    Goal,
+    ScaledSolution,
+    WarmStart,
+    no_time_shares,
+    run_engine,
+    zero_prices,
+)
+from cransim.solver.instance import check_snr
+from cransim.solver.objectives.estimates import Links, estimate
+from cransim.solver.objectives.formulation import formulate, rescaled, without_min_rates
+from cransim.solver.objectives.terms import Terms
+
+PROOF = 1e-9  # in `Problem.scale`: what a bound is raised by, to cover rounding
+_HOPELESS = 30.0  # in `Problem.scale`: a share's value below which the engine gives up
+
+# Tuning values. Accuracies are in tolerances.
+_TAU = 0.05
+_ROOT_PASSES, _ROUND_PASSES = 30, 25
+_RESCALINGS = 3
+_ROOT_ACCURACY, _ROUND_ACCURACY, _TABLE_ACCURACY, _BOUND_ACCURACY = 0.6, 0.2, 0.04, 0.2
+_MANY_SUBCARRIERS = 24  # for each link with a rate; time sharing is then worth rounding itself
+_STEPS, _KICKS = 40, 4
+_MOST_PRICE_FACTOR = 8.0  # from one round's prices to the engine's
+
+
+class Outcome(NamedTuple):
+    """What a search has found. Values are in the units of its terms, or are shares."""
+
+    value: float  # −∞ without an allocation
+    bound: float  # −∞ if the minimum rates are unattainable
+    allocation: ScaledAllocation | None
+    prices: np.ndarray  # of time sharing, but for those of the minimum rates
+    in_the_way: np.ndarray  # (2K,) bool
+    passes: int
+    finished: bool
+
+    def then(self, later: "Outcome") -> "Outcome":
+        """The `later` outcome, with the work of both."""
+        return later._replace(passes=self.passes + later.passes)
+
+
+def nothing(problem: Problem) -> Outcome:
+    no_links = np.zeros(problem.weight.size, bool)
+    return Outcome(-math.inf, math.inf, None, zero_prices(problem), no_links, 0, True)
+
+
+class Rounds:
+    """The state of a search, in the units of `form`. It begins with time sharing, the `root`."""
+
+    def __init__(self, base: Problem, links: Links, terms: Terms, goal: Goal) -> None:
+        self._base, self._terms, self.tolerance = base, terms, goal.gap()
+        self._passes, self._limit = 0, math.inf if goal.work_limit is None else goal.work_limit
+        self.form = formulate(base, terms, estimate(links, terms))
+        n_links, n_subcarriers = base.allowed.shape
+        n_rates = np.count_nonzero(terms.floor + terms.demand)
+        accuracy = _ROOT_ACCURACY if n_rates else _ROUND_ACCURACY
+        rounds = MAX_ROUNDS if n_subcarriers >= _MANY_SUBCARRIERS * n_rates else 0
+        for left in range(_RESCALINGS, -1, -1):
+            time_shares, start = no_time_shares(base), WarmStart(self.form.prices, _TAU)
+            own_goal = self._goal(accuracy, _ROOT_PASSES, self.cutoff)
+            self.root = self._counted(
+                run_engine(self.problem, own_goal, start, rounds, time_shares)
+            )
+            if math.isnan(self.root.bound):
+                check_snr(base)
+            may_rescale = left and self.root.bound > self.cutoff and self.may_go_on
+            form = rescaled(base, terms, self.form, self.root) if may_rescale else None
+            if form is None:
+                break
+            self.form = form
+        self.best, self.prices = self.root, self.root.prices
+        self.owner, self.surplus = _rounded(time_shares, n_links), np.zeros(n_links)
+        self._is_needed, self._has_slack = np.zeros(n_subcarriers, bool), np.zeros(n_links, bool)
+
+    @property
+    def problem(self) -> Problem:
+        return self.form.problem
+
+    @property
+    def cutoff(self) -> float:
+        """Every allocation that meets the minimum rates is worth more than this."""
+        problem, terms = self.problem, self._terms
+        if problem.share_weight:
+            return -_HOPELESS * problem.scale
+        most_cost = terms.link_cost * problem.rrhs["capacity"].sum()
+        most_cost += 0.0 if terms.power_cost is None else terms.power_cost.sum()
+        least = (terms.weight @ terms.floor - most_cost) / self.form.unit
+        return float(least - PROOF * (problem.scale + abs(least)))
+
+    @property
+    def may_go_on(self) -> bool:
+        return self._passes < self._limit
+
+    def assign(self, share: float, target: float) -> tuple[float, float, float]:
+        """Improve `owner`, and return what `assign_links` does."""
+        allowed, cycles = self.tolerance * self.problem.scale, 64 + 4 * self.owner.size
+        accuracy, enough = _TABLE_ACCURACY * allowed, _BOUND_ACCURACY * allowed
+        effort = Effort(accuracy, cycles, _STEPS, _KICKS, target, enough)
+        arrays = self.owner, self.surplus, self._is_needed, self._has_slack
+        return assign_links(self.problem, self.prices, share, effort, *arrays)
+
+    def complete(self, step: float) -> None:
+        """Solve for the RRHs and powers of `owner`, and move the prices `step` towards theirs.
+
+        The subcarriers that no minimum rate needs are open to all links with slack.
+        """
+        problem = self.problem
+        is_open = self.owner == np.arange(problem.weight.size)[:, None]
+        is_open |= self._has_slack[:, None] & ~self._is_needed
+        cutoff = max(self.cutoff, min(self.best.throughput, self.root.bound) - 0.1 * problem.scale)
+        goal = self._goal(_ROUND_ACCURACY, _ROUND_PASSES, cutoff)
+        restricted = problem._replace(allowed=problem.allowed & is_open, must_serve=self._is_needed)
+        found = self._counted(run_engine(restricted, goal, WarmStart(self.prices, _TAU), 2))
+        if found.throughput > self.best.throughput:
+            self.best = found
+        rrhs = np.zeros(padded_length(problem.rrhs.size), bool)
+        is_own = np.concatenate((rrhs, problem.rows["kind"] == MIN_RATE))
+        shared = np.flatnonzero(~is_own & (self.prices[: is_own.size] > 0))
+        before, self.prices = self.prices[shared], self.prices.copy()
+        factor = (found.prices[shared] / before).clip(1 / _MOST_PRICE_FACTOR, _MOST_PRICE_FACTOR)
+        self.prices[shared] = before * factor**step
+
+    def start_from(self, allocation: ScaledAllocation | None) -> None:
+        """Complete the assignment of `allocation`, if there is one."""
+        if allocation is not None:
+            user, n_users = allocation.user, self.surplus.size // 2
+            self.owner = np.where(user == IDLE, IDLE, user + n_users * allocation.uplink)
+            self._is_needed[:], self._has_slack[:] = user != IDLE, False
+            self.complete(0.5 if self.root.finished else 1.0)
+
+    def outcome(self, value: float, bound: float) -> Outcome:
+        allocation = self.best.allocation if self.best.throughput > -math.inf else None
+        prices = without_min_rates(self._base, self.problem, self.root.prices * self.form.unit)
+        no_links = np.zeros(self.surplus.size, bool)
+        return Outcome(value, bound, allocation, prices, no_links, self._passes, self.may_go_on)
+
+    def _goal(self, accuracy: float, passes: int, cutoff: float) -> Goal:
+        limit = int(max(min(passes, self._limit - self._passes), 1))
+        return Goal(False, accuracy * self.tolerance, limit, cutoff)
+
+    def _counted(self, found: ScaledSolution) -> ScaledSolution:
+        self._passes += found.iterations
+        return found
+
+
+def _rounded(time_shares: np.ndarray, n_links: int) -> np.ndarray:
+    """A link for each subcarrier, such that each link gets about as many as its time shares."""
+    n_subcarriers = len(time_shares)
+    places = time_shares[:, :, 0].astype(int) + n_links * np.arange(n_subcarriers)[:, None]
+    shares = np.bincount(places.ravel(), time_shares[:, :, -1].ravel(), n_subcarriers * n_links)
+    shares = shares.reshape(n_subcarriers, n_links)
+    owner, owed = shares.argmax(axis=1), np.zeros(n_links)
+    for n in np.flatnonzero(shares.max(axis=1) < 0.7).tolist():
+        owed += shares[n]
+        owner[n] = (owed - (shares[n] < 0.02) * 1e9).argmax()
+        owed[owner[n]] -= shares[n].sum()
+    owner[shares.sum(axis=1) < 0.5] = IDLE
+    return owner

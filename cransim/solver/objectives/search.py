@@ -1,0 +1,96 @@
+"""The two searches: for the best value at given minimum rates, and for the best common share."""
+
+import math
+
+import numpy as np
+
+from cransim.kernels.problem import Problem, ScaledAllocation
+from cransim.solver.engine_calls import Goal
+from cransim.solver.objectives.estimates import Links
+from cransim.solver.objectives.rounds import PROOF, Outcome, Rounds
+from cransim.solver.objectives.terms import Terms
+
+# Tuning values. Each further round is justified only by a wider gap, given in tolerances.
+_VALUE_GAPS = 1, 5, 10, 20, 40
+_SHARE_GAPS = 1, 10, 20, 30, 45, 70, 100, 150
+_FIRST_SHARE = 0.94  # of the bound
+_AFTER_FAILURE = 0.6
+
+
+def best_value(
+    base: Problem, links: Links, terms: Terms, goal: Goal, start: ScaledAllocation | None
+) -> Outcome:
+    """The most weighted rate less the costs. The links of `start` are tried first."""
+    rounds = Rounds(base, links, terms, goal)
+    bound, cutoff, scale = rounds.root.bound, rounds.cutoff, rounds.problem.scale
+    rounds.start_from(start)
+    for turn, gap in enumerate(_VALUE_GAPS if rounds.root.finished or start else ()):
+        is_close = bound - rounds.best.throughput <= gap * rounds.tolerance * scale
+        if is_close or bound <= cutoff or not rounds.may_go_on:
+            break
+        estimate, own_bound, _ = rounds.assign(0.0, -math.inf)
+        bound = min(own_bound, bound)
+        if estimate <= cutoff:
+            break
+        rounds.complete(1 / (turn + 2))
+    unit, bound = rounds.form.unit, bound + PROOF * scale if bound > cutoff else -math.inf
+    return rounds.outcome(unit * rounds.best.throughput, unit * bound)
+
+
+def best_share(
+    base: Problem,
+    links: Links,
+    terms: Terms,
+    goal: Goal,
+    start: ScaledAllocation | None,
+    wanted: float,
+) -> Outcome:
+    """The largest common share of the demands. The search may end once it reaches `wanted`.
+
+    If that is out of reach, the outcome names links that are in the way.
+    """
+    rounds = Rounds(base, links, terms, goal)
+    scale, unit = rounds.problem.scale, rounds.form.share
+    wanted /= unit
+
+    def share(value: float) -> float:
+        return math.exp(min(value / scale, 700.0))
+
+    rounds.start_from(start)
+    bound = ceiling = share(rounds.root.bound)
+    for turn, gap in enumerate(_SHARE_GAPS if rounds.root.bound > rounds.cutoff else ()):
+        reached = share(rounds.best.throughput)
+        is_open, is_close = wanted < bound, reached >= bound * (1 - gap * rounds.tolerance)
+        if (reached >= wanted if is_open else is_close) or not rounds.may_go_on:
+            break
+        least = _FIRST_SHARE if reached or not turn else _AFTER_FAILURE
+        trial = max(math.sqrt(reached * ceiling), least * ceiling)
+        trial = wanted if is_open and (turn % 2 or trial > wanted) else trial
+        estimate, _, out_of_reach = rounds.assign(trial, -rounds.tolerance * scale)
+        ceiling = bound = min(out_of_reach, bound)
+        if estimate < 0:
+            ceiling = min(bound, max(trial * share(estimate), 0.98 * trial, 1.005 * reached))
+        rounds.complete(1 / (turn + 2))
+    bound *= 1 + PROOF
+    found = rounds.outcome(unit * share(rounds.best.throughput), unit * bound)
+    if bound < wanted < math.inf:
+        rounds.prices = rounds.root.prices
+        return found._replace(in_the_way=_in_the_way(rounds, wanted) & (terms.demand > 0))
+    return found
+
+
+def _in_the_way(rounds: Rounds, share: float) -> np.ndarray:
+    """Links for which `share` stays out of reach when nothing is asked of the others."""
+    _, bound, _ = rounds.assign(share, -rounds.problem.scale)
+    surplus, allowance = rounds.surplus, PROOF * rounds.problem.scale
+    if not bound < -allowance:
+        return np.ones(surplus.size, bool)
+    if bound == -math.inf:
+        return surplus == -np.inf
+    budgets = bound - surplus.sum()
+    alone = budgets + surplus < -allowance
+    if alone.any():
+        return alone
+    order = np.argsort(surplus)
+    needed = 1 + int(np.argmax(budgets + surplus[order].cumsum() < -allowance))
+    return np.isin(np.arange(surplus.size), order[:needed])
