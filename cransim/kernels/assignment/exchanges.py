@@ -37,12 +37,13 @@ class Assignment(NamedTuple):
     members: np.ndarray  # (2K + 1, N) each link's subcarriers, the offered ones first
     sums: np.ndarray  # (2K + 1, COLUMNS) their values, with the constant
     pi: np.ndarray  # (N,)
+    most: tuple[float, float]  # subcarriers that all fronthauls together can serve, and uplinks
     nodes: np.ndarray  # (N + 1,) _NODE
     cycle: np.ndarray  # (3, _LONGEST_CYCLE) its subcarriers, their takers, and the links before
 
 
 @allocating
-def new_assignment(table: Table, owner: np.ndarray, pi: np.ndarray) -> Assignment:
+def new_assignment(table: Table, owner: np.ndarray, pi: np.ndarray, most: tuple[float, float]) -> Assignment:
     n_lines = table.links.size
     return Assignment(
         owner,
@@ -50,6 +51,7 @@ def new_assignment(table: Table, owner: np.ndarray, pi: np.ndarray) -> Assignmen
         np.empty((n_lines, owner.size), np.int64),
         np.empty((n_lines, COLUMNS)),
         pi,
+        most,
         np.empty(owner.size + 1, _NODE),
         np.empty((3, _LONGEST_CYCLE + 1), np.int64),
     )
@@ -84,10 +86,42 @@ def describe(problem: Problem, table: Table, now: Assignment, link: int, fits: b
     return holder.worth
 
 
+@inlined
+def _spare(now: Assignment) -> tuple[float, float]:
+    """What is left of `most`."""
+    (served, uplinks), idle = now.most, now.holders.size - 1
+    for link in range(idle):
+        served -= now.holders[link].count
+        uplinks -= now.holders[link].count if 2 * link >= idle else 0
+    return served, uplinks
+
+
+@kernel
+def trim(problem: Problem, table: Table, now: Assignment) -> None:
+    """Idle the subcarriers that are worth least, until the fronthaul could serve the rest."""
+    none, idle = now.owner.size, now.holders.size - 1
+    while True:
+        (served, uplinks), top, most = _spare(now), -1, -np.inf
+        for n in range(none if minimum(served, uplinks) < 0.0 else 0):
+            link = now.owner[n]
+            if link < idle and (uplinks >= 0.0 or 2 * link >= idle) and not now.holders[link].is_frozen:
+                gain = _changed(table, now, link, none, n) - now.pi[n]
+                top, most = (n, gain) if gain > most else (top, most)
+        if top < 0:
+            return
+        link, now.owner[top], n_added = now.owner[top], idle, table.links[now.owner[top]].n_added
+        describe(problem, table, now, link, True)
+        if n_added < table.links[link].n_added < COLUMNS:  # the table misled, and now knows better
+            now.owner[top] = link
+            describe(problem, table, now, link, True)
+        describe(problem, table, now, idle, False)
+
+
 @kernel
 def improve(problem: Problem, table: Table, now: Assignment, most_cycles: int) -> int:
     """Make exchanges while they gain. Returns how many of `most_cycles` are left."""
     cycle = now.cycle
+    trim(problem, table, now)
     while most_cycles > 0:
         most_cycles -= 1
         length = _find_cycle(table, now)
@@ -184,15 +218,20 @@ def _walk_back(nodes: np.ndarray, tail: int, head: int, link: int) -> int:
 
 @kernel
 def _close(table: Table, now: Assignment, arc: tuple[int, int, int, int], writes: bool) -> float:
-    """The gain of the cycle that an arc closes, or −∞ if changed parents made it repeat a link."""
+    """The gain of the cycle that an arc closes, or −∞ if it cannot be made.
+
+    Changed parents may have made it repeat a link, or the fronthaul may be too small for it.
+    """
     (tail, head, link, length), total, nodes = arc, 0.0, now.nodes
+    (served, uplinks), none, idle = _spare(now), now.owner.size, now.holders.size - 1
     for place in range(length):
         total += _changed(table, now, link, tail, head)
         if writes:
             now.cycle[0, place], now.cycle[1, place] = tail, link
-        earlier = tail
+        earlier, more = tail, int(head == none) - int(tail == none) if link < idle else 0
+        served, uplinks = served - more, uplinks - (more if 2 * link >= idle else 0)
         for _ in range(place + 1, length):
             total = -np.inf if nodes[earlier].link == link else total
             earlier = nodes[earlier].parent
         head, link, tail = tail, nodes[tail].link, nodes[tail].parent
-    return total
+    return total if minimum(served, uplinks) >= 0.0 else -np.inf

@@ -75,7 +75,7 @@ def assign_links(
         is_idle = owner[n] == IDLE or table.values[owner[n], n, 0] == -np.inf
         owner[n] = n_links if is_idle else owner[n]
 
-    now = new_assignment(table, owner, pi)
+    now = new_assignment(table, owner, pi, _most_served(problem, needs))
     for link in range(n_links + 1):
         now.holders[link].is_frozen = 0
         describe(problem, table, now, link, True)
@@ -98,6 +98,19 @@ def assign_links(
     for link in range(n_links):
         has_slack[link] = _mark_needed(problem, table, now, link, is_needed)
     return _worth(now) + budgets, bound + budgets, out_of_reach
+
+
+@inlined
+def _most_served(problem: Problem, needs: np.ndarray) -> tuple[float, float]:
+    """The most subcarriers and the most uplinks, if each had one RRH."""
+    served = uplinks = load = 0.0
+    for m in range(problem.rrhs.size):
+        rrh = problem.rrhs[m]
+        served, uplinks = served + rrh.capacity, uplinks + minimum(rrh.max_uplinks, rrh.capacity)
+        load += rrh.rate_limit
+    for link in range(needs.size // 2):
+        load -= needs[link] / LOAD_UNIT_NATS
+    return served, maximum(minimum(uplinks, load / problem.ul_load), 0.0)
 
 
 @inlined

@@ -20,7 +20,7 @@ _PENALTY_OVER_PRICE = 0.012
 _CUT_PENALTY = 0.01  # for a unit of load too much, beyond what cutting a downlink's rate loses
 _SOFT_CUT_LOSS = 1.3  # times the price
 _LEAST_SHAPE = 0.45
-_MIN_RATE_PENALTY = 0.1  # times the price, either way: other powers make up for most of it
+_MIN_RATE_PENALTY = 0.05  # times the price, either way: other powers make up for most of it
 
 # The lines of `Model.budgets`, each laid out like the prices.
 EXCESS = 0  # the use minus the budget

@@ -1,9 +1,12 @@
 """Making a choice of options meet the minimum rates, and the objective's value for it."""
 
+import math
+
 import numpy as np
 
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import LOAD_UNIT_NATS, MIN_RATE, Problem, price_offsets, row_link
+from cransim.kernels.recovery.loss_model import Model, add_use
 from cransim.kernels.recovery.powers import LEAST_RATE
 from cransim.kernels.recovery.repair import toggle_rrh
 from cransim.kernels.subproblem.gains import gain_at
@@ -14,7 +17,38 @@ from cransim.kernels.support.simd import maximum, minimum
 
 _ROUNDING = 1e-11  # relative; a rate may fall short by this
 _MARGIN = 1e-4  # relative; what an uplink at its budget should have to spare
-_NEARLY_ALL = 0.999
+_BINDING = 1.01  # the net weight, as a multiple of the weight, of a link whose minimum rate binds
+_NEVER = 1e9  # a shortfall
+
+
+@kernel
+def compare_at_equal_rates(problem: Problem, pool: Pool, model: Model) -> None:
+    """On each subcarrier that a link needs, take the shortfalls at the rate that it has there.
+
+    At the prices alone a set that carries little may look nearly as good, though it would need far
+    more power to carry enough. The time of silent options goes to the others.
+    """
+    for n in range(problem.must_serve.size):
+        rate = sending = 0.0
+        for entry in range(pool.count[n] if problem.must_serve[n] else 0):
+            option = pool.options[pool.slots[n, entry]]
+            rate += option.share * option.rate
+            sending += option.share if option.rate > 0.0 else 0.0
+        best = -np.inf
+        for entry in range(pool.count[n] if rate > 0.0 else 0):
+            slot = pool.slots[n, entry]
+            option, share = pool.options[slot], 0.0
+            option.scratch = -_NEVER
+            if option.rate > 0.0:
+                cost = option.net_weight * option.rate - option.fee - option.value
+                cost *= math.expm1(rate) / math.expm1(option.rate)
+                option.scratch = maximum(option.net_weight * rate - cost - option.fee, -_NEVER)
+                share = option.share / sending
+            add_use(pool, model, slot, share - option.share)
+            option.share, best = share, maximum(option.scratch, best)
+        for entry in range(pool.count[n] if rate > 0.0 else 0):
+            option = pool.options[pool.slots[n, entry]]
+            option.scratch = best - option.scratch
 
 
 @kernel
@@ -23,26 +57,29 @@ def secure_min_rates(
 ) -> None:
     """Add RRHs to each uplink whose whole budget does not give its minimum rate.
 
-    Sets each option's `scratch` for the repairs that follow. A downlink can draw on more power, so
-    it must only keep some of its rate.
+    Sets each option's `scratch` and `n_others` for the repairs that follow.
     """
     n_subcarriers = chosen.slots.shape[0]
     for j in range(problem.n_rate_rows):
         row = problem.rows[j]
         if row.kind != MIN_RATE:
             continue
-        link, spare = row_link(problem, row), 0.0
+        link, spare = row_link(problem, row), np.inf
         while row.ul_use_per_nat < 0.0 and row.budget < 0.0:
             rate, n, m = _uplink_at_budget(problem, chosen, prices, link)
             spare = rate + row.budget * LOAD_UNIT_NATS * (1.0 + _MARGIN)
             if spare >= 0.0 or n < 0:
                 break
             toggle_rrh(problem, chosen, prices, (n, m), scratch[1])
-        for n in range(n_subcarriers if spare == 0.0 else 0):
-            spare += _NEARLY_ALL * chosen.options[n].rate if chosen.options[n].link == link else 0.0
+        count = 0
         for n in range(n_subcarriers):
-            if chosen.options[n].link == link:
-                chosen.options[n].scratch = minimum(spare, chosen.options[n].scratch)
+            count += chosen.options[n].link == link
+        for n in range(n_subcarriers):
+            option = chosen.options[n]
+            if option.link == link:
+                option.scratch = minimum(spare, option.scratch)
+                if count == 1 or option.net_weight > _BINDING * option.weight:
+                    option.n_others = count - 1
 
 
 @inlined

@@ -4,6 +4,8 @@ The choice is a pool with one option a subcarrier, whose slot is the subcarrier'
 option's `scratch` is the rate that it may lose without its link missing a minimum rate.
 """
 
+import math
+
 import numpy as np
 
 from cransim.kernels.pool.options import Pool, signal_weight, write_option
@@ -125,10 +127,16 @@ def toggle_benefit(problem: Problem, chosen: Pool, prices: np.ndarray, n: int, m
         return 0.0
     if joins:
         return profit * log1p(part) / part
-    left, weight = maximum(1.0 - part, 1e-30), maximum(option.net_weight, option.weight)
-    loss = -profit * log(left) / part if part > 1e-6 else profit
+    weight = maximum(option.net_weight, option.weight)
+    loss = -profit * log(maximum(1.0 - part, 1e-30)) / part if part > 1e-6 else profit
+    left = 1.0 - part * (1.0 + option.uplink / option.amplitude)  # of the SNR
+    at_same_rate = profit / left if left > 1e-12 else np.inf
     if option.amplitude >= (problem.max_snr if option.uplink else sqrt(problem.max_snr)):
-        is_last = part * (1.0 + option.uplink / option.amplitude) > 1.0 - 1e-9
-        loss = np.inf if is_last else profit / left  # the others' powers make up for it
+        loss = at_same_rate
     loss = minimum(loss, weight * option.rate)
-    return -loss * (_FATAL if loss > weight * option.scratch else 1.0)
+    factor = _FATAL if loss > weight * option.scratch else 1.0
+    if option.n_others >= 0:  # more power here, or on the link's other subcarriers, makes up for it
+        pull = weight * option.n_others
+        elsewhere = pull * math.expm1(loss / pull) if pull > 0.0 else np.inf
+        loss = minimum(minimum(at_same_rate, elsewhere), _FATAL * _FATAL)
+    return -loss * factor

@@ -23,7 +23,7 @@ from cransim.kernels.problem import (
     value_scale,
 )
 from cransim.kernels.recovery.loss_model import new_model, set_up_model
-from cransim.kernels.recovery.min_rates import objective_value, secure_min_rates
+from cransim.kernels.recovery.min_rates import compare_at_equal_rates, objective_value, secure_min_rates
 from cransim.kernels.recovery.powers import new_choice, set_powers, write_allocation
 from cransim.kernels.recovery.rate_repair import balance_loads, fill_spare_rate, fit_rates
 from cransim.kernels.recovery.repair import choose, exchange_subcarriers, fit_fronthaul
@@ -105,6 +105,8 @@ def recover(
         if work.has_twin_rrhs:
             share_uses(pool, dual)
         set_up_model(pool, dual, model, unit, 0.0 if attempt % 2 else cut_loss)
+        if problem.must_serve.size:
+            compare_at_equal_rates(problem, pool, model)
         round_shares(pool, model, 0.0 if is_thorough else _LEAST_SHARE)
         moves, patience = int(_MOVES * effort), int(_PATIENCE * effort)
         limits = TabuLimits(shortfall, moves, patience, _SMALL_LOSS * allowed)
@@ -159,4 +161,4 @@ def _copy_choice(problem: Problem, pool: Pool, choice: np.ndarray, chosen: Pool)
         choose(problem, chosen, n, option.link)
         copy.level, copy.amplitude, copy.rate = option.level, option.amplitude, option.rate
         copy.value, copy.net_weight = option.value, option.net_weight
-        copy.power_price, copy.scratch = option.power_price, np.inf
+        copy.power_price, copy.scratch, copy.n_others = option.power_price, np.inf, -1

@@ -97,10 +97,7 @@ def rescaled(
         factor = size / problem.scale
     if not 0 < factor < math.inf or (found.finished and 1 / _FAR < factor < _FAR):
         return None
-    if problem.share_weight or terms.weight.any():
-        change = 1.0
-    else:
-        change = factor
+    change = 1.0 if problem.share_weight or terms.weight.any() else factor
     value = problem.scale * (1.0 if problem.share_weight else factor)
     guess = Estimate(form.unit * net_weight, form.unit * change, form.unit * value, share)
     return formulate(base, terms, guess)._replace(prices=found.prices / change)
