@@ -127,7 +127,7 @@ def _mark_needed(
         if missing > 0.0 and weight > 0.0:
             subcarrier_value(problem, table, link, n, weight, maximum(price, terms.power_cost))
             missing -= state.chosen_rate if state.chosen_key != 0.0 else 0.0
-    return missing <= 0.0 and weight > 0.0
+    return weight > 0.0 and (missing <= 0.0 or table.weights[link, column] < _NEED_MARGIN * weight)
 
 
 @kernel
@@ -199,8 +199,8 @@ def _least_share_out_of_reach(
     (floors, demands), low, high = rates, 0.0, np.inf
     if bound == -np.inf:
         return 0.0
-    for _ in range(_BISECTIONS if share > 0.0 else 0):
-        trial = minimum(0.5 * (low + high), 2.0 * maximum(low, 0.5 * share))
+    for turn in range(_BISECTIONS if share > 0.0 else 0):
+        trial = minimum(0.5 * (low + high), maximum(2.0 * low, share)) if turn else 0.0
         total = bound
         for link in range(floors.size):
             if demands[link] > 0.0:

@@ -25,6 +25,7 @@ _MOST_WEIGHT = 1e4  # times the first; it is then the penalty on a rate that is 
 _LEAST_WEIGHT = 1e-6
 _MOST_TRIALS = 24
 _FIRST_LEAP = 1.2  # of ln W, where the rate hardly follows it
+_NEARLY_SPENT = 0.03  # of the power budget
 _OVERSHOOT = 1.1  # on a Newton step, so that it brackets the root
 
 LINK = np.dtype(
@@ -200,7 +201,7 @@ def _worth_at(
     """
     terms, state = table.links[link], table.search.state[0]
     is_uplink, low, high, boost = link >= problem.weight.size // 2, 0.0, np.inf, 1.0
-    least_price = maximum(terms.power_cost, 1e-9 * weight * minimum(terms.need + 1e-9, 1.0))
+    least_price = maximum(terms.power_cost, _LEAST_WEIGHT**2 * weight)
     for trial in range(_MOST_TRIALS):
         worth, rate, power, n_active = _constant(terms, weight, price), 0.0, 0.0, 0
         for n in members:
@@ -208,23 +209,17 @@ def _worth_at(
             if state.chosen_key != 0.0 and state.chosen_rate > 0.0:
                 rate, power = rate + state.chosen_rate, power + state.chosen_level
                 n_active += 1
-        if not is_uplink or (power <= 1.0 and price <= least_price):
-            break
+        unspent = 1.0 - power if is_uplink and (power > 1.0 or price > least_price) else 0.0
         level = weight / maximum(price, least_price)
-        low, high = (level, high) if power < 1.0 else (low, level)
-        target = level + boost * (1.0 - power) / max(n_active, 1)
-        if not low < target < high or n_active == 0 or (power > 1.0 and level > 1.0 and trial == 0):
-            target = math.sqrt(low * high) if low > 0.0 else minimum(0.5 * high, 1.0 / n_active)
-        if high == np.inf and (n_active == 0 or trial > 1):
-            target = level * (1.0 + boost * boost * boost * (1.0 - power))
-        wanted = maximum(weight / target, least_price)
-        if (
-            (abs((wanted - price) * (1.0 - power)) <= 0.1 * table.accuracy
-            and trial > 0)
-            or power == 1.0
-            or trial == _MOST_TRIALS - 1
-        ):
+        low, high = (level, high) if unspent > 0.0 else (low, level)
+        is_near = unspent * unspent * price <= 0.2 * table.accuracy and abs(unspent) < _NEARLY_SPENT
+        if is_near or high < (1.0 + _NEARLY_SPENT**2) * low or trial == _MOST_TRIALS - 1:
             break
-        price, boost = wanted, 1.0 if low > 0.0 and high < np.inf else 2.0 * boost
-    unspent = (1.0 - power) * price / weight if is_uplink and price > least_price else 0.0
-    return worth, rate + unspent - terms.need, n_active, price
+        target = level + boost * unspent / n_active if n_active else 2.0 * boost * (1.0 + level)
+        if not low < target < high:
+            target = math.sqrt(low * high) if low > 0.0 else 0.5 * level / boost
+        if trial > 1 and high == np.inf:  # the cap or the quantizer holds the power back
+            target = maximum(level * (1.0 + boost * boost * unspent), target)
+        price = maximum(weight / target, least_price)
+        boost = 1.0 if low > 0.0 and high < np.inf else 2.0 * boost
+    return worth, rate + unspent * price / weight - terms.need, n_active, price

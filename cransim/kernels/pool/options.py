@@ -18,8 +18,7 @@ BATCH = 64  # subcarriers that are updated together
 
 OPTION = np.dtype(
     [
-        ("link", "i4"),  # or IDLE
-        ("n_others", "i4"),  # once chosen: its link's other subcarriers, if a minimum rate binds
+        ("link", "i8"),  # or IDLE
         ("user", "i4"),  # 0 if idle
         ("uplink", "i1"),
         ("silent", "i1"),  # it takes its RRHs but sends nothing; idling is silent

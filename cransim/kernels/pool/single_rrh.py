@@ -20,6 +20,8 @@ def best_single_rrh_link(
     Only powers are charged. Of downlinks that would all fill its fronthaul, the strongest wins.
     """
     best, best_link, n_users = 0.0, IDLE, problem.weight.size // 2
+    if problem.must_serve.size and problem.must_serve[n]:
+        best = -np.inf
     for link in range(links[0], links[1]):
         gain, weight = gain_at(problem, link, n, m), problem.guessed_weight[link]
         if gain == 0.0:

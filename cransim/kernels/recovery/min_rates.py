@@ -8,6 +8,7 @@ from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import LOAD_UNIT_NATS, MIN_RATE, Problem, price_offsets, row_link
 from cransim.kernels.recovery.loss_model import Model, add_use
 from cransim.kernels.recovery.powers import LEAST_RATE
+from cransim.kernels.recovery.relief import ELASTIC
 from cransim.kernels.recovery.repair import toggle_rrh
 from cransim.kernels.subproblem.gains import gain_at
 from cransim.kernels.subproblem.optimal_power import quantized_snr
@@ -17,24 +18,25 @@ from cransim.kernels.support.simd import maximum, minimum
 
 _ROUNDING = 1e-11  # relative; a rate may fall short by this
 _MARGIN = 1e-4  # relative; what an uplink at its budget should have to spare
-_BINDING = 1.01  # the net weight, as a multiple of the weight, of a link whose minimum rate binds
+_BINDING = 0.9  # of a link's rate: a minimum above this binds
 _NEVER = 1e9  # a shortfall
 
 
 @kernel
-def compare_at_equal_rates(problem: Problem, pool: Pool, model: Model) -> None:
+def compare_at_equal_rates(problem: Problem, pool: Pool, model: Model, duties: np.ndarray) -> None:
     """On each subcarrier that a link needs, take the shortfalls at the rate that it has there.
 
     At the prices alone a set that carries little may look nearly as good, though it would need far
     more power to carry enough. The time of silent options goes to the others.
+    That rate goes to `duties`, and 0 for the other subcarriers.
     """
-    for n in range(problem.must_serve.size):
+    for n in range(duties.size):
         rate = sending = 0.0
-        for entry in range(pool.count[n] if problem.must_serve[n] else 0):
+        for entry in range(pool.count[n] if problem.must_serve.size and problem.must_serve[n] else 0):
             option = pool.options[pool.slots[n, entry]]
             rate += option.share * option.rate
             sending += option.share if option.rate > 0.0 else 0.0
-        best = -np.inf
+        best, duties[n].rate = -np.inf, rate
         for entry in range(pool.count[n] if rate > 0.0 else 0):
             slot = pool.slots[n, entry]
             option, share = pool.options[slot], 0.0
@@ -53,38 +55,42 @@ def compare_at_equal_rates(problem: Problem, pool: Pool, model: Model) -> None:
 
 @kernel
 def secure_min_rates(
-    problem: Problem, chosen: Pool, prices: np.ndarray, scratch: np.ndarray
+    problem: Problem, chosen: Pool, prices: np.ndarray, duties: np.ndarray, scratch: np.ndarray
 ) -> None:
-    """Add RRHs to each uplink whose whole budget does not give its minimum rate.
-
-    Sets each option's `scratch` and `n_others` for the repairs that follow.
+    """Add RRHs to each uplink whose whole budget does not give its minimum rate, and fill in the
+    rest of the `duties`.
     """
-    n_subcarriers = chosen.slots.shape[0]
+    for n in range(duties.size):
+        duty = duties[n]
+        duty.rate = duty.rate if duty.rate > 0.0 else chosen.options[n].rate
+        duty.needed, duty.n_others, duty.spare = 0.0, ELASTIC, np.inf
     for j in range(problem.n_rate_rows):
         row = problem.rows[j]
         if row.kind != MIN_RATE:
             continue
-        link, spare = row_link(problem, row), np.inf
-        while row.ul_use_per_nat < 0.0 and row.budget < 0.0:
-            rate, n, m = _uplink_at_budget(problem, chosen, prices, link)
-            spare = rate + row.budget * LOAD_UNIT_NATS * (1.0 + _MARGIN)
+        link, need, spare = row_link(problem, row), -row.budget * LOAD_UNIT_NATS, np.inf
+        while row.ul_use_per_nat < 0.0 and need > 0.0:
+            rate, n, m = _uplink_at_budget(problem, chosen, link)
+            spare = rate - need * (1.0 + _MARGIN)
             if spare >= 0.0 or n < 0:
                 break
-            toggle_rrh(problem, chosen, prices, (n, m), scratch[1])
-        count = 0
-        for n in range(n_subcarriers):
-            count += chosen.options[n].link == link
-        for n in range(n_subcarriers):
-            option = chosen.options[n]
-            if option.link == link:
-                option.scratch = minimum(spare, option.scratch)
-                if count == 1 or option.net_weight > _BINDING * option.weight:
-                    option.n_others = count - 1
+            toggle_rrh(problem, chosen, prices, (n, m), scratch)
+        count, total = 0.0, 0.0
+        for n in range(duties.size):
+            if chosen.options[n].link == link:
+                count, total = count + 1.0, total + duties[n].rate
+        part = 1.0 if row.demand > 0.0 else minimum(need * (1.0 + _MARGIN) / total, 1.0 + _MARGIN)
+        for n in range(duties.size):
+            duty = duties[n]
+            if chosen.options[n].link == link:
+                duty.spare, duty.needed = minimum(spare, duty.spare), maximum(part * duty.rate, duty.needed)
+                if count == 1.0 or part > _BINDING:
+                    duty.n_others = count - 1.0
 
 
 @inlined
 def _uplink_at_budget(
-    problem: Problem, chosen: Pool, prices: np.ndarray, link: int
+    problem: Problem, chosen: Pool, link: int
 ) -> tuple[float, int, int]:
     """Its rate with its powers scaled to the budget; and where one more RRH adds most, if any."""
     total = 0.0

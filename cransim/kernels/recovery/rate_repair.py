@@ -21,7 +21,7 @@ _MOST_LOSS = 0.58  # of the net weight: an RRH that adds more to a set stays in 
 
 
 @kernel
-def balance_loads(problem: Problem, chosen: Pool, prices: np.ndarray, scratch: np.ndarray) -> None:
+def balance_loads(problem: Problem, chosen: Pool, prices: np.ndarray, link_cost: float, scratch: np.ndarray) -> None:
     """Let each RRH leave sets while that loses less than cutting its excess load, and then join
     those for which it has room.
     """
@@ -43,13 +43,13 @@ def balance_loads(problem: Problem, chosen: Pool, prices: np.ndarray, scratch: n
                 if joins and (
                     count >= rrh.capacity
                     or (option.uplink and uplinks >= rrh.max_uplinks)
-                    or load > _MOST_OVERLOAD * spare
+                    or load > (1.0 if problem.scale > 0.0 else _MOST_OVERLOAD) * spare
                 ):
                     continue
                 excess = maximum(load - spare, 0.0) - maximum(-spare, 0.0)
                 gain = toggle_benefit(problem, chosen, prices, n, m)
                 if gain > -_MOST_LOSS * option.net_weight:
-                    gain -= _CUT_LOSS * option.net_weight * excess
+                    gain -= _CUT_LOSS * option.net_weight * excess + (link_cost if joins else 0.0)
                     top, most = (n, gain) if gain > most else (top, most)
             if top < 0:
                 break

@@ -1,10 +1,7 @@
 """Making a choice of options meet the limits on each RRH's subcarriers and uplinks.
 
-The choice is a pool with one option a subcarrier, whose slot is the subcarrier's number. An
-option's `scratch` is the rate that it may lose without its link missing a minimum rate.
+The choice is a pool with one option a subcarrier, whose slot is the subcarrier's number.
 """
-
-import math
 
 import numpy as np
 
@@ -20,7 +17,6 @@ from cransim.kernels.support.simd import maximum, minimum, sqrt
 
 _MOST_EXCHANGES = 4  # for each RRH
 _WORTH_EXCHANGING = 1.05  # the estimated gain, as a multiple of the estimated loss
-_FATAL = 1e6  # on a loss of more rate than a link can spare
 
 
 @kernel
@@ -127,16 +123,8 @@ def toggle_benefit(problem: Problem, chosen: Pool, prices: np.ndarray, n: int, m
         return 0.0
     if joins:
         return profit * log1p(part) / part
-    weight = maximum(option.net_weight, option.weight)
     loss = -profit * log(maximum(1.0 - part, 1e-30)) / part if part > 1e-6 else profit
-    left = 1.0 - part * (1.0 + option.uplink / option.amplitude)  # of the SNR
-    at_same_rate = profit / left if left > 1e-12 else np.inf
     if option.amplitude >= (problem.max_snr if option.uplink else sqrt(problem.max_snr)):
-        loss = at_same_rate
-    loss = minimum(loss, weight * option.rate)
-    factor = _FATAL if loss > weight * option.scratch else 1.0
-    if option.n_others >= 0:  # more power here, or on the link's other subcarriers, makes up for it
-        pull = weight * option.n_others
-        elsewhere = pull * math.expm1(loss / pull) if pull > 0.0 else np.inf
-        loss = minimum(minimum(at_same_rate, elsewhere), _FATAL * _FATAL)
-    return -loss * factor
+        left = 1.0 - part * (1.0 + option.uplink / option.amplitude)  # of the SNR
+        loss = profit / left if left > 1e-12 else np.inf  # more power makes up for it
+    return -minimum(loss, maximum(option.net_weight, option.weight) * option.rate)

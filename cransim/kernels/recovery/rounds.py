@@ -26,6 +26,7 @@ from cransim.kernels.recovery.loss_model import new_model, set_up_model
 from cransim.kernels.recovery.min_rates import compare_at_equal_rates, objective_value, secure_min_rates
 from cransim.kernels.recovery.powers import new_choice, set_powers, write_allocation
 from cransim.kernels.recovery.rate_repair import balance_loads, fill_spare_rate, fit_rates
+from cransim.kernels.recovery.relief import DUTY, relieve_rrhs
 from cransim.kernels.recovery.repair import choose, exchange_subcarriers, fit_fronthaul
 from cransim.kernels.recovery.rounding import round_shares
 from cransim.kernels.recovery.tabu_search import TabuLimits, tabu_search
@@ -50,6 +51,7 @@ _LEAST_SHARE = 0.054
 _MOVES = 330
 _PATIENCE = 10
 _ROUND_GROWTH = 1.8  # of those two
+_REPAIR_LOSS, _NEEDED_REPAIR_LOSS = 0.2, 5.0  # the second where links need their subcarriers
 _SMALL_LOSS = 0.07  # in tolerances; it ends the tabu search
 
 _FEW_RRHS = 8  # the tabu search alone places up to this many well
@@ -79,7 +81,9 @@ def recover(
     pool, dual, (n_users, n_rrhs, n_subcarriers) = work.pool, work.dual, problem.dl_channel.shape
     model, choice = new_model(pool, dual), np.empty(n_subcarriers, np.int64)
     chosen, fixed = new_choice(problem), new_dual(problem, 2)
-    scratch = np.empty((2, max(n_subcarriers, pool.gains.shape[1])))
+    scratch = np.empty((4, max(n_subcarriers, pool.gains.shape[1])))
+    has_rates = problem.n_rate_rows > 0 and problem.scale > 0.0
+    duties = np.empty(n_subcarriers if has_rates else 0, DUTY)
     unit, allowed = value_unit(problem, bound), settings.tolerance * value_scale(problem, bound)
     is_branch = settings.known_gap > 0.0
     shortfall = settings.known_gap if is_branch else _FIRST_SHORTFALL * unit
@@ -92,6 +96,7 @@ def recover(
     for attempt in range(settings.max_rounds):
         # 1. Add options.
         is_thorough = attempt > 0 or is_branch
+        repair_loss = unit * (_NEEDED_REPAIR_LOSS if attempt and not is_plain else _REPAIR_LOSS)
         if attempt > 0:
             selection = Selection(settings.greedy, False, 0, allowed / n_subcarriers)
             rule = PricingRule(selection, shortfall, 1.0, 0.0, _KEEP_ALL)
@@ -105,26 +110,27 @@ def recover(
         if work.has_twin_rrhs:
             share_uses(pool, dual)
         set_up_model(pool, dual, model, unit, 0.0 if attempt % 2 else cut_loss)
-        if problem.must_serve.size:
-            compare_at_equal_rates(problem, pool, model)
+        compare_at_equal_rates(problem, pool, model, duties)
         round_shares(pool, model, 0.0 if is_thorough else _LEAST_SHARE)
         moves, patience = int(_MOVES * effort), int(_PATIENCE * effort)
-        limits = TabuLimits(shortfall, moves, patience, _SMALL_LOSS * allowed)
+        limits = TabuLimits(shortfall, moves, patience, _SMALL_LOSS * allowed, repair_loss)
         tabu_search(pool, model, limits, unit, choice)
         _copy_choice(problem, pool, choice, chosen)
 
         # 3. Repair.
         if work.has_twin_rrhs:
             take_turns(problem, chosen, dual)
-        if not is_plain:
-            secure_min_rates(problem, chosen, dual.prices, scratch)
+        is_strict = has_rates and attempt > 0 and rate_limited(problem)
+        if has_rates:
+            secure_min_rates(problem, chosen, dual.prices, duties, scratch[1])
+            relieve_rrhs(problem, chosen, dual.prices, duties, link_cost, is_strict, scratch)
         fit_fronthaul(problem, chosen, dual.prices, link_cost, scratch)
         if rate_limited(problem):
-            if attempt != 2:
-                balance_loads(problem, chosen, dual.prices, scratch)
+            if attempt != 2 and not is_strict:
+                balance_loads(problem, chosen, dual.prices, link_cost, scratch)
             if is_plain:
                 fill_spare_rate(problem, chosen, attempt == 1, _SPARE_SUBCARRIER * unit, scratch)
-        elif attempt != 1 and n_rrhs > _FEW_RRHS and not settings.greedy:
+        elif attempt != 1 and n_rrhs > _FEW_RRHS and not (settings.greedy or has_rates):
             exchange_subcarriers(problem, chosen, dual.prices, scratch)
         if is_thorough and is_plain:
             exchange_users(problem, chosen, _WORTH_AN_EXCHANGE * unit)
@@ -161,4 +167,4 @@ def _copy_choice(problem: Problem, pool: Pool, choice: np.ndarray, chosen: Pool)
         choose(problem, chosen, n, option.link)
         copy.level, copy.amplitude, copy.rate = option.level, option.amplitude, option.rate
         copy.value, copy.net_weight = option.value, option.net_weight
-        copy.power_price, copy.scratch, copy.n_others = option.power_price, np.inf, -1
+        copy.power_price = option.power_price

@@ -26,7 +26,6 @@ from cransim.kernels.support.compiling import allocating, inlined, kernel
 from cransim.kernels.support.simd import maximum, minimum
 
 # Tuning values. Losses are in units of `value_unit`.
-_REPAIR_LOSS = 0.2  # of taking an RRH off a subcarrier, beyond half its price
 _PENALTY_GROWTH = 1.9
 _PENALTY_DECAY = 0.97
 _SMALL_SPENDING = 0.002  # a move leaves out a change of power that costs less than this
@@ -51,6 +50,7 @@ class TabuLimits(NamedTuple):
     max_moves: int  # `max_shortfall` is lowered until at most this many moves are left
     patience: int  # steps without a gain before the search ends
     enough: float  # a loss that ends the search
+    repair_loss: float  # of taking an RRH off a subcarrier, beyond half its price
 
 
 @allocating
@@ -85,7 +85,7 @@ def _search(
     lowest, patience, step, stale, stale_end = np.inf, limits.patience, 0, 0, moves.size
     while step < patience:
         step += 1
-        row_loss, power_loss, repair_loss = _penalties(pool, budgets, unit)
+        row_loss, power_loss, repair_loss = _penalties(pool, budgets, limits.repair_loss)
         loss = shortfalls + row_loss + power_loss + repair_loss
         if loss < lowest - 1e-9 * unit:
             lowest, patience = loss, step + limits.patience
@@ -134,7 +134,7 @@ def _search(
 
 
 @inlined
-def _penalties(pool: Pool, budgets: np.ndarray, unit: float) -> tuple[float, float, float]:
+def _penalties(pool: Pool, budgets: np.ndarray, removal: float) -> tuple[float, float, float]:
     """Fill `PENALTY`. Returns the rows' and the powers' sums, and the repair's further loss."""
     start, width = pool.gains.shape[1], pool.uses.shape[1]
     row_loss = power_loss = repair_loss = 0.0
@@ -145,7 +145,7 @@ def _penalties(pool: Pool, budgets: np.ndarray, unit: float) -> tuple[float, flo
             budgets[PENALTY, j] = row_penalty(excess, price, shape, is_rate)
             row_loss += budgets[PENALTY, j]
             if not is_rate and shape > 0.0:
-                repair_loss += maximum(excess, 0.0) * (0.5 * price + _REPAIR_LOSS * unit - shape)
+                repair_loss += maximum(excess, 0.0) * (0.5 * price + removal - shape)
                 repair_loss -= minimum(excess, 0.0) * maximum(price - shape, 0.0)
         else:
             budgets[PENALTY, j] = power_penalty(excess, price, shape, budgets[CAP_SLOPE, j])

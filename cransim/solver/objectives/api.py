@@ -72,8 +72,8 @@ def _parts(problem: Problem, system: System, floor: np.ndarray) -> list[Problem]
 
 def _solve_part(task: Task) -> Outcome:
     """Optimise the objective. Without an allocation, ask how much of the rates can be met."""
-    capacity, optimise = task.problem.rrhs["capacity"], OPTIMISERS[task.system.objective]
-    starved, served = starved_links(task.links.reach, capacity, task.floor > 0)
+    optimise = OPTIMISERS[task.system.objective]
+    starved, served = starved_links(task.links.reach, task.problem.rrhs, task.floor > 0)
     if starved.any():
         share = largest_share(task, task.floor * served, np.zeros_like(task.floor))
         return share._replace(bound=-math.inf, in_the_way=starved)

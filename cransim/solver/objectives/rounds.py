@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.assignment.search import Effort, assign_links
-from cransim.kernels.problem import IDLE, MIN_RATE, Problem, ScaledAllocation, padded_length
+from cransim.kernels.problem import IDLE, Problem, ScaledAllocation, padded_length
 from cransim.solver.engine_calls import (
     MAX_ROUNDS,
     Goal,
@@ -36,7 +36,7 @@ _RESCALINGS = 3
 _ROOT_ACCURACY, _ROUND_ACCURACY, _TABLE_ACCURACY, _BOUND_ACCURACY = 0.6, 0.2, 0.04, 0.2
 _MANY_SUBCARRIERS = 24  # for each link with a rate; time sharing is then worth rounding itself
 _STEPS, _KICKS = 40, 4
-_MOST_PRICE_FACTOR = 8.0  # from one round's prices to the engine's
+_MOST_PRICE_FACTOR, _PRICE_RISE = 2.5, 0.01  # from one round's prices to the engine's
 
 
 class Outcome(NamedTuple):
@@ -129,12 +129,11 @@ class Rounds:
         found = self._counted(run_engine(restricted, goal, WarmStart(self.prices, _TAU), 2))
         if found.throughput > self.best.throughput:
             self.best = found
-        rrhs = np.zeros(padded_length(problem.rrhs.size), bool)
-        is_own = np.concatenate((rrhs, problem.rows["kind"] == MIN_RATE))
-        shared = np.flatnonzero(~is_own & (self.prices[: is_own.size] > 0))
+        budget = np.concatenate((np.ones(padded_length(problem.rrhs.size)), problem.rows["budget"]))
+        shared = np.flatnonzero(budget > 0)  # by the links, unlike their rates and the users' powers
         before, self.prices = self.prices[shared], self.prices.copy()
-        factor = (found.prices[shared] / before).clip(1 / _MOST_PRICE_FACTOR, _MOST_PRICE_FACTOR)
-        self.prices[shared] = before * factor**step
+        most = _MOST_PRICE_FACTOR * before + _PRICE_RISE * problem.scale / budget[shared]
+        self.prices[shared] += step * (np.minimum(found.prices[shared], most) - before)
 
     def start_from(self, allocation: ScaledAllocation | None) -> None:
         """Complete the assignment of `allocation`, if there is one."""

@@ -4,19 +4,25 @@ import numpy as np
 
 
 def starved_links(
-    reach: np.ndarray, capacity: np.ndarray, is_asked: np.ndarray
+    reach: np.ndarray, rrhs: np.ndarray, is_asked: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of the links that are asked for, some that cannot all be served, and as many as can be.
 
-    `reach` (2K, M, N) says which RRH may serve a link on a subcarrier, and `capacity` how many
-    subcarriers each RRH may serve. The first is empty if counting shows no shortage.
+    `reach` (2K, M, N) says which RRH may serve a link on a subcarrier, and `rrhs` how many
+    subcarriers and uplinks each may serve. The first is empty if counting shows no shortage.
     """
     starved = is_asked & ~reach.any(axis=(1, 2))
     served = is_asked & ~starved
-    for near, room in ((reach.any(axis=1), np.ones(reach.shape[2])), (reach.any(axis=2), capacity)):
-        if served.any() and (near[served] @ room).min() < np.count_nonzero(served):
-            short, served = _match(near & served[:, None], room.astype(np.int32))
-            starved = starved if starved.any() else short
+    by_rrh, is_uplink = reach.any(axis=2), np.arange(served.size) >= served.size // 2
+    for near, room, counts in (
+        (reach.any(axis=1), np.ones(reach.shape[2]), True),
+        (by_rrh, rrhs["capacity"], True),
+        (by_rrh, np.minimum(rrhs["max_uplinks"], served.size), is_uplink),
+    ):
+        rivals = served & counts
+        if rivals.any() and (near[rivals] @ room).min() < np.count_nonzero(rivals):
+            short, matched = _match(near & rivals[:, None], room)
+            starved, served = starved if starved.any() else short, served & ~rivals | matched
     return starved, served
 
 

@@ -1,0 +1,146 @@
+"""Making a choice of options meet the fronthaul limits, where links cannot do without their rates.
+
+An RRH that is over a limit leaves a subcarrier, or hands its place to another RRH. A change is
+valued at the rate that the subcarrier has to carry: the link pays for it in power, or moves a part
+of it to its other subcarriers.
+"""
+
+import math
+
+import numpy as np
+
+from cransim.kernels.pool.options import Pool
+from cransim.kernels.problem import IDLE, LOAD_UNIT_NATS, Problem, Record, price_offsets
+from cransim.kernels.recovery.repair import rewrite_choice
+from cransim.kernels.subproblem.gains import gain_at
+from cransim.kernels.subproblem.optimal_power import quantized_snr
+from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.logarithm import log, log1p
+from cransim.kernels.support.simd import maximum, minimum
+
+# What a subcarrier owes to its link's minimum rate.
+DUTY = np.dtype(
+    [
+        ("rate", "f8"),  # what it carries under time sharing
+        ("needed", "f8"),  # the part of that which its link cannot give up
+        ("n_others", "f8"),  # subcarriers that could take it over; `ELASTIC` if none need to
+        ("spare", "f8"),  # the rate that it may lose at an uplink's whole budget
+    ]
+)
+ELASTIC = 1e6
+
+_SUBCARRIERS, _UPLINKS, _NATS = range(3)  # the lines of an RRH's room
+_NO_ROOM = 1.0  # in net weights: the loss of passing an excess on to another RRH
+_FATAL = 1e6  # in net weights, for each nat that an uplink cannot spare
+_MOVES_PER_SUBCARRIER = 4
+
+
+@kernel
+def relieve_rrhs(
+    problem: Problem,
+    chosen: Pool,
+    prices: np.ndarray,
+    duties: np.ndarray,
+    link_cost: float,
+    counts_rates: bool,
+    room: np.ndarray,
+) -> None:
+    """Meet the limits on subcarriers and uplinks. If it `counts_rates`, also make the needed rates
+    fit, and then add RRHs where they have room. `room` is (4, M) scratch or wider.
+    """
+    n_rrhs, n_subcarriers = problem.rrhs.size, duties.size
+    for m in range(n_rrhs):
+        rrh = problem.rrhs[m]
+        room[_SUBCARRIERS, m], room[_UPLINKS, m] = rrh.capacity, rrh.max_uplinks
+        room[_NATS, m] = rrh.rate_limit * LOAD_UNIT_NATS if counts_rates else np.inf
+        for n in range(n_subcarriers):
+            chosen.uses[n, m] = 0.0  # 1 once it has left or joined
+            if chosen.gains[n, m] > 0.0:
+                _take(problem, chosen.options[n], duties[n], room, m, 1.0)
+    for _ in range(_MOVES_PER_SUBCARRIER * n_subcarriers):
+        out, line = -1, 0
+        for place in range(3 * n_rrhs):
+            if out < 0 and room[place // n_rrhs, place % n_rrhs] < 0.0:
+                line, out = place // n_rrhs, place % n_rrhs
+        best_n, best_m, least = -1, -1, np.inf if out >= 0 else 0.0
+        for n in range(n_subcarriers if out >= 0 or counts_rates else 0):
+            option, duty = chosen.options[n], duties[n]
+            load = _load(problem, option, duty)
+            relief = minimum(load, -room[_NATS, out]) if line == _NATS else 1.0
+            if option.link == IDLE or (out >= 0 and chosen.gains[n, out] == 0.0):
+                continue
+            if relief == 0.0 or (line == _UPLINKS and not option.uplink):
+                continue
+            before = _loss(problem, chosen, prices, duty, (n, -1, -1)) + link_cost * (out >= 0)
+            for m in range(-1 if out >= 0 else 0, n_rrhs):
+                loss = link_cost * (m >= 0) - before
+                if m >= 0:
+                    is_full = room[_SUBCARRIERS, m] < 1.0 or room[_NATS, m] < load
+                    is_full |= option.uplink != 0 and room[_UPLINKS, m] < 1.0
+                    is_barred = chosen.gains[n, m] + chosen.uses[n, m] > 0.0
+                    if is_barred or (out < 0 and (is_full or duty.n_others == ELASTIC)):
+                        continue
+                    loss += _NO_ROOM * _weight(option) * is_full
+                    if gain_at(problem, option.link, n, m) == 0.0:
+                        continue
+                loss = (loss + _loss(problem, chosen, prices, duty, (n, out, m))) / relief
+                if loss < least:
+                    best_n, best_m, least = n, m, loss
+        if best_n < 0:
+            break
+        option = chosen.options[best_n]
+        for m, times in ((out, -1.0), (best_m, 1.0)):
+            if m >= 0:
+                chosen.gains[best_n, m] = gain_at(problem, option.link, best_n, m) * (times > 0.0)
+                chosen.uses[best_n, m] = 1.0
+                _take(problem, option, duties[best_n], room, m, times)
+    for n in range(n_subcarriers):
+        rewrite_choice(problem, chosen, prices, n, room[3])
+
+
+@inlined
+def _weight(option: Record) -> float:
+    return maximum(option.net_weight, option.weight)
+
+
+@inlined
+def _load(problem: Problem, option: Record, duty: Record) -> float:
+    return problem.ul_load * LOAD_UNIT_NATS if option.uplink else duty.needed
+
+
+@inlined
+def _take(
+    problem: Problem, option: Record, duty: Record, room: np.ndarray, m: int, times: float
+) -> None:
+    room[_SUBCARRIERS, m] -= times
+    room[_UPLINKS, m] -= times * option.uplink
+    room[_NATS, m] -= times * _load(problem, option, duty)
+
+
+@kernel
+def _loss(
+    problem: Problem, chosen: Pool, prices: np.ndarray, duty: Record, change: tuple[int, int, int]
+) -> float:
+    """What a subcarrier's rate costs its link, once one RRH has left and one joined; -1 is none."""
+    n, leaves, joins = change
+    option, total, peak, before = chosen.options[n], 1e-300, 0.0, 0.0
+    power, weight = maximum(option.level, 1e-30), maximum(_weight(option), 1e-100)
+    for m in range(problem.rrhs.size):
+        gain = chosen.gains[n, m]
+        before += quantized_snr(gain * power, problem.eta)
+        gain = 0.0 if m == leaves else gain_at(problem, option.link, n, m) if m == joins else gain
+        if option.uplink:
+            total += quantized_snr(gain * power, problem.eta)
+            peak += quantized_snr(gain, problem.eta)
+        else:
+            total, peak = total + gain * gain / prices[m], peak + gain
+    fatal = 0.0
+    if option.uplink:
+        fatal = _FATAL * maximum(log1p(before) - log1p(total) - maximum(duty.spare, 0.0), 0.0)
+        total /= power * maximum(prices[price_offsets(problem)[1] + option.user], 1e-100)
+    others = maximum(duty.n_others, 1e-3)
+    rate = (others * log(maximum(weight * total, 1e-300)) + duty.rate) / (others + 1.0)
+    most = log1p(minimum(peak if option.uplink else peak * peak, problem.max_snr))
+    rate = maximum(minimum(duty.rate if duty.n_others == 0.0 else rate, most), 0.0)
+    moved = others * math.expm1(minimum((duty.rate - rate) / others, 40.0))
+    return math.expm1(rate) / total + weight * (moved + fatal)
