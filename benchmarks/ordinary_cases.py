@@ -62,6 +62,34 @@ def ordinary(
     return OrdinaryCase(gain_ul, gain_dl, system, network)
 
 
+def with_objective(seed: int) -> OrdinaryCase:
+    """The same case with an objective, and at times minimum rates, a power model, gap or cap.
+
+    The minimum rates add up to between 2 % and 70 % of about what the network can carry.
+    """
+    case, rng = ordinary(seed), np.random.default_rng([_SERIES, seed, 1])
+
+    def pick(*values: Value) -> Value:
+        return values[rng.integers(len(values))]
+
+    system, (n_users, n_rrhs, n_subcarriers) = dict(case.system), case.gain_ul.shape
+    objective = system["objective"] = pick("throughput", "max-min", "power", "energy-efficiency")
+    system["snr_gap_db"], system["max_spectral_efficiency"] = pick(0, 0, 3), pick(None, None, 7.4)
+    if objective in ("power", "energy-efficiency"):
+        system["amplifier_efficiency"], system["link_power_w"] = pick(1, 0.35), pick(0, 0, 1e-3)
+        system["circuit_power_w"] = pick(0.1, 1, 10) if objective != "power" else pick(0, 0, 1)
+    if objective in ("throughput", "power") or rng.random() < 0.3:
+        snr = case.gain_ul.mean(axis=2).max(axis=1) * 10 ** (system["user_power_dbm"] / 10 + 10.4)
+        bits = np.log2(1 + np.minimum(n_users * snr, 4 ** system["quantizer_bits"] / 3))
+        served = min(n_rrhs * system.get("fronthaul_limit", n_subcarriers) / n_subcarriers, 1)
+        mbps = np.minimum(10 * served * bits, n_rrhs * system.get("fronthaul_mbps", np.inf) / 2)
+        names = pick(("ul",), ("dl",), *[("ul", "dl")] * 2 * (system["duplex"] != "tdd"))
+        mbps *= pick(0.02, 0.1, 0.3, 0.7) / n_users / len(names)
+        for name in names:
+            system[f"min_{name}_mbps"] = tuple(mbps) if mbps.any() else 1.0
+    return case._replace(system=system)
+
+
 def _gains(
     rng: np.random.Generator,
     shape: tuple[int, int, int],

@@ -83,7 +83,9 @@ class _Assignment:
             return share, np.nan
         if objective == "max-min":
             x[-1] = 0
-            x = self.maximised(lambda x: x[-1], lambda t: np.maximum(t * self.weight, self.least), x)
+            x = self.maximised(
+                lambda x: x[-1], lambda t: np.maximum(t * self.weight, self.least), x
+            )
             return share, x[-1] * self.mbps
         function = {
             "throughput": lambda x: self.throughput(x),
@@ -93,7 +95,9 @@ class _Assignment:
         x = self.maximised(function, lambda _: self.least, x)
         if objective == "energy-efficiency":
             x = self.maximised(
-                lambda x: np.log((self.throughput(x) + 1e-12) / self.power(x)), lambda _: self.least, x
+                lambda x: np.log((self.throughput(x) + 1e-12) / self.power(x)),
+                lambda _: self.least,
+                x,
             )
             return share, self.throughput(x) * self.mbps / self.power(x)
         return share, self.power(x) if objective == "power" else self.throughput(x)
@@ -109,7 +113,9 @@ def enumerated(channels, system):
     """The largest common share of the minimum rates, and the optimum; NaN if the share is below 1."""
     spelt = Spelt(channels, system)
     K, is_needed = channels.n_users, least_bits(spelt, system) > 0
-    counts = is_needed | (np.r_[spelt.dl_weight, spelt.ul_weight] > 0) & (system.objective != "power")
+    counts = is_needed | (np.r_[spelt.dl_weight, spelt.ul_weight] > 0) & (
+        system.objective != "power"
+    )
     shares, values = [0.0], [np.nan]
     for active in spelt.assignments():
         served = np.isin(range(2 * K), [up * K + k for _, up, k, _ in active])

@@ -43,7 +43,9 @@ class Assignment(NamedTuple):
 
 
 @allocating
-def new_assignment(table: Table, owner: np.ndarray, pi: np.ndarray, most: tuple[float, float]) -> Assignment:
+def new_assignment(
+    table: Table, owner: np.ndarray, pi: np.ndarray, most: tuple[float, float]
+) -> Assignment:
     n_lines = table.links.size
     return Assignment(
         owner,
@@ -104,7 +106,11 @@ def trim(problem: Problem, table: Table, now: Assignment) -> None:
         (served, uplinks), top, most = _spare(now), -1, -np.inf
         for n in range(none if minimum(served, uplinks) < 0.0 else 0):
             link = now.owner[n]
-            if link < idle and (uplinks >= 0.0 or 2 * link >= idle) and not now.holders[link].is_frozen:
+            if (
+                link < idle
+                and (uplinks >= 0.0 or 2 * link >= idle)
+                and not now.holders[link].is_frozen
+            ):
                 gain = _changed(table, now, link, none, n) - now.pi[n]
                 top, most = (n, gain) if gain > most else (top, most)
         if top < 0:

@@ -32,7 +32,9 @@ def compare_at_equal_rates(problem: Problem, pool: Pool, model: Model, duties: n
     """
     for n in range(duties.size):
         rate = sending = 0.0
-        for entry in range(pool.count[n] if problem.must_serve.size and problem.must_serve[n] else 0):
+        for entry in range(
+            pool.count[n] if problem.must_serve.size and problem.must_serve[n] else 0
+        ):
             option = pool.options[pool.slots[n, entry]]
             rate += option.share * option.rate
             sending += option.share if option.rate > 0.0 else 0.0
@@ -55,10 +57,16 @@ def compare_at_equal_rates(problem: Problem, pool: Pool, model: Model, duties: n
 
 @kernel
 def secure_min_rates(
-    problem: Problem, chosen: Pool, prices: np.ndarray, duties: np.ndarray, scratch: np.ndarray
+    problem: Problem,
+    chosen: Pool,
+    prices: np.ndarray,
+    duties: np.ndarray,
+    firmness: float,
+    scratch: np.ndarray,
 ) -> None:
     """Add RRHs to each uplink whose whole budget does not give its minimum rate, and fill in the
-    rest of the `duties`.
+    rest of the `duties`. Only the part `firmness` of a needed rate counts, since the powers can move
+    some of it.
     """
     for n in range(duties.size):
         duty = duties[n]
@@ -83,15 +91,17 @@ def secure_min_rates(
         for n in range(duties.size):
             duty = duties[n]
             if chosen.options[n].link == link:
-                duty.spare, duty.needed = minimum(spare, duty.spare), maximum(part * duty.rate, duty.needed)
-                if count == 1.0 or part > _BINDING:
+                duty.spare, duty.needed = (
+                    minimum(spare, duty.spare),
+                    maximum(firmness * part * duty.rate, duty.needed),
+                )
+                is_needed = problem.must_serve.size > 0 and problem.must_serve[n]
+                if is_needed or count == 1.0 or part > _BINDING:
                     duty.n_others = count - 1.0
 
 
 @inlined
-def _uplink_at_budget(
-    problem: Problem, chosen: Pool, link: int
-) -> tuple[float, int, int]:
+def _uplink_at_budget(problem: Problem, chosen: Pool, link: int) -> tuple[float, int, int]:
     """Its rate with its powers scaled to the budget; and where one more RRH adds most, if any."""
     total = 0.0
     for n in range(chosen.slots.shape[0]):

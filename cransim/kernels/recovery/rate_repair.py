@@ -21,7 +21,9 @@ _MOST_LOSS = 0.58  # of the net weight: an RRH that adds more to a set stays in 
 
 
 @kernel
-def balance_loads(problem: Problem, chosen: Pool, prices: np.ndarray, link_cost: float, scratch: np.ndarray) -> None:
+def balance_loads(
+    problem: Problem, chosen: Pool, prices: np.ndarray, link_cost: float, scratch: np.ndarray
+) -> None:
     """Let each RRH leave sets while that loses less than cutting its excess load, and then join
     those for which it has room.
     """
@@ -38,7 +40,8 @@ def balance_loads(problem: Problem, chosen: Pool, prices: np.ndarray, link_cost:
             for n in range(n_subcarriers):
                 option, joins = chosen.options[n], chosen.gains[n, m] == 0.0
                 load = _load(problem, option) * (1.0 if joins else -1.0)
-                if option.amplitude == 0.0 or joins != (spare > 0.0):
+                is_needed = problem.must_serve.size > 0 and problem.must_serve[n]
+                if option.amplitude == 0.0 or joins != (spare > 0.0) or is_needed:
                     continue
                 if joins and (
                     count >= rrh.capacity

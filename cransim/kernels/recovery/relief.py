@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from cransim.kernels.pool.options import Pool
-from cransim.kernels.problem import IDLE, LOAD_UNIT_NATS, Problem, Record, price_offsets
+from cransim.kernels.problem import LOAD_UNIT_NATS, Problem, Record, price_offsets
 from cransim.kernels.recovery.repair import rewrite_choice
 from cransim.kernels.subproblem.gains import gain_at
 from cransim.kernels.subproblem.optimal_power import quantized_snr
@@ -32,6 +32,7 @@ ELASTIC = 1e6
 _SUBCARRIERS, _UPLINKS, _NATS = range(3)  # the lines of an RRH's room
 _NO_ROOM = 1.0  # in net weights: the loss of passing an excess on to another RRH
 _FATAL = 1e6  # in net weights, for each nat that an uplink cannot spare
+_MOST_NAT_LOSS = 1e3  # beyond this, the powers had better move a rate off a full fronthaul
 _MOVES_PER_SUBCARRIER = 4
 
 
@@ -42,58 +43,54 @@ def relieve_rrhs(
     prices: np.ndarray,
     duties: np.ndarray,
     link_cost: float,
-    counts_rates: bool,
     room: np.ndarray,
 ) -> None:
-    """Meet the limits on subcarriers and uplinks. If it `counts_rates`, also make the needed rates
-    fit, and then add RRHs where they have room. `room` is (4, M) scratch or wider.
+    """Meet the limits on subcarriers and uplinks, and make the needed rates fit.
+
+    `room` is scratch of four lines.
     """
     n_rrhs, n_subcarriers = problem.rrhs.size, duties.size
     for m in range(n_rrhs):
         rrh = problem.rrhs[m]
         room[_SUBCARRIERS, m], room[_UPLINKS, m] = rrh.capacity, rrh.max_uplinks
-        room[_NATS, m] = rrh.rate_limit * LOAD_UNIT_NATS if counts_rates else np.inf
+        room[_NATS, m] = rrh.rate_limit * LOAD_UNIT_NATS
         for n in range(n_subcarriers):
-            chosen.uses[n, m] = 0.0  # 1 once it has left or joined
+            chosen.uses[n, m] = 0.0  # 1 once it has left
             if chosen.gains[n, m] > 0.0:
                 _take(problem, chosen.options[n], duties[n], room, m, 1.0)
     for _ in range(_MOVES_PER_SUBCARRIER * n_subcarriers):
-        out, line = -1, 0
-        for place in range(3 * n_rrhs):
-            if out < 0 and room[place // n_rrhs, place % n_rrhs] < 0.0:
-                line, out = place // n_rrhs, place % n_rrhs
-        best_n, best_m, least = -1, -1, np.inf if out >= 0 else 0.0
-        for n in range(n_subcarriers if out >= 0 or counts_rates else 0):
+        place = 0
+        while place < 3 * n_rrhs and room[place // n_rrhs, place % n_rrhs] >= 0.0:
+            place += 1
+        line, out, best_n, best_m, least = place // n_rrhs, place % n_rrhs, -1, -1, np.inf
+        for n in range(n_subcarriers if line < 3 else 0):
             option, duty = chosen.options[n], duties[n]
             load = _load(problem, option, duty)
             relief = minimum(load, -room[_NATS, out]) if line == _NATS else 1.0
-            if option.link == IDLE or (out >= 0 and chosen.gains[n, out] == 0.0):
+            if chosen.gains[n, out] * relief == 0.0 or (line == _UPLINKS and not option.uplink):
                 continue
-            if relief == 0.0 or (line == _UPLINKS and not option.uplink):
-                continue
-            before = _loss(problem, chosen, prices, duty, (n, -1, -1)) + link_cost * (out >= 0)
-            for m in range(-1 if out >= 0 else 0, n_rrhs):
-                loss = link_cost * (m >= 0) - before
+            before = _loss(problem, chosen, prices, duty, (n, -1, -1))
+            for m in range(-1, n_rrhs):
+                loss = _loss(problem, chosen, prices, duty, (n, out, m)) - before
                 if m >= 0:
                     is_full = room[_SUBCARRIERS, m] < 1.0 or room[_NATS, m] < load
                     is_full |= option.uplink != 0 and room[_UPLINKS, m] < 1.0
-                    is_barred = chosen.gains[n, m] + chosen.uses[n, m] > 0.0
-                    if is_barred or (out < 0 and (is_full or duty.n_others == ELASTIC)):
+                    loss += link_cost + _NO_ROOM * _weight(option) * is_full
+                    if (
+                        chosen.gains[n, m] + chosen.uses[n, m] > 0.0
+                        or gain_at(problem, option.link, n, m) == 0.0
+                    ):
                         continue
-                    loss += _NO_ROOM * _weight(option) * is_full
-                    if gain_at(problem, option.link, n, m) == 0.0:
-                        continue
-                loss = (loss + _loss(problem, chosen, prices, duty, (n, out, m))) / relief
-                if loss < least:
-                    best_n, best_m, least = n, m, loss
-        if best_n < 0:
+                if loss < least * relief:
+                    best_n, best_m, least = n, m, loss / relief
+        if best_n < 0 or (line == _NATS and least > _MOST_NAT_LOSS):
             break
         option = chosen.options[best_n]
-        for m, times in ((out, -1.0), (best_m, 1.0)):
-            if m >= 0:
-                chosen.gains[best_n, m] = gain_at(problem, option.link, best_n, m) * (times > 0.0)
-                chosen.uses[best_n, m] = 1.0
-                _take(problem, option, duties[best_n], room, m, times)
+        chosen.gains[best_n, out], chosen.uses[best_n, out] = 0.0, 1.0
+        _take(problem, option, duties[best_n], room, out, -1.0)
+        if best_m >= 0:
+            chosen.gains[best_n, best_m] = gain_at(problem, option.link, best_n, best_m)
+            _take(problem, option, duties[best_n], room, best_m, 1.0)
     for n in range(n_subcarriers):
         rewrite_choice(problem, chosen, prices, n, room[3])
 

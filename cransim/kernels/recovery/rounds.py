@@ -23,7 +23,11 @@ from cransim.kernels.problem import (
     value_scale,
 )
 from cransim.kernels.recovery.loss_model import new_model, set_up_model
-from cransim.kernels.recovery.min_rates import compare_at_equal_rates, objective_value, secure_min_rates
+from cransim.kernels.recovery.min_rates import (
+    compare_at_equal_rates,
+    objective_value,
+    secure_min_rates,
+)
 from cransim.kernels.recovery.powers import new_choice, set_powers, write_allocation
 from cransim.kernels.recovery.rate_repair import balance_loads, fill_spare_rate, fit_rates
 from cransim.kernels.recovery.relief import DUTY, relieve_rrhs
@@ -54,6 +58,7 @@ _ROUND_GROWTH = 1.8  # of those two
 _REPAIR_LOSS, _NEEDED_REPAIR_LOSS = 0.2, 5.0  # the second where links need their subcarriers
 _SMALL_LOSS = 0.07  # in tolerances; it ends the tabu search
 
+_FIRMNESS = 0.88  # see `secure_min_rates`
 _FEW_RRHS = 8  # the tabu search alone places up to this many well
 _SPARE_SUBCARRIER = 0.025  # the value below which `fill_spare_rate` may reassign one
 _WORTH_AN_EXCHANGE = 0.02  # of users
@@ -109,7 +114,7 @@ def recover(
         # 2. Choose.
         if work.has_twin_rrhs:
             share_uses(pool, dual)
-        set_up_model(pool, dual, model, unit, 0.0 if attempt % 2 else cut_loss)
+        set_up_model(pool, dual, model, unit, 0.0 if attempt % 2 and not has_rates else cut_loss)
         compare_at_equal_rates(problem, pool, model, duties)
         round_shares(pool, model, 0.0 if is_thorough else _LEAST_SHARE)
         moves, patience = int(_MOVES * effort), int(_PATIENCE * effort)
@@ -120,13 +125,13 @@ def recover(
         # 3. Repair.
         if work.has_twin_rrhs:
             take_turns(problem, chosen, dual)
-        is_strict = has_rates and attempt > 0 and rate_limited(problem)
         if has_rates:
-            secure_min_rates(problem, chosen, dual.prices, duties, scratch[1])
-            relieve_rrhs(problem, chosen, dual.prices, duties, link_cost, is_strict, scratch)
+            firmness = 1.0 if attempt % 2 else _FIRMNESS ** (1 + attempt)
+            secure_min_rates(problem, chosen, dual.prices, duties, firmness, scratch[1])
+            relieve_rrhs(problem, chosen, dual.prices, duties, link_cost, scratch)
         fit_fronthaul(problem, chosen, dual.prices, link_cost, scratch)
         if rate_limited(problem):
-            if attempt != 2 and not is_strict:
+            if attempt != 2:
                 balance_loads(problem, chosen, dual.prices, link_cost, scratch)
             if is_plain:
                 fill_spare_rate(problem, chosen, attempt == 1, _SPARE_SUBCARRIER * unit, scratch)

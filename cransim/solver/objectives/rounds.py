@@ -126,11 +126,13 @@ class Rounds:
         cutoff = max(self.cutoff, min(self.best.throughput, self.root.bound) - 0.1 * problem.scale)
         goal = self._goal(_ROUND_ACCURACY, _ROUND_PASSES, cutoff)
         restricted = problem._replace(allowed=problem.allowed & is_open, must_serve=self._is_needed)
-        found = self._counted(run_engine(restricted, goal, WarmStart(self.prices, _TAU), 2))
+        found = self._counted(run_engine(restricted, goal, WarmStart(self.prices, _TAU), 3))
         if found.throughput > self.best.throughput:
             self.best = found
         budget = np.concatenate((np.ones(padded_length(problem.rrhs.size)), problem.rows["budget"]))
-        shared = np.flatnonzero(budget > 0)  # by the links, unlike their rates and the users' powers
+        shared = np.flatnonzero(
+            budget > 0
+        )  # by the links, unlike their rates and the users' powers
         before, self.prices = self.prices[shared], self.prices.copy()
         most = _MOST_PRICE_FACTOR * before + _PRICE_RISE * problem.scale / budget[shared]
         self.prices[shared] += step * (np.minimum(found.prices[shared], most) - before)
