@@ -13,9 +13,10 @@ import numpy as np
 from cransim.kernels.assignment.table import COLUMNS, Table, fit_column, least_sum
 from cransim.kernels.problem import Problem
 from cransim.kernels.support.compiling import allocating, inlined, kernel
-from cransim.kernels.support.simd import LANES, min_lanes, minimum, vload, vstore, zeros
+from cransim.kernels.support.simd import LANES, maximum, min_lanes, minimum, vload, vstore, zeros
 
 _LONGEST_CYCLE = 10
+_AUCTION_ROUNDS = 8
 _MOST_OFFERED = 12  # of a link's subcarriers: those that it values least above π
 
 _HOLDER = np.dtype(
@@ -150,6 +151,29 @@ def improve(problem: Problem, table: Table, now: Assignment, most_cycles: int) -
             for place in range(length):
                 describe(problem, table, now, cycle[1, place], True)
     return most_cycles
+
+
+@inlined
+def set_clearing_prices(table: Table, now: Assignment) -> None:
+    """Set π to the lowest prices at which no link wants one more subcarrier, or another one.
+
+    They rise from 0 as in an auction. If they settle, the bound by link is near the worth.
+    """
+    none = now.owner.size
+    for n in range(none):
+        now.pi[n] = 0.0
+    for _ in range(_AUCTION_ROUNDS):
+        most = 0.0
+        for link in range(now.holders.size - 1):
+            for n in range(none):
+                n_offered = min(now.holders[link].count, _MOST_OFFERED)
+                for place in range(-1, n_offered if now.owner[n] != link else -1):
+                    leaves = now.members[link, place] if place >= 0 else none
+                    gain = _changed(table, now, link, n, leaves)
+                    if gain > 0.0:
+                        now.pi[n], most = now.pi[n] + gain, maximum(gain, most)
+        if most <= table.accuracy:
+            return
 
 
 @inlined

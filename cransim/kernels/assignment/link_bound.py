@@ -54,8 +54,8 @@ class Bids(NamedTuple):
 
 
 @allocating
-def new_bids(table: Table, holders: np.ndarray, surplus: np.ndarray) -> Bids:
-    n_links, n_subcarriers = surplus.size, table.values.shape[1]
+def new_bids(table: Table, holders: np.ndarray) -> Bids:
+    n_links, n_subcarriers = holders.size - 1, table.values.shape[1]
     bids = np.empty(n_links, _BID)
     for link in range(n_links):
         counted = min(holders[link].count + _SPARE_COUNTS, n_subcarriers)
@@ -66,7 +66,7 @@ def new_bids(table: Table, holders: np.ndarray, surplus: np.ndarray) -> Bids:
         bids,
         np.empty((n_links, _MOST_COUNTED + 2, COLUMNS)),
         np.empty((n_links, n_subcarriers), np.int64),
-        surplus,
+        np.empty(n_links),
         np.empty((_MOST_COUNTED, LANES)),
         np.empty((3, n_subcarriers)),
     )

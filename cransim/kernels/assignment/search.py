@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.assignment.exchanges import Assignment, describe, improve, new_assignment
+from cransim.kernels.assignment.exchanges import Assignment, describe, improve, new_assignment, set_clearing_prices
 from cransim.kernels.assignment.link_bound import Bids, lower_bound, new_bids, surplus_at
 from cransim.kernels.assignment.table import Table, new_table, subcarrier_value
 from cransim.kernels.dual.initial_prices import set_budgets
@@ -23,7 +23,9 @@ class Effort(NamedTuple):
     accuracy: float  # of each link's worth
     cycles: int  # the most exchanges to try
     steps: int  # for the bound
+    auction_steps: int  # and for a second one, from the prices of an auction
     kicks: int
+    reserve: float  # places on the fronthaul to leave for second RRHs
     target: float  # the bound that the steps aim at, if the estimate is lower
     enough: float  # a bound that is this near its aim needs no more work
 
@@ -75,24 +77,31 @@ def assign_links(
         is_idle = owner[n] == IDLE or table.values[owner[n], n, 0] == -np.inf
         owner[n] = n_links if is_idle else owner[n]
 
-    now = new_assignment(table, owner, pi, _most_served(problem, needs))
+    now = new_assignment(table, owner, pi, _most_served(problem, needs, effort.reserve))
     for link in range(n_links + 1):
         now.holders[link].is_frozen = 0
         describe(problem, table, now, link, True)
     cycles = improve(problem, table, now, effort.cycles)
-    bids, aim = new_bids(table, now.holders, surplus), maximum(_worth(now), effort.target - budgets)
-    bound = lower_bound(problem, table, bids, pi, aim, aim + effort.enough, effort.steps)
-    out_of_reach = _least_share_out_of_reach(table, bids, (floors, demands), share, bound + budgets)
-    if bound + budgets > effort.target:
-        _kick(
-            problem,
-            table,
-            now,
-            bids,
-            np.empty(n_subcarriers, np.int64),
-            (effort.kicks, cycles),
-            bound - effort.enough,
+    bound = out_of_reach = np.inf
+    for is_auction in range(2):
+        aim = maximum(_worth(now), effort.target - budgets)
+        if is_auction and (bound <= aim + effort.enough or effort.auction_steps < 0):
+            break
+        if is_auction:
+            set_clearing_prices(table, now)
+        bids, steps = new_bids(table, now.holders), effort.auction_steps if is_auction else effort.steps
+        own = lower_bound(problem, table, bids, pi, aim, aim + effort.enough, steps)
+        rates = floors, demands
+        out_of_reach = minimum(
+            _least_share_out_of_reach(table, bids, rates, share, own + budgets), out_of_reach
         )
+        for link in range(n_links if own < bound else 0):
+            surplus[link] = bids.surplus[link]
+        bound = minimum(own, bound)
+        if bound + budgets > effort.target:
+            limits = effort.kicks * (1 - is_auction), cycles
+            before = np.empty(n_subcarriers, np.int64)
+            _kick(problem, table, now, bids, before, limits, bound - effort.enough)
     for n in range(n_subcarriers):
         owner[n], is_needed[n] = IDLE if owner[n] == n_links else owner[n], False
     for link in range(n_links):
@@ -101,7 +110,7 @@ def assign_links(
 
 
 @inlined
-def _most_served(problem: Problem, needs: np.ndarray) -> tuple[float, float]:
+def _most_served(problem: Problem, needs: np.ndarray, reserve: float) -> tuple[float, float]:
     """The most subcarriers and the most uplinks, if each had one RRH."""
     served = uplinks = load = 0.0
     for m in range(problem.rrhs.size):
@@ -110,7 +119,7 @@ def _most_served(problem: Problem, needs: np.ndarray) -> tuple[float, float]:
         load += rrh.rate_limit
     for link in range(needs.size // 2):
         load -= needs[link] / LOAD_UNIT_NATS
-    return served, maximum(minimum(uplinks, load / problem.ul_load), 0.0)
+    return served - reserve, maximum(minimum(uplinks, load / problem.ul_load), 0.0)
 
 
 @inlined

@@ -12,7 +12,7 @@ import numpy as np
 
 from cransim.kernels.problem import ANY, IDLE, Problem, Record, price_offsets, rate_limited
 from cransim.kernels.support.compiling import allocating, inlined, kernel
-from cransim.kernels.support.simd import LANES, maximum, minimum, sqrt, vload, vstore
+from cransim.kernels.support.simd import LANES, minimum, sqrt, vload, vstore
 
 BATCH = 64  # subcarriers that are updated together
 
@@ -104,11 +104,11 @@ def best_slot(pool: Pool, n: int) -> int:
 
 
 @inlined
-def signal_weight(option: Record) -> float:
+def signal_weight(option: Record, weight: float, power_price: float) -> float:
     """About what an option's value gains for each unit of ln(SNR); at the cap, by saving power."""
     if option.uplink and option.amplitude >= option.ceiling:
-        return option.power_price * option.level * (1.0 + 1.0 / option.amplitude)
-    return maximum(option.net_weight, option.weight)
+        return power_price * option.level * (1.0 + 1.0 / option.amplitude)
+    return weight
 
 
 @inlined
@@ -124,7 +124,7 @@ def write_option(problem: Problem, pool: Pool, slot: int, link: int, silent: boo
     uplink = link >= n_users
     option.link, option.uplink, option.silent, option.is_new = link, uplink, silent, True
     option.user = link - n_users if uplink else max(link, 0)
-    option.weight = 0.0 if link == IDLE else problem.weight[link]
+    option.weight = option.net_weight = 0.0 if link == IDLE else problem.weight[link]
     option.ceiling = problem.max_snr if uplink else sqrt(problem.max_snr)
     option.value = option.share = option.power = option.floor = option.level = 0.0
     option.amplitude = option.rate = option.cap_slope = option.power_price = 0.0

@@ -86,7 +86,9 @@ class Toggles(NamedTuple):
 def estimate_toggles(pool: Pool, search: Search, top: int, margins: tuple[float, float]) -> Toggles:
     """Estimate the toggles of the option in slot `top`, whose link must be in hand."""
     best, table, (margin, factor) = pool.options[top], search.table, margins
-    terms = signal_weight(best), best.level, best.amplitude, search.state[0].eta
+    state = search.state[0]
+    weight = signal_weight(best, state.weight, state.power_price)
+    terms = weight, best.level, best.amplitude, state.eta
     n_near = largest = excess = surplus = zeros()
     least = zeros() + np.inf
     for m in range(0, table.shape[1], LANES):

@@ -117,7 +117,8 @@ def toggle_benefit(problem: Problem, chosen: Pool, prices: np.ndarray, n: int, m
         return -np.inf
     if option.amplitude == 0.0:
         return 0.0
-    terms = signal_weight(option), option.level, option.amplitude, problem.eta
+    weight = signal_weight(option, maximum(option.net_weight, option.weight), option.power_price)
+    terms = weight, option.level, option.amplitude, problem.eta
     profit, part = contribution(option.uplink != 0, terms, gain, prices[m], 1.0 / prices[m])
     if not part > 0.0:
         return 0.0

@@ -35,7 +35,8 @@ _ROOT_PASSES, _ROUND_PASSES = 30, 25
 _RESCALINGS = 3
 _ROOT_ACCURACY, _ROUND_ACCURACY, _TABLE_ACCURACY, _BOUND_ACCURACY = 0.6, 0.2, 0.04, 0.2
 _MANY_SUBCARRIERS = 24  # for each link with a rate; time sharing is then worth rounding itself
-_STEPS, _KICKS = 40, 4
+_STEPS, _AUCTION_STEPS, _KICKS = 25, 20, 4
+_MISLED = 0.2
 _MOST_PRICE_FACTOR, _PRICE_RISE = 2.5, 0.01  # from one round's prices to the engine's
 
 
@@ -71,12 +72,17 @@ class Rounds:
         n_rates = np.count_nonzero(terms.floor + terms.demand)
         accuracy = _ROOT_ACCURACY if n_rates else _ROUND_ACCURACY
         rounds = MAX_ROUNDS if n_subcarriers >= _MANY_SUBCARRIERS * n_rates else 0
+        last = math.inf
         for left in range(_RESCALINGS, -1, -1):
             time_shares, start = no_time_shares(base), WarmStart(self.form.prices, _TAU)
             own_goal = self._goal(accuracy, _ROOT_PASSES, self.cutoff)
             self.root = self._counted(
                 run_engine(self.problem, own_goal, start, rounds, time_shares)
             )
+            bound = self.root.bound * self.form.unit
+            if not self.problem.share_weight and abs(last - bound) < self.tolerance * abs(bound):
+                self.root = self.root._replace(finished=True)  # it has stalled
+            last = bound
             if math.isnan(self.root.bound):
                 check_snr(base)
             may_rescale = left and self.root.bound > self.cutoff and self.may_go_on
@@ -84,7 +90,7 @@ class Rounds:
             if form is None:
                 break
             self.form = form
-        self.best, self.prices = self.root, self.root.prices
+        self.best, self.prices, self._reserve = self.root, self.root.prices, 0.0
         self.owner, self.surplus = _rounded(time_shares, n_links), np.zeros(n_links)
         self._is_needed, self._has_slack = np.zeros(n_subcarriers, bool), np.zeros(n_links, bool)
 
@@ -111,11 +117,11 @@ class Rounds:
         """Improve `owner`, and return what `assign_links` does."""
         allowed, cycles = self.tolerance * self.problem.scale, 64 + 4 * self.owner.size
         accuracy, enough = _TABLE_ACCURACY * allowed, _BOUND_ACCURACY * allowed
-        effort = Effort(accuracy, cycles, _STEPS, _KICKS, target, enough)
+        effort = Effort(accuracy, cycles, _STEPS, _AUCTION_STEPS, _KICKS, self._reserve, target, enough)
         arrays = self.owner, self.surplus, self._is_needed, self._has_slack
         return assign_links(self.problem, self.prices, share, effort, *arrays)
 
-    def complete(self, step: float) -> None:
+    def complete(self, step: float, expected: float = -math.inf) -> None:
         """Solve for the RRHs and powers of `owner`, and move the prices `step` towards theirs.
 
         The subcarriers that no minimum rate needs are open to all links with slack.
@@ -129,6 +135,9 @@ class Rounds:
         found = self._counted(run_engine(restricted, goal, WarmStart(self.prices, _TAU), 3))
         if found.throughput > self.best.throughput:
             self.best = found
+        places = problem.rrhs["capacity"].sum() - np.count_nonzero(self.owner != IDLE)
+        if found.throughput < expected - _MISLED * problem.scale and places <= self._reserve:
+            self._reserve = 2 * self._reserve + 1
         budget = np.concatenate((np.ones(padded_length(problem.rrhs.size)), problem.rows["budget"]))
         shared = np.flatnonzero(
             budget > 0

@@ -32,7 +32,7 @@ def best_value(
         bound = min(own_bound, bound)
         if estimate <= cutoff:
             break
-        rounds.complete(1 / (turn + 2))
+        rounds.complete(1 / (turn + 2), estimate)
     unit, bound = rounds.form.unit, bound + PROOF * scale if bound > cutoff else -math.inf
     return rounds.outcome(unit * rounds.best.throughput, unit * bound)
 
