@@ -204,7 +204,9 @@ def _find_cycle(table: Table, now: Assignment) -> int:
         for tail in range(none, -1, -1):
             if not nodes[tail].is_due:
                 continue
-            nodes[tail].is_due = 0
+            nodes[tail].is_due, origin = 0, tail
+            for _ in range(_LONGEST_CYCLE):
+                origin = nodes[origin].parent if nodes[origin].parent >= 0 else origin
             for link in range(now.holders.size):
                 holder, gain = now.holders[link], nodes[tail].gain
                 if link == nodes[tail].link or holder.is_frozen:
@@ -213,8 +215,18 @@ def _find_cycle(table: Table, now: Assignment) -> int:
                 if tail < none:
                     most += table.values[link, tail, holder.column] - now.pi[tail]
                 n_offered = min(holder.count, _MOST_OFFERED) if most > holder.least_surplus else 0
-                for place in range(-1 if tail < none and most > nodes[none].gain else 0, n_offered):
-                    head = now.members[link, place] if place >= 0 else none
+                may_close = (
+                    holder.count > n_offered > 0 and origin < none and now.owner[origin] == link
+                )
+                first = -1 if tail < none and most > nodes[none].gain else 0
+                for place in range(first, n_offered + may_close):
+                    head = (
+                        none
+                        if place < 0
+                        else now.members[link, place]
+                        if place < n_offered
+                        else origin
+                    )
                     reached = gain + _changed(table, now, link, tail, head)
                     if not reached > nodes[head].gain + 0.1 * table.accuracy:
                         continue

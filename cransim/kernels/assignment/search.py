@@ -4,7 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.assignment.exchanges import Assignment, describe, improve, new_assignment, set_clearing_prices
+from cransim.kernels.assignment.exchanges import (
+    Assignment,
+    describe,
+    improve,
+    new_assignment,
+    set_clearing_prices,
+)
 from cransim.kernels.assignment.link_bound import Bids, lower_bound, new_bids, surplus_at
 from cransim.kernels.assignment.table import Table, new_table, subcarrier_value
 from cransim.kernels.dual.initial_prices import set_budgets
@@ -89,7 +95,10 @@ def assign_links(
             break
         if is_auction:
             set_clearing_prices(table, now)
-        bids, steps = new_bids(table, now.holders), effort.auction_steps if is_auction else effort.steps
+        bids, steps = (
+            new_bids(table, now.holders),
+            effort.auction_steps if is_auction else effort.steps,
+        )
         own = lower_bound(problem, table, bids, pi, aim, aim + effort.enough, steps)
         rates = floors, demands
         out_of_reach = minimum(

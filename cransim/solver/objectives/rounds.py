@@ -22,6 +22,7 @@ from cransim.solver.engine_calls import (
     zero_prices,
 )
 from cransim.solver.instance import check_snr
+from cransim.solver.objectives.diving import dive
 from cransim.solver.objectives.estimates import Links, estimate
 from cransim.solver.objectives.formulation import formulate, rescaled, without_min_rates
 from cransim.solver.objectives.terms import Terms
@@ -37,6 +38,7 @@ _ROOT_ACCURACY, _ROUND_ACCURACY, _TABLE_ACCURACY, _BOUND_ACCURACY = 0.6, 0.2, 0.
 _MANY_SUBCARRIERS = 24  # for each link with a rate; time sharing is then worth rounding itself
 _STEPS, _AUCTION_STEPS, _KICKS = 25, 20, 4
 _MISLED = 0.2
+_WORTH_A_DIVE, _DIVE_ACCURACY = 20.0, 2.0
 _MOST_PRICE_FACTOR, _PRICE_RISE = 2.5, 0.01  # from one round's prices to the engine's
 
 
@@ -91,6 +93,7 @@ class Rounds:
                 break
             self.form = form
         self.best, self.prices, self._reserve = self.root, self.root.prices, 0.0
+        self._most_promising = -math.inf, self.problem, self.prices
         self.owner, self.surplus = _rounded(time_shares, n_links), np.zeros(n_links)
         self._is_needed, self._has_slack = np.zeros(n_subcarriers, bool), np.zeros(n_links, bool)
 
@@ -117,7 +120,9 @@ class Rounds:
         """Improve `owner`, and return what `assign_links` does."""
         allowed, cycles = self.tolerance * self.problem.scale, 64 + 4 * self.owner.size
         accuracy, enough = _TABLE_ACCURACY * allowed, _BOUND_ACCURACY * allowed
-        effort = Effort(accuracy, cycles, _STEPS, _AUCTION_STEPS, _KICKS, self._reserve, target, enough)
+        effort = Effort(
+            accuracy, cycles, _STEPS, _AUCTION_STEPS, _KICKS, self._reserve, target, enough
+        )
         arrays = self.owner, self.surplus, self._is_needed, self._has_slack
         return assign_links(self.problem, self.prices, share, effort, *arrays)
 
@@ -136,8 +141,15 @@ class Rounds:
         if found.throughput > self.best.throughput:
             self.best = found
         places = problem.rrhs["capacity"].sum() - np.count_nonzero(self.owner != IDLE)
-        if found.throughput < expected - _MISLED * problem.scale and places <= self._reserve:
-            self._reserve = 2 * self._reserve + 1
+        if found.bound < expected - _MISLED * problem.scale and places <= self._reserve:
+            spare = problem.rrhs["capacity"].sum() - np.count_nonzero(self._terms.floor)
+            self._reserve = max(min(2 * self._reserve + 1, spare), 0.0)
+        if found.bound > self._most_promising[0]:
+            self._most_promising = (
+                found.bound,
+                restricted._replace(must_serve=self._is_needed.copy()),
+                found.prices,
+            )
         budget = np.concatenate((np.ones(padded_length(problem.rrhs.size)), problem.rows["budget"]))
         shared = np.flatnonzero(
             budget > 0
@@ -145,6 +157,25 @@ class Rounds:
         before, self.prices = self.prices[shared], self.prices.copy()
         most = _MOST_PRICE_FACTOR * before + _PRICE_RISE * problem.scale / budget[shared]
         self.prices[shared] += step * (np.minimum(found.prices[shared], most) - before)
+
+    def dive(self) -> None:
+        """Round the RRHs of the most promising assignment step by step, if they lost much."""
+        bound, problem, prices = self._most_promising
+        enough = _WORTH_A_DIVE * self.tolerance * problem.scale
+
+        def solve(fixed: Problem, start: np.ndarray, time_shares: np.ndarray) -> ScaledSolution:
+            cutoff = max(self.cutoff, self.best.throughput + 0.5 * enough)
+            goal = self._goal(_DIVE_ACCURACY, _ROUND_PASSES, cutoff)
+            found = self._counted(run_engine(fixed, goal, WarmStart(start, _TAU), 2, time_shares))
+            if found.throughput > self.best.throughput:
+                self.best = found
+            return found
+
+        def is_promising(bound: float) -> bool:
+            return self.may_go_on and bound > max(self.cutoff, self.best.throughput + enough)
+
+        if is_promising(bound):
+            dive(problem, prices, solve, is_promising)
 
     def start_from(self, allocation: ScaledAllocation | None) -> None:
         """Complete the assignment of `allocation`, if there is one."""

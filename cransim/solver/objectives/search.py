@@ -33,6 +33,7 @@ def best_value(
         if estimate <= cutoff:
             break
         rounds.complete(1 / (turn + 2), estimate)
+    rounds.dive()
     unit, bound = rounds.form.unit, bound + PROOF * scale if bound > cutoff else -math.inf
     return rounds.outcome(unit * rounds.best.throughput, unit * bound)
 
@@ -71,6 +72,8 @@ def best_share(
         if estimate < 0:
             ceiling = min(bound, max(trial * share(estimate), 0.98 * trial, 1.005 * reached))
         rounds.complete(1 / (turn + 2))
+    if not share(rounds.best.throughput) >= wanted:
+        rounds.dive()
     bound *= 1 + PROOF
     found = rounds.outcome(unit * share(rounds.best.throughput), unit * bound)
     if bound < wanted < math.inf:

@@ -1,0 +1,43 @@
+"""Choosing the RRHs one decision at a time, where rounding all their time shares at once fails.
+
+A link with few subcarriers cannot make up for a lost RRH. After each decision the prices are found
+again, so that the other links adapt to it.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cransim.kernels.problem import BARRED, REQUIRED, Problem
+from cransim.solver.engine_calls import ScaledSolution, no_time_shares
+
+# Tuning values.
+_MOST_STEPS = 24
+_WHOLE = 0.03  # a time share this near 0 or 1 needs no decision
+
+
+def dive(
+    problem: Problem,
+    prices: np.ndarray,
+    solve: Callable[[Problem, np.ndarray, np.ndarray], ScaledSolution],
+    is_promising: Callable[[float], bool],
+) -> None:
+    """Put an RRH into a set or bar it from it, whichever leaves the higher bound, and repeat.
+
+    `solve` takes a problem, first prices and time shares to update, and keeps the best allocation.
+    """
+    _, n_rrhs, n_subcarriers = problem.dl_channel.shape
+    membership, time_shares = np.zeros((n_subcarriers, n_rrhs), np.int8), no_time_shares(problem)
+    found = solve(problem, prices, time_shares)
+    for _ in range(_MOST_STEPS):
+        shares = time_shares[:, :, 1:-1].sum(axis=1)
+        doubt = np.minimum(shares, 1 - shares) * (membership == 0)
+        if not is_promising(found.bound) or doubt.max() < _WHOLE:
+            return
+        place, branches = np.unravel_index(doubt.argmax(), doubt.shape), []
+        for decision in (REQUIRED, BARRED):
+            own, own_shares = membership.copy(), time_shares.copy()
+            own[place] = decision
+            branch = solve(problem._replace(membership=own), found.prices, own_shares)
+            branches.append((branch, own, own_shares))
+        found, membership, time_shares = max(branches, key=lambda each: each[0].bound)
