@@ -4,6 +4,8 @@ The problem is convex. The kernels' Newton method minimises its dual function un
 barrier weight τ. Each round's prices give a bound, and powers that are then fitted to the limits.
 """
 
+import math
+
 import numpy as np
 
 from cransim.kernels.problem import (
@@ -23,6 +25,7 @@ from cransim.solver.rows import PricedRow, row_table
 # Tuning values. The barrier's error is τ for each free price, relative to the throughput.
 _BARRIER_ERRORS = 0.1 * 0.2 ** np.arange(14)
 _NEWTON_STEPS = 300  # in one round, at most; only SNRs far below 0 dB need many
+_CAP_STEPS = 60
 _BLOCKED_GAIN = 1e-100  # a set is its nonzero gains, and a blocked member still carries the rate
 
 
@@ -97,7 +100,8 @@ class _Links:
         gains = np.where(self.uplink, self.snr, np.sqrt(self.snr))
         self.gains = np.ascontiguousarray(np.maximum(gains, _BLOCKED_GAIN * self.rrhs))
         self.problem, self.n_users = problem, n_users
-        self.peak_rates = self._rates(self.uplink, self.senders)
+        self.max_rate = math.log1p(problem.max_snr)
+        self.peak_rates = np.minimum(self._rates(self.uplink, self.senders), self.max_rate)
         carried = downlink_sets & active
         self.limited = carried & (carried @ self.peak_rates > spare_nats)[:, None]
 
@@ -125,8 +129,9 @@ class _Links:
     ) -> tuple[float, ScaledAllocation]:
         """A feasible allocation near `asked`, after its throughput.
 
-        Every power budget is spent, evenly if none of it was asked for. Downlinks on a limited
-        fronthaul are then lowered to `most_rates`, and further until they fit.
+        Every power budget is spent, evenly if none of it was asked for. Links above the cap are
+        then lowered to it, and downlinks on a limited fronthaul to `most_rates`, and further until
+        they fit.
         """
         ul_power = np.where(self._by_user(asked.ul_power)[self.user] > 0, asked.ul_power, 1.0)
         ul_power = _share(ul_power * self.uplink, self._by_user(ul_power)[self.user])
@@ -134,6 +139,10 @@ class _Links:
         dl_power = np.where(dl_power.any(axis=1, keepdims=True), dl_power, self.senders)
         dl_power = _share(dl_power, dl_power.sum(axis=1, keepdims=True))
         rates = self._rates(ul_power, dl_power)
+        if (rates > self.max_rate).any():
+            ul_power = self._lowered_to_cap(ul_power)
+            dl_power *= np.minimum(_share(self.problem.max_snr, np.expm1(rates)), 1)
+            rates = np.minimum(rates, self.max_rate)
         if self.limited.any():
             lower = np.where(self.limited.any(axis=0), np.minimum(rates, most_rates), rates)
             room = _share(self.spare_nats, self.limited @ lower)
@@ -141,6 +150,18 @@ class _Links:
             dl_power *= _share(np.expm1(lower), np.expm1(rates))
             rates = lower
         return float(self.weight @ rates), asked._replace(ul_power=ul_power, dl_power=dl_power)
+
+    def _lowered_to_cap(self, ul_power: np.ndarray) -> np.ndarray:
+        """By Newton's method on 1/SNR against 1/power, which never passes the root."""
+        for _ in range(_CAP_STEPS):
+            received = self.snr * ul_power
+            damping = 1 / (1 + self.problem.eta * received)
+            snr = (received * damping).sum(axis=0)
+            excess = np.maximum(snr / self.problem.max_snr - 1, 0)
+            if excess.max() < 1e-13:
+                break
+            ul_power = ul_power / (1 + _share(excess * snr, (received * damping**2).sum(axis=0)))
+        return ul_power
 
     def _by_user(self, values: np.ndarray) -> np.ndarray:
         """(K,) sums over each user's uplinks."""
@@ -152,6 +173,6 @@ class _Links:
         return np.log1p(ul_snr + np.sqrt(self.snr * dl_power).sum(axis=0) ** 2)
 
 
-def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+def _share(part: np.ndarray | float, whole: np.ndarray) -> np.ndarray:
     """`part / whole`, and 0 where `whole` is."""
-    return np.divide(part, whole, out=np.zeros(part.shape), where=whole > 0)
+    return np.divide(part, whole, out=np.zeros(np.broadcast(part, whole).shape), where=whole > 0)
