@@ -41,7 +41,11 @@ class _Assignment:
         down = np.sqrt(self.gain * sent[:, : spelt.shape[1]]).sum(axis=1) ** 2
         snr = np.where(self.uplink, (up / (1 + spelt.eta * (up + 1))).sum(axis=1), down)
         reached = np.log2(1 + snr / 10 ** (self.system.snr_gap_db / 10))
-        parts = [reached - rates, 1 - sent.sum(axis=0) / self.budget, by_link - needs(x[-1])]
+        parts = [
+            reached - rates,
+            1 - sent.sum(axis=0) / self.budget,
+            np.ravel(by_link - needs(x[-1])),
+        ]
         if self.system.fronthaul_mbps is not None:
             parts.append(spelt.bits - np.where(self.uplink, spelt.ul_bits, rates) @ self.rrhs)
         return np.concatenate(parts)
@@ -54,53 +58,47 @@ class _Assignment:
     def throughput(self, x):
         return self.weight @ self.split(x)[1]
 
-    def maximised(self, function, needs, start):
+    def maximum(self, function, needs):
+        """From two starts. A power that falls to 0 may stall it, but that assignment is a smaller
+        one, which is solved too."""
         bounds = [(0, self.system.max_spectral_efficiency)] * self.count
-        bounds += [(-40, 0)] * self.sender.size + [(0, 1e3)]
-        constraints = {"type": "ineq", "fun": self.slack, "args": (needs,)}
-        for tolerance in (1e-11, 1e-9):  # a second run mends one that stopped early
-            start = minimize(
+        bounds += [(-25, 0)] * self.sender.size + [(0, 1e3)]
+        best = -np.inf
+        for log_power in (-1.2, -3.5):
+            x = np.r_[np.zeros(self.count), np.full(self.sender.size, log_power), 0]
+            x[: self.count] = self.slack(x, needs)[: self.count]
+            x = minimize(
                 lambda x: -function(x),
-                start,
+                x,
                 method="SLSQP",
                 bounds=bounds,
-                constraints=constraints,
-                options={"ftol": tolerance, "maxiter": 300},
+                constraints={"type": "ineq", "fun": self.slack, "args": (needs,)},
+                options={"ftol": 1e-11, "maxiter": 100},
             ).x
-        assert self.slack(start, needs).min() > -_SLACK
-        return start
+            if self.slack(x, needs).min() > -_SLACK:
+                best = max(function(x), best)
+        return best
 
     def best(self):
         """The largest share of the minimum rates, and the objective's value if that reaches 1."""
         objective, share = self.system.objective, np.inf
-        x = np.r_[np.zeros(self.count), np.full(self.sender.size, -1.5), 0]
-        if self.slack(x, lambda _: 0)[-self.spelt.shape[1] :].min() < 0:  # its uplinks do not fit
-            return 0.0, np.nan
         if self.least.any():
-            x = self.maximised(lambda x: x[-1], lambda t: t * self.least, x)
-            share = x[-1]
+            share = self.maximum(lambda x: x[-1], lambda t: t * self.least)
         if share < 1:
             return share, np.nan
-        if objective == "max-min":
-            x[-1] = 0
-            x = self.maximised(
-                lambda x: x[-1], lambda t: np.maximum(t * self.weight, self.least), x
-            )
-            return share, x[-1] * self.mbps
-        function = {
-            "throughput": lambda x: self.throughput(x),
-            "power": lambda x: -np.log(self.power(x)),
-            "energy-efficiency": lambda x: np.log((self.throughput(x) + 1e-3) / self.power(x)),
+
+        def log_efficiency(x):
+            return np.log((self.throughput(x) + 1e-12) / self.power(x))
+
+        function, in_units = {
+            "throughput": (self.throughput, float),
+            "max-min": (lambda x: x[-1], lambda t: t * self.mbps),
+            "power": (lambda x: -np.log(self.power(x)), lambda value: np.exp(-value)),
+            "energy-efficiency": (log_efficiency, lambda value: np.exp(value) * self.mbps),
         }[objective]
-        x = self.maximised(function, lambda _: self.least, x)
-        if objective == "energy-efficiency":
-            x = self.maximised(
-                lambda x: np.log((self.throughput(x) + 1e-12) / self.power(x)),
-                lambda _: self.least,
-                x,
-            )
-            return share, self.throughput(x) * self.mbps / self.power(x)
-        return share, self.power(x) if objective == "power" else self.throughput(x)
+        demand = self.weight * (objective == "max-min")
+        value = self.maximum(function, lambda t: np.array([t * demand, self.least]))
+        return share, in_units(value) if value > -np.inf else np.nan
 
 
 def least_bits(spelt, system):
@@ -110,16 +108,17 @@ def least_bits(spelt, system):
 
 
 def enumerated(channels, system):
-    """The largest common share of the minimum rates, and the optimum; NaN if the share is below 1."""
+    """The largest common share of the minimum rates; and the optimum, or NaN if that is below 1."""
     spelt = Spelt(channels, system)
     K, is_needed = channels.n_users, least_bits(spelt, system) > 0
     counts = is_needed | (np.r_[spelt.dl_weight, spelt.ul_weight] > 0) & (
         system.objective != "power"
     )
-    shares, values = [0.0], [np.nan]
+    shares, values = ([0.0], [np.nan]) if is_needed.any() else ([np.inf], [0.0])
     for active in spelt.assignments():
         served = np.isin(range(2 * K), [up * K + k for _, up, k, _ in active])
-        if active and served[is_needed].all() and counts[served].all():
+        must = counts if system.objective == "max-min" and not is_needed.any() else is_needed
+        if active and served[must].all() and counts[served].all():
             share, value = _Assignment(spelt, system, active).best()
             shares.append(share)
             values.append(value)

@@ -2,15 +2,16 @@
 
 Put a price π ≥ 0 on each subcarrier, and the links separate. With j subcarriers a link gains, in
 any column, at most the constant plus its j best values less their π. The least of that over the
-columns, and then the most over j, bounds its surplus. Any π gives a bound; subgradient steps lower
-it.
+columns, and then the most over j, bounds its surplus. For j = 1 the order can be turned round, which
+is tighter: the most over the subcarriers of the least over the columns. Any π gives a bound;
+subgradient steps lower it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.assignment.table import COLUMNS, Table, fit_column, least_sum
+from cransim.kernels.assignment.table import COLUMNS, Table, fit_column
 from cransim.kernels.problem import Problem
 from cransim.kernels.support.compiling import allocating, inlined, kernel
 from cransim.kernels.support.simd import (
@@ -18,6 +19,7 @@ from cransim.kernels.support.simd import (
     if_above,
     max_lanes,
     maximum,
+    min_lanes,
     minimum,
     vload,
     vstore,
@@ -39,6 +41,7 @@ _BID = np.dtype(
     [
         ("counted", "i8"),  # the numbers up to this one are told apart
         ("fitted", "i8"),  # a bit for each number that has a column of its own
+        ("singles", "i8"),  # the same for each subcarrier alone, modulo 64
         ("count", "i8"),  # of the subcarriers that it wants
     ]
 )
@@ -50,6 +53,7 @@ class Bids(NamedTuple):
     wanted: np.ndarray  # (2K, N) the subcarriers that it wants
     surplus: np.ndarray  # (2K,) its part of the bound
     best: np.ndarray  # (_MOST_COUNTED, LANES) scratch
+    shifts: np.ndarray  # (COLUMNS,) scratch
     direction: np.ndarray  # (3, N) the subgradient, the step, and the best π
 
 
@@ -61,13 +65,14 @@ def new_bids(table: Table, holders: np.ndarray) -> Bids:
         counted = min(holders[link].count + _SPARE_COUNTS, n_subcarriers)
         is_linear = table.links[link].need == 0.0 and link < n_links // 2
         bids[link].counted = 0 if counted > _MOST_COUNTED or is_linear else counted
-        bids[link].fitted = 0
+        bids[link].fitted = bids[link].singles = 0
     return Bids(
         bids,
         np.empty((n_links, _MOST_COUNTED + 2, COLUMNS)),
         np.empty((n_links, n_subcarriers), np.int64),
         np.empty(n_links),
         np.empty((_MOST_COUNTED, LANES)),
+        np.empty(COLUMNS),
         np.empty((3, n_subcarriers)),
     )
 
@@ -122,15 +127,12 @@ def _bid(problem: Problem, table: Table, bids: Bids, pi: np.ndarray, link: int) 
     bid, wanted = bids.bids[link], bids.wanted[link]
     while True:
         _fill_totals(table, bids, pi, link)
-        surplus, number = -np.inf, bid.counted + 1
-        for j in range(1 if table.links[link].need > 0.0 else 0, bid.counted + 2):
-            least = least_sum(table, link, bids.totals[link, j])
-            surplus, number = (least, j) if least > surplus else (surplus, number)
-        column = 0
-        while bids.totals[link, number, column] > surplus:
-            column += 1
-        values, bid.count = table.values[link], 0
-        for n in range(pi.size if number > 0 else 0):  # by insertion, the best first
+        surplus, number, column = best_number(table, bids, pi, link, table.links[link].need)
+        values, is_single = table.values[link], number == 1 <= bid.counted
+        bid.count, wanted[0] = is_single, column
+        for n in range(
+            pi.size if number > 0 and not is_single else 0
+        ):  # by insertion, the best first
             gain, place = values[n, column] - pi[n], bid.count
             if number > bid.counted and gain > 0.0:
                 place = bid.count = bid.count + 1
@@ -149,9 +151,11 @@ def _bid(problem: Problem, table: Table, bids: Bids, pi: np.ndarray, link: int) 
                 wanted[place], place = wanted[place - 1], place - 1
             wanted[place] = n
         bids.surplus[link], n_added = surplus, table.links[link].n_added
-        if bid.fitted >> number & 1 or surplus == -np.inf:
+        is_fitted = bid.singles >> (column & 63) & 1 if is_single else bid.fitted >> number & 1
+        if is_fitted or surplus == -np.inf:
             return surplus
         bid.fitted |= 1 << number
+        bid.singles |= is_single << (column & 63)
         fit_column(problem, table, link, wanted[: bid.count])
         if table.links[link].n_added == n_added:
             return surplus
@@ -183,13 +187,33 @@ def _fill_totals(table: Table, bids: Bids, pi: np.ndarray, link: int) -> None:
 
 
 @kernel
-def surplus_at(table: Table, bids: Bids, link: int, need: float) -> float:
-    """A link's surplus at the last π, if it needed another rate above 0."""
-    terms, surplus = table.links[link], -np.inf
-    for j in range(1, bids.bids[link].counted + 2):
-        least = np.inf
+def best_number(
+    table: Table, bids: Bids, pi: np.ndarray, link: int, need: float
+) -> tuple[float, int, int]:
+    """A link's surplus if it needed the rate `need`, which is above 0 if its own is.
+
+    Also returns the number of subcarriers that gives it; and the best column for that number, or
+    if it is 1 and counted, the subcarrier.
+    """
+    terms, counted = table.links[link], bids.bids[link].counted
+    surplus, number, place, shift = -np.inf, counted + 1, 0, bids.shifts
+    for column in range(terms.width):
+        change = (table.weights[link, column] - terms.least_weight) * (terms.need - need)
+        shift[column] = change + _ROUNDING * abs(change)
+    for j in range(counted + 1, 0 if need > 0.0 else -1, -1):
+        least, best = np.inf, 0
         for column in range(terms.width):
-            change = (table.weights[link, column] - terms.least_weight) * (terms.need - need)
-            least = minimum(bids.totals[link, j, column] + change + _ROUNDING * abs(change), least)
-        surplus = maximum(least, surplus)
-    return surplus
+            total = bids.totals[link, j, column] + shift[column]
+            least, best = (total, column) if total < least else (least, best)
+        if j == 1 <= counted and least > surplus:
+            least = -np.inf
+            for n in range(pi.size):
+                own = zeros() + np.inf
+                for column in range(0, terms.width, LANES):
+                    constant = vload(bids.totals, (link, 0, column)) + vload(shift, column)
+                    own = minimum(constant + vload(table.values, (link, n, column)), own)
+                gain = min_lanes(own) - pi[n]
+                least, best = (gain, n) if gain > least else (least, best)
+        if least >= surplus and least > -np.inf:
+            surplus, number, place = least, j, best
+    return surplus, number, place

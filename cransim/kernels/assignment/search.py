@@ -11,7 +11,7 @@ from cransim.kernels.assignment.exchanges import (
     new_assignment,
     set_clearing_prices,
 )
-from cransim.kernels.assignment.link_bound import Bids, lower_bound, new_bids, surplus_at
+from cransim.kernels.assignment.link_bound import Bids, best_number, lower_bound, new_bids
 from cransim.kernels.assignment.table import Table, new_table, subcarrier_value
 from cransim.kernels.dual.initial_prices import set_budgets
 from cransim.kernels.dual.state import new_dual
@@ -102,7 +102,7 @@ def assign_links(
         own = lower_bound(problem, table, bids, pi, aim, aim + effort.enough, steps)
         rates = floors, demands
         out_of_reach = minimum(
-            _least_share_out_of_reach(table, bids, rates, share, own + budgets), out_of_reach
+            _least_share_out_of_reach(table, bids, pi, rates, share, own + budgets), out_of_reach
         )
         for link in range(n_links if own < bound else 0):
             surplus[link] = bids.surplus[link]
@@ -211,7 +211,12 @@ def _describe_changes(problem: Problem, table: Table, now: Assignment, before: n
 
 @inlined
 def _least_share_out_of_reach(
-    table: Table, bids: Bids, rates: tuple[np.ndarray, np.ndarray], share: float, bound: float
+    table: Table,
+    bids: Bids,
+    pi: np.ndarray,
+    rates: tuple[np.ndarray, np.ndarray],
+    share: float,
+    bound: float,
 ) -> float:
     """The least share at which the last π gives a bound below 0."""
     (floors, demands), low, high = rates, 0.0, np.inf
@@ -223,6 +228,6 @@ def _least_share_out_of_reach(
         for link in range(floors.size):
             if demands[link] > 0.0:
                 need = maximum(trial * demands[link], floors[link])
-                total += surplus_at(table, bids, link, need) - bids.surplus[link]
+                total += best_number(table, bids, pi, link, need)[0] - bids.surplus[link]
         low, high = (low, trial) if total < -1e-6 * table.accuracy else (trial, high)
     return high

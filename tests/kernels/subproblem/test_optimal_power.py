@@ -15,10 +15,10 @@ LN2 = np.log(2)  # the paper's prices are in bits, and the kernels' in nats
 
 
 @numba.njit
-def uplink_powers(gain, weight, price, eta):
+def uplink_powers(gain, weight, price, eta, ceiling):
     row = np.array([gain, 0.0, 0.0, 0.0])
-    closed_form = single_rrh_uplink(gain, weight, price, eta)[1]
-    return closed_form, optimal_uplink(row, weight, price, eta, 0.0, 0.5)[0]
+    closed_form = single_rrh_uplink(gain, weight, price, eta, ceiling)[1]
+    return closed_form, optimal_uplink(row, weight, price, eta, 0.0, ceiling, 0.5)[0]
 
 
 @numba.njit
@@ -36,9 +36,15 @@ def test_uplink_power_is_equation_19_up_to_the_budget(price, gain, beta):
     weight, eta = 1.3, 3 / 4**beta
     root = np.sqrt(1 + 4 * weight * eta * gain / (price * LN2))
     expected = min(max(root - (1 + 2 * eta), 0) / (2 * eta * gain), 1)
-    closed_form, searched = uplink_powers(gain / (1 + eta), weight, price * LN2, eta)
+    closed_form, searched = uplink_powers(gain / (1 + eta), weight, price * LN2, eta, np.inf)
     assert closed_form == pytest.approx(expected, rel=1e-10)
     assert searched == pytest.approx(expected, rel=1e-6)
+
+    half = 0.5 * expected * gain
+    ceiling = half / (1 + eta * (half + 1))
+    if ceiling > 0:
+        capped = uplink_powers(gain / (1 + eta), weight, price * LN2, eta, ceiling)
+        assert capped == pytest.approx((0.5 * expected,) * 2, rel=1e-9)
 
 
 @pytest.mark.parametrize("scale", [1e-3, 1.0, 1e3])
