@@ -33,7 +33,8 @@ def command(
     """Write a sweep's means and 95 % confidence intervals.
 
     Every variable has NAME_mean, NAME_ci (the interval's half-width) and NAME_n (the draws in the
-    mean), for each scheme at each point. The solves that the means leave out are counted.
+    mean), for each scheme at each point. The solves that the means leave out are counted. With
+    minimum rates, the means are over the served draws, and the outage stands beside them.
     """
     dataset = dataset.expanduser()
     sweep = cransim.read_sweep(dataset)

@@ -45,7 +45,8 @@ def schedule(
     slots : iterable of Channels
         Each slot's channels, in order and all of one shape.
     system : System, optional
-        The budgets, weights, noise and duplex mode. By default ``System()``.
+        The budgets, weights, noise and duplex mode. By default ``System()``. Minimum rates, and
+        objectives other than 'throughput', are refused.
     scheme : str, default 'optimal'
         As in `solve`.
     {keywords}

@@ -26,7 +26,9 @@ def standalone_rates(channels: Channels, system: System) -> np.ndarray:
     received = np.empty((2, *channels.shape[:2]))
     received[DOWN] = down * limits.rrh_power_w
     received[UP] = up * limits.user_power_w[:, None] * fits_uplink(bits, system)
-    rates = np.minimum(np.log1p(received / limits.noise_w) / math.log(2), bits).max(axis=2)
+    snr = received / limits.noise_w / 10 ** (system.snr_gap_db / 10)
+    most = np.minimum(bits, system.max_spectral_efficiency or np.inf)
+    rates = np.minimum(np.log1p(snr) / math.log(2), most).max(axis=2)
     return np.where(rates >= _LEAST_RATE, rates, 0.0)
 
 

@@ -14,6 +14,7 @@ from cransim.model.parameters import PARAMETERS
 from cransim.model.system import System
 from cransim.scheduling.parameters import POLICY, PROPORTIONAL_FAIR
 from cransim.scheduling.policies import fair_weights, standalone_rates
+from cransim.scheduling.request import check_schedulable
 from cransim.scheduling.result import Schedule
 from cransim.solver.instance import link_weights
 from cransim.solver.solution import STATUSES
@@ -33,6 +34,7 @@ Server = Callable[[Channels, np.ndarray | None], ServedSlot]
 def serve_slots(
     slots: Iterable[Channels], system: System, server: Server, policy: str, scheme: str, method: str
 ) -> Schedule:
+    check_schedulable(system)
     fair = POLICY.check(policy) == PROPORTIONAL_FAIR
     served: list[ServedSlot] = []
     for slot, channels in enumerate(_checked(slots)):

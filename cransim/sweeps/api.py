@@ -52,7 +52,8 @@ def sweep(
 
     Every point of the grid and every scheme gets the same realizations. Only what `out` lacks is
     computed, so the same call resumes or extends a sweep. A failed or infeasible solve does not
-    stop the rest: it has that `status`, and a warning gives the cause.
+    stop the rest: it has that `status`, and a warning gives the cause. A draw whose minimum rates
+    are 'unattainable' or 'undecided' is no failure, but an outage, which `summarize` counts.
 
     Parameters
     ----------
@@ -100,8 +101,10 @@ def sweep(
     -------
     xarray.Dataset
         Over `scheme`, the axes and `realization`: `throughput`, `upper_bound`, `ul_rate` and
-        `dl_rate` in bit/symbol, `gap`, `sum_rate_mbps`, `power_w`, `ul_subcarriers`, `solve_time`
-        and `status`. The numbers are NaN where a solve has no result.
+        `dl_rate` in bit/symbol, `objective_value`, `objective_bound`, `gap`, `sum_rate_mbps`,
+        `power_w`, `ul_subcarriers`, `solve_time` and `status`. The numbers are NaN where a solve
+        has no result. In an outage `objective_value` is NaN, and the rates and the power are
+        those of an allocation that misses a minimum rate.
 
     Examples
     --------

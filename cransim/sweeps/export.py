@@ -13,10 +13,17 @@ import xarray as xr
 from scipy.io import savemat
 
 from cransim.io.targets import MAT_HEADER
+from cransim.solver.solution import OUTAGES
+from cransim.sweeps.objectives import built_in, with_objective_units
+from cransim.sweeps.outage import OUTAGE, in_mean, in_outage
 from cransim.sweeps.statistics import lacks_value, summarize, warn_of_repeats
 from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT
 
 _COUNTS = ("n_solved", "n_work_limit", *(f"n_{status}" for status in NO_RESULT))
+_OUTAGE = (
+    *(f"n_{status}" for status in OUTAGES),
+    *(OUTAGE + part for part in ("", "_low", "_high", "_undecided")),
+)
 _PAIRED = ("difference", "difference_ci", "loss", "loss_ci", "n_pairs")
 
 _MONTHS = "|".join(name for name in (*calendar.month_name, *calendar.month_abbr, "sept") if name)
@@ -40,15 +47,18 @@ class SummaryTable(NamedTuple):
 def summary_table(
     dataset: xr.Dataset, variables: Sequence[str], baseline: str | None
 ) -> SummaryTable:
-    """Each variable's mean, interval and draws. It warns of solves that the means leave out."""
+    """The outage, and each variable's mean, interval and draws. It warns of what is left out."""
+    dataset = with_objective_units(dataset)
+    has_outage = built_in(dataset, "min_dl_mbps") is not None or bool(in_outage(dataset).any())
+    shared = (*_COUNTS, *(_OUTAGE if has_outage else ()))
     status = dataset["status"].transpose("scheme", ..., "realization")
     dims = [str(dim) for dim in status.dims[:-1]]
     results: dict[str, np.ndarray] = {}
     units: dict[str, str] = {}
     for variable in variables:
         summary = _summary(dataset, dims, variable, baseline)
-        known = dataset[variable].where(~status.isin(NO_RESULT)).count("realization")
-        columns = {name: summary[name] for name in _COUNTS if name not in results}
+        known = dataset[variable].where(in_mean(dataset, variable)).count("realization")
+        columns = {name: summary[name] for name in shared if name not in results}
         columns |= {f"{variable}_{name}": summary[name] for name in ("mean", "ci")}
         columns[f"{variable}_n"] = known.transpose(*dims).assign_attrs(units="1")
         columns |= {f"{variable}_{name}": summary[name] for name in _PAIRED if name in summary}
@@ -89,6 +99,7 @@ def _warn(dataset: xr.Dataset, variables: Iterable[str]) -> None:
     warn_of_repeats(dataset)
     statuses = (FAILED, INFEASIBLE, MISSING)
     counts = {f"{name} solves": (dataset["status"] == name).sum() for name in statuses}
+    counts["solves in outage"] = in_outage(dataset).sum()
     counts |= {
         f"solves that have no {name}": lacks_value(dataset, name).sum() for name in variables
     }

@@ -11,7 +11,9 @@ import numpy as np
 from cransim.model.errors import listed
 from cransim.model.parameters import in_group, without_defaults
 from cransim.solver.schemes import SCHEMES
+from cransim.solver.solution import OUTAGES, UNDECIDED
 from cransim.sweeps.execution.own_code import with_fronthaul_limit
+from cransim.sweeps.outage_table import outage_lines
 from cransim.sweeps.spec.grid import Point, Spec
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.user_code.own_functions import GENERATOR
@@ -23,14 +25,15 @@ _SHOWN = 5
 
 def counts(results: Results) -> dict[str, np.ndarray]:
     """How many solves each scheme has of each kind. `solved` includes `work_limit`."""
-    kinds = {name: results.has(name).sum(axis=(1, 2)) for name in ("work_limit", *NO_RESULT)}
-    solved = results.status[0].size - sum(kinds[name] for name in NO_RESULT)
+    unserved = (*OUTAGES, *NO_RESULT)
+    kinds = {name: results.has(name).sum(axis=(1, 2)) for name in ("work_limit", *unserved)}
+    solved = results.status[0].size - sum(kinds[name] for name in unserved)
     not_asked = (results.has(MISSING) & ~results.asked_for()).sum(axis=(1, 2))
     return {"solved": solved, **kinds, MISSING: kinds[MISSING] - not_asked, "not asked": not_asked}
 
 
 def is_complete(results: Results) -> bool:
-    """Whether no request has a missing or failed solve. Infeasible ones are finished."""
+    """Whether no request has a missing or failed solve. Infeasible ones and outages are done."""
     return not (results.has(MISSING, FAILED) & results.asked_for()).any()
 
 
@@ -48,14 +51,17 @@ def how_to_finish(results: Results) -> Iterator[str]:
 
 
 def status_lines(results: Results) -> Iterator[str]:
-    """The grid, a table of counts by scheme, and the problems."""
+    """The grid, a table of counts by scheme, the outage, and the problems."""
     spec, table = results.spec, counts(results)
     yield describe_grid(spec)
-    columns = [kind for kind, row in table.items() if kind == "solved" or row.any()]
+    kinds = [kind for kind, row in table.items() if kind == "solved" or row.any()]
     width = max(len(name) for name in ("scheme", *spec.schemes))
-    yield f"  {'scheme':<{width}}" + "".join(f"{kind:>12}" for kind in columns)
+    columns = {kind: max(12, len(kind) + 2) for kind in kinds}
+    yield f"  {'scheme':<{width}}" + "".join(kind.rjust(room) for kind, room in columns.items())
     for index, name in enumerate(spec.schemes):
-        yield f"  {name:<{width}}" + "".join(f"{table[kind][index]:>12,}" for kind in columns)
+        cells = (f"{table[kind][index]:>{room},}" for kind, room in columns.items())
+        yield f"  {name:<{width}}" + "".join(cells)
+    yield from outage_lines(results)
     for name in spec.schemes:
         if idle := [axis for axis in spec.axes if axis in spec.idle_axes(name)]:
             yield f"{name} is solved once for all values of {' and '.join(idle)}."
@@ -85,8 +91,9 @@ def describe_grid(spec: Spec) -> str:
 def problem_lines(results: Results) -> Iterator[str]:
     """The first failed or infeasible solve of each scheme, with the code that repeats it."""
     spec = results.spec
-    for scheme, feasible in enumerate(results.has(FEASIBLE)):
-        if feasible.any() and not results.arrays["throughput"][scheme][feasible].any():
+    for scheme, scored in enumerate(results.has(FEASIBLE, UNDECIDED)):
+        is_own = spec.schemes[scheme] not in SCHEMES
+        if is_own and scored.any() and not results.arrays["throughput"][scheme][scored].any():
             yield (
                 f"{spec.schemes[scheme]}: the throughput is 0 in every solve. If its allocations "
                 "have no powers, cransim.optimize_powers gives them the best."

@@ -1,6 +1,7 @@
-"""Means, confidence intervals and paired differences over a sweep's realizations."""
+"""Means, outage, confidence intervals and paired differences over a sweep's realizations."""
 
 import warnings
+from collections.abc import Iterator
 from numbers import Real
 
 import numpy as np
@@ -9,43 +10,65 @@ from scipy.special import stdtrit
 
 from cransim.model.errors import InputError, unknown_name
 from cransim.model.outputs import BIT_PER_SYMBOL
+from cransim.solver.solution import OUTAGES, UNDECIDED
+from cransim.sweeps.objectives import is_set, main_variable, with_objective_units
+from cransim.sweeps.outage import (
+    OUTAGE,
+    binomial_interval,
+    binomial_margin,
+    has_result,
+    in_mean,
+    in_outage,
+    is_outage,
+    is_served,
+    with_outage,
+)
 from cransim.sweeps.spec.parameters import SWEEPABLE
-from cransim.sweeps.variables import FAILED, INFEASIBLE, NO_RESULT, UNITS
+from cransim.sweeps.variables import FAILED, INFEASIBLE, NO_RESULT, UNITS, may_be_a_rate
 
 _OVER = "realization"
 _OWN_NAMES = frozenset({*UNITS, *(parameter.symbol for parameter in SWEEPABLE)})
 
+_Table = dict[str, tuple[xr.DataArray, str, str]]  # each array with its units and long name
+
 
 def summarize(
     dataset: xr.Dataset,
-    variable: str = "throughput",
+    variable: str | None = None,
     *,
     baseline: str | None = None,
     confidence: float = 0.95,
 ) -> xr.Dataset:
     """Average a sweep's variable over the realizations, and count what is left out.
 
-    It warns if a mean leaves out solves that failed, are infeasible or lack the variable, and if
-    realizations are repeated, as after concatenating runs with one seed.
+    A mean is over the served draws: those on which the scheme meets the minimum rates. The others
+    are its outage, which stands beside the mean. Only the means of 'outage', 'solve_time',
+    'ul_limiting' and 'dl_limiting' include them.
+
+    It warns if a mean leaves out solves that are in outage, failed, are infeasible or lack the
+    variable, and if realizations are repeated, as after concatenating runs with one seed.
 
     Parameters
     ----------
     dataset : xarray.Dataset
         A sweep, or a selection of one, with its `status`.
-    variable : str, default 'throughput'
-        Any numeric variable, also one that you assigned.
+    variable : str, optional
+        Any numeric variable, also one that you assigned, or 'outage'. By default 'throughput';
+        'objective_value' if the dataset has one objective, and that is another.
     baseline : str, optional
-        A scheme, or a policy, to compare the others with on the same realizations.
+        A scheme, or a policy, to compare the others with on the realizations that both serve.
     confidence : float, default 0.95
-        The level of the Student-t intervals.
+        The level of the intervals: Student's t for a mean, Clopper-Pearson for the outage.
 
     Returns
     -------
     xarray.Dataset
         Over the other dimensions: `mean`, and `ci`, its interval's half-width, in the variable's
-        units; the counts `n_solved`, `n_work_limit`, `n_failed`, `n_infeasible`, `n_missing` and
-        `n_skipped`. With a baseline, also `difference` and `loss` (1 - mean / the baseline's mean),
-        their half-widths `difference_ci` and `loss_ci`, and `n_pairs`.
+        units; the probability `outage`, its interval from `outage_low` to `outage_high`, and its
+        part `outage_undecided`; the counts `n_solved` (served), `n_work_limit`, `n_unattainable`,
+        `n_undecided`, `n_failed`, `n_infeasible`, `n_missing` and `n_skipped`. With a baseline,
+        also `difference` and `loss` (1 - mean / the baseline's mean; not of 'outage'), their
+        half-widths `difference_ci` and `loss_ci`, and `n_pairs`.
 
     Examples
     --------
@@ -54,46 +77,41 @@ def summarize(
     >>> bool(summary.loss.sel(scheme="nrs") > 0), summary.n_solved.values.tolist()
     (True, [5, 5])
     """
-    _check(dataset, variable, baseline, confidence)
+    dataset, variable = _checked(dataset, variable, baseline, confidence)
     status = dataset["status"].load()
     counts = {name: (status == name).sum(_OVER) for name in (*NO_RESULT, "work_limit")}
-    solved = ~status.isin(NO_RESULT)
-    values = dataset[variable].astype(float).where(solved)
-    mean, half_width = _interval(values, confidence)
+    values = dataset[variable].astype(float).where(in_mean(dataset, variable))
+    is_binomial = is_outage(dataset, variable)
+    mean, half_width = _interval(values, confidence, is_binomial)
     label, units = name_and_units(dataset, variable)
     interval = f"Half-width of the {100 * confidence:g} % confidence interval"
-    table = {
+    table: _Table = {
         "mean": (mean, units, label),
         "ci": (half_width, units, interval),
-        "n_solved": (solved.sum(_OVER), "1", "Solved"),
+        "n_solved": (is_served(dataset).sum(_OVER), "1", "Solved"),
         **{f"n_{name}": (count, "1", f"Status {name}") for name, count in counts.items()},
     }
+    # An own parameter has one of these names only in a sweep without minimum rates.
+    table |= {k: v for k, v in _outage(dataset, confidence).items() if k not in mean.coords}
     if baseline is not None:
         reference = values.sel({_baselines(dataset)[baseline]: baseline}, drop=True)
         change = values - reference
-        reference = reference.where(change.notnull())
         difference, difference_ci = _interval(change, confidence)
-        scale = _interval(reference, confidence)[0]
-        scale = scale.where(scale != 0)
-        loss = 0.0 - difference / scale
-        loss_ci = _interval(change + loss * reference, confidence)[1] / abs(scale)
+        if is_binomial:  # the draws lost and those won each take half of the risk
+            shares = ((change == sign).where(change.notnull()) for sign in (1, -1))
+            lost, won = (_interval(share, (1 + confidence) / 2, True)[1] for share in shares)
+            difference_ci = lost + won
         table |= {
             "difference": (difference, units, f"Difference from {baseline}"),
             "difference_ci": (difference_ci, units, interval),
-            "loss": (loss, "1", f"Loss against {baseline}"),
-            "loss_ci": (loss_ci, "1", interval),
-            "n_pairs": (change.count(_OVER), "1", "Draws compared"),
         }
-    failed, infeasible = int(counts[FAILED].sum()), int(counts[INFEASIBLE].sum())
-    if failed or infeasible:
-        warnings.warn(
-            f"the means leave out {failed:,} failed and {infeasible:,} infeasible solves.",
-            stacklevel=2,
-        )
-    if lacking := int(lacks_value(dataset, variable).sum()):
-        warnings.warn(
-            f"the means leave out {lacking:,} solves that have no {variable}.", stacklevel=2
-        )
+        if not is_binomial:
+            loss, loss_ci = _loss(change, reference, confidence)
+            table["loss"] = (loss, "1", f"Loss against {baseline}")
+            table["loss_ci"] = (loss_ci, "1", interval)
+        table["n_pairs"] = (change.count(_OVER), "1", "Draws compared")
+    for text in _left_out(dataset, variable):
+        warnings.warn(f"the means leave out {text}.", stacklevel=2)
     warn_of_repeats(dataset)
     return xr.Dataset(
         {
@@ -105,11 +123,49 @@ def summarize(
     )
 
 
+def _outage(dataset: xr.Dataset, confidence: float) -> _Table:
+    counts = {name: (dataset["status"] == name).sum(_OVER) for name in OUTAGES}
+    outages, draws = in_outage(dataset).sum(_OVER), has_result(dataset).sum(_OVER)
+    share, low, high = (
+        draws.copy(data=part)
+        for part in binomial_interval(outages.values, draws.values, confidence)
+    )
+    end = f"end of the outage's {100 * confidence:g} % confidence interval"
+    return {
+        OUTAGE: (share, "1", "Outage probability"),
+        "outage_low": (low, "1", f"Lower {end}"),
+        "outage_high": (high, "1", f"Upper {end}"),
+        "outage_undecided": (counts[UNDECIDED] / draws.where(draws > 0), "1", "Undecided part"),
+        **{f"n_{name}": (count, "1", f"Status {name}") for name, count in counts.items()},
+    }
+
+
+def _loss(
+    change: xr.DataArray, reference: xr.DataArray, confidence: float
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """The share of `reference` that is lost, and its half-width by the delta method."""
+    reference = reference.where(change.notnull())
+    scale = _interval(reference, confidence)[0]
+    scale = scale.where(scale != 0)
+    loss = 0.0 - _interval(change, confidence)[0] / scale
+    return loss, _interval(change + loss * reference, confidence)[1] / abs(scale)
+
+
+def _left_out(dataset: xr.Dataset, variable: str) -> Iterator[str]:
+    failed, infeasible = (int((dataset["status"] == name).sum()) for name in (FAILED, INFEASIBLE))
+    if failed or infeasible:
+        yield f"{failed:,} failed and {infeasible:,} infeasible solves"
+    if outages := int((in_outage(dataset) & ~in_mean(dataset, variable)).sum()):
+        yield f"{outages:,} solves in outage. Give the summary's `outage` beside them"
+    if lacking := int(lacks_value(dataset, variable).sum()):
+        yield f"{lacking:,} solves that have no {variable}"
+
+
 def lacks_value(dataset: xr.Dataset, variable: str) -> xr.DataArray:
-    """The solves with a result but no `variable`, where other draws have one."""
-    solved, values = ~dataset["status"].isin(NO_RESULT), dataset[variable]
-    known = solved & values.notnull()
-    return solved & ~known & known.any(_OVER)
+    """The solves that belong in the mean but have no `variable`, where other draws have one."""
+    counted, values = in_mean(dataset, variable), dataset[variable]
+    known = counted & values.notnull()
+    return counted & ~known & known.any(_OVER)
 
 
 def warn_of_repeats(dataset: xr.Dataset) -> None:
@@ -127,14 +183,15 @@ def _repeats(dataset: xr.Dataset) -> int:
     """How many solves have every number in common with an earlier one at their point.
 
     Labels alone cannot tell: runs with different seeds share them, and copies may be numbered
-    anew. They must agree too if variables were dropped, since a saturated rate can tie.
+    anew. They must agree too if variables were dropped, or under the cap on spectral efficiency,
+    since a saturated rate can tie.
     """
-    solved = ~dataset["status"].isin(NO_RESULT)
+    solved = has_result(dataset)
     if "throughput" not in dataset or set(dataset["throughput"].dims) != set(solved.dims):
         return 0
     counted = (solved & (dataset["throughput"] > 0)).transpose(..., _OVER)
     key = np.zeros(counted.shape, np.uint64)
-    if "solve_time" not in dataset:
+    if "solve_time" not in dataset or is_set(dataset, "max_spectral_efficiency"):
         key += np.unique(counted[_OVER].values, return_inverse=True)[1].astype(np.uint64)
     for name in sorted(UNITS.keys() & set(map(str, dataset)) - {"solve_time"}):
         if set(dataset[name].dims) == set(counted.dims):
@@ -151,7 +208,7 @@ def name_and_units(dataset: xr.Dataset, variable: str) -> tuple[str, str]:
     """
     attrs = dataset[variable].attrs
     label, units = attrs.get("long_name"), attrs.get("units", "")
-    is_namesake = variable in UNITS and units == BIT_PER_SYMBOL != UNITS[variable]
+    is_namesake = units == BIT_PER_SYMBOL and variable in UNITS and not may_be_a_rate(variable)
     if variable in _OWN_NAMES and not is_namesake:
         return label or variable, units
     sources = [array.attrs for name, array in dataset.variables.items() if name in _OWN_NAMES]
@@ -171,9 +228,17 @@ def mean_and_half_width(values: np.ndarray, confidence: float) -> tuple[np.ndarr
         return mean, stdtrit(count - 1, (1 + confidence) / 2) * np.sqrt(variance / count)
 
 
-def _interval(values: xr.DataArray, confidence: float) -> tuple[xr.DataArray, xr.DataArray]:
+def _share_and_margin(values: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:
+    """The same for values of 0 and 1, with the longer side of their binomial interval."""
+    count, draws = np.nansum(values, axis=-1), np.count_nonzero(~np.isnan(values), axis=-1)
+    return binomial_interval(count, draws, confidence)[0], binomial_margin(count, draws, confidence)
+
+
+def _interval(
+    values: xr.DataArray, confidence: float, is_binomial: bool = False
+) -> tuple[xr.DataArray, xr.DataArray]:
     return xr.apply_ufunc(
-        mean_and_half_width,
+        _share_and_margin if is_binomial else mean_and_half_width,
         values.load(),
         kwargs={"confidence": confidence},
         input_core_dims=[[_OVER]],
@@ -182,11 +247,16 @@ def _interval(values: xr.DataArray, confidence: float) -> tuple[xr.DataArray, xr
     )
 
 
-def _check(dataset: xr.Dataset, variable: str, baseline: str | None, confidence: float) -> None:
+def _checked(
+    dataset: xr.Dataset, variable: str | None, baseline: str | None, confidence: float
+) -> tuple[xr.Dataset, str]:
+    """The dataset with its outage and its objective's units, and the variable to average."""
     if not isinstance(dataset, xr.Dataset) or "status" not in dataset:
         raise InputError("summarize takes a sweep's whole dataset, with its `status` variable.")
     if _OVER not in dataset["status"].dims:
         raise InputError("the dataset has no realization dimension to average over.")
+    dataset = with_outage(with_objective_units(dataset))
+    variable = main_variable(dataset) if variable is None else variable
     numeric = [str(name) for name, array in dataset.items() if array.dtype.kind in "biuf"]
     if variable not in numeric:
         raise unknown_name("variable", variable, numeric)
@@ -194,6 +264,7 @@ def _check(dataset: xr.Dataset, variable: str, baseline: str | None, confidence:
         raise InputError(f"confidence is {confidence!r}, but must lie between 0 and 1.")
     if baseline is not None and baseline not in (names := list(_baselines(dataset))):
         raise unknown_name("baseline", baseline, names)
+    return dataset, variable
 
 
 def _baselines(dataset: xr.Dataset) -> dict[str, str]:

@@ -15,18 +15,19 @@ from cransim.model.evaluation import Report, evaluate
 from cransim.model.limits import limits_of
 from cransim.model.system import System
 from cransim.solver.solution import Solution
+from cransim.sweeps.later_names import LATER_NAMES
 from cransim.sweeps.spec.grid import Point, Spec
 from cransim.sweeps.spec.parameters import SWEEPABLE
 from cransim.sweeps.user_code.own_functions import OwnFunction
 from cransim.sweeps.user_code.signatures import RNG, SCHEME_STREAM, seeded_rng
 from cransim.sweeps.variables import DATASET_NAMES, MOST_METRICS
 
-_TAKEN = DATASET_NAMES | {parameter.symbol for parameter in SWEEPABLE}
+_TAKEN = DATASET_NAMES | {parameter.symbol for parameter in SWEEPABLE} - LATER_NAMES
 _LONGEST_NAME = 200  # bytes
 
 
 class InfeasibleError(Exception):
-    """An own scheme's allocation breaks a constraint."""
+    """An own scheme's allocation breaks a constraint other than a minimum rate."""
 
 
 class OwnSolver:
@@ -36,7 +37,7 @@ class OwnSolver:
         self, function: OwnFunction, name: str, spec: Spec, point: Point, realization: int
     ) -> None:
         self._function, self._keywords = function, spec.own_values(name, point)
-        self._parameters = point.own
+        self._taken = {*point.own, *(LATER_NAMES if spec.sets_later else ())}
         if RNG in spec.takes.get(name, ()):
             self._keywords[RNG] = seeded_rng(spec.seed, realization, SCHEME_STREAM)
         self._metrics: dict[str, list[float]] = {}
@@ -44,7 +45,7 @@ class OwnSolver:
         self.calls = 0
 
     def __call__(self, channels: Channels, system: System) -> Report:
-        """The score of the scheme's allocation, which is feasible."""
+        """The score of the scheme's allocation, which keeps the budgets."""
         given = with_fronthaul_limit(system, channels.shape)
         self.calls += 1
         start = time.perf_counter()
@@ -58,8 +59,8 @@ class OwnSolver:
                 "an own scheme must return an Allocation, such as solution.allocation."
             )
         report = evaluate(channels, system, allocation)
-        if not report.feasible:
-            if evaluate(channels, system, _a_little_weaker(allocation)).feasible:
+        if not report.keeps_budgets:
+            if evaluate(channels, system, _a_little_weaker(allocation)).keeps_budgets:
                 raise InfeasibleError(
                     "a budget is missed by rounding alone, as in single precision. Return "
                     "cransim.optimize_powers(channels, system, allocation).allocation, or scale "
@@ -103,7 +104,7 @@ class OwnSolver:
                 f"the metric {name!r} needs a name that netCDF can store: up to {_LONGEST_NAME} "
                 "bytes, a letter or digit first, and no / or space at the end."
             )
-        if name in _TAKEN or name in self._parameters:
+        if name in _TAKEN or name in self._taken:
             raise InputError(
                 f"the metric {name} has the name of a variable, parameter or dimension of the "
                 "dataset. Rename it."

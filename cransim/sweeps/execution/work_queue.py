@@ -5,13 +5,16 @@ from collections import deque
 
 import numpy as np
 
+from cransim.model.limits import has_min_rates
+from cransim.solver.solution import OUTAGES
 from cransim.sweeps.execution.draws import ROUND_LENGTH
+from cransim.sweeps.outage import binomial_margin
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.statistics import mean_and_half_width
 from cransim.sweeps.storage.recorder import Recorder
 from cransim.sweeps.storage.results import BatchResults, Results
 from cransim.sweeps.user_code.own_functions import GENERATOR
-from cransim.sweeps.variables import FAILED, MISSING, SKIPPED
+from cransim.sweeps.variables import FAILED, MISSING, OBJECTIVE_VALUE, SKIPPED
 
 _GROWTH = 1.25  # from one check of the stopping rule to the next
 
@@ -119,11 +122,21 @@ class WorkQueue:
         return np.ravel_multi_index((schemes, points[members], realizations), self._unqueued.shape)
 
     def _is_precise(self, group: int, count: int) -> bool:
+        """Whether each scheme's mean objective is known well enough, and so is its outage."""
         assert self._stop is not None
-        points = self._members[group]
-        throughput = self._results.arrays["throughput"][:, points, :count]
-        mean, half_width = mean_and_half_width(throughput[self._asked[:, points, 0]], 0.95)
-        return bool(np.all(half_width <= self._stop.relative_ci * np.abs(mean)))
+        results, points, target = self._results, self._members[group], self._stop.relative_ci
+        asked = self._asked[:, points, 0]
+        objective = results.arrays["throughput" if results.spec.scheduled else OBJECTIVE_VALUE]
+        values = objective[:, points, :count][asked]  # NaN unless the draw is served
+        mean, half_width = mean_and_half_width(values, 0.95)
+        is_precise = half_width <= target * np.abs(mean)
+        if has_min_rates(results.spec.point(group).system):
+            status = results.status[:, points, :count][asked]
+            outages = np.isin(status, [name.encode() for name in OUTAGES]).sum(axis=-1)
+            served = np.count_nonzero(~np.isnan(values), axis=-1)
+            is_precise |= served == 0  # there is no mean to know
+            is_precise &= binomial_margin(outages, outages + served, 0.95) <= target
+        return bool(is_precise.all())
 
 
 def _without_copies(results: Results, asked: np.ndarray) -> np.ndarray:

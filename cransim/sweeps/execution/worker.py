@@ -21,6 +21,7 @@ from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.scheduling.slots import ServedSlot, link_rates, serve_slots, with_weights
 from cransim.solver.schemes import SCHEMES
+from cransim.solver.solution import UNDECIDED
 from cransim.sweeps.execution.draws import DrawCache
 from cransim.sweeps.execution.own_code import InfeasibleError, OwnSolver
 from cransim.sweeps.spec.generated_channels import generate
@@ -112,7 +113,7 @@ def run_batch(
             return _run_built_in(name, channels, point, spec)
         with watched(name):
             solver = OwnSolver(own[name][0], name, spec, point, realization)
-            return FEASIBLE, _run_own(solver, name, channels, point)
+            return _run_own(solver, name, channels, point)
 
     done, start = 0, time.perf_counter()
     for scheme, index, realization in zip(schemes, indices, realizations, strict=True):
@@ -179,10 +180,13 @@ def _run_built_in(name: str, channels: Any, point: Point, spec: Spec) -> tuple[s
     return found.status, FinishedSolve(found, time.perf_counter() - start, point.shape, channels)
 
 
-def _run_own(solver: OwnSolver, name: str, channels: Any, point: Point) -> FinishedSolve:
+def _run_own(
+    solver: OwnSolver, name: str, channels: Any, point: Point
+) -> tuple[str, FinishedSolve]:
     if not point.scheduling:
         report = solver(channels, point.system)
-        return FinishedSolve(report, solver.seconds, point.shape, channels, solver.metrics)
+        finished = FinishedSolve(report, solver.seconds, point.shape, channels, solver.metrics)
+        return FEASIBLE if report.feasible else UNDECIDED, finished
 
     def serve(slot: Channels, weight: np.ndarray | None) -> ServedSlot:
         try:
@@ -194,7 +198,8 @@ def _run_own(solver: OwnSolver, name: str, channels: Any, point: Point) -> Finis
 
     start = time.perf_counter()
     found = serve_slots(channels, point.system, serve, point.scheduling["policy"], name, "")
-    return FinishedSolve(found, time.perf_counter() - start, point.shape, None, solver.metrics)
+    seconds = time.perf_counter() - start
+    return FEASIBLE, FinishedSolve(found, seconds, point.shape, None, solver.metrics)
 
 
 def _put(column: np.ndarray, row: int, value: Any) -> None:

@@ -10,10 +10,11 @@ import numpy as np
 
 from cransim.model.declaration import Parameter
 from cransim.model.parameters import PARAMETERS, in_group, without_defaults
-from cransim.model.system import System
+from cransim.model.system import THROUGHPUT, System
 from cransim.scheduling.parameters import SCHEDULING
+from cransim.sweeps.later_names import sets_later_parameters
 from cransim.sweeps.spec.own_parameters import find_among
-from cransim.sweeps.spec.parameters import SPEC_KEYS, is_built_in
+from cransim.sweeps.spec.parameters import SPEC_KEYS, is_reserved
 from cransim.sweeps.spec.shards import Shard
 from cransim.sweeps.user_code.own_functions import GENERATOR
 from cransim.sweeps.user_code.signatures import RNG
@@ -29,7 +30,7 @@ class LinkedParameter(NamedTuple):
 
 
 class StoppingRule(NamedTuple):
-    """A point is done once each scheme's 95 % half-width is this share of its mean throughput."""
+    """A point is done once each scheme's 95 % half-width is this share of its objective's mean."""
 
     relative_ci: float
     min_realizations: int = 30
@@ -77,10 +78,19 @@ class Spec:
         """The symbols of the parameters that are set in any way."""
         return *self.fixed, *self.axes, *self.linked
 
+    @property
+    def _taken(self) -> set[str]:
+        return {name for names in self.takes.values() for name in names}
+
+    @cached_property
+    def sets_later(self) -> bool:
+        """Whether the `LATER_NAMES` are the built-in ones here, and not free for own functions."""
+        return sets_later_parameters(self.stated, self._taken)
+
     @cached_property
     def own_parameters(self) -> set[str]:
-        taken = {name for names in self.takes.values() for name in names}
-        return {name for name in self.stated if name in taken or not is_built_in(name)}
+        free = {name for name in self.stated if not is_reserved(name, self.sets_later)}
+        return free | self._taken.intersection(self.stated)
 
     def parameter(self, symbol: str) -> Parameter:
         return find_among(symbol, self.own_parameters)
@@ -129,7 +139,8 @@ class Spec:
 
     @property
     def variables(self) -> tuple[StoredVariable, ...]:
-        return stored_variables(self.store, self.scheduled)
+        objectives = self.values_of("objective") if self.sets_later else (THROUGHPUT,)
+        return stored_variables(self.store, self.scheduled, objectives)
 
     @property
     def solver_options(self) -> dict[str, Any]:
@@ -153,7 +164,7 @@ class Spec:
             values[symbol] = self._follow(symbol, values[link.axis])
         groups: dict[str, dict[str, Any]] = {"size": {}, "channel": {}, "system": {}}
         for name, parameter in PARAMETERS.items():
-            if parameter.symbol in values:
+            if parameter.symbol in values and parameter.symbol not in self.own_parameters:
                 groups[parameter.group][name] = values[parameter.symbol]
         system = System(**groups["system"])
         model = without_defaults(groups["channel"] | {"bandwidth_hz": system.bandwidth_hz})

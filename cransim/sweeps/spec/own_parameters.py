@@ -8,7 +8,8 @@ from typing import Any
 
 from cransim.model.declaration import Parameter
 from cransim.model.errors import InputError
-from cransim.sweeps.spec.parameters import SPEC_KEYS, find, is_built_in
+from cransim.sweeps.later_names import LATER_PARAMETERS, is_later_name
+from cransim.sweeps.spec.parameters import SPEC_KEYS, find, is_built_in, is_reserved
 from cransim.sweeps.user_code.own_functions import GENERATOR, describe
 from cransim.sweeps.user_code.signatures import RNG, Keywords
 from cransim.sweeps.variables import RESERVED_NAMES
@@ -99,6 +100,32 @@ def taken_parameters(
     return takes
 
 
+def check_namesakes(takes: Mapping[str, Collection[str]], stated: Collection[str]) -> None:
+    """Refuse or point out the keywords in use that have a later name.
+
+    `stated` are the built-in parameters that the spec itself sets.
+    """
+    later = [symbol for symbol in LATER_PARAMETERS if symbol in stated]
+    for function, names in takes.items():
+        for name in filter(is_later_name, names):
+            clash = f"{describe(function)} has the keyword {name}"
+            advice = "Rename the keyword."
+            if is_built_in(name):
+                clash += ", which is also the name of a built-in parameter"
+                reading = f", or remove it and read system.{name.lower()}" * (function != GENERATOR)
+                advice = f"To set the built-in one, rename the keyword{reading}."
+            if later:
+                raise InputError(
+                    f"{clash}. A sweep that sets {later[0]} needs that name itself. {advice}"
+                )
+            if is_built_in(name):
+                warnings.warn(
+                    f"{clash}. The spec's {name} goes to the keyword alone: the system, and with "
+                    f"it every built-in scheme, keeps the default. {advice}",
+                    stacklevel=5,
+                )
+
+
 def why_not_taken(key: str, keywords: Mapping[str, Keywords]) -> str:
     """What to add to the error about a parameter that no function takes."""
     if key == RNG:
@@ -110,7 +137,7 @@ def why_not_taken(key: str, keywords: Mapping[str, Keywords]) -> str:
 
 
 def _taken_by(name: str) -> str:
-    if is_built_in(name):
+    if is_reserved(name, sets_later=False):
         return f"the built-in parameter {find(name).title}"
     if name.lower() in SPEC_KEYS:
         return "a key of the spec"

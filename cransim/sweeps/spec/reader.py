@@ -20,16 +20,18 @@ from cransim.model.parameters import (
     WORK_LIMIT,
 )
 from cransim.solver.schemes import SCHEMES
+from cransim.sweeps.later_names import LATER_PARAMETERS, sets_later_parameters
 from cransim.sweeps.spec import typed_values as typed
 from cransim.sweeps.spec.grid import FileSource, LinkedParameter, Spec, StoppingRule
 from cransim.sweeps.spec.own_parameters import (
     OwnParameter,
+    check_namesakes,
     find_among,
     offered_parameters,
     taken_parameters,
     why_not_taken,
 )
-from cransim.sweeps.spec.parameters import SPEC_KEYS, SWEEPABLE, is_built_in
+from cransim.sweeps.spec.parameters import SPEC_KEYS, SWEEPABLE, is_built_in, is_reserved
 from cransim.sweeps.spec.size_limits import MAX_POINTS, MAX_SOLVES
 from cransim.sweeps.user_code.own_functions import GENERATOR, name_key
 from cransim.sweeps.user_code.signatures import Keywords
@@ -65,7 +67,14 @@ def parse_spec(given: Mapping[str, Any], keywords: Mapping[str, Keywords]) -> Sp
 
     `with_defaults` fills in `realizations` (0 here) and `fixed`.
     """
-    return _parsed(given, keywords, offered_parameters(keywords))
+    spec = _parsed(given, keywords, offered_parameters(keywords))
+    taken = {name for names in spec.takes.values() for name in names}
+    built_in = set(spec.stated) - taken
+    check_namesakes(spec.takes, built_in)
+    if built_in.isdisjoint(LATER_PARAMETERS):
+        return spec
+    unset = {name: PARAMETERS[name].default for name in LATER_PARAMETERS if name not in built_in}
+    return replace(spec, fixed=spec.fixed | unset)
 
 
 def stored_spec(text: str, own_schemes: Collection[str]) -> Spec:
@@ -74,7 +83,9 @@ def stored_spec(text: str, own_schemes: Collection[str]) -> Spec:
     own = table.pop("own", {"channels": None, "takes": {}})
     takes = {function: Keywords(tuple(names)) for function, names in own["takes"].items()}
     offered = {name for found in takes.values() for name in found.names}
-    offered |= {key for key in table["axes"] if not is_built_in(key)}  # one that is only followed
+    sets_later = sets_later_parameters([key for part in _SECTIONS for key in table[part]], offered)
+    # An own axis that no function takes is only followed.
+    offered |= {key for key in table["axes"] if not is_reserved(key, sets_later)}
     spec = _parsed(table, dict.fromkeys(own_schemes, Keywords()) | takes, offered)
     return with_defaults(replace(spec, generator=own["channels"]))
 
@@ -114,12 +125,13 @@ def _parsed(
 
 
 def with_defaults(spec: Spec) -> Spec:
-    """`spec` with every parameter set, those added after a stored spec was written included."""
+    """`spec` with every parameter set, but for the later ones if it sets none of them."""
     fixed = {
         parameter.symbol: spec.fixed.get(parameter.symbol, parameter.default)
         for parameter in (SWEEPABLE if spec.scheduled else PARAMETERS.values())
         if parameter.symbol not in spec.axes
         and parameter.symbol not in spec.linked
+        and is_reserved(parameter.symbol, spec.sets_later)
         and not ((spec.channels or spec.generator) and parameter.group == "channel")
     }
     fixed |= {name: spec.fixed[name] for name in sorted(spec.own_parameters & spec.fixed.keys())}

@@ -14,6 +14,7 @@ from cransim.io.targets import is_same_file
 from cransim.model.errors import InputError, unknown_name
 from cransim.model.limits import limits_of
 from cransim.model.parameters import check_size
+from cransim.scheduling.request import check_schedulable
 from cransim.solver.request import check_request
 from cransim.solver.schemes import SCHEMES
 from cransim.sweeps.spec.file_channels import FileChannels
@@ -201,6 +202,8 @@ def _check_points(spec: Spec, files: FileChannels | None) -> None:
         try:
             point = spec.point(index)
             check_size(*point.shape)
+            if point.scheduling:
+                check_schedulable(point.system)
             limits_of(point.system, point.shape)
             if files:
                 files.file_for(point.shape)

@@ -10,7 +10,9 @@ import numpy as np
 import xarray as xr
 
 from cransim.model.limits import in_mbps
-from cransim.sweeps.variables import stored_variables
+from cransim.sweeps.later_names import LATER_PARAMETERS
+from cransim.sweeps.objectives import is_set, objectives_of
+from cransim.sweeps.variables import StoredVariable, stored_variables
 
 
 def _gap(dataset: xr.Dataset) -> xr.DataArray:
@@ -31,6 +33,10 @@ _FORMULAS: dict[str, Callable[[xr.Dataset], xr.DataArray]] = {
     "gap": _gap,
     "sum_rate_mbps": _sum_rate_mbps,
     "power_w": _power_w,
+    "objective_value": lambda dataset: dataset["throughput"],
+    "objective_bound": lambda dataset: dataset["upper_bound"],
+    "ul_limiting": lambda dataset: 0 * dataset["user_ul_rate"],
+    "dl_limiting": lambda dataset: 0 * dataset["user_dl_rate"],
 }
 
 # Every dataset of format 1 has these, where its spec asks for them. Never add to this set.
@@ -42,22 +48,37 @@ FIRST_VARIABLES = frozenset({
     "mean_gap", "worst_gap",
 })
 # fmt: on
+_EARLIER_ATTRS = {"gap": {"units": "1", "long_name": "Gap to the upper bound"}}
 
 
-def derived(dataset: xr.Dataset, name: str) -> np.ndarray:
-    """The variable `name`, in the shape of `status`, as far as the other variables give it."""
-    status = dataset["status"]
-    with suppress(KeyError, ValueError):  # there is no formula, or the dataset lacks its inputs
-        return _FORMULAS[name](dataset).transpose(*status.dims).values
-    return np.full(status.shape, np.nan)
+def holds(dataset: xr.Dataset, row: StoredVariable) -> bool:
+    """Whether `dataset` has this variable, and not a user's own under its name."""
+    if row.name not in dataset or row.name in FIRST_VARIABLES:
+        return row.name in dataset
+    return dataset[row.name].attrs in (row.attrs, _EARLIER_ATTRS.get(row.name))
+
+
+def derived(dataset: xr.Dataset, row: StoredVariable) -> np.ndarray:
+    """A variable as far as the others give it. What has no formula is NaN, without axes."""
+    if _predates_objectives(dataset):
+        with suppress(KeyError, ValueError):  # there is no formula, or the dataset lacks its inputs
+            values = _FORMULAS[row.name](dataset).transpose(*dataset["status"].dims, *row.dims)
+            return values.values.astype(row.dtype)
+    return np.array(np.nan, row.dtype)
+
+
+def _predates_objectives(dataset: xr.Dataset) -> bool:
+    """The formulas do not hold for a copy of a later sweep, from which variables were dropped."""
+    return not any(is_set(dataset, name) for name in LATER_PARAMETERS)
 
 
 def with_added_variables(dataset: xr.Dataset) -> xr.Dataset:
-    """`dataset` with each number of a solve that was added after it was written."""
-    dims = dataset["status"].dims
-    added = {
-        row.name: (dims, derived(dataset, row.name).astype(row.dtype), row.attrs)
-        for row in stored_variables((), scheduled="slots" in dataset.coords)
-        if row.name not in FIRST_VARIABLES and row.name not in dataset and not row.dims
-    }
+    """`dataset` with each variable that was added after it was written, if the name is free."""
+    store = ("user_rates",) if "user_ul_rate" in dataset else ()
+    added = {}
+    for row in stored_variables(store, "slots" in dataset.coords, objectives_of(dataset)):
+        if row.name not in FIRST_VARIABLES and row.name not in dataset:
+            dims = (*dataset["status"].dims, *row.dims)
+            values = np.full([dataset.sizes[dim] for dim in dims], derived(dataset, row))
+            added[row.name] = (dims, values, row.attrs)
     return dataset.assign(added)

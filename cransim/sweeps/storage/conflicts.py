@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from cransim.model.parameters import PARAMETERS
+from cransim.sweeps.later_names import LATER_PARAMETERS, is_later_name
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.user_code.own_functions import GENERATOR
 
@@ -13,6 +15,9 @@ def shared_differences(there: Spec, here: Spec) -> Iterator[str]:
     for key in first | second:
         if first.get(key) != second.get(key) and ((key in first and key in second) or "." in key):
             yield _difference(key, first.get(key), second.get(key))
+    for one, other in ((there, here), (here, there)):
+        for name in sorted(filter(is_later_name, one.own_parameters)) if other.sets_later else ():
+            yield f"{name} is an own function's keyword in one and a built-in name in the other"
     for option in here.store:
         if option not in there.store:
             yield f"{option} are not stored there"
@@ -38,6 +43,7 @@ def _shared_settings(spec: Spec) -> dict[str, Any]:
         "a realization": "many slots" if spec.scheduled else "one slot",
         "seed": spec.seed,
         **spec.solver_options,
+        **{name: PARAMETERS[name].default for name in LATER_PARAMETERS},
         **_settings(spec, built_in),
         "the source of the channels": source,
         **{f"channels.{name}": _words(value) for name, value in options.items()},

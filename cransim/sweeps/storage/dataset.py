@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,12 @@ from cransim.io.netcdf_files import LIBRARY_LOCK, write_netcdf
 from cransim.io.text import read_start
 from cransim.model.errors import InputError
 from cransim.sweeps.spec.reader import stored_spec
-from cransim.sweeps.storage.added_variables import FIRST_VARIABLES, derived, with_added_variables
+from cransim.sweeps.storage.added_variables import (
+    FIRST_VARIABLES,
+    derived,
+    holds,
+    with_added_variables,
+)
 from cransim.sweeps.storage.coordinates import coordinates, dimension_labels
 from cransim.sweeps.storage.requested import requests_from_json, requests_to_json
 from cransim.sweeps.storage.results import BatchResults, Results
@@ -48,6 +53,8 @@ def to_dataset(results: Results) -> xr.Dataset:
     shape = (len(spec.schemes), *spec.grid_shape, spec.realizations)
     variables = {}
     for row in spec.variables:
+        if row.name in spec.own_parameters or row.name in results.metrics:  # see `later_names`
+            continue
         first, array = int(not row.per_scheme), results.arrays[row.name]
         values = array.reshape(shape[first:] + array.shape[3 - first :])
         variables[row.name] = (dims[first:] + row.dims, values, row.attrs)
@@ -113,20 +120,20 @@ def to_results(path: Path, dataset: xr.Dataset, causes: list[str]) -> Results:
         np.array_equal(dataset[dim].values, values) for dim, values in labels.items()
     ):
         raise edited
-    # An older dataset may hold a user's own variable under a name that was added later.
-    namesakes = [
-        row.name
-        for row in spec.variables
-        if row.name not in FIRST_VARIABLES and dataset.get(row.name, row).attrs != row.attrs
-    ]
-    dataset = with_added_variables(dataset.drop_vars(namesakes))
-    for name in json.loads(dataset.attrs.get("metrics", "[]")):
-        results.metric(name)
-    for name, array in {"status": results.status, **results.arrays, **results.metrics}.items():
-        if name in dataset and dataset[name].size == array.size:
-            array[...] = dataset[name].values.reshape(array.shape)
-        elif name in dataset or name in FIRST_VARIABLES:
+    stored = {"status": results.status}
+    for row in spec.variables:
+        if holds(dataset, row):
+            stored[row.name] = results.arrays[row.name]
+        elif row.name in FIRST_VARIABLES:
             raise edited
+    for name in json.loads(dataset.attrs.get("metrics", "[]")):
+        array = results.metric(name)
+        stored |= {name: array} if name in dataset else {}
+    for name, array in stored.items():
+        if dataset[name].size != array.size:
+            raise edited
+        array[...] = dataset[name].values.reshape(array.shape)
+    _derive(results, {row.name for row in spec.variables if not holds(dataset, row)})
     solve_ids = np.flatnonzero(results.has(FAILED, INFEASIBLE)).tolist()
     if len(causes) != len(solve_ids):  # a copy saved by xarray lacks the group
         causes = ["the cause is not in this file"] * len(solve_ids)
@@ -140,11 +147,17 @@ def replay(results: Results, batches: Iterable[BatchResults]) -> None:
     for batch in batches:
         results.add(batch)
         lacking |= results.arrays.keys() - (batch.solves.dtype.names or ()) - FIRST_VARIABLES
-    for name in lacking:
-        array = results.arrays[name]
-        if array.shape == results.status.shape:
-            values = derived(to_dataset(results), name).reshape(array.shape)
-            np.copyto(array, values, where=np.isnan(array))
+    _derive(results, lacking)
+
+
+def _derive(results: Results, names: Collection[str]) -> None:
+    """Work out these variables wherever they have no value."""
+    if names:
+        dataset = to_dataset(results)
+        for row in (row for row in results.spec.variables if row.name in names):
+            array, values = results.arrays[row.name], derived(dataset, row)
+            if values.ndim:
+                np.copyto(array, values.reshape(array.shape), where=np.isnan(array))
 
 
 def _check_format(path: Path, file: netCDF4.Dataset) -> None:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from cransim.io.targets import ForeignFileError, check_output
 from cransim.model.errors import InputError, unknown_name
+from cransim.sweeps.later_names import LATER_NAMES, LATER_PARAMETERS
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
 from cransim.sweeps.spec.size_limits import check_limits
@@ -99,6 +100,11 @@ def starting_results(request: Request, store: Store, fresh: bool) -> Start:
         _reopen_skipped(results, request)
     for name in spec.own_parameters & results.metrics.keys():
         raise InputError(f"{store.path} holds a metric called {name}. Rename the keyword {name}.")
+    for name in sorted(LATER_NAMES & results.metrics.keys()) if spec.sets_later else ():
+        raise InputError(
+            f"{store.path} holds a metric called {name}, and this spec needs that name itself. "
+            f"Leave out whichever it sets of {', '.join(LATER_PARAMETERS)}."
+        )
     earlier = (without(old, afresh) for old in stored.requests)
     results.requests = with_request([old for old in earlier if old.schemes], asked)
     return Start(request, results, discarded)
