@@ -1,5 +1,5 @@
 FIGURES := subcarriers fronthaul power users rrhs users-large rrhs-large region duplex \
-	fairness umi quantizer
+	fairness umi quantizer outage least-power efficiency
 
 PYTHON ?= python3
 RESULTS ?= results
@@ -25,6 +25,8 @@ PLOT_FLAGS_rrhs-large := --log losses
 PLOT_FLAGS_fairness := --log x
 PLOT_FLAGS_region := --x ul_rate --y dl_rate
 PLOT_FLAGS_quantizer := --x beta --curves fronthaul_mbps
+PLOT_FLAGS_outage := --curves duplex
+PLOT_FLAGS_least-power := --log y
 FLAGGED := $(foreach figure,$(FIGURES),$(if $(PLOT_FLAGS_$(figure)),$(figure)))
 SWEEPS := $(FIGURES:%=sweep-%)
 PLOTS := $(FIGURES:%=plot-%)

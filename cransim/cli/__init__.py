@@ -62,7 +62,8 @@ def _stop(message: str, status: int) -> NoReturn:
     "cransim",
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="Exit status: 0 done, 1 work left unfinished, 2 bad input, 130 interrupted.",
+    epilog="Exit status: 0 done, 1 work left unfinished, 2 bad input, 3 solve missed a minimum "
+    "rate, 130 interrupted.",
 )
 @click.version_option(__version__, prog_name="cransim")
 def main() -> None:

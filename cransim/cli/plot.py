@@ -65,7 +65,7 @@ def selection_in(dataset: "xr.Dataset", pairs: Iterable[tuple[str, str]]) -> dic
     metavar="NAME",
     help="An axis, or a variable such as ul_rate. [default: the numeric axis with most values]",
 )
-@click.option("--y", metavar="NAME", help="A variable. [default: throughput]")
+@click.option("--y", metavar="NAME", help="A variable, or outage. [default: the objective's value]")
 @click.option("--curves", metavar="NAME", help="An axis to draw as curves, in place of panels.")
 @select_flag
 @click.option(
@@ -78,7 +78,7 @@ def selection_in(dataset: "xr.Dataset", pairs: Iterable[tuple[str, str]]) -> dic
 @click.option(
     "--bound/--no-bound",
     default=None,
-    help="The proven upper bound. [default: beside exhaustive and optimal together]",
+    help="The proven bound. [default: beside exhaustive and optimal together]",
 )
 @click.option("--bands/--no-bands", default=True, help="The confidence intervals. [default: drawn]")
 @click.option(
@@ -97,7 +97,8 @@ def command(
     """Draw a sweep, finished or running, or a saved solution or schedule.
 
     Curves are means with 95 % confidence bands. Further axes become panels. A sweep with slots
-    is drawn as the distribution of its users' rates, unless --x or --y is given.
+    is drawn as the distribution of its users' rates, unless --x or --y is given. With minimum
+    rates, the means are over the served draws, and a panel below gives the outage.
     """
     if targets and len(datasets) > 1:
         raise InputError(f"--out is for one dataset, but {len(datasets)} are given.")

@@ -1,5 +1,6 @@
 """`cransim solve`: one realization, drawn or from a file."""
 
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,6 +30,8 @@ from cransim.solver.schemes import SCHEMES, find_scheme
 if TYPE_CHECKING:
     from cransim import Channels, System
 
+_OUTAGE = 3
+
 
 @click.command("solve", cls=SectionCommand)
 @click.argument("channel_file", required=False, type=PATH)
@@ -47,6 +50,8 @@ def command(
     """Solve one network, drawn or from a channel file.
 
     CHANNEL_FILE is .npz, .npy, .mat, netCDF, HDF5 or CSV. Without it, the channels are drawn.
+
+    The exit status is 3 if a minimum rate is missed. The outputs are still written.
     """
     scheme = scheme.lower()
     find_scheme(scheme)
@@ -62,6 +67,8 @@ def command(
     solution = cransim.solve(channels, system, scheme, **settings)
 
     from cransim.cli.output.report import as_json, as_text
+    from cransim.solver.display import status_text
+    from cransim.solver.solution import OUTAGES
 
     click.echo(as_json(solution) if want_json else as_text(solution))
     if out:
@@ -69,6 +76,9 @@ def command(
         save_result(solution, out)
     if plot:
         save_plot(solution, [plot], channels=channels)
+    if solution.status in OUTAGES:
+        click.echo(f"The minimum rates are missed ({status_text(solution)}).", err=True)
+        sys.exit(_OUTAGE)
 
 
 command.params += [

@@ -47,7 +47,9 @@ def plot(
     belong to pyplot, so it needs no closing; for a window, pass `ax` from ``plt.subplots()``.
 
     A mean that leaves out draws which failed, are infeasible, or that only other schemes have
-    run, is drawn as a faint marker apart from its curve.
+    run, is drawn as a faint marker apart from its curve. With minimum rates, a mean is over the
+    draws that meet them, and a panel below gives the outage. Where there is no such panel, a mean
+    with any outage is a faint marker too.
 
     Parameters
     ----------
@@ -59,7 +61,8 @@ def plot(
         The axis to draw along; by default the numeric one with the most values. A variable gives
         one mean against another. The other axes become panels.
     y : str, optional
-        The variable to draw; 'throughput' by default.
+        The variable to draw, or 'outage'. By default 'throughput'; 'objective_value' if the sweep
+        has one objective, and that is another.
     curves : str, optional
         An axis whose values, up to 8, become curves in place of panels.
     select : dict, optional
@@ -68,16 +71,16 @@ def plot(
         Legend text, by scheme, by value of the `curves` axis, or for 'upper_bound'. It shows as
         typed, and is never read as a formula or as TeX.
     bound : bool, optional
-        Draw the proven upper bound, averaged over the curves' draws. It comes from the scheme
+        Draw the proven bound, averaged over the curves' draws. It comes from the scheme
         'optimal', or another whose bound holds for all curves, even if `select` leaves that out.
-        `y` must be 'throughput', or 'sum_rate_mbps' with all weights 1. By default it is drawn
-        beside 'exhaustive' and 'optimal' together.
+        `y` must be 'throughput', or 'sum_rate_mbps' with all weights 1; under another objective,
+        'objective_value'. By default it is drawn beside 'exhaustive' and 'optimal' together.
     bands : bool, default True
         Draw the 95 % confidence intervals.
     losses : bool, optional
         Add a panel of each curve's loss on the same draws, against the first that is drawn of
         'exhaustive', 'optimal', 'heuristic', the bound and the other schemes. By default
-        throughput has one.
+        throughput has one, unless there are minimum rates.
     note : bool, default True
         Write the settings, the number of draws and what is left out below the figure. Without
         the note, what is left out gives a warning.
@@ -87,7 +90,8 @@ def plot(
         A solution's channels, whose positions its map then shows.
     ax : matplotlib.axes.Axes or a list of them, optional
         Draw the main curves and their legend into these, one for each panel, without losses or
-        note. A solution takes one for its map, or three.
+        note. With minimum rates, as many again take the outage. A solution takes one for its map,
+        or three.
 
     Returns
     -------

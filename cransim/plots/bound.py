@@ -1,4 +1,4 @@
-"""The proven upper bound as a curve: one that holds for every scheme beside it, on their draws."""
+"""The proven bound as a curve: one that holds for every scheme beside it, on their draws."""
 
 from typing import NamedTuple
 
@@ -7,11 +7,22 @@ import xarray as xr
 
 from cransim.model.errors import InputError, listed
 from cransim.model.limits import in_mbps
-from cransim.plots.curves import LEFT_OUT, Curve, has_result
+from cransim.model.system import POWER, THROUGHPUT
+from cransim.plots.curves import LEFT_OUT, Curve
 from cransim.plots.labels import BOUND, Names
 from cransim.plots.look.style import bound_look
+from cransim.plots.selection import advice_to_select
 from cransim.solver.schemes import SCHEMES
-from cransim.sweeps.variables import FAILED, FEASIBLE, INFEASIBLE, MISSING
+from cransim.sweeps.objectives import objectives_of
+from cransim.sweeps.outage import has_result, in_outage, is_served
+from cransim.sweeps.variables import (
+    FAILED,
+    FEASIBLE,
+    INFEASIBLE,
+    MISSING,
+    OBJECTIVE_BOUND,
+    OBJECTIVE_VALUE,
+)
 
 _ROUNDING = 1e-4  # an own scheme may miss a budget by `evaluate`'s tolerance
 
@@ -25,18 +36,25 @@ class BoundCurve(NamedTuple):
 def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Names) -> BoundCurve:
     """The bound on `variable`. `sources` has the points of `shown`, and all the sweep's schemes."""
     bounds = _bounds(sources, variable)
+    is_lower = objectives_of(sources) == [POWER]
     source = _source(bounds, shown["scheme"].values.tolist())
     bound = bounds.sel(scheme=source, drop=True)
-    if (shown[variable].where(has_result(shown)) > bound * (1 + _ROUNDING)).any():
+    served = is_served(shown)
+    values = shown[variable].where(served)
+    smaller, larger = (bound, values) if is_lower else (values, bound)
+    if (smaller > larger * (1 + _ROUNDING)).any():
+        passes = "is below" if is_lower else "exceeds"
         raise InputError(
-            f"{variable} exceeds upper_bound in some solves, so that is no bound on it. "
+            f"{variable} {passes} {bounds.name} in some solves, so that is no bound on it. "
             "If you rescaled one of them, rescale the other alike. If not, the schemes met "
             "different channels: does your generator draw from anything but its rng?"
         )
-    drawn = has_result(shown).any("scheme")
+    drawn = served.any("scheme")
+    # A mean over the easier draws alone could pass the bound's mean over more of them.
+    unlike = (in_outage(shown) & drawn & served.any("realization")).any(("scheme", "realization"))
     lacking = (drawn & bound.isnull()).any("realization")
     lost = shown["status"].isin((FAILED, INFEASIBLE)).any("scheme") & ~drawn
-    status = xr.where(drawn & ~lacking, FEASIBLE, MISSING)
+    status = xr.where(drawn & ~lacking & ~unlike, FEASIBLE, MISSING)
     table = xr.Dataset({variable: bound, "status": status, LEFT_OUT: lost})
     table = table.transpose(*drawn.dims)
 
@@ -45,7 +63,11 @@ def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Na
     origin = f"The bound is from {title}, and holds {covered}."
     points = f"{int(lacking.sum()):,} of {lacking.size:,} points"
     gaps = [f"No bound at {points}, where {title} lacks draws."] if lacking.any() else []
-    label = names.given(BOUND, f"Upper bound on {title}" if restricted else "Upper bound")
+    if unlike.any():
+        points = f"{int(unlike.sum()):,} of {unlike.size:,} points"
+        gaps.append(f"No bound at {points}, where the schemes serve different draws.")
+    label = "Lower bound" if is_lower else "Upper bound"
+    label = names.given(BOUND, f"{label} on {title}" if restricted else label)
     return BoundCurve(Curve(None, label, bound_look(), table), origin, gaps)
 
 
@@ -56,8 +78,21 @@ def _bounds(dataset: xr.Dataset, variable: str) -> xr.DataArray:
             f"the bound is asked for, but the dataset has no {BOUND}. "
             "A sweep over many slots has none."
         )
+    objectives = objectives_of(dataset)
+    if len(objectives) > 1:
+        raise InputError(
+            "each objective has a bound of its own. "
+            + advice_to_select(dataset["objective"], "one")
+        )
+    if objectives != [THROUGHPUT]:
+        if variable != OBJECTIVE_VALUE and (variable, *objectives) != ("power_w", POWER):
+            raise InputError(
+                f"under the objective {objectives[0]} the bound is on {OBJECTIVE_VALUE}, and says "
+                f"nothing of {variable}."
+            )
+        return dataset[OBJECTIVE_BOUND].where(has_result(dataset))
     bounds = dataset[BOUND].where(has_result(dataset))
-    if variable == "throughput":
+    if variable == "throughput" or _is_the_throughput(dataset, variable):
         return bounds
     if variable != "sum_rate_mbps":
         raise InputError(f"the bound is on throughput, and says nothing of {variable}.")
@@ -67,7 +102,13 @@ def _bounds(dataset: xr.Dataset, variable: str) -> xr.DataArray:
             "every weight is 1. Draw throughput instead."
         )
     in_symbols = dataset[BOUND].attrs.get("units") != "Mbit/s"
-    return in_mbps(bounds, dataset["B"], dataset["N"]) if in_symbols else bounds
+    return in_mbps(bounds, dataset["B"], dataset["N"]).rename(BOUND) if in_symbols else bounds
+
+
+def _is_the_throughput(dataset: xr.Dataset, variable: str) -> bool:
+    """An own scheme's metric of that name has other units."""
+    units = dataset[variable].attrs.get("units")
+    return variable == OBJECTIVE_VALUE and units == dataset[BOUND].attrs.get("units")
 
 
 def _restrictions(name: str) -> np.ndarray:

@@ -17,8 +17,9 @@ from cransim.plots.labels import Names, is_own_parameter
 from cransim.plots.look.style import DUPLEX_LOOKS, MOST_VALUES, Look, scheme_look, value_look
 from cransim.plots.selection import advice_to_select, axes_of, is_numeric, matching
 from cransim.scheduling.parameters import POLICY
+from cransim.sweeps.outage import OF_EVERY_RESULT, has_result
 from cransim.sweeps.statistics import lacks_value, summarize
-from cransim.sweeps.variables import FAILED, INFEASIBLE, NO_RESULT, UNITS
+from cransim.sweeps.variables import FAILED, INFEASIBLE, may_be_a_rate
 
 LEFT_OUT = "left out"  # no identifier, so no user's parameter or metric
 
@@ -44,13 +45,9 @@ def with_comparable_rates(dataset: xr.Dataset) -> xr.Dataset:
             units="Mbit/s"
         )
         for name, array in dataset.items()
-        if array.attrs.get("units") == UNITS.get(str(name)) == BIT_PER_SYMBOL
+        if array.attrs.get("units") == BIT_PER_SYMBOL and may_be_a_rate(str(name))
     }
     return dataset.assign(rates)
-
-
-def has_result(dataset: xr.Dataset) -> xr.DataArray:
-    return ~dataset["status"].isin(NO_RESULT)
 
 
 def _left_out(dataset: xr.Dataset, variables: Sequence[str]) -> xr.DataArray:
@@ -112,7 +109,7 @@ def by_value(
     name, values = str(axis.name), axis.values.tolist()
     order = POLICY.choices if name == POLICY.name else _ranked(whole[name], values)
     alone = len(curves) == 1
-    kept = [not alone and is_own_parameter(name) and _is_constant(c.table, name) for c in curves]
+    kept = [not alone and is_own_parameter(axis) and _is_constant(c.table, name) for c in curves]
     split = []
     for curve, is_kept in zip(curves, kept, strict=True):
         if is_kept:
@@ -188,11 +185,12 @@ def means_of(
 ) -> xr.Dataset:
     """`summarize`'s result in one panel, over (scheme, x). Its schemes are the curves, in order.
 
-    Its `partial` is true where a mean leaves out draws.
+    Its `partial` is true where a mean leaves out draws other than those in outage.
     """
     tables = [curve.table.sel(facet).transpose(..., "realization") for curve in curves]
     shape = len(curves), -1, tables[0].sizes["realization"]
-    columns = {"value": variable, "status": "status", "left_out": LEFT_OUT}
+    value = variable if variable in OF_EVERY_RESULT else "value"
+    columns = {value: variable, "status": "status", "left_out": LEFT_OUT}
     stacked = xr.Dataset(
         {
             key: (
@@ -205,6 +203,6 @@ def means_of(
     )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the means leave out")  # the figure's notes say so
-        summary = summarize(stacked, "value", baseline=None if baseline is None else str(baseline))
-    summary["partial"] = stacked["left_out"].any("realization") & summary["mean"].notnull()
+        summary = summarize(stacked, value, baseline=None if baseline is None else str(baseline))
+    summary["partial"] = stacked["left_out"].any("realization")
     return summary.transpose("scheme", "x")

@@ -15,7 +15,6 @@ from cransim.plots.curves import (
     LEFT_OUT,
     Curve,
     curve_axis,
-    has_result,
     scheme_curves,
     split_curves,
     with_comparable_rates,
@@ -27,6 +26,7 @@ from cransim.plots.panels import plain_ticks, scale_log
 from cransim.plots.selection import axes_of, facets_of, without_lone_axes
 from cransim.scheduling.parameters import POLICY
 from cransim.scheduling.result import fifth_percentile, jain_index
+from cransim.sweeps.outage import has_result
 
 USER_RATES = ("user_ul_rate", "user_dl_rate")
 _DIRECTIONS = ("Uplink", "Downlink")

@@ -13,9 +13,13 @@ from cransim.model.errors import unknown_name
 from cransim.model.parameters import PARAMETERS, in_group
 from cransim.plots.look.text import plain
 from cransim.plots.selection import axes_of, is_numeric
+from cransim.solver.schemes import bound_scope
+from cransim.solver.solution import OUTAGES
+from cransim.sweeps.objectives import is_namesake
+from cransim.sweeps.outage import has_result, in_mean
 from cransim.sweeps.spec.parameters import SWEEPABLE
 from cransim.sweeps.statistics import lacks_value, name_and_units
-from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT
+from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING
 
 BOUND = "upper_bound"
 
@@ -74,7 +78,7 @@ class Names:
     def curve(self, axis: xr.DataArray, value: Any) -> str:
         """A value of the axis that is drawn as curves: short, since it stands in a legend."""
         name, units = str(axis.name), axis.attrs.get("units", "1")
-        if is_own_parameter(name) or (is_numeric(axis) and (_has_symbol(name) or units == "1")):
+        if is_own_parameter(axis) or (is_numeric(axis) and (_has_symbol(name) or units == "1")):
             return self.given(value, self.setting(name, value))
         units = plain(units) if is_numeric(axis) and not prefixed_unit(name) else ""
         return self.given(value, f"{self.value(name, value)} {units}".rstrip())
@@ -85,12 +89,12 @@ def nameable_values(dataset: xr.Dataset) -> dict[str, list[Any]]:
     return {dim: dataset[dim].values.tolist() for dim in ("scheme", *axes_of(dataset))}
 
 
-def is_own_parameter(name: str) -> bool:
-    return name not in _BUILT_IN
+def is_own_parameter(coordinate: xr.DataArray) -> bool:
+    return coordinate.name not in _BUILT_IN or is_namesake(coordinate)
 
 
 def prefixed_unit(name: str) -> str:
-    unit = "" if is_own_parameter(name) else _BUILT_IN[name].unit
+    unit = _BUILT_IN[name].unit if name in _BUILT_IN else ""
     return unit if unit in _PREFIXED else ""
 
 
@@ -130,14 +134,15 @@ def settings(dataset: xr.Dataset, by: str | None, names: Names) -> str:
     With the axis `by` as curves, also what the legend then leaves unsaid.
     """
     shown = []
-    if by and is_numeric(dataset[by]) and not is_own_parameter(by):
+    if by and is_numeric(dataset[by]) and not is_own_parameter(dataset[by]):
         shown.append(f"{plain(dataset[by].attrs.get('long_name', by))} as in the legend")
     if by and dataset.sizes["scheme"] == 1:
         shown.append(f"scheme = {names.scheme(dataset['scheme'].item())}")
     for name in dict.fromkeys([*_BUILT_IN, *map(str, dataset.coords)]):
         if name not in dataset.coords or name in (*dataset.dims, *_NO_SETTINGS):
             continue
-        coordinate, parameter = dataset[name], _BUILT_IN.get(name)
+        coordinate = dataset[name]
+        parameter = None if is_own_parameter(coordinate) else _BUILT_IN[name]
         if coordinate.ndim == 0:
             if not parameter or name in _ALWAYS_SHOWN or coordinate.item() != parameter.default:
                 unit = parameter.unit if parameter and parameter.unit in ("dBm", "dB") else ""
@@ -158,15 +163,24 @@ def _following(coordinate: xr.DataArray, axis: xr.DataArray, names: Names) -> st
         if np.allclose(offset, offset[0], rtol=0, atol=1e-9):
             step = f" {'+' if offset[0] > 0 else '−'} {names.value(follower, abs(offset[0]))}"
             return f"{symbol(follower)} = {symbol(leader)}{step * bool(offset[0])}"
+        if coordinate.dtype.kind == "f" and (scale := _scale(coordinate.values, axis.values)):
+            return f"{symbol(follower)} = {number_text(scale)} · {symbol(leader)}"
         if coordinate.size > 2 and np.unique(coordinate[1:]).size == 1:
             first = f"{names.value(follower, coordinate[0])} at {names.setting(leader, axis[0])}"
             return f"{names.setting(follower, coordinate[1])} ({first})"
     return f"{symbol(follower)} follows {symbol(leader)}"
 
 
+def _scale(values: np.ndarray, along: np.ndarray) -> float:
+    """The factor from `along` to `values`, or 0 if there is none."""
+    largest = np.argmax(abs(along))
+    scale = float(values[largest] / along[largest])
+    return scale if np.allclose(values, scale * along, rtol=1e-9, atol=0) else 0.0
+
+
 def draw_count(dataset: xr.Dataset, variable: str) -> str:
     """How many draws a mean has."""
-    known = ~dataset["status"].isin(NO_RESULT) & ~lacks_value(dataset, variable)
+    known = in_mean(dataset, variable) & ~lacks_value(dataset, variable)
     counts = known.sum("realization")
     most = int(counts.max())
     least = int(counts.where(counts > 0, most).min())  # a point without a result has no mean
@@ -179,7 +193,7 @@ def omissions(dataset: xr.Dataset, variables: list[str], names: Names) -> list[s
     if missing := int((status == MISSING).sum()):
         lines.append(f"Unfinished: {missing:,} of {status.size:,} solves have not run.")
     for variable in variables:
-        if count := int((~status.isin(NO_RESULT) & dataset[variable].isnull()).sum()):
+        if count := int((in_mean(dataset, variable) & dataset[variable].isnull()).sum()):
             lines.append(f"{count:,} solves have no {plain(variable)}, left out.")
         if count := int(np.isinf(dataset[variable]).sum()):
             lines.append(f"{count:,} solves have an infinite {plain(variable)}, and so no mean.")
@@ -188,6 +202,20 @@ def omissions(dataset: xr.Dataset, variables: list[str], names: Names) -> list[s
         for name in (FAILED, INFEASIBLE):
             if count := int((own == name).sum()):
                 lines.append(f"{names.scheme(scheme)}: {count:,} {name} of {own.size:,}, left out.")
+    return lines
+
+
+def outages(dataset: xr.Dataset, names: Names) -> list[str]:
+    """A sentence for each scheme that misses minimum rates."""
+    lines = []
+    for scheme in dataset["scheme"].values.tolist():
+        own, scope = dataset.sel(scheme=scheme), bound_scope(scheme)
+        proven, undecided = (int((own["status"] == name).sum()) for name in OUTAGES)
+        kinds = [f"{proven:,} unattainable {scope}".rstrip()] * bool(proven)
+        kinds += [f"{undecided:,} undecided"] * bool(undecided)
+        if kinds:
+            share = f"{proven + undecided:,} of {int(has_result(own).sum()):,} solves"
+            lines.append(f"{names.scheme(scheme)}: {share} in outage ({', '.join(kinds)}).")
     return lines
 
 

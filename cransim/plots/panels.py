@@ -30,16 +30,24 @@ class Series(NamedTuple):
     curve: Curve
     rank: int  # among all curves
     y: np.ndarray
-    half: np.ndarray | None  # of the intervals, if they are drawn
+    half: np.ndarray | None  # of the intervals, if they are drawn; or a row below and one above
     partial: np.ndarray
 
 
 def mean_series(curves: Sequence[Curve], summary: xr.Dataset, bands: bool) -> list[Series]:
     y, half, partial = (summary[name].values for name in ("mean", "ci", "partial"))
+    partial = partial & ~np.isnan(y)
     return [
         Series(curve, rank, y[rank], half[rank] if bands else None, partial[rank])
         for rank, curve in enumerate(curves)
     ]
+
+
+def outage_series(curves: Sequence[Curve], summary: xr.Dataset, bands: bool) -> list[Series]:
+    """Each curve's outage probability, whose interval is lopsided."""
+    share = summary["outage"]
+    reach = xr.concat([share - summary["outage_low"], summary["outage_high"] - share], "side")
+    return mean_series(curves, summary.assign(mean=share, ci=reach.transpose("scheme", ...)), bands)
 
 
 def loss_series(
@@ -89,11 +97,9 @@ def _draw_bands(panel: Axes, rows: Sequence[Series], x: np.ndarray) -> None:
     """Pale and opaque, so that overlaps do not darken. Every band's edges show above them all."""
     bands = [(row, row.half) for row in rows if row.half is not None]
     for row, half in sorted(bands, key=lambda band: -np.nansum(band[1])):
-        low, high, colour = (
-            _comparable(row) - half,
-            _comparable(row) + half,
-            row.curve.look["color"],
-        )
+        below, above = np.broadcast_to(half, (2, x.size))
+        low, high = _comparable(row) - below, _comparable(row) + above
+        colour = row.curve.look["color"]
         panel.fill_between(x, low, high, facecolor=tint(colour, 0.12), lw=0, zorder=_BAND_LAYER)
         panel.fill_between(
             x,

@@ -98,10 +98,10 @@ def without_lone_axes(dataset: xr.Dataset, *kept: str | None) -> xr.Dataset:
     return dataset.squeeze([axis for axis in axes if dataset.sizes[axis] == 1 and axis not in kept])
 
 
-def advice_to_select(axis: xr.DataArray) -> str:
+def advice_to_select(axis: xr.DataArray, how_many: str = "some") -> str:
     name, value = str(axis.name), axis.values.tolist()[0]
     flag = shlex.quote(f"{name}={value}")
-    return f"Choose some, as in --select {flag} (select={ ({name: value})!r})."
+    return f"Choose {how_many}, as in --select {flag} (select={ ({name: value})!r})."
 
 
 def facets_of(

@@ -1,5 +1,7 @@
 """One solution: the map of nodes and links, and who uses each subcarrier at each RRH."""
 
+import warnings
+
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
@@ -14,13 +16,15 @@ from matplotlib.ticker import MaxNLocator
 from cransim.model.allocation import Allocation
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
+from cransim.model.evaluation import OBJECTIVE_UNITS
 from cransim.model.limits import weighted_note
-from cransim.model.system import System
+from cransim.model.system import POWER, THROUGHPUT, System
 from cransim.plots.labels import Names
 from cransim.plots.look.style import PAGE_INCHES, figure_size, ink, legend_points, tint, zoom
 from cransim.plots.look.text import keep_literal
 from cransim.plots.options import FigureOptions
 from cransim.solver.schemes import bound_scope
+from cransim.solver.solution import OUTAGES
 
 _MOST_NAMED = 20
 _DIRECTIONS = (("Uplink", True, (0, (2, 1))), ("Downlink", False, "-"))
@@ -51,6 +55,8 @@ def solution_figure(
         _add_legend(figure, allocation, colours)
         if options.note:
             keep_literal(figure.suptitle(_title(solution, names)))
+    if (options.panels or not options.note) and solution["status"].item() in OUTAGES:
+        warnings.warn(f"{_outcome(solution)}, and the figure does not say so.", stacklevel=3)
     _draw_map(area, channels, allocation, colours)
     for grid, (name, uplink, _) in zip(grids, _DIRECTIONS, strict=False):
         _draw_grid(grid, name, allocation, allocation.uplink == uplink, colours)
@@ -59,13 +65,24 @@ def solution_figure(
 
 
 def _title(solution: xr.Dataset, names: Names) -> str:
+    scheme = solution.attrs["scheme"]
+    return f"{names.scheme(scheme)}: {_outcome(solution)}\n{bound_scope(scheme)}".rstrip()
+
+
+def _outcome(solution: xr.Dataset) -> str:
+    if (status := solution["status"].item()) in OUTAGES:
+        return f"the minimum rates are missed ({status})"
+    objective = solution.attrs.get("objective", THROUGHPUT)  # an earlier release saved none
+    value = float(solution["throughput" if objective == THROUGHPUT else "objective_value"])
     weights = {name: np.ravel(solution.attrs[name]).tolist() for name in ("ul_weight", "dl_weight")}
+    name = "" if objective == THROUGHPUT else f"{objective} "
+    note, side = (
+        ("", "lower") if objective == POWER else (weighted_note(System(**weights)), "upper")
+    )
     return (
-        f"{names.scheme(solution.attrs['scheme'])}: {float(solution['throughput']):.6g} bit/symbol"
-        f"{weighted_note(System(**weights))}, "
-        f"within {100 * float(solution['gap']):.2g} % of its upper bound"
-        f"\n{bound_scope(solution.attrs['scheme'])}"
-    ).rstrip()
+        f"{name}{value:.6g} {OBJECTIVE_UNITS[objective]}{note}, "
+        f"within {100 * float(solution['gap']):.2g} % of its {side} bound"
+    )
 
 
 def _add_legend(figure: Figure, allocation: Allocation, colours: np.ndarray) -> None:

@@ -1,4 +1,4 @@
-"""A sweep's figure: a panel of means for each facet, above a panel of losses."""
+"""A sweep's figure: a panel of means for each facet, above panels of outage and losses."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,6 @@ from cransim.plots.curves import (
     Curve,
     apart_from,
     curve_axis,
-    has_result,
     means_of,
     scheme_curves,
     split_curves,
@@ -28,6 +27,7 @@ from cransim.plots.look.text import plain
 from cransim.plots.options import FigureOptions
 from cransim.plots.panels import Series
 from cransim.plots.selection import (
+    advice_to_select,
     axes_of,
     facets_of,
     is_numeric,
@@ -36,9 +36,22 @@ from cransim.plots.selection import (
     without_lone_axes,
 )
 from cransim.solver.schemes import bound_scope
+from cransim.sweeps.objectives import main_variable, objectives_of, with_objective_units
+from cransim.sweeps.outage import (
+    OF_EVERY_RESULT,
+    OUTAGE,
+    counts_outage,
+    has_result,
+    in_mean,
+    in_outage,
+    is_outage,
+    with_outage,
+)
+from cransim.sweeps.variables import OBJECTIVE_BOUND, OBJECTIVE_VARIABLES
 
 _MOST_FACETS = 36
-_MEAN_INCHES, _LOSS_INCHES = 2.2, 1.25
+_MEAN_INCHES, _LOWER_INCHES = 2.2, 1.25
+_OUTAGE_LABEL = "Outage probability"
 _BASELINES = ("exhaustive", "optimal", "heuristic", None)  # None is the bound
 
 
@@ -49,6 +62,8 @@ class _Roles(NamedTuple):
     x_variable: str | None  # of a trade-off curve
     x_axis: str | None  # which every curve runs along
     by: str | None
+    outage_variable: str | None = None  # the one of these that is the outage itself
+    omits_outage: bool = False  # there are minimum rates, and a mean is over the served draws
 
     @property
     def variables(self) -> list[str]:
@@ -61,21 +76,32 @@ class _Facet(NamedTuple):
     title: str
     means: list[Series]
     x_means: list[Series]
+    outage: list[Series]
     losses: list[Series]
+
+    @property
+    def lower(self) -> list[list[Series]]:
+        """The panels below the means."""
+        return [rows for rows in (self.outage, self.losses) if rows]
 
 
 def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions) -> Figure:
     """The means of `dataset`, which is a selection of `whole`."""
     names = labels.Names(options.labels, labels.nameable_values(whole))
+    if counts_outage(whole):
+        dataset, whole = with_outage(dataset), with_outage(whole)
     roles = _roles(dataset, options)
     points = {axis: dataset[axis].values for axis in axes_of(dataset)}
-    sources = with_comparable_rates(without_lone_axes(whole.sel(points), roles.x_axis, roles.by))
+    sources = without_lone_axes(whole.sel(points), roles.x_axis, roles.by)
+    sources = with_comparable_rates(with_objective_units(sources))
     schemes = dataset["scheme"].values.tolist()
     dataset, absent = _with_values(sources.sel(scheme=schemes), roles, names)
     curves = scheme_curves(dataset, whole, roles.variables, names)
     omissions = [*absent, *labels.omissions(dataset, roles.variables, names)]
     remarks = labels.work_limits(dataset, names)
-    if {"gap", labels.BOUND} & set(roles.variables) and any(map(bound_scope, schemes)):
+    if {"gap", labels.BOUND, OBJECTIVE_BOUND} & set(roles.variables) and any(
+        map(bound_scope, schemes)
+    ):
         remarks.append("Each scheme has its own bound, which holds under its restrictions alone.")
     if _wants_bound(dataset, roles, options):
         bound = bound_curve(dataset, sources, roles.y, names)
@@ -85,38 +111,54 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
     curves = split_curves(curves, whole, roles.x_axis, roles.by, names)
     curves = apart_from(curves, [line for panel in options.panels for line in panel.lines])
     baseline = _baseline(curves, roles, options)
+    places, has_outage_panel = _places(curves[0].table, roles, options)
     facets = [
-        _facet(curves, place, roles, baseline, options.bands, names)
-        for place in _places(curves[0].table, roles, options)
+        _facet(curves, place, roles, baseline, has_outage_panel, options.bands, names)
+        for place in places
     ]
     _check_scales(dataset, facets, roles, options)
+    hides_outage = roles.omits_outage and not has_outage_panel
+    (omissions if hides_outage else remarks).extend(labels.outages(dataset, names))
 
     if options.panels or not options.note:
         labels.warn_of_omissions(omissions)
     if options.panels:
-        figure, grid = options.users_figure(), [[panel] for panel in options.panels]
+        figure = options.users_figure()
+        grid = [options.panels[index :: len(facets)] for index in range(len(facets))]
     else:
         intervals = ", with 95 % confidence intervals" * options.bands
-        counts = f"Means of {labels.draw_count(dataset, roles.y)} draws{intervals}."
+        served = " served" * (roles.omits_outage and roles.y not in OF_EVERY_RESULT)
+        counts = f"Means of {labels.draw_count(dataset, roles.y)}{served} draws{intervals}."
         notes = [labels.settings(dataset, roles.by, names), counts, *remarks, *omissions]
         figure, grid = _frame(facets, notes if options.note else [])
     for facet, stack in zip(facets, grid, strict=True):
         _draw(stack, facet, dataset, roles, names)
     _scale(grid, facets, dataset, roles, options, names)
-    _label(grid, dataset, roles, None if baseline is None else curves[baseline], options)
+    lower = [_OUTAGE_LABEL] * has_outage_panel
+    if baseline is not None:
+        lower.append(f"Loss against\n{curves[baseline].label} (%)".replace(", ", ",\n"))
+    _label(grid, dataset, roles, lower, options)
     return figure
 
 
 def _roles(dataset: xr.Dataset, options: FigureOptions) -> _Roles:
     axes, variables = axes_of(dataset), variables_of(dataset)
-    y = matching("variable", "throughput" if options.y is None else options.y, variables)
+    y = matching("variable", main_variable(dataset) if options.y is None else options.y, variables)
     x = None if options.x is None else matching("axis or variable", options.x, axes + variables)
     by = curve_axis(dataset, options.curves, x)
-    if x in axes:
-        return _Roles(y, None, x, by)
     free = [axis for axis in axes if axis != by and dataset.sizes[axis] > 1]
     longest = max(free, key=lambda a: (is_numeric(dataset[a]), dataset.sizes[a]), default=None)
-    return _Roles(y, x, longest, by)
+    roles = _Roles(y, None, x, by) if x in axes else _Roles(y, x, longest, by)
+    for variable in roles.variables:
+        if variable in OBJECTIVE_VARIABLES and len(objectives_of(dataset)) > 1:
+            raise InputError(
+                f"{variable} has other units under each objective, so a figure can show only one. "
+                + advice_to_select(dataset["objective"], "one")
+            )
+    return roles._replace(
+        outage_variable=next((name for name in roles.variables if is_outage(dataset, name)), None),
+        omits_outage=counts_outage(dataset) and not set(roles.variables) <= set(OF_EVERY_RESULT),
+    )
 
 
 def _with_values(
@@ -126,10 +168,16 @@ def _with_values(
     notes, solved = [], has_result(dataset)
     others = [dim for dim in solved.dims if dim != "scheme"]
     for variable in roles.variables:
-        known = (has_result(dataset) & dataset[variable].notnull()).any(others)
+        counted = in_mean(dataset, variable)
+        known = (counted & dataset[variable].notnull()).any(others)
+        if not counted.any() and in_outage(dataset).any():
+            raise InputError(
+                f"there is no {variable} to draw: every solve with a result misses a minimum rate. "
+                f"Draw that with --y {OUTAGE} (y={OUTAGE!r})."
+            )
         if not known.any():
             raise InputError(f"there is nothing to draw: no solve has a value for {variable} yet.")
-        lacks = ~known & has_result(dataset).any(others)
+        lacks = ~known & counted.any(others)
         if lacks.any():
             schemes = ", ".join(map(names.scheme, dataset["scheme"].values[lacks.values].tolist()))
             notes.append(f"No {plain(variable)} from {schemes}.")
@@ -156,11 +204,13 @@ def _baseline(curves: Sequence[Curve], roles: _Roles, options: FigureOptions) ->
         "one mean against another": roles.x_variable,
         f"a figure with {roles.by} as curves": roles.by,
         "a single curve": len(curves) == 1,
+        "the outage": roles.outage_variable,
     }
     for figure in (figure for figure, applies in obstacles.items() if applies):
         options.refuse(figure, "losses")
         return None
-    if not (roles.y == "throughput" if options.losses is None else options.losses):
+    is_usual = roles.y == "throughput" and not roles.omits_outage
+    if not (is_usual if options.losses is None else options.losses):
         return None
 
     def preference(rank: int) -> tuple[bool, int, bool]:
@@ -171,14 +221,20 @@ def _baseline(curves: Sequence[Curve], roles: _Roles, options: FigureOptions) ->
     return min(range(len(curves)), key=preference)
 
 
-def _places(table: xr.Dataset, roles: _Roles, options: FigureOptions) -> list[dict[str, Any]]:
+def _places(
+    table: xr.Dataset, roles: _Roles, options: FigureOptions
+) -> tuple[list[dict[str, Any]], bool]:
+    """The facets, and whether each has a panel of outage. The user's axes may have room for it."""
     dims = [axis for axis in axes_of(table) if axis != roles.x_axis]
+    wants_outage = roles.omits_outage and not roles.x_variable
     if not options.panels:
-        return facets_of(table, dims, _MOST_FACETS)
+        return facets_of(table, dims, _MOST_FACETS), wants_outage
     places = facets_of(table, dims, len(options.panels), "ax holds")
-    if len(places) < len(options.panels):
-        raise InputError(f"ax holds {len(options.panels)} axes, but the figure has {len(places)}.")
-    return places
+    has_outage = wants_outage and len(options.panels) == 2 * len(places)
+    if len(places) < len(options.panels) and not has_outage:
+        count = f"{len(places)}" + f", or {2 * len(places)} with the outage" * wants_outage
+        raise InputError(f"ax holds {len(options.panels)} axes, but the figure has {count}.")
+    return places, has_outage
 
 
 def _facet(
@@ -186,15 +242,25 @@ def _facet(
     place: dict[str, Any],
     roles: _Roles,
     baseline: int | None,
+    has_outage_panel: bool,
     bands: bool,
     names: labels.Names,
 ) -> _Facet:
     summary = means_of(curves, roles.y, place, baseline)
-    across = means_of(curves, roles.x_variable, place) if roles.x_variable else None
+    if roles.omits_outage and not has_outage_panel:
+        summary["partial"] = summary["partial"] | (summary[OUTAGE] > 0)
+
+    def series(variable: str, means: xr.Dataset) -> list[Series]:
+        kind = panels.outage_series if variable == roles.outage_variable else panels.mean_series
+        return kind(curves, means, bands)
+
+    across = roles.x_variable
+    outage = panels.outage_series(curves, summary, bands) if has_outage_panel else []
     return _Facet(
         names.title(place),
-        panels.mean_series(curves, summary, bands),
-        [] if across is None else panels.mean_series(curves, across, bands),
+        series(roles.y, summary),
+        series(across, means_of(curves, across, place)) if across else [],
+        [row for row in outage if row.curve.scheme],  # the bound has none
         [] if baseline is None else panels.loss_series(curves, summary, bands, baseline),
     )
 
@@ -241,7 +307,8 @@ def _frame(facets: Sequence[_Facet], notes: Sequence[str]) -> tuple[Figure, list
     n_columns = n_facets if n_facets <= 4 else 3 if n_facets in (5, 6, 9) else 4
     n_rows = math.ceil(n_facets / n_columns)
     width = COLUMN_INCHES if n_facets <= 3 else PAGE_INCHES
-    heights = [_MEAN_INCHES, _LOSS_INCHES] if facets[0].losses else [_MEAN_INCHES + 0.2]
+    lower = [_LOWER_INCHES] * len(facets[0].lower)
+    heights = [_MEAN_INCHES, *lower] if lower else [_MEAN_INCHES + 0.2]
     figure = framed(width, sum(heights), n_rows, _legend(facets), notes)
     cells = figure.add_gridspec(n_rows * len(heights), n_columns, height_ratios=heights * n_rows)
     grid: list[list[Axes]] = []
@@ -274,9 +341,9 @@ def _draw(
             panels.annotate(top, facet.x_means[0], facet.means[0], axis, names)
     else:
         panels.draw_series(top, facet.means, values, count)
-    for panel in below:
+    for panel, rows in zip(below, facet.lower, strict=True):
         panels.draw_zero(panel)
-        panels.draw_series(panel, facet.losses, values, count)
+        panels.draw_series(panel, rows, values, count)
 
 
 def _scale(
@@ -293,7 +360,7 @@ def _scale(
         if "y" in options.log:
             panels.scale_log(top, "y", _values(dataset, facets, roles, "y"))
         if "losses" in options.log:
-            panels.scale_losses(below[0], [row for facet in facets for row in facet.losses])
+            panels.scale_losses(below[-1], [row for facet in facets for row in facet.losses])
         for panel in (top, *below):
             if roles.x_variable:
                 if "x" in options.log:
@@ -310,22 +377,25 @@ def _label(
     grid: list[list[Axes]],
     dataset: xr.Dataset,
     roles: _Roles,
-    baseline: Curve | None,
+    lower: Sequence[str],
     options: FigureOptions,
 ) -> None:
+    """`lower` are the labels of the panels below the means."""
     along = roles.x_variable or roles.x_axis
     x, y = labels.axis_label(dataset, along) if along else "", labels.axis_label(dataset, roles.y)
-    for panel in options.panels:
-        set_words(panel, x=x, y=y)
-        add_legend(panel)
+    if roles.omits_outage and roles.y not in OF_EVERY_RESULT:
+        y += "\non the served draws"
     if options.panels:
+        for stack in grid:
+            for panel, text in zip(stack, (y, *lower), strict=True):
+                set_words(panel, x=x, y=text)
+            add_legend(stack[0])
         return
     last_row = [stack for stack in grid if _cell(stack).rowspan == _cell(grid[-1]).rowspan]
     set_words(last_row[(len(last_row) - 1) // 2][-1], x=x)
-    for top, *below in (stack for stack in grid if _cell(stack).is_first_col()):
-        set_words(top, y=y)
-        if baseline:
-            set_words(below[0], y=f"Loss against\n{baseline.label} (%)".replace(", ", ",\n"))
+    for stack in (stack for stack in grid if _cell(stack).is_first_col()):
+        for panel, text in zip(stack, (y, *lower), strict=True):
+            set_words(panel, y=text)
 
 
 def _cell(stack: Sequence[Axes]) -> Any:

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.model.evaluation import OBJECTIVE_UNITS
-from cransim.model.limits import limits_of, weighted_note
+from cransim.model.evaluation import BUDGET_TOLERANCE, OBJECTIVE_UNITS
+from cransim.model.limits import in_mbps, limits_of, weighted_note
+from cransim.model.outputs import BIT_PER_SYMBOL
 from cransim.model.system import POWER, THROUGHPUT
+from cransim.solver.request import is_plain
 from cransim.solver.schemes import bound_scope
 from cransim.solver.solution import OUTAGES, STATUSES, Solution
 
@@ -31,7 +33,7 @@ def solution_totals(solution: Solution) -> dict[str, str]:
     return {
         "network": f"K = {n_users}, M = {n_rrhs}, N = {n_subcarriers}, {solution.system.duplex}",
         "scheme": f"{solution.scheme} ({solution.method}, {solution.iterations:,} iterations)",
-        "status": f"{solution.status}: {STATUSES[solution.status]}",
+        "status": status_text(solution),
         **_objective_totals(solution),
         "sum rate": f"{solution.sum_rate_mbps:.5g} Mbit/s",
         "power": f"{solution.power_w:.4g} W",
@@ -39,17 +41,19 @@ def solution_totals(solution: Solution) -> dict[str, str]:
     }
 
 
+def status_text(solution: Solution) -> str:
+    """A restricted scheme's outage says nothing of the other allocations."""
+    scope = bound_scope(solution.scheme) if solution.status in OUTAGES else ""
+    return f"{solution.status}: {STATUSES[solution.status]}" + f", {scope}" * bool(scope)
+
+
 def _objective_totals(solution: Solution) -> dict[str, str]:
     """The objective's value and bound, or in an outage how much of the minimum rates is met."""
     objective, totals = solution.system.objective, {}
     if solution.status in OUTAGES:
-        limits = limits_of(
-            solution.system, (solution.ul_rate.size, *solution.allocation.rrhs.shape)
-        )
-        rate = np.r_[solution.ul_rate, solution.dl_rate]
-        least = np.r_[limits.min_ul_bits, limits.min_dl_bits]
+        rate, least = _rates_and_minimums(solution)
         share = np.floor(1e4 * (rate[least > 0] / least[least > 0]).min()) / 100
-        totals["minimum rates"] = f"missed; every link gets at least {share:g} % of its own"
+        totals["outage"] = f"minimum rates are missed; the worst link gets {share:g} % of its own"
     else:
         unit = OBJECTIVE_UNITS[objective]
         unit += "" if objective == POWER else weighted_note(solution.system)
@@ -73,16 +77,24 @@ def _objective_totals(solution: Solution) -> dict[str, str]:
 def solution_tables(solution: Solution) -> tuple[TextTable, TextTable]:
     """A row for each user, and one for each RRH."""
     chosen, n_users = solution.allocation, solution.ul_rate.size
-    limits = limits_of(solution.system, (n_users, *chosen.rrhs.shape))
+    limits = limits_of(solution.system, _shape(solution))
     up, down = _directions(solution)
     user_power = np.bincount(chosen.user[up], chosen.ul_power_w[up], n_users)
+    rate, least = _rates_and_minimums(solution)
+    missed = rate < least * (1 - BUDGET_TOLERANCE)
+    unit = BIT_PER_SYMBOL
+    if not is_plain(solution.system, _shape(solution)):  # in the unit of the minimum rates
+        unit, rate = "Mbit/s", in_mbps(rate, solution.system.bandwidth_hz, chosen.user.size)
+    ul_rate, dl_rate = rate
     users = {
         "UL subcarriers": np.bincount(chosen.user[up], minlength=n_users),
-        "UL bit/symbol": solution.ul_rate,
+        f"UL {unit}": ul_rate,
         "DL subcarriers": np.bincount(chosen.user[down], minlength=n_users),
-        "DL bit/symbol": solution.dl_rate,
+        f"DL {unit}": dl_rate,
         "power used (%)": 100 * user_power / limits.user_power_w,
     }
+    if missed.any():
+        users["minimum missed"] = np.array(["-", "UL", "DL", "UL, DL"])[missed[0] + 2 * missed[1]]
     rrhs = {
         "UL subcarriers": chosen.rrhs[:, up].sum(axis=1),
         "DL subcarriers": chosen.rrhs[:, down].sum(axis=1),
@@ -93,7 +105,7 @@ def solution_tables(solution: Solution) -> tuple[TextTable, TextTable]:
 
 def solution_html(solution: Solution) -> str:
     totals = solution_totals(solution)
-    if scope := bound_scope(solution.scheme):
+    if (scope := bound_scope(solution.scheme)) and solution.status not in OUTAGES:
         for name in totals.keys() & {"status", "upper bound", "lower bound", "gap"}:
             totals[name] += f", {scope}"
     return as_html("Solution", totals, solution_tables(solution))
@@ -118,6 +130,18 @@ def _html_row(row: Sequence[str], style: str) -> str:
     return f"<tr><th{style}>{escape(row[0])}</th>{cells}</tr>"
 
 
+def _shape(solution: Solution) -> tuple[int, int, int]:
+    n_rrhs, n_subcarriers = solution.allocation.rrhs.shape
+    return solution.ul_rate.size, n_rrhs, n_subcarriers
+
+
+def _rates_and_minimums(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+    """In bit/symbol, with a row for the uplinks and one for the downlinks."""
+    limits = limits_of(solution.system, _shape(solution))
+    least = np.array([limits.min_ul_bits, limits.min_dl_bits])
+    return np.array([solution.ul_rate, solution.dl_rate]), least
+
+
 def _directions(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     """Which subcarriers carry an uplink, and which a downlink."""
     served, uplink = solution.allocation.user >= 0, solution.allocation.uplink
@@ -125,9 +149,12 @@ def _directions(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _by_node(node: str, columns: dict[str, np.ndarray]) -> TextTable:
-    cells = [
-        [f"{value:{'.1f' if values.dtype.kind == 'f' else 'd'}}" for value in values]
-        for values in columns.values()
-    ]
+    cells = [[_cell(value, name) for value in values.tolist()] for name, values in columns.items()]
     rows = [(str(index), *row) for index, row in enumerate(zip(*cells, strict=True))]
     return TextTable((node, *columns), rows)
+
+
+def _cell(value: object, column: str) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.4g}" if column.endswith("Mbit/s") else f"{value:.1f}"

@@ -14,10 +14,10 @@ from scipy.io import savemat
 
 from cransim.io.targets import MAT_HEADER
 from cransim.solver.solution import OUTAGES
-from cransim.sweeps.objectives import built_in, with_objective_units
-from cransim.sweeps.outage import OUTAGE, in_mean, in_outage
+from cransim.sweeps.objectives import with_objective_units
+from cransim.sweeps.outage import OUTAGE, counts_outage, in_mean, in_outage
 from cransim.sweeps.statistics import lacks_value, summarize, warn_of_repeats
-from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT
+from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT, OBJECTIVE_VARIABLES
 
 _COUNTS = ("n_solved", "n_work_limit", *(f"n_{status}" for status in NO_RESULT))
 _OUTAGE = (
@@ -49,13 +49,13 @@ def summary_table(
 ) -> SummaryTable:
     """The outage, and each variable's mean, interval and draws. It warns of what is left out."""
     dataset = with_objective_units(dataset)
-    has_outage = built_in(dataset, "min_dl_mbps") is not None or bool(in_outage(dataset).any())
-    shared = (*_COUNTS, *(_OUTAGE if has_outage else ()))
+    shared = (*_COUNTS, *(_OUTAGE if counts_outage(dataset) else ()))
     status = dataset["status"].transpose("scheme", ..., "realization")
     dims = [str(dim) for dim in status.dims[:-1]]
     results: dict[str, np.ndarray] = {}
     units: dict[str, str] = {}
-    for variable in variables:
+    # The objective goes last, so that the columns of earlier releases keep their places.
+    for variable in sorted(variables, key=OBJECTIVE_VARIABLES.__contains__):
         summary = _summary(dataset, dims, variable, baseline)
         known = dataset[variable].where(in_mean(dataset, variable)).count("realization")
         columns = {name: summary[name] for name in shared if name not in results}

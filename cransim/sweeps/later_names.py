@@ -7,9 +7,9 @@ it has no outage. A sweep that sets one of them has them all, and refuses a name
 
 from collections.abc import Collection
 
+MIN_RATES = ("min_ul_mbps", "min_dl_mbps")
 LATER_PARAMETERS = (
-    "min_ul_mbps",
-    "min_dl_mbps",
+    *MIN_RATES,
     "objective",
     "max_spectral_efficiency",
     "snr_gap_db",

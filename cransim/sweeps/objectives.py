@@ -6,13 +6,19 @@ import xarray as xr
 from cransim.model.parameters import PARAMETERS
 from cransim.model.system import THROUGHPUT
 from cransim.solver.solution import OF_OBJECTIVE
+from cransim.sweeps.later_names import LATER_PARAMETERS
 from cransim.sweeps.variables import OBJECTIVE_VALUE, OBJECTIVE_VARIABLES, objective_attrs
 
 
+def is_namesake(coordinate: xr.DataArray) -> bool:
+    """Whether it is an own parameter with a later name. Its long name is then just that name."""
+    name = coordinate.name
+    return name in LATER_PARAMETERS and coordinate.attrs.get("long_name") == name
+
+
 def built_in(dataset: xr.Dataset, name: str) -> xr.DataArray | None:
-    """The coordinate of a built-in parameter. An own one has its name for a long name."""
-    is_ours = name in dataset.coords and dataset[name].attrs.get("long_name") != name
-    return dataset[name] if is_ours else None
+    """The coordinate of a built-in parameter."""
+    return dataset[name] if name in dataset.coords and not is_namesake(dataset[name]) else None
 
 
 def is_set(dataset: xr.Dataset, name: str) -> bool:
@@ -34,6 +40,8 @@ def main_variable(dataset: xr.Dataset) -> str:
 
 def with_objective_units(dataset: xr.Dataset) -> xr.Dataset:
     """`dataset` with the units of its objective, once one has been selected from several."""
+    if built_in(dataset, "objective") is None:  # it was dropped, or has always been the throughput
+        return dataset
     objectives = objectives_of(dataset)
     return dataset.assign(
         {

@@ -5,6 +5,8 @@ import xarray as xr
 from scipy.special import betaincinv
 
 from cransim.solver.solution import OUTAGES
+from cransim.sweeps.later_names import MIN_RATES
+from cransim.sweeps.objectives import is_set
 from cransim.sweeps.variables import NO_RESULT
 
 OUTAGE = "outage"
@@ -24,6 +26,11 @@ def in_outage(dataset: xr.Dataset) -> xr.DataArray:
 
 def is_served(dataset: xr.Dataset) -> xr.DataArray:
     return ~dataset["status"].isin((*NO_RESULT, *OUTAGES))
+
+
+def counts_outage(dataset: xr.Dataset) -> bool:
+    """Whether it has minimum rates, and so an outage to report, even one of 0."""
+    return any(is_set(dataset, name) for name in MIN_RATES) or bool(in_outage(dataset).any())
 
 
 def in_mean(dataset: xr.Dataset, variable: str) -> xr.DataArray:

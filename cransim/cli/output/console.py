@@ -7,6 +7,7 @@ import sys
 
 _HANDLER = "cransim.console"
 _IN_ASCII = {"×": "x", "·": "*", "²": "^2", "±": "+/-", "⌊": "floor(", "⌋": ")"}
+_IN_ASCII |= {"÷": "/", "₂": "2", "Γ": "Gamma"}
 _QUOTED = re.compile(r"(?<!\w)'[^'\n]*'(?!\w)")
 
 

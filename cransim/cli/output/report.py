@@ -1,6 +1,7 @@
 """A solution as text for people, and as JSON."""
 
 import json
+import math
 from dataclasses import fields, is_dataclass
 from typing import Any
 
@@ -19,15 +20,16 @@ def as_json(solution: Solution) -> str:
 
 
 def plain(value: Any) -> Any:
-    """`value` in JSON's types. What is not finite in an array becomes null."""
+    """`value` in JSON's types. A number that is not finite becomes null."""
     if is_dataclass(value):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+        names = (field.name for field in fields(value) if not field.name.startswith("_"))
+        return {name: plain(getattr(value, name)) for name in names}
     if hasattr(value, "_asdict"):
         return {name: plain(entry) for name, entry in value._asdict().items()}
     if isinstance(value, np.ndarray | np.generic):
         finite = np.isfinite(value)
         return value.tolist() if finite.all() else np.where(finite, value, np.array(None)).tolist()
-    return value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def as_text(solution: Solution) -> str:

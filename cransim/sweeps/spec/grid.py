@@ -2,7 +2,8 @@
 
 import json
 import math
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -171,6 +172,13 @@ class Spec:
         scheduling = {p.name: values[p.symbol] for p in SCHEDULING if p.symbol in values}
         own = {name: values[name] for name in self.own_parameters}
         return Point(tuple(groups["size"].values()), model, system, scheduling, own)
+
+    def points_along(self, symbols: Collection[str]) -> Iterator[Point]:
+        """A point for each way in which these parameters are set."""
+        axes = {*symbols, *(link.axis for name, link in self.linked.items() if name in symbols)}
+        cut = {axis: values if axis in axes else values[:1] for axis, values in self.axes.items()}
+        grid = replace(self, axes=cut)
+        return map(grid.point, range(grid.n_points))
 
     def describe_point(self, index: int) -> str:
         return ", ".join(f"{axis} = {value}" for axis, value in self.axis_values(index).items())

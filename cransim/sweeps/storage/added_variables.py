@@ -11,7 +11,7 @@ import xarray as xr
 
 from cransim.model.limits import in_mbps
 from cransim.sweeps.later_names import LATER_PARAMETERS
-from cransim.sweeps.objectives import is_set, objectives_of
+from cransim.sweeps.objectives import built_in, is_set, objectives_of
 from cransim.sweeps.variables import StoredVariable, stored_variables
 
 
@@ -53,7 +53,8 @@ _EARLIER_ATTRS = {"gap": {"units": "1", "long_name": "Gap to the upper bound"}}
 
 def holds(dataset: xr.Dataset, row: StoredVariable) -> bool:
     """Whether `dataset` has this variable, and not a user's own under its name."""
-    if row.name not in dataset or row.name in FIRST_VARIABLES:
+    is_reserved = row.name in FIRST_VARIABLES or built_in(dataset, "objective") is not None
+    if is_reserved or row.name not in dataset:
         return row.name in dataset
     return dataset[row.name].attrs in (row.attrs, _EARLIER_ATTRS.get(row.name))
 
