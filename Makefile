@@ -27,6 +27,7 @@ PLOT_FLAGS_region := --x ul_rate --y dl_rate
 PLOT_FLAGS_quantizer := --x beta --curves fronthaul_mbps
 PLOT_FLAGS_outage := --curves duplex
 PLOT_FLAGS_least-power := --log y
+PLOT_FLAGS_efficiency := --losses
 FLAGGED := $(foreach figure,$(FIGURES),$(if $(PLOT_FLAGS_$(figure)),$(figure)))
 SWEEPS := $(FIGURES:%=sweep-%)
 PLOTS := $(FIGURES:%=plot-%)

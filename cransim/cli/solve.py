@@ -77,7 +77,7 @@ def command(
     if plot:
         save_plot(solution, [plot], channels=channels)
     if solution.status in OUTAGES:
-        click.echo(f"The minimum rates are missed ({status_text(solution)}).", err=True)
+        click.echo(f"A minimum rate is missed. Status {status_text(solution)}.", err=True)
         sys.exit(_OUTAGE)
 
 

@@ -46,10 +46,9 @@ def plot(
     The figure follows Matplotlib's rcParams and style. A notebook shows it once. It does not
     belong to pyplot, so it needs no closing; for a window, pass `ax` from ``plt.subplots()``.
 
-    A mean that leaves out draws which failed, are infeasible, or that only other schemes have
-    run, is drawn as a faint marker apart from its curve. With minimum rates, a mean is over the
-    draws that meet them, and a panel below gives the outage. Where there is no such panel, a mean
-    with any outage is a faint marker too.
+    A mean that leaves out draws which miss a minimum rate, failed, are infeasible, or that only
+    other schemes have run, is drawn as a faint marker apart from its curve. With minimum rates, a
+    panel below gives the outage.
 
     Parameters
     ----------

@@ -13,8 +13,9 @@ from cransim.plots.labels import BOUND, Names
 from cransim.plots.look.style import bound_look
 from cransim.plots.selection import advice_to_select
 from cransim.solver.schemes import SCHEMES
+from cransim.solver.solution import OUTAGES
 from cransim.sweeps.objectives import objectives_of
-from cransim.sweeps.outage import has_result, in_outage, is_served
+from cransim.sweeps.outage import has_result, is_served
 from cransim.sweeps.variables import (
     FAILED,
     FEASIBLE,
@@ -50,11 +51,9 @@ def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Na
             "different channels: does your generator draw from anything but its rng?"
         )
     drawn = served.any("scheme")
-    # A mean over the easier draws alone could pass the bound's mean over more of them.
-    unlike = (in_outage(shown) & drawn & served.any("realization")).any(("scheme", "realization"))
     lacking = (drawn & bound.isnull()).any("realization")
-    lost = shown["status"].isin((FAILED, INFEASIBLE)).any("scheme") & ~drawn
-    status = xr.where(drawn & ~lacking & ~unlike, FEASIBLE, MISSING)
+    lost = shown["status"].isin((FAILED, INFEASIBLE, *OUTAGES)).any("scheme") & ~drawn
+    status = xr.where(drawn & ~lacking, FEASIBLE, MISSING)
     table = xr.Dataset({variable: bound, "status": status, LEFT_OUT: lost})
     table = table.transpose(*drawn.dims)
 
@@ -63,9 +62,6 @@ def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Na
     origin = f"The bound is from {title}, and holds {covered}."
     points = f"{int(lacking.sum()):,} of {lacking.size:,} points"
     gaps = [f"No bound at {points}, where {title} lacks draws."] if lacking.any() else []
-    if unlike.any():
-        points = f"{int(unlike.sum()):,} of {unlike.size:,} points"
-        gaps.append(f"No bound at {points}, where the schemes serve different draws.")
     label = "Lower bound" if is_lower else "Upper bound"
     label = names.given(BOUND, f"{label} on {title}" if restricted else label)
     return BoundCurve(Curve(None, label, bound_look(), table), origin, gaps)

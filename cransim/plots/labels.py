@@ -13,7 +13,6 @@ from cransim.model.errors import unknown_name
 from cransim.model.parameters import PARAMETERS, in_group
 from cransim.plots.look.text import plain
 from cransim.plots.selection import axes_of, is_numeric
-from cransim.solver.schemes import bound_scope
 from cransim.solver.solution import OUTAGES
 from cransim.sweeps.objectives import is_namesake
 from cransim.sweeps.outage import has_result, in_mean
@@ -209,13 +208,11 @@ def outages(dataset: xr.Dataset, names: Names) -> list[str]:
     """A sentence for each scheme that misses minimum rates."""
     lines = []
     for scheme in dataset["scheme"].values.tolist():
-        own, scope = dataset.sel(scheme=scheme), bound_scope(scheme)
+        own = dataset.sel(scheme=scheme)
         proven, undecided = (int((own["status"] == name).sum()) for name in OUTAGES)
-        kinds = [f"{proven:,} unattainable {scope}".rstrip()] * bool(proven)
-        kinds += [f"{undecided:,} undecided"] * bool(undecided)
-        if kinds:
-            share = f"{proven + undecided:,} of {int(has_result(own).sum()):,} solves"
-            lines.append(f"{names.scheme(scheme)}: {share} in outage ({', '.join(kinds)}).")
+        if proven or undecided:
+            share = f"{proven + undecided:,} of {int(has_result(own).sum()):,} solves in outage"
+            lines.append(f"{names.scheme(scheme)}: {share}, {undecided:,} of them undecided.")
     return lines
 
 

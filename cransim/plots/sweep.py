@@ -247,7 +247,8 @@ def _facet(
     names: labels.Names,
 ) -> _Facet:
     summary = means_of(curves, roles.y, place, baseline)
-    if roles.omits_outage and not has_outage_panel:
+    outage = panels.outage_series(curves, summary, bands) if has_outage_panel else []
+    if roles.omits_outage:  # the served draws are the easier ones, which flatters their mean
         summary["partial"] = summary["partial"] | (summary[OUTAGE] > 0)
 
     def series(variable: str, means: xr.Dataset) -> list[Series]:
@@ -255,7 +256,6 @@ def _facet(
         return kind(curves, means, bands)
 
     across = roles.x_variable
-    outage = panels.outage_series(curves, summary, bands) if has_outage_panel else []
     return _Facet(
         names.title(place),
         series(roles.y, summary),
@@ -289,7 +289,14 @@ def _check_scales(
 
 
 def _legend(facets: Sequence[_Facet]) -> list[tuple[str, Look]]:
-    """Each curve, and apart from it any of its means that leave out draws."""
+    """Each curve, and apart from it any of its means that leave out draws.
+
+    Above a panel of outage most curves have such means, so they share one entry.
+    """
+    if facets[0].outage:
+        entries = [(row.curve.label, row.curve.look) for row in facets[0].means]
+        faint = [row.curve.look for facet in facets for row in facet.means if row.partial.any()]
+        return entries + [partial_look("Faint", look) for look in faint[:1]]
     entries = []
     for rows in zip(*(facet.means for facet in facets), strict=True):
         label, look = rows[0].curve.label, rows[0].curve.look
