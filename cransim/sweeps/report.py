@@ -94,10 +94,13 @@ def problem_lines(results: Results) -> Iterator[str]:
     for scheme, scored in enumerate(results.has(FEASIBLE, UNDECIDED)):
         is_own = spec.schemes[scheme] not in SCHEMES
         if is_own and scored.any() and not results.arrays["throughput"][scheme][scored].any():
-            yield (
-                f"{spec.schemes[scheme]}: the throughput is 0 in every solve. If its allocations "
-                "have no powers, cransim.optimize_powers gives them the best."
+            advice = (
+                "Do its allocations have powers?"
+                if spec.demanding_system()
+                else "If its allocations have no powers, cransim.optimize_powers gives them the "
+                "best."
             )
+            yield f"{spec.schemes[scheme]}: the throughput is 0 in every solve. {advice}"
     for status in (FAILED, INFEASIBLE):
         for scheme, found in enumerate(results.has(status)):
             solve_ids = (scheme * found.size + np.flatnonzero(found)).tolist()

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from click.testing import CliRunner
-from plots.support import ODD_NAMES, T_3, sweep
+from plots.support import ODD_NAMES, T_3, sweep, with_outages
 from scipy.io import loadmat
 
 import cransim
@@ -143,3 +143,23 @@ def test_repeated_realizations_give_one_warning_here_and_in_a_figure(export):
     with pytest.warns(UserWarning, match="solves repeat") as caught:
         cransim.plot(twice)
     assert len(caught) == 1
+
+
+def test_the_outage_stands_beside_the_means(export):
+    assert "leave out 7 solves in outage" in export(with_outages("power")).stderr
+    row, arrays = rows("s.csv")[4], loadmat("s.mat", simplify_cells=True)
+    names = ("n_solved", "n_unattainable", "n_undecided", "outage", "outage_undecided")
+    assert [float(row[name]) for name in names] == [2, 1, 1, 0.5, 0.25]
+    names = ("outage_low", "outage_high", "throughput_mean", "throughput_n", "objective_value_mean")
+    expected = [0.067586, 0.932414, 10.5, 2, (10 + 100 / 11) / 2]
+    assert [float(row[name]) for name in names] == pytest.approx(expected, abs=1e-6)
+    assert arrays["outage"].tolist() == [[0, 0, 0.25], [0, 0.5, 1]]
+    assert arrays["units"]["objective_value_mean"] == "W"
+
+
+def test_several_objectives_are_given_no_one_unit(export):
+    both = xr.concat([with_outages(), with_outages("power")], "objective")
+    both["objective_value"].attrs["units"] = "that of the objective"
+    for flags, units in (((), "that of the objective"), (("--select=objective=power",), "W")):
+        export(both, *flags)
+        assert loadmat("s.mat", simplify_cells=True)["units"]["objective_value_mean"] == units

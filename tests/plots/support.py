@@ -25,6 +25,21 @@ def sweep(shares, **axes):
     )
 
 
+def with_outages(objective="throughput"):
+    """At three minimum rates, optimal misses 0, 0 and 1 of its first draws, and nrs 0, 2 and 4."""
+    dataset = sweep({"optimal": 1, "nrs": 0.5}, min_dl_mbps=[1.0, 2.0, 3.0])
+    dataset["status"][0, 2, 0] = dataset["status"][1, 1:, 0] = "unattainable"
+    dataset["status"][1, 1, 1] = dataset["status"][1, 2, 1:] = "undecided"
+    value = dataset["throughput"].where(dataset["status"] == "converged")
+    bound = dataset["upper_bound"].where(dataset["status"] != "unattainable")
+    dataset["upper_bound"] = bound.assign_attrs(units="bit/symbol")
+    if objective == "power":
+        value = (100 / value).assign_attrs(units="W", long_name="Power consumed")
+        dataset["upper_bound"], bound = np.nan * bound, 100 / bound
+    dataset = dataset.assign(objective_value=value, objective_bound=bound)
+    return dataset.assign_coords(objective=objective)
+
+
 def lines(panel):
     return {line.get_label(): line for line in panel.lines if line.get_label()[0] != "_"}
 

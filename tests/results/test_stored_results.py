@@ -9,6 +9,7 @@ import xarray as xr
 
 import cransim
 from cransim.model.parameters import in_group
+from cransim.solver.solution import OUTAGES
 
 ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "results"
@@ -25,6 +26,17 @@ def assert_same_optimum(found, cell, stored):
     assert found.throughput >= cell["throughput"] * (1 - FIGURE_PRECISION)
 
 
+def assert_same_objective(found, cell, stored):
+    """Neither result passes the other's bound, or serves a draw that the other proves hopeless."""
+    sign = -1 if found.system.objective == "power" else 1
+    old = cell["objective_value"].item(), cell["objective_bound"].item(), cell["status"].item()
+    new = found.objective_value, found.objective_bound, found.status
+    for (value, _, status), (_, bound, _) in ((old, new), (new, old)):
+        assert status in OUTAGES or sign * value <= sign * bound  # an unattainable one's is NaN
+    if old[2] not in OUTAGES:
+        assert sign * (new[0] - old[0]) >= -FIGURE_PRECISION * old[0]
+
+
 def assert_same_schedule(found, cell, stored):
     """A slot's near-ties steer the later slots, so two sound schedules agree only roughly."""
     assert found.worst_gap <= stored["worst_gap"].max() + TOLERANCE
@@ -39,9 +51,16 @@ def test_stored_sweep(path):
     for dim, values in {"scheme": spec["schemes"], **spec["axes"]}.items():
         assert stored[dim].values.tolist() == values
     assert stored.sizes["realization"] == spec["realizations"]
-    assert stored["status"].isin(["optimal", "converged", "work_limit"]).all()
-    scheduled = "slots" in stored.coords
-    assert scheduled or (stored["throughput"] <= stored["upper_bound"]).all()
+    scheduled, has_objective = "slots" in stored.coords, "objective" in stored.coords
+    outages = OUTAGES if "min_dl_mbps" in spec["axes"] else ()
+    assert stored["status"].isin(["optimal", "converged", "work_limit", *outages]).all()
+    if has_objective:
+        slack = stored["objective_bound"] - stored["objective_value"]
+        slack *= -1 if stored["objective"] == "power" else 1
+        assert ((slack >= 0) != stored["status"].isin(outages)).all()
+    elif not scheduled:
+        assert (stored["throughput"] <= stored["upper_bound"]).all()
+    check = assert_same_objective if has_objective else assert_same_optimum
 
     rng = np.random.default_rng(0)
     for _ in range(3 if scheduled else 20):
@@ -60,4 +79,4 @@ def test_stored_sweep(path):
             found = cransim.schedule(slots, *request, policy=cell["policy"].item())
         else:
             found = cransim.solve(cransim.draw_channels(**draw), *request)
-        (assert_same_schedule if scheduled else assert_same_optimum)(found, cell, stored)
+        (assert_same_schedule if scheduled else check)(found, cell, stored)

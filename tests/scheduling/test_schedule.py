@@ -9,6 +9,7 @@ import pytest
 import cransim
 from cransim import Channels, InputError, System, schedule
 from cransim.scheduling import api as scheduling
+from cransim.scheduling.policies import standalone_rates
 
 SMALL = (4, 2, 16)
 
@@ -174,3 +175,10 @@ def test_a_fronthaul_rate_holds_and_decides_what_is_reachable(mbps, uplinks):
     assert run.ul_reachable.sum() == np.count_nonzero(run.ul_rate) == uplinks
     assert run.starved == 0
     assert run.slot_dl_rate.sum(axis=1).max() * 0.625 <= 2 * mbps * (1 + 1e-9)
+
+
+def test_standalone_rates_have_the_snr_gap_and_the_cap():
+    system = cransim.System(user_power_dbm=30, snr_gap_db=10, max_spectral_efficiency=5)
+    gain = system.noise_w(cransim.draw_channels(2, 1, 1)) * np.reshape([70.0, 1e6], (2, 1, 1))
+    rates = standalone_rates(cransim.Channels(gain, gain), system)
+    np.testing.assert_allclose(rates, [[3, 5], [3, 5]])

@@ -14,6 +14,7 @@ from cransim.model.errors import InputError
 from cransim.model.evaluation import Report, evaluate
 from cransim.model.limits import limits_of
 from cransim.model.system import System
+from cransim.solver.request import is_plain
 from cransim.solver.solution import Solution
 from cransim.sweeps.later_names import LATER_NAMES
 from cransim.sweeps.spec.grid import Point, Spec
@@ -61,10 +62,11 @@ class OwnSolver:
         report = evaluate(channels, system, allocation)
         if not report.keeps_budgets:
             if evaluate(channels, system, _a_little_weaker(allocation)).keeps_budgets:
+                best = "Return cransim.optimize_powers(channels, system, allocation).allocation, or"
+                remedy = f"{best} scale" if is_plain(system, channels.shape) else "Scale"
                 raise InfeasibleError(
-                    "a budget is missed by rounding alone, as in single precision. Return "
-                    "cransim.optimize_powers(channels, system, allocation).allocation, or scale "
-                    "the powers by 0.99999."
+                    f"a budget is missed by rounding alone, as in single precision. {remedy} the "
+                    "powers by 0.99999."
                 )
             raise InfeasibleError("; ".join(report.violations))
         return report

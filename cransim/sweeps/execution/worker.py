@@ -20,12 +20,10 @@ from cransim.channel_models.draw import draw_channels
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.scheduling.slots import ServedSlot, link_rates, serve_slots, with_weights
-from cransim.solver.request import is_plain
 from cransim.solver.schemes import SCHEMES
 from cransim.solver.solution import UNDECIDED
 from cransim.sweeps.execution.draws import DrawCache
 from cransim.sweeps.execution.own_code import InfeasibleError, OwnSolver
-from cransim.sweeps.later_names import MIN_RATES
 from cransim.sweeps.spec.generated_channels import generate
 from cransim.sweeps.spec.grid import Point, Spec
 from cransim.sweeps.storage.results import BatchResults
@@ -65,9 +63,7 @@ def warm_up_for(spec: Spec) -> None:
     if any(name in SCHEMES for name in spec.schemes):
         from cransim.solver.api import warm_up
 
-        points = spec.points_along(("objective", *MIN_RATES))
-        demanding = (point.system for point in points if not is_plain(point.system, point.shape))
-        warm_up(spec.method, next(demanding, None))
+        warm_up(spec.method, spec.demanding_system())
 
 
 def pack_job(spec: Spec, own_schemes: bytes) -> bytes:

@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,7 +12,8 @@ from cransim.model.declaration import Parameter
 from cransim.model.parameters import PARAMETERS, in_group, without_defaults
 from cransim.model.system import THROUGHPUT, System
 from cransim.scheduling.parameters import SCHEDULING
-from cransim.sweeps.later_names import sets_later_parameters
+from cransim.solver.request import is_plain
+from cransim.sweeps.later_names import MIN_RATES, sets_later_parameters
 from cransim.sweeps.spec.own_parameters import find_among
 from cransim.sweeps.spec.parameters import SPEC_KEYS, is_reserved
 from cransim.sweeps.spec.shards import Shard
@@ -173,12 +173,14 @@ class Spec:
         own = {name: values[name] for name in self.own_parameters}
         return Point(tuple(groups["size"].values()), model, system, scheduling, own)
 
-    def points_along(self, symbols: Collection[str]) -> Iterator[Point]:
-        """A point for each way in which these parameters are set."""
+    def demanding_system(self) -> System | None:
+        """That of a point with minimum rates or another objective, if there is one."""
+        symbols = ("objective", *MIN_RATES)
         axes = {*symbols, *(link.axis for name, link in self.linked.items() if name in symbols)}
         cut = {axis: values if axis in axes else values[:1] for axis, values in self.axes.items()}
         grid = replace(self, axes=cut)
-        return map(grid.point, range(grid.n_points))
+        points = map(grid.point, range(grid.n_points))
+        return next((p.system for p in points if not is_plain(p.system, p.shape)), None)
 
     def describe_point(self, index: int) -> str:
         return ", ".join(f"{axis} = {value}" for axis, value in self.axis_values(index).items())

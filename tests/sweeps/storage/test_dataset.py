@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from release.datasets import copy_sweep
 from sweeps.support import SMALL, assert_same, spec
 from sweeps.toy_schemes import strongest, uplink
 
@@ -178,3 +179,11 @@ def test_files_that_are_no_sweep_are_refused(sweep, out, tmp_path):
             sweep(spec(axes={"C": [1, 2]}), strongest, out=other)
         assert other.read_bytes() == before
     assert cransim.read_sweep(other).C.values.tolist() == [2, 1]
+
+
+@pytest.mark.parametrize("name", ["plain", "own", "killed"])
+def test_an_earlier_releases_objective_is_its_throughput(name, tmp_path):
+    dataset = cransim.read_sweep(copy_sweep(name, tmp_path))
+    assert dataset.objective_value.count() and dataset.objective_value.units == "bit/symbol"
+    np.testing.assert_array_equal(dataset.objective_value, dataset.throughput)
+    np.testing.assert_array_equal(dataset.objective_bound, dataset.upper_bound)
