@@ -25,7 +25,7 @@ _BISECTIONS = 30
 _NEED_MARGIN = 1.05
 
 
-class Effort(NamedTuple):
+class AssignmentEffort(NamedTuple):
     accuracy: float  # of each link's worth
     cycles: int  # the most exchanges to try
     steps: int  # for the bound
@@ -41,7 +41,7 @@ def assign_links(
     problem: Problem,
     given: np.ndarray,
     share: float,
-    effort: Effort,
+    effort: AssignmentEffort,
     owner: np.ndarray,
     surplus: np.ndarray,
     is_needed: np.ndarray,

@@ -30,7 +30,7 @@ DUTY = np.dtype(
 ELASTIC = 1e6
 
 _SUBCARRIERS, _UPLINKS, _NATS = range(3)  # the lines of an RRH's room
-_NO_ROOM = 1.0  # in net weights: the loss of passing an excess on to another RRH
+_NO_ROOM = 0.5  # in net weights: the loss of passing an excess on, which doubles each time in a row
 _FATAL = 1e6  # in net weights, for each nat that an uplink cannot spare
 _MOST_NAT_LOSS = 1e3  # beyond this, the powers had better move a rate off a full fronthaul
 _MOVES_PER_SUBCARRIER = 4
@@ -58,8 +58,9 @@ def relieve_rrhs(
             chosen.uses[n, m] = 0.0  # 1 once it has left
             if chosen.gains[n, m] > 0.0:
                 _take(problem, chosen.options[n], duties[n], room, m, 1.0)
+    no_room = _NO_ROOM
     for _ in range(_MOVES_PER_SUBCARRIER * n_subcarriers):
-        place = 0
+        place, passes_on = 0, False
         while place < 3 * n_rrhs and room[place // n_rrhs, place % n_rrhs] >= 0.0:
             place += 1
         line, out, best_n, best_m, least = place // n_rrhs, place % n_rrhs, -1, -1, np.inf
@@ -72,20 +73,21 @@ def relieve_rrhs(
             before = _loss(problem, chosen, prices, duty, (n, -1, -1))
             for m in range(-1, n_rrhs):
                 loss = _loss(problem, chosen, prices, duty, (n, out, m)) - before
+                is_full = False
                 if m >= 0:
                     is_full = room[_SUBCARRIERS, m] < 1.0 or room[_NATS, m] < load
                     is_full |= option.uplink != 0 and room[_UPLINKS, m] < 1.0
-                    loss += link_cost + _NO_ROOM * _weight(option) * is_full
+                    loss += link_cost + no_room * _weight(option) * is_full
                     if (
                         chosen.gains[n, m] + chosen.uses[n, m] > 0.0
                         or gain_at(problem, option.link, n, m) == 0.0
                     ):
                         continue
                 if loss < least * relief:
-                    best_n, best_m, least = n, m, loss / relief
+                    best_n, best_m, least, passes_on = n, m, loss / relief, is_full
         if best_n < 0 or (line == _NATS and least > _MOST_NAT_LOSS):
             break
-        option = chosen.options[best_n]
+        option, no_room = chosen.options[best_n], 2.0 * no_room if passes_on else _NO_ROOM
         chosen.gains[best_n, out], chosen.uses[best_n, out] = 0.0, 1.0
         _take(problem, option, duties[best_n], room, out, -1.0)
         if best_m >= 0:

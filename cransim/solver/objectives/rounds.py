@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.assignment.search import Effort, assign_links
+from cransim.kernels.assignment.search import AssignmentEffort, assign_links
 from cransim.kernels.problem import IDLE, Problem, ScaledAllocation, padded_length
 from cransim.solver.engine_calls import (
     MAX_ROUNDS,
@@ -37,7 +37,10 @@ _RESCALINGS = 3
 _ROOT_ACCURACY, _ROUND_ACCURACY, _TABLE_ACCURACY, _BOUND_ACCURACY = 0.6, 0.2, 0.04, 0.2
 _MANY_SUBCARRIERS = 24  # for each link with a rate; time sharing is then worth rounding itself
 _STEPS, _AUCTION_STEPS, _KICKS = 50, 30, 4
-_MISLED = 0.2
+_RECOVERIES = 3
+_MISLED, _MISLED_STEP, _MISLED_FACTOR = 0.2, 0.5, 2.0  # the first is in `Problem.scale`
+_MOST_DIVING_SUBCARRIERS = 512
+_CYCLE_WORK = 2e7  # exchanges, times the links and subcarriers that each one looks at
 _WORTH_A_DIVE, _DIVE_ACCURACY = 20.0, 2.0
 _MOST_PRICE_FACTOR, _PRICE_RISE = 2.5, 0.01  # from one round's prices to the engine's
 
@@ -92,7 +95,8 @@ class Rounds:
             if form is None:
                 break
             self.form = form
-        self.best, self.prices, self._reserve = self.root, self.root.prices, 0.0
+        self.best, self.prices = self.root, self.root.prices
+        self._reserve, self._times_misled = 0.0, 0
         self._most_promising = -math.inf, self.problem, self.prices
         self.owner, self.surplus = _rounded(time_shares, n_links), np.zeros(n_links)
         self._is_needed, self._has_slack = np.zeros(n_subcarriers, bool), np.zeros(n_links, bool)
@@ -118,9 +122,11 @@ class Rounds:
 
     def assign(self, share: float, target: float) -> tuple[float, float, float]:
         """Improve `owner`, and return what `assign_links` does."""
-        allowed, cycles = self.tolerance * self.problem.scale, 64 + 4 * self.owner.size
+        allowed, n_links = self.tolerance * self.problem.scale, self.surplus.size
+        cycles = max(int(_CYCLE_WORK / (n_links * self.owner.size)), n_links)
+        cycles = min(64 + 4 * self.owner.size, cycles)
         accuracy, enough = _TABLE_ACCURACY * allowed, _BOUND_ACCURACY * allowed
-        effort = Effort(
+        effort = AssignmentEffort(
             accuracy, cycles, _STEPS, _AUCTION_STEPS, _KICKS, self._reserve, target, enough
         )
         arrays = self.owner, self.surplus, self._is_needed, self._has_slack
@@ -129,33 +135,31 @@ class Rounds:
     def complete(self, step: float, expected: float = -math.inf) -> None:
         """Solve for the RRHs and powers of `owner`, and move the prices `step` towards theirs.
 
-        The subcarriers that no minimum rate needs are open to all links with slack.
+        The subcarriers that no minimum rate needs are open to all links with slack. If the result
+        is far below the `expected` value, the prices misled the assignment about a budget.
         """
         problem = self.problem
         is_open = self.owner == np.arange(problem.weight.size)[:, None]
         is_open |= self._has_slack[:, None] & ~self._is_needed
+        fixed = problem._replace(
+            allowed=problem.allowed & is_open, must_serve=self._is_needed.copy()
+        )
         cutoff = max(self.cutoff, min(self.best.throughput, self.root.bound) - 0.1 * problem.scale)
-        goal = self._goal(_ROUND_ACCURACY, _ROUND_PASSES, cutoff)
-        restricted = problem._replace(allowed=problem.allowed & is_open, must_serve=self._is_needed)
-        found = self._counted(run_engine(restricted, goal, WarmStart(self.prices, _TAU), 3))
-        if found.throughput > self.best.throughput:
-            self.best = found
-        places = problem.rrhs["capacity"].sum() - np.count_nonzero(self.owner != IDLE)
-        if found.bound < expected - _MISLED * problem.scale and places <= self._reserve:
-            spare = problem.rrhs["capacity"].sum() - np.count_nonzero(self._terms.floor)
-            self._reserve = max(min(2 * self._reserve + 1, spare), 0.0)
+        goal, factor = self._goal(_ROUND_ACCURACY, _ROUND_PASSES, cutoff), _MOST_PRICE_FACTOR
+        found = self._solved(fixed, goal, self.prices, _RECOVERIES)
+        if found.bound < expected - _MISLED * problem.scale:
+            self._times_misled += 1
+            step, factor = max(step, _MISLED_STEP), factor * _MISLED_FACTOR**self._times_misled
+            self._keep_reserve()
+            fixed = fixed._replace(must_serve=problem.must_serve)  # an RRH may have too many
+            found = self._solved(fixed, goal, self.prices, _RECOVERIES)
         if found.bound > self._most_promising[0]:
-            self._most_promising = (
-                found.bound,
-                restricted._replace(must_serve=self._is_needed.copy()),
-                found.prices,
-            )
+            self._most_promising = found.bound, fixed, found.prices
+
         budget = np.concatenate((np.ones(padded_length(problem.rrhs.size)), problem.rows["budget"]))
-        shared = np.flatnonzero(
-            budget > 0
-        )  # by the links, unlike their rates and the users' powers
+        shared = np.flatnonzero(budget > 0)  # unlike the links' rates and the users' powers
         before, self.prices = self.prices[shared], self.prices.copy()
-        most = _MOST_PRICE_FACTOR * before + _PRICE_RISE * problem.scale / budget[shared]
+        most = factor * before + _PRICE_RISE * problem.scale / budget[shared]
         self.prices[shared] += step * (np.minimum(found.prices[shared], most) - before)
 
     def dive(self) -> None:
@@ -166,15 +170,12 @@ class Rounds:
         def solve(fixed: Problem, start: np.ndarray, time_shares: np.ndarray) -> ScaledSolution:
             cutoff = max(self.cutoff, self.best.throughput + 0.5 * enough)
             goal = self._goal(_DIVE_ACCURACY, _ROUND_PASSES, cutoff)
-            found = self._counted(run_engine(fixed, goal, WarmStart(start, _TAU), 2, time_shares))
-            if found.throughput > self.best.throughput:
-                self.best = found
-            return found
+            return self._solved(fixed, goal, start, _RECOVERIES - 1, time_shares)
 
         def is_promising(bound: float) -> bool:
             return self.may_go_on and bound > max(self.cutoff, self.best.throughput + enough)
 
-        if is_promising(bound):
+        if is_promising(bound) and self.owner.size <= _MOST_DIVING_SUBCARRIERS:
             dive(problem, prices, solve, is_promising)
 
     def start_from(self, allocation: ScaledAllocation | None) -> None:
@@ -190,6 +191,28 @@ class Rounds:
         prices = without_min_rates(self._base, self.problem, self.root.prices * self.form.unit)
         no_links = np.zeros(self.surplus.size, bool)
         return Outcome(value, bound, allocation, prices, no_links, self._passes, self.may_go_on)
+
+    def _keep_reserve(self) -> None:
+        """If `owner` leaves the RRHs no room to serve a subcarrier together, leave more."""
+        places = self.problem.rrhs["capacity"].sum()
+        if places - np.count_nonzero(self.owner != IDLE) <= self._reserve:
+            n_needed = np.count_nonzero(self._terms.floor + self._terms.demand)
+            self._reserve = max(min(2 * self._reserve + 1, places - n_needed), 0.0)
+
+    def _solved(
+        self,
+        problem: Problem,
+        goal: Goal,
+        prices: np.ndarray,
+        rounds: int,
+        *time_shares: np.ndarray,
+    ) -> ScaledSolution:
+        """Run the engine on a restricted problem, and keep the best allocation."""
+        found = self._counted(
+            run_engine(problem, goal, WarmStart(prices, _TAU), rounds, *time_shares)
+        )
+        self.best = found if found.throughput > self.best.throughput else self.best
+        return found
 
     def _goal(self, accuracy: float, passes: int, cutoff: float) -> Goal:
         limit = int(max(min(passes, self._limit - self._passes), 1))

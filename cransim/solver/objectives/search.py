@@ -71,7 +71,7 @@ def best_share(
         ceiling = bound = min(out_of_reach, bound)
         if estimate < 0:
             ceiling = min(bound, max(trial * share(estimate), 0.98 * trial, 1.005 * reached))
-        rounds.complete(1 / (turn + 2))
+        rounds.complete(1 / (turn + 2), scale * math.log(trial) + min(estimate, 0.0))
     if not share(rounds.best.throughput) >= wanted:
         rounds.dive()
     bound *= 1 + PROOF

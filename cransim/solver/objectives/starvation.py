@@ -13,7 +13,7 @@ def starved_links(
     """
     starved = is_asked & ~reach.any(axis=(1, 2))
     served = is_asked & ~starved
-    by_rrh, is_uplink = reach.any(axis=2), np.arange(served.size) >= served.size // 2
+    by_rrh, is_uplink = np.any(reach, axis=2), np.arange(served.size) >= served.size // 2
     for near, room, counts in (
         (reach.any(axis=1), np.ones(reach.shape[2]), True),
         (by_rrh, rrhs["capacity"], True),
