@@ -38,14 +38,14 @@ class Assignment(NamedTuple):
     members: np.ndarray  # (2K + 1, N) each link's subcarriers, the offered ones first
     sums: np.ndarray  # (2K + 1, COLUMNS) their values, with the constant
     pi: np.ndarray  # (N,)
-    most: tuple[float, float]  # subcarriers that all fronthauls together can serve, and uplinks
+    quotas: np.ndarray  # (groups, 2K + 1) 1 for each link in it, and the most subcarriers for them
     nodes: np.ndarray  # (N + 1,) _NODE
     cycle: np.ndarray  # (3, _LONGEST_CYCLE) its subcarriers, their takers, and the links before
 
 
 @allocating
 def new_assignment(
-    table: Table, owner: np.ndarray, pi: np.ndarray, most: tuple[float, float]
+    table: Table, owner: np.ndarray, pi: np.ndarray, quotas: np.ndarray
 ) -> Assignment:
     n_lines = table.links.size
     return Assignment(
@@ -54,7 +54,7 @@ def new_assignment(
         np.empty((n_lines, owner.size), np.int64),
         np.empty((n_lines, COLUMNS)),
         pi,
-        most,
+        quotas,
         np.empty(owner.size + 1, _NODE),
         np.empty((3, _LONGEST_CYCLE + 1), np.int64),
     )
@@ -89,14 +89,21 @@ def describe(problem: Problem, table: Table, now: Assignment, link: int, fits: b
     return holder.worth
 
 
-@inlined
-def _spare(now: Assignment) -> tuple[float, float]:
-    """What is left of `most`."""
-    (served, uplinks), idle = now.most, now.holders.size - 1
-    for link in range(idle):
-        served -= now.holders[link].count
-        uplinks -= now.holders[link].count if 2 * link >= idle else 0
-    return served, uplinks
+@kernel
+def _spare(now: Assignment, link: int, leaves: int) -> float:
+    """The least room in the quotas that `link` is in, and the link `leaves` is not."""
+    least = np.inf
+    for quota in range(now.quotas.shape[0]):
+        room, is_in = now.quotas[quota, -1], now.quotas[quota]
+        if (
+            link < is_in.size - 1
+            and is_in[link]
+            and not (leaves < is_in.size - 1 and is_in[leaves])
+        ):
+            for other in range(is_in.size - 1):
+                room -= is_in[other] * now.holders[other].count
+            least = minimum(room, least)
+    return least
 
 
 @kernel
@@ -104,16 +111,13 @@ def trim(problem: Problem, table: Table, now: Assignment) -> None:
     """Idle the subcarriers that are worth least, until the fronthaul could serve the rest."""
     none, idle = now.owner.size, now.holders.size - 1
     while True:
-        (served, uplinks), top, most = _spare(now), -1, -np.inf
-        for n in range(none if minimum(served, uplinks) < 0.0 else 0):
-            link = now.owner[n]
-            if (
-                link < idle
-                and (uplinks >= 0.0 or 2 * link >= idle)
-                and not now.holders[link].is_frozen
-            ):
+        top, most = -1, -np.inf
+        for link in range(idle):
+            holder = now.holders[link]
+            for place in range(holder.count if _spare(now, link, idle) < 0.0 else 0):
+                n = now.members[link, place]
                 gain = _changed(table, now, link, none, n) - now.pi[n]
-                top, most = (n, gain) if gain > most else (top, most)
+                top, most = (n, gain) if gain > most and not holder.is_frozen else (top, most)
         if top < 0:
             return
         link, now.owner[top], n_added = now.owner[top], idle, table.links[now.owner[top]].n_added
@@ -265,15 +269,19 @@ def _close(table: Table, now: Assignment, arc: tuple[int, int, int, int], writes
     Changed parents may have made it repeat a link, or the fronthaul may be too small for it.
     """
     (tail, head, link, length), total, nodes = arc, 0.0, now.nodes
-    (served, uplinks), none, idle = _spare(now), now.owner.size, now.holders.size - 1
+    none, idle = now.owner.size, now.holders.size - 1
+    gains = loses = idle
     for place in range(length):
         total += _changed(table, now, link, tail, head)
         if writes:
             now.cycle[0, place], now.cycle[1, place] = tail, link
-        earlier, more = tail, int(head == none) - int(tail == none) if link < idle else 0
-        served, uplinks = served - more, uplinks - (more if 2 * link >= idle else 0)
+        earlier, gains, loses = (
+            tail,
+            link if head == none else gains,
+            link if tail == none else loses,
+        )
         for _ in range(place + 1, length):
             total = -np.inf if nodes[earlier].link == link else total
             earlier = nodes[earlier].parent
         head, link, tail = tail, nodes[tail].link, nodes[tail].parent
-    return total if minimum(served, uplinks) >= 0.0 else -np.inf
+    return total if _spare(now, gains, loses) >= 1.0 else -np.inf

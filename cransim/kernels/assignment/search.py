@@ -31,7 +31,6 @@ class AssignmentEffort(NamedTuple):
     steps: int  # for the bound
     auction_steps: int  # and for a second one, from the prices of an auction
     kicks: int
-    reserve: float  # places on the fronthaul to leave for second RRHs
     target: float  # the bound that the steps aim at, if the estimate is lower
     enough: float  # a bound that is this near its aim needs no more work
 
@@ -42,6 +41,7 @@ def assign_links(
     given: np.ndarray,
     share: float,
     effort: AssignmentEffort,
+    quotas: np.ndarray,
     owner: np.ndarray,
     surplus: np.ndarray,
     is_needed: np.ndarray,
@@ -53,6 +53,7 @@ def assign_links(
     objective's value; a bound on it, of which `surplus` receives each link's part; and a share that
     no allocation reaches, or ∞. Both values leave out the share's own term.
 
+    The assignment keeps the `quotas` of `Assignment`, which do not enter the bound.
     `has_slack` marks the links whose own weight takes them past their need, and `is_needed` the
     subcarriers that a link needs to reach that.
     """
@@ -83,7 +84,7 @@ def assign_links(
         is_idle = owner[n] == IDLE or table.values[owner[n], n, 0] == -np.inf
         owner[n] = n_links if is_idle else owner[n]
 
-    now = new_assignment(table, owner, pi, _most_served(problem, needs, effort.reserve))
+    now = new_assignment(table, owner, pi, quotas)
     for link in range(n_links + 1):
         now.holders[link].is_frozen = 0
         describe(problem, table, now, link, True)
@@ -116,19 +117,6 @@ def assign_links(
     for link in range(n_links):
         has_slack[link] = _mark_needed(problem, table, now, link, is_needed)
     return _worth(now) + budgets, bound + budgets, out_of_reach
-
-
-@inlined
-def _most_served(problem: Problem, needs: np.ndarray, reserve: float) -> tuple[float, float]:
-    """The most subcarriers and the most uplinks, if each had one RRH."""
-    served = uplinks = load = 0.0
-    for m in range(problem.rrhs.size):
-        rrh = problem.rrhs[m]
-        served, uplinks = served + rrh.capacity, uplinks + minimum(rrh.max_uplinks, rrh.capacity)
-        load += rrh.rate_limit
-    for link in range(needs.size // 2):
-        load -= needs[link] / LOAD_UNIT_NATS
-    return served - reserve, maximum(minimum(uplinks, load / problem.ul_load), 0.0)
 
 
 @inlined

@@ -12,10 +12,10 @@ from cransim.model.system import MAX_MIN, POWER, THROUGHPUT, System
 from cransim.solver.certificate import certify_objective, solution_of
 from cransim.solver.engine_calls import Goal
 from cransim.solver.instance import link_min_rates, one_direction
+from cransim.solver.objectives.counting import starved_links
 from cransim.solver.objectives.estimates import model_links
 from cransim.solver.objectives.optimisers import OPTIMISERS, Task, largest_share
 from cransim.solver.objectives.rounds import Outcome
-from cransim.solver.objectives.starvation import starved_links
 from cransim.solver.solution import UNATTAINABLE, UNDECIDED, Solution
 from cransim.solver.units import Units
 
@@ -42,7 +42,7 @@ def solve_objective(
     bound = -outcome.bound if system.objective == POWER else outcome.bound
     in_the_way = outcomes[best].in_the_way
     if outcome.bound == -math.inf:
-        bound, in_the_way = math.nan, np.any([each.in_the_way for each in outcomes], axis=0)
+        bound, in_the_way = math.nan, np.max([each.in_the_way for each in outcomes], axis=0)
     bound, status = certify_objective(report, bound, all(each.finished for each in outcomes))
     if status == UNDECIDED:
         in_the_way = np.r_[report.dl_rate, report.ul_rate] * math.log(2) < floor

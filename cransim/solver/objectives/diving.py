@@ -8,10 +8,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cransim.kernels.problem import BARRED, REQUIRED, Problem
+from cransim.kernels.problem import BARRED, MIN_RATE, REQUIRED, Problem
 from cransim.solver.engine_calls import ScaledSolution, no_time_shares
 
+Solve = Callable[[Problem, np.ndarray, np.ndarray], ScaledSolution]
+
 # Tuning values.
+_MARGINS = 5e-4, 4e-3
 _MOST_STEPS = 24
 _WHOLE = 0.03  # a time share this near 0 or 1 needs no decision
 
@@ -19,7 +22,7 @@ _WHOLE = 0.03  # a time share this near 0 or 1 needs no decision
 def dive(
     problem: Problem,
     prices: np.ndarray,
-    solve: Callable[[Problem, np.ndarray, np.ndarray], ScaledSolution],
+    solve: Solve,
     is_promising: Callable[[float], bool],
 ) -> None:
     """Put an RRH into a set or bar it from it, whichever leaves the higher bound, and repeat.
@@ -29,8 +32,13 @@ def dive(
     _, n_rrhs, n_subcarriers = problem.dl_channel.shape
     membership, time_shares = np.zeros((n_subcarriers, n_rrhs), np.int8), no_time_shares(problem)
     found = solve(problem, prices, time_shares)
+    for margin in _MARGINS:
+        if problem.must_serve.any() and is_promising(found.bound):
+            solve(
+                _with_margin(problem, found.prices, solve, margin), found.prices, time_shares.copy()
+            )
     for _ in range(_MOST_STEPS):
-        shares = time_shares[:, :, 1:-1].sum(axis=1)
+        shares = _rrh_shares(time_shares)
         doubt = np.minimum(shares, 1 - shares) * (membership == 0)
         if not is_promising(found.bound) or doubt.max() < _WHOLE:
             return
@@ -41,3 +49,20 @@ def dive(
             branch = solve(problem._replace(membership=own), found.prices, own_shares)
             branches.append((branch, own, own_shares))
         found, membership, time_shares = max(branches, key=lambda each: each[0].bound)
+
+
+def _with_margin(problem: Problem, prices: np.ndarray, solve: Solve, margin: float) -> Problem:
+    """`problem`, where needed subcarriers keep every RRH that slightly higher rates would use.
+
+    If the power budgets bind, time sharing buys only just enough RRHs, and any rounding is fatal.
+    """
+    rows, time_shares = problem.rows.copy(), no_time_shares(problem)
+    rows["budget"][rows["kind"] == MIN_RATE] *= 1 + margin
+    solve(problem._replace(rows=rows), prices, time_shares)
+    is_kept = (_rrh_shares(time_shares) > _WHOLE) & problem.must_serve[:, None]
+    return problem._replace(membership=(REQUIRED * is_kept).astype(np.int8))
+
+
+def _rrh_shares(time_shares: np.ndarray) -> np.ndarray:
+    """(N, M) the part of a subcarrier's time in which each RRH serves it."""
+    return time_shares[:, :, 1:-1].sum(axis=1)

@@ -30,6 +30,7 @@ class Links(NamedTuple):
     """The model. Arrays go by link."""
 
     reach: np.ndarray  # (2K, M, N) bool: the RRH may serve the link on the subcarrier
+    near: np.ndarray  # (2K, M) bool: on any
     gain: np.ndarray  # the SNR at the whole budget
     source: np.ndarray  # the place among the RRHs and then the users of who mostly sends
     max_rate: np.ndarray  # on one subcarrier, from the cap or the quantizer
@@ -46,7 +47,9 @@ def model_links(problem: Problem) -> Links:
     max_snr = np.repeat((problem.max_snr, min(problem.max_snr, 1.5 / problem.eta)), n_users)
     reach = (channel > 0) & (problem.snr_per_channel > 0)[:, :, None]
     n_served = min(float(problem.rrhs["capacity"].sum()), n_subcarriers)
-    return Links(reach, gain, source, np.log1p(max_snr), max(n_served, 1.0))
+    return Links(
+        reach, np.asarray(reach.any(axis=2)), gain, source, np.log1p(max_snr), max(n_served, 1.0)
+    )
 
 
 def estimate(links: Links, terms: Terms) -> Estimate:
@@ -79,7 +82,7 @@ def estimate_efficiency(links: Links, terms: Terms, circuit_power: float) -> flo
 def _within_budgets(links: Links, gain: np.ndarray, terms: Terms) -> Estimate:
     """Power is free, so each link has about the rate of an even spread."""
     need, n_served = terms.demand if terms.demand.any() else terms.floor, links.n_served
-    spread = max(n_served / max(np.count_nonzero(need), 1), 1.0)
+    spread = max(n_served / max(int(np.count_nonzero(need)), 1), 1.0)
     rate = np.minimum(np.log1p(gain / spread), links.max_rate)
     if terms.demand.any():
         share = min(

@@ -11,10 +11,10 @@ from cransim.model.evaluation import Report
 from cransim.model.limits import in_mbps
 from cransim.model.system import ENERGY_EFFICIENCY, MAX_MIN, POWER, THROUGHPUT, System
 from cransim.solver.engine_calls import Goal
+from cransim.solver.objectives.counting import starved_links
 from cransim.solver.objectives.estimates import Links, estimate_efficiency
 from cransim.solver.objectives.rounds import Outcome, nothing
 from cransim.solver.objectives.search import best_share, best_value
-from cransim.solver.objectives.starvation import starved_links
 from cransim.solver.objectives.terms import Terms
 from cransim.solver.units import Units
 

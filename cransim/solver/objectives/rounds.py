@@ -22,6 +22,7 @@ from cransim.solver.engine_calls import (
     zero_prices,
 )
 from cransim.solver.instance import check_snr
+from cransim.solver.objectives.counting import quotas
 from cransim.solver.objectives.diving import dive
 from cransim.solver.objectives.estimates import Links, estimate
 from cransim.solver.objectives.formulation import formulate, rescaled, without_min_rates
@@ -70,7 +71,7 @@ class Rounds:
     """The state of a search, in the units of `form`. It begins with time sharing, the `root`."""
 
     def __init__(self, base: Problem, links: Links, terms: Terms, goal: Goal) -> None:
-        self._base, self._terms, self.tolerance = base, terms, goal.gap()
+        self._base, self._links, self._terms, self.tolerance = base, links, terms, goal.gap()
         self._passes, self._limit = 0, math.inf if goal.work_limit is None else goal.work_limit
         self.form = formulate(base, terms, estimate(links, terms))
         n_links, n_subcarriers = base.allowed.shape
@@ -126,10 +127,15 @@ class Rounds:
         cycles = max(int(_CYCLE_WORK / (n_links * self.owner.size)), n_links)
         cycles = min(64 + 4 * self.owner.size, cycles)
         accuracy, enough = _TABLE_ACCURACY * allowed, _BOUND_ACCURACY * allowed
-        effort = AssignmentEffort(
-            accuracy, cycles, _STEPS, _AUCTION_STEPS, _KICKS, self._reserve, target, enough
+        effort = AssignmentEffort(accuracy, cycles, _STEPS, _AUCTION_STEPS, _KICKS, target, enough)
+        needs = np.maximum(share * self.form.share * self._terms.demand, self._terms.floor)
+        arrays = (
+            quotas(self.problem, self._links, needs, self._reserve),
+            self.owner,
+            self.surplus,
+            self._is_needed,
+            self._has_slack,
         )
-        arrays = self.owner, self.surplus, self._is_needed, self._has_slack
         return assign_links(self.problem, self.prices, share, effort, *arrays)
 
     def complete(self, step: float, expected: float = -math.inf) -> None:

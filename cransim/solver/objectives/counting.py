@@ -1,6 +1,31 @@
-"""Links that cannot all have even one subcarrier and one RRH each, by Hall's theorem."""
+"""What follows from counting: a link needs a subcarrier, and a subcarrier needs an RRH."""
 
 import numpy as np
+
+from cransim.kernels.problem import LOAD_UNIT_NATS, Problem
+from cransim.solver.objectives.estimates import Links
+
+
+def quotas(problem: Problem, links: Links, needs: np.ndarray, reserve: float) -> np.ndarray:
+    """Groups of links, and the most subcarriers that the fronthaul can serve for each.
+
+    They are all links, less `reserve` places; the uplinks, beside the rates that the downlinks
+    need; and the same for those links that reach one RRH alone.
+    """
+    rrhs, is_uplink = problem.rrhs, np.arange(needs.size) >= needs.size // 2
+    is_alone = links.near & (links.near.sum(axis=1, keepdims=True) == 1)
+    homes = np.flatnonzero(is_alone.any(axis=0))
+    groups = np.vstack((np.ones(needs.size, bool), is_alone.T[homes]))
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.concatenate(([values.sum()], values[homes]))
+
+    served = total(rrhs["capacity"])
+    served[0] -= reserve
+    spare = total(rrhs["rate_limit"]) - (groups & ~is_uplink) @ needs / LOAD_UNIT_NATS
+    uplinks = np.minimum(total(rrhs["max_uplinks"]), np.maximum(spare, 0) / problem.ul_load)
+    table = np.column_stack((np.vstack((groups, groups & is_uplink)), np.r_[served, uplinks]))
+    return table[table[:, -1] < problem.allowed.shape[1]]
 
 
 def starved_links(
@@ -13,9 +38,9 @@ def starved_links(
     """
     starved = is_asked & ~reach.any(axis=(1, 2))
     served = is_asked & ~starved
-    by_rrh, is_uplink = np.any(reach, axis=2), np.arange(served.size) >= served.size // 2
+    by_rrh, is_uplink = np.asarray(reach.any(axis=2)), np.arange(served.size) >= served.size // 2
     for near, room, counts in (
-        (reach.any(axis=1), np.ones(reach.shape[2]), True),
+        (np.asarray(reach.any(axis=1)), np.ones(reach.shape[2]), True),
         (by_rrh, rrhs["capacity"], True),
         (by_rrh, np.minimum(rrhs["max_uplinks"], served.size), is_uplink),
     ):
