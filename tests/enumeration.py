@@ -16,7 +16,7 @@ def _bisect(is_rising, low, high):
     return low
 
 
-def _uplinks(snr, weight, price, eta):
+def _uplinks(snr, weight, price, eta, ceiling):
     """Each set's value before fees. `snr` is (sets, M), with zeros outside the set."""
 
     def combined(power):
@@ -24,7 +24,7 @@ def _uplinks(snr, weight, price, eta):
 
     def is_rising(power):
         slope = (snr / (1 + eta * snr * power[:, None]) ** 2).sum(axis=1)
-        return weight * slope > price * (1 + combined(power))
+        return (weight * slope > price * (1 + combined(power))) & (combined(power) < ceiling)
 
     power = _bisect(is_rising, np.zeros(len(snr)), np.ones(len(snr)))
     return weight * np.log1p(combined(power)) - price * power
@@ -63,7 +63,7 @@ def set_values(problem, prices, link, n):
     charged, side = applies * prices[-K - rows.size : -K], "ul" if uplink else "dl"
     weight = problem.weight[link] - charged @ rows[f"{side}_use_per_nat"]
     if uplink:
-        value = _uplinks(sets * snr, weight, prices[user - K], problem.eta)
+        value = _uplinks(sets * snr, weight, prices[user - K], problem.eta, problem.max_snr)
     else:
         ceiling = np.where(sets, problem.rrhs["max_amplitude"], np.inf).min(axis=1)
         value = _downlinks(sets * snr, weight, prices[:M], ceiling)

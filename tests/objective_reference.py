@@ -9,6 +9,8 @@ import numpy as np
 from reference import Spelt
 from scipy.optimize import minimize
 
+from cransim import Channels, System
+
 _SLACK = 1e-7
 
 
@@ -125,3 +127,34 @@ def enumerated(channels, system):
     if max(shares) < 1:
         return max(shares), np.nan
     return max(shares), (np.nanmin if system.objective == "power" else np.nanmax)(values)
+
+
+def tiny_case(seed):
+    """Channels and a system. The objectives take turns, and all else is drawn."""
+    rng = np.random.default_rng([16, seed])
+
+    def pick(*values):
+        return values[rng.integers(len(values))]
+
+    K, M, N = pick((1, 2, 2), (2, 1, 3), (2, 2, 2), (1, 2, 3), (1, 3, 2), (3, 1, 3))
+    snr = 10 ** (pick(0.5, 1.5, 2.5) + 0.6 * rng.normal(size=(2, K, M, N)))
+    gains = 10**-20.4 * 1e7 / N * snr * (rng.random((2, K, M, 1)) > pick(0, 0, 0.2))
+    objective = ("throughput", "max-min", "power", "energy-efficiency")[seed % 4]
+    settings = {
+        "quantizer_bits": pick(2, 4, 10),
+        "duplex": pick("flexible", "flexible", "fdd", "tdd"),
+        "snr_gap_db": pick(0, 0, 3),
+        "max_spectral_efficiency": pick(None, None, 3.5),
+        "ul_weight": rng.choice([0, 1, 1.5], K),
+        "dl_weight": (1, *rng.choice([0, 0.7], K - 1)),
+    }
+    limits = [{"fronthaul_limit": pick(1, 2, N)} for _ in range(2)]
+    settings |= pick(*limits, {"fronthaul_mbps": pick(20, 45, 100)})
+    if objective in ("power", "energy-efficiency"):
+        settings["amplifier_efficiency"], settings["link_power_w"] = pick(1, 0.4), pick(0, 0.05)
+        settings["circuit_power_w"] = pick(0, 0.5)
+    if seed % 2 == 0 or rng.random() < 0.4 or settings.get("circuit_power_w") == 0:
+        mbps, level = np.zeros(2 * K), pick(1, 4, 8, 14)
+        mbps[rng.choice(2 * K, rng.integers(1, min(N, 2 * K) + 1), replace=False)] = level
+        settings["min_ul_mbps"], settings["min_dl_mbps"] = mbps[:K], mbps[K:]
+    return Channels(*gains), System(objective=objective, user_power_dbm=30, **settings)

@@ -78,7 +78,7 @@ def test_a_type_checker_knows_the_keywords(tmp_path):
 
 @pytest.mark.parametrize("parameter", in_group("system"), ids=lambda parameter: parameter.name)
 def test_systems_that_differ_in_any_parameter_are_unequal(parameter):
-    value = parameter.choices[-1] if parameter.choices else 7
+    value = parameter.choices[-1] if parameter.choices else min(7, parameter.high / 2)
     other = cransim.System(**{parameter.name: value})
     assert other != cransim.System()
     assert dataclasses.replace(cransim.System(), **{parameter.name: value}) == other

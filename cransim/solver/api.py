@@ -28,17 +28,18 @@ def solve(
     tolerance: float | None = None,
     work_limit: int | None = None,
 ) -> Solution:
-    """Find the allocation with the most weighted throughput, and bound what any other could reach.
+    """Find the best allocation for the system's objective, and bound what any other could reach.
 
     For each subcarrier it chooses the direction, the user, the RRHs and the powers, within the
-    power and fronthaul limits. Where the gap exceeds 0.5 %, a short search narrows it. The first
-    solve on a machine compiles for under a minute.
+    power and fronthaul limits and at the minimum rates. The default objective is the most weighted
+    throughput. The first solve on a machine compiles for under a minute.
 
     Parameters
     ----------
     channels : Channels
     system : System, optional
-        The budgets, weights, noise and duplex mode. By default ``System()``.
+        The budgets, weights, noise, duplex mode, minimum rates and objective. By default
+        ``System()``.
     scheme : str, default 'optimal'
         - 'optimal': the best RRH set at every price (the paper's Algorithm 1).
         - 'heuristic': greedy RRH selection (Algorithm 2).
@@ -46,12 +47,15 @@ def solve(
         - 'epa': equal powers. 'asa': ⌊N/K⌋ fixed subcarriers for each user. 'nrs': each user's
           nearest RRH alone. Their bounds cover only allocations under the same restriction.
         - 'epa-heuristic', 'asa-heuristic': those two with greedy selection.
+
+        Minimum rates and the other objectives need 'optimal', 'asa' or 'nrs'.
     {keywords}
 
     Returns
     -------
     Solution
-        Its allocation is feasible and its bound holds, whatever the tolerance and the work limit.
+        Its allocation is feasible and its bound holds, whatever the tolerance and the work limit;
+        but with the `status` 'unattainable' or 'undecided' it misses minimum rates.
 
     Examples
     --------
@@ -59,6 +63,13 @@ def solve(
     >>> solution = cransim.solve(channels, cransim.System(fronthaul_limit=32))
     >>> round(solution.sum_rate_mbps), solution.gap < 0.001
     (189, True)
+
+    The least power that gives every user 2 Mbit/s each way:
+
+    >>> system = cransim.System(objective="power", min_ul_mbps=2, min_dl_mbps=2)
+    >>> solution = cransim.solve(channels, system)
+    >>> solution.status, solution.objective_bound <= solution.power_w < 0.01
+    ('converged', True)
     """
     require_type("channels", channels, Channels)
     system = _DEFAULT_SYSTEM if system is None else system

@@ -1,5 +1,6 @@
 """What `solve` and `optimize_powers` return."""
 
+import inspect
 import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
@@ -202,3 +203,9 @@ class Solution(Totals):
 
     def _assignment_note(self) -> str:
         return f" ({bound_scope(self.scheme)})" if self.scheme == FIXED_ASSIGNMENT else ""
+
+
+# The private fields are arguments, so that `dataclasses.replace` keeps them, but `help` omits them.
+Solution.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+    [each for each in inspect.signature(Solution).parameters.values() if each.name[0] != "_"]
+)

@@ -88,3 +88,33 @@ def test_the_quick_checks_agree_with_the_worded_rules(duplex, monkeypatch):
 def test_a_feasible_allocation_needs_no_wording(monkeypatch):
     monkeypatch.delattr(evaluation, "_misplaced")
     assert evaluate(CHANNELS, System(**SETTINGS), Allocation(**FIELDS)).feasible
+
+
+def test_the_gap_the_cap_and_the_power_model_by_hand():
+    model = {"amplifier_efficiency": 0.5, "link_power_w": 0.25, "circuit_power_w": 7}
+    settings = SETTINGS | model | {"snr_gap_db": 10 * math.log10(2), "max_spectral_efficiency": 4}
+    up = math.log2(1 + (10 / (1 + 0.75 * 11) + 20 / (1 + 0.75 * 21)) / 2)
+    watts = (10 + 4 + 9) / 0.5 + 4 * 0.25 + 7
+    for changes, expected in (
+        ({}, 2 * up + 3 * 4),
+        ({"objective": "max-min"}, 0),
+        ({"objective": "max-min", "ul_weight": [2, 0], "dl_weight": [0, 3]}, up / 2e6),
+        ({"objective": "power", "min_dl_mbps": [0, 4e-6]}, watts),
+        ({"objective": "energy-efficiency"}, (2 * up + 3 * 4) / 1e6 / watts),
+    ):
+        report = evaluate(CHANNELS, System(**settings | changes), Allocation(**FIELDS))
+        assert report.feasible
+        assert report.objective_value == pytest.approx(expected)
+        assert (report.ul_rate[0], report.dl_rate[1], report.power_w) == pytest.approx(
+            (up, 4, watts)
+        )
+
+
+def test_a_missed_minimum_rate_is_a_violation_that_keeps_the_budgets():
+    system = System(**SETTINGS, min_dl_mbps=[0, math.log2(50) * 1.00000001e-6])
+    report = evaluate(CHANNELS, system, Allocation(**FIELDS))
+    assert report.keeps_budgets and not report.feasible
+    assert math.isnan(report.objective_value)
+    assert "downlink rate of user 1" in report.violations[0]
+    over = Allocation(**FIELDS | {"ul_power_w": [11, 0, 0]})
+    assert not evaluate(CHANNELS, system, over).keeps_budgets

@@ -2,8 +2,8 @@
 
 Put a price π ≥ 0 on each subcarrier, and the links separate. With j subcarriers a link gains, in
 any column, at most the constant plus its j best values less their π. The least of that over the
-columns, and then the most over j, bounds its surplus. For j = 1 the order can be turned round, which
-is tighter: the most over the subcarriers of the least over the columns. Any π gives a bound;
+columns, and then the most over j, bounds its surplus. For j = 1 the order can be turned round,
+which is tighter: the most over the subcarriers of the least over the columns. Any π gives a bound;
 subgradient steps lower it.
 """
 

@@ -65,8 +65,8 @@ def secure_min_rates(
     scratch: np.ndarray,
 ) -> None:
     """Add RRHs to each uplink whose whole budget does not give its minimum rate, and fill in the
-    rest of the `duties`. Only the part `firmness` of a needed rate counts, since the powers can move
-    some of it.
+    rest of the `duties`. Only the part `firmness` of a needed rate counts, since the powers can
+    move some of it.
     """
     for n in range(duties.size):
         duty = duties[n]

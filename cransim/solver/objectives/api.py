@@ -65,7 +65,7 @@ def _parts(problem: Problem, system: System, floor: np.ndarray) -> list[Problem]
     if system.duplex != "tdd":
         return [problem]
     needs = floor if floor.any() or system.objective != MAX_MIN else problem.weight
-    is_needed = needs.reshape(2, -1).any(axis=1)
+    is_needed = needs.reshape(2, -1).max(axis=1) > 0
     directions = [each for each in (DOWN, UP) if is_needed[each] or not is_needed.any()]
     return [one_direction(problem, direction) for direction in directions]
 

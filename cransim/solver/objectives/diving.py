@@ -5,16 +5,26 @@ again, so that the other links adapt to it.
 """
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from cransim.kernels.problem import BARRED, MIN_RATE, REQUIRED, Problem
 from cransim.solver.engine_calls import ScaledSolution, no_time_shares
 
-Solve = Callable[[Problem, np.ndarray, np.ndarray], ScaledSolution]
+
+class Solve(Protocol):
+    """Runs the engine from `prices`, and updates `time_shares`. If it `recovers`, it keeps the best
+    allocation, and stops once none can be better.
+    """
+
+    def __call__(
+        self, problem: Problem, prices: np.ndarray, time_shares: np.ndarray, recovers: bool = True
+    ) -> ScaledSolution: ...
+
 
 # Tuning values.
-_MARGINS = 5e-4, 4e-3
+_MARGINS = 1e-3, 5e-3
 _MOST_STEPS = 24
 _WHOLE = 0.03  # a time share this near 0 or 1 needs no decision
 
@@ -25,10 +35,7 @@ def dive(
     solve: Solve,
     is_promising: Callable[[float], bool],
 ) -> None:
-    """Put an RRH into a set or bar it from it, whichever leaves the higher bound, and repeat.
-
-    `solve` takes a problem, first prices and time shares to update, and keeps the best allocation.
-    """
+    """Put an RRH into a set or bar it from it, whichever leaves the higher bound, and repeat."""
     _, n_rrhs, n_subcarriers = problem.dl_channel.shape
     membership, time_shares = np.zeros((n_subcarriers, n_rrhs), np.int8), no_time_shares(problem)
     found = solve(problem, prices, time_shares)
@@ -58,7 +65,7 @@ def _with_margin(problem: Problem, prices: np.ndarray, solve: Solve, margin: flo
     """
     rows, time_shares = problem.rows.copy(), no_time_shares(problem)
     rows["budget"][rows["kind"] == MIN_RATE] *= 1 + margin
-    solve(problem._replace(rows=rows), prices, time_shares)
+    solve(problem._replace(rows=rows), prices, time_shares, recovers=False)
     is_kept = (_rrh_shares(time_shares) > _WHOLE) & problem.must_serve[:, None]
     return problem._replace(membership=(REQUIRED * is_kept).astype(np.int8))
 

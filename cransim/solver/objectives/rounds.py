@@ -37,12 +37,11 @@ _ROOT_PASSES, _ROUND_PASSES = 30, 25
 _RESCALINGS = 3
 _ROOT_ACCURACY, _ROUND_ACCURACY, _TABLE_ACCURACY, _BOUND_ACCURACY = 0.6, 0.2, 0.04, 0.2
 _MANY_SUBCARRIERS = 24  # for each link with a rate; time sharing is then worth rounding itself
-_STEPS, _AUCTION_STEPS, _KICKS = 50, 30, 4
 _RECOVERIES = 3
+_STEPS, _AUCTION_STEPS, _KICKS = 50, 30, 4
 _MISLED, _MISLED_STEP, _MISLED_FACTOR = 0.2, 0.5, 2.0  # the first is in `Problem.scale`
-_MOST_DIVING_SUBCARRIERS = 512
-_CYCLE_WORK = 2e7  # exchanges, times the links and subcarriers that each one looks at
-_WORTH_A_DIVE, _DIVE_ACCURACY = 20.0, 2.0
+_CYCLE_WORK = 2e8  # exchanges, times the links and subcarriers that each one looks at
+_WORTH_A_DIVE, _DIVE_ACCURACY, _MOST_DIVING_SUBCARRIERS = 20.0, 2.0, 512
 _MOST_PRICE_FACTOR, _PRICE_RISE = 2.5, 0.01  # from one round's prices to the engine's
 
 
@@ -74,28 +73,8 @@ class Rounds:
         self._base, self._links, self._terms, self.tolerance = base, links, terms, goal.gap()
         self._passes, self._limit = 0, math.inf if goal.work_limit is None else goal.work_limit
         self.form = formulate(base, terms, estimate(links, terms))
+        self.root, time_shares = self._share_time()
         n_links, n_subcarriers = base.allowed.shape
-        n_rates = np.count_nonzero(terms.floor + terms.demand)
-        accuracy = _ROOT_ACCURACY if n_rates else _ROUND_ACCURACY
-        rounds = MAX_ROUNDS if n_subcarriers >= _MANY_SUBCARRIERS * n_rates else 0
-        last = math.inf
-        for left in range(_RESCALINGS, -1, -1):
-            time_shares, start = no_time_shares(base), WarmStart(self.form.prices, _TAU)
-            own_goal = self._goal(accuracy, _ROOT_PASSES, self.cutoff)
-            self.root = self._counted(
-                run_engine(self.problem, own_goal, start, rounds, time_shares)
-            )
-            bound = self.root.bound * self.form.unit
-            if not self.problem.share_weight and abs(last - bound) < self.tolerance * abs(bound):
-                self.root = self.root._replace(finished=True)  # it has stalled
-            last = bound
-            if math.isnan(self.root.bound):
-                check_snr(base)
-            may_rescale = left and self.root.bound > self.cutoff and self.may_go_on
-            form = rescaled(base, terms, self.form, self.root) if may_rescale else None
-            if form is None:
-                break
-            self.form = form
         self.best, self.prices = self.root, self.root.prices
         self._reserve, self._times_misled = 0.0, 0
         self._most_promising = -math.inf, self.problem, self.prices
@@ -170,19 +149,23 @@ class Rounds:
 
     def dive(self) -> None:
         """Round the RRHs of the most promising assignment step by step, if they lost much."""
-        bound, problem, prices = self._most_promising
-        enough = _WORTH_A_DIVE * self.tolerance * problem.scale
+        bound, fixed, start = self._most_promising
+        enough = _WORTH_A_DIVE * self.tolerance * fixed.scale
 
-        def solve(fixed: Problem, start: np.ndarray, time_shares: np.ndarray) -> ScaledSolution:
-            cutoff = max(self.cutoff, self.best.throughput + 0.5 * enough)
+        def solve(
+            problem: Problem, prices: np.ndarray, time_shares: np.ndarray, recovers: bool = True
+        ) -> ScaledSolution:
+            cutoff = (
+                max(self.cutoff, self.best.throughput + 0.5 * enough) if recovers else -math.inf
+            )
             goal = self._goal(_DIVE_ACCURACY, _ROUND_PASSES, cutoff)
-            return self._solved(fixed, goal, start, _RECOVERIES - 1, time_shares)
+            return self._solved(problem, goal, prices, (_RECOVERIES - 1) * recovers, time_shares)
 
         def is_promising(bound: float) -> bool:
             return self.may_go_on and bound > max(self.cutoff, self.best.throughput + enough)
 
         if is_promising(bound) and self.owner.size <= _MOST_DIVING_SUBCARRIERS:
-            dive(problem, prices, solve, is_promising)
+            dive(fixed, start, solve, is_promising)
 
     def start_from(self, allocation: ScaledAllocation | None) -> None:
         """Complete the assignment of `allocation`, if there is one."""
@@ -197,6 +180,30 @@ class Rounds:
         prices = without_min_rates(self._base, self.problem, self.root.prices * self.form.unit)
         no_links = np.zeros(self.surplus.size, bool)
         return Outcome(value, bound, allocation, prices, no_links, self._passes, self.may_go_on)
+
+    def _share_time(self) -> tuple[ScaledSolution, np.ndarray]:
+        """Solve the root, in a new `form` each time that the last one's units prove far off."""
+        base, terms, last = self._base, self._terms, math.inf
+        n_rates = np.count_nonzero(terms.floor + terms.demand)
+        accuracy = _ROOT_ACCURACY if n_rates else _ROUND_ACCURACY
+        rounds = (
+            int(base.allowed.shape[1] >= _MANY_SUBCARRIERS * n_rates) if n_rates else MAX_ROUNDS
+        )
+        for left in range(_RESCALINGS, -1, -1):
+            time_shares, start = no_time_shares(base), WarmStart(self.form.prices, _TAU)
+            goal = self._goal(accuracy, _ROOT_PASSES, self.cutoff)
+            root = self._counted(run_engine(self.problem, goal, start, rounds, time_shares))
+            if math.isnan(root.bound):
+                check_snr(base)
+            bound = root.bound * self.form.unit
+            if not self.problem.share_weight and abs(last - bound) < self.tolerance * abs(bound):
+                root = root._replace(finished=True)  # it has stalled
+            may_rescale = left and root.bound > self.cutoff and self.may_go_on
+            form = rescaled(base, terms, self.form, root) if may_rescale else None
+            if form is None:
+                break
+            self.form, last = form, bound
+        return root, time_shares
 
     def _keep_reserve(self) -> None:
         """If `owner` leaves the RRHs no room to serve a subcarrier together, leave more."""

@@ -15,6 +15,7 @@ _VALUE_GAPS = 1, 5, 10, 20, 40
 _SHARE_GAPS = 1, 10, 20, 30, 45, 70, 100, 150
 _FIRST_SHARE = 0.94  # of the bound
 _AFTER_FAILURE = 0.6
+_LARGE = 2**16  # links times subcarriers
 
 
 def best_value(
@@ -24,7 +25,7 @@ def best_value(
     rounds = Rounds(base, links, terms, goal)
     bound, cutoff, scale = rounds.root.bound, rounds.cutoff, rounds.problem.scale
     rounds.start_from(start)
-    for turn, gap in enumerate(_VALUE_GAPS if rounds.root.finished or start else ()):
+    for turn, gap in enumerate(_gaps(base, _VALUE_GAPS) if rounds.root.finished or start else ()):
         is_close = bound - rounds.best.throughput <= gap * rounds.tolerance * scale
         if is_close or bound <= cutoff or not rounds.may_go_on:
             break
@@ -59,7 +60,9 @@ def best_share(
 
     rounds.start_from(start)
     bound = ceiling = share(rounds.root.bound)
-    for turn, gap in enumerate(_SHARE_GAPS if rounds.root.bound > rounds.cutoff else ()):
+    for turn, gap in enumerate(
+        _gaps(base, _SHARE_GAPS) if rounds.root.bound > rounds.cutoff else ()
+    ):
         reached = share(rounds.best.throughput)
         is_open, is_close = wanted < bound, reached >= bound * (1 - gap * rounds.tolerance)
         if (reached >= wanted if is_open else is_close) or not rounds.may_go_on:
@@ -80,6 +83,11 @@ def best_share(
         rounds.prices = rounds.root.prices
         return found._replace(in_the_way=_in_the_way(rounds, wanted) & (terms.demand > 0))
     return found
+
+
+def _gaps(problem: Problem, gaps: tuple[int, ...]) -> tuple[int, ...]:
+    """On a large problem a round takes seconds, so every second one is left out."""
+    return gaps[::2] if problem.allowed.size > _LARGE else gaps
 
 
 def _in_the_way(rounds: Rounds, share: float) -> np.ndarray:

@@ -24,6 +24,15 @@ CASES = [
     ((2, 9, 6), System(fronthaul_mbps=70, fronthaul_limit=2, quantizer_bits=6)),
     ((2, 8, 4), System(fronthaul_mbps=6, rrh_power_dbm=-20, quantizer_bits=1)),
 ]
+CAPPED = [
+    ((3, 4, 8), System(max_spectral_efficiency=14, snr_gap_db=4, ul_weight=1.2)),
+    ((2, 9, 4), System(max_spectral_efficiency=5, user_power_dbm=-20, rrh_power_dbm=-25)),
+    (
+        (2, 13, 3),
+        System(max_spectral_efficiency=6, quantizer_bits=3, dl_weight=0, user_power_dbm=-15),
+    ),
+    ((2, 8, 4), System(max_spectral_efficiency=9, fronthaul_mbps=60, rrh_power_dbm=0)),
+]
 
 
 def drawn(shape, system, realization=0):
@@ -38,7 +47,7 @@ def exact(monkeypatch):
 
 
 @pytest.mark.parametrize("work_limit", [1, 2, 4, None])
-@pytest.mark.parametrize(("shape", "system"), CASES)
+@pytest.mark.parametrize(("shape", "system"), CASES + CAPPED)
 def test_selection_equals_full_enumeration(shape, system, work_limit, exact):
     """A proving pass gives the dual function, whether its prices are good or not."""
     problem = drawn(shape, system, work_limit or 0)
@@ -73,6 +82,11 @@ def test_thirteen_nearly_equal_rrhs(system, spread):
     found = run_engine(problem, Goal())
     expected = enumerated_dual(problem, found.prices)
     assert expected * (1 - 1e-10) <= found.bound <= expected * 1.005
+
+
+@pytest.mark.parametrize(("shape", "system"), CAPPED)
+def test_every_capped_links_value_is_bounded_at_any_prices(shape, system, exact):
+    test_every_links_value_is_bounded_at_any_prices(shape, system)
 
 
 @pytest.mark.parametrize(("shape", "system"), CASES[::3])
