@@ -39,14 +39,14 @@ def run(
     best: np.ndarray,
     time_shares: np.ndarray,
     link_values: np.ndarray,
+    duties: np.ndarray | None,
 ) -> tuple[float, float, int, bool]:
     """Solve `problem`, and write to `allocation` and `best`.
 
     `best` receives the prices of the bound; for a warm start it also gives the first prices, where
-    it is not NaN. Unless
-    `time_shares` is empty, it gives the first pool and receives the last. Unless `link_values` is
-    empty, they are filled for the prices `best`, and nothing is solved: one entry point for both
-    spares a second compilation.
+    it is not NaN. Unless `time_shares` is empty, it gives the first pool and receives the last.
+    Unless `link_values` is empty, they are filled for the prices `best`, and nothing is solved: one
+    entry point for both spares a second compilation. `duties` is for `recover`.
 
     Returns the bound, the allocation's throughput, the passes made and whether they converged. If
     the bound fell to the cutoff, or no recovery was asked for, the throughput is −∞ and there is no
@@ -82,7 +82,7 @@ def run(
     if bound > settings.cutoff:
         write_time_shares(pool, time_shares)
     if bound > settings.cutoff and settings.max_rounds > 0:
-        throughput = recover(problem, work, settings, bound, allocation)
+        throughput = recover(problem, work, settings, bound, allocation, duties)
     if settings.greedy:  # its dual value is no bound, but an exact pass at its prices gives one
         for n in range(pool.slots.shape[0]):
             pool.count[n] = 0

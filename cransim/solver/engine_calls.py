@@ -9,6 +9,7 @@ from cransim.kernels import engine
 from cransim.kernels.dual.column_generation import Settings
 from cransim.kernels.pool.admission import POOL_SIZE
 from cransim.kernels.problem import Problem, ScaledAllocation, padded_length
+from cransim.kernels.recovery.relief import DUTY
 
 DEFAULT_TOLERANCE = 5e-5
 FINEST_GAP = 1e-8  # rounding errors stop the methods short of any finer tolerance
@@ -79,8 +80,9 @@ def run_engine(
         known_gap=goal.known_gap,
         cutoff=-math.inf if goal.greedy else goal.cutoff,
     )
+    duties = np.empty(n_subcarriers if problem.n_rate_rows else 0, DUTY) if problem.scale else None
     bound, throughput, passes, finished = engine.run(
-        problem, settings, allocation, prices, time_shares, values
+        problem, settings, allocation, prices, time_shares, values, duties
     )
     return ScaledSolution(throughput, bound, allocation, prices, passes, finished)
 

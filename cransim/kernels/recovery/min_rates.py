@@ -123,15 +123,14 @@ def _uplink_at_budget(problem: Problem, chosen: Pool, link: int) -> tuple[float,
 
 
 @kernel
-def objective_value(problem: Problem, chosen: Pool) -> tuple[float, float]:
+def objective_value(problem: Problem, chosen: Pool, value: float) -> tuple[float, float]:
     """The value of scaled options, and the largest part of a minimum rate that they miss.
 
-    The value is −∞ if that is more than rounding.
+    `value` is their weighted rate. The result is −∞ if they miss more than rounding.
     """
-    width, value, share, missed = price_offsets(problem)[1], 0.0, np.inf, 0.0
+    width, share, missed = price_offsets(problem)[1], np.inf, 0.0
     for n in range(chosen.slots.shape[0]):
         option = chosen.options[n]
-        value += option.weight * option.rate
         if problem.costs.size and option.rate > LEAST_RATE:
             value -= problem.costs[width + option.user] * option.power
             for j in range(width):

@@ -159,6 +159,14 @@ def scale_to_budgets(problem: Problem, chosen: Pool, used: np.ndarray) -> None:
             chosen.uses[n, m] *= problem.max_snr / snr
 
 
+@inlined
+def weighted_rate(chosen: Pool) -> float:
+    total = 0.0
+    for n in range(chosen.slots.shape[0]):
+        total += chosen.options[n].weight * chosen.options[n].rate
+    return total
+
+
 @kernel
 def write_allocation(chosen: Pool, allocation: ScaledAllocation) -> None:
     """Copy out the scaled options. One that carries nothing leaves its subcarrier idle."""

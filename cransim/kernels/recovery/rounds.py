@@ -28,9 +28,9 @@ from cransim.kernels.recovery.min_rates import (
     objective_value,
     secure_min_rates,
 )
-from cransim.kernels.recovery.powers import new_choice, set_powers, write_allocation
+from cransim.kernels.recovery.powers import new_choice, set_powers, weighted_rate, write_allocation
 from cransim.kernels.recovery.rate_repair import balance_loads, fill_spare_rate, fit_rates
-from cransim.kernels.recovery.relief import DUTY, relieve_rrhs
+from cransim.kernels.recovery.relief import relieve_rrhs
 from cransim.kernels.recovery.repair import choose, exchange_subcarriers, fit_fronthaul
 from cransim.kernels.recovery.rounding import round_shares
 from cransim.kernels.recovery.tabu_search import TabuLimits, tabu_search
@@ -78,17 +78,18 @@ def recover(
     settings: Settings,
     bound: float,
     allocation: ScaledAllocation,
+    duties: np.ndarray | None,
 ) -> float:
     """Fill `allocation` from the time shares in the pool, and return its objective's value.
 
-    That is −∞ if no allocation was found that meets the minimum rates.
+    That is −∞ if no allocation was found that meets the minimum rates. `duties` is scratch for
+    those. It is None for plain throughput, and Numba then compiles only the steps that this takes.
     """
     pool, dual, (n_users, n_rrhs, n_subcarriers) = work.pool, work.dual, problem.dl_channel.shape
     model, choice = new_model(pool, dual), np.empty(n_subcarriers, np.int64)
     chosen, fixed = new_choice(problem), new_dual(problem, 2)
     scratch = np.empty((4, max(n_subcarriers, pool.gains.shape[1])))
     has_rates = problem.n_rate_rows > 0 and problem.scale > 0.0
-    duties = np.empty(n_subcarriers if has_rates else 0, DUTY)
     unit, allowed = value_unit(problem, bound), settings.tolerance * value_scale(problem, bound)
     is_branch = settings.known_gap > 0.0
     shortfall = settings.known_gap if is_branch else _FIRST_SHORTFALL * unit
@@ -115,7 +116,8 @@ def recover(
         if work.has_twin_rrhs:
             share_uses(pool, dual)
         set_up_model(pool, dual, model, unit, 0.0 if attempt % 2 and not has_rates else cut_loss)
-        compare_at_equal_rates(problem, pool, model, duties)
+        if duties is not None:
+            compare_at_equal_rates(problem, pool, model, duties)
         round_shares(pool, model, 0.0 if is_thorough else _LEAST_SHARE)
         moves, patience = int(_MOVES * effort), int(_PATIENCE * effort)
         limits = TabuLimits(shortfall, moves, patience, _SMALL_LOSS * allowed, repair_loss)
@@ -125,7 +127,7 @@ def recover(
         # 3. Repair.
         if work.has_twin_rrhs:
             take_turns(problem, chosen, dual)
-        if has_rates:
+        if duties is not None and has_rates:
             firmness = 1.0 if attempt % 2 else _FIRMNESS ** (1 + attempt)
             secure_min_rates(problem, chosen, dual.prices, duties, firmness, scratch[1])
             relieve_rrhs(problem, chosen, dual.prices, duties, link_cost, scratch)
@@ -133,22 +135,27 @@ def recover(
         if rate_limited(problem):
             if attempt != 2:
                 balance_loads(problem, chosen, dual.prices, link_cost, scratch)
-            if is_plain:
+            if duties is None:
                 fill_spare_rate(problem, chosen, attempt == 1, _SPARE_SUBCARRIER * unit, scratch)
         elif attempt != 1 and n_rrhs > _FEW_RRHS and not (settings.greedy or has_rates):
             exchange_subcarriers(problem, chosen, dual.prices, scratch)
-        if is_thorough and is_plain:
+        if duties is None and is_thorough:
             exchange_users(problem, chosen, _WORTH_AN_EXCHANGE * unit)
 
         # 4. Set the powers.
-        may_be_even = attempt == 0 and is_plain and rate_limited(problem)
+        may_be_even = (
+            attempt == 0 and is_plain and (rate_limited(problem) or problem.max_snr == np.inf)
+        )
         value, margin = -np.inf, 0.0 if is_plain else _MARGIN_PER_TOLERANCE * settings.tolerance
         for _ in range(_POWER_TRIALS):
             scales = unit, _POWER_ACCURACY * allowed, allowed if may_be_even else 0.0, margin
             set_powers(problem, chosen, dual, fixed, scales)
             if rate_limited(problem):
                 fit_rates(problem, chosen, scratch)
-            value, missed = objective_value(problem, chosen)
+            value = weighted_rate(chosen)
+            if duties is None:
+                break
+            value, missed = objective_value(problem, chosen, value)
             if value > -np.inf or not 0.0 < missed < _NEAR_MISS:
                 break
             margin = _MARGIN_PER_MISS * (margin + missed)

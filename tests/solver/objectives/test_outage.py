@@ -33,10 +33,10 @@ def test_unattainable_rates_get_the_largest_share(objective):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_links_in_the_way_cannot_be_served_even_alone(seed):
     channels, asked = draw_channels(4, 2, 16, seed=seed), np.random.RandomState(seed).rand(2, 4)
-    asked = 150 * asked**3 / (asked**3).sum() + 1
     duplex = ("flexible", "fdd", "tdd")[seed % 3]
     if duplex == "tdd":  # with both directions, every link is in the way of another
-        asked = 2 * asked * [[0], [1]]
+        asked[0] = 0
+    asked = 150 * asked**3 / (asked**3).sum() + (asked > 0)
     solution = solve(
         channels, System(min_ul_mbps=asked[0] * 2, min_dl_mbps=asked[1] * 2, duplex=duplex)
     )
