@@ -1,5 +1,7 @@
 """The checks that `solve` makes of its arguments before it solves anything."""
 
+from functools import cache
+
 from cransim.model.errors import InputError, require_type
 from cransim.model.limits import limits_of
 from cransim.model.parameters import METHOD
@@ -21,7 +23,7 @@ def check_request(
     limits = limits_of(system, shape)
     if system.fronthaul_mbps is not None:
         _check_rate_limit(scheme, METHOD.check(method))
-    if not is_plain(system, shape):
+    if limits.has_min_rates or system.objective != THROUGHPUT:
         _check_guarantees(shape, system, scheme, METHOD.check(method))
     if rules.equal_power and system.max_spectral_efficiency is not None:
         raise InputError(
@@ -80,6 +82,7 @@ def _check_guarantees(
         )
 
 
+@cache  # an import statement is slow beside a solve
 def _check_compiler() -> None:
     from cransim.kernels.support.compiling import IS_JIT_DISABLED
 
