@@ -35,6 +35,7 @@ def clone(tmp_path, monkeypatch):
         f"docs/{name}.md"
         for name in (
             "model",
+            "objectives",
             "schemes",
             "channel-models",
             "fronthaul",
