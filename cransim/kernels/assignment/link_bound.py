@@ -29,6 +29,7 @@ from cransim.kernels.support.simd import (
 _MOST_COUNTED = 16  # a link with more subcarriers is bounded as under time sharing
 _SPARE_COUNTS = 2  # beyond its present number; all larger numbers are bounded as one
 _ROUNDING = 1e-14  # of a column's constant, which the values may cancel
+_SUMMING = 1e-12
 
 # Tuning values of the subgradient steps.
 _FIRST_STEP = 1.0  # of the one that would reach the target
@@ -94,10 +95,10 @@ def lower_bound(
         bound = 0.0
         for n in range(pi.size):
             pi[n] = best[n] if turn == steps and turn > 0 else pi[n]
-            bound, slope[n] = bound + pi[n], 1.0
+            bound, slope[n] = bound + rounded_up(pi[n]), 1.0
         for link in range(bids.bids.size):
             bids.bids[link].fitted *= turn < steps
-            bound += _bid(problem, table, bids, pi, link)
+            bound += rounded_up(_bid(problem, table, bids, pi, link))
             for place in range(bids.bids[link].count):
                 slope[bids.wanted[link, place]] -= 1.0
         if turn == steps or bound <= enough:
@@ -119,6 +120,12 @@ def lower_bound(
         for n in range(pi.size):
             pi[n] = maximum(pi[n] - factor * (step[n] + _COMMON_BOOST * mean), 0.0)
     return lowest
+
+
+@inlined
+def rounded_up(term: float) -> float:
+    """A term of a bound, raised by more than adding it to the others can lose."""
+    return term * (1.0 + _SUMMING if term > 0.0 else 1.0 - _SUMMING)
 
 
 @inlined
@@ -205,7 +212,7 @@ def best_number(
         for column in range(terms.width):
             total = bids.totals[link, j, column] + shift[column]
             least, best = (total, column) if total < least else (least, best)
-        if j == 1 <= counted and least > surplus:
+        if j == 1 <= counted and least >= surplus:
             least = -np.inf
             for n in range(pi.size):
                 own = zeros() + np.inf

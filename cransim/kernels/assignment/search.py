@@ -11,7 +11,13 @@ from cransim.kernels.assignment.exchanges import (
     new_assignment,
     set_clearing_prices,
 )
-from cransim.kernels.assignment.link_bound import Bids, best_number, lower_bound, new_bids
+from cransim.kernels.assignment.link_bound import (
+    Bids,
+    best_number,
+    lower_bound,
+    new_bids,
+    rounded_up,
+)
 from cransim.kernels.assignment.table import Table, new_table, subcarrier_value
 from cransim.kernels.dual.initial_prices import set_budgets
 from cransim.kernels.dual.state import new_dual
@@ -22,6 +28,7 @@ from cransim.kernels.support.compiling import entry_point, inlined, kernel
 from cransim.kernels.support.simd import maximum, minimum
 
 _BISECTIONS = 30
+_LEAST_NEED = 1e-300  # any share above 0 takes a subcarrier
 _NEED_MARGIN = 1.05
 
 
@@ -103,7 +110,7 @@ def assign_links(
         own = lower_bound(problem, table, bids, pi, aim, aim + effort.enough, steps)
         rates = floors, demands
         out_of_reach = minimum(
-            _least_share_out_of_reach(table, bids, pi, rates, share, own + budgets), out_of_reach
+            _least_share_out_of_reach(table, bids, pi, rates, share, budgets), out_of_reach
         )
         for link in range(n_links if own < bound else 0):
             surplus[link] = bids.surplus[link]
@@ -204,18 +211,23 @@ def _least_share_out_of_reach(
     pi: np.ndarray,
     rates: tuple[np.ndarray, np.ndarray],
     share: float,
-    bound: float,
+    budgets: float,
 ) -> float:
-    """The least share at which the last π gives a bound below 0."""
+    """The least share at which `pi` gives a bound below 0.
+
+    Each bound is summed afresh, as that at `share` may be so far below 0 that the rest is lost.
+    """
     (floors, demands), low, high = rates, 0.0, np.inf
-    if bound == -np.inf:
-        return 0.0
+    for n in range(pi.size):
+        budgets += pi[n]
     for turn in range(_BISECTIONS if share > 0.0 else 0):
         trial = minimum(0.5 * (low + high), maximum(2.0 * low, share)) if turn else 0.0
-        total = bound
+        total = rounded_up(budgets)
         for link in range(floors.size):
+            surplus = bids.surplus[link]
             if demands[link] > 0.0:
-                need = maximum(trial * demands[link], floors[link])
-                total += best_number(table, bids, pi, link, need)[0] - bids.surplus[link]
+                need = maximum(maximum(trial * demands[link], floors[link]), _LEAST_NEED)
+                surplus = best_number(table, bids, pi, link, need)[0]
+            total += rounded_up(surplus)
         low, high = (low, trial) if total < -1e-6 * table.accuracy else (trial, high)
     return high

@@ -16,6 +16,7 @@ from cransim.solver.objectives.counting import starved_links
 from cransim.solver.objectives.estimates import model_links
 from cransim.solver.objectives.optimisers import OPTIMISERS, Task, largest_share
 from cransim.solver.objectives.rounds import Outcome
+from cransim.solver.objectives.tiny_rates import lifted, lowered
 from cransim.solver.solution import UNATTAINABLE, UNDECIDED, Solution
 from cransim.solver.units import Units
 
@@ -32,10 +33,11 @@ def solve_objective(
     def score(allocation: ScaledAllocation) -> Report:
         return evaluate(channels, system, units.allocation(allocation))
 
-    outcomes = [
-        _solve_part(Task(part, model_links(part), floor, system, units, goal, score))
-        for part in _parts(problem, system, floor)
-    ]
+    with np.errstate(over="ignore"):  # a bound may be infinite
+        outcomes = [
+            _solve_part(Task(part, model_links(part), floor, system, units, goal, score))
+            for part in _parts(problem, system, floor)
+        ]
     reports = [score(outcome.allocation or _idle(problem)) for outcome in outcomes]
     best = max(range(len(reports)), key=lambda i: _merit(reports[i], outcomes[i]))
     report, outcome = reports[best], max(outcomes, key=lambda each: each.bound)
@@ -46,6 +48,8 @@ def solve_objective(
     bound, status = certify_objective(report, bound, all(each.finished for each in outcomes))
     if status == UNDECIDED:
         in_the_way = np.r_[report.dl_rate, report.ul_rate] * math.log(2) < floor
+    elif system.objective == MAX_MIN and bound == 0 and not in_the_way.any():
+        in_the_way = (np.r_[report.dl_rate, report.ul_rate] == 0) & (problem.weight > 0)
     is_priced = system.objective == THROUGHPUT and status != UNATTAINABLE
     return solution_of(
         report,
@@ -71,6 +75,24 @@ def _parts(problem: Problem, system: System, floor: np.ndarray) -> list[Problem]
 
 
 def _solve_part(task: Task) -> Outcome:
+    """The bound is that of `task` itself, and the allocation may be that of its lifted rates."""
+    found, other = _optimise(task), lifted(task)
+    if other is None or found.bound == -math.inf:
+        return found
+    second = found.then(_optimise(other.after(found)))
+    found = found._replace(passes=second.passes)
+    for allocation in (
+        (second.allocation, lowered(task, second.allocation)) if second.allocation else ()
+    ):
+        report, best = task.score(allocation), task.score(found.allocation or _idle(task.problem))
+        if report.feasible and _merit(report, second) > _merit(best, found):
+            found = found._replace(
+                allocation=allocation, in_the_way=found.in_the_way & best.feasible
+            )
+    return found
+
+
+def _optimise(task: Task) -> Outcome:
     """Optimise the objective. Without an allocation, ask how much of the rates can be met."""
     optimise = OPTIMISERS[task.system.objective]
     starved, served = starved_links(task.links.reach, task.problem.rrhs, task.floor > 0)

@@ -98,7 +98,7 @@ def most_efficiency(task: Task, start: Start) -> Outcome:
     """
     problem, circuit, tolerance = task.problem, task.system.circuit_power_w, task.goal.gap()
     price = estimate_efficiency(task.links, task.priced(problem.weight, 1.0), circuit)
-    best, reached, bound = nothing(problem), 0.0, math.inf
+    best, reached, bound = nothing(problem), 0.0, _efficiency_at_no_power(task)
     if price == 0:  # no link with a weight has a channel
         found = least_power(task, start) if task.floor.any() else best
         return found._replace(bound=0.0 if found.bound > -math.inf else found.bound)
@@ -124,6 +124,19 @@ def most_efficiency(task: Task, start: Start) -> Outcome:
             break
         price = reached + _BEYOND * duality_gap + 0.02 * tolerance * reached if own else price / 8
     return best._replace(bound=task.in_mbps(bound * task.units.throughput))
+
+
+def _efficiency_at_no_power(task: Task) -> float:
+    """A bound on the weighted rate for each watt: ln(1 + x) ≤ x, and the RRHs' gains add up."""
+    problem, units, n_users = task.problem, task.units, task.floor.size // 2
+    down = problem.snr_per_channel[:n_users] / units.rrh_power_w[:, 0]
+    up = problem.snr_per_channel[n_users:] / units.user_power_w[:, None]
+    snr_per_watt = [
+        np.einsum("kmn,km->kn", channel, scale)
+        for channel, scale in ((problem.dl_channel, down), (problem.ul_channel, up))
+    ]
+    best = (np.concatenate(snr_per_watt) * problem.allowed).max(axis=1)
+    return float((problem.weight * best).max()) * task.system.amplifier_efficiency
 
 
 OPTIMISERS = {

@@ -25,9 +25,10 @@ def best_value(
     rounds = Rounds(base, links, terms, goal)
     bound, cutoff, scale = rounds.root.bound, rounds.cutoff, rounds.problem.scale
     rounds.start_from(start)
-    for turn, gap in enumerate(_gaps(base, _VALUE_GAPS) if rounds.root.finished or start else ()):
+    is_hopeful = rounds.root.finished or start or not rounds.may_go_on
+    for turn, gap in enumerate(_gaps(base, _VALUE_GAPS) if is_hopeful else ()):
         is_close = bound - rounds.best.throughput <= gap * rounds.tolerance * scale
-        if is_close or bound <= cutoff or not rounds.may_go_on:
+        if is_close or bound <= cutoff or (turn and not rounds.may_go_on):
             break
         estimate, own_bound, _ = rounds.assign(0.0, -math.inf)
         bound = min(own_bound, bound)
@@ -60,18 +61,19 @@ def best_share(
 
     rounds.start_from(start)
     bound = ceiling = share(rounds.root.bound)
-    for turn, gap in enumerate(
-        _gaps(base, _SHARE_GAPS) if rounds.root.bound > rounds.cutoff else ()
-    ):
+    is_hopeful = rounds.root.bound > rounds.cutoff
+    for turn, gap in enumerate(_gaps(base, _SHARE_GAPS) if is_hopeful else ()):
         reached = share(rounds.best.throughput)
-        is_open, is_close = wanted < bound, reached >= bound * (1 - gap * rounds.tolerance)
-        if (reached >= wanted if is_open else is_close) or not rounds.may_go_on:
+        is_open, is_close = wanted < bound, reached > max(bound * (1 - gap * rounds.tolerance), 0)
+        if (reached >= wanted if is_open else is_close) or (turn and not rounds.may_go_on):
             break
         least = _FIRST_SHARE if reached or not turn else _AFTER_FAILURE
         trial = max(math.sqrt(reached * ceiling), least * ceiling)
-        trial = wanted if is_open and (turn % 2 or trial > wanted) else trial
+        trial = max(wanted if is_open and (turn % 2 or trial > wanted) else trial, 1e-300)
         estimate, _, out_of_reach = rounds.assign(trial, -rounds.tolerance * scale)
         ceiling = bound = min(out_of_reach, bound)
+        if bound == 0:
+            break
         if estimate < 0:
             ceiling = min(bound, max(trial * share(estimate), 0.98 * trial, 1.005 * reached))
         rounds.complete(1 / (turn + 2), scale * math.log(trial) + min(estimate, 0.0))
@@ -98,10 +100,11 @@ def _in_the_way(rounds: Rounds, share: float) -> np.ndarray:
         return np.ones(surplus.size, bool)
     if bound == -math.inf:
         return surplus == -np.inf
-    budgets = bound - surplus.sum()
+    budgets = bound - surplus.sum() + PROOF * abs(surplus).sum()
     alone = budgets + surplus < -allowance
     if alone.any():
         return alone
     order = np.argsort(surplus)
-    needed = 1 + int(np.argmax(budgets + surplus[order].cumsum() < -allowance))
+    is_enough = budgets + surplus[order].cumsum() < -allowance
+    needed = 1 + int(is_enough.argmax()) if is_enough.any() else surplus.size
     return np.isin(np.arange(surplus.size), order[:needed])

@@ -166,3 +166,29 @@ for case in [f(seed) for seed in range(900, 920) for f in (o.ordinary, o.with_ob
         for fill in ({"MALLOC_PERTURB_": "1"}, {"MALLOC_PERTURB_": "191"})
     )
     assert first == second
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        rates(3e-5),
+        rates(1e-3) | {"bandwidth_hz": 1e9},
+        {"min_dl_mbps": 1e-7},
+        {"min_dl_mbps": 1e-300},
+        {"objective": "max-min", "ul_weight": 1e-9},
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_tiny_rates_are_met_like_any_other(settings):
+    assert solve(draw_channels(), System(**settings)).gap < 0.03
+
+
+@pytest.mark.parametrize("objective", ["power", "energy-efficiency"])
+def test_at_a_tiny_rate_a_link_takes_its_best_subcarrier(objective):
+    channels = draw_channels(1, 2, 8)
+    snr_per_watt = channels.gain_dl.sum(axis=1).max() / (10**-20.4 * 10e6 / 8)
+    watts = 1e-9 * 0.8 * np.log(2) / snr_per_watt
+    solution = solve(channels, System(objective=objective, min_dl_mbps=1e-9, ul_weight=0))
+    optimum = watts if objective == "power" else 1e-9 / watts
+    assert solution.objective_value == pytest.approx(optimum, rel=0.01, abs=0)
+    assert ordered(solution)[0] <= optimum <= ordered(solution)[1] < np.inf

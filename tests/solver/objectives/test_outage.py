@@ -81,7 +81,7 @@ def test_counting_alone_shows_a_shortage(settings):
 
 def test_a_solve_that_is_cut_short_is_undecided():
     fair = solve(CHANNELS, System(objective="max-min"))
-    solution = solve(CHANNELS, System(**rates(0.98 * fair.objective_value)), work_limit=1)
+    solution = solve(CHANNELS, System(**rates(fair.objective_value)), work_limit=1)
     assert solution.status == "undecided"
     assert np.isnan(solution.objective_value) and solution.objective_bound >= fair.throughput
     missed = solution.ul_rate * 10 / 16 < solution.system.min_ul_mbps
@@ -124,3 +124,18 @@ def test_sizes_beyond_the_limit_and_fixed_assignments_are_refused():
         solve(draw_channels(257, 1, 4), System(**rates(1)))
     with pytest.raises(InputError, match="cannot take minimum rates"):
         optimize_powers(CHANNELS, System(**rates(1)), solve(CHANNELS).allocation)
+
+
+def test_minimum_rates_that_take_every_subcarrier_hold_max_min_at_0():
+    solution = solve(draw_channels(), System(objective="max-min", min_dl_mbps=18))
+    assert (solution.status, solution.objective_value, solution.objective_bound) == (
+        "optimal",
+        0,
+        0,
+    )
+    assert solution.ul_limiting.any() and not solution.dl_limiting.any()
+
+
+@pytest.mark.parametrize("options", [{"work_limit": 20}, {"tolerance": 1}])
+def test_a_hasty_max_min_still_serves_every_link(options):
+    assert solve(draw_channels(), System(objective="max-min"), **options).objective_value > 0
