@@ -15,6 +15,7 @@ _VALUE_GAPS = 1, 5, 10, 20, 40
 _SHARE_GAPS = 1, 10, 20, 30, 45, 70, 100, 150
 _FIRST_SHARE = 0.94  # of the bound
 _AFTER_FAILURE = 0.6
+_FARTHEST = 1e30  # from the estimated share: a bound from rough prices may be almost infinite
 _LARGE = 2**16  # links times subcarriers
 
 
@@ -69,7 +70,8 @@ def best_share(
             break
         least = _FIRST_SHARE if reached or not turn else _AFTER_FAILURE
         trial = max(math.sqrt(reached * ceiling), least * ceiling)
-        trial = max(wanted if is_open and (turn % 2 or trial > wanted) else trial, 1e-300)
+        trial = wanted if is_open and (turn % 2 or trial > wanted) else trial
+        trial = min(max(trial, 1 / _FARTHEST), _FARTHEST)
         estimate, _, out_of_reach = rounds.assign(trial, -rounds.tolerance * scale)
         ceiling = bound = min(out_of_reach, bound)
         if bound == 0:
