@@ -12,7 +12,9 @@ import cransim
 NOTEBOOK = Path(__file__).parents[1] / "examples" / "tutorial.ipynb"
 
 
-def test_it_runs_and_shows_what_its_text_says(tmp_path):
+def test_it_runs_and_shows_what_its_text_says(tmp_path, monkeypatch):
+    # In the shared folder, Dask would report what any killed worker left there.
+    monkeypatch.setenv("DASK_TEMPORARY_DIRECTORY", str(tmp_path))
     notebook = nbformat.read(NOTEBOOK, as_version=4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
     resources = {"metadata": {"path": tmp_path}}
