@@ -275,11 +275,8 @@ def _close(table: Table, now: Assignment, arc: tuple[int, int, int, int], writes
         total += _changed(table, now, link, tail, head)
         if writes:
             now.cycle[0, place], now.cycle[1, place] = tail, link
-        earlier, gains, loses = (
-            tail,
-            link if head == none else gains,
-            link if tail == none else loses,
-        )
+        gains, loses = link if head == none else gains, link if tail == none else loses
+        earlier = tail
         for _ in range(place + 1, length):
             total = -np.inf if nodes[earlier].link == link else total
             earlier = nodes[earlier].parent

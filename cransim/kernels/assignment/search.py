@@ -99,14 +99,12 @@ def assign_links(
     bound = out_of_reach = np.inf
     for is_auction in range(2):
         aim = maximum(_worth(now), effort.target - budgets)
-        if is_auction and (bound <= aim + effort.enough or effort.auction_steps < 0):
+        if is_auction and bound <= aim + effort.enough:
             break
         if is_auction:
             set_clearing_prices(table, now)
-        bids, steps = (
-            new_bids(table, now.holders),
-            effort.auction_steps if is_auction else effort.steps,
-        )
+        bids = new_bids(table, now.holders)
+        steps = effort.auction_steps if is_auction else effort.steps
         own = lower_bound(problem, table, bids, pi, aim, aim + effort.enough, steps)
         rates = floors, demands
         out_of_reach = minimum(

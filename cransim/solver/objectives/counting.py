@@ -29,16 +29,17 @@ def quotas(problem: Problem, links: Links, needs: np.ndarray, reserve: float) ->
 
 
 def starved_links(
-    reach: np.ndarray, rrhs: np.ndarray, is_asked: np.ndarray
+    links: Links, rrhs: np.ndarray, is_asked: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of the links that are asked for, some that cannot all be served, and as many as can be.
 
-    `reach` (2K, M, N) says which RRH may serve a link on a subcarrier, and `rrhs` how many
-    subcarriers and uplinks each may serve. The first is empty if counting shows no shortage.
+    `rrhs` says how many subcarriers and uplinks each may serve. The first result is empty if
+    counting shows no shortage.
     """
-    starved = is_asked & ~reach.any(axis=(1, 2))
+    reach, by_rrh = links.reach, links.near
+    starved = is_asked & ~by_rrh.any(axis=1)
     served = is_asked & ~starved
-    by_rrh, is_uplink = np.asarray(reach.any(axis=2)), np.arange(served.size) >= served.size // 2
+    is_uplink = np.arange(served.size) >= served.size // 2
     for near, room, counts in (
         (np.asarray(reach.any(axis=1)), np.ones(reach.shape[2]), True),
         (by_rrh, rrhs["capacity"], True),
