@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from cransim.model.errors import InputError
 
 
-def as_array(name: str, value: ArrayLike) -> np.ndarray:
-    """`value` as an array of real numbers or booleans, without a copy where it already is one."""
+def as_array(name: str, value: ArrayLike, *, allow_complex: bool = False) -> np.ndarray:
+    """`value` as an array of numbers or booleans, without a copy where it already is one."""
     if type(value) is np.ndarray and value.dtype.kind in "biuf":
         return value
     if np.ma.is_masked(value):
@@ -16,9 +16,9 @@ def as_array(name: str, value: ArrayLike) -> np.ndarray:
         array = np.asarray(value)
     except (ValueError, TypeError) as error:
         raise InputError(f"{name} is not a rectangular array of numbers: {error}") from None
-    if array.dtype.kind == "c":
+    if array.dtype.kind == "c" and not allow_complex:
         raise InputError(f"{name} is complex, but must be real. A power gain is abs(h)**2.")
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in "biufc":
         raise InputError(f"{name} holds {array.dtype.name} values, but must hold numbers.")
     return array
 

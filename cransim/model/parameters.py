@@ -8,7 +8,7 @@ from cransim.model.errors import InputError
 from cransim.model.system import SYSTEM_PARAMETERS, PerNode
 
 MAX_LINKS = 2**25
-"""The cap on K·M·N. One direction's gains then take 256 MiB."""
+"""The cap on K·M·L·N. One direction's gains then take at most 256 MiB, its coefficients 512."""
 
 
 class ChannelModel(TypedDict, total=False):
@@ -47,6 +47,8 @@ class ChannelModel(TypedDict, total=False):
 
 
 # fmt: off
+ANTENNAS = Parameter("L", "n_antennas", "size", "Antennas on each RRH", 1, kind=int, low=1, high=64,
+                     help="They share the RRH's power budget.")
 _TABLE = (
     Parameter("K", "n_users", "size", "Users", 8, kind=int, low=1, high=2048),
     Parameter("M", "n_rrhs", "size", "RRHs", 4, kind=int, low=1, high=512),
@@ -87,14 +89,18 @@ def without_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value != PARAMETERS[name].default}
 
 
-def check_size(n_users: int, n_rrhs: int, n_subcarriers: int) -> tuple[int, int, int]:
+def check_size(
+    n_users: int, n_rrhs: int, n_subcarriers: int, n_antennas: int = 1
+) -> tuple[int, int, int]:
     """(K, M, N) as plain ints; an error past the size limits. Call it before allocating."""
     n_users = PARAMETERS["n_users"].check(n_users)
     n_rrhs = PARAMETERS["n_rrhs"].check(n_rrhs)
     n_subcarriers = PARAMETERS["n_subcarriers"].check(n_subcarriers)
-    if n_users * n_rrhs * n_subcarriers > MAX_LINKS:
+    n_antennas = ANTENNAS.check(n_antennas)
+    if (count := n_users * n_rrhs * n_antennas * n_subcarriers) > MAX_LINKS:
+        symbol, factor = ("·L", f"·{n_antennas}") if n_antennas > 1 else ("", "")
         raise InputError(
-            f"K·M·N is {n_users}·{n_rrhs}·{n_subcarriers} = {n_users * n_rrhs * n_subcarriers:,}, "
+            f"K·M{symbol}·N is {n_users}·{n_rrhs}{factor}·{n_subcarriers} = {count:,}, "
             f"but must be at most {MAX_LINKS:,}."
         )
     return n_users, n_rrhs, n_subcarriers
