@@ -1,9 +1,9 @@
 """Certified resource allocation for user-centric OFDMA Cloud-RAN.
 
 `draw_channels` or `load_channels` gives `Channels`, and a `System` holds the limits. `solve`
-returns a `Solution`, `evaluate` scores any `Allocation`, and `optimize_powers` gives one its best
-powers. `schedule` serves many slots. `sweep` runs a grid of solves, which `merge_sweeps` joins,
-`read_sweep` opens and `summarize` averages. `plot` draws any result.
+returns a `Solution`, `evaluate` scores any `Allocation` or `BeamAllocation`, and `optimize_powers`
+gives an `Allocation` its best powers. `schedule` serves many slots. `sweep` runs a grid of solves,
+which `merge_sweeps` joins, `read_sweep` opens and `summarize` averages. `plot` draws any result.
 
 The names in ``__all__`` are the public interface; every submodule is private. Each name is
 imported on first use, so that the command line starts without Numba, Dask or xarray.
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from cransim.channel_models.draw import draw_channels as draw_channels
     from cransim.io.channel_file import load_channels as load_channels
     from cransim.model.allocation import Allocation as Allocation
+    from cransim.model.beams.allocation import BeamAllocation as BeamAllocation
     from cransim.model.channels import Channels as Channels
     from cransim.model.errors import InputError as InputError
     from cransim.model.evaluation import evaluate as evaluate
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Allocation": "model.allocation",
+    "BeamAllocation": "model.beams.allocation",
     "Channels": "model.channels",
     "InputError": "model.errors",
     "Schedule": "scheduling.result",

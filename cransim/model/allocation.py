@@ -64,11 +64,11 @@ class Allocation:
         ul_power_w = np.zeros(row) if ul_power_w is None else ul_power_w
         dl_power_w = np.zeros(grid) if dl_power_w is None else dl_power_w
         vars(self).update(
-            user=_field("user", user, row, np.int64),
-            uplink=_field("uplink", uplink, row, np.bool_),
-            rrhs=_field("rrhs", rrhs, grid, np.bool_),
-            ul_power_w=_field("ul_power_w", ul_power_w, row, np.float64),
-            dl_power_w=_field("dl_power_w", dl_power_w, grid, np.float64),
+            user=checked_field("user", user, row, np.int64),
+            uplink=checked_field("uplink", uplink, row, np.bool_),
+            rrhs=checked_field("rrhs", rrhs, grid, np.bool_),
+            ul_power_w=checked_field("ul_power_w", ul_power_w, row, np.float64),
+            dl_power_w=checked_field("dl_power_w", dl_power_w, grid, np.float64),
         )
 
     @classmethod
@@ -94,12 +94,17 @@ class Allocation:
         return self
 
 
-def _field(name: str, value: ArrayLike, shape: tuple[int, ...], dtype: type) -> np.ndarray:
+def checked_field(
+    name: str,
+    value: ArrayLike,
+    shape: tuple[int, ...],
+    dtype: type,
+    match: str = "rrhs, which is (M, N)",
+) -> np.ndarray:
+    """A read-only copy of this shape and type. `match` says where the shape comes from."""
     array = as_array(name, value)
     if array.shape != shape:
-        raise InputError(
-            f"{name} has shape {array.shape}, but must have {shape} to match rrhs, which is (M, N)."
-        )
+        raise InputError(f"{name} has shape {array.shape}, but must have {shape} to match {match}.")
     if array.dtype != dtype:
         if dtype is np.bool_:
             require(name, array, (array == 0) | (array == 1), "true or false")

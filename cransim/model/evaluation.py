@@ -9,6 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.model.allocation import Allocation
+from cransim.model.beams.allocation import AnyAllocation, BeamAllocation
+from cransim.model.beams.rules import broken_rules, check_fit, in_place
+from cransim.model.beams.sinr import stream_sinr
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError, require_type
 from cransim.model.limits import Limits, in_mbps, limits_of
@@ -41,13 +44,13 @@ class Totals:
     ul_rate: np.ndarray
     dl_rate: np.ndarray
     system: System
-    allocation: Allocation
+    allocation: AnyAllocation
 
     @property
     def sum_rate_mbps(self) -> float:
         """What the network carries, in Mbit/s: both directions, unweighted."""
         rate = float(self.ul_rate.sum() + self.dl_rate.sum())
-        return in_mbps(rate, self.system.bandwidth_hz, self.allocation.user.size)
+        return in_mbps(rate, self.system.bandwidth_hz, self.allocation.uplink.size)
 
     @property
     def power_w(self) -> float:
@@ -84,7 +87,7 @@ class Report(Totals):
     dl_rate: np.ndarray  # (K,)
     violations: tuple[str, ...]  # one sentence for each broken constraint
     system: System = field(repr=False)
-    allocation: Allocation = field(repr=False)
+    allocation: AnyAllocation = field(repr=False)
     keeps_budgets: bool = field(default=True, repr=False)  # it may miss minimum rates, but no more
 
     @property
@@ -92,19 +95,24 @@ class Report(Totals):
         return not self.violations
 
 
-def evaluate(channels: Channels, system: System, allocation: Allocation) -> Report:
+def evaluate(channels: Channels, system: System, allocation: AnyAllocation) -> Report:
     """Score any allocation, and check it against every constraint.
 
     The constraints are the users' and RRHs' power budgets, the fronthaul limits, the duplex mode
     and the minimum rates. Each may be missed by one part in 10⁹. Power that would take a rate above
     `max_spectral_efficiency` is allowed, and gains nothing. No code is shared with the solver.
 
+    A `BeamAllocation` may have any beams: all interference counts, and on an uplink the noise of
+    quantizing all that each antenna receives. So it may pass the bound of `solve`, which covers
+    zero-forcing only.
+
     Parameters
     ----------
     channels : Channels
     system : System
-    allocation : Allocation
-        For the channels' M and N.
+    allocation : Allocation or BeamAllocation
+        For the channels' M and N. Beams must be for their L too, and need channels with phases.
+        An `Allocation` is valid under any `users_per_subcarrier`.
 
     Returns
     -------
@@ -123,7 +131,13 @@ def evaluate(channels: Channels, system: System, allocation: Allocation) -> Repo
     """
     require_type("channels", channels, Channels)
     require_type("system", system, System)
-    require_type("allocation", allocation, Allocation)
+    if not isinstance(allocation, Allocation):
+        if isinstance(allocation, BeamAllocation):
+            return _evaluate_beams(channels, system, allocation)
+        raise InputError(
+            f"allocation is of type {type(allocation).__name__}, but must be a "
+            "cransim.Allocation or a cransim.BeamAllocation."
+        )
     n_users, n_rrhs, n_subcarriers = shape = channels.gain_ul.shape
     if allocation.rrhs.shape != (n_rrhs, n_subcarriers):
         raise InputError(
@@ -142,8 +156,9 @@ def evaluate(channels: Channels, system: System, allocation: Allocation) -> Repo
         rate = _rates(channels, terms, allocation, user)
         ul_rate = np.bincount(user, rate * up, n_users)
         dl_rate = np.bincount(user, rate * down, n_users)
-        throughput = float(_sum(limits.ul_weight * ul_rate + limits.dl_weight * dl_rate))
-        used = _use(system, limits, allocation, user, up, rate)
+        throughput = _weighted(limits, ul_rate, dl_rate)
+        user_power = np.bincount(user, allocation.ul_power_w * up, n_users)
+        used = _use(system, limits, allocation, user_power, rate, 1)
         over = used > terms.ceiling
         violations: tuple[str, ...] = ()
         if (
@@ -153,10 +168,57 @@ def evaluate(channels: Channels, system: System, allocation: Allocation) -> Repo
             or not _keeps_duplex(system, limits, up, down)
         ):
             violations = (
-                *_misplaced(system, limits, allocation, up, down),
+                *_misplaced(system, limits, _plain_rules(allocation, up, down), up, down),
                 *_exceeded(over, used, terms.budget, shape),
             )
-    mbps, keeps = in_mbps(throughput, system.bandwidth_hz, n_subcarriers), not violations
+    return _report(system, limits, allocation, throughput, ul_rate, dl_rate, violations)
+
+
+def _evaluate_beams(channels: Channels, system: System, allocation: BeamAllocation) -> Report:
+    check_fit(channels, allocation)
+    n_users, _, _ = shape = channels.gain_ul.shape
+    terms = _terms_of(system, shape)
+    limits, uplink = terms.limits, allocation.uplink
+    served = allocation.users.view(np.uint64) < terms.n_users
+    user = allocation.users * served
+    link = (user + n_users * uplink).ravel()  # the downlinks, then the uplinks
+    in_use = np.logical_or.reduce(served)
+    up = in_use & uplink
+    down = in_use ^ up
+
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore", under="ignore"):
+        broken = broken_rules(allocation, served, system.users_per_subcarrier)
+        scored = in_place(allocation, served) if broken else allocation
+        rate = _rate_at(stream_sinr(channels, scored, user, terms.noise_w, terms.distortion), terms)
+        dl_rate, ul_rate = np.bincount(link, rate.ravel(), 2 * n_users).reshape(2, -1)
+        throughput = _weighted(limits, ul_rate, dl_rate)
+        user_power = np.bincount(user.ravel(), scored.ul_power_w.ravel(), n_users)
+        used = _use(system, limits, allocation, user_power, _sum(rate), channels.n_antennas)
+        over = used > terms.ceiling
+        violations: tuple[str, ...] = ()
+        if broken or np.count_nonzero(over) or not _keeps_duplex(system, limits, up, down):
+            violations = (
+                *_misplaced(system, limits, broken, up, down),
+                *_exceeded(over, used, terms.budget, shape),
+            )
+    return _report(system, limits, allocation, throughput, ul_rate, dl_rate, violations)
+
+
+def _weighted(limits: Limits, ul_rate: np.ndarray, dl_rate: np.ndarray) -> float:
+    return float(_sum(limits.ul_weight * ul_rate + limits.dl_weight * dl_rate))
+
+
+def _report(
+    system: System,
+    limits: Limits,
+    allocation: AnyAllocation,
+    throughput: float,
+    ul_rate: np.ndarray,
+    dl_rate: np.ndarray,
+    violations: tuple[str, ...],
+) -> Report:
+    """`violations` are all but those of the minimum rates."""
+    mbps, keeps = in_mbps(throughput, system.bandwidth_hz, allocation.uplink.size), not violations
     if limits.has_min_rates:
         violations += tuple(_missed(system, limits, ul_rate, dl_rate))
     return Report(throughput, mbps, ul_rate, dl_rate, violations, system, allocation, keeps)
@@ -202,6 +264,10 @@ def _rates(
     snr = np.square(_sum(np.sqrt(received))) / noise  # of a downlink
     ul_snr = _sum(received / ((received + noise) * terms.distortion + noise))
     np.copyto(snr, ul_snr, where=allocation.uplink)
+    return _rate_at(snr, terms)
+
+
+def _rate_at(snr: np.ndarray, terms: _Terms) -> np.ndarray:
     rate = np.log1p(snr if terms.snr_gap == 1 else snr / terms.snr_gap) / _LN_2
     return rate if terms.max_rate is None else np.minimum(rate, terms.max_rate)
 
@@ -222,20 +288,19 @@ def _received(channels: Channels, allocation: Allocation, user: np.ndarray) -> n
 def _use(
     system: System,
     limits: Limits,
-    allocation: Allocation,
-    user: np.ndarray,
-    up: np.ndarray,
+    allocation: AnyAllocation,
+    user_power: np.ndarray,
     rate: np.ndarray,
+    n_samples: int,
 ) -> np.ndarray:
-    """How much of each budget is used: the users' powers, then each of `_RRH_BUDGETS`."""
-    used = [
-        np.bincount(user, allocation.ul_power_w * up, limits.ul_weight.size),
-        _sum(allocation.dl_power_w, 1),
-        _sum(allocation.rrhs, 1, float),
-    ]
+    """How much of each budget is used: the users' powers, then each of `_RRH_BUDGETS`.
+
+    `rate` is each subcarrier's, and an RRH forwards `n_samples` for each symbol of an uplink.
+    """
+    used = [user_power, _sum(allocation.dl_power_w, 1), _sum(allocation.rrhs, 1, float)]
     if limits.fronthaul_bits is not None:
         # Each RRH of a set carries an uplink's quantized I and Q samples, or a downlink's data.
-        bits = np.where(allocation.uplink, 2 * system.quantizer_bits, rate)
+        bits = np.where(allocation.uplink, 2 * system.quantizer_bits * n_samples, rate)
         carried = _sum(np.where(allocation.rrhs, bits, _ZERO), 1)
         used.append(carried * in_mbps(1, system.bandwidth_hz, rate.size))
     return np.concatenate(used)
@@ -246,8 +311,8 @@ def _powers_are_in_place(allocation: Allocation, up: np.ndarray, down: np.ndarra
     then exceeds its budget.
     """
     ul_power, dl_power, count = allocation.ul_power_w, allocation.dl_power_w, np.count_nonzero
-    in_place = count((ul_power > _ZERO) & up) + count((dl_power > _ZERO) & allocation.rrhs & down)
-    return bool(in_place == count(ul_power) + count(dl_power))
+    placed = count((ul_power > _ZERO) & up) + count((dl_power > _ZERO) & allocation.rrhs & down)
+    return bool(placed == count(ul_power) + count(dl_power))
 
 
 def _rest_is_idle(allocation: Allocation, served: np.ndarray) -> bool:
@@ -262,12 +327,10 @@ def _keeps_duplex(system: System, limits: Limits, up: np.ndarray, down: np.ndarr
     return system.duplex != "tdd" or not (np.count_nonzero(up) and np.count_nonzero(down))
 
 
-def _misplaced(
-    system: System, limits: Limits, allocation: Allocation, up: np.ndarray, down: np.ndarray
-) -> Iterator[str]:
-    """The broken rules about what may happen on one subcarrier."""
+def _plain_rules(allocation: Allocation, up: np.ndarray, down: np.ndarray) -> dict[str, np.ndarray]:
+    """Where each rule about what may happen on one subcarrier is broken."""
     ul_power, dl_power, idle = allocation.ul_power_w, allocation.dl_power_w, ~(up | down)
-    rules = {
+    return {
         "user is not a user's index or -1": idle & (allocation.user != -1),
         "ul_power_w is negative or not finite": ~(np.isfinite(ul_power) & (ul_power >= 0)),
         "dl_power_w is negative or not finite": ~(np.isfinite(dl_power) & (dl_power >= 0)),
@@ -275,12 +338,18 @@ def _misplaced(
         "ul_power_w is set without an uplink": (ul_power > 0) & ~up,
         "dl_power_w is set outside a downlink's RRHs": (dl_power > 0) & ~(allocation.rrhs & down),
     }
+
+
+def _misplaced(
+    system: System, limits: Limits, rules: dict[str, np.ndarray], up: np.ndarray, down: np.ndarray
+) -> Iterator[str]:
+    """A sentence for each of `rules` that is broken somewhere, and for the duplex mode."""
     if system.duplex == "fdd":
         rules["duplex: an uplink lies outside the uplink band"] = up & ~limits.may_uplink
         rules["duplex: a downlink lies outside the downlink band"] = down & ~limits.may_downlink
     for rule, broken in rules.items():
         if np.count_nonzero(broken):
-            where = np.flatnonzero(np.atleast_2d(broken).any(axis=0))
+            where = np.flatnonzero(broken.reshape(-1, up.size).any(axis=0))
             more = f" and {where.size - 1} more" if where.size > 1 else ""
             yield f"{rule} on subcarrier {where[0]}{more}"
     if system.duplex == "tdd" and up.any() and down.any():

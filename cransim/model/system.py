@@ -117,6 +117,10 @@ class System:
     circuit_power_w: Annotated[float, about(
         "Circuit power", "W", high=1e9,
         help="Consumed by the whole network, whatever it carries.")] = 0.0
+    users_per_subcarrier: Annotated[int, about(
+        "Users per subcarrier", symbol="U", kind=int, low=1, high=16,
+        help="The most that share one, all in one direction. Above 1 the channels need phases, "
+             "and the bound covers zero-forcing beams only.")] = 1
     # fmt: on
 
     def noise_w(self, channels: "Channels") -> float:

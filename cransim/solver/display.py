@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cransim.model.beams.allocation import BeamAllocation, groups_of
 from cransim.model.evaluation import BUDGET_TOLERANCE, OBJECTIVE_UNITS
 from cransim.model.limits import in_mbps, limits_of, weighted_note
 from cransim.model.outputs import BIT_PER_SYMBOL
 from cransim.model.system import POWER, THROUGHPUT
 from cransim.solver.request import is_plain
-from cransim.solver.schemes import bound_scope
+from cransim.solver.schemes import ZERO_FORCING
 from cransim.solver.solution import OUTAGES, STATUSES, Solution
 
 _MOST_ROWS = 10
@@ -26,24 +27,37 @@ class TextTable(NamedTuple):
     rows: Sequence[Sequence[str]]
 
 
-def solution_totals(solution: Solution) -> dict[str, str]:
-    chosen = solution.allocation
-    n_users, (n_rrhs, n_subcarriers) = solution.ul_rate.size, chosen.rrhs.shape
+def solution_totals(solution: Solution, name_any_scope: bool = False) -> dict[str, str]:
+    """A bound that covers zero-forcing only is marked so; other scopes, if that is asked for."""
+    chosen, system = solution.allocation, solution.system
+    sizes = dict(zip("KMN", _shape(solution), strict=True))
     up, down = _directions(solution)
-    return {
-        "network": f"K = {n_users}, M = {n_rrhs}, N = {n_subcarriers}, {solution.system.duplex}",
+    groups = {}
+    if isinstance(chosen, BeamAllocation):
+        sizes |= {"L": chosen.beams.shape[2], "U": system.users_per_subcarrier}
+        counts = np.count_nonzero(chosen.users >= 0, axis=0)[up | down]
+        if counts.size:
+            groups["group size"] = f"{counts.mean():.3g} on average, {counts.max()} at most"
+    totals = {
+        "network": ", ".join([*(f"{key} = {size}" for key, size in sizes.items()), system.duplex]),
         "scheme": f"{solution.scheme} ({solution.method}, {solution.iterations:,} iterations)",
         "status": status_text(solution),
         **_objective_totals(solution),
         "sum rate": f"{solution.sum_rate_mbps:.5g} Mbit/s",
         "power": f"{solution.power_w:.4g} W",
-        "subcarriers": f"{up.sum()} uplink, {down.sum()} downlink, {(chosen.user < 0).sum()} idle",
+        "subcarriers": f"{up.sum()} uplink, {down.sum()} downlink, {(~(up | down)).sum()} idle",
+        **groups,
     }
+    scope = solution._scope()
+    if scope and (name_any_scope or scope == ZERO_FORCING) and solution.status not in OUTAGES:
+        for name in totals.keys() & {"status", "upper bound", "lower bound", "gap"}:
+            totals[name] += f", {scope}"
+    return totals
 
 
 def status_text(solution: Solution) -> str:
     """A restricted scheme's outage says nothing of the other allocations."""
-    scope = bound_scope(solution.scheme) if solution.status in OUTAGES else ""
+    scope = solution._scope() if solution.status in OUTAGES else ""
     return f"{solution.status}: {STATUSES[solution.status]}" + f", {scope}" * bool(scope)
 
 
@@ -79,17 +93,19 @@ def solution_tables(solution: Solution) -> tuple[TextTable, TextTable]:
     chosen, n_users = solution.allocation, solution.ul_rate.size
     limits = limits_of(solution.system, _shape(solution))
     up, down = _directions(solution)
-    user_power = np.bincount(chosen.user[up], chosen.ul_power_w[up], n_users)
+    user, ul_power = groups_of(chosen)
+    sends, receives = (user >= 0) & up, (user >= 0) & down
+    user_power = np.bincount(user[sends], ul_power[sends], n_users)
     rate, least = _rates_and_minimums(solution)
     missed = rate < least * (1 - BUDGET_TOLERANCE)
     unit = BIT_PER_SYMBOL
     if not is_plain(solution.system, _shape(solution)):  # in the unit of the minimum rates
-        unit, rate = "Mbit/s", in_mbps(rate, solution.system.bandwidth_hz, chosen.user.size)
+        unit, rate = "Mbit/s", in_mbps(rate, solution.system.bandwidth_hz, up.size)
     ul_rate, dl_rate = rate
     users = {
-        "UL subcarriers": np.bincount(chosen.user[up], minlength=n_users),
+        "UL subcarriers": np.bincount(user[sends], minlength=n_users),
         f"UL {unit}": ul_rate,
-        "DL subcarriers": np.bincount(chosen.user[down], minlength=n_users),
+        "DL subcarriers": np.bincount(user[receives], minlength=n_users),
         f"DL {unit}": dl_rate,
         "power used (%)": 100 * user_power / limits.user_power_w,
     }
@@ -104,10 +120,7 @@ def solution_tables(solution: Solution) -> tuple[TextTable, TextTable]:
 
 
 def solution_html(solution: Solution) -> str:
-    totals = solution_totals(solution)
-    if (scope := bound_scope(solution.scheme)) and solution.status not in OUTAGES:
-        for name in totals.keys() & {"status", "upper bound", "lower bound", "gap"}:
-            totals[name] += f", {scope}"
+    totals = solution_totals(solution, name_any_scope=True)
     return as_html("Solution", totals, solution_tables(solution))
 
 
@@ -144,7 +157,8 @@ def _rates_and_minimums(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
 
 def _directions(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     """Which subcarriers carry an uplink, and which a downlink."""
-    served, uplink = solution.allocation.user >= 0, solution.allocation.uplink
+    chosen = solution.allocation
+    served, uplink = (groups_of(chosen)[0] >= 0).any(axis=0), chosen.uplink
     return served & uplink, served & ~uplink
 
 

@@ -25,6 +25,7 @@ SCHEMES = {
 }
 
 FIXED_ASSIGNMENT = "fixed-assignment"  # the scheme of a result from `optimize_powers`
+ZERO_FORCING = "for zero-forcing beams only"  # the scope of every bound with U > 1
 
 
 def find_scheme(name: str) -> Scheme:
@@ -38,10 +39,12 @@ def find_scheme(name: str) -> Scheme:
     return SCHEMES[name]
 
 
-def bound_scope(name: str) -> str:
+def bound_scope(name: str, users_per_subcarrier: int = 1) -> str:
     """What to say beside a scheme's bound. Nothing, if it covers every allocation."""
     if name == FIXED_ASSIGNMENT:
         return "for this assignment only"
+    if users_per_subcarrier > 1:
+        return ZERO_FORCING
     rules = SCHEMES.get(name, Scheme())
     restricted = rules.equal_power or rules.equal_shares or rules.nearest_rrh
     return "under this scheme's restrictions" if restricted else ""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cransim.model.allocation import Allocation
+from cransim.model.beams.allocation import AnyAllocation, BeamAllocation
 from cransim.model.evaluation import OBJECTIVE_UNITS, Totals
 from cransim.model.limits import weighted_note
 from cransim.model.outputs import ALWAYS, BIT_PER_SYMBOL, Output, outputs_dataset
@@ -30,6 +30,8 @@ OUTAGES = UNATTAINABLE, UNDECIDED = "unattainable", "undecided"
 OF_OBJECTIVE = "that of the objective"  # as a unit, which `OBJECTIVE_UNITS` then gives
 
 _RATE, _USER, _RRH, _SUBCARRIER = BIT_PER_SYMBOL, ("user",), ("rrh",), ("subcarrier",)
+PLACE, ANTENNA = GROUP_DIMS = "place", "rrh_antenna"
+_GROUP, _BEAMS = (PLACE, "subcarrier"), (PLACE, "rrh", ANTENNA, "subcarrier")
 
 # fmt: off
 SOLUTION_OUTPUTS = (
@@ -62,7 +64,19 @@ SOLUTION_OUTPUTS = (
     Output("dl_power_w", "W", "RRH's transmit power", _RRH + _SUBCARRIER, "allocations",
            attribute="allocation.dl_power_w"),
 )
+# A `BeamAllocation` has these besides, or in place of those of the same name.
+GROUP_OUTPUTS = (
+    Output("assigned_user", "1", "User served, -1 in an unused place", _GROUP, "allocations", "f4",
+           attribute="allocation.users"),
+    Output("ul_power_w", "W", "User's transmit power", _GROUP, "allocations",
+           attribute="allocation.ul_power_w"),
+    Output("beams_real", "sqrt(W) on a downlink", "Beam's real part", _BEAMS, "allocations",
+           attribute="allocation.beams.real"),
+    Output("beams_imag", "sqrt(W) on a downlink", "Beam's imaginary part", _BEAMS, "allocations",
+           attribute="allocation.beams.imag"),
+)
 # fmt: on
+BOUND_OUTPUTS = ("upper_bound", "objective_bound", "gap")
 
 
 class Prices(NamedTuple):
@@ -82,6 +96,9 @@ class Solution(Totals):
 
     `optimize_powers` returns one too, with the scheme 'fixed-assignment'. Its bound, gap, status
     and prices are for the given users, directions and RRHs only.
+
+    With `users_per_subcarrier` above 1, the bounds, gap and status are for zero-forcing beams
+    only. An allocation with other beams, such as MMSE, may do better.
 
     Attributes
     ----------
@@ -119,7 +136,8 @@ class Solution(Totals):
         `rrh_power` (M,) per watt, `fronthaul` (M,) per subcarrier, and `fronthaul_rate` (M,) per
         bit/symbol. The dual function at them is a bound, but may be looser than `upper_bound`.
         Those of minimum rates are left out, and all are NaN where `upper_bound` is.
-    allocation : Allocation
+    allocation : Allocation or BeamAllocation
+        `solve` gives the latter if `users_per_subcarrier` is above 1.
     scheme, method : str
     system : System
 
@@ -140,7 +158,7 @@ class Solution(Totals):
     status: str
     iterations: int
     prices: Prices
-    allocation: Allocation
+    allocation: AnyAllocation
     scheme: str
     method: str
     system: System
@@ -183,7 +201,7 @@ class Solution(Totals):
                 f"objective_bound={self.objective_bound:.6g}"
             )
         return (
-            f"Solution(scheme={self.scheme!r}, {numbers}{self._assignment_note()}, "
+            f"Solution(scheme={self.scheme!r}, {numbers}{self._scope_note()}, "
             f"gap={self.gap:.2e}, status={self.status!r})"
         )
 
@@ -194,15 +212,22 @@ class Solution(Totals):
 
     def to_xarray(self) -> "xr.Dataset":
         """All of the solution as a labelled dataset, with the system in its attributes."""
-        dataset = outputs_dataset(self, SOLUTION_OUTPUTS, ("scheme", "method"))
+        groups = GROUP_OUTPUTS if isinstance(self.allocation, BeamAllocation) else ()
+        outputs = {row.name: row for row in (*SOLUTION_OUTPUTS, *groups)}
+        dataset = outputs_dataset(self, outputs.values(), ("scheme", "method"))
         for name in ("objective_value", "objective_bound"):
             dataset[name].attrs["units"] = OBJECTIVE_UNITS[self.system.objective]
-        for name in ("upper_bound", "objective_bound", "gap", "status"):
-            dataset[name].attrs["long_name"] += self._assignment_note()
+        for name in (*BOUND_OUTPUTS, "status"):
+            dataset[name].attrs["long_name"] += self._scope_note()
         return dataset
 
-    def _assignment_note(self) -> str:
-        return f" ({bound_scope(self.scheme)})" if self.scheme == FIXED_ASSIGNMENT else ""
+    def _scope(self) -> str:
+        return bound_scope(self.scheme, self.system.users_per_subcarrier)
+
+    def _scope_note(self) -> str:
+        """A restricted scheme's name says enough."""
+        is_needed = self.scheme == FIXED_ASSIGNMENT or self.system.users_per_subcarrier > 1
+        return f" ({self._scope()})" if is_needed else ""
 
 
 # The private fields are arguments, so that `dataclasses.replace` keeps them, but `help` omits them.

@@ -16,11 +16,15 @@ _MOST_ROWS = 32
 def as_json(solution: Solution) -> str:
     """One object with the `Solution`'s names."""
     outputs = {row.name: plain(row.of(solution)) for row in SOLUTION_OUTPUTS if not row.attribute}
+    if solution.system.users_per_subcarrier > 1:
+        outputs["bound_scope"] = solution._scope()
     return json.dumps(plain(solution) | outputs, allow_nan=False)
 
 
 def plain(value: Any) -> Any:
     """`value` in JSON's types. A number that is not finite becomes null."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "c":
+        return {"real": plain(value.real), "imag": plain(value.imag)}
     if is_dataclass(value):
         names = (field.name for field in fields(value) if not field.name.startswith("_"))
         return {name: plain(getattr(value, name)) for name in names}
