@@ -1,12 +1,9 @@
 """A sweep's figure: a panel of means for each facet, above panels of outage and losses."""
 
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cransim.model.errors import InputError
@@ -21,8 +18,15 @@ from cransim.plots.curves import (
     split_curves,
     with_comparable_rates,
 )
-from cransim.plots.look.frame import add_legend, framed, set_words
-from cransim.plots.look.style import COLUMN_INCHES, PAGE_INCHES, Look, partial_look
+from cransim.plots.layout import (
+    Facet,
+    Roles,
+    draw_facet,
+    drawn_values,
+    frame_facets,
+    label_panels,
+    scale_panels,
+)
 from cransim.plots.look.text import plain
 from cransim.plots.options import FigureOptions
 from cransim.plots.panels import Series
@@ -50,39 +54,8 @@ from cransim.sweeps.outage import (
 from cransim.sweeps.variables import OBJECTIVE_BOUND, OBJECTIVE_VARIABLES
 
 _MOST_FACETS = 36
-_MEAN_INCHES, _LOWER_INCHES = 2.2, 1.25
 _OUTAGE_LABEL = "Outage probability"
 _BASELINES = ("exhaustive", "optimal", "heuristic", None)  # None is the bound
-
-
-class _Roles(NamedTuple):
-    """What runs along the figure's axes."""
-
-    y: str
-    x_variable: str | None  # of a trade-off curve
-    x_axis: str | None  # which every curve runs along
-    by: str | None
-    outage_variable: str | None = None  # the one of these that is the outage itself
-    omits_outage: bool = False  # there are minimum rates, and a mean is over the served draws
-
-    @property
-    def variables(self) -> list[str]:
-        return list(dict.fromkeys(filter(None, (self.y, self.x_variable))))
-
-
-class _Facet(NamedTuple):
-    """The points of one column of panels."""
-
-    title: str
-    means: list[Series]
-    x_means: list[Series]
-    outage: list[Series]
-    losses: list[Series]
-
-    @property
-    def lower(self) -> list[list[Series]]:
-        """The panels below the means."""
-        return [rows for rows in (self.outage, self.losses) if rows]
 
 
 def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions) -> Figure:
@@ -130,25 +103,25 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
         served = " served" * (roles.omits_outage and roles.y not in OF_EVERY_RESULT)
         counts = f"Means of {labels.draw_count(dataset, roles.y)}{served} draws{intervals}."
         notes = [labels.settings(dataset, roles.by, names), counts, *remarks, *omissions]
-        figure, grid = _frame(facets, notes if options.note else [])
+        figure, grid = frame_facets(facets, notes if options.note else [])
     for facet, stack in zip(facets, grid, strict=True):
-        _draw(stack, facet, dataset, roles, names)
-    _scale(grid, facets, dataset, roles, options, names)
+        draw_facet(stack, facet, dataset, roles, names)
+    scale_panels(grid, facets, dataset, roles, options, names)
     lower = [_OUTAGE_LABEL] * has_outage_panel
     if baseline is not None:
         lower.append(f"Loss against\n{curves[baseline].label} (%)".replace(", ", ",\n"))
-    _label(grid, dataset, roles, lower, options)
+    label_panels(grid, dataset, roles, lower, options)
     return figure
 
 
-def _roles(dataset: xr.Dataset, options: FigureOptions) -> _Roles:
+def _roles(dataset: xr.Dataset, options: FigureOptions) -> Roles:
     axes, variables = axes_of(dataset), variables_of(dataset)
     y = matching("variable", main_variable(dataset) if options.y is None else options.y, variables)
     x = None if options.x is None else matching("axis or variable", options.x, axes + variables)
     by = curve_axis(dataset, options.curves, x)
     free = [axis for axis in axes if axis != by and dataset.sizes[axis] > 1]
     longest = max(free, key=lambda a: (is_numeric(dataset[a]), dataset.sizes[a]), default=None)
-    roles = _Roles(y, None, x, by) if x in axes else _Roles(y, x, longest, by)
+    roles = Roles(y, None, x, by) if x in axes else Roles(y, x, longest, by)
     for variable in roles.variables:
         if variable in OBJECTIVE_VARIABLES and len(objectives_of(dataset)) > 1:
             raise InputError(
@@ -162,7 +135,7 @@ def _roles(dataset: xr.Dataset, options: FigureOptions) -> _Roles:
 
 
 def _with_values(
-    dataset: xr.Dataset, roles: _Roles, names: labels.Names
+    dataset: xr.Dataset, roles: Roles, names: labels.Names
 ) -> tuple[xr.Dataset, list[str]]:
     """The sweep without the schemes that never give a variable, and sentences that name them."""
     notes, solved = [], has_result(dataset)
@@ -185,7 +158,7 @@ def _with_values(
     return dataset, notes
 
 
-def _wants_bound(dataset: xr.Dataset, roles: _Roles, options: FigureOptions) -> bool:
+def _wants_bound(dataset: xr.Dataset, roles: Roles, options: FigureOptions) -> bool:
     """Unasked, it is drawn where the distance to the proven optimum is the duality gap."""
     if roles.x_variable:
         options.refuse("one mean against another", "bound")
@@ -197,7 +170,7 @@ def _wants_bound(dataset: xr.Dataset, roles: _Roles, options: FigureOptions) -> 
     return roles.y == "throughput" and has_both and has_bounds
 
 
-def _baseline(curves: Sequence[Curve], roles: _Roles, options: FigureOptions) -> int | None:
+def _baseline(curves: Sequence[Curve], roles: Roles, options: FigureOptions) -> int | None:
     """The curve that losses are measured against, if there is to be a panel of them."""
     obstacles = {
         "the user's axes, which get the main curves alone": options.panels,
@@ -222,7 +195,7 @@ def _baseline(curves: Sequence[Curve], roles: _Roles, options: FigureOptions) ->
 
 
 def _places(
-    table: xr.Dataset, roles: _Roles, options: FigureOptions
+    table: xr.Dataset, roles: Roles, options: FigureOptions
 ) -> tuple[list[dict[str, Any]], bool]:
     """The facets, and whether each has a panel of outage. The user's axes may have room for it."""
     dims = [axis for axis in axes_of(table) if axis != roles.x_axis]
@@ -240,12 +213,12 @@ def _places(
 def _facet(
     curves: Sequence[Curve],
     place: dict[str, Any],
-    roles: _Roles,
+    roles: Roles,
     baseline: int | None,
     has_outage_panel: bool,
     bands: bool,
     names: labels.Names,
-) -> _Facet:
+) -> Facet:
     summary = means_of(curves, roles.y, place, baseline)
     outage = panels.outage_series(curves, summary, bands) if has_outage_panel else []
     if roles.omits_outage:  # the served draws are the easier ones, which flatters their mean
@@ -256,7 +229,7 @@ def _facet(
         return kind(curves, means, bands)
 
     across = roles.x_variable
-    return _Facet(
+    return Facet(
         names.title(place),
         series(roles.y, summary),
         series(across, means_of(curves, across, place)) if across else [],
@@ -265,145 +238,15 @@ def _facet(
     )
 
 
-def _values(dataset: xr.Dataset, facets: Sequence[_Facet], roles: _Roles, name: str) -> np.ndarray:
-    """What is drawn along "x" or "y"."""
-    if name == "x" and not roles.x_variable:
-        return dataset[roles.x_axis].values if roles.x_axis else np.empty(0)
-    rows = [row for facet in facets for row in (facet.x_means if name == "x" else facet.means)]
-    means = np.concatenate([row.y for row in rows])
-    return means[np.isfinite(means)]
-
-
 def _check_scales(
-    dataset: xr.Dataset, facets: Sequence[_Facet], roles: _Roles, options: FigureOptions
+    dataset: xr.Dataset, facets: Sequence[Facet], roles: Roles, options: FigureOptions
 ) -> None:
     """A logarithmic axis would drop some points without a word."""
     if "losses" in options.log and not facets[0].losses:
         raise InputError("log names losses, but this figure has no panel of losses.")
     for name in sorted(options.log - {"losses"}):
-        values = _values(dataset, facets, roles, name)
+        values = drawn_values(dataset, facets, roles, name)
         if name == "x" and not roles.x_variable and not panels.is_continuous(values):
             raise InputError("a logarithmic x needs an axis of two or more numbers.")
         if not values.size or values.min() <= 0:
             raise InputError(f"a logarithmic {name} needs values above 0, but some are not.")
-
-
-def _legend(facets: Sequence[_Facet]) -> list[tuple[str, Look]]:
-    """Each curve, and apart from it any of its means that leave out draws.
-
-    Above a panel of outage most curves have such means, so they share one entry.
-    """
-    if facets[0].outage:
-        entries = [(row.curve.label, row.curve.look) for row in facets[0].means]
-        faint = [row.curve.look for facet in facets for row in facet.means if row.partial.any()]
-        return entries + [partial_look("Faint", look) for look in faint[:1]]
-    entries = []
-    for rows in zip(*(facet.means for facet in facets), strict=True):
-        label, look = rows[0].curve.label, rows[0].curve.look
-        is_partial = any(row.partial.any() for row in rows)
-        if not is_partial or any((~np.isnan(row.y) & ~row.partial).any() for row in rows):
-            entries.append((label, look))
-        if is_partial:
-            entries.append(partial_look(label, look))
-    return entries
-
-
-def _frame(facets: Sequence[_Facet], notes: Sequence[str]) -> tuple[Figure, list[list[Axes]]]:
-    """The figure with its legend and notes, and each facet's panels from top to bottom."""
-    n_facets = len(facets)
-    n_columns = n_facets if n_facets <= 4 else 3 if n_facets in (5, 6, 9) else 4
-    n_rows = math.ceil(n_facets / n_columns)
-    width = COLUMN_INCHES if n_facets <= 3 else PAGE_INCHES
-    lower = [_LOWER_INCHES] * len(facets[0].lower)
-    heights = [_MEAN_INCHES, *lower] if lower else [_MEAN_INCHES + 0.2]
-    figure = framed(width, sum(heights), n_rows, _legend(facets), notes)
-    cells = figure.add_gridspec(n_rows * len(heights), n_columns, height_ratios=heights * n_rows)
-    grid: list[list[Axes]] = []
-    for index in range(n_facets):
-        row, column = divmod(index, n_columns)
-        stack: list[Axes] = []
-        for level in range(len(heights)):
-            first = grid[0] if grid else stack
-            panel = figure.add_subplot(
-                cells[row * len(heights) + level, column],
-                sharex=first[0] if first else None,
-                sharey=first[level] if grid else None,
-            )
-            panel.tick_params(labelleft=column == 0, labelbottom=level == len(heights) - 1)
-            stack.append(panel)
-        grid.append(stack)
-    return figure, grid
-
-
-def _draw(
-    stack: Sequence[Axes], facet: _Facet, dataset: xr.Dataset, roles: _Roles, names: labels.Names
-) -> None:
-    top, *below = stack
-    set_words(top, title=facet.title)
-    axis = dataset[roles.x_axis] if roles.x_axis else None
-    values, count = None if axis is None else axis.values, len(facet.means)
-    if facet.x_means:
-        panels.draw_trade_off(top, facet.x_means, facet.means)
-        if axis is not None:
-            panels.annotate(top, facet.x_means[0], facet.means[0], axis, names)
-    else:
-        panels.draw_series(top, facet.means, values, count)
-    for panel, rows in zip(below, facet.lower, strict=True):
-        panels.draw_zero(panel)
-        panels.draw_series(panel, rows, values, count)
-
-
-def _scale(
-    grid: list[list[Axes]],
-    facets: Sequence[_Facet],
-    dataset: xr.Dataset,
-    roles: _Roles,
-    options: FigureOptions,
-    names: labels.Names,
-) -> None:
-    narrow, axis = len(grid) > 1 and not options.panels, str(roles.x_axis)
-    x = _values(dataset, facets, roles, "x")
-    for top, *below in grid:
-        if "y" in options.log:
-            panels.scale_log(top, "y", _values(dataset, facets, roles, "y"))
-        if "losses" in options.log:
-            panels.scale_losses(below[-1], [row for facet in facets for row in facet.losses])
-        for panel in (top, *below):
-            if roles.x_variable:
-                if "x" in options.log:
-                    panels.scale_log(panel, "x", x)
-            elif panels.is_continuous(x):
-                unit = labels.prefixed_unit(axis)
-                panels.number_ticks(panel, x, unit, narrow, "x" in options.log)
-            else:
-                texts = [names.value(axis, value) for value in x]
-                panels.name_ticks(panel, texts or [r.curve.label for r in facets[0].means], narrow)
-
-
-def _label(
-    grid: list[list[Axes]],
-    dataset: xr.Dataset,
-    roles: _Roles,
-    lower: Sequence[str],
-    options: FigureOptions,
-) -> None:
-    """`lower` are the labels of the panels below the means."""
-    along = roles.x_variable or roles.x_axis
-    x, y = labels.axis_label(dataset, along) if along else "", labels.axis_label(dataset, roles.y)
-    if roles.omits_outage and roles.y not in OF_EVERY_RESULT:
-        y += "\non the served draws"
-    if options.panels:
-        for stack in grid:
-            for panel, text in zip(stack, (y, *lower), strict=True):
-                set_words(panel, x=x, y=text)
-            add_legend(stack[0])
-        return
-    last_row = [stack for stack in grid if _cell(stack).rowspan == _cell(grid[-1]).rowspan]
-    set_words(last_row[(len(last_row) - 1) // 2][-1], x=x)
-    for stack in (stack for stack in grid if _cell(stack).is_first_col()):
-        for panel, text in zip(stack, (y, *lower), strict=True):
-            set_words(panel, y=text)
-
-
-def _cell(stack: Sequence[Axes]) -> Any:
-    return stack[0].get_subplotspec()
