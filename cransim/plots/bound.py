@@ -12,9 +12,9 @@ from cransim.plots.curves import LEFT_OUT, Curve
 from cransim.plots.labels import BOUND, Names
 from cransim.plots.look.style import bound_look
 from cransim.plots.selection import advice_to_select
-from cransim.solver.schemes import SCHEMES
+from cransim.solver.schemes import SCHEMES, ZERO_FORCING
 from cransim.solver.solution import OUTAGES
-from cransim.sweeps.objectives import objectives_of
+from cransim.sweeps.objectives import above_one, objectives_of
 from cransim.sweeps.outage import has_result, is_served
 from cransim.sweeps.variables import (
     FAILED,
@@ -43,7 +43,11 @@ def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Na
     served = is_served(shown)
     values = shown[variable].where(served)
     smaller, larger = (bound, values) if is_lower else (values, bound)
-    if (smaller > larger * (1 + _ROUNDING)).any():
+    # An own scheme may have other beams than zero-forcing, or quantize each of several antennas.
+    is_shared = above_one(shown, "U")
+    may_pass = ~shown["scheme"].isin(list(SCHEMES)) & (is_shared | above_one(shown, "L"))
+    passing = smaller > larger * (1 + _ROUNDING)
+    if (passing & ~may_pass).any():
         passes = "is below" if is_lower else "exceeds"
         raise InputError(
             f"{variable} {passes} {bounds.name} in some solves, so that is no bound on it. "
@@ -59,12 +63,28 @@ def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Na
 
     title, restricted = names.scheme(source), any(_restrictions(source))
     covered = "only under that scheme's restrictions" if restricted else "for every allocation"
-    origin = f"The bound is from {title}, and holds {covered}."
+    label = "Lower bound" if is_lower else "Upper bound"
+    label += f" on {title}" if restricted else " on zero-forcing" * bool(is_shared.any())
+    if is_shared.any():
+        covered = ZERO_FORCING + " where U > 1" * (not is_shared.all())
+    if (passing & ~is_shared).any():
+        covered += ", if with U = 1 each RRH combines its antennas before it quantizes"
+    origin = " ".join(
+        (f"The bound is from {title}, and holds {covered}.", *_passes(passing, served, names))
+    )
     points = f"{int(lacking.sum()):,} of {lacking.size:,} points"
     gaps = [f"No bound at {points}, where {title} lacks draws."] if lacking.any() else []
-    label = "Lower bound" if is_lower else "Upper bound"
-    label = names.given(BOUND, f"{label} on {title}" if restricted else label)
-    return BoundCurve(Curve(None, label, bound_look(), table), origin, gaps)
+    return BoundCurve(Curve(None, names.given(BOUND, label), bound_look(), table), origin, gaps)
+
+
+def _passes(passing: xr.DataArray, served: xr.DataArray, names: Names) -> list[str]:
+    """A sentence for each scheme that does better than the bound."""
+    return [
+        f"{names.scheme(name)} passes it in {count:,} of {int(served.sel(scheme=name).sum()):,} "
+        "solves."
+        for name in passing["scheme"].values.tolist()
+        if (count := int(passing.sel(scheme=name).sum()))
+    ]
 
 
 def _bounds(dataset: xr.Dataset, variable: str) -> xr.DataArray:

@@ -26,6 +26,8 @@ from cransim.plots.panels import plain_ticks, scale_log
 from cransim.plots.selection import axes_of, facets_of, without_lone_axes
 from cransim.scheduling.parameters import POLICY
 from cransim.scheduling.result import fifth_percentile, jain_index
+from cransim.solver.schemes import ZERO_FORCING
+from cransim.sweeps.objectives import above_one
 from cransim.sweeps.outage import has_result
 
 USER_RATES = ("user_ul_rate", "user_dl_rate")
@@ -93,7 +95,9 @@ def _gaps(dataset: xr.Dataset) -> str:
         return ""
     mean, worst = 100 * float(dataset["mean_gap"].mean()), 100 * float(dataset["worst_gap"].max())
     whose = "built-in schemes'" if (has_result(dataset) & ~known).any() else "slots'"
-    return f"The {whose} gaps are {mean:.2g} % on average and {worst:.2g} % at most."
+    is_shared = dataset.attrs.get("users_per_subcarrier", 1) > 1 or above_one(dataset, "U").any()
+    scope = f", {ZERO_FORCING}" if is_shared else ""
+    return f"The {whose} gaps are {mean:.2g} % on average and {worst:.2g} % at most{scope}."
 
 
 def _rates(curve: Curve, place: Mapping[str, object]) -> _Rates:

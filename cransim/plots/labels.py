@@ -10,20 +10,21 @@ import xarray as xr
 from matplotlib.ticker import EngFormatter
 
 from cransim.model.errors import unknown_name
-from cransim.model.parameters import PARAMETERS, in_group
+from cransim.model.parameters import PARAMETERS
 from cransim.plots.look.text import plain
 from cransim.plots.selection import axes_of, is_numeric
-from cransim.solver.solution import OUTAGES
-from cransim.sweeps.objectives import is_namesake
+from cransim.solver.schemes import ZERO_FORCING
+from cransim.solver.solution import OUTAGES, UNATTAINABLE
+from cransim.sweeps.objectives import above_one, is_namesake
 from cransim.sweeps.outage import has_result, in_mean
 from cransim.sweeps.spec.parameters import SWEEPABLE
 from cransim.sweeps.statistics import lacks_value, name_and_units
-from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING
+from cransim.sweeps.variables import BOUND_VARIABLES, FAILED, INFEASIBLE, MISSING, ZERO_FORCING_NOTE
 
 BOUND = "upper_bound"
 
 _BUILT_IN = {parameter.symbol: parameter for parameter in SWEEPABLE}
-_ALWAYS_SHOWN = (*(parameter.symbol for parameter in in_group("size")), "C", "policy", "slots")
+_ALWAYS_SHOWN = ("K", "M", "N", "C", "policy", "slots")
 _NO_SETTINGS = ("scheme", "realization", "user", "rrh", "subcarrier")
 _PREFIXED = ("Hz", "s")  # as in 10 MHz and 100 ns
 _MOST_LISTED = 6
@@ -124,6 +125,7 @@ def axis_label(dataset: xr.Dataset, name: str) -> str:
     """Such as "User power P_u (dBm)"."""
     label, units = name_and_units(dataset, name)
     label = f"{plain(label)} {symbol(name)}" if _has_symbol(name) else plain(label)
+    label = label.replace(ZERO_FORCING_NOTE, ZERO_FORCING_NOTE.replace(" ", "\n", 1))
     return label if units in ("", "1", prefixed_unit(name)) else f"{label} ({plain(units)})"
 
 
@@ -214,6 +216,16 @@ def outages(dataset: xr.Dataset, names: Names) -> list[str]:
             share = f"{proven + undecided:,} of {int(has_result(own).sum()):,} solves in outage"
             lines.append(f"{names.scheme(scheme)}: {share}, {undecided:,} of them undecided.")
     return lines
+
+
+def zero_forcing(dataset: xr.Dataset, variables: list[str]) -> list[str]:
+    """A sentence for each kind of proof in the figure that leaves out other beams."""
+    is_shared = above_one(dataset, "U")
+    shown = {
+        "bounds and gaps hold": is_shared.any() and set(BOUND_VARIABLES) & set(variables),
+        "outage is proven": (is_shared & (dataset["status"] == UNATTAINABLE)).any(),
+    }
+    return [f"With U > 1, {what} {ZERO_FORCING}." for what, is_shown in shown.items() if is_shown]
 
 
 def work_limits(dataset: xr.Dataset, names: Names) -> list[str]:

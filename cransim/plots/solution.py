@@ -1,6 +1,7 @@
 """One solution: the map of nodes and links, and who uses each subcarrier at each RRH."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,7 +14,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from cransim.model.allocation import Allocation
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.model.evaluation import OBJECTIVE_UNITS
@@ -28,7 +28,12 @@ from cransim.solver.solution import OUTAGES
 
 _MOST_NAMED = 20
 _DIRECTIONS = (("Uplink", True, (0, (2, 1))), ("Downlink", False, "-"))
-_FIELDS = ("assigned_user", "uplink", "rrhs", "ul_power_w", "dl_power_w")
+
+
+class _Assignment(NamedTuple):
+    users: np.ndarray  # (largest group, N), in rising order, with -1 in the last places
+    uplink: np.ndarray  # (N,)
+    rrhs: np.ndarray  # (M, N)
 
 
 def solution_figure(
@@ -45,7 +50,7 @@ def solution_figure(
             f"ax holds {len(options.panels)} axes, but must hold 1 for the map, or 3 for the map, "
             "the uplink and the downlink."
         )
-    allocation = Allocation(*(solution[name].values for name in _FIELDS))
+    allocation = _assignment(solution)
     colours = _user_colours(shape[0])
     if options.panels:
         figure, (area, *grids) = options.users_figure(), options.panels
@@ -64,9 +69,18 @@ def solution_figure(
     return figure
 
 
+def _assignment(solution: xr.Dataset) -> _Assignment:
+    users = np.atleast_2d(solution["assigned_user"].transpose(..., "subcarrier").values).astype(int)
+    order = np.argsort(np.where(users < 0, np.inf, users), axis=0)
+    largest = max(np.count_nonzero(users >= 0, axis=0).max(), 1)
+    flags = (solution[name].values.astype(bool) for name in ("uplink", "rrhs"))
+    return _Assignment(np.take_along_axis(users, order, 0)[:largest], *flags)
+
+
 def _title(solution: xr.Dataset, names: Names) -> str:
     scheme = solution.attrs["scheme"]
-    return f"{names.scheme(scheme)}: {_outcome(solution)}\n{bound_scope(scheme)}".rstrip()
+    scope = bound_scope(scheme, solution.attrs.get("users_per_subcarrier", 1))
+    return f"{names.scheme(scheme)}: {_outcome(solution)}\n{scope}".rstrip()
 
 
 def _outcome(solution: xr.Dataset) -> str:
@@ -85,8 +99,8 @@ def _outcome(solution: xr.Dataset) -> str:
     )
 
 
-def _add_legend(figure: Figure, allocation: Allocation, colours: np.ndarray) -> None:
-    served = np.unique(allocation.user[allocation.user >= 0])
+def _add_legend(figure: Figure, allocation: _Assignment, colours: np.ndarray) -> None:
+    served = np.unique(allocation.users[allocation.users >= 0])
     handles = [
         Line2D([], [], color=ink(), marker="^", linestyle="none", label="RRH"),
         *(
@@ -107,7 +121,7 @@ def _user_colours(n_users: int) -> np.ndarray:
 
 
 def _draw_map(
-    panel: Axes, channels: Channels | None, allocation: Allocation, colours: np.ndarray
+    panel: Axes, channels: Channels | None, allocation: _Assignment, colours: np.ndarray
 ) -> None:
     """A link's width grows with its subcarriers. Without positions, the nodes are in two rows."""
     n_users, (n_rrhs, n_subcarriers) = len(colours), allocation.rrhs.shape
@@ -121,10 +135,9 @@ def _draw_map(
         panel.set_axis_off()
         panel.set_title("Links (no positions given)")
     for _, uplink, line in _DIRECTIONS:
-        rrh, subcarrier = np.nonzero(
-            allocation.rrhs & (allocation.uplink == uplink) & (allocation.user >= 0)
-        )
-        links, counts = np.unique(allocation.user[subcarrier] * n_rrhs + rrh, return_counts=True)
+        rrh, place, subcarrier = np.nonzero(_links(allocation, allocation.uplink == uplink))
+        link = allocation.users[place, subcarrier] * n_rrhs + rrh
+        links, counts = np.unique(link, return_counts=True)
         user, rrh = np.divmod(links, n_rrhs)
         lines = LineCollection(
             list(np.stack([users[user], rrhs[rrh]], axis=1)),
@@ -146,19 +159,34 @@ def _draw_map(
     panel.margins(0.1)
 
 
+def _links(allocation: _Assignment, direction: np.ndarray) -> np.ndarray:
+    """Whether each RRH serves each place of the subcarriers in `direction`, shape (M, U, N)."""
+    return allocation.rrhs[:, None] & direction & (allocation.users >= 0)
+
+
 def _in_a_row(count: int, height: float) -> np.ndarray:
     return np.stack([(np.arange(count) + 0.5) / count, np.full(count, height)], axis=1)
 
 
 def _draw_grid(
-    panel: Axes, name: str, allocation: Allocation, direction: np.ndarray, colours: np.ndarray
+    panel: Axes, name: str, allocation: _Assignment, direction: np.ndarray, colours: np.ndarray
 ) -> None:
-    used = direction & (allocation.user >= 0)
-    image = np.where(
-        (allocation.rrhs & used)[..., None], colours[allocation.user], to_rgba(ink(0.04))
+    """An RRH's row has a stripe for each place in a group."""
+    links, sizes = _links(allocation, direction), (direction & (allocation.users >= 0)).sum(axis=0)
+    n_rrhs, n_places, n_subcarriers = links.shape
+    image = np.where(links[..., None], colours[allocation.users], to_rgba(ink(0.04)))
+    panel.imshow(
+        image.reshape(n_rrhs * n_places, n_subcarriers, -1),
+        aspect="auto",
+        interpolation="nearest",
+        extent=(-0.5, n_subcarriers - 0.5, n_rrhs - 0.5, -0.5),
     )
-    panel.imshow(image, aspect="auto", interpolation="nearest")
     panel.grid(False)
-    panel.set(title=f"{name}: {used.sum()} of {used.size} subcarriers", ylabel="RRH")
+    title = f"{name}: {np.count_nonzero(sizes)} of {n_subcarriers} subcarriers"
+    if n_places > 1 and sizes.any():
+        title += f", {sizes[sizes > 0].mean():.2g} users each on average"
+        for edge in np.arange(0.5, n_rrhs - 1) if n_rrhs <= _MOST_NAMED else ():
+            panel.axhline(edge, color=ink(), linewidth=min(0.8, 4 / n_rrhs))
+    panel.set(title=title, ylabel="RRH")
     for axis in (panel.xaxis, panel.yaxis):
         axis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))

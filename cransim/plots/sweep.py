@@ -76,6 +76,7 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
         map(bound_scope, schemes)
     ):
         remarks.append("Each scheme has its own bound, which holds under its restrictions alone.")
+    remarks += labels.zero_forcing(dataset, roles.variables)
     if _wants_bound(dataset, roles, options):
         bound = bound_curve(dataset, sources, roles.y, names)
         curves.append(bound.curve)

@@ -80,9 +80,9 @@ def sweep(
         The number of local processes; by default one per core.
     own_schemes : list or dict of functions, optional
         Functions ``(channels, system, *, ...)`` to run too, by name if a dictionary. Each returns
-        an `Allocation`, or that and a dictionary of numbers, which become variables. A keyword
-        `rng` gets a NumPy generator fixed by the seed and the realization. A changed function is
-        refused under a name that has results, unless it is in `redo`.
+        an `Allocation` or a `BeamAllocation`, or that and a dictionary of numbers, which become
+        variables. A keyword `rng` gets a NumPy generator fixed by the seed and the realization. A
+        changed function is refused under a name that has results, unless it is in `redo`.
     own_channels : function, optional
         ``(rng, n_users, n_rrhs, n_subcarriers, *, ...) -> Channels``, in place of `draw_channels`.
     redo : list of str, optional
@@ -104,7 +104,8 @@ def sweep(
         `dl_rate` in bit/symbol, `objective_value`, `objective_bound`, `gap`, `sum_rate_mbps`,
         `power_w`, `ul_subcarriers`, `solve_time` and `status`. The numbers are NaN where a solve
         has no result. In an outage `objective_value` is NaN, and the rates and the power are
-        those of an allocation that misses a minimum rate.
+        those of an allocation that misses a minimum rate. Where U is above 1, the bounds and the
+        gap cover zero-forcing only, and an own scheme may pass them.
 
     Examples
     --------

@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 from cransim.io.targets import MAT_HEADER
 from cransim.solver.solution import OUTAGES
-from cransim.sweeps.objectives import with_objective_units
+from cransim.sweeps.objectives import above_one, with_objective_units
 from cransim.sweeps.outage import OUTAGE, counts_outage, in_mean, in_outage
 from cransim.sweeps.statistics import lacks_value, summarize, warn_of_repeats
 from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT, OBJECTIVE_VARIABLES
@@ -69,6 +69,10 @@ def summary_table(
 
     table = SummaryTable({}, {}, {}, results, units)
     grid = status.isel(realization=0, drop=True)
+    if (is_shared := above_one(dataset, "U")).any():
+        name = _unused("bound_is_zero_forcing_only", results)
+        results[name] = is_shared.broadcast_like(grid).transpose(*dims).values.astype(int)
+        units[name] = "1"
     others = [name for name in dataset.coords if name not in dataset.dims]
     for name in map(str, (*dims, *others)):
         coordinate = dataset[name]

@@ -1,4 +1,4 @@
-"""What a sweep's dataset, or a selection of one, says about its objectives."""
+"""What a sweep's dataset, or a selection of one, says about its objectives and bounds."""
 
 import numpy as np
 import xarray as xr
@@ -6,14 +6,17 @@ import xarray as xr
 from cransim.model.parameters import PARAMETERS
 from cransim.model.system import THROUGHPUT
 from cransim.solver.solution import OF_OBJECTIVE
-from cransim.sweeps.later_names import LATER_PARAMETERS
-from cransim.sweeps.variables import OBJECTIVE_VALUE, OBJECTIVE_VARIABLES, objective_attrs
+from cransim.sweeps.variables import (
+    OBJECTIVE_VALUE,
+    OBJECTIVE_VARIABLES,
+    ZERO_FORCING_NOTE,
+    objective_attrs,
+)
 
 
 def is_namesake(coordinate: xr.DataArray) -> bool:
-    """Whether it is an own parameter with a later name. Its long name is then just that name."""
-    name = coordinate.name
-    return name in LATER_PARAMETERS and coordinate.attrs.get("long_name") == name
+    """Whether one with a built-in name is an own parameter. Its long name is then that name."""
+    return coordinate.attrs.get("long_name") == coordinate.name
 
 
 def built_in(dataset: xr.Dataset, name: str) -> xr.DataArray | None:
@@ -25,6 +28,12 @@ def is_set(dataset: xr.Dataset, name: str) -> bool:
     """Whether a built-in parameter is off its default anywhere."""
     values = built_in(dataset, name)
     return values is not None and bool((values.values != PARAMETERS[name].default).any())
+
+
+def above_one(dataset: xr.Dataset, symbol: str) -> xr.DataArray:
+    """Where "U" or "L" is above 1. Wherever U is, a bound covers zero-forcing only."""
+    values = built_in(dataset, symbol)
+    return xr.DataArray(False) if values is None else values > 1
 
 
 def objectives_of(dataset: xr.Dataset) -> list[str]:
@@ -43,10 +52,10 @@ def with_objective_units(dataset: xr.Dataset) -> xr.Dataset:
     if built_in(dataset, "objective") is None:  # it was dropped, or has always been the throughput
         return dataset
     objectives = objectives_of(dataset)
-    return dataset.assign(
-        {
-            name: dataset[name].assign_attrs(objective_attrs(name, objectives))
-            for name in OBJECTIVE_VARIABLES
-            if name in dataset and dataset[name].attrs.get("units") == OF_OBJECTIVE
-        }
-    )
+    for name in OBJECTIVE_VARIABLES:
+        if name in dataset and dataset[name].attrs.get("units") == OF_OBJECTIVE:
+            attrs = objective_attrs(name, objectives)
+            if attrs and dataset[name].attrs.get("long_name", "").endswith(ZERO_FORCING_NOTE):
+                attrs["long_name"] += ZERO_FORCING_NOTE
+            dataset = dataset.assign({name: dataset[name].assign_attrs(attrs)})
+    return dataset

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cransim.model.beams.allocation import BeamAllocation, groups_of
 from cransim.model.channels import Channels
 from cransim.model.evaluation import BUDGET_TOLERANCE, OBJECTIVE_UNITS, Report
 from cransim.model.limits import in_mbps, limits_of
 from cransim.model.outputs import ALWAYS, BIT_PER_SYMBOL, Output
 from cransim.model.system import ENERGY_EFFICIENCY, MAX_MIN, POWER, THROUGHPUT
 from cransim.scheduling.result import SCHEDULE_OUTPUTS
-from cransim.solver.solution import SOLUTION_OUTPUTS
+from cransim.solver.solution import BOUND_OUTPUTS, GROUP_DIMS, GROUP_OUTPUTS, SOLUTION_OUTPUTS
 from cransim.sweeps.later_names import LATER_NAMES
 
 FEASIBLE, INFEASIBLE = "feasible", "infeasible"
@@ -26,7 +27,11 @@ NO_RESULT = (FAILED, INFEASIBLE, MISSING, SKIPPED)
 STATUS_DTYPE = np.dtype("S16")
 NODE_DIMS = ("user", "rrh", "subcarrier")
 
+ZERO_FORCING_NOTE = ", zero-forcing only"  # it ends the long names of these, if U is above 1
+BOUND_VARIABLES = (*BOUND_OUTPUTS, "mean_gap", "worst_gap")
+
 OBJECTIVE_VARIABLES = OBJECTIVE_VALUE, OBJECTIVE_BOUND = "objective_value", "objective_bound"
+_BY_PLACE = ("assigned_user", "ul_power_w")
 _QUANTITIES = {
     THROUGHPUT: "Weighted throughput",
     MAX_MIN: "Least rate ÷ weight",
@@ -53,7 +58,7 @@ class StoredVariable(NamedTuple):
     long_name: str
     of: Callable[[Any], Any]  # its value, from a FinishedSolve
     dtype: str = "f8"
-    dims: tuple[str, ...] = ()  # after `realization`, from NODE_DIMS
+    dims: tuple[str, ...] = ()  # after `realization`, from NODE_DIMS and GROUP_DIMS
     option: str = ALWAYS  # or the entry of the spec's `store` that asks for it
     per_scheme: bool = True
 
@@ -62,12 +67,14 @@ class StoredVariable(NamedTuple):
         return {"units": self.units, "long_name": self.long_name}
 
 
-def _from_outputs(outputs: Iterable[Output]) -> Iterator[StoredVariable]:
+def _from_outputs(
+    outputs: Iterable[Output], read: Callable[[Output, FinishedSolve], Any]
+) -> Iterator[StoredVariable]:
     """A user's rate gets the prefix `user_`, since the plain name is the users' sum."""
     for row in outputs:
         if row.in_sweeps:
             name = f"user_{row.name}" if row.name in ("ul_rate", "dl_rate") else row.name
-            details = partial(_output, row), row.sweep_dtype, row.dims, row.in_sweeps
+            details = partial(read, row), row.sweep_dtype, row.dims, row.in_sweeps
             yield StoredVariable(name, row.units, row.long_name, *details)
 
 
@@ -76,7 +83,29 @@ def _output(row: Output, solve: FinishedSolve) -> Any:
         if row.name in ("ul_limiting", "dl_limiting"):
             return _misses(solve, is_uplink=row.name == "ul_limiting")
         return getattr(solve.result, row.name, np.nan)  # an own scheme has no bound
+    if row.name in _BY_PLACE and isinstance(solve.result.allocation, BeamAllocation):
+        return _group_output(row, solve)[0]  # an own scheme's, with U = 1
     return row.of(solve.result)
+
+
+def _group_output(row: Output, solve: FinishedSolve) -> np.ndarray:
+    """A value for each of the point's U places, however many places the allocation has.
+
+    With U = 1 no beams are kept, so that a grown sweep equals one that was run whole.
+    """
+    allocation, n_places = solve.result.allocation, solve.result.system.users_per_subcarrier
+    users, ul_power_w = groups_of(allocation)
+    if row.name in _BY_PLACE:
+        values, unused = (users, -1) if row.name == "assigned_user" else (ul_power_w, 0)
+    elif isinstance(allocation, BeamAllocation) and n_places > 1:
+        values, unused = row.of(solve.result), 0
+    else:
+        return np.empty((0, 0, 0, 0))
+    if len(users) > n_places:
+        used_first = np.argsort(users < 0, axis=0, kind="stable")[:n_places]
+        spread = np.expand_dims(used_first, tuple(range(1, values.ndim - 1)))
+        return np.take_along_axis(values, spread, 0)
+    return np.concatenate((values, np.full((n_places - len(users), *values.shape[1:]), unused)))
 
 
 def _misses(solve: FinishedSolve, is_uplink: bool) -> np.ndarray:
@@ -88,7 +117,7 @@ def _misses(solve: FinishedSolve, is_uplink: bool) -> np.ndarray:
 
 def _uplinks(solve: FinishedSolve) -> int:
     allocation = solve.result.allocation
-    return int(np.count_nonzero(allocation.uplink & (allocation.user >= 0)))
+    return int(np.count_nonzero(allocation.uplink & (groups_of(allocation)[0] >= 0).any(axis=0)))
 
 
 def _mean_sum_rate_mbps(solve: FinishedSolve) -> float:
@@ -102,7 +131,7 @@ _SUMS = (
     StoredVariable("dl_rate", BIT_PER_SYMBOL, "Downlink rate", lambda s: s.result.dl_rate.sum()),
 )
 _ONE_SLOT = (
-    *_from_outputs(SOLUTION_OUTPUTS),
+    *_from_outputs(SOLUTION_OUTPUTS, _output),
     *_SUMS,
     StoredVariable("ul_subcarriers", "subcarriers", "Uplink subcarriers", _uplinks, "f4"),
     StoredVariable("solve_time", "s", "Solve time", lambda s: s.seconds, "f4"),
@@ -112,12 +141,13 @@ _ONE_SLOT = (
                    "f8", NODE_DIMS, "allocations", per_scheme=False),
 )
 _MANY_SLOTS = (
-    *_from_outputs(SCHEDULE_OUTPUTS),
+    *_from_outputs(SCHEDULE_OUTPUTS, _output),
     *_SUMS,
     StoredVariable("sum_rate_mbps", "Mbit/s", "Sum rate", _mean_sum_rate_mbps),
     StoredVariable("solve_time", "s", "Time of all slots", lambda s: s.seconds, "f4"),
 )
 # fmt: on
+_OF_GROUPS = {row.name: row for row in _from_outputs(GROUP_OUTPUTS, _group_output)}
 
 UNITS = {row.name: row.units for row in (*_ONE_SLOT, *_MANY_SLOTS)}
 DATASET_NAMES = frozenset(
@@ -130,19 +160,30 @@ RESERVED_NAMES = DATASET_NAMES.union(
     (f"n_{status}" for status in ("solved", "work_limit", *NO_RESULT)),
 )
 """What no own parameter may be called, since it is a coordinate beside all of these."""
+GROUP_NAMES = frozenset({*_OF_GROUPS, *GROUP_DIMS} - DATASET_NAMES)
+"""The further names of a dataset that stores allocations with U above 1."""
 MOST_METRICS = 64
 STORE_OPTIONS = tuple(dict.fromkeys(row.option for row in _ONE_SLOT if row.option != ALWAYS))
 
 
 def stored_variables(
-    store: Collection[str], scheduled: bool, objectives: Sequence[str] = (THROUGHPUT,)
+    store: Collection[str],
+    scheduled: bool,
+    objectives: Sequence[str] = (THROUGHPUT,),
+    has_groups: bool = False,
 ) -> tuple[StoredVariable, ...]:
-    """The variables of a sweep whose spec has this `store`, `status` aside."""
-    return tuple(
-        row._replace(**objective_attrs(row.name, objectives))  # type: ignore[arg-type]
-        for row in (_MANY_SLOTS if scheduled else _ONE_SLOT)
-        if row.option in (ALWAYS, *store)
-    )
+    """The variables of a sweep whose spec has this `store`, `status` aside.
+
+    It `has_groups` if U is above 1 at any point.
+    """
+    rows = {row.name: row for row in (_MANY_SLOTS if scheduled else _ONE_SLOT)}
+    if has_groups and not scheduled:
+        rows |= _OF_GROUPS
+    for name, row in rows.items():
+        attrs = row.attrs | objective_attrs(name, objectives)
+        note = ZERO_FORCING_NOTE * (has_groups and name in BOUND_VARIABLES)
+        rows[name] = row._replace(units=attrs["units"], long_name=attrs["long_name"] + note)
+    return tuple(row for row in rows.values() if row.option in (ALWAYS, *store))
 
 
 def may_be_a_rate(variable: str) -> bool:

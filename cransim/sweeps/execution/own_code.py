@@ -8,7 +8,9 @@ from functools import lru_cache
 from numbers import Real
 from typing import Any
 
-from cransim.model.allocation import Allocation
+import numpy as np
+
+from cransim.model.beams.allocation import AnyAllocation, BeamAllocation
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.model.evaluation import Report, evaluate
@@ -25,6 +27,7 @@ from cransim.sweeps.variables import DATASET_NAMES, MOST_METRICS
 
 _TAKEN = DATASET_NAMES | {parameter.symbol for parameter in SWEEPABLE} - LATER_NAMES
 _LONGEST_NAME = 200  # bytes
+_WEAKER = 0.99999
 
 
 class InfeasibleError(Exception):
@@ -62,11 +65,9 @@ class OwnSolver:
         report = evaluate(channels, system, allocation)
         if not report.keeps_budgets:
             if evaluate(channels, system, _a_little_weaker(allocation)).keeps_budgets:
-                best = "Return cransim.optimize_powers(channels, system, allocation).allocation, or"
-                remedy = f"{best} scale" if is_plain(system, channels.shape) else "Scale"
                 raise InfeasibleError(
-                    f"a budget is missed by rounding alone, as in single precision. {remedy} the "
-                    "powers by 0.99999."
+                    "a budget is missed by rounding alone, as in single precision. "
+                    + _remedy(allocation, is_plain(system, channels.shape))
                 )
             raise InfeasibleError("; ".join(report.violations))
         return report
@@ -115,9 +116,19 @@ class OwnSolver:
             raise InputError(f"an own scheme may return up to {MOST_METRICS} metrics.")
 
 
-def _a_little_weaker(allocation: Allocation) -> Allocation:
-    powers = (0.99999 * watts for watts in (allocation.ul_power_w, allocation.dl_power_w))
-    return Allocation(allocation.user, allocation.uplink, allocation.rrhs, *powers)
+def _a_little_weaker(allocation: AnyAllocation) -> AnyAllocation:
+    ul_power_w = _WEAKER * allocation.ul_power_w
+    if isinstance(allocation, BeamAllocation):
+        with np.errstate(invalid="ignore"):  # they may be infinite
+            return replace(allocation, ul_power_w=ul_power_w, beams=_WEAKER * allocation.beams)
+    return replace(allocation, ul_power_w=ul_power_w, dl_power_w=_WEAKER * allocation.dl_power_w)
+
+
+def _remedy(allocation: AnyAllocation, can_optimize: bool) -> str:
+    if isinstance(allocation, BeamAllocation):
+        return f"Scale the powers and the beams by {_WEAKER}."
+    best = "Return cransim.optimize_powers(channels, system, allocation).allocation, or scale"
+    return f"{best if can_optimize else 'Scale'} the powers by {_WEAKER}."
 
 
 @lru_cache(maxsize=256)

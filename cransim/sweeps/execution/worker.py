@@ -8,6 +8,7 @@ import traceback
 import uuid
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import cache, lru_cache, partial
 from importlib import metadata
 from typing import Any, NamedTuple
@@ -63,7 +64,14 @@ def warm_up_for(spec: Spec) -> None:
     if any(name in SCHEMES for name in spec.schemes):
         from cransim.solver.api import warm_up
 
-        warm_up(spec.method, spec.demanding_system())
+        system = spec.demanding_system()
+        sizes = spec.values_of("U") if "U" in {*spec.stated} - spec.own_parameters else (1,)
+        if max(sizes) == 1:
+            warm_up(spec.method, system)
+            return
+        system = system or spec.point(0).system
+        for size in {min(sizes), max(sizes)}:  # one user and several have different kernels
+            warm_up(spec.method, replace(system, users_per_subcarrier=size))
 
 
 def pack_job(spec: Spec, own_schemes: bytes) -> bytes:

@@ -12,7 +12,7 @@ import numpy as np
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.user_code.own_functions import GENERATOR
 from cransim.sweeps.user_code.scheme_files import Digests, merge
-from cransim.sweeps.variables import MISSING, NO_RESULT, STATUS_DTYPE
+from cransim.sweeps.variables import MISSING, NO_RESULT, STATUS_DTYPE, StoredVariable
 
 
 @dataclass
@@ -190,10 +190,9 @@ class Results:
                     for place in (target, source)
                 )
             self.status[target] = other.status[source]
-            for row in filter(lambda row: row.per_scheme, nodes):
-                self.arrays[row.name][target + nodes[row]] = other.arrays[row.name][
-                    source + nodes[row]
-                ]
+            for row in filter(lambda row: row.per_scheme and row.name in other.arrays, nodes):
+                found = other._with_dims_of(row)
+                self.arrays[row.name][target + nodes[row]] = found[source + nodes[row]]
             for metric, values in other.metrics.items():
                 if metric in self.metrics or not np.isnan(values[source]).all():
                     self.metric(metric)[target] = values[source]
@@ -202,6 +201,12 @@ class Results:
             target, source = (place[1:] + nodes[row] for place in self.overlap(other, GENERATOR))
             array = self.arrays[row.name]
             array[target] = np.fmax(array[target], other.arrays[row.name][source])
+
+    def _with_dims_of(self, row: StoredVariable) -> np.ndarray:
+        """A view of a scheme's variable. Only a grid with U above 1 has an axis of places."""
+        array = self.arrays[row.name]
+        extra = array.ndim - self.status.ndim - len(row.dims)
+        return array[:, :, :, 0 if extra > 0 else None] if extra else array
 
     def overlap(self, other: "Results", function: str) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
         """The indices here and in `other` of the solves of a scheme that lie on both grids."""
