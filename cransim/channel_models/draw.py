@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 
-from cransim.channel_models.multipath import PROFILES, tdl_power
+from cransim.channel_models.fading import DOWNLINK, UPLINK, Fading, coefficients
+from cransim.channel_models.multipath import PROFILES
 from cransim.channel_models.randomness import (
     Stream,
     as_uniform,
@@ -16,11 +18,12 @@ from cransim.channel_models.randomness import (
     portable,
 )
 from cransim.channel_models.umi import check_umi, umi_gain
-from cransim.model.channels import Channels
+from cransim.model.channels import Channels, Coefficients, Pair
 from cransim.model.declaration import checked
 from cransim.model.errors import InputError
 from cransim.model.keywords import with_keywords
 from cransim.model.parameters import (
+    ANTENNAS,
     PARAMETERS,
     REALIZATION,
     SEED,
@@ -34,7 +37,7 @@ SPEED_OF_LIGHT = 299_792_458.0
 
 _FEW_HASHES = 2048  # so few that working out some in vain costs less than more NumPy calls
 _RRH_POSITION = ("rrh_x_m", "rrh_y_m")
-_SIZES = in_group("size")
+_SIZES = (*in_group("size"), ANTENNAS)
 _MODEL = (*in_group("channel"), PARAMETERS["bandwidth_hz"])
 _DEFAULTS = checked(_MODEL, {})
 _USED_ONLY_WITH = {
@@ -53,6 +56,7 @@ def draw_channels(
     n_rrhs: int = PARAMETERS["n_rrhs"].default,
     n_subcarriers: int = PARAMETERS["n_subcarriers"].default,
     *,
+    n_antennas: int = ANTENNAS.default,
     seed: int = SEED.default,
     realization: int = REALIZATION.default,
     slot: int = SLOT.default,
@@ -61,8 +65,8 @@ def draw_channels(
 ) -> Channels:
     """Draw one realization of a network: positions, then path loss, then fading.
 
-    The result is a pure function of the arguments. Raising a size adds users, RRHs or subcarriers
-    and leaves the gains of the others as they were.
+    The result is a pure function of the arguments. Raising a size adds users, RRHs, antennas or
+    subcarriers and leaves the coefficients of the others as they were.
 
     With a TDL profile, subcarriers are `bandwidth_hz` / N apart, so pass the `System`'s bandwidth.
     Raising N then keeps the others' gains only if the bandwidth grows with it.
@@ -74,7 +78,8 @@ def draw_channels(
     Returns
     -------
     Channels
-        Gains of shape (K, M, N), independent between the directions, with the positions.
+        Coefficients of shape (K, M, L, N), independent between antennas and between directions,
+        with their gains and the positions.
 
     Examples
     --------
@@ -82,8 +87,9 @@ def draw_channels(
     Channels(K=10, M=6, N=32)
     """
     if model:
-        checked(_SIZES, {key: value for key, value in model.items() if key in ("K", "M", "N")})
-    shape = check_size(n_users, n_rrhs, n_subcarriers)
+        checked(_SIZES, {key: value for key, value in model.items() if key in ("K", "M", "N", "L")})
+    n_antennas = ANTENNAS.check(n_antennas)
+    shape = check_size(n_users, n_rrhs, n_subcarriers, n_antennas)
     key = SEED.check(seed), REALIZATION.check(realization)
     later = (slot,) if (slot := SLOT.check(slot)) else ()
     if model:
@@ -92,23 +98,37 @@ def draw_channels(
         values = _DEFAULTS | {"bandwidth_hz": PARAMETERS["bandwidth_hz"].check(bandwidth_hz)}
 
     profile = values["multipath"]
-    fading = () if profile in PROFILES else (Stream.UL_FADING, Stream.DL_FADING)
-    position_hashes, link_hashes = _network_hashes(key, fading, later, shape[0], shape[1])
+    streams = () if profile in PROFILES else (Stream.UL_FADING, Stream.DL_FADING)
+    position_hashes, link_hashes = _network_hashes(key, streams, later, shape[0], shape[1])
     user_xy, rrh_xy = _positions(position_hashes, shape[0], shape[1], values)
     mean = _mean_gain(key, distances_m(user_xy, rrh_xy), values)[..., None]
     if profile in PROFILES:
         line = profile, values["delay_spread_s"], values["bandwidth_hz"] / shape[2]
-        uplink, downlink = (
-            portable(mean * tdl_power((*key, stream, *later), shape, *line))
-            for stream in (Stream.UL_TAPS, Stream.DL_TAPS)
-        )
-    else:
+        fading = Fading(key, slot, shape, line)
+        uplink, downlink = (_gain(mean, fading, direction, 0) for direction in (UPLINK, DOWNLINK))
+    else:  # the same as `_gain`, for both directions at once
+        line = None
         gains = log_uniform(link_hashes, shape[2])
-        gains *= np.negative(mean, mean)  # Rayleigh fading's |h|² is -log of a uniform number
+        gains *= np.negative(mean)  # Rayleigh fading's |h|² is -log of a uniform number
         portable(gains)
         uplink, downlink = gains[0], gains[1]
+    for antenna in range(1, n_antennas):
+        fading = Fading(key, slot, shape, line)
+        uplink += _gain(mean, fading, UPLINK, antenna)
+        downlink += _gain(mean, fading, DOWNLINK, antenna)
+    when_needed = partial(_coefficients, mean, n_antennas, key, slot, shape, line)
     # The parameters' ranges keep every gain finite.
-    return Channels._adopt(uplink, downlink, user_xy, rrh_xy)
+    return Channels._adopt(
+        uplink, downlink, user_xy, rrh_xy, Coefficients(n_antennas, when_needed, drawn=True)
+    )
+
+
+def _gain(mean: np.ndarray, fading: Fading, direction: int, antenna: int) -> np.ndarray:
+    return portable(mean * fading.power(direction, antenna))
+
+
+def _coefficients(mean: np.ndarray, n_antennas: int, *fading: Any) -> Pair:
+    return coefficients(Fading(*fading), n_antennas, partial(_gain, mean))
 
 
 def check_model(shape: tuple[int, ...], model: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 docs/channel-models.md names the sources of the constants.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -35,25 +36,38 @@ _BLOCK = 2**18  # the complex numbers to work on at a time
 _GRID = 2.0**23
 
 
-def tdl_power(
-    key: tuple[int, ...],
-    shape: tuple[int, ...],
-    profile: str,
-    delay_spread_s: float | None,
-    spacing_hz: float,
-) -> np.ndarray:
-    """|h|² with unit mean, shape (K, M, N), on subcarriers `spacing_hz` apart."""
+Line = tuple[str, float | None, float]
+"""A profile, its delay spread in s, and the subcarriers' spacing in Hz."""
+
+
+def tdl_power(key: tuple[int, ...], shape: tuple[int, ...], *line: *Line) -> np.ndarray:
+    """|h|² with unit mean, shape (K, M, N)."""
+    power = np.empty(shape)
+    for users, response in _blocks(key, shape, line):
+        np.add(response.real**2, response.imag**2, out=power[users])
+    return power
+
+
+def tdl_response(key: tuple[int, ...], shape: tuple[int, ...], *line: *Line) -> np.ndarray:
+    """The h of `tdl_power`."""
+    return np.concatenate([response for _, response in _blocks(key, shape, line)])
+
+
+def _blocks(
+    key: tuple[int, ...], shape: tuple[int, ...], line: Line
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """A few users at a time, with their frequency responses."""
     n_users, n_rrhs, n_subcarriers = shape
+    profile, delay_spread_s, spacing_hz = line
     spread = NOMINAL_DELAY_SPREAD_S if delay_spread_s is None else delay_spread_s
     amplitudes, phasors = _tap_responses(profile, spread * spacing_hz, n_subcarriers)
-    n_taps, power = amplitudes.size, np.empty(shape)
+    n_taps = amplitudes.size
     step = max(1, _BLOCK // (n_rrhs * max(n_subcarriers, n_taps)))
     for first in range(0, n_users, step):
-        block = power[first : first + step]
-        taps = _on_grid(amplitudes * complex_normal(key, (len(block), n_rrhs, n_taps), first))
-        response = (taps.reshape(-1, n_taps) @ phasors).reshape(block.shape)
-        np.add(response.real**2, response.imag**2, out=block)
-    return power
+        count = min(step, n_users - first)
+        taps = on_grid(amplitudes * complex_normal(key, (count, n_rrhs, n_taps), first))
+        response = taps.reshape(-1, n_taps) @ phasors
+        yield slice(first, first + count), response.reshape(count, n_rrhs, n_subcarriers)
 
 
 @lru_cache(maxsize=4)
@@ -64,10 +78,10 @@ def _tap_responses(
     delays, powers_db = np.transpose(PROFILES[profile])
     powers = 10 ** (powers_db / 10)
     turns = np.outer(delays * spread_times_spacing, np.arange(n_subcarriers)) % 1
-    return np.sqrt(powers / powers.sum()), _on_grid(np.exp(-2j * np.pi * turns))
+    return np.sqrt(powers / powers.sum()), on_grid(np.exp(-2j * np.pi * turns))
 
 
-def _on_grid(values: np.ndarray) -> np.ndarray:
+def on_grid(values: np.ndarray) -> np.ndarray:
     """`values` rounded to multiples of 2⁻²³, which makes the sum over the taps exact.
 
     Products are multiples of 2⁻⁴⁶ and no sum reaches 2⁵, so all fit a double's 53 bits. The result

@@ -35,6 +35,8 @@ class Stream(IntEnum):
     SHADOWING = 5
     UL_TAPS = 6
     DL_TAPS = 7
+    FURTHER_ANTENNA = 8
+    PHASE = 9
 
 
 def hashed(key: Iterable[int], state: int = 0) -> int:

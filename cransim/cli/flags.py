@@ -9,6 +9,7 @@ import click
 from cransim.io.options import OPTIONS
 from cransim.model.declaration import Parameter
 from cransim.model.parameters import (
+    ANTENNAS,
     METHOD,
     REALIZATION,
     SEED,
@@ -18,7 +19,7 @@ from cransim.model.parameters import (
 )
 
 SOLVER = (METHOD, TOLERANCE, WORK_LIMIT)
-NETWORK = (*in_group("size"), SEED, REALIZATION)
+NETWORK = (*in_group("size"), ANTENNAS, SEED, REALIZATION)
 
 PATH = click.Path(path_type=Path, readable=False)
 """A file's name, unchecked: whoever opens it reports what is wrong."""

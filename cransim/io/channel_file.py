@@ -1,5 +1,6 @@
 """A user's file of channels: which arrays, which axes, which unit, and then the gains."""
 
+import math
 import os
 import sys
 import warnings
@@ -10,23 +11,24 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from cransim.channel_models.randomness import Stream, portable, rayleigh_power
+from cransim.channel_models.fading import Fading
 from cransim.io.formats.detection import list_variables
 from cransim.io.inference.axes import Layout, find_layout
-from cransim.io.inference.axis_order import Evidence
+from cransim.io.inference.axis_order import GIVE_L, Evidence
 from cransim.io.inference.channel_arrays import beside, choose_sources, find_positions, source_name
 from cransim.io.inference.complex_parts import half_axes, half_pairs
 from cransim.io.inference.position_advice import position_advice
 from cransim.io.inference.positions import POSITIONS, read_positions
-from cransim.io.inference.roles import CUBE
+from cransim.io.inference.roles import ANTENNA, CUBE, KEPT, STACKED
 from cransim.io.inference.units import DESCRIPTIONS, find_unit, power_gain
 from cransim.io.options import OPTIONS, FileOptions, checked_options, spelt
+from cransim.io.spreading import Stored, as_stored, with_rayleigh
 from cransim.io.variable import Variable
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError, listed, require_bool, require_type
 from cransim.model.keywords import with_keywords
 from cransim.model.limits import noise_power_w
-from cransim.model.parameters import PARAMETERS, REALIZATION, SEED, check_size, in_group
+from cransim.model.parameters import ANTENNAS, PARAMETERS, REALIZATION, SEED, check_size, in_group
 from cransim.model.plausibility import gain_levels, snr_db, warn_about_units
 from cransim.model.system import System
 
@@ -35,7 +37,8 @@ class ChannelFile:
     """An understood file. Realizations are read when asked for; make one with `open_channel_file`.
 
     `shape` is (K, M, N). `n_realizations` is None when there are as many as are asked for: the
-    file holds one matrix, and the fading is drawn.
+    file holds one matrix, and the fading is drawn. `n_antennas` counts those that make up a gain,
+    also where the file has no phases.
     """
 
     def __init__(
@@ -58,12 +61,14 @@ class ChannelFile:
         others = beside(variables, uplink + downlink)
         advice = position_advice(others, self._positions)
         remark = advice and f"{advice} They can settle the order."
-        known = Evidence(sizes, self._positions, "fading" in options, remark)
+        known = Evidence(sizes, self._positions, options.get("fading"), remark)
         axes = options.get("axes")
         self._layouts = [find_layout(uplink, axes, known)]
         if downlink is not uplink or "dl_axes" in options:
             self._layouts.append(find_layout(downlink, options.get("dl_axes", axes), known))
         self.shape = self._checked_shape(sizes)
+        self.n_antennas = self._checked_antennas(sizes.get(ANTENNA))
+        check_size(*self.shape, self.n_antennas)
         self._stored = self._layouts[0].length("realization") or 1
         endless = self._stored == 1 and options.get("fading") == "rayleigh"
         self.n_realizations = None if endless else self._stored
@@ -75,6 +80,7 @@ class ChannelFile:
             find_unit(layout.source, values, unit, normalized)
             for layout, values in zip(self._layouts, first, strict=True)
         ]
+        self.has_phases = options.get("fading") == "rayleigh" or all(map(np.iscomplexobj, first))
 
     def channels(self, realization: int = 0) -> Channels:
         """One realization, counted from 0."""
@@ -86,22 +92,25 @@ class ChannelFile:
                     "counted from 0."
                 )
             stored = realization % self._stored
-            gains = [self._gains(which, stored) for which in range(len(self._layouts))]
-            uplink, downlink = gains[0], gains[-1]
-            if self._options.get("fading") == "rayleigh":
-                uplink, downlink = (
-                    mean * portable(rayleigh_power((self._seed, realization, stream), self.shape))
-                    for mean, stream in ((uplink, Stream.UL_FADING), (downlink, Stream.DL_FADING))
+            directions = [self._read(which, stored) for which in range(len(self._layouts))]
+            gains, coefficients = (
+                with_rayleigh(
+                    directions, Fading((self._seed, realization), 0, self.shape), self.n_antennas
                 )
+                if self._options.get("fading") == "rayleigh"
+                else as_stored(directions, self.shape)
+            )
             positions = read_positions(self._positions, self.shape, self._stored, stored)
-            return Channels(uplink, downlink, *positions)
+            return Channels(*gains, *positions)._attach(coefficients)
 
     def describe(self, realization: int = 0) -> str:
         """What was understood, with the SNRs of one realization."""
         channels = self.channels(realization)
         count = "" if self.n_realizations is None else f" of {self.n_realizations}"
         which = "" if self.n_realizations == 1 else f", realization {realization}{count}"
-        lines = ["{}: K = {}, M = {}, N = {}{}".format(self.path, *self.shape, which)]
+        n_users, n_rrhs, n_subcarriers = self.shape
+        antennas = f"L = {self.n_antennas}, " * (self.n_antennas > 1)
+        lines = [f"{self.path}: K = {n_users}, M = {n_rrhs}, {antennas}N = {n_subcarriers}{which}"]
         directions = ("uplink", "downlink") if len(self._layouts) == 2 else ("both directions",)
         for direction, layout, unit in zip(directions, self._layouts, self._units, strict=True):
             roles = " × ".join(map(str, layout.roles))
@@ -120,6 +129,8 @@ class ChannelFile:
             for name, step in steps.items()
             if self._options.get(name)
         ]
+        if self.n_antennas > 1 and not self.has_phases:
+            lines.append("gains summed over each RRH's antennas; there are no phases")
         gains = np.stack([channels.gain_ul, channels.gain_dl])
         snr = ""
         if levels := gain_levels(channels):
@@ -148,7 +159,7 @@ class ChannelFile:
 
     def _checked_shape(self, sizes: Mapping[str, int]) -> tuple[int, int, int]:
         first, last = self._layouts[0], self._layouts[-1]
-        if any(first.length(role) != last.length(role) for role in (*CUBE, "realization")):
+        if any(first.length(role) != last.length(role) for role in (*KEPT, "realization")):
             raise InputError(
                 f"the uplink's {first.source[0]} and the downlink's {last.source[0]} differ in "
                 f"shape. If their axes differ in order, give {spelt('dl_axes', 'ORDER')} too."
@@ -169,39 +180,56 @@ class ChannelFile:
         for role, parameter in zip(CUBE, in_group("size"), strict=True):
             if sizes.get(role, lengths[role]) != lengths[role]:
                 found = f"the {role} axis of {first.source[0]} has length {lengths[role]}"
-                if role not in first.roles:
+                if role not in first.lengths:
                     found = f"{first.source[0]} is read without an {role} axis, as one RRH"
                 raise InputError(f"{parameter.title} is {sizes[role]}, but {found}.")
-        shape = lengths["user"], lengths["rrh"], lengths["subcarrier"]
-        check_size(*shape)
-        return shape
+        return lengths["user"], lengths["rrh"], lengths["subcarrier"]
 
-    def _power(self, which: int, values: np.ndarray) -> np.ndarray:
+    def _checked_antennas(self, given: int | None) -> int:
+        layout = self._layouts[0]
+        stored, variable = layout.length(ANTENNA), layout.source[0]
+        if stored is None and self._options.get("fading") == "rayleigh":
+            return given or 1
+        if stored is None and given not in (None, 1):
+            raise InputError(
+                f"{ANTENNAS.title} is {given}, but {variable}, read as "
+                f"{' × '.join(map(str, layout.roles))}, has no axis of antennas. In axes, write "
+                f"{ANTENNA} for one, or {STACKED[0]} in place of rrh if that axis stacks them, "
+                f"RRH after RRH. For one antenna, leave out {GIVE_L}."
+            )
+        if stored and given not in (None, stored):
+            raise InputError(
+                f"{ANTENNAS.title} is {given}, but the {ANTENNA} axis of {variable} has length "
+                f"{stored}."
+            )
+        return stored or 1
+
+    def _read(self, which: int, realization: int) -> Stored:
+        """One direction's checked values."""
         scale = self._options.get("power_scale", 1.0)
         if self._options.get("noise_normalized"):
             scale *= noise_power_w(self._system, self.shape[2])
-        with np.errstate(over="ignore"):
-            return power_gain(values, self._units[which]) * scale
-
-    def _gains(self, which: int, realization: int) -> np.ndarray:
-        """One direction's checked gains, shape (K, M, N)."""
         layout = self._layouts[which]
         values = layout.read(realization)
-        gains = self._power(which, values)
+        with np.errstate(over="ignore"):
+            gains = power_gain(values, self._units[which]) * scale
         if self._options.get("nan_as_blocked"):
             gains[np.isnan(gains)] = 0
         valid = (gains >= 0) & (gains < np.inf)
         if not valid.all():
             raise _bad_value(layout, realization, values, valid, self._units[which])
-        return np.broadcast_to(gains, self.shape)
+        if not np.iscomplexobj(values):
+            return Stored(gains, None)
+        h = np.zeros(values.shape, complex)
+        return Stored(gains, np.multiply(values, math.sqrt(scale), out=h, where=gains > 0))
 
 
 def _bad_value(
     layout: Layout, realization: int, values: np.ndarray, valid: np.ndarray, unit: str
 ) -> InputError:
     where = np.unravel_index(np.argmin(valid), valid.shape)
-    indices = zip(("realization", *CUBE), (realization, *where), strict=True)
-    place = ", ".join(f"{role} {index}" for role, index in indices if role in layout.roles)
+    indices = zip(("realization", *KEPT), (realization, *where), strict=True)
+    place = ", ".join(f"{role} {index}" for role, index in indices if role in layout.lengths)
     at = f"at {place} (counted from 0)"
     name, value = source_name(layout.source), values[where]
     if np.isnan(value):
@@ -237,6 +265,7 @@ def open_channel_file(
     n_users: int | None = None,
     n_rrhs: int | None = None,
     n_subcarriers: int | None = None,
+    n_antennas: int | None = None,
     seed: int = SEED.default,
     **options: Any,
 ) -> ChannelFile:
@@ -247,6 +276,7 @@ def open_channel_file(
     require_type("system", system, System)
     given = zip(CUBE, in_group("size"), (n_users, n_rrhs, n_subcarriers), strict=True)
     sizes = {role: parameter.check(size) for role, parameter, size in given if size is not None}
+    sizes |= {} if n_antennas is None else {ANTENNA: ANTENNAS.check(n_antennas)}
     settings = SEED.check(seed), checked_options(options)
     path = Path(os.path.expanduser(path))
     with _naming(path):
@@ -263,14 +293,15 @@ def load_channels(
     n_users: int | None = None,
     n_rrhs: int | None = None,
     n_subcarriers: int | None = None,
+    n_antennas: int | None = None,
     seed: int = SEED.default,
     **options: Unpack[FileOptions],
 ) -> Channels:
     """Read one realization from a .npz, .npy, .mat, netCDF, HDF5 or CSV file.
 
     A file needs no options if it holds complex amplitudes `h_ul` and `h_dl`, or linear power gains
-    `gain_ul` and `gain_dl`, of shape (K, M, N) and with path loss. Otherwise, what is left out is
-    inferred where the file makes it certain.
+    `gain_ul` and `gain_dl`, of shape (K, M, N) and with path loss. Of shape (K, M, L, N), they
+    need only `n_antennas`. Otherwise, what is left out is inferred where the file makes it certain.
 
     Parameters
     ----------
@@ -285,6 +316,9 @@ def load_channels(
     n_users, n_rrhs, n_subcarriers : int, optional
         K, M and N. They must agree with the file, and can settle the order of its axes. With
         `fading`, N is the number of subcarriers to make, by default 64.
+    n_antennas : int, optional
+        L, the antennas on each RRH. It must agree with an axis `rrh_antenna`, and splits an axis
+        `rrh*rrh_antenna`. With ``fading="rayleigh"`` and neither, it is the number to draw.
     seed : int, default 0
         It selects the draws of ``fading="rayleigh"``.
     {keywords}
@@ -292,6 +326,8 @@ def load_channels(
     Returns
     -------
     Channels
+        With coefficients if the values are complex or the fading is drawn. Otherwise with gains
+        only, summed over each RRH's antennas.
 
     Raises
     ------
@@ -307,7 +343,7 @@ def load_channels(
     """
     require_bool(quiet=quiet)
     sizes = {"n_users": n_users, "n_rrhs": n_rrhs, "n_subcarriers": n_subcarriers}
-    file = open_channel_file(path, system, seed=seed, **sizes, **options)
+    file = open_channel_file(path, system, n_antennas=n_antennas, seed=seed, **sizes, **options)
     channels = file.channels(realization)
     which = "" if file.n_realizations in (1, None) else f", realization {realization}"
     warn_about_units(channels, system or System(), f"{file.path}{which}")

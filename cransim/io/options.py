@@ -60,9 +60,9 @@ class FileOptions(TypedDict, total=False):
     user_positions: Annotated[Names, "The array of the users' positions, if it is not user_xy."]
     rrh_positions: Annotated[Names, "The array of the RRHs' positions, if it is not rrh_xy."]
     axes: Annotated[Names,
-        "The order of the axes, from user, rrh, subcarrier, realization and part (real and "
-        "imaginary). A number picks one entry of its axis, such as an antenna. Without rrh there "
-        "is one RRH."]
+        "The order of the axes, from user, rrh, rrh_antenna, subcarrier, realization and part "
+        "(real and imaginary). rrh*rrh_antenna is one axis that stacks both, and needs L. A number "
+        "picks one entry of its axis, such as a user's antenna. Without rrh there is one RRH."]
     dl_axes: Annotated[Names, "The order of the downlink's axes, when it differs."]
     unit: Annotated[str | None, "What the values are: h, |h|², 10·log10 |h|² or its negative.",
         ("amplitude", "power", "db", "path-loss-db")]

@@ -19,10 +19,15 @@ class Coefficients:
     """Both directions' complex arrays, or a function that makes them when they are first needed.
 
     The function must be picklable. The arrays are C-ordered complex128, of shape (K, M, L, N).
+    Phases that are `drawn` come from the same seed as the gains, so they change only with those.
     """
 
-    def __init__(self, n_antennas: int, source: Pair | Callable[[], Pair]) -> None:
-        self.n_antennas = n_antennas
+    __slots__ = ("_made", "_source", "drawn", "n_antennas")
+
+    def __init__(
+        self, n_antennas: int, source: Pair | Callable[[], Pair], drawn: bool = False
+    ) -> None:
+        self.n_antennas, self.drawn = n_antennas, drawn
         self._source = source
         self._made: Pair | None = None
 
@@ -36,7 +41,7 @@ class Coefficients:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The same whether or not the arrays have been made."""
-        return type(self), (self.n_antennas, self._source)
+        return type(self), (self.n_antennas, self._source, self.drawn)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 from cransim.model.errors import InputError, unknown_name
 from cransim.model.keywords import Keyword, choices_text
 
-Group = Literal["size", "system", "channel", "draw", "solver"]
+Group = Literal["size", "antennas", "system", "channel", "draw", "solver"]
 
 
 @dataclass(frozen=True)

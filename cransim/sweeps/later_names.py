@@ -1,8 +1,12 @@
-"""The names that came with minimum rates and objectives, after users could choose their own.
+"""The names that came after users could choose their own.
 
-A sweep that sets none of these parameters leaves all the names to own functions, whose keywords
-and metrics may have had them first. It loses nothing by that: its objective is the throughput, and
-it has no outage. A sweep that sets one of them has them all, and refuses a namesake.
+Those of minimum rates and objectives go together. A sweep that sets none of these leaves all the
+names to own functions, whose keywords and metrics may have had them first. It loses nothing by
+that: its objective is the throughput, and it has no outage. A sweep that sets one of them has them
+all, and refuses a namesake.
+
+Each of the `OPTIONAL_PARAMETERS` stands alone. It is built in where the spec sets it and no own
+function has a keyword of that name. Elsewhere it is 1, and its names are free.
 """
 
 from collections.abc import Collection
@@ -24,6 +28,17 @@ _LATER_VARIABLES = frozenset({
 })
 # fmt: on
 LATER_NAMES = _LATER_VARIABLES.union(LATER_PARAMETERS)
+
+OPTIONAL_PARAMETERS = {"L": "n_antennas", "U": "users_per_subcarrier"}
+"""Their names, by symbol."""
+_OPTIONAL_SYMBOLS = {
+    key.lower(): symbol for symbol, name in OPTIONAL_PARAMETERS.items() for key in (symbol, name)
+}
+
+
+def optional_symbol(name: str) -> str | None:
+    """The one of the `OPTIONAL_PARAMETERS` that `name` spells, in any letter case."""
+    return _OPTIONAL_SYMBOLS.get(name.lower())
 
 
 def is_later_name(name: str) -> bool:

@@ -5,10 +5,21 @@ from dataclasses import dataclass
 from itertools import permutations, product
 
 from cransim.io.inference.positions import node_count, readings
-from cransim.io.inference.roles import CUBE, Role, has_one_rrh, plain_role_of, role_of
+from cransim.io.inference.roles import (
+    ANTENNA,
+    CUBE,
+    KEPT,
+    STACKED,
+    Role,
+    has_one_rrh,
+    is_rrh_antenna,
+    plain_role_of,
+    role_of,
+)
 from cransim.io.options import spelt
 from cransim.io.variable import Variable, words
 from cransim.model.errors import InputError, listed
+from cransim.model.parameters import ANTENNAS
 
 OWN_NAMES = ("h_ul", "h_dl", "gain_ul", "gain_dl")
 """Arrays with these names, in any case, are in the documented order, user × rrh × subcarrier."""
@@ -17,9 +28,10 @@ BLANK = "AXIS"
 """Stands in advice for an axis of unknown meaning. No axis has this name."""
 
 AXIS_NAMES = (
-    "user, rrh, subcarrier, realization, part (real and imaginary), or a number that picks one "
-    "entry, counted from 0"
+    "user, rrh, subcarrier, realization, part (real and imaginary), rrh_antenna, or a number that "
+    "picks one entry, counted from 0"
 )
+GIVE_L = "--L (n_antennas=)"
 
 _NO_SUBCARRIERS = {"realization", "realisation", "draw", "trial", "antenna", "time", "part"}
 
@@ -30,7 +42,7 @@ class Evidence:
 
     sizes: Mapping[str, int]  # given by the user, by role
     positions: Sequence[Variable | None]  # the users' and the RRHs'
-    fading: bool  # N then is no axis's length
+    fading: str | None  # N then is no axis's length, and with "rayleigh" L need not be one
     remark: str  # what else might settle the order
 
 
@@ -38,6 +50,7 @@ def inferred_roles(variable: Variable, evidence: Evidence) -> Sequence[Role]:
     """The one order that the evidence leaves; otherwise an error that shows what is known."""
     return (
         _by_labels(variable, evidence)
+        or (KEPT if _may_be_documented(variable, evidence) and ANTENNA in evidence.sizes else None)
         or _as_cube(variable, evidence)
         or _by_sizes(variable, evidence)
     )
@@ -47,9 +60,29 @@ def antenna_advice(variable: Variable) -> str:
     if sum(size > 1 for size in variable.shape) < 3:
         return ""
     return (
-        " Each user and RRH has one antenna in this model: for an antenna or time axis, "
-        "write the index of the entry to take. Antennas stacked along the rrh axis would be read "
-        "as separate RRHs, each with its own power and fronthaul, so save one of each RRH's first."
+        " A user has one antenna: for an axis of its antennas, or of time, write the index of the "
+        f"entry to take. To keep all of the RRHs' antennas, write {ANTENNA} for their axis. If one "
+        f"axis stacks them, RRH after RRH, write {STACKED[0]} and give {GIVE_L}: as rrh they "
+        "would be separate RRHs, each with its own power and fronthaul."
+    )
+
+
+def _has_documented_name(variable: Variable) -> bool:
+    return variable.leaf.lower() in OWN_NAMES and not (variable.dims or variable.cell)
+
+
+def _may_be_documented(variable: Variable, evidence: Evidence) -> bool:
+    """Whether its name and every known size fit user × rrh × rrh_antenna × subcarrier.
+
+    Without L that is not certain, since a fourth axis may as well hold realizations.
+    """
+    if not _has_documented_name(variable) or len(variable.shape) != len(KEPT) or evidence.fading:
+        return False
+    lengths = dict(zip(KEPT, variable.shape, strict=True))
+    return any(
+        sizes.items() <= lengths.items()
+        and ("user" in sizes or lengths["subcarrier"] == max(variable.shape))
+        for sizes in _possible_sizes(evidence)
     )
 
 
@@ -63,6 +96,9 @@ def _by_labels(variable: Variable, evidence: Evidence) -> Sequence[Role] | None:
     if "rrh" not in roles:
         one_rrh = not unknown and has_one_rrh(variable.dims)
         return [role or 0 for role in roles] if one_rrh else None
+    if len(antennas := [axis for axis in unknown if is_rrh_antenna(variable.dims[axis])]) == 1:
+        roles[antennas[0]] = ANTENNA
+        unknown.remove(antennas[0])
     if not unknown:
         return [role or 0 for role in roles]
     known: dict[int, Role | None] = {axis: role or 0 for axis, role in enumerate(roles)}
@@ -87,8 +123,7 @@ def _as_cube(variable: Variable, evidence: Evidence) -> Sequence[Role] | None:
         if all(sizes.get(role, size) == size for role, size in zip(order, shape, strict=True))
     ]
     order = fits[0] if len(fits) == 1 else None
-    documented = variable.leaf.lower() in OWN_NAMES and not (variable.dims or variable.cell)
-    if documented and len(variable.shape) == 3 and not order:
+    if _has_documented_name(variable) and len(variable.shape) == 3 and not order:
         # Against the names stand sizes that fit only other orders, or a short last axis.
         agreed = CUBE in fits and ("user" in sizes or shape[2] == max(shape))
         return CUBE if agreed or not fits else None
@@ -128,7 +163,10 @@ def _by_sizes(variable: Variable, evidence: Evidence) -> Sequence[Role]:
 
 def _possible_sizes(evidence: Evidence) -> Iterator[dict[str, int]]:
     """The given sizes, with those of each way to read the positions that agrees with them."""
-    given = {r: n for r, n in evidence.sizes.items() if r != "subcarrier" or not evidence.fading}
+    spread = {"flat": ["subcarrier"], "rayleigh": ["subcarrier", ANTENNA]}.get(
+        evidence.fading or "", []
+    )
+    given = {role: size for role, size in evidence.sizes.items() if role not in spread}
     placed = {
         role: found
         for role, found in zip(CUBE, map(readings, evidence.positions), strict=False)
@@ -147,8 +185,8 @@ def _matches(
     labels: Mapping[int, str | None],
     sizes: Mapping[str, int],
 ) -> Iterator[dict[int, str]]:
-    """Each way to give every size an axis of that length. One RRH needs none."""
-    roles = [role for role, size in sizes.items() if (role, size) != ("rrh", 1)]
+    """Each way to give every size an axis of that length. One RRH or antenna needs none."""
+    roles = [role for role, size in sizes.items() if size > 1 or role not in ("rrh", ANTENNA)]
     places = [
         [axis for axis in axes if labels.get(axis) == role]
         or [axis for axis in axes if not labels.get(axis)]
@@ -179,6 +217,11 @@ def _uncertain(
         )
         if "rrh" not in known.values():
             text += " Without an rrh axis there is one RRH."
+        if _may_be_documented(variable, evidence) and variable.shape[2] <= ANTENNAS.high:
+            text += (
+                f" If it is {' × '.join(KEPT)}, with no realizations, giving its L with {GIVE_L} "
+                "is enough."
+            )
     else:
         text += f" The file points to {spelt('axes', order)}."
     return InputError(text + antenna_advice(variable) + evidence.remark)

@@ -134,7 +134,10 @@ def _check_parts(source: Source) -> None:
     if _DIRECTIONS.keys() & (first ^ second):
         raise InputError(f"{read_as}. For two directions, give {_TWO_BLANKS}.")
     if _POLAR & (first ^ second):
-        raise InputError(f"{read_as}. The phase is not needed: name the magnitude alone.")
+        raise InputError(
+            f"{read_as}. With one user on a subcarrier the phase is not needed: name the "
+            "magnitude alone. Otherwise save the complex values."
+        )
 
 
 def _inferred(

@@ -1,5 +1,6 @@
 """What an axis can mean, and the labels that say so."""
 
+import re
 from collections.abc import Sequence
 
 from cransim.io.variable import words
@@ -8,8 +9,13 @@ Role = str | int
 """An axis's meaning, or the index of the one entry to take from it."""
 
 CUBE = ("user", "rrh", "subcarrier")
+ANTENNA = "rrh_antenna"
+KEPT = ("user", "rrh", ANTENNA, "subcarrier")
+"""The axes of one realization, in the order of its coefficients."""
+STACKED = (f"rrh*{ANTENNA}", f"{ANTENNA}*rrh")
+"""One axis that holds both, the second running fastest."""
 SINGLE = ("antenna", "time")
-"""Axes of which the model has one entry."""
+"""Axes that must have one entry."""
 
 SPELLINGS = {
     "user": ("user", "ue", "k"),
@@ -33,6 +39,12 @@ def plain_role_of(label: str) -> str | None:
     word = _core(label)
     vague = word.startswith("sample") or (len(word) <= 2 and word not in ("ue", "ap", "bs", "ru"))
     return None if vague else role_of(label)
+
+
+def is_rrh_antenna(label: str) -> bool:
+    """Whether a label, such as "bs_antenna", says that the antennas are the RRHs'."""
+    owner = re.fullmatch(r"(\w{2,}?)(antenna|ant)s?", _core(label))
+    return bool(owner and owner[1] in SPELLINGS["rrh"])
 
 
 def has_one_rrh(labels: Sequence[str]) -> bool:

@@ -32,11 +32,15 @@ class DrawCache:
         self._kept: dict[int, Channels] = {}
 
     def get(self, point: Point, realization: int) -> Channels:
-        span = ROUND_LENGTH if math.prod(point.shape) <= _KEPT_LINKS else 1
+        span = (
+            ROUND_LENGTH if math.prod(point.shape) * (point.n_antennas or 1) <= _KEPT_LINKS else 1
+        )
         end = realization - realization % span + span
         settings = self._spec.own_values(GENERATOR, point) if self._generate else point.model
-        if self._round != (point.shape, settings, end):
-            self._round, self._kept = (point.shape, settings, end), {}
+        # A generator's result is checked against L, and for phases.
+        checks = self._generate and (point.n_antennas, point.system.users_per_subcarrier > 1)
+        if self._round != (this := (point.shape, settings, checks, end)):
+            self._round, self._kept = this, {}
         if realization not in self._kept:
             draw = self._generate or self._draw
             self._kept[realization] = draw(point, realization)

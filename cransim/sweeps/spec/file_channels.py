@@ -2,10 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,10 +12,12 @@ from cransim.io import ChannelFile, open_channel_file
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.model.limits import NOISE_SYMBOLS
-from cransim.model.parameters import in_group
-from cransim.model.plausibility import gain_levels
-from cransim.sweeps.spec.grid import Spec
+from cransim.model.parameters import ANTENNAS, in_group
+from cransim.model.plausibility import GainLevels, gain_levels
+from cransim.sweeps.later_names import optional_symbol
+from cransim.sweeps.spec.grid import Point, Spec
 from cransim.sweeps.spec.reader import with_defaults
+from cransim.sweeps.user_code.object_contents import phase_digest
 
 Shape = tuple[int, int, int]
 
@@ -33,7 +34,9 @@ class FileChannels:
         spec = with_defaults(given)
         point = spec.point(0)
         sizes = zip(in_group("size"), point.shape, strict=True)
-        self._system, self._seed = point.system, spec.seed
+        self._system, self._seed, self._antennas = point.system, spec.seed, point.n_antennas
+        if ANTENNAS.symbol in spec.optional - spec.fixed.keys():
+            raise InputError("with [channels], L cannot be swept. Set it under [fixed].")
         first = self._open({size.name: n for size, n in sizes if size.symbol in given.stated})
         self._files = {first.shape: first}
         self.description = first.describe()
@@ -42,17 +45,21 @@ class FileChannels:
         if held is not None and given.realizations > held:
             raise InputError(f"realizations is {given.realizations}, but {self.path} holds {held}.")
         found = zip(in_group("size"), first.shape, strict=True)
-        self.spec = replace(
-            spec,
-            realizations=given.realizations or held or spec.realizations,
-            fixed=spec.fixed | {size.symbol: n for size, n in found if size.symbol in spec.fixed},
+        fixed = spec.fixed | {size.symbol: n for size, n in found if size.symbol in spec.fixed}
+        if first.n_antennas > 1 and ANTENNAS.symbol not in map(optional_symbol, spec.stated):
+            fixed[ANTENNAS.symbol] = first.n_antennas
+        self.spec = with_defaults(
+            replace(
+                spec,
+                realizations=given.realizations or held or spec.realizations,
+                fixed=fixed,
+            )
         )
         # Reading them all also refuses a bad value before any work starts.
-        self.levels, contents = [], hashlib.sha256()
-        for channels in map(first.channels, range(self.spec.realizations if held else 1)):
-            self.levels.append(gain_levels(channels))
-            _add(contents, channels)
-        self._contents = {(first.shape, len(self.levels)): contents.hexdigest()}
+        self.levels: list[GainLevels | None] = []
+        count = self.spec.realizations if held else 1
+        contents = _digests(self._noted(first.channels(index)) for index in range(count))
+        self._contents = {(first.shape, count): contents}
         with open(self.path, "rb") as file:
             self._digest = hashlib.file_digest(file, "sha256").hexdigest()
         self._stamp = self._current_stamp()
@@ -61,7 +68,7 @@ class FileChannels:
         """Digests of the whole file, and of the channels of its first `realizations`."""
         shape = next(iter(self._files))
         contents = self._contents_of(shape, realizations)
-        record = json.dumps([realizations, self._files[shape].n_realizations, shape, contents])
+        record = json.dumps([realizations, self._files[shape].n_realizations, shape, *contents])
         return {"file": self._digest} | ({"first": record} if contents else {})
 
     def continues(self, fingerprint: Mapping[str, str]) -> bool:
@@ -70,14 +77,25 @@ class FileChannels:
             return True
         if "first" not in fingerprint:
             return False
-        used, held, shape, contents = json.loads(fingerprint["first"])
+        used, held, shape, *contents = json.loads(fingerprint["first"])
         try:
             may_have_grown = (
                 used == held or (self.file_for(tuple(shape)).n_realizations or 0) > held
             )
-            return may_have_grown and self._contents_of(tuple(shape), used) == contents
+            now = self._contents_of(tuple(shape), used) if may_have_grown else []
+            return now[: len(contents)] == contents
         except InputError:  # it has other sizes now
             return False
+
+    def check(self, point: Point) -> None:
+        """Refuse a point that the file cannot serve."""
+        file, most = self.file_for(point.shape), point.system.users_per_subcarrier
+        if most > 1 and not file.has_phases:
+            raise InputError(
+                f"U is {most}, which needs phases, but {self.path} is read as real values. Save "
+                "the complex amplitudes, or leave U at 1. For a user × RRH matrix, "
+                'fading = "rayleigh" under [channels] draws phases.'
+            )
 
     def file_for(self, shape: Shape) -> ChannelFile:
         """The file read at these sizes; an `InputError` if it cannot have them."""
@@ -96,29 +114,43 @@ class FileChannels:
             raise InputError(f"{self.path} changed while the sweep was running.")
         return channels
 
-    def _contents_of(self, shape: Shape, realizations: int) -> str | None:
-        """None if the file does not hold that many, or holds one matrix for endless fading."""
+    def _noted(self, channels: Channels) -> Channels:
+        self.levels.append(gain_levels(channels))
+        return channels
+
+    def _contents_of(self, shape: Shape, realizations: int) -> list[str]:
+        """Nothing if the file does not hold that many, or holds one matrix for endless fading."""
         file = self.file_for(shape)
         if (file.n_realizations or 0) < realizations:
-            return None
+            return []
         if (shape, realizations) not in self._contents:
-            contents = hashlib.sha256()
-            for realization in range(realizations):
-                _add(contents, file.channels(realization))
-            self._contents[shape, realizations] = contents.hexdigest()
+            self._contents[shape, realizations] = _digests(map(file.channels, range(realizations)))
         return self._contents[shape, realizations]
 
     def _open(self, sizes: dict[str, int]) -> ChannelFile:
-        return open_channel_file(self.path, self._system, seed=self._seed, **sizes, **self._options)
+        settings = {"seed": self._seed, ANTENNAS.name: self._antennas, **sizes, **self._options}
+        return open_channel_file(self.path, self._system, **settings)
 
     def _current_stamp(self) -> tuple[int, int]:
         status = self.path.stat()
         return status.st_size, status.st_mtime_ns
 
 
-def _add(digest: Any, channels: Channels) -> None:
-    for array in (channels.gain_ul, channels.gain_dl, channels.user_xy, channels.rrh_xy):
-        digest.update(b"none" if array is None else array.tobytes())
+def is_same_start(first: str | None, second: str | None) -> bool:
+    """Whether two fingerprints' "first" agree. One from before there were phases lacks theirs."""
+    if first is None or second is None:
+        return False
+    return all(a == b for a, b in zip(json.loads(first), json.loads(second), strict=False))
+
+
+def _digests(realizations: Iterable[Channels]) -> list[str]:
+    """That of the gains and positions, and that of the phases."""
+    gains, phases = hashlib.sha256(), hashlib.sha256()
+    for channels in realizations:
+        for array in (channels.gain_ul, channels.gain_dl, channels.user_xy, channels.rrh_xy):
+            gains.update(b"none" if array is None else array.tobytes())
+        phases.update(phase_digest(channels))
+    return [gains.hexdigest(), phases.hexdigest()]
 
 
 def _refuse_swept_noise(spec: Spec) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.sweeps.spec.grid import Point, Spec
+from cransim.sweeps.user_code.object_contents import phase_digest
 from cransim.sweeps.user_code.own_functions import GENERATOR, describe
 from cransim.sweeps.user_code.signatures import CHANNEL_STREAM, seeded_rng
 
@@ -26,6 +27,18 @@ def generate(generator: Callable[..., Any], spec: Spec, point: Point, realizatio
             f"{describe(GENERATOR)} returned gains of shape {channels.shape}, but was asked for "
             f"(K, M, N) = {point.shape}. Use its size arguments, or set K, M and N in the spec."
         )
+    if point.n_antennas not in (None, channels.n_antennas):
+        raise InputError(
+            f"{describe(GENERATOR)} returned channels with L = {channels.n_antennas}, but the spec "
+            f"has L = {point.n_antennas}. Give it the keyword-only argument L, set that in the "
+            "spec, and return cransim.Channels.from_coefficients(h_ul, h_dl)."
+        )
+    if point.system.users_per_subcarrier > 1 and not channels._has_phases:
+        raise InputError(
+            f"{describe(GENERATOR)} returned gains without phases, but U is "
+            f"{point.system.users_per_subcarrier}. Return "
+            "cransim.Channels.from_coefficients(h_ul, h_dl), or leave U at 1."
+        )
     return channels
 
 
@@ -42,7 +55,9 @@ def try_generator(generator: Callable[..., Any], spec: Spec, point: Point) -> Ch
     except (Exception, SystemExit):
         return None
     pairs = zip(vars(first).values(), vars(second).values(), strict=True)
-    if not all(np.array_equal(*pair) for pair in pairs):
+    if not all(np.array_equal(*pair) for pair in pairs) or (
+        phase_digest(first) != phase_digest(second)
+    ):
         raise InputError(
             f"{describe(GENERATOR)} gave different channels twice for one rng, so the schemes "
             "would not meet the same networks. Take every random number from its argument rng: "

@@ -2,6 +2,8 @@
 
 import json
 import math
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cransim.model.declaration import Parameter
-from cransim.model.parameters import PARAMETERS, in_group, without_defaults
+from cransim.model.parameters import ANTENNAS, PARAMETERS, in_group, without_defaults
 from cransim.model.system import THROUGHPUT, System
 from cransim.scheduling.parameters import SCHEDULING
 from cransim.solver.request import is_plain
-from cransim.sweeps.later_names import MIN_RATES, sets_later_parameters
+from cransim.sweeps.later_names import MIN_RATES, OPTIONAL_PARAMETERS, sets_later_parameters
 from cransim.sweeps.spec.own_parameters import find_among
 from cransim.sweeps.spec.parameters import SPEC_KEYS, is_reserved
 from cransim.sweeps.spec.shards import Shard
@@ -52,6 +54,7 @@ class Point(NamedTuple):
     system: System
     scheduling: dict[str, Any]  # `policy` and `slots`; empty in a sweep without slots
     own: dict[str, Any]  # the own functions' parameters
+    n_antennas: int | None = None  # if the spec sets it; `model` has it too
 
 
 @dataclass(frozen=True)
@@ -89,9 +92,14 @@ class Spec:
         return sets_later_parameters(self.stated, self._taken)
 
     @cached_property
+    def optional(self) -> set[str]:
+        """The symbols of the `OPTIONAL_PARAMETERS` that are built in here."""
+        return built_in_optional(self.stated, self._taken, self.linked)
+
+    @cached_property
     def own_parameters(self) -> set[str]:
         free = {name for name in self.stated if not is_reserved(name, self.sets_later)}
-        return free | self._taken.intersection(self.stated)
+        return free - self.optional | self._taken.intersection(self.stated)
 
     def parameter(self, symbol: str) -> Parameter:
         return find_among(symbol, self.own_parameters)
@@ -134,6 +142,11 @@ class Spec:
         return {dim: max(self.values_of(size.symbol)) for dim, size in sizes}
 
     @property
+    def most_antennas(self) -> int:
+        """The largest L that the spec sets."""
+        return int(max(self.values_of(ANTENNAS.symbol))) if ANTENNAS.symbol in self.optional else 1
+
+    @property
     def scheduled(self) -> bool:
         """Whether a solve is a whole schedule: one layout over many slots."""
         return any(parameter.symbol in self.stated for parameter in SCHEDULING)
@@ -163,15 +176,16 @@ class Spec:
         values = self.fixed | self.axis_values(index)
         for symbol, link in self.linked.items():
             values[symbol] = self._follow(symbol, values[link.axis])
-        groups: dict[str, dict[str, Any]] = {"size": {}, "channel": {}, "system": {}}
+        groups: dict[str, dict[str, Any]] = defaultdict(dict)
         for name, parameter in PARAMETERS.items():
             if parameter.symbol in values and parameter.symbol not in self.own_parameters:
                 groups[parameter.group][name] = values[parameter.symbol]
         system = System(**groups["system"])
-        model = without_defaults(groups["channel"] | {"bandwidth_hz": system.bandwidth_hz})
+        drawing = groups["antennas"] | groups["channel"] | {"bandwidth_hz": system.bandwidth_hz}
         scheduling = {p.name: values[p.symbol] for p in SCHEDULING if p.symbol in values}
         own = {name: values[name] for name in self.own_parameters}
-        return Point(tuple(groups["size"].values()), model, system, scheduling, own)
+        shape, n_antennas = tuple(groups["size"].values()), groups["antennas"].get(ANTENNAS.name)
+        return Point(shape, without_defaults(drawing), system, scheduling, own, n_antennas)
 
     def demanding_system(self) -> System | None:
         """That of a point with minimum rates or another objective, if there is one."""
@@ -201,6 +215,17 @@ class Spec:
         if isinstance(value, int) and scale % 1 == offset % 1 == 0 and abs(result) < 2**53:
             result = int(result)  # an own function may count with it
         return self.parameter(symbol).check(result)
+
+
+def built_in_optional(
+    stated: Collection[str], taken: Collection[str], linked: Mapping[str, LinkedParameter]
+) -> set[str]:
+    """Those of the `OPTIONAL_PARAMETERS` that a spec sets, other than for its own functions.
+
+    An own axis outlives the function that took it while an own parameter follows it.
+    """
+    followed = {link.axis for symbol, link in linked.items() if symbol in taken}
+    return set(OPTIONAL_PARAMETERS).intersection(stated).difference(taken, followed)
 
 
 def to_12_digits(value: Any) -> Any:

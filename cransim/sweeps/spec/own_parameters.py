@@ -8,7 +8,12 @@ from typing import Any
 
 from cransim.model.declaration import Parameter
 from cransim.model.errors import InputError
-from cransim.sweeps.later_names import LATER_PARAMETERS, is_later_name
+from cransim.sweeps.later_names import (
+    LATER_PARAMETERS,
+    OPTIONAL_PARAMETERS,
+    is_later_name,
+    optional_symbol,
+)
 from cransim.sweeps.spec.parameters import SPEC_KEYS, find, is_built_in, is_reserved
 from cransim.sweeps.user_code.own_functions import GENERATOR, describe
 from cransim.sweeps.user_code.signatures import RNG, Keywords
@@ -124,6 +129,42 @@ def check_namesakes(takes: Mapping[str, Collection[str]], stated: Collection[str
                     f"it every built-in scheme, keeps the default. {advice}",
                     stacklevel=5,
                 )
+
+
+def check_optional_namesakes(
+    takes: Mapping[str, Collection[str]], stated: Collection[str], follows: Mapping[str, str]
+) -> None:
+    """The same for the `OPTIONAL_PARAMETERS`. `follows` has each linked parameter's axis."""
+    for function, names in takes.items():
+        for name in names:
+            if (axis := follows.get(name)) in OPTIONAL_PARAMETERS and axis in stated:
+                raise InputError(
+                    f"{name} is an own function's keyword, and cannot follow the built-in {axis}. "
+                    + _how_to_read(axis, function)
+                )
+            if not (symbol := optional_symbol(name)):
+                continue
+            clash = (
+                f"{describe(function)} has the keyword {name}, which is also the name of the "
+                f"built-in parameter {OPTIONAL_PARAMETERS[symbol]} ({symbol})."
+            )
+            if symbol in stated:
+                raise InputError(f"{clash} The spec sets both. Rename the keyword.")
+            # That is how a generator gets its L.
+            if not any(optional_symbol(key) == symbol == "L" for key in takes.get(GENERATOR, ())):
+                warnings.warn(
+                    f"{clash} The spec's {name} goes to the keyword alone, and the built-in one "
+                    f"keeps its default. To set that, rename or remove the keyword. "
+                    + _how_to_read(symbol, function),
+                    stacklevel=5,
+                )
+
+
+def _how_to_read(symbol: str, function: str) -> str:
+    if function != GENERATOR:
+        owner = "channels" if symbol == "L" else "system"
+        return f"A scheme can read {owner}.{OPTIONAL_PARAMETERS[symbol]}."
+    return "A generator gets L by a keyword called L." if symbol == "L" else "U is the system's."
 
 
 def why_not_taken(key: str, keywords: Mapping[str, Keywords]) -> str:

@@ -6,7 +6,7 @@ from cransim.model.declaration import Parameter
 from cransim.model.errors import unknown_name
 from cransim.model.parameters import PARAMETERS
 from cransim.scheduling.parameters import SCHEDULING
-from cransim.sweeps.later_names import is_later_name
+from cransim.sweeps.later_names import is_later_name, optional_symbol
 
 SWEEPABLE = (*PARAMETERS.values(), *SCHEDULING)
 
@@ -27,7 +27,7 @@ def is_built_in(key: str) -> bool:
 
 def is_reserved(key: str, sets_later: bool) -> bool:
     """Whether `key` can only be a built-in parameter, in a sweep that `sets_later` ones or not."""
-    return is_built_in(key) and (sets_later or not is_later_name(key))
+    return is_built_in(key) and not optional_symbol(key) and (sets_later or not is_later_name(key))
 
 
 def find(key: str, also: Iterable[str] = ()) -> Parameter:

@@ -30,7 +30,9 @@ def implausibilities(
     cases: dict[str, dict[int, dict[int, str]]] = {}  # by kind, point and realization
     for index in indices:
         point = spec.point(index)
-        draw = repr((point.shape, spec.own_values(GENERATOR, point) if generator else point.model))
+        checks = point.n_antennas, point.system.users_per_subcarrier > 1
+        settings = (spec.own_values(GENERATOR, point), checks) if generator else point.model
+        draw = repr((point.shape, settings))
         if draw not in tried:
             tried[draw] = files.levels if files else _trial(spec, point, generator)
         for realization, level in enumerate(tried[draw]):

@@ -22,10 +22,17 @@ from cransim.model.parameters import (
 from cransim.solver.schemes import SCHEMES
 from cransim.sweeps.later_names import LATER_PARAMETERS, sets_later_parameters
 from cransim.sweeps.spec import typed_values as typed
-from cransim.sweeps.spec.grid import FileSource, LinkedParameter, Spec, StoppingRule
+from cransim.sweeps.spec.grid import (
+    FileSource,
+    LinkedParameter,
+    Spec,
+    StoppingRule,
+    built_in_optional,
+)
 from cransim.sweeps.spec.own_parameters import (
     OwnParameter,
     check_namesakes,
+    check_optional_namesakes,
     find_among,
     offered_parameters,
     taken_parameters,
@@ -71,6 +78,9 @@ def parse_spec(given: Mapping[str, Any], keywords: Mapping[str, Keywords]) -> Sp
     taken = {name for names in spec.takes.values() for name in names}
     built_in = set(spec.stated) - taken
     check_namesakes(spec.takes, built_in)
+    check_optional_namesakes(
+        spec.takes, built_in, {s: link.axis for s, link in spec.linked.items()}
+    )
     if built_in.isdisjoint(LATER_PARAMETERS):
         return spec
     unset = {name: PARAMETERS[name].default for name in LATER_PARAMETERS if name not in built_in}
@@ -83,9 +93,12 @@ def stored_spec(text: str, own_schemes: Collection[str]) -> Spec:
     own = table.pop("own", {"channels": None, "takes": {}})
     takes = {function: Keywords(tuple(names)) for function, names in own["takes"].items()}
     offered = {name for found in takes.values() for name in found.names}
-    sets_later = sets_later_parameters([key for part in _SECTIONS for key in table[part]], offered)
+    stated = [key for part in _SECTIONS for key in table[part]]
+    sets_later = sets_later_parameters(stated, offered)
+    links = {symbol: LinkedParameter(**link) for symbol, link in table["linked"].items()}
+    optional = built_in_optional(stated, offered, links)
     # An own axis that no function takes is only followed.
-    offered |= {key for key in table["axes"] if not is_reserved(key, sets_later)}
+    offered |= {key for key in table["axes"] if not is_reserved(key, sets_later)} - optional
     spec = _parsed(table, dict.fromkeys(own_schemes, Keywords()) | takes, offered)
     return with_defaults(replace(spec, generator=own["channels"]))
 
@@ -125,13 +138,13 @@ def _parsed(
 
 
 def with_defaults(spec: Spec) -> Spec:
-    """`spec` with every parameter set, but for the later ones if it sets none of them."""
+    """`spec` with every parameter set, but for the later and optional ones that it leaves free."""
     fixed = {
         parameter.symbol: spec.fixed.get(parameter.symbol, parameter.default)
         for parameter in (SWEEPABLE if spec.scheduled else PARAMETERS.values())
         if parameter.symbol not in spec.axes
         and parameter.symbol not in spec.linked
-        and is_reserved(parameter.symbol, spec.sets_later)
+        and (is_reserved(parameter.symbol, spec.sets_later) or parameter.symbol in spec.optional)
         and not ((spec.channels or spec.generator) and parameter.group == "channel")
     }
     fixed |= {name: spec.fixed[name] for name in sorted(spec.own_parameters & spec.fixed.keys())}

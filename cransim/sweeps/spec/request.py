@@ -13,7 +13,7 @@ from cransim.channel_models.draw import check_model
 from cransim.io.targets import is_same_file
 from cransim.model.errors import InputError, unknown_name
 from cransim.model.limits import limits_of
-from cransim.model.parameters import check_size
+from cransim.model.parameters import ANTENNAS, check_size
 from cransim.scheduling.request import check_schedulable
 from cransim.solver.request import check_request
 from cransim.solver.schemes import SCHEMES
@@ -201,14 +201,15 @@ def _check_points(spec: Spec, files: FileChannels | None) -> None:
     for index in range(spec.n_points):
         try:
             point = spec.point(index)
-            check_size(*point.shape)
+            check_size(*point.shape, point.n_antennas or 1)
             if point.scheduling:
                 check_schedulable(point.system)
             limits_of(point.system, point.shape)
             if files:
-                files.file_for(point.shape)
+                files.check(point)
             else:
-                check_model(point.shape, point.model)
+                model = {key: value for key, value in point.model.items() if key != ANTENNAS.name}
+                check_model(point.shape, model)
             for scheme in built_in:
                 check_request(point.shape, point.system, scheme, spec.method)
         except InputError as error:

@@ -43,7 +43,7 @@ def bytes_per_solve(spec: Spec) -> float:
 def bytes_in_transit(spec: Spec) -> float:
     """The same for a solve in a batch, which also carries the channels of a file."""
     return bytes_per_solve(spec) + (
-        16 * math.prod(spec.node_sizes.values()) if spec.channels else 0
+        (16 + 32 * spec.most_antennas) * math.prod(spec.node_sizes.values()) if spec.channels else 0
     )
 
 

@@ -4,7 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from cransim.model.parameters import PARAMETERS
-from cransim.sweeps.later_names import LATER_PARAMETERS, is_later_name
+from cransim.sweeps.later_names import (
+    LATER_PARAMETERS,
+    OPTIONAL_PARAMETERS,
+    is_later_name,
+    optional_symbol,
+)
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.user_code.own_functions import GENERATOR
 
@@ -16,8 +21,11 @@ def shared_differences(there: Spec, here: Spec) -> Iterator[str]:
         if first.get(key) != second.get(key) and ((key in first and key in second) or "." in key):
             yield _difference(key, first.get(key), second.get(key))
     for one, other in ((there, here), (here, there)):
-        for name in sorted(filter(is_later_name, one.own_parameters)) if other.sets_later else ():
-            yield f"{name} is an own function's keyword in one and a built-in name in the other"
+        for name in sorted(one.own_parameters):
+            if (other.sets_later and is_later_name(name)) or optional_symbol(
+                name
+            ) in other.optional:
+                yield f"{name} is an own function's keyword in one and a built-in name in the other"
     for option in here.store:
         if option not in there.store:
             yield f"{option} are not stored there"
@@ -44,6 +52,7 @@ def _shared_settings(spec: Spec) -> dict[str, Any]:
         "seed": spec.seed,
         **spec.solver_options,
         **{name: PARAMETERS[name].default for name in LATER_PARAMETERS},
+        **dict.fromkeys(OPTIONAL_PARAMETERS, 1),
         **_settings(spec, built_in),
         "the source of the channels": source,
         **{f"channels.{name}": _words(value) for name, value in options.items()},

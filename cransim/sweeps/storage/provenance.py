@@ -10,10 +10,11 @@ from pathlib import Path
 from cransim._code_digest import code_digest
 from cransim._version import __version__
 from cransim.model.errors import InputError, listed
+from cransim.sweeps.spec.file_channels import is_same_start
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
 from cransim.sweeps.storage.results import BatchResults, Results
-from cransim.sweeps.user_code.fingerprint import PREFIX
+from cransim.sweeps.user_code.fingerprint import PREFIX, is_same_digest
 from cransim.sweeps.user_code.old_fingerprint import old_fingerprint
 from cransim.sweeps.user_code.own_functions import GENERATOR, describe, name_key
 from cransim.sweeps.user_code.scheme_files import (
@@ -45,7 +46,7 @@ def changed_functions(request: Request, stored: Results) -> dict[str, str]:
             digest = old_fingerprint(request.functions[name])[0]
         files = stored.scheme_files.get(name, {})
         current = {file: found for file in _read(files) if (found := file_digest(file))}
-        if known != digest:
+        if not is_same_digest(known, digest):
             changes[name] = "its code or its settings"
         elif edited := differing(files, current):
             changes[name] = f"it reads {_listed(edited)}"
@@ -84,14 +85,17 @@ def code_differences(there: Results, here: Results) -> Iterator[str]:
     files = there.fingerprints["channels"], here.fingerprints["channels"]
     if all("file" in side for side in files) and not any(
         one["file"] == other["file"]
-        or one.get("first", "") in (other.get("first"), *json.loads(other.get("earlier", "[]")))
+        or any(
+            is_same_start(one.get("first"), start)
+            for start in (other.get("first"), *json.loads(other.get("earlier", "[]")))
+        )
         for one, other in (files, files[::-1])
     ):
         yield "the channel file differs"
     first, second = function_digests(there.fingerprints), function_digests(here.fingerprints)
     for name in sorted(first.keys() & second.keys()):
         seeded = {RNG in side.spec.takes.get(name, ()) for side in (there, here)}
-        if first[name] != second[name] or len(seeded) > 1:
+        if not is_same_digest(first[name], second[name]) or len(seeded) > 1:
             yield f"{describe(name)} differs"
         if edited := differing(*(side.scheme_files.get(name, {}) for side in (there, here))):
             yield f"{describe(name)} read another {_listed(edited)}"

@@ -105,6 +105,10 @@ def starting_results(request: Request, store: Store, fresh: bool) -> Start:
             f"{store.path} holds a metric called {name}, and this spec needs that name itself. "
             f"Leave out whichever it sets of {', '.join(LATER_PARAMETERS)}."
         )
+    for name in sorted(spec.optional & results.metrics.keys()):
+        raise InputError(
+            f"{store.path} holds a metric called {name}, so the spec cannot set {name}."
+        )
     earlier = (without(old, afresh) for old in stored.requests)
     results.requests = with_request([old for old in earlier if old.schemes], asked)
     return Start(request, results, discarded)

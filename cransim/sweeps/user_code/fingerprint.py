@@ -16,14 +16,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cransim.model.channels import Channels
 from cransim.sweeps.user_code import code_reading
 from cransim.sweeps.user_code.named_files import NamedFiles
-from cransim.sweeps.user_code.object_contents import UnidentifiedError, contents
+from cransim.sweeps.user_code.object_contents import UnidentifiedError, contents, phase_digest
 from cransim.sweeps.user_code.user_modules import home_module, is_users_module
 
 PREFIX = "v2:"
 """Starts each digest. Those without it are `old_fingerprint`'s."""
 
+_PHASES = "+"  # comes before the digest of the phases of any `Channels` that a function holds
 _SCALARS = (type(None), bool, int, float, complex, str, bytes, range, type(Ellipsis))
 _NAMESPACES = (SimpleNamespace, argparse.Namespace)
 _WHOLE_ACCESS = {"vars", "getattr", "__dict__", "_get_kwargs"}
@@ -41,6 +43,7 @@ class Fingerprint(NamedTuple):
 def fingerprint(scheme: object) -> Fingerprint:
     walk = _Walk(home_module(scheme).partition(".")[0])
     parts = [walk.digest(scheme, "the scheme"), *walk.named_entries()]
+    phases = b"".join(walk.phases).hex()
     replaced = (getattr(scheme, "__kwdefaults__", None) or {}).get("rng")
     generators = tuple(name for name, value in walk.generators if value is not replaced)
     files, readers = walk.files.resolve(walk.names)
@@ -52,9 +55,13 @@ def fingerprint(scheme: object) -> Fingerprint:
     unnamed: dict[str, str] = {}
     for key, value in walk.entries:  # it grows by the entries of nested namespaces
         unnamed[key] = _hex(unnamed.get(key, "").encode() + walk.digest(value, key))[:12]
-    return Fingerprint(
-        PREFIX + _hex(b"\0".join(parts)), tuple(files), unidentified, unnamed, generators
-    )
+    digest = PREFIX + _hex(b"\0".join(parts)) + (phases and _PHASES + _hex(phases.encode()))
+    return Fingerprint(digest, tuple(files), unidentified, unnamed, generators)
+
+
+def is_same_digest(first: str, second: str) -> bool:
+    """Whether two digests are of one function. One from before there were phases lacks theirs."""
+    return all(a == b for a, b in zip(first.split(_PHASES), second.split(_PHASES), strict=False))
 
 
 def _hex(data: bytes) -> str:
@@ -69,6 +76,7 @@ class _Walk:
         self._seen: dict[int, tuple[bytes, Any]] = {}  # holds each value, so its id stays its own
         self.unidentified: dict[str, None] = {}
         self.generators: list[tuple[str, np.random.Generator]] = []
+        self.phases: list[bytes] = []
         self.files = NamedFiles()
         self.names: set[str] = set()  # of the attributes, functions and libraries in the code
         self.entries: list[tuple[str, Any]] = []  # of namespaces that are passed on whole
@@ -98,6 +106,8 @@ class _Walk:
                 parts = list(self._parts(value, name))
                 if isinstance(value, np.random.Generator):
                     self.generators.append((name, value))
+                if isinstance(value, Channels):
+                    self.phases.append(phase_digest(value))
             except Exception:
                 self.unidentified[f"{name} ({type(value).__name__})"] = None
                 parts = [type(value).__name__.encode()]

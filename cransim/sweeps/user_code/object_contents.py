@@ -1,6 +1,7 @@
 """What identifies an object that is not code: its values, without caches or addresses."""
 
 import copyreg
+import hashlib
 import io
 import os
 import random
@@ -12,6 +13,7 @@ import numpy as np
 import scipy.sparse
 import xarray as xr
 
+from cransim.model.channels import Channels
 from cransim.model.parameters import without_defaults
 from cransim.model.system import System
 
@@ -37,11 +39,24 @@ def contents(value: Any) -> list[Any]:
         return [type(value.bit_generator), seed.entropy, seed.spawn_key]
     if isinstance(value, System):  # a parameter of a later release changes nothing
         return [without_defaults(vars(value))]
+    if isinstance(value, Channels):  # as before there were phases, which `phase_digest` covers
+        return [(type(value),), vars(value), None, None]
     if (arrays := _arrays(value)) is not None:
         return arrays
     if hasattr(value, "get_weights") and hasattr(value, "count_params"):  # a Keras model
         return [value.get_weights()]
     return _pickled(value)
+
+
+def phase_digest(channels: Channels) -> bytes:
+    """What identifies the coefficients. It is empty if there are none, or if the gains do that."""
+    phases = channels._phases()
+    if phases is None or phases.drawn:
+        return b""
+    digest = hashlib.sha256()
+    for h in phases.arrays():
+        digest.update(h.data)
+    return digest.digest()
 
 
 def _arrays(value: Any) -> list[Any] | None:
