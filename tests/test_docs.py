@@ -35,6 +35,7 @@ def clone(tmp_path, monkeypatch):
         f"docs/{name}.md"
         for name in (
             "model",
+            "antennas",
             "objectives",
             "schemes",
             "channel-models",

@@ -131,13 +131,9 @@ def evaluate(channels: Channels, system: System, allocation: AnyAllocation) -> R
     """
     require_type("channels", channels, Channels)
     require_type("system", system, System)
-    if not isinstance(allocation, Allocation):
-        if isinstance(allocation, BeamAllocation):
-            return _evaluate_beams(channels, system, allocation)
-        raise InputError(
-            f"allocation is of type {type(allocation).__name__}, but must be a "
-            "cransim.Allocation or a cransim.BeamAllocation."
-        )
+    if isinstance(allocation, BeamAllocation):
+        return _evaluate_beams(channels, system, allocation)
+    require_type("allocation", allocation, Allocation)
     n_users, n_rrhs, n_subcarriers = shape = channels.gain_ul.shape
     if allocation.rrhs.shape != (n_rrhs, n_subcarriers):
         raise InputError(

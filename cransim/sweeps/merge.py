@@ -148,7 +148,8 @@ def _conflicts(there: Results, here: Results) -> Iterator[str]:
     for first, second in ((there, here), (here, there)):
         for name in first.metrics.keys() & second.spec.own_parameters:
             yield f"{name} is a metric in one and a parameter in the other"
-        for name in first.metrics.keys() & LATER_NAMES if second.spec.sets_later else ():
+        built_in = second.spec.optional.union(LATER_NAMES if second.spec.sets_later else ())
+        for name in first.metrics.keys() & built_in:
             yield f"{name} is a metric in one and a built-in name in the other"
     yield from code_differences(there, here)
 

@@ -1,5 +1,7 @@
 """What a sweep's dataset, or a selection of one, says about its objectives and bounds."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
@@ -33,6 +35,10 @@ def is_set(dataset: xr.Dataset, name: str) -> bool:
 def above_one(dataset: xr.Dataset, symbol: str) -> xr.DataArray:
     """Where "U" or "L" is above 1. Wherever U is, a bound covers zero-forcing only."""
     values = built_in(dataset, symbol)
+    if values is None and symbol == "L" and symbol in dataset.coords:  # a generator's keyword?
+        takes = json.loads(dataset.attrs.get("spec", "{}")).get("own", {}).get("takes", {})
+        if symbol in takes.get("", ()) and dataset[symbol].dtype.kind == "i":
+            values = dataset[symbol]
     return xr.DataArray(False) if values is None else values > 1
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cransim.model.errors import listed
-from cransim.model.parameters import in_group, without_defaults
+from cransim.model.parameters import ANTENNAS, in_group, without_defaults
 from cransim.solver.schemes import SCHEMES, ZERO_FORCING
 from cransim.solver.solution import OUTAGES, UNDECIDED
 from cransim.sweeps.execution.own_code import with_fronthaul_limit
@@ -143,7 +143,7 @@ def reproduction(spec: Spec, solve_id: int) -> list[str]:
         arguments = rng, *map(str, point.shape), *_own_keywords(spec, GENERATOR, point)
         channels = f"{_callable(spec.generator, 'own_channels')}({', '.join(arguments)})"
     elif spec.channels:
-        options = _keywords(spec.channels.options)
+        options = _keywords({ANTENNAS.name: point.n_antennas} | spec.channels.options)
         channels = _call("load_channels", repr(spec.channels.file), "system", *draw, *options)
     else:
         channels = _call("draw_channels", *draw, *model)

@@ -22,7 +22,7 @@ from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.scheduling.slots import ServedSlot, link_rates, serve_slots, with_weights
 from cransim.solver.schemes import SCHEMES
-from cransim.solver.solution import UNDECIDED
+from cransim.solver.solution import ANTENNA, UNDECIDED
 from cransim.sweeps.execution.draws import DrawCache
 from cransim.sweeps.execution.own_code import InfeasibleError, OwnSolver
 from cransim.sweeps.spec.generated_channels import generate
@@ -65,7 +65,7 @@ def warm_up_for(spec: Spec) -> None:
         from cransim.solver.api import warm_up
 
         system = spec.demanding_system()
-        sizes = spec.values_of("U") if "U" in {*spec.stated} - spec.own_parameters else (1,)
+        sizes = spec.values_of("U") if "U" in spec.optional else (1,)
         if max(sizes) == 1:
             warm_up(spec.method, system)
             return
@@ -95,6 +95,7 @@ def run_batch(
     variables = spec.variables
     columns = [(row, batch.solves[row.name]) for row in variables if row.per_scheme]
     shared = [(row, batch.draws[row.name]) for row in variables if not row.per_scheme]
+    room = spec.node_sizes[ANTENNA] if any(ANTENNA in row.dims for row in variables) else None
     status, points = batch.solves["status"], lru_cache(64)(spec.point)
     schemes, indices, realizations = (
         part.tolist() for part in np.unravel_index(solve_ids, spec.shape)
@@ -105,7 +106,13 @@ def run_batch(
 
     def generated(point: Point, realization: int) -> Channels:
         with watched(GENERATOR):
-            return generate(own[GENERATOR][0], spec, point, realization)
+            channels = generate(own[GENERATOR][0], spec, point, realization)
+        if room and channels.n_antennas > room:
+            raise InputError(
+                f"the generator's channels have {channels.n_antennas} antennas on each RRH, but "
+                f"the stored beams have room for {room}. Set L = {channels.n_antennas} in the spec."
+            )
+        return channels
 
     draws = DrawCache(spec, realizations, generated if spec.generator else None)
 

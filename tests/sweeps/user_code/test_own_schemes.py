@@ -159,7 +159,7 @@ def test_the_docs_scheme_takes_a_power_and_a_limit_for_each_rrh():
 
 def test_the_example_in_the_docs(start, tmp_path):
     page = (Path(__file__).parents[3] / "docs" / "own-schemes.md").read_text()
-    scheme, toml, commands, script, more = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
+    scheme, toml, commands, script, _, more = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
     assert len(scheme.splitlines()) <= 15
     script = f"import numpy as np\n{script}{more}"
     for name, text in {"greedy.py": scheme, "mine.toml": toml, "script.py": script}.items():
