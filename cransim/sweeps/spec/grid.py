@@ -15,13 +15,20 @@ from cransim.model.parameters import ANTENNAS, PARAMETERS, in_group, without_def
 from cransim.model.system import THROUGHPUT, System
 from cransim.scheduling.parameters import SCHEDULING
 from cransim.solver.request import is_plain
-from cransim.sweeps.later_names import MIN_RATES, OPTIONAL_PARAMETERS, sets_later_parameters
+from cransim.solver.solution import ANTENNA, PLACE
+from cransim.sweeps.later_names import (
+    LATER_NAMES,
+    MIN_RATES,
+    OPTIONAL_PARAMETERS,
+    optional_symbol,
+    sets_later_parameters,
+)
 from cransim.sweeps.spec.own_parameters import find_among
 from cransim.sweeps.spec.parameters import SPEC_KEYS, is_reserved
 from cransim.sweeps.spec.shards import Shard
 from cransim.sweeps.user_code.own_functions import GENERATOR
 from cransim.sweeps.user_code.signatures import RNG
-from cransim.sweeps.variables import NODE_DIMS, StoredVariable, stored_variables
+from cransim.sweeps.variables import GROUP_NAMES, NODE_DIMS, StoredVariable, stored_variables
 
 
 class LinkedParameter(NamedTuple):
@@ -97,6 +104,17 @@ class Spec:
         return built_in_optional(self.stated, self._taken, self.linked)
 
     @cached_property
+    def claimed_names(self) -> set[str]:
+        """The names that this sweep needs itself, though others leave them to own functions."""
+        groups = GROUP_NAMES if self.has_groups and "allocations" in self.store else ()
+        return {*(LATER_NAMES if self.sets_later else ()), *self.optional, *groups}
+
+    @cached_property
+    def has_groups(self) -> bool:
+        """Whether U is above 1 at any point."""
+        return self._largest("U") > 1
+
+    @cached_property
     def own_parameters(self) -> set[str]:
         free = {name for name in self.stated if not is_reserved(name, self.sets_later)}
         return free - self.optional | self._taken.intersection(self.stated)
@@ -137,14 +155,10 @@ class Spec:
 
     @property
     def node_sizes(self) -> dict[str, int]:
-        """The largest K, M and N on the grid, by dimension."""
+        """The largest K, M, N, U and L on the grid, by dimension."""
         sizes = zip(NODE_DIMS, in_group("size"), strict=True)
-        return {dim: max(self.values_of(size.symbol)) for dim, size in sizes}
-
-    @property
-    def most_antennas(self) -> int:
-        """The largest L that the spec sets."""
-        return int(max(self.values_of(ANTENNAS.symbol))) if ANTENNAS.symbol in self.optional else 1
+        largest = {dim: max(self.values_of(size.symbol)) for dim, size in sizes}
+        return largest | {PLACE: self._largest("U"), ANTENNA: self._most_antennas()}
 
     @property
     def scheduled(self) -> bool:
@@ -154,7 +168,7 @@ class Spec:
     @property
     def variables(self) -> tuple[StoredVariable, ...]:
         objectives = self.values_of("objective") if self.sets_later else (THROUGHPUT,)
-        return stored_variables(self.store, self.scheduled, objectives)
+        return stored_variables(self.store, self.scheduled, objectives, self.has_groups)
 
     @property
     def solver_options(self) -> dict[str, Any]:
@@ -208,6 +222,17 @@ class Spec:
         if self.generator or self.takes:
             table["own"] = {"channels": self.generator, "takes": dict(sorted(self.takes.items()))}
         return json.dumps(table)
+
+    def _largest(self, symbol: str) -> int:
+        """Of one of the `OPTIONAL_PARAMETERS`."""
+        return int(max(self.values_of(symbol))) if symbol in self.optional else 1
+
+    def _most_antennas(self) -> int:
+        """A generator gets its L as an own parameter."""
+        own = [name for name in self.takes.get(GENERATOR, ()) if optional_symbol(name) == "L"]
+        valid = range(1, int(ANTENNAS.high) + 1)
+        counts = [value for name in own for value in self.values_of(name) if value in valid]
+        return int(max([self._largest("L"), *counts]))
 
     def _follow(self, symbol: str, value: float) -> Any:
         _, scale, offset = self.linked[symbol]

@@ -148,8 +148,6 @@ def check_optional_namesakes(
                 f"{describe(function)} has the keyword {name}, which is also the name of the "
                 f"built-in parameter {OPTIONAL_PARAMETERS[symbol]} ({symbol})."
             )
-            if symbol in stated:
-                raise InputError(f"{clash} The spec sets both. Rename the keyword.")
             # That is how a generator gets its L.
             if not any(optional_symbol(key) == symbol == "L" for key in takes.get(GENERATOR, ())):
                 warnings.warn(
@@ -157,6 +155,18 @@ def check_optional_namesakes(
                     f"keeps its default. To set that, rename or remove the keyword. "
                     + _how_to_read(symbol, function),
                     stacklevel=5,
+                )
+
+
+def refuse_both_meanings(parameter: Parameter, others: Collection[Parameter]) -> None:
+    """Refuse one of the `OPTIONAL_PARAMETERS` beside an own parameter with one of its names."""
+    for other in others:
+        for own, built_in in ((parameter, other), (other, parameter)):
+            is_mixed = isinstance(own, OwnParameter) and not isinstance(built_in, OwnParameter)
+            if is_mixed and optional_symbol(own.name) == built_in.symbol:
+                raise InputError(
+                    f"{own.name} is an own function's keyword, and a name of the built-in "
+                    f"parameter {built_in.title}. The spec sets both. Rename the keyword."
                 )
 
 

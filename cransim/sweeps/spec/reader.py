@@ -35,6 +35,7 @@ from cransim.sweeps.spec.own_parameters import (
     check_optional_namesakes,
     find_among,
     offered_parameters,
+    refuse_both_meanings,
     taken_parameters,
     why_not_taken,
 )
@@ -170,6 +171,7 @@ def _parameter_entries(
                 raise InputError(f"{error} {why_not_taken(name, keywords)}") from None
             if parameter in seen:
                 raise InputError(f"{parameter.title} is set twice: {seen[parameter]} and {place}.")
+            refuse_both_meanings(parameter, seen)
             seen[parameter] = place
             yield section, parameter, value
 

@@ -172,6 +172,11 @@ def _redone_and_dropped(
 
 def _check_combination(spec: Spec) -> None:
     """Refuse settings that exclude each other."""
+    for name in sorted(spec.claimed_names & spec.own_parameters):
+        raise InputError(
+            f"{name} is an own function's keyword, but a sweep that stores allocations with U "
+            "above 1 needs that name itself. Rename the keyword."
+        )
     advice = "for built-in schemes, cransim.schedule takes each slot's channels from anywhere"
     refused = {
         f"[channels], since it redraws the fading; {advice}": spec.channels,

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from cransim.model.errors import InputError
+from cransim.solver.solution import ANTENNA
 from cransim.sweeps.spec.grid import Spec
-from cransim.sweeps.variables import STATUS_DTYPE
+from cransim.sweeps.variables import NODE_DIMS, STATUS_DTYPE
 
 MAX_POINTS = 100_000
 MAX_SOLVES = 20_000_000
@@ -42,9 +43,9 @@ def bytes_per_solve(spec: Spec) -> float:
 
 def bytes_in_transit(spec: Spec) -> float:
     """The same for a solve in a batch, which also carries the channels of a file."""
-    return bytes_per_solve(spec) + (
-        (16 + 32 * spec.most_antennas) * math.prod(spec.node_sizes.values()) if spec.channels else 0
-    )
+    sizes = spec.node_sizes
+    channels = (16 + 32 * sizes[ANTENNA]) * math.prod(sizes[dim] for dim in NODE_DIMS)
+    return bytes_per_solve(spec) + (channels if spec.channels else 0)
 
 
 def total_bytes(spec: Spec) -> int:

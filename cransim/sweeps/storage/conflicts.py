@@ -22,9 +22,8 @@ def shared_differences(there: Spec, here: Spec) -> Iterator[str]:
             yield _difference(key, first.get(key), second.get(key))
     for one, other in ((there, here), (here, there)):
         for name in sorted(one.own_parameters):
-            if (other.sets_later and is_later_name(name)) or optional_symbol(
-                name
-            ) in other.optional:
+            spelt = {name, optional_symbol(name), name.lower() if is_later_name(name) else name}
+            if not other.claimed_names.isdisjoint(spelt):
                 yield f"{name} is an own function's keyword in one and a built-in name in the other"
     for option in here.store:
         if option not in there.store:

@@ -98,17 +98,7 @@ def starting_results(request: Request, store: Store, fresh: bool) -> Start:
     else:
         results = stored.on_grid(spec, fingerprints, afresh)
         _reopen_skipped(results, request)
-    for name in spec.own_parameters & results.metrics.keys():
-        raise InputError(f"{store.path} holds a metric called {name}. Rename the keyword {name}.")
-    for name in sorted(LATER_NAMES & results.metrics.keys()) if spec.sets_later else ():
-        raise InputError(
-            f"{store.path} holds a metric called {name}, and this spec needs that name itself. "
-            f"Leave out whichever it sets of {', '.join(LATER_PARAMETERS)}."
-        )
-    for name in sorted(spec.optional & results.metrics.keys()):
-        raise InputError(
-            f"{store.path} holds a metric called {name}, so the spec cannot set {name}."
-        )
+    _refuse_namesakes(results, store.path)
     earlier = (without(old, afresh) for old in stored.requests)
     results.requests = with_request([old for old in earlier if old.schemes], asked)
     return Start(request, results, discarded)
@@ -168,6 +158,21 @@ def _refuse_other_schemes(
         "both versions, give the new one a new name, and bind any parameter that differs with "
         "functools.partial instead of the spec." + _to_pick_a_value(stored.spec, request.spec)
     )
+
+
+def _refuse_namesakes(results: Results, path: Path) -> None:
+    """Refuse a grid on which one name would have two meanings."""
+    spec = results.spec
+    for name in spec.own_parameters & results.metrics.keys():
+        raise InputError(f"{path} holds a metric called {name}. Rename the keyword {name}.")
+    for name in sorted(spec.claimed_names & {*results.metrics, *spec.own_parameters}):
+        kind = "a metric" if name in results.metrics else "an own parameter"
+        advice = f"Leave out {name}." if name in spec.optional else "Leave U at 1."
+        if name in LATER_NAMES:
+            advice = f"Leave out whichever it sets of {', '.join(LATER_PARAMETERS)}."
+        raise InputError(
+            f"{path} holds {kind} called {name}, and this spec needs that name itself. {advice}"
+        )
 
 
 def _to_pick_a_value(stored: Spec, asked: Spec) -> str:
