@@ -66,7 +66,7 @@ def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Na
     label = "Lower bound" if is_lower else "Upper bound"
     label += f" on {title}" if restricted else " on zero-forcing" * bool(is_shared.any())
     if is_shared.any():
-        covered = ZERO_FORCING + " where U > 1" * (not is_shared.all())
+        covered = ZERO_FORCING + ", unless U = 1" * (not is_shared.all())
     if (passing & ~is_shared).any():
         covered += ", if with U = 1 each RRH combines its antennas before it quantizes"
     origin = " ".join(

@@ -110,7 +110,10 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
     scale_panels(grid, facets, dataset, roles, options, names)
     lower = [_OUTAGE_LABEL] * has_outage_panel
     if baseline is not None:
-        lower.append(f"Loss against\n{curves[baseline].label} (%)".replace(", ", ",\n"))
+        name = (
+            curves[baseline].label.replace(", ", ",\n").replace(" zero-forcing", "\nzero-forcing")
+        )
+        lower.append(f"Loss against\n{name} (%)")
     label_panels(grid, dataset, roles, lower, options)
     return figure
 

@@ -65,7 +65,7 @@ def test_but_one_that_quantizes_each_antenna():
 
 def test_the_scope_is_named_only_where_it_applies():
     dataset = sweep({"optimal": 1}, U=[1, 2], C=[8, 16, 32])
-    assert f"{SCOPE} where U > 1" in note(cransim.plot(dataset, bound=True))
+    assert f"{SCOPE}, unless U = 1" in note(cransim.plot(dataset, bound=True))
     assert f"bounds and gaps hold {SCOPE}" in note(cransim.plot(dataset, y="upper_bound"))
     assert "zero-forcing" not in note(cransim.plot(dataset))
     assert "zero-forcing" not in note(cransim.plot(dataset, bound=True, select={"U": 1}))
