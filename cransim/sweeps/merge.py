@@ -12,7 +12,6 @@ import numpy as np
 import xarray as xr
 
 from cransim.model.errors import InputError, listed
-from cransim.sweeps.later_names import LATER_NAMES
 from cransim.sweeps.report import counts, problem_lines
 from cransim.sweeps.spec.size_limits import check_limits
 from cransim.sweeps.storage.conflicts import own_differences, shared_differences
@@ -148,8 +147,7 @@ def _conflicts(there: Results, here: Results) -> Iterator[str]:
     for first, second in ((there, here), (here, there)):
         for name in first.metrics.keys() & second.spec.own_parameters:
             yield f"{name} is a metric in one and a parameter in the other"
-        built_in = second.spec.optional.union(LATER_NAMES if second.spec.sets_later else ())
-        for name in first.metrics.keys() & built_in:
+        for name in first.metrics.keys() & second.spec.claimed_names:
             yield f"{name} is a metric in one and a built-in name in the other"
     yield from code_differences(there, here)
 

@@ -13,10 +13,8 @@ from cransim.model.parameters import ANTENNAS, in_group, without_defaults
 from cransim.solver.schemes import SCHEMES, ZERO_FORCING
 from cransim.solver.solution import OUTAGES, UNDECIDED
 from cransim.sweeps.execution.own_code import with_fronthaul_limit
-from cransim.sweeps.objectives import above_one
 from cransim.sweeps.outage_table import outage_lines
 from cransim.sweeps.spec.grid import Point, Spec
-from cransim.sweeps.storage.dataset import to_dataset
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.user_code.own_functions import GENERATOR
 from cransim.sweeps.user_code.signatures import CHANNEL_STREAM, RNG, SCHEME_STREAM, rng_code
@@ -64,7 +62,7 @@ def status_lines(results: Results) -> Iterator[str]:
         cells = (f"{table[kind][index]:>{room},}" for kind, room in columns.items())
         yield f"  {name:<{width}}" + "".join(cells)
     yield from outage_lines(results)
-    if SCHEMES.keys() & spec.schemes and above_one(to_dataset(results), "U").any():
+    if SCHEMES.keys() & spec.schemes and spec.has_groups:
         yield f"With U > 1, bounds, gaps and proofs of outage hold {ZERO_FORCING}."
     for name in spec.schemes:
         if idle := [axis for axis in spec.axes if axis in spec.idle_axes(name)]:

@@ -113,4 +113,4 @@ def test_a_metric_keeps_its_name_unless_the_sweep_needs_it(name, sweep):
 
     assert (sweep(grid(), counting)[name] == 7).all()
     with pytest.warns(UserWarning, match=f"the metric {name} has the name of"):
-        sweep(grid(U=[1], L=[1]), counting)
+        sweep(grid(U=[2], L=[1]), counting)

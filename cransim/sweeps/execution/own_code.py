@@ -23,7 +23,7 @@ from cransim.sweeps.spec.grid import Point, Spec
 from cransim.sweeps.spec.parameters import SWEEPABLE
 from cransim.sweeps.user_code.own_functions import OwnFunction
 from cransim.sweeps.user_code.signatures import RNG, SCHEME_STREAM, seeded_rng
-from cransim.sweeps.variables import DATASET_NAMES, GROUP_NAMES, MOST_METRICS
+from cransim.sweeps.variables import DATASET_NAMES, MOST_METRICS
 
 _TAKEN = DATASET_NAMES | {p.symbol for p in SWEEPABLE} - LATER_NAMES - set(OPTIONAL_PARAMETERS)
 _LONGEST_NAME = 200  # bytes
@@ -41,9 +41,7 @@ class OwnSolver:
         self, function: OwnFunction, name: str, spec: Spec, point: Point, realization: int
     ) -> None:
         self._function, self._keywords = function, spec.own_values(name, point)
-        self._taken = {*point.own, *spec.optional, *(LATER_NAMES if spec.sets_later else ())}
-        if "U" in spec.optional and "allocations" in spec.store:
-            self._taken |= GROUP_NAMES
+        self._taken = {*point.own, *spec.claimed_names}
         if RNG in spec.takes.get(name, ()):
             self._keywords[RNG] = seeded_rng(spec.seed, realization, SCHEME_STREAM)
         self._metrics: dict[str, list[float]] = {}

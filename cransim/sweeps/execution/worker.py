@@ -65,11 +65,10 @@ def warm_up_for(spec: Spec) -> None:
         from cransim.solver.api import warm_up
 
         system = spec.demanding_system()
-        sizes = spec.values_of("U") if "U" in spec.optional else (1,)
-        if max(sizes) == 1:
+        if not spec.has_groups:
             warm_up(spec.method, system)
             return
-        system = system or spec.point(0).system
+        system, sizes = system or spec.point(0).system, spec.values_of("U")
         for size in {min(sizes), max(sizes)}:  # one user and several have different kernels
             warm_up(spec.method, replace(system, users_per_subcarrier=size))
 
