@@ -14,6 +14,7 @@ from cransim.model.errors import InputError
 from cransim.model.limits import NOISE_SYMBOLS
 from cransim.model.parameters import ANTENNAS, in_group
 from cransim.model.plausibility import GainLevels, gain_levels
+from cransim.solver.solution import ANTENNA
 from cransim.sweeps.later_names import optional_symbol
 from cransim.sweeps.spec.grid import Point, Spec
 from cransim.sweeps.spec.reader import with_defaults
@@ -48,6 +49,11 @@ class FileChannels:
         fixed = spec.fixed | {size.symbol: n for size, n in found if size.symbol in spec.fixed}
         if first.n_antennas > 1 and ANTENNAS.symbol not in map(optional_symbol, spec.stated):
             fixed[ANTENNAS.symbol] = first.n_antennas
+        elif first.n_antennas > spec.node_sizes[ANTENNA] and ANTENNA in spec.claimed_names:
+            raise InputError(
+                f"to store the beams of {self.path}, the sweep needs the names L and n_antennas "
+                "itself. Rename the own function's keyword."
+            )
         self.spec = with_defaults(
             replace(
                 spec,

@@ -151,8 +151,8 @@ def check_optional_namesakes(
             # That is how a generator gets its L.
             if not any(optional_symbol(key) == symbol == "L" for key in takes.get(GENERATOR, ())):
                 warnings.warn(
-                    f"{clash} The spec's {name} goes to the keyword alone, and the built-in one "
-                    f"keeps its default. To set that, rename or remove the keyword. "
+                    f"{clash} The spec's {name} goes to the keyword alone, and does not set "
+                    "the built-in one. For that, rename or remove the keyword. "
                     + _how_to_read(symbol, function),
                     stacklevel=5,
                 )

@@ -9,6 +9,7 @@ from sweeps.support import SMALL, assert_same, spec
 from sweeps.toy_schemes import strongest
 
 import cransim
+from cransim.sweeps.spec.request import make_request
 from cransim.sweeps.user_code.fingerprint import fingerprint, is_same_digest
 
 DRAWS = [cransim.draw_channels(2, 2, 4, n_antennas=2, realization=r) for r in range(6)]
@@ -77,6 +78,16 @@ def test_a_file_carries_its_coefficients(sweep, over):
     assert_same(sweep(stacked, phase), found)
 
 
+def test_an_own_l_is_not_the_antennas_of_a_file(sweep, over):
+    def mine(channels, system, *, L):
+        return strongest(channels, system), {"antennas": channels.n_antennas}
+
+    with pytest.warns(UserWarning, match="keyword alone"):
+        assert (sweep(over(H, {"L": 7}), mine).antennas == 2).all()
+        with pytest.raises(cransim.InputError, match="to store the beams"):
+            sweep(over(H, {"L": 7, "U": 2}) | {"store": "allocations"}, mine)
+
+
 def test_a_file_may_grow_but_not_change_its_phases(sweep, over, out, tmp_path):
     sweep(over(H[:3], {"U": 2}), phase, out=out)
     sweep(over(H[:3].conj(), {"U": 2}), phase, out=tmp_path / "other.nc")
@@ -88,8 +99,6 @@ def test_a_file_may_grow_but_not_change_its_phases(sweep, over, out, tmp_path):
 
 
 def test_a_record_from_before_phases_still_lets_a_file_grow(over):
-    from cransim.sweeps.spec.request import make_request
-
     def files(values):
         return make_request(over(values, axes="R,K,M,0,N"), own_schemes=[strongest]).files
 
