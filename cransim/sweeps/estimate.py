@@ -78,8 +78,10 @@ def _compressed_bytes(request: Request, batches: list[BatchResults]) -> int:
     """The sample's size after the file's own filters: a byte shuffle, then deflate."""
     total = 0
     for row in request.spec.variables:
-        tables = (batch.solves if row.per_scheme else batch.draws for batch in batches)
-        values = np.concatenate([table[row.name] for table in tables])
-        shuffled = values.reshape(-1, 1).view(np.uint8).T.tobytes()
-        total += len(zlib.compress(shuffled))
+        if row.per_scheme:
+            parts = [np.concatenate([batch.solves[row.name] for batch in batches])]
+        else:  # points share a draw, whose copies are neighbours here but far apart in the file
+            parts = [np.ascontiguousarray(batch.draws[row.name]) for batch in batches]
+        for values in parts:
+            total += len(zlib.compress(values.reshape(-1, 1).view(np.uint8).T.tobytes()))
     return total
