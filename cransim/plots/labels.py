@@ -124,7 +124,9 @@ def symbol(name: str) -> str:
 def axis_label(dataset: xr.Dataset, name: str) -> str:
     """Such as "User power P_u (dBm)"."""
     label, units = name_and_units(dataset, name)
-    label = f"{plain(label)} {symbol(name)}" if _has_symbol(name) else plain(label)
+    label = (
+        f"{plain(label)} {symbol(name)}" if label != name and _has_symbol(name) else plain(label)
+    )
     label = label.replace(ZERO_FORCING_NOTE, ZERO_FORCING_NOTE.replace(" ", "\n", 1))
     return label if units in ("", "1", prefixed_unit(name)) else f"{label} ({plain(units)})"
 

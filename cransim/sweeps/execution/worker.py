@@ -26,7 +26,7 @@ from cransim.solver.solution import ANTENNA, UNDECIDED
 from cransim.sweeps.execution.draws import DrawCache
 from cransim.sweeps.execution.own_code import InfeasibleError, OwnSolver
 from cransim.sweeps.spec.generated_channels import generate
-from cransim.sweeps.spec.grid import Point, Spec
+from cransim.sweeps.spec.grid import Point, Sizes, Spec
 from cransim.sweeps.storage.results import BatchResults
 from cransim.sweeps.user_code.own_functions import GENERATOR
 from cransim.sweeps.user_code.packing import unpack
@@ -37,7 +37,7 @@ from cransim.sweeps.variables import FAILED, FEASIBLE, INFEASIBLE, FinishedSolve
 _CAUSE_LENGTH = 400
 _IN_SLOT = "in slot"
 
-FileDraws = dict[tuple[tuple[int, int, int], int], Channels]
+FileDraws = dict[tuple[Sizes, int], Channels]
 
 
 class TimedBatch(NamedTuple):
@@ -119,7 +119,7 @@ def run_batch(
         channels: Any = (
             _slots(spec, point, realization)
             if point.scheduling
-            else file_draws[point.shape, realization]
+            else file_draws[point.sizes, realization]
             if spec.channels
             else draws.get(point, realization)
         )

@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,11 +17,9 @@ from cransim.model.parameters import ANTENNAS, in_group
 from cransim.model.plausibility import GainLevels, gain_levels
 from cransim.solver.solution import ANTENNA
 from cransim.sweeps.later_names import optional_symbol
-from cransim.sweeps.spec.grid import Point, Spec
+from cransim.sweeps.spec.grid import Point, Sizes, Spec
 from cransim.sweeps.spec.reader import with_defaults
 from cransim.sweeps.user_code.object_contents import phase_digest
-
-Shape = tuple[int, int, int]
 
 
 class FileChannels:
@@ -35,11 +34,11 @@ class FileChannels:
         spec = with_defaults(given)
         point = spec.point(0)
         sizes = zip(in_group("size"), point.shape, strict=True)
-        self._system, self._seed, self._antennas = point.system, spec.seed, point.n_antennas
-        if ANTENNAS.symbol in spec.optional - spec.fixed.keys():
-            raise InputError("with [channels], L cannot be swept. Set it under [fixed].")
-        first = self._open({size.name: n for size, n in sizes if size.symbol in given.stated})
-        self._files = {first.shape: first}
+        self._system, self._seed = point.system, spec.seed
+        stated = {size.name: n for size, n in sizes if size.symbol in given.stated}
+        first = self._open(stated | {ANTENNAS.name: point.n_antennas})
+        self._first: Sizes = (*first.shape, first.n_antennas if first.n_antennas > 1 else None)
+        self._files = {self._first: first, (*first.shape, point.n_antennas): first}
         self.description = first.describe()
 
         held = first.n_realizations
@@ -65,16 +64,16 @@ class FileChannels:
         self.levels: list[GainLevels | None] = []
         count = self.spec.realizations if held else 1
         contents = _digests(self._noted(first.channels(index)) for index in range(count))
-        self._contents = {(first.shape, count): contents}
+        self._contents = {(self._first, count): contents}
         with open(self.path, "rb") as file:
             self._digest = hashlib.file_digest(file, "sha256").hexdigest()
         self._stamp = self._current_stamp()
 
     def fingerprint(self, realizations: int) -> dict[str, str]:
         """Digests of the whole file, and of the channels of its first `realizations`."""
-        shape = next(iter(self._files))
-        contents = self._contents_of(shape, realizations)
-        record = json.dumps([realizations, self._files[shape].n_realizations, shape, *contents])
+        file, contents = self._files[self._first], self._contents_of(self._first, realizations)
+        sizes = file.shape if file.n_antennas == 1 else (*file.shape, file.n_antennas)
+        record = json.dumps([realizations, file.n_realizations, sizes, *contents])
         return {"file": self._digest} | ({"first": record} if contents else {})
 
     def continues(self, fingerprint: Mapping[str, str]) -> bool:
@@ -84,18 +83,17 @@ class FileChannels:
         if "first" not in fingerprint:
             return False
         used, held, shape, *contents = json.loads(fingerprint["first"])
+        sizes: Any = (*shape, None)[:4]
         try:
-            may_have_grown = (
-                used == held or (self.file_for(tuple(shape)).n_realizations or 0) > held
-            )
-            now = self._contents_of(tuple(shape), used) if may_have_grown else []
+            may_have_grown = used == held or (self.file_for(sizes).n_realizations or 0) > held
+            now = self._contents_of(sizes, used) if may_have_grown else []
             return now[: len(contents)] == contents
         except InputError:  # it has other sizes now
             return False
 
     def check(self, point: Point) -> None:
         """Refuse a point that the file cannot serve."""
-        file, most = self.file_for(point.shape), point.system.users_per_subcarrier
+        file, most = self.file_for(point.sizes), point.system.users_per_subcarrier
         if most > 1 and not file.has_phases:
             raise InputError(
                 f"U is {most}, which needs phases, but {self.path} is read as real values. Save "
@@ -103,19 +101,21 @@ class FileChannels:
                 'fading = "rayleigh" under [channels] draws phases.'
             )
 
-    def file_for(self, shape: Shape) -> ChannelFile:
+    def file_for(self, sizes: Sizes) -> ChannelFile:
         """The file read at these sizes; an `InputError` if it cannot have them."""
-        if shape not in self._files:
-            names = (size.name for size in in_group("size"))
-            self._files[shape] = self._open(dict(zip(names, shape, strict=True)))
-        return self._files[shape]
+        if sizes not in self._files:
+            names = (size.name for size in (*in_group("size"), ANTENNAS))
+            self._files[sizes] = self._open(dict(zip(names, sizes, strict=True)))
+        return self._files[sizes]
 
-    def for_solves(self, spec: Spec, solve_ids: np.ndarray) -> dict[tuple[Shape, int], Channels]:
-        """The channels that `solve_ids` need, by (shape, realization)."""
+    def for_solves(self, spec: Spec, solve_ids: np.ndarray) -> dict[tuple[Sizes, int], Channels]:
+        """The channels that `solve_ids` need, by (sizes, realization)."""
         _, points, realizations = np.unravel_index(solve_ids, spec.shape)
-        shapes = {point: spec.point(point).shape for point in np.unique(points).tolist()}
-        keys = {(shapes[p], r) for p, r in zip(points.tolist(), realizations.tolist(), strict=True)}
-        channels = {(shape, r): self.file_for(shape).channels(r) for shape, r in keys}
+        by_point = {point: spec.point(point).sizes for point in np.unique(points).tolist()}
+        keys = {
+            (by_point[p], r) for p, r in zip(points.tolist(), realizations.tolist(), strict=True)
+        }
+        channels = {(sizes, r): self.file_for(sizes).channels(r) for sizes, r in keys}
         if self._current_stamp() != self._stamp:
             raise InputError(f"{self.path} changed while the sweep was running.")
         return channels
@@ -124,18 +124,17 @@ class FileChannels:
         self.levels.append(gain_levels(channels))
         return channels
 
-    def _contents_of(self, shape: Shape, realizations: int) -> list[str]:
+    def _contents_of(self, sizes: Sizes, realizations: int) -> list[str]:
         """Nothing if the file does not hold that many, or holds one matrix for endless fading."""
-        file = self.file_for(shape)
+        file = self.file_for(sizes)
         if (file.n_realizations or 0) < realizations:
             return []
-        if (shape, realizations) not in self._contents:
-            self._contents[shape, realizations] = _digests(map(file.channels, range(realizations)))
-        return self._contents[shape, realizations]
+        if (sizes, realizations) not in self._contents:
+            self._contents[sizes, realizations] = _digests(map(file.channels, range(realizations)))
+        return self._contents[sizes, realizations]
 
-    def _open(self, sizes: dict[str, int]) -> ChannelFile:
-        settings = {"seed": self._seed, ANTENNAS.name: self._antennas, **sizes, **self._options}
-        return open_channel_file(self.path, self._system, **settings)
+    def _open(self, sizes: Mapping[str, Any]) -> ChannelFile:
+        return open_channel_file(self.path, self._system, seed=self._seed, **sizes, **self._options)
 
     def _current_stamp(self) -> tuple[int, int]:
         status = self.path.stat()

@@ -30,6 +30,9 @@ from cransim.sweeps.user_code.own_functions import GENERATOR
 from cransim.sweeps.user_code.signatures import RNG
 from cransim.sweeps.variables import GROUP_NAMES, NODE_DIMS, StoredVariable, stored_variables
 
+Sizes = tuple[int, int, int, int | None]
+"""K, M and N, and L if it is set."""
+
 
 class LinkedParameter(NamedTuple):
     """A parameter that follows an axis as scale · axis + offset."""
@@ -62,6 +65,10 @@ class Point(NamedTuple):
     scheduling: dict[str, Any]  # `policy` and `slots`; empty in a sweep without slots
     own: dict[str, Any]  # the own functions' parameters
     n_antennas: int | None = None  # if the spec sets it; `model` has it too
+
+    @property
+    def sizes(self) -> Sizes:
+        return *self.shape, self.n_antennas
 
 
 @dataclass(frozen=True)

@@ -78,6 +78,18 @@ def test_a_file_carries_its_coefficients(sweep, over):
     assert_same(sweep(stacked, phase), found)
 
 
+def test_drawn_fading_can_sweep_the_antennas_of_a_file(sweep, over):
+    options = {"axes": "RKM", "unit": "amplitude", "fading": "rayleigh"}
+    given = over(abs(H[..., 0, 0]), **options) | {"axes": {"L": [1, 3]}, "store": "allocations"}
+    found = sweep(given, strongest).sel(realization=4)
+    for count in (1, 3):
+        settings = {"realization": 4, "n_antennas": count, "quiet": True}
+        direct = cransim.load_channels(given["channels"]["file"], **settings, **options)
+        assert_array_equal(found.gain_dl.sel(L=count), direct.gain_dl)
+    with pytest.raises(cransim.InputError, match=r"at L = 3: .* has length 2"):
+        sweep(over(H) | {"axes": {"L": [2, 3]}}, strongest)
+
+
 def test_an_own_l_is_not_the_antennas_of_a_file(sweep, over):
     def mine(channels, system, *, L):
         return strongest(channels, system), {"antennas": channels.n_antennas}

@@ -41,7 +41,9 @@ def test_it_opens_and_its_figure_claims_no_antennas(old):
     dataset = cransim.read_sweep(old)
     assert_kept(xr.load_dataset(old), dataset)
     assert_as_before(dataset)
-    assert "zero-forcing" not in note(cransim.plot(old))
+    figure = cransim.plot(old)
+    assert figure.axes[-1].get_xlabel() == "L"
+    assert "zero-forcing" not in note(figure)
 
 
 def test_it_resumes_and_keeps_an_axis_that_is_only_followed(sweep, old):
