@@ -9,8 +9,7 @@ from cransim.kernels.dual.column_generation import (
     minimise_by_column_generation,
     value_unit,
 )
-from cransim.kernels.dual.initial_prices import clear_frozen, guess_prices, set_budgets
-from cransim.kernels.dual.newton import set_multiplier
+from cransim.kernels.dual.initial_prices import clear_frozen, guess_prices, set_budgets, warm_start
 from cransim.kernels.dual.state import new_dual
 from cransim.kernels.dual.twins import tie_twins
 from cransim.kernels.pool.admission import POOL_SIZE
@@ -27,7 +26,6 @@ from cransim.kernels.subproblem.search import new_search
 from cransim.kernels.support.compiling import entry_point
 
 _SPARE_ENTRIES = 12  # of a subcarrier, for `add_single_rrh_options`
-_WARM_START_FLOOR = 1e-3  # lifts a given price of 0, since the barrier needs positive prices
 _SLACK_PER_TOLERANCE = 0.01  # of the searches for RRH sets in a single pass
 
 
@@ -67,11 +65,8 @@ def run(
         return np.inf, -np.inf, 1, True
 
     guess_prices(problem, dual, strongest)
-    for j in range(best.size if settings.warm_start_tau > 0.0 else 0):
-        if dual.terms[j].scale > 0.0 and not np.isnan(best[j]):
-            least = _WARM_START_FLOOR * settings.warm_start_tau * min(dual.prices[j], 1.0)
-            set_multiplier(dual, j, max(best[j] - dual.terms[j].cost, least))
-    work = Workspace(pool, dual, search, strongest, tie_twins(problem, dual, strongest))
+    warm_start(dual, best, settings.warm_start_tau)
+    work = Workspace(pool, dual, search, strongest, tie_twins(problem, dual, strongest), None)
     if time_shares.size:
         seed_pool(problem, pool, search, time_shares)
         update = Update(0, len(time_shares), EVERY, 0.0)

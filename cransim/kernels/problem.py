@@ -28,11 +28,13 @@ BARRED, REQUIRED = -1, 1  # in `Problem.membership`; 0 leaves the choice open
 # that ξ has the same scale as ν.
 LOAD_UNIT_NATS = 12.0
 MAX_SNR = 1e40
+MAX_GROUP_SNR = 1e18  # above it, rounding errors in the beams would be as strong as the noise
+FEW_GROUP_RRHS = 10  # up to this many, every pass over groups goes through all RRH sets
 
 Record = Any  # one element of a structured array
 
 # What a row stands for. The search for prices treats all alike; only their first guess differs.
-PADDING, SUBCARRIER_LIMIT, RATE_LIMIT, UPLINK_LIMIT, BRANCH, MIN_RATE = range(6)
+PADDING, SUBCARRIER_LIMIT, RATE_LIMIT, UPLINK_LIMIT, BRANCH, MIN_RATE, MIN_SEATS = range(7)
 
 # A limit other than power: the subcarriers' uses add up to at most `budget`. A subcarrier has a use
 # only if it serves `user` and has `rrh` in its set. In each direction, the use is either a fixed
@@ -62,6 +64,18 @@ RRH = np.dtype(
 )
 
 
+class Antennas(NamedTuple):
+    """What a problem with several users on a subcarrier has besides."""
+
+    dl: np.ndarray  # (K, M, L, N) complex, read-only; `snr_per_channel` scales its squares
+    ul: np.ndarray
+    group_size: int  # U
+    max_snr: np.ndarray  # (2K,) the cap, or less if a link has no use for more
+    required: np.ndarray  # (2K, N) bool: a branch puts the link in the group; or (0, N)
+    is_branch: bool
+    is_greedy: bool  # the scheme's groups and sets are greedy ones
+
+
 class Problem(NamedTuple):
     """One instance of Problem (10), with the restrictions of a scheme or a branch."""
 
@@ -84,6 +98,8 @@ class Problem(NamedTuple):
     costs: np.ndarray  # laid out like the prices, or empty if there are none
     share_weight: float  # A, or 0
     scale: float  # about the size of the objective; 0 for plain throughput, without minimum rates
+    antennas: Any = None  # `Antennas`, if users may share a subcarrier
+    user_columns: int = 0  # inside the engine for groups: room for λ between μ and the rows
 
 
 class ScaledAllocation(NamedTuple):
@@ -94,6 +110,16 @@ class ScaledAllocation(NamedTuple):
     rrhs: np.ndarray  # (M, N) bool
     ul_power: np.ndarray  # (N,)
     dl_power: np.ndarray  # (M, N)
+
+
+class ScaledBeams(NamedTuple):
+    """A `BeamAllocation` whose powers, and the squares of whose downlink beams, are such shares."""
+
+    users: np.ndarray  # (U, N)
+    uplink: np.ndarray
+    rrhs: np.ndarray
+    ul_power: np.ndarray  # (U, N)
+    beams: np.ndarray  # (U, M, L, N)
 
 
 def padded_length(length: int) -> int:
@@ -107,7 +133,7 @@ padded = inlined(padded_length)
 @inlined
 def price_offsets(problem: Problem) -> tuple[int, int]:
     """Where the rows' prices start in the price vector, and where λ does."""
-    start = padded(problem.rrhs.size)
+    start = padded(problem.rrhs.size) + problem.user_columns
     return start, start + problem.rows.size
 
 

@@ -83,7 +83,7 @@ class _CertifiedServer:
     def __call__(self, channels: Channels, weight: np.ndarray | None) -> ServedSlot:
         system, method = self._system, self._method
         rules = self._rules = self._rules or check_request(
-            channels.shape, system, self._scheme, method
+            channels.shape, system, self._scheme, method, channels.n_antennas
         )
         problem, units = build_problem(channels, system, rules)
         if weight is None:

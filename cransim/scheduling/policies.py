@@ -11,7 +11,7 @@ from cransim.kernels.problem import DOWN, UP
 from cransim.model.channels import Channels
 from cransim.model.limits import limits_of
 from cransim.model.system import System
-from cransim.solver.instance import fits_uplink
+from cransim.solver.instance import fits_uplink, forwarded_antennas
 
 _LEAST_RATE = 1e-30  # bit/symbol; a weaker link's weight would leave the others to rounding errors
 
@@ -23,9 +23,10 @@ def standalone_rates(channels: Channels, system: System) -> np.ndarray:
     bits = np.where(limits.fronthaul_limit > 0, bits, 0.0)
     down = channels.gain_dl.max(axis=2, where=limits.may_downlink, initial=0.0)
     up = channels.gain_ul.max(axis=2, where=limits.may_uplink, initial=0.0)
+    fits = fits_uplink(bits / forwarded_antennas(channels, system), system)
     received = np.empty((2, *channels.shape[:2]))
     received[DOWN] = down * limits.rrh_power_w
-    received[UP] = up * limits.user_power_w[:, None] * fits_uplink(bits, system)
+    received[UP] = up * limits.user_power_w[:, None] * fits
     snr = received / limits.noise_w / 10 ** (system.snr_gap_db / 10)
     most = np.minimum(bits, system.max_spectral_efficiency or np.inf)
     rates = np.minimum(np.log1p(snr) / math.log(2), most).max(axis=2)

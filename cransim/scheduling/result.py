@@ -10,7 +10,7 @@ from cransim.model.limits import weighted_note
 from cransim.model.outputs import ALWAYS, BIT_PER_SYMBOL, Output, outputs_dataset
 from cransim.model.system import System
 from cransim.solver.display import TextTable, as_html
-from cransim.solver.schemes import bound_scope
+from cransim.solver.schemes import ZERO_FORCING, bound_scope
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -157,7 +157,7 @@ class Schedule:
             f"Schedule(policy={self.policy!r}, slots={self.slot_gap.size}, "
             f"throughput={self.throughput:.6g}{weighted_note(self.system, ' (weighted)')}, "
             f"geometric_mean_rate={self.geometric_mean_rate:.6g}, starved={self.starved}, "
-            f"worst_gap={self.worst_gap:.2e}, status={self.status!r})"
+            f"worst_gap={self.worst_gap:.2e}{self._scope_note()}, status={self.status!r})"
         )
 
     def _repr_html_(self) -> str:
@@ -168,7 +168,13 @@ class Schedule:
 
     def to_xarray(self) -> "xr.Dataset":
         """All of the schedule as a labelled dataset, with the system in its attributes."""
-        return outputs_dataset(self, SCHEDULE_OUTPUTS, ("policy", "scheme", "method"))
+        dataset = outputs_dataset(self, SCHEDULE_OUTPUTS, ("policy", "scheme", "method"))
+        for name in ("mean_gap", "worst_gap", "slot_gap"):
+            dataset[name].attrs["long_name"] += self._scope_note()
+        return dataset
+
+    def _scope_note(self) -> str:
+        return f" ({ZERO_FORCING})" if self.system.users_per_subcarrier > 1 else ""
 
     def _links(self) -> tuple[np.ndarray, np.ndarray]:
         """The reachable links' weights and mean rates."""
@@ -182,6 +188,7 @@ def schedule_totals(schedule: Schedule) -> dict[str, str]:
     """What the command line and a notebook show first. An own scheme has no gaps or iterations."""
     reachable = schedule.ul_reachable.sum() + schedule.dl_reachable.sum()
     gaps = f"{100 * schedule.mean_gap:.2g} % on average, {100 * schedule.worst_gap:.2g} % at most"
+    gaps += schedule._scope_note()
     work = f" ({schedule.method}, {schedule.iterations:,} iterations)"
     if math.isnan(schedule.worst_gap):
         gaps, work = "unknown: the scheme gives no bound", ""

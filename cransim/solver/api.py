@@ -34,6 +34,9 @@ def solve(
     power and fronthaul limits and at the minimum rates. The default objective is the most weighted
     throughput. The first solve on a machine compiles for under a minute.
 
+    With `users_per_subcarrier` above 1 it chooses a group of users and their zero-forcing beams,
+    and the bound covers zero-forcing only. That needs channels with phases.
+
     Parameters
     ----------
     channels : Channels
@@ -48,7 +51,8 @@ def solve(
           nearest RRH alone. Their bounds cover only allocations under the same restriction.
         - 'epa-heuristic', 'asa-heuristic': those two with greedy selection.
 
-        Minimum rates and the other objectives need 'optimal', 'asa' or 'nrs'.
+        Minimum rates and the other objectives need 'optimal', 'asa' or 'nrs'. Groups need
+        'optimal', 'heuristic' (greedy groups too) or 'exhaustive'.
     {keywords}
 
     Returns
@@ -70,10 +74,17 @@ def solve(
     >>> solution = cransim.solve(channels, system)
     >>> solution.status, solution.objective_bound <= solution.power_w < 0.01
     ('converged', True)
+
+    Two antennas on each RRH, and up to four users on a subcarrier:
+
+    >>> channels = cransim.draw_channels(n_antennas=2)
+    >>> solution = cransim.solve(channels, cransim.System(users_per_subcarrier=4))
+    >>> solution.allocation.beams.shape, solution.gap < 0.01
+    ((4, 4, 2, 64), True)
     """
     require_type("channels", channels, Channels)
     system = _DEFAULT_SYSTEM if system is None else system
-    rules = check_request(channels.shape, system, scheme, method)
+    rules = check_request(channels.shape, system, scheme, method, channels.n_antennas)
     goal = Goal(rules.greedy, TOLERANCE.check(tolerance), WORK_LIMIT.check(work_limit))
     problem, units = build_problem(channels, system, rules)
     if not is_plain(system, channels.shape):
@@ -91,3 +102,5 @@ def warm_up(method: str, system: System | None = None) -> None:
     solve(draw_channels(1, 1, 1), method=method)
     if system is not None and (system.objective != THROUGHPUT or has_min_rates(system)):
         solve(draw_channels(2, 1, 5), System(objective=MAX_MIN))
+    if system is not None and system.users_per_subcarrier > 1:  # which may fall back on the above
+        solve(draw_channels(1, 1, 1), System(users_per_subcarrier=2))

@@ -1,14 +1,20 @@
 """Calling the kernels' engine: what it is asked, and what it gives."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cransim.kernels import engine
 from cransim.kernels.dual.column_generation import Settings
 from cransim.kernels.pool.admission import POOL_SIZE
-from cransim.kernels.problem import Problem, ScaledAllocation, padded_length
+from cransim.kernels.problem import (
+    FEW_GROUP_RRHS,
+    Problem,
+    ScaledAllocation,
+    ScaledBeams,
+    padded_length,
+)
 from cransim.kernels.recovery.relief import DUTY
 
 DEFAULT_TOLERANCE = 5e-5
@@ -25,10 +31,11 @@ class ScaledSolution(NamedTuple):
 
     throughput: float  # the objective's value; −∞, and `allocation` unset, if none was found
     bound: float  # NaN if an SNR is too large
-    allocation: ScaledAllocation
+    allocation: Any  # a `ScaledAllocation`, or with groups `ScaledBeams`
     prices: np.ndarray
     iterations: int
     finished: bool  # it stopped before the work limit
+    looseness: float = 0.0  # with groups: the part of the bound that no branching can remove
 
 
 class Goal(NamedTuple):
@@ -59,16 +66,11 @@ def run_engine(
     max_rounds: int = MAX_ROUNDS,
     time_shares: np.ndarray = _NO_TIME_SHARES,
     values: np.ndarray = _NO_VALUES,
+    *,
+    proves: bool = True,
 ) -> ScaledSolution:
     """One search for prices, and at most `max_rounds` of recovery. `engine.run` has the rest."""
     _, n_rrhs, n_subcarriers = problem.dl_channel.shape
-    allocation = ScaledAllocation(
-        np.empty(n_subcarriers, np.int64),
-        np.empty(n_subcarriers, bool),
-        np.empty((n_rrhs, n_subcarriers), bool),
-        np.empty(n_subcarriers),
-        np.empty((n_rrhs, n_subcarriers)),
-    )
     prices = start.prices.copy() if start else zero_prices(problem)
     settings = Settings(
         greedy=goal.greedy,
@@ -80,11 +82,59 @@ def run_engine(
         known_gap=goal.known_gap,
         cutoff=-math.inf if goal.greedy else goal.cutoff,
     )
+    if problem.antennas:
+        return _run_groups(problem, settings, prices, time_shares, proves)
+    allocation = ScaledAllocation(
+        np.empty(n_subcarriers, np.int64),
+        np.empty(n_subcarriers, bool),
+        np.empty((n_rrhs, n_subcarriers), bool),
+        np.empty(n_subcarriers),
+        np.empty((n_rrhs, n_subcarriers)),
+    )
     duties = np.empty(n_subcarriers if problem.n_rate_rows else 0, DUTY) if problem.scale else None
     bound, throughput, passes, finished = engine.run(
         problem, settings, allocation, prices, time_shares, values, duties
     )
     return ScaledSolution(throughput, bound, allocation, prices, passes, finished)
+
+
+def _run_groups(
+    problem: Problem, settings: Settings, prices: np.ndarray, time_shares: np.ndarray, proves: bool
+) -> ScaledSolution:
+    """That engine lays out the prices with room for λ after μ, if there are uplinks."""
+    from cransim.kernels.group_engine import run_groups
+
+    n_users, n_rrhs, n_antennas, n_subcarriers = problem.antennas.dl.shape
+    places = problem.antennas.group_size, n_subcarriers
+    allocation = ScaledBeams(
+        np.empty(places, np.int64),
+        np.empty(n_subcarriers, bool),
+        np.empty((n_rrhs, n_subcarriers), bool),
+        np.empty(places),
+        np.empty((places[0], n_rrhs, n_antennas, n_subcarriers), complex),
+    )
+    time_shares[:] = 0
+    first, columns = (
+        padded_length(n_rrhs),
+        padded_length(n_users) * bool(problem.allowed[n_users:].any()),
+    )
+
+    def widened(values: np.ndarray) -> np.ndarray:
+        return np.concatenate((values[:first], np.zeros(columns), values[first:]))
+
+    costs = widened(problem.costs) if problem.costs.size else problem.costs
+    problem, prices = problem._replace(user_columns=columns, costs=costs), widened(prices)
+    if columns:
+        prices[first : first + n_users] = prices[-n_users:]
+    if n_rrhs > FEW_GROUP_RRHS:  # a proof then takes so long that most passes make none
+        settings = settings._replace(greedy=True, cutoff=-math.inf)
+    bound, throughput, passes, finished, reached = run_groups(
+        problem, settings, allocation, prices, time_shares, proves
+    )
+    prices = np.concatenate((prices[:first], prices[first + columns :]))
+    return ScaledSolution(
+        throughput, bound, allocation, prices, passes, finished, max(bound - reached, 0.0)
+    )
 
 
 def link_values(problem: Problem, prices: np.ndarray, direction: int) -> np.ndarray:
@@ -98,8 +148,10 @@ def link_values(problem: Problem, prices: np.ndarray, direction: int) -> np.ndar
 
 
 def no_time_shares(problem: Problem) -> np.ndarray:
-    """An empty pool, in the layout of `kernels/pool/time_shares.py`."""
-    _, n_rrhs, n_subcarriers = problem.dl_channel.shape
+    """An empty pool, in the layout of `kernels/pool/time_shares.py` or of `run_groups`."""
+    n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
+    if problem.antennas:
+        return np.zeros((n_subcarriers, 2, n_users + n_rrhs))
     return np.zeros((n_subcarriers, POOL_SIZE, n_rrhs + 2))
 
 

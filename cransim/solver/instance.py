@@ -13,12 +13,15 @@ from cransim.channel_models.draw import distances_m
 from cransim.kernels.problem import (
     DOWN,
     LOAD_UNIT_NATS,
+    MAX_GROUP_SNR,
     MAX_SNR,
     RRH,
     UP,
+    Antennas,
     Problem,
 )
 from cransim.kernels.support.simd import LANES
+from cransim.model.beams.phases import require_phases
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.model.limits import Limits, limits_of
@@ -33,14 +36,38 @@ _UNREACHABLE_NATS = 200.0  # above any downlink's rate, at the largest SNR and n
 
 def build_problem(channels: Channels, system: System, rules: Scheme) -> tuple[Problem, Units]:
     """Problem (10) under the scheme `rules`, and the units that it is in."""
-    template, units = _template(system, channels.shape, rules)
+    if system.users_per_subcarrier > 1:
+        require_phases(channels, f"users_per_subcarrier (U) = {system.users_per_subcarrier}")
+    template, units = _template(system, channels.shape, rules, forwarded_antennas(channels, system))
     scale = template.snr_per_channel
     if rules.nearest_rrh:
         scale = scale * np.tile(
             _nearest_rrh(channels)[:, None] == np.arange(channels.n_rrhs), (2, 1)
         )
     down, up = _read_only(channels.gain_dl), _read_only(channels.gain_ul)
-    return Problem(down, up, scale, np.empty(2 * down.size + LANES - 1), *template[4:]), units
+    problem = Problem(down, up, scale, np.empty(2 * down.size + LANES - 1), *template[4:])
+    if system.users_per_subcarrier > 1:
+        assert channels.h_dl is not None and channels.h_ul is not None
+        coefficients = _read_only(channels.h_dl), _read_only(channels.h_ul)
+        nobody = np.empty((0, channels.n_subcarriers), bool)
+        size, caps = system.users_per_subcarrier, np.full(2 * channels.n_users, problem.max_snr)
+        antennas = Antennas(*coefficients, size, caps, nobody, False, rules.greedy)
+        problem = problem._replace(antennas=antennas)
+    return problem, units
+
+
+def seats(problem: Problem) -> tuple[int, int]:
+    """The most links on a subcarrier, and for each RRH on it: each needs an antenna."""
+    if not problem.antennas:
+        return 1, 1
+    n_users, n_rrhs, n_antennas, _ = problem.antennas.dl.shape
+    most = min(problem.antennas.group_size, n_users)
+    return min(most, n_rrhs * n_antennas), min(most, n_antennas)
+
+
+def forwarded_antennas(channels: Channels, system: System) -> int:
+    """The signals that an RRH quantizes. For single users it combines its antennas first."""
+    return channels.n_antennas if system.users_per_subcarrier > 1 else 1
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:
@@ -70,6 +97,9 @@ def on_subcarriers(problem: Problem, picked: np.ndarray) -> tuple[Problem, float
         rows=rows,
         rrhs=rrhs,
     )
+    if antennas := problem.antennas:
+        dl, ul = (_read_only(each.take(picked, axis=3)) for each in (antennas.dl, antennas.ul))
+        sample = sample._replace(antennas=antennas._replace(dl=dl, ul=ul))
     return sample, power_share
 
 
@@ -83,10 +113,11 @@ def largest_snr(problem: Problem, direction: int) -> float:
 def check_snr(problem: Problem) -> None:
     """Refuse gains that cannot be meant. The kernels report them with a bound of NaN."""
     snr = max(largest_snr(problem, DOWN), largest_snr(problem, UP))
-    if snr > MAX_SNR:
+    most, case = (MAX_GROUP_SNR, " with U above 1") if problem.antennas else (MAX_SNR, "")
+    if snr > most:
         raise InputError(
             f"the gains, powers and noise give an SNR of {10 * math.log10(snr):.0f} dB, but "
-            f"it must be at most {10 * math.log10(MAX_SNR):.0f} dB. Gains are linear |h|²."
+            f"it must be at most {10 * math.log10(most):.0f} dB{case}. Gains are linear |h|²."
         )
 
 
@@ -94,6 +125,14 @@ def one_direction(problem: Problem, direction: int) -> Problem:
     allowed = problem.allowed.copy()
     allowed.reshape(2, -1)[1 - direction] = False
     return problem._replace(allowed=allowed)
+
+
+def with_seats(problem: Problem, required: np.ndarray) -> Problem:
+    """A branch in whose groups the `required` links, (2K, N), must sit. That sets the direction."""
+    is_taken = required.reshape(2, -1, required.shape[1]).max(axis=1)
+    allowed = problem.allowed & ~np.repeat(is_taken[::-1], len(required) // 2, axis=0)
+    antennas = problem.antennas._replace(required=required, is_branch=True)
+    return problem._replace(allowed=allowed, antennas=antennas)
 
 
 def link_weights(system: System, shape: tuple[int, int, int]) -> np.ndarray:
@@ -142,8 +181,10 @@ def max_amplitude(rate_limit: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def _template(system: System, shape: tuple[int, int, int], rules: Scheme) -> tuple[Problem, Units]:
-    """All that does not depend on the channels."""
+def _template(
+    system: System, shape: tuple[int, int, int], rules: Scheme, n_forwarded: int
+) -> tuple[Problem, Units]:
+    """All that does not depend on the channels' values."""
     n_users, n_rrhs, n_subcarriers = shape
     limits, rrhs = limits_of(system, shape), np.empty(n_rrhs, RRH)
     rrhs["capacity"] = capacity = np.minimum(limits.fronthaul_limit, n_subcarriers)
@@ -152,17 +193,20 @@ def _template(system: System, shape: tuple[int, int, int], rules: Scheme) -> tup
         user_power, rrh_power = user_power / n_subcarriers, rrh_power / np.maximum(capacity, 1)
     bits = np.full(n_rrhs, np.inf) if limits.fronthaul_bits is None else limits.fronthaul_bits
     rrhs["rate_limit"] = bits * LOAD_PER_BIT * _SLACK
-    rrhs["max_uplinks"] = _whole_uplinks(bits, system)
+    rrhs["max_uplinks"] = _whole_uplinks(bits / n_forwarded, system)
     # The greedy rule never drops its first RRH, whose cap would then hold back the whole set.
     rrhs["max_amplitude"] = np.inf if rules.greedy else max_amplitude(rrhs["rate_limit"])
     max_snr, snr_gap = _max_snr(system), 10 ** (system.snr_gap_db / 10)
     rrhs["max_amplitude"] = np.minimum(rrhs["max_amplitude"], math.sqrt(max_snr))
     rrhs["channel_per_gain"] = 1 / np.sqrt(rrh_power)
-    eta, ul_load = 3 * 4.0**-system.quantizer_bits, 2 * system.quantizer_bits * LOAD_PER_BIT
+    eta, ul_load = (
+        3 * 4.0**-system.quantizer_bits,
+        2 * system.quantizer_bits * n_forwarded * LOAD_PER_BIT,
+    )
 
     scale = np.empty((2, n_users, n_rrhs))
     scale[DOWN] = rrh_power / limits.noise_w * (bits > 0)
-    scale[UP] = user_power[:, None] / (limits.noise_w * (1 + eta)) * fits_uplink(bits, system)
+    scale[UP] = user_power[:, None] / (limits.noise_w * (1 + eta)) * (rrhs["max_uplinks"] >= 1)
     scale *= (capacity > 0) / snr_gap
 
     allowed = np.empty((2, n_users, n_subcarriers), bool)

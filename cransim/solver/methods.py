@@ -25,14 +25,19 @@ _LEAST_SUBCARRIERS, _SUBCARRIERS_PER_RRH, _SUBCARRIERS_PER_USER = 512, 64, 16
 _SAMPLE_TOLERANCE, _SAMPLE_TAU = 0.004, 0.05
 
 
-def newton(problem: Problem, goal: Goal, start: WarmStart | None = None) -> ScaledSolution:
-    """The default method."""
+def newton(
+    problem: Problem,
+    goal: Goal,
+    start: WarmStart | None = None,
+    saturated: ScaledSolution | None = None,
+) -> ScaledSolution:
+    """The default method. Groups bring their own `saturated` trial."""
     start = start or _start_from_sample(problem, goal)
-    saturated = None
     if is_rate_limited(problem):
         goal = goal._replace(tolerance=goal.gap(RATE_LIMIT_TOLERANCE))
-        saturated = _try_saturated_fronthaul(problem, goal)
-    if saturated is None and problem.max_snr < math.inf:
+    if is_rate_limited(problem) and not problem.antennas:
+        saturated = try_saturated_fronthaul(problem, goal, max_rounds=1)
+    if saturated is None and problem.max_snr < math.inf and not problem.antennas:
         saturated = _try_saturated_cap(problem, goal)
     found = (
         run_engine(problem, goal, start)
@@ -54,7 +59,9 @@ def _start_from_sample(problem: Problem, goal: Goal) -> WarmStart | None:
     # Uneven, so that it cannot keep step with a pattern such as ASA's.
     picked = _SAMPLE_STEP * steps + steps * steps // 3 % _SAMPLE_STEP
     sample, power_share = on_subcarriers(problem, picked)
-    prices = run_engine(sample, Goal(goal.greedy, _SAMPLE_TOLERANCE), max_rounds=0).prices
+    prices = run_engine(
+        sample, Goal(goal.greedy, _SAMPLE_TOLERANCE), max_rounds=0, proves=False
+    ).prices
     prices[:n_rrhs] /= power_share
     prices[-n_users:] /= power_share
     return WarmStart(prices, _SAMPLE_TAU)
@@ -75,7 +82,7 @@ def _go_on(
     return found
 
 
-def _try_saturated_fronthaul(problem: Problem, goal: Goal) -> ScaledSolution | None:
+def try_saturated_fronthaul(problem: Problem, goal: Goal, max_rounds: int) -> ScaledSolution | None:
     """One pass that assumes that only the rate limits bind. None if downlinks cannot reach them.
 
     Then ξ is the downlink's weight, the other prices are 0, and almost every option has the same
@@ -88,7 +95,7 @@ def _try_saturated_fronthaul(problem: Problem, goal: Goal) -> ScaledSolution | N
     prices = zero_prices(problem)
     xi = padded_length(n_rrhs) + np.flatnonzero(problem.rows["kind"] == RATE_LIMIT)
     prices[xi] = problem.weight[:n_users].max() * LOAD_UNIT_NATS
-    return run_engine(problem, goal._replace(work_limit=1), WarmStart(prices, 1e-9), max_rounds=1)
+    return run_engine(problem, goal._replace(work_limit=1), WarmStart(prices, 1e-9), max_rounds)
 
 
 def _try_saturated_cap(problem: Problem, goal: Goal) -> ScaledSolution | None:

@@ -6,6 +6,7 @@ from cransim.model.errors import InputError, require_type
 from cransim.model.limits import limits_of
 from cransim.model.parameters import METHOD
 from cransim.model.system import THROUGHPUT, System
+from cransim.solver.groups.request import check_groups
 from cransim.solver.schemes import SCHEMES, Scheme, find_scheme
 
 _ELLIPSOID_WORK = 2e10  # the most RRH sets to value, which takes about ten minutes
@@ -13,7 +14,11 @@ _MOST_GUARANTEED_USERS, _MOST_GUARANTEED_PLACES = 256, 2**19  # each link has a 
 
 
 def check_request(
-    shape: tuple[int, int, int], system: System, scheme: str, method: str = METHOD.default
+    shape: tuple[int, int, int],
+    system: System,
+    scheme: str,
+    method: str = METHOD.default,
+    n_antennas: int = 1,
 ) -> Scheme:
     """The scheme of that name, if it can be solved by `method` on a network of `shape`."""
     require_type("system", system, System)
@@ -21,6 +26,9 @@ def check_request(
     _check_compiler()
     n_users, _, n_subcarriers = shape
     limits = limits_of(system, shape)
+    if system.users_per_subcarrier > 1:
+        is_guaranteed = not is_plain(system, shape)
+        check_groups((*shape, n_antennas), scheme, METHOD.check(method), is_guaranteed)
     if system.fronthaul_mbps is not None:
         _check_rate_limit(scheme, METHOD.check(method))
     if limits.has_min_rates or system.objective != THROUGHPUT:
@@ -57,6 +65,9 @@ def _check_guarantees(
     shape: tuple[int, int, int], system: System, scheme: str, method: str
 ) -> None:
     rules, asked = SCHEMES[scheme], beyond_throughput(system)
+    advice = (
+        "Use 'optimal'." if system.users_per_subcarrier > 1 else "Use 'optimal', 'asa' or 'nrs'."
+    )
     for is_refused, reason in (
         (rules.equal_power, "its powers are fixed, and meeting a rate or saving power moves them"),
         (
@@ -66,9 +77,7 @@ def _check_guarantees(
         (rules.exhaustive, "its branch and bound is for plain throughput only"),
     ):
         if is_refused:
-            raise InputError(
-                f"scheme {scheme!r} cannot take {asked}: {reason}. Use 'optimal', 'asa' or 'nrs'."
-            )
+            raise InputError(f"scheme {scheme!r} cannot take {asked}: {reason}. {advice}")
     if method == "ellipsoid":
         raise InputError(
             f"method 'ellipsoid' cannot take {asked}: its first ellipsoid need not hold the best "

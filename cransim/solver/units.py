@@ -12,9 +12,11 @@ from cransim.kernels.problem import (
     UPLINK_LIMIT,
     Problem,
     ScaledAllocation,
+    ScaledBeams,
     padded_length,
 )
 from cransim.model.allocation import Allocation
+from cransim.model.beams.allocation import BeamAllocation
 from cransim.solver.solution import Prices
 
 LOAD_PER_BIT = math.log(2) / LOAD_UNIT_NATS
@@ -29,8 +31,12 @@ class Units(NamedTuple):
     price_place: np.ndarray  # for each of the kernels' prices, its place among λ, μ, ν and ξ
     price_factor: np.ndarray
 
-    def allocation(self, scaled: ScaledAllocation) -> Allocation:
+    def allocation(self, scaled: ScaledAllocation | ScaledBeams) -> Allocation | BeamAllocation:
         """The allocation in watts. It takes over the arrays of `scaled`."""
+        if isinstance(scaled, ScaledBeams):
+            amplitude = np.where(scaled.uplink, 1.0, np.sqrt(self.rrh_power_w))
+            ul_power_w = scaled.ul_power * self.user_power_w[scaled.users]
+            return BeamAllocation._adopt(*scaled[:3], ul_power_w, scaled.beams * amplitude[:, None])
         return Allocation._adopt(
             scaled.user,
             scaled.uplink,

@@ -7,12 +7,18 @@ All constants but the first are tuning values. They affect the speed and the gap
 bound's validity. Values are in units of `value_unit`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cransim.kernels.dual.common_share import share_value
-from cransim.kernels.dual.newton import Effort, Smoothing, minimise_over_pool, set_multiplier
+from cransim.kernels.dual.newton import (
+    Effort,
+    Smoothing,
+    minimise_over_pool,
+    revalue,
+    set_multiplier,
+)
 from cransim.kernels.dual.state import DualState
 from cransim.kernels.dual.trust import (
     adapt_trust,
@@ -20,14 +26,14 @@ from cransim.kernels.dual.trust import (
     first_trust,
     weigh_proximal_terms,
 )
+from cransim.kernels.groups.pricing import price_groups
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.pool.pricing import PricingRule, pricing_pass
-from cransim.kernels.pool.revaluation import EVERY, Update, update_options
+from cransim.kernels.pool.revaluation import EVERY, Update
 from cransim.kernels.problem import DOWN, Problem, value_scale
 from cransim.kernels.subproblem.gains import USERS
 from cransim.kernels.subproblem.rrh_selection import Selection
-from cransim.kernels.subproblem.search import Search
-from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.compiling import either, inlined, kernel
 from cransim.kernels.support.simd import maximum, minimum
 
 _CANCELLATION = 1e-14  # of a lower limit's term, which the values may cancel; added to the bound
@@ -83,6 +89,8 @@ _NEAR_BOUND = 90.0  # in target accuracies
 _STALLED_PASSES = 2.0
 _UNBALANCED_STALL = 0.3  # what such a pass counts if the time shares miss the budgets
 
+_pricing_pass = either(pricing_pass, price_groups)
+
 
 class Settings(NamedTuple):
     """How the engine selects RRHs, where it starts and when it stops."""
@@ -102,9 +110,10 @@ class Workspace(NamedTuple):
 
     pool: Pool
     dual: DualState
-    search: Search
+    search: Any  # `Search` for single users, or else None
     strongest: np.ndarray  # from `load_gains`
     has_twin_rrhs: bool
+    groups: Any  # `Groups`, or None for single users
 
 
 @kernel
@@ -196,7 +205,7 @@ def minimise_by_column_generation(
         smoothing, accuracy = Smoothing(tau, proximal, radius), _NEWTON_ACCURACY * error
         most_decrease = _MOST_DECREASE * value_scale(problem, bound)
         effort = Effort(accuracy, _NEWTON_STEPS, pool.uses.shape[1], most_decrease)
-        decrement = minimise_over_pool(pool, dual, problem.eta, smoothing, effort)
+        decrement = minimise_over_pool(work.groups, pool, dual, problem.eta, smoothing, effort)
     return bound, settings.max_passes, False
 
 
@@ -228,7 +237,7 @@ def _move_centre(problem: Problem, work: Workspace, has_risen: bool) -> None:
             set_multiplier(dual, j, multiplier + _RETREAT * (term.centre - multiplier))
     if has_risen:
         update = Update(0, pool.slots.shape[0], EVERY, 0.0)
-        update_options(pool, dual.prices, dual.scratch, problem.eta, update)
+        revalue(work.groups, pool, dual.prices, dual.scratch, problem.eta, update)
 
 
 @inlined
@@ -236,7 +245,9 @@ def dual_value(
     problem: Problem, work: Workspace, prices: np.ndarray, rule: PricingRule
 ) -> tuple[float, float, float]:
     """The dual function, Eqs. (12) and (13), in the three parts of `pricing_pass`."""
-    value, new_value, unexplored = pricing_pass(problem, prices, work.pool, work.search, rule)
+    value, new_value, unexplored = _pricing_pass(
+        work.groups, problem, prices, work.pool, work.search, rule
+    )
     for j in range(prices.size):
         term = work.dual.terms[j].budget * (prices[j] - work.dual.terms[j].cost)
         value, unexplored = value + term, unexplored + _CANCELLATION * maximum(-term, 0.0)

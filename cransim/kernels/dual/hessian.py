@@ -17,7 +17,7 @@ from cransim.kernels.support.simd import LANES, if_above, vload, vstore
 
 _LEAST_SHARE = 0.3  # of the central share: keeps a tracked share near the central path
 _NEGLIGIBLE_COUPLING = 8e-6  # times τ
-_NEGLIGIBLE_SHARE = 0.15  # an option with no more time than this adds only its diagonal terms
+NEGLIGIBLE_SHARE = 0.15  # an option with no more time than this adds only its diagonal terms
 
 
 @inlined
@@ -29,17 +29,12 @@ def assemble(pool: Pool, dual: DualState, tau: float, width: int) -> int:
     gradient, hessian, outer, diagonal = dual.gradient, dual.hessian, dual.outer, dual.step
     uses, start, last = pool.uses, pool.gains.shape[1], pool.uses.shape[1]
     n_subcarriers = pool.slots.shape[0]
-    for j in range(gradient.size):
-        gradient[j] = diagonal[j] = 0.0
-        dual.terms[j].column = j if j < width else -1
-    for i in range(width):
-        for j in range(0, i + 1, LANES):
-            vstore(hessian, (i, j), 0.0)
+    clear_system(dual, width)
     size, n_wide, n_narrow = width, 0, 0
     for n in range(n_subcarriers):
         coupling_sum = 0.0
         if pool.count[n] > 1:
-            n_wide, coupling_sum = _add_covariance(pool, dual, n, tau, (width, n_wide))
+            n_wide, coupling_sum = add_covariance(pool, dual, n, tau, (width, n_wide))
         for entry in range(pool.count[n]):
             slot = pool.slots[n, entry]
             option = pool.options[slot]
@@ -56,8 +51,8 @@ def assemble(pool: Pool, dual: DualState, tau: float, width: int) -> int:
                     vstore(diagonal, m, vload(diagonal, m) + share * power)
                     vstore(outer, (1, n_narrow, m), power)
                 outer[1, n_narrow, last] = share * option.curvature
-                n_narrow += share > _NEGLIGIBLE_SHARE
-            if option.rate_curvature > 0.0 and share > _NEGLIGIBLE_SHARE:
+                n_narrow += share > NEGLIGIBLE_SHARE
+            if option.rate_curvature > 0.0 and share > NEGLIGIBLE_SHARE:
                 _write_rate_row(pool, dual, slot, n_wide, width)
                 n_wide += 1
         if n_wide >= BATCH or n == n_subcarriers - 1:
@@ -72,7 +67,18 @@ def assemble(pool: Pool, dual: DualState, tau: float, width: int) -> int:
 
 
 @inlined
-def _add_covariance(
+def clear_system(dual: DualState, width: int) -> None:
+    """Zero the gradient, the step and the Hessian of the first `width` prices."""
+    for j in range(dual.gradient.size):
+        dual.gradient[j] = dual.step[j] = 0.0
+        dual.terms[j].column = j if j < width else -1
+    for i in range(width):
+        for j in range(0, i + 1, LANES):
+            vstore(dual.hessian, (i, j), 0.0)
+
+
+@inlined
+def add_covariance(
     pool: Pool, dual: DualState, n: int, tau: float, sizes: tuple[int, int]
 ) -> tuple[int, float]:
     """Write a subcarrier's covariance as rows of `outer`. Returns their end and the total coupling.
@@ -136,7 +142,7 @@ def _write_rate_row(pool: Pool, dual: DualState, slot: int, row: int, width: int
 def _add_user(
     pool: Pool, dual: DualState, where: tuple[int, int], coupling_sum: float, sizes: tuple[int, int]
 ) -> int:
-    """An uplink's terms in its user's row, after `_add_covariance`. Returns the Hessian's size."""
+    """An uplink's terms in its user's row, after `add_covariance`. Returns the Hessian's size."""
     (n, entry), (width, size), hessian = where, sizes, dual.hessian
     slot, last = pool.slots[n, entry], pool.uses.shape[1]
     option = pool.options[slot]
@@ -150,7 +156,7 @@ def _add_user(
         size += 1
     i, share = price.column, option.central_share
     dual.gradient[last + option.user] -= share * option.power
-    if option.rate_curvature > 0.0 and share > _NEGLIGIBLE_SHARE:
+    if option.rate_curvature > 0.0 and share > NEGLIGIBLE_SHARE:
         for j in range(pool.uses_per_nat.shape[1]):
             cross = share * option.cross_curvature * pool.uses_per_nat[slot, j]
             hessian[i, pool.gains.shape[1] + j] += cross

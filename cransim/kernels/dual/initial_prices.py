@@ -28,6 +28,7 @@ from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import maximum, minimum, sqrt
 
 _FREE_POWER = 1e-30  # a frozen μ, relative to any rate; not 0, as gains are divided by it
+_WARM_START_FLOOR = 1e-3  # lifts a given price of 0, since the barrier needs positive prices
 _DEAR = 30.0  # in `Problem.scale`: a budget whose whole use costs more than this cannot bind
 
 # Tuning values.
@@ -121,6 +122,15 @@ def guess_prices(problem: Problem, dual: DualState, strongest: np.ndarray) -> No
             elif total_capacity < n_subcarriers:
                 price = maximum(_scarce_fee(problem, prices, row.rrh, total_capacity), price)
         _set_guess(dual, j, price)
+
+
+@inlined
+def warm_start(dual: DualState, given: np.ndarray, tau: float) -> None:
+    """Replace the guesses by the `given` prices that are not NaN, unless `tau` is 0."""
+    for j in range(given.size if tau > 0.0 else 0):
+        if dual.terms[j].scale > 0.0 and not np.isnan(given[j]):
+            least = _WARM_START_FLOOR * tau * min(dual.prices[j], 1.0)
+            set_multiplier(dual, j, max(given[j] - dual.terms[j].cost, least))
 
 
 @inlined

@@ -14,12 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.dual.common_share import add_share_terms, share_value
+from cransim.kernels.dual.group_hessian import assemble_groups
 from cransim.kernels.dual.hessian import assemble
 from cransim.kernels.dual.state import DualState
 from cransim.kernels.dual.twins import average_twins
+from cransim.kernels.groups.options import update_groups
+from cransim.kernels.groups.state import Groups
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.pool.revaluation import AT_RISK, EVERY, Update, update_options
-from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.compiling import either, inlined, kernel
 from cransim.kernels.support.linear_algebra import solve_in_place
 from cransim.kernels.support.logarithm import log
 from cransim.kernels.support.simd import LANES, maximum, minimum, sum_lanes, vload, zeros
@@ -32,6 +35,8 @@ _RISE_DAMPING = 0.35  # holds a price's rise in one step to about (price + min_r
 _TWIN_SPRING = 1e5  # on the curvature: makes twins take the same step
 LEAST_PRICE = 1e-100
 _ABOVE_COST = 1 + 1e-14  # keeps a multiplier from being lost to rounding
+
+revalue, _assemble = either(update_options, update_groups), either(assemble, assemble_groups)
 
 
 class Smoothing(NamedTuple):
@@ -51,7 +56,12 @@ class Effort(NamedTuple):
 
 @kernel
 def minimise_over_pool(
-    pool: Pool, dual: DualState, eta: float, smoothing: Smoothing, effort: Effort
+    groups: Groups | None,
+    pool: Pool,
+    dual: DualState,
+    eta: float,
+    smoothing: Smoothing,
+    effort: Effort,
 ) -> float:
     """Take Newton steps, each with a backtracking line search.
 
@@ -62,7 +72,7 @@ def minimise_over_pool(
     merit, least_merit, decrement, length = np.inf, -np.inf, np.inf, 0.0
     update = Update(0, pool.slots.shape[0], AT_RISK, smoothing.tau)
     while True:
-        update_options(pool, prices, dual.scratch, eta, update)
+        revalue(groups, pool, prices, dual.scratch, eta, update)
         trial = _smoothed_maxima(pool, smoothing.tau) + _price_terms(dual, smoothing)
         if length < 1e-12 or trial <= merit - _ARMIJO * length * decrement + 1e-13 * abs(merit):
             least_merit = trial - effort.most_decrease if length == 0.0 else least_merit
@@ -70,7 +80,7 @@ def minimise_over_pool(
                 return decrement
             steps -= 1
             merit, length, update = trial, 1.0, Update(0, pool.slots.shape[0], EVERY, 0.0)
-            size = assemble(pool, dual, smoothing.tau, effort.width)
+            size = _assemble(groups, pool, dual, smoothing.tau, effort.width)
             if dual.share_weight > 0.0:
                 add_share_terms(dual)
             decrement = _newton_step(dual, smoothing, size)

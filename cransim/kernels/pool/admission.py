@@ -47,27 +47,33 @@ def is_pooled(pool: Pool, n: int, link: int, key: float) -> bool:
     return found
 
 
-@kernel
-def add_option(
-    problem: Problem, pool: Pool, n: int, gains: np.ndarray, candidate: Candidate, best: float
-) -> None:
-    """Pool an option that is not pooled yet, with the set `gains`.
+@inlined
+def admit(pool: Pool, n: int, value: float, margin: float, best: float) -> int:
+    """The slot for a new option of this value and margin, or −1.
 
     In a full pool it replaces the option with the largest ratio of shortfall to margin, if its own
     ratio is smaller, or if it has the subcarrier's `best` value.
     """
     if pool.count[n] < POOL_SIZE:
-        slot = append_entry(pool, n)
-    else:
-        slot, shortfall, margin = -1, best - candidate.value, candidate.margin
-        for entry in range(pool.count[n]):
-            option = pool.options[pool.slots[n, entry]]
-            if (best - option.value) * margin > shortfall * option.scratch or (
-                slot < 0 and shortfall == 0.0
-            ):
-                slot, shortfall, margin = pool.slots[n, entry], best - option.value, option.scratch
-        if slot < 0:
-            return
+        return append_entry(pool, n)
+    slot, shortfall = -1, best - value
+    for entry in range(pool.count[n]):
+        option = pool.options[pool.slots[n, entry]]
+        if (best - option.value) * margin > shortfall * option.scratch or (
+            slot < 0 and shortfall == 0.0
+        ):
+            slot, shortfall, margin = pool.slots[n, entry], best - option.value, option.scratch
+    return slot
+
+
+@kernel
+def add_option(
+    problem: Problem, pool: Pool, n: int, gains: np.ndarray, candidate: Candidate, best: float
+) -> None:
+    """Pool an option that is not pooled yet, with the set `gains`, if `admit` finds it a slot."""
+    slot = admit(pool, n, candidate.value, candidate.margin, best)
+    if slot < 0:
+        return
     copy_set(gains, pool, slot)
     write_option(problem, pool, slot, candidate.link, candidate.key < 0.0)
     option = pool.options[slot]

@@ -17,6 +17,7 @@ from cransim.kernels.subproblem.search import ZERO, Search, load_link, set_fees
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.simd import maximum, minimum
 
+KEEP_ALL = 1e9  # a `keep_factor` that drops nothing from the pool
 _LONE_PART = 0.98  # of the signal: an RRH with more serves practically alone
 _IDLE_KEY = -1.0
 

@@ -51,7 +51,7 @@ def price_choice(
             chosen.count[n], option.share = 2, 0.0
             copy_set(chosen.gains[n], chosen, n_subcarriers + n)
             write_option(problem, chosen, n_subcarriers + n, option.link, True)
-    minimise_over_pool(chosen, dual, problem.eta, Smoothing(tau, 0.0, tau), effort)
+    minimise_over_pool(None, chosen, dual, problem.eta, Smoothing(tau, 0.0, tau), effort)
     return has_floors
 
 
@@ -65,6 +65,21 @@ def sending_share(chosen: Pool, n: int) -> float:
         option.has_rate_price and not 0.5 * option.weight <= option.net_weight <= option.weight
     )
     return option.central_share if is_held or option.central_share > _DRY_SHARE else 0.0
+
+
+@inlined
+def fix_rows(problem: Problem, dual: DualState, fixed: DualState, margin: float) -> int:
+    """Copy `dual` to `fixed`, without the rows that a choice of options has settled, and with the
+    others' limits tighter by `margin`. Returns one more than the number of free prices.
+    """
+    (start, width), n_free = price_offsets(problem), 1
+    for j in range(dual.prices.size):
+        term, is_kept = fixed.terms[j], not start + problem.n_rate_rows <= j < width
+        fixed.prices[j], term.cost = dual.prices[j] if is_kept else 0.0, dual.terms[j].cost
+        term.budget, term.scale = dual.terms[j].budget, dual.terms[j].scale * is_kept
+        term.budget -= margin * abs(term.budget) if start <= j < width else 0.0
+        n_free += term.scale > 0.0
+    return n_free
 
 
 @kernel
@@ -81,14 +96,7 @@ def set_powers(
     even powers will do, and a relative margin by which to keep off the rates' limits.
     """
     (start, width), (unit, accuracy, negligible, margin) = price_offsets(problem), scales
-    n_free = 1
-    for j in range(dual.prices.size):
-        term, is_kept = fixed.terms[j], not start + problem.n_rate_rows <= j < width
-        fixed.prices[j] = dual.prices[j] if is_kept else 0.0
-        term.budget, term.scale = dual.terms[j].budget, dual.terms[j].scale * is_kept
-        term.budget -= margin * abs(term.budget) if start <= j < width else 0.0
-        n_free += term.scale > 0.0
-    power_value = 0.0
+    n_free, power_value = fix_rows(problem, dual, fixed, margin), 0.0
     for j in range(dual.prices.size):
         power_value += 0.0 if start <= j < width else dual.terms[j].budget * dual.prices[j]
     is_even = problem.equal_power or power_value < negligible

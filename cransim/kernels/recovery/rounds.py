@@ -11,7 +11,7 @@ import numpy as np
 from cransim.kernels.dual.column_generation import Settings, Workspace, dual_value, value_unit
 from cransim.kernels.dual.state import new_dual
 from cransim.kernels.pool.options import Pool, copy_set
-from cransim.kernels.pool.pricing import PricingRule
+from cransim.kernels.pool.pricing import KEEP_ALL, PricingRule
 from cransim.kernels.pool.revaluation import NEW, Update, update_options
 from cransim.kernels.pool.single_rrh import add_single_rrh_options
 from cransim.kernels.problem import (
@@ -47,7 +47,6 @@ _GAP_GROWTH = 2.0
 _FIRST_SHORTFALL = 0.17
 _SHORTFALL_PER_GAP = 0.3
 _WIDEST_SHORTFALL = 2.4
-_KEEP_ALL = 1e9  # a `keep_factor` that drops nothing from the pool
 _FLOOR_TAU = 0.008  # for the floors of options that join during the recovery
 
 # Only at first: on many equal subcarriers, small shares may add up to a whole one.
@@ -105,7 +104,7 @@ def recover(
         repair_loss = unit * (_NEEDED_REPAIR_LOSS if attempt and not is_plain else _REPAIR_LOSS)
         if attempt > 0:
             selection = Selection(settings.greedy, False, 0, allowed / n_subcarriers)
-            rule = PricingRule(selection, shortfall, 1.0, 0.0, _KEEP_ALL)
+            rule = PricingRule(selection, shortfall, 1.0, 0.0, KEEP_ALL)
             dual_value(problem, work, dual.prices, rule)
         if is_thorough and work.search.state[0].has_small_sets and not settings.greedy:
             add_single_rrh_options(problem, dual.prices, pool, work.search)

@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.extending import overload
 
 from cransim.kernels.support.caching import SharedCache, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Value = TypeVar("Value", int, bool)
 
 # No fast-math: sums keep their order, so a result does not depend on the vector width.
 _COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -44,6 +47,28 @@ def inlined(function: Function) -> Function:
 def allocating(function: Function) -> Function:
     """A `kernel` that may allocate arrays."""
     return cast(Function, numba.njit(**_INNER)(function))
+
+
+def variable(value: Value) -> Value:
+    """A constant to pass to kernels. For a plain one, Numba would compile them once more."""
+    return cast(Value, np.array(value)[()])
+
+
+def either(single: Callable[..., Any], grouped: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel whose first argument chooses, when it is compiled, what is compiled and called:
+    `single` with the other arguments if it is None, and else `grouped` with all.
+    """
+
+    def choice(groups: Any, *arguments: Any) -> Any:
+        raise NotImplementedError("only compiled code calls this")
+
+    @overload(choice, jit_options=_LEAF | {"forceinline": True})
+    def _(groups, *arguments):  # type: ignore[no-untyped-def]  # Numba compares the signatures
+        if groups == numba.types.none:
+            return lambda groups, *arguments: single(*arguments)
+        return lambda groups, *arguments: grouped(groups, *arguments)
+
+    return choice
 
 
 def entry_point(function: Function) -> Function:

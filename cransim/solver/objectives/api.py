@@ -1,22 +1,25 @@
 """From a system with minimum rates or another objective to a checked `Solution`."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from cransim.kernels.problem import DOWN, IDLE, UP, Problem, ScaledAllocation
+from cransim.kernels.problem import DOWN, IDLE, UP, Problem, ScaledAllocation, ScaledBeams
 from cransim.model.channels import Channels
 from cransim.model.evaluation import Report, evaluate
 from cransim.model.parameters import METHOD
 from cransim.model.system import MAX_MIN, POWER, THROUGHPUT, System
 from cransim.solver.certificate import certify_objective, solution_of
 from cransim.solver.engine_calls import Goal
+from cransim.solver.groups.single_users import as_beams, without_groups
 from cransim.solver.instance import link_min_rates, one_direction
 from cransim.solver.objectives.counting import starved_links
 from cransim.solver.objectives.estimates import model_links
 from cransim.solver.objectives.optimisers import OPTIMISERS, Task, largest_share
 from cransim.solver.objectives.rounds import Outcome
 from cransim.solver.objectives.tiny_rates import lifted, lowered
+from cransim.solver.search.api import WIDE_GAP
 from cransim.solver.solution import UNATTAINABLE, UNDECIDED, Solution
 from cransim.solver.units import Units
 
@@ -30,7 +33,7 @@ def solve_objective(
     goal = goal._replace(tolerance=goal.gap(DEFAULT_TOLERANCE))
     floor = link_min_rates(system, channels.shape)
 
-    def score(allocation: ScaledAllocation) -> Report:
+    def score(allocation: ScaledAllocation | ScaledBeams) -> Report:
         return evaluate(channels, system, units.allocation(allocation))
 
     with np.errstate(over="ignore"):  # a bound may be infinite
@@ -76,6 +79,8 @@ def _parts(problem: Problem, system: System, floor: np.ndarray) -> list[Problem]
 
 def _solve_part(task: Task) -> Outcome:
     """The bound is that of `task` itself, and the allocation may be that of its lifted rates."""
+    if task.problem.antennas:
+        return _solve_groups(task)
     found, other = _optimise(task), lifted(task)
     if other is None or found.bound == -math.inf:
         return found
@@ -90,6 +95,32 @@ def _solve_part(task: Task) -> Outcome:
                 allocation=allocation, in_the_way=found.in_the_way & best.feasible
             )
     return found
+
+
+def _solve_groups(task: Task) -> Outcome:
+    """Unless the gap is narrow, the allocation is at least as good as that for single users."""
+    problem, found = task.problem, _optimise(task)
+    report = task.score(found.allocation or _idle(problem))
+    reached = _merit(report, found)[1] if report.feasible else math.nan
+    if found.bound == -math.inf or abs(found.bound - reached) <= WIDE_GAP * abs(reached):
+        return found
+    alone = without_groups(problem)
+
+    def score(allocation: Any) -> Report:
+        return task.score(as_beams(problem, allocation))
+
+    single = _solve_part(
+        task.after(found)._replace(problem=alone, links=model_links(alone), score=score)
+    )
+    found = found._replace(passes=found.passes + single.passes)
+    if single.allocation is None or _merit(score(single.allocation), single) <= _merit(
+        report, found
+    ):
+        return found
+    in_the_way = found.in_the_way & (found.bound == 0)
+    return found._replace(
+        value=single.value, allocation=as_beams(problem, single.allocation), in_the_way=in_the_way
+    )
 
 
 def _optimise(task: Task) -> Outcome:
@@ -126,9 +157,10 @@ def _merit(report: Report, outcome: Outcome) -> tuple[bool, float, float]:
     return True, sign * report.objective_value, report.throughput
 
 
-def _idle(problem: Problem) -> ScaledAllocation:
+def _idle(problem: Problem) -> ScaledAllocation | ScaledBeams:
     _, *shape = problem.dl_channel.shape
     row = np.zeros(shape[1])
-    return ScaledAllocation(
+    idle = ScaledAllocation(
         np.full(row.size, IDLE), row > 0, np.zeros(shape, bool), row, np.zeros(shape)
     )
+    return as_beams(problem, idle) if problem.antennas else idle

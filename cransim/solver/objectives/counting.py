@@ -34,16 +34,16 @@ def starved_links(
     """Of the links that are asked for, some that cannot all be served, and as many as can be.
 
     `rrhs` says how many subcarriers and uplinks each may serve. The first result is empty if
-    counting shows no shortage.
+    counting shows no shortage. Zero-forcing needs an antenna for each link of a group.
     """
-    reach, by_rrh = links.reach, links.near
+    reach, by_rrh, (per_subcarrier, per_rrh) = links.reach, links.near, links.seats
     starved = is_asked & ~by_rrh.any(axis=1)
     served = is_asked & ~starved
     is_uplink = np.arange(served.size) >= served.size // 2
     for near, room, counts in (
-        (np.asarray(reach.any(axis=1)), np.ones(reach.shape[2]), True),
-        (by_rrh, rrhs["capacity"], True),
-        (by_rrh, np.minimum(rrhs["max_uplinks"], served.size), is_uplink),
+        (np.asarray(reach.any(axis=1)), np.full(reach.shape[2], per_subcarrier), True),
+        (by_rrh, rrhs["capacity"] * per_rrh, True),
+        (by_rrh, np.minimum(rrhs["max_uplinks"], served.size) * per_rrh, is_uplink),
     ):
         rivals = served & counts
         if rivals.any() and (near[rivals] @ room).min() < np.count_nonzero(rivals):

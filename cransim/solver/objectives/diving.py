@@ -4,6 +4,7 @@ A link with few subcarriers cannot make up for a lost RRH. After each decision t
 again, so that the other links adapt to it.
 """
 
+import math
 from collections.abc import Callable
 from typing import Protocol
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from cransim.kernels.problem import BARRED, MIN_RATE, REQUIRED, Problem
 from cransim.solver.engine_calls import ScaledSolution, no_time_shares
+from cransim.solver.instance import with_seats
 
 
 class Solve(Protocol):
@@ -27,6 +29,7 @@ class Solve(Protocol):
 _MARGINS = 1e-3, 5e-3
 _MOST_STEPS = 24
 _WHOLE = 0.03  # a time share this near 0 or 1 needs no decision
+_SEAT_STEPS, _SEATS_PER_STEP = 16, 0.25  # the second is a share of the open subcarriers
 
 
 def dive(
@@ -73,3 +76,31 @@ def _with_margin(problem: Problem, prices: np.ndarray, solve: Solve, margin: flo
 def _rrh_shares(time_shares: np.ndarray) -> np.ndarray:
     """(N, M) the part of a subcarrier's time in which each RRH serves it."""
     return time_shares[:, :, 1:-1].sum(axis=1)
+
+
+def dive_groups(
+    problem: Problem,
+    prices: np.ndarray,
+    time_shares: np.ndarray,
+    solve: Callable[..., ScaledSolution],
+    is_promising: Callable[[float], bool],
+) -> None:
+    """The same for seats in groups. `time_shares` are those at `prices`.
+
+    Each step makes the likeliest seats certain, at most one for each link and subcarrier.
+    """
+    n_users, required = len(problem.dl_channel), np.zeros_like(problem.allowed)
+    for _ in range(_SEAT_STEPS):
+        shares = time_shares[:, :, :n_users].reshape(len(time_shares), -1)
+        shares = shares * (shares < 1 - _WHOLE)
+        n_open = np.count_nonzero(shares.max(axis=1) > _WHOLE)
+        if not n_open:
+            return
+        for _ in range(math.ceil(_SEATS_PER_STEP * n_open)):
+            n, link = map(int, np.unravel_index(shares.argmax(), shares.shape))
+            required[link, n] |= shares[n, link] > _WHOLE
+            shares[n] = shares[:, link] = 0
+        found = solve(with_seats(problem, required), prices, time_shares)
+        if not is_promising(found.bound):
+            return
+        prices = found.prices

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.problem import Problem
+from cransim.solver.instance import seats
 from cransim.solver.objectives.terms import Terms
 
 # Where a subcarrier is worth π to a link whose SNR costs 1/B, its rate r has πB = e^r·(r − 1) + 1.
@@ -34,7 +35,10 @@ class Links(NamedTuple):
     gain: np.ndarray  # the SNR at the whole budget
     source: np.ndarray  # the place among the RRHs and then the users of who mostly sends
     max_rate: np.ndarray  # on one subcarrier, from the cap or the quantizer
-    n_served: float  # subcarriers that the fronthaul can serve
+    n_served: (
+        float  # places for a link: subcarriers that the fronthaul can serve, times their users
+    )
+    seats: tuple[int, int]
 
 
 def model_links(problem: Problem) -> Links:
@@ -46,10 +50,10 @@ def model_links(problem: Problem) -> Links:
     source = np.concatenate((by_rrh[:n_users].argmax(axis=1), n_rrhs + np.arange(n_users)))
     max_snr = np.repeat((problem.max_snr, min(problem.max_snr, 1.5 / problem.eta)), n_users)
     reach = (channel > 0) & (problem.snr_per_channel > 0)[:, :, None]
-    n_served = min(float(problem.rrhs["capacity"].sum()), n_subcarriers)
-    return Links(
-        reach, np.asarray(reach.any(axis=2)), gain, source, np.log1p(max_snr), max(n_served, 1.0)
-    )
+    per_subcarrier, per_rrh = seats(problem)
+    n_served = min(float(problem.rrhs["capacity"].sum()) * per_rrh, n_subcarriers * per_subcarrier)
+    near = np.asarray(reach.any(axis=2))
+    return Links(reach, near, gain, source, np.log1p(max_snr), max(n_served, 1.0), seats(problem))
 
 
 def estimate(links: Links, terms: Terms) -> Estimate:

@@ -6,21 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.problem import (
+    ANY,
     LOAD_UNIT_NATS,
     MIN_RATE,
+    MIN_SEATS,
     PADDING,
     ROW,
     SUBCARRIER_LIMIT,
+    Antennas,
     Problem,
     padded_length,
 )
 from cransim.solver.engine_calls import ScaledSolution
 from cransim.solver.objectives.estimates import Estimate
 from cransim.solver.objectives.terms import Terms
-from cransim.solver.rows import PricedRow
+from cransim.solver.rows import PricedRow, row_table
 
 _FAR = 4.0  # the factor by which the size of the objective may be off
 _MOST_EXPONENT = 50.0
+_SPARE_SHARE, _SPARE_NATS = 1.05, 0.01  # so that the powers can aim past a minimum rate
 
 
 class Formulation(NamedTuple):
@@ -52,6 +56,9 @@ def formulate(base: Problem, terms: Terms, guess: Estimate) -> Formulation:
         ~is_uplink / -LOAD_UNIT_NATS,
     )
 
+    if base.antennas:
+        rows = np.concatenate((rows, _seat_rows(base, terms)))
+
     start, unit = padded_length(n_rrhs), guess.unit
     prices, costs = np.full(start + rows.size + n_users, np.nan), base.costs
     if terms.power_cost is not None:
@@ -74,8 +81,40 @@ def formulate(base: Problem, terms: Terms, guess: Estimate) -> Formulation:
         costs=costs,
         share_weight=guess.value / unit if demands.size else 0.0,
         scale=guess.value / unit,
+        antennas=base.antennas and _with_useful_rates(base.antennas, terms),
     )
     return Formulation(problem, prices, unit, guess.share)
+
+
+def _with_useful_rates(antennas: Antennas, terms: Terms) -> Antennas:
+    """A link that only has to meet its minimum rate needs no more than that from one subcarrier.
+
+    Without this cap, time sharing would fill its seats with silence, and carry the rate elsewhere.
+    """
+    nats = np.minimum(_SPARE_SHARE * terms.floor + _SPARE_NATS, 700.0)
+    useful = np.where(terms.weight + terms.demand > 0, np.inf, np.expm1(nats))
+    return antennas._replace(max_snr=np.minimum(antennas.max_snr, useful))
+
+
+def _seat_rows(base: Problem, terms: Terms) -> np.ndarray:
+    """The fewest groups in which each link that needs a rate must sit.
+
+    Time sharing alone would meet a small rate with a sliver of one subcarrier.
+    """
+    n_users, n_rrhs, n_antennas, _ = base.antennas.dl.shape
+    channel = np.concatenate((base.dl_channel, base.ul_channel))
+    snr = channel * base.snr_per_channel[..., None]
+    down, up = np.sqrt(snr[:n_users]).sum(axis=1) ** 2, snr[n_users:].sum(axis=1)
+    best = np.concatenate((down, np.minimum(up, n_rrhs * n_antennas / base.eta))).max(axis=1)
+    rate = np.log1p(np.minimum(best, base.max_snr)).clip(1e-300)
+    least = np.ceil(terms.floor / rate * (1 - 1e-6)).clip(1, base.allowed.shape[1])
+    rows = [
+        PricedRow(
+            MIN_SEATS, link % n_users, ANY, -least[link], -(link < n_users), -(link >= n_users)
+        )
+        for link in np.flatnonzero(terms.floor + terms.demand).tolist()
+    ]
+    return row_table(rows)[0]
 
 
 def rescaled(
@@ -106,4 +145,5 @@ def rescaled(
 def without_min_rates(base: Problem, problem: Problem, prices: np.ndarray) -> np.ndarray:
     """The `prices` of `problem`, laid out for the `base` that it was formulated from."""
     start = padded_length(base.rrhs.size)
-    return np.delete(prices, slice(start + base.n_rate_rows, start + problem.n_rate_rows))
+    prices = np.delete(prices, slice(start + base.n_rate_rows, start + problem.n_rate_rows))
+    return np.delete(prices, slice(start + base.rows.size, -len(base.dl_channel)))

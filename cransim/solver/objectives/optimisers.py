@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.problem import Problem, ScaledAllocation
+from cransim.kernels.problem import Problem, ScaledAllocation, ScaledBeams
 from cransim.model.evaluation import Report
 from cransim.model.limits import in_mbps
 from cransim.model.system import ENERGY_EFFICIENCY, MAX_MIN, POWER, THROUGHPUT, System
@@ -33,7 +33,7 @@ class Task(NamedTuple):
     system: System
     units: Units
     goal: Goal
-    score: Callable[[ScaledAllocation], Report]
+    score: Callable[[ScaledAllocation | ScaledBeams], Report]
 
     def after(self, spent: Outcome) -> "Task":
         """The same, with what `spent` leaves of the work limit."""

@@ -6,12 +6,12 @@ and moves the prices towards those that it ends with.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cransim.kernels.assignment.search import AssignmentEffort, assign_links
-from cransim.kernels.problem import IDLE, Problem, ScaledAllocation, padded_length
+from cransim.kernels.problem import FEW_GROUP_RRHS, IDLE, Problem, ScaledAllocation, padded_length
 from cransim.solver.engine_calls import (
     MAX_ROUNDS,
     Goal,
@@ -23,7 +23,7 @@ from cransim.solver.engine_calls import (
 )
 from cransim.solver.instance import check_snr
 from cransim.solver.objectives.counting import quotas
-from cransim.solver.objectives.diving import dive
+from cransim.solver.objectives.diving import dive, dive_groups
 from cransim.solver.objectives.estimates import Links, estimate
 from cransim.solver.objectives.formulation import formulate, rescaled, without_min_rates
 from cransim.solver.objectives.terms import Terms
@@ -42,6 +42,7 @@ _STEPS, _AUCTION_STEPS, _KICKS = 50, 30, 4
 _MISLED, _MISLED_STEP, _MISLED_FACTOR = 0.2, 0.5, 2.0  # the first is in `Problem.scale`
 _CYCLE_WORK = 2e8  # exchanges, times the links and subcarriers that each one looks at
 _WORTH_A_DIVE, _DIVE_ACCURACY, _MOST_DIVING_SUBCARRIERS = 20.0, 2.0, 512
+_WORTH_A_GROUP_DIVE, _MOST_DIVING_SHARES = 60.0, 2**14
 _MOST_PRICE_FACTOR, _PRICE_RISE = 2.5, 0.01  # from one round's prices to the engine's
 
 
@@ -50,7 +51,7 @@ class Outcome(NamedTuple):
 
     value: float  # −∞ without an allocation
     bound: float  # −∞ if the minimum rates are unattainable
-    allocation: ScaledAllocation | None
+    allocation: Any  # as in a `ScaledSolution`, or None
     prices: np.ndarray  # of time sharing, but for those of the minimum rates
     in_the_way: np.ndarray  # (2K,) bool
     passes: int
@@ -73,12 +74,13 @@ class Rounds:
         self._base, self._links, self._terms, self.tolerance = base, links, terms, goal.gap()
         self._passes, self._limit = 0, math.inf if goal.work_limit is None else goal.work_limit
         self.form = formulate(base, terms, estimate(links, terms))
-        self.root, time_shares = self._share_time()
+        self.root, self._time_shares = self._share_time()
         n_links, n_subcarriers = base.allowed.shape
         self.best, self.prices = self.root, self.root.prices
         self._reserve, self._times_misled = 0.0, 0
         self._most_promising = -math.inf, self.problem, self.prices
-        self.owner, self.surplus = _rounded(time_shares, n_links), np.zeros(n_links)
+        self.owner = np.empty(0, int) if base.antennas else _rounded(self._time_shares, n_links)
+        self.surplus = np.zeros(n_links)
         self._is_needed, self._has_slack = np.zeros(n_subcarriers, bool), np.zeros(n_links, bool)
 
     @property
@@ -164,12 +166,20 @@ class Rounds:
         def is_promising(bound: float) -> bool:
             return self.may_go_on and bound > max(self.cutoff, self.best.throughput + enough)
 
-        if is_promising(bound) and self.owner.size <= _MOST_DIVING_SUBCARRIERS:
+        if self._base.antennas:
+            enough = _WORTH_A_GROUP_DIVE * self.tolerance * fixed.scale + 2 * self.root.looseness
+            if (
+                is_promising(self.root.bound)
+                and fixed.rrhs.size <= FEW_GROUP_RRHS
+                and self._time_shares.size <= _MOST_DIVING_SHARES
+            ):
+                dive_groups(self.problem, start, self._time_shares, solve, is_promising)
+        elif is_promising(bound) and self.owner.size <= _MOST_DIVING_SUBCARRIERS:
             dive(fixed, start, solve, is_promising)
 
     def start_from(self, allocation: ScaledAllocation | None) -> None:
         """Complete the assignment of `allocation`, if there is one."""
-        if allocation is not None:
+        if allocation is not None and not self._base.antennas:
             user, n_users = allocation.user, self.surplus.size // 2
             self.owner = np.where(user == IDLE, IDLE, user + n_users * allocation.uplink)
             self._is_needed[:], self._has_slack[:] = user != IDLE, False
@@ -185,10 +195,10 @@ class Rounds:
         """Solve the root, in a new `form` each time that the last one's units prove far off."""
         base, terms, last = self._base, self._terms, math.inf
         n_rates = np.count_nonzero(terms.floor + terms.demand)
-        accuracy = _ROOT_ACCURACY if n_rates else _ROUND_ACCURACY
-        rounds = (
-            int(base.allowed.shape[1] >= _MANY_SUBCARRIERS * n_rates) if n_rates else MAX_ROUNDS
-        )
+        accuracy = _ROOT_ACCURACY
+        rounds = int(base.allowed.shape[1] >= _MANY_SUBCARRIERS * n_rates)
+        if base.antennas or not n_rates:  # no assignment follows
+            rounds, accuracy = MAX_ROUNDS, _ROUND_ACCURACY
         for left in range(_RESCALINGS, -1, -1):
             time_shares, start = no_time_shares(base), WarmStart(self.form.prices, _TAU)
             goal = self._goal(accuracy, _ROOT_PASSES, self.cutoff)
@@ -198,6 +208,15 @@ class Rounds:
             bound = root.bound * self.form.unit
             if not self.problem.share_weight and abs(last - bound) < self.tolerance * abs(bound):
                 root = root._replace(finished=True)  # it has stalled
+            if (
+                base.antennas
+                and self.problem.share_weight
+                and last < math.inf
+                and abs(bound) < self.tolerance * self.problem.scale * self.form.unit
+            ):
+                root = root._replace(
+                    finished=True
+                )  # the same for a share, whose unit is the last bound
             may_rescale = left and root.bound > self.cutoff and self.may_go_on
             form = rescaled(base, terms, self.form, root) if may_rescale else None
             if form is None:

@@ -90,12 +90,19 @@ def best_share(
 
 
 def _gaps(problem: Problem, gaps: tuple[int, ...]) -> tuple[int, ...]:
-    """On a large problem a round takes seconds, so every second one is left out."""
+    """On a large problem a round takes seconds, so every second one is left out.
+
+    Rounds give each subcarrier to one link, so groups have none.
+    """
+    if problem.antennas:
+        return ()
     return gaps[::2] if problem.allowed.size > _LARGE else gaps
 
 
 def _in_the_way(rounds: Rounds, share: float) -> np.ndarray:
     """Links for which `share` stays out of reach when nothing is asked of the others."""
+    if rounds.problem.antennas:
+        return np.ones(rounds.surplus.size, bool)
     _, bound, _ = rounds.assign(share, -rounds.problem.scale)
     surplus, allowance = rounds.surplus, PROOF * rounds.problem.scale
     if not bound < -allowance:

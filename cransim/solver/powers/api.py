@@ -65,6 +65,11 @@ def optimize_powers(channels: Channels, system: System, allocation: Allocation) 
     ('optimal', 1.0)
     """
     given = evaluate(channels, system, allocation)
+    if system.users_per_subcarrier > 1 or not isinstance(allocation, Allocation):
+        raise InputError(
+            "optimize_powers keeps one user on each subcarrier, and does not shape beams. Call it "
+            "with a plain Allocation, and a System whose users_per_subcarrier (U) is 1."
+        )
     if not is_plain(system, channels.shape):
         raise InputError(
             f"optimize_powers finds the powers with the most throughput, and cannot take "

@@ -5,7 +5,7 @@ Their limits are of work and not of time, so that results can be reproduced.
 
 import numpy as np
 
-from cransim.kernels.problem import Problem
+from cransim.kernels.problem import FEW_GROUP_RRHS, Problem
 from cransim.solver.engine_calls import Goal, ScaledSolution
 from cransim.solver.search.branch_and_bound import Progress, branch_and_bound
 from cransim.solver.search.link_bound import link_bound
@@ -22,10 +22,14 @@ _MOST_WORK = 1.5e7
 _FEW_RRHS, _RATE_WORK_EXPONENT = 6, 1.5  # rate prices make the search for large sets slower
 _MANY_USERS = 6  # with uplinks; branching copes with fewer
 _MOST_LINK_BOUND_WORK = 1.2e6  # of one pass
+_GROUP_WORK, _GROUP_NODE_PASSES = 3.0, 25
+_TINY = 128  # subcarriers times RRH sets times users
 
 
 def short_search(problem: Problem, found: ScaledSolution, goal: Goal) -> ScaledSolution:
     """Narrow a wide gap, with work in proportion to the square of what is left of it."""
+    if problem.antennas:
+        return _short_group_search(problem, found, goal)
     wide = max(WIDE_GAP, goal.gap())
     if max(found.throughput, goal.cutoff) >= found.bound * (1 - wide) or not found.finished:
         return found
@@ -53,6 +57,35 @@ def short_search(problem: Problem, found: ScaledSolution, goal: Goal) -> ScaledS
     return result._replace(
         bound=min(result.bound, ceiling), iterations=found.iterations + progress.passes
     )
+
+
+def _short_group_search(problem: Problem, found: ScaledSolution, goal: Goal) -> ScaledSolution:
+    """The same for groups. A tiny problem is searched down to the tolerance.
+
+    The noise that the uplink's bound leaves out is no reason to branch.
+    """
+    n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
+    if n_rrhs > FEW_GROUP_RRHS or not found.finished:
+        return found
+    size = n_subcarriers * 2**n_rrhs * n_users
+    pass_work = 3000.0 + _GROUP_WORK * size * min(problem.antennas.group_size, n_users)
+    is_tiny = size <= _TINY
+    wide = goal.gap() if is_tiny else max(WIDE_GAP, goal.gap())
+    floor = found.looseness / found.bound if found.bound > 0 and not is_tiny else 0.0
+    if max(found.throughput, goal.cutoff) >= found.bound * (1 - max(wide + floor, 2 * floor)):
+        return found
+    passes_left = goal.work_limit - found.iterations if goal.work_limit else np.inf
+
+    def may_go_on(progress: Progress) -> bool:
+        work = (
+            _MOST_WORK if is_tiny else min(_WORK * ((progress.gap - floor) / 0.01) ** 2, _MOST_WORK)
+        )
+        needed = _GROUP_NODE_PASSES * max(_LEAST_NODES - progress.nodes, 1)
+        return progress.passes + needed <= min(work / pass_work, passes_left)
+
+    aim = Goal(False, max(wide / 2, goal.gap()) + floor, _GROUP_NODE_PASSES, goal.cutoff)
+    result, progress = branch_and_bound(problem, found, aim, may_go_on)
+    return result._replace(iterations=found.iterations + progress.passes)
 
 
 def exhaustive_search(problem: Problem, found: ScaledSolution, goal: Goal) -> ScaledSolution:

@@ -18,6 +18,7 @@ from cransim.solver.engine_calls import (
 )
 from cransim.solver.search.branches import Decision, Node, inherited_prices, restrict
 from cransim.solver.search.branching import PseudoCosts, branch
+from cransim.solver.search.group_branching import branch_groups
 
 _ROUNDING = 1e-12  # an allocation must be better by more than this
 
@@ -87,7 +88,11 @@ def branch_and_bound(
 
         places = np.flatnonzero(time_shares)
         start = node, result.prices, (places, time_shares.take(places))
-        children = branch(node.problem, time_shares, decisions, costs)
+        children = (
+            branch_groups(node.problem, time_shares, decisions)
+            if problem.antennas
+            else branch(node.problem, time_shares, decisions, costs)
+        )
         for decision in children:
             heapq.heappush(queue, _Open(-bound, next(order), (*decisions, decision), *start))
         if not children and waiting.is_leaf:

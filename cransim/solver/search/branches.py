@@ -1,5 +1,6 @@
 """A branch: the decisions that restrict a problem, and the restricted problem."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from cransim.kernels.problem import (
     padded_length,
 )
 from cransim.solver.engine_calls import zero_prices
-from cransim.solver.instance import max_amplitude
+from cransim.solver.instance import max_amplitude, with_seats
 from cransim.solver.rows import PricedRow
 
 BOTH = 2  # directions
@@ -49,6 +50,13 @@ class Decision(NamedTuple):
     limit: int
 
 
+def split(quantity: Count | Place, value: float) -> tuple[Decision, ...]:
+    """The two decisions on either side of `value`, the nearer first."""
+    low = math.floor(value)
+    pair = Decision(quantity, False, low), Decision(quantity, True, low + 1)
+    return pair if value - low < 0.5 else pair[::-1]
+
+
 class Node(NamedTuple):
     problem: Problem
     priced: tuple[tuple[Count, bool], ...]  # the decisions that are rows, after the root's rows
@@ -59,12 +67,15 @@ def restrict(root: Problem, decisions: tuple[Decision, ...]) -> Node:
     n_users, n_rrhs, n_subcarriers = root.dl_channel.shape
     allowed, scale, rrhs = root.allowed.copy(), root.snr_per_channel.copy(), root.rrhs
     membership = np.zeros((n_subcarriers, n_rrhs), np.int8)
+    required = np.zeros_like(allowed)
     rows: dict[tuple[Count, bool], PricedRow] = {}
     for quantity, at_least, limit in decisions:
         if isinstance(quantity, Place):
             n, link, m = quantity.subcarrier, quantity.link, quantity.rrh
             if link == ANY:
                 membership[n, m] = REQUIRED if at_least else BARRED
+            elif root.antennas and at_least:  # others may join it
+                required[link, n] = True
             else:
                 allowed[:, n] &= (np.arange(2 * n_users) == link) == at_least
             continue
@@ -92,6 +103,8 @@ def restrict(root: Problem, decisions: tuple[Decision, ...]) -> Node:
         rrhs=rrhs,
         rows=table,
     )
+    if root.antennas and decisions:
+        problem = with_seats(problem, required)
     return Node(problem, tuple(rows))
 
 

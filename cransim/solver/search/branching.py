@@ -5,12 +5,10 @@ give an RRH or a link a fraction of a subcarrier, and an allocation cannot. Sing
 last, and settle everything that is left.
 """
 
-import math
-
 import numpy as np
 
 from cransim.kernels.problem import ANY, DOWN, UP, Problem
-from cransim.solver.search.branches import BOTH, Count, Decision, Place
+from cransim.solver.search.branches import BOTH, Count, Decision, Place, split
 
 _LEAST_SHARE = 1e-7  # of a subcarrier; less is the barrier's doing
 _LEAST_FRACTION = 0.015  # the same for a count
@@ -77,17 +75,11 @@ def branch(
     if score[where] < 0.5 * _PLACE_WEIGHT:
         place, share = _most_fractional_place(node, subcarriers, links, served)
         if _PLACE_WEIGHT * min(share, 1 - share) > score[where]:
-            return _split(place, share)
+            return split(place, share)
         if score[where] == 0:
             return ()
     count = Count(direction, ANY if user == n_users else user, ANY if m == n_rrhs else m)
-    return _split(count, float(counts[where]))
-
-
-def _split(quantity: Count | Place, value: float) -> tuple[Decision, ...]:
-    low = math.floor(value)
-    pair = Decision(quantity, False, low), Decision(quantity, True, low + 1)
-    return pair if value - low < 0.5 else pair[::-1]
+    return split(count, float(counts[where]))
 
 
 def _score_remainders(counts: np.ndarray, score: np.ndarray, made: tuple[Decision, ...]) -> None:

@@ -65,12 +65,9 @@ def warm_up_for(spec: Spec) -> None:
         from cransim.solver.api import warm_up
 
         system = spec.demanding_system()
-        if not spec.has_groups:
-            warm_up(spec.method, system)
-            return
-        system, sizes = system or spec.point(0).system, spec.values_of("U")
-        for size in {min(sizes), max(sizes)}:  # one user and several have different kernels
-            warm_up(spec.method, replace(system, users_per_subcarrier=size))
+        if spec.has_groups:
+            system = replace(system or spec.point(0).system, users_per_subcarrier=2)
+        warm_up(spec.method, system)
 
 
 def pack_job(spec: Spec, own_schemes: bytes) -> bytes:

@@ -216,7 +216,7 @@ def _check_points(spec: Spec, files: FileChannels | None) -> None:
                 model = {key: value for key, value in point.model.items() if key != ANTENNAS.name}
                 check_model(point.shape, model)
             for scheme in built_in:
-                check_request(point.shape, point.system, scheme, spec.method)
+                check_request(point.shape, point.system, scheme, spec.method, point.n_antennas or 1)
         except InputError as error:
             if not spec.axes:
                 raise

@@ -1,0 +1,1 @@
+"""The recovery for groups. It rounds as for single users; its repairs and powers are its own."""

@@ -1,0 +1,1 @@
+"""What the solver does besides, outside the kernels, when users may share a subcarrier."""
