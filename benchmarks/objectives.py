@@ -5,7 +5,7 @@ Run it with nothing else running. Name sections to run only those.
 
 import argparse
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from measuring import DEFAULT, duration, percent, table
 from ordinary_cases import with_objective
 
 import cransim
+from cransim.solver.api import warm_up
 
 LARGE = (20, 16, 273)
 HEADER = "mean gap", "95 % below", "worst", "median time", "÷ default", "slowest"
@@ -39,16 +40,19 @@ def cases(scale: float = 1.0) -> dict[str, dict[str, Any]]:
 
 class Run(NamedTuple):
     ms: float
-    default_ms: float  # of the default system, on the same channels
+    default_ms: float  # of the default system
     gap: float
     status: str
 
 
-def run(channels: cransim.Channels, system: dict[str, Any]) -> Run:
-    times = []
-    for settings in (cransim.System(), cransim.System(), cransim.System(**system)):
+def run(
+    channels: cransim.Channels, system: dict[str, Any], usual: cransim.Channels | None = None
+) -> Run:
+    """The default system is solved on the `usual` channels, or else on the same."""
+    times, default = [], (usual or channels, cransim.System())
+    for arguments in (default, default, (channels, cransim.System(**system))):
         start = time.perf_counter()
-        solution = cransim.solve(channels, settings)
+        solution = cransim.solve(*arguments)
         times.append(1e3 * (time.perf_counter() - start))
     return Run(times[2], times[1], solution.gap, solution.status)
 
@@ -111,20 +115,21 @@ def ordinary(draws: int) -> None:
     show(f"{20 * draws} ordinary cases", sorted(runs.items()))
 
 
-SECTIONS = {each.__name__: each for each in (default, outage, large, scarce, ordinary)}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+def run_sections(
+    description: str | None, sections: Iterable[Callable[[int], None]], demanding: dict[str, Any]
+) -> None:
+    """Run those that the command line names, once all is compiled for a `demanding` system."""
+    by_name = {each.__name__: each for each in sections}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(by_name))
     parser.add_argument("--draws", type=int, default=200, help="at the default size (%(default)s)")
     arguments = parser.parse_args()
-    if arguments.draws < 1 or not set(arguments.sections) <= set(SECTIONS):
-        parser.error(f"--draws must be at least 1, and the sections are {', '.join(SECTIONS)}")
-    run(cransim.draw_channels(*DEFAULT), {"objective": "max-min"})  # compiles
-    for section in arguments.sections or SECTIONS:
-        SECTIONS[section](arguments.draws)
+    if arguments.draws < 1 or not set(arguments.sections) <= set(by_name):
+        parser.error(f"--draws must be at least 1, and the sections are {', '.join(by_name)}")
+    warm_up("newton", cransim.System(**demanding))
+    for section in arguments.sections or by_name:
+        by_name[section](arguments.draws)
 
 
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, (default, outage, large, scarce, ordinary), {"objective": "max-min"})

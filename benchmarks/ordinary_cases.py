@@ -90,6 +90,22 @@ def with_objective(seed: int) -> OrdinaryCase:
     return case._replace(system=system)
 
 
+def with_antennas(case: OrdinaryCase, seed: int) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+    """A case's mean gains with new fading on L antennas, and its system with U above 1.
+
+    Returns the uplink's and the downlink's coefficients, and the keywords of `System`.
+    """
+    rng = np.random.default_rng([_SERIES, seed, 2])
+    n_antennas, group_size = rng.choice((1, 1, 2, 2, 4)), int(rng.choice((2, 2, 3, 4, 4, 8)))
+    n_users, n_rrhs, n_subcarriers = case.gain_ul.shape
+    shape = n_users, n_rrhs, n_antennas, n_subcarriers
+    h_ul, h_dl = (
+        np.sqrt(gain.mean(axis=2))[..., None, None] * _response(rng, shape, case.network["taps"])
+        for gain in (case.gain_ul, case.gain_dl)
+    )
+    return h_ul, h_dl, case.system | {"users_per_subcarrier": group_size}
+
+
 def _gains(
     rng: np.random.Generator,
     shape: tuple[int, int, int],
@@ -110,10 +126,15 @@ def _gains(
 
 
 def _fading(rng: np.random.Generator, shape: tuple[int, int, int], taps: int) -> np.ndarray:
+    """The power of `_response`."""
+    return np.abs(_response(rng, shape, taps)) ** 2 if taps else rng.exponential(size=shape)
+
+
+def _response(rng: np.random.Generator, shape: tuple[int, ...], taps: int) -> np.ndarray:
     """Rayleigh fading from equal taps; with none, independent on each subcarrier."""
     if not taps:
-        return rng.exponential(size=shape)
-    size, n_subcarriers = (*shape[:2], taps), shape[2]
+        return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+    size, n_subcarriers = (*shape[:-1], taps), shape[-1]
     amplitudes = (rng.normal(size=size) + 1j * rng.normal(size=size)) / np.sqrt(2 * taps)
     steps = np.outer(np.arange(taps), np.arange(n_subcarriers))
-    return np.abs(amplitudes @ np.exp(-2j * np.pi * steps / max(n_subcarriers, taps))) ** 2
+    return amplitudes @ np.exp(-2j * np.pi * steps / max(n_subcarriers, taps))
