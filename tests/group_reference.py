@@ -208,3 +208,44 @@ def downlink_dual(channels, system, prices):
             best = (value - sets[fits] @ prices.fronthaul).max(initial=best)
         total += best
     return total
+
+
+def uplink_dual(channels, system, prices):
+    """About the dual function of one subcarrier without fees, and not more: each group's powers
+    are the best of a grid, polished by a quasi-Newton method.
+    """
+    budget, noise = system.user_power_w(channels), system.noise_w(channels)
+    eta, weights = 3 / 4**system.quantizer_bits, np.broadcast_to(system.ul_weight, budget.size)
+    best = 0.0
+    for users in map(list, subsets(budget.size, system.users_per_subcarrier)):
+        h = channels.h_ul[users].reshape(len(users), -1)
+
+        def value(logs, users=users, h=h):
+            power = np.exp(logs) * budget[users]
+            received = noise + eta * (power @ np.abs(h) ** 2 + noise)
+            combiners = np.linalg.pinv(h / np.sqrt(received)[..., None, :])
+            rates = np.log2(1 + power / np.sum(np.abs(combiners) ** 2, axis=-2))
+            rates = np.minimum(rates, system.max_spectral_efficiency or np.inf)
+            return rates @ weights[users] - power @ prices.user_power[users]
+
+        grid = np.array(list(product(np.linspace(-14, 0, 12), repeat=len(users))))
+        start = grid[value(grid).argmax()]
+        best = max(-minimize(lambda x: -value(x), start, bounds=[(-30, 0)] * len(users)).fun, best)
+    return best + prices.user_power @ budget
+
+
+def near_and_far(seed):
+    """Three uplink users on one subcarrier, whose SNRs differ by up to 60 dB at each RRH."""
+    rng = np.random.default_rng([18, seed])
+    shape = 3, *[(1, 3), (2, 2), (3, 1), (4, 1)][seed % 4], 1
+    size = 10 ** rng.uniform(-6, -3, (*shape[:2], 1, 1))
+    h = size * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
+    system = cransim.System(
+        users_per_subcarrier=3,
+        fronthaul_limit=1,
+        dl_weight=0,
+        ul_weight=rng.uniform(0.5, 2, 3).tolist(),
+        quantizer_bits=int(rng.integers(3, 13)),
+        max_spectral_efficiency=rng.choice([None, None, None, 12.0]),
+    )
+    return cransim.Channels.from_coefficients(h, h), system

@@ -8,6 +8,7 @@ out counts at its bound, in `unexplored`.
 
 import numpy as np
 
+from cransim.kernels.groups.cross_noise import bound_cross_noise
 from cransim.kernels.groups.greedy import reaches
 from cransim.kernels.groups.options import (
     KEPT,
@@ -15,6 +16,7 @@ from cransim.kernels.groups.options import (
     bonus_of,
     charge,
     copy_group,
+    has_beams,
     offer,
     spare_slot,
     value_group,
@@ -48,6 +50,7 @@ _ONE = variable(1)
 # Tuning values. Work is counted in nodes, and valuing a group as several.
 _SLACK_GROWTH = 0.25  # in `unit`, at twice the node limit
 _WORTH_LISTING = 0.3  # the least fee, in `unit`, for which one of many RRHs is listed
+_TIGHT = 1e-3  # in `unit`: an uplink's bound may stay above its target by this
 _ROUNDED_IN = 0.4  # the part in a set from which an open RRH is kept
 _USUAL_RATE = 10.0  # in nats, to compare a rate price with a fee
 
@@ -233,8 +236,26 @@ def _visit(groups: Groups, pool: Pool, size: int) -> None:
             bound = maximum(pool.options[trial].total, 0.0)
         if all_send or groups.problem.antennas.is_branch:
             offer(groups, pool, slot)
+        if now.direction == UP and now.proves and size > 1:
+            bound = _tightened(groups, pool, bound, bonus)
     now.set_bound = maximum(bound, now.set_bound)
     now.unexplored = maximum(bound - now.fee, now.unexplored)
+
+
+@inlined
+def _tightened(groups: Groups, pool: Pool, bound: float, bonus: float) -> float:
+    """The trial uplink's `bound`, lowered as far as that can lower the subcarrier's."""
+    now, trial = groups.progress[0], spare_slot(pool, TRIAL)
+    target, enough = maximum(now.best, now.unexplored) + now.fee, _TIGHT * now.unit
+    if not bound > target + enough:
+        return bound
+    now.nodes += groups.sizes[trial] ** 2
+    if now.n_open:
+        value_group(groups, pool, trial, now.n)
+    if not has_beams(pool, trial):
+        return bound
+    target = maximum(pool.options[trial].total, target)
+    return minimum(bound_cross_noise(groups, trial, target - bonus, enough) + bonus, bound)
 
 
 @inlined

@@ -33,6 +33,7 @@ def price_groups(
     set_tariff(groups, prices)
     total, new_value, unexplored = now.offset, 0.0, 0.0
     now.margin, now.slack = MARGIN_FACTOR * rule.margin, rule.selection.slack
+    now.proves = rule.selection.proves and not rule.selection.greedy
     for n in range(pool.slots.shape[0]):
         pooled_best, may_idle = -np.inf, _may_idle(problem, n)
         if pool.count[n]:

@@ -43,6 +43,7 @@ PROGRESS = np.dtype(
         ("margin", "f8"),  # the largest shortfall that is pooled
         ("slack", "f8"),  # what is left out may be better than the best by this much
         ("unit", "f8"),  # about the value of one nat
+        ("proves", "i8"),  # it is worth tightening the uplink's bounds
         ("nodes", "i8"),  # spent on this search
         ("soft_limit", "f8"),  # see `exact_search.py` for these two
         ("node_limit", "f8"),
@@ -81,6 +82,8 @@ class Beams(NamedTuple):
     energy: np.ndarray  # (U, M)
     profit: np.ndarray  # (M,)
     gain: np.ndarray  # uplink: |h|² by antenna
+    signal: np.ndarray  # uplink: |residual|² by antenna, and
+    box: np.ndarray  # (U, 5); see `cross_noise.py` for these two
     coupling: np.ndarray  # uplink: (U, U + 1) noise from each member's power, then thermal noise
     factor: np.ndarray  # uplink: (U, U) the Cholesky factor of the powers' Hessian
     scratch: np.ndarray  # (3, max(U, antennas))
@@ -148,6 +151,8 @@ def new_groups(problem: Problem, pool: Pool) -> Groups:
         np.empty((most, rrhs)),
         np.empty(rrhs),
         np.empty((most, antennas)),
+        np.empty((most, antennas)),
+        np.empty((most, 5)),
         np.empty((most, most + 1)),
         np.empty((most, most)),
         np.empty((3, max(most, antennas))),

@@ -12,7 +12,7 @@ from cransim.kernels.groups.uplink import load_uplink_gains
 from cransim.kernels.groups.zero_forcing import keep_to_set, square, zero_force
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import UP
-from cransim.kernels.support.compiling import kernel
+from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import LANES, maximum, minimum, sum_lanes, vload, vstore, zeros
 
@@ -48,7 +48,7 @@ def bound_uplink(groups: Groups, pool: Pool, slot: int, n: int, enough: float) -
                     inside = factor * vload(beams.scale, a) / vload(beams.reach, a)
                     vstore(beams.scratch, (0, a), factor * square(beams.inverse, k, a) * inside)
                 before = member.power
-                terms = member.user, member.net_weight, before
+                terms = member.user, member.net_weight, 0.0, before
                 values[k], member.power = bound_alone(
                     groups, beams.scratch[0], beams.gain[k], terms
                 )
@@ -59,28 +59,21 @@ def bound_uplink(groups: Groups, pool: Pool, slot: int, n: int, enough: float) -
 
 @kernel
 def bound_alone(
-    groups: Groups, signal: np.ndarray, gain: np.ndarray, terms: tuple[int, float, float]
+    groups: Groups, signal: np.ndarray, gain: np.ndarray, terms: tuple[int, float, float, float]
 ) -> tuple[float, float]:
     """A bound on a user's value if its SNR is Σ p·signal/(1 + η·p·gain), and about its best power.
 
-    `terms` are the user, its weight and a first power. The SNR is concave in p, so the bound is the
-    best value under its tangent at the last Newton step.
+    `terms` are the user, its weight, what to add to its λ, and a first power. The SNR is concave in
+    p, so the bound is the best value under its tangent at the last Newton step.
     """
-    (user, weight, power), eta = terms, groups.problem.eta
-    price, cap = groups.tariff.user_price[user], uplink_cap(groups, user)
+    user, weight, toll, power = terms
+    price, cap = groups.tariff.user_price[user] + toll, uplink_cap(groups, user)
     snr = slope = point = 0.0
     for _ in range(_STEPS):
-        parts = slopes = bends = zeros()
-        for a in range(0, gain.size, LANES):
-            damping = 1.0 / (1.0 + eta * power * vload(gain, a))
-            part = vload(signal, a) * damping
-            parts += part
-            slopes += part * damping
-            bends += part * damping * damping * vload(gain, a)
-        point, snr, slope = power, power * sum_lanes(parts), sum_lanes(slopes)
+        point, (snr, slope, bend) = power, snr_and_slope(groups, signal, gain, power)
         if not slope > 0.0:
             return 0.0, 0.0
-        stiffness = price * (slope + 2.0 * eta * sum_lanes(bends) / slope * (1.0 + snr))
+        stiffness = price * (slope + bend / slope * (1.0 + snr))
         step = minimum((weight * slope - price * (1.0 + snr)) / stiffness, (cap - snr) / slope)
         power = minimum(maximum(power + step, 0.1 * power if snr > 1e-3 else 0.0), 1.0)
         if abs(power - point) <= _ACCURACY * power:
@@ -89,3 +82,18 @@ def bound_alone(
     best = minimum(weight / price - (1.0 + start) / slope, (cap - start) / slope)
     best = minimum(maximum(best, 0.0), 1.0)
     return weight * log1p(minimum(start + slope * best, cap)) - price * best, power
+
+
+@inlined
+def snr_and_slope(
+    groups: Groups, signal: np.ndarray, gain: np.ndarray, power: float
+) -> tuple[float, float, float]:
+    """That SNR, its slope in the power, and minus its second derivative."""
+    eta, parts, slopes, bends = groups.problem.eta, zeros(), zeros(), zeros()
+    for a in range(0, groups.beams.reach.size, LANES):
+        damping = 1.0 / (1.0 + eta * power * vload(gain, a))
+        part = vload(signal, a) * damping
+        parts += part
+        slopes += part * damping
+        bends += part * damping * damping * vload(gain, a)
+    return power * sum_lanes(parts), sum_lanes(slopes), 2.0 * eta * sum_lanes(bends)

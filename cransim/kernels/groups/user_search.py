@@ -72,7 +72,7 @@ def load_subcarrier(groups: Groups, n: int, direction: int) -> bool:
             gain = groups.beams.gain
             for a in range(0, half, LANES):
                 vstore(gain, (0, a), square(groups.channel, first + k, a))
-            terms = k, weight, minimum(0.5 * weight / price, 1.0)
+            terms = k, weight, 0.0, minimum(0.5 * weight / price, 1.0)
             tree.terms[ALONE, k], tree.terms[POWER, k] = bound_alone(
                 groups, gain[0], gain[0], terms
             )

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from beam_cases import complex_channels
-from group_reference import best_throughput, downlink_dual, tiny_case
+from group_reference import best_throughput, downlink_dual, near_and_far, tiny_case, uplink_dual
 from ordinary_cases import ordinary, with_antennas
 
 import cransim
@@ -58,6 +58,13 @@ def test_the_bound_is_the_dual_function_over_all_sets_and_groups(
     assert dual * (1 - 1e-9) <= found.upper_bound <= dual * (1 + excess)
 
 
+@pytest.mark.parametrize("seed", range(24))
+def test_the_uplinks_bound_holds_with_the_noise_of_all_signals(seed):
+    channels, system = near_and_far(seed)
+    found = solve(channels, system, work_limit=(1, 3, 20)[seed % 3])
+    assert uplink_dual(channels, system, found.prices) <= found.upper_bound
+
+
 @pytest.mark.parametrize(
     ("size", "reached", "bound"),
     [(1, 1325.12, 1325.21), (2, 2272.74, 2272.80), (4, 3586.63, 3586.65)],
@@ -97,7 +104,7 @@ def test_a_coarse_quantizer_widens_the_gap_on_the_uplink():
     channels, system = cransim.draw_channels(4, 2, 16, n_antennas=2), System(dl_weight=0)
     gaps = [
         solve(channels, replace(system, users_per_subcarrier=3, quantizer_bits=bits)).gap
-        for bits in (16, 8, 4)
+        for bits in (12, 6, 3)
     ]
     assert gaps[0] < 1e-3 < gaps[1] < gaps[2]
 
