@@ -1,5 +1,5 @@
 FIGURES := subcarriers fronthaul power users rrhs users-large rrhs-large region duplex \
-	fairness umi quantizer outage least-power efficiency
+	fairness umi quantizer outage least-power efficiency antennas groups
 
 PYTHON ?= python3
 RESULTS ?= results
@@ -28,6 +28,8 @@ PLOT_FLAGS_quantizer := --x beta --curves fronthaul_mbps
 PLOT_FLAGS_outage := --curves duplex
 PLOT_FLAGS_least-power := --log y
 PLOT_FLAGS_efficiency := --losses
+PLOT_FLAGS_antennas := --x U --curves L
+PLOT_FLAGS_groups := --x C --curves U
 FLAGGED := $(foreach figure,$(FIGURES),$(if $(PLOT_FLAGS_$(figure)),$(figure)))
 SWEEPS := $(FIGURES:%=sweep-%)
 PLOTS := $(FIGURES:%=plot-%)
