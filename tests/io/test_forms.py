@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 from itertools import permutations
 from pathlib import Path
 
@@ -246,8 +247,11 @@ def test_the_recipes_in_the_docs(tmp_path, monkeypatch, h, gain):
     np.save("deepmimo.npy", np.stack([h[:, m, None, None] / 8 for m in range(4)]))
     page = (Path(__file__).parents[2] / "docs" / "channels.md").read_text("utf-8")
     recipes = re.findall(r"^cransim (solve \w+\.(?:mat|npy) .*)$", page, re.MULTILINE)
-    assert len(recipes) == 4
-    expected = cransim.solve(cransim.Channels(gain, gain)).throughput
+    assert len(recipes) == 5
+    savemat("stacked.mat", {"H": h[..., :4].reshape(8, 16).T})  # four subcarriers as antennas
+    flat = np.repeat(gain[..., :4].sum(axis=2, keepdims=True), 64, axis=2)
     for recipe in recipes:
-        printed = CliRunner().invoke(main, [*recipe.split(), "--json"]).stdout
+        meant = flat if "stacked" in recipe else gain
+        expected = cransim.solve(cransim.Channels(meant, meant)).throughput
+        printed = CliRunner().invoke(main, [*shlex.split(recipe), "--json"]).stdout
         assert json.loads(printed)["throughput"] == pytest.approx(expected, rel=1e-6)

@@ -69,10 +69,11 @@ def test_stored_sweep(path):
             group: {
                 p.name: cell[p.symbol].item() for p in in_group(group) if p.symbol in cell.coords
             }
-            for group in ("size", "channel", "system")
+            for group in ("size", "antennas", "channel", "system")
         }
         draw = {"seed": spec["seed"], "realization": cell["realization"].item()}
-        draw |= given["size"] | given["channel"] | {"bandwidth_hz": cell["B"].item()}
+        draw |= given["size"] | given["antennas"] | given["channel"]
+        draw["bandwidth_hz"] = cell["B"].item()
         request = cransim.System(**given["system"]), cell["scheme"].item()
         if scheduled:
             slots = (cransim.draw_channels(**draw, slot=s) for s in range(cell["slots"].item()))

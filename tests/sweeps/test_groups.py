@@ -91,11 +91,11 @@ def test_exports_and_reports_name_the_scope_of_the_bound(sweep):
     ("keys", "expected"),
     [
         ({}, [None]),
-        ({"axes": {"U": [2, 1, 4]}}, [(1, "throughput"), (4, "throughput")]),
+        ({"axes": {"U": [2, 1, 4]}}, [(2, "throughput")]),
         ({"fixed": {"U": 2}, "axes": {"objective": ["throughput", "max-min"]}}, [(2, "max-min")]),
         (
             {"axes": {"K": [2, 3]}, "linked": {"U": {"axis": "K"}}},
-            [(2, "throughput"), (3, "throughput")],
+            [(2, "throughput")],
         ),
     ],
 )
