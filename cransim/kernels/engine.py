@@ -3,6 +3,7 @@
 import numpy as np
 
 from cransim.kernels.dual.column_generation import (
+    SHARE_OF_UNEXPLORED,
     Settings,
     Workspace,
     dual_value,
@@ -66,7 +67,8 @@ def run(
 
     guess_prices(problem, dual, strongest)
     warm_start(dual, best, settings.warm_start_tau)
-    work = Workspace(pool, dual, search, strongest, tie_twins(problem, dual, strongest), None)
+    has_twins = tie_twins(problem, dual, strongest)
+    work = Workspace(pool, dual, search, strongest, has_twins, SHARE_OF_UNEXPLORED, None)
     if time_shares.size:
         seed_pool(problem, pool, search, time_shares)
         update = Update(0, len(time_shares), EVERY, 0.0)

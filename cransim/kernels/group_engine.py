@@ -14,15 +14,18 @@ from cransim.kernels.dual.group_prices import exchange_user_prices, guess_fees, 
 from cransim.kernels.dual.initial_prices import clear_frozen, guess_prices, set_budgets, warm_start
 from cransim.kernels.dual.state import new_dual
 from cransim.kernels.groups.options import ENTRIES, value_pool
+from cransim.kernels.groups.pricing import may_idle
 from cransim.kernels.groups.state import Groups, load_channels, new_groups
 from cransim.kernels.pool.options import Pool, best_slot, new_pool
 from cransim.kernels.pool.pricing import KEEP_ALL, PricingRule
-from cransim.kernels.problem import MAX_GROUP_SNR, Problem, ScaledBeams, value_scale
+from cransim.kernels.problem import MAX_GROUP_SNR, Problem, ScaledBeams, price_offsets, value_scale
 from cransim.kernels.recovery.groups.rounds import recover_groups
 from cransim.kernels.subproblem.gains import load_gains
 from cransim.kernels.subproblem.rrh_selection import Selection
 from cransim.kernels.support.compiling import entry_point, inlined, kernel
 from cransim.kernels.support.references import keep, reference
+
+_SHARE_OF_UNEXPLORED = 0.02  # most is the uplink's relaxation, which the recovery does not lose
 
 # Tuning values for the exact passes that follow greedy ones.
 _SLACK_PER_TOLERANCE = 0.1
@@ -30,6 +33,8 @@ _MARGIN = 1e-3  # in `value_unit`
 _MOST_EXACT_PASSES = 3
 _MUCH_LACKING = 1e-3  # of the bound: if an exact pass finds more, the greedy ones go on
 _RESTART_TAU = 0.01
+_LOOSE = 0.93  # of the bound: with a lower value of the pool, dearer rows are tried
+_RAISES, _FIRST_RAISE, _RAISE_GROWTH = 6, 0.06, 1.4
 
 
 @entry_point
@@ -62,7 +67,7 @@ def run_groups(
     if settings.warm_start_tau == 0.0 or np.isnan(best[0]):
         guess_fees(groups, pool, dual)
     warm_start(dual, best, settings.warm_start_tau)
-    work = Workspace(pool, dual, None, strongest, False, groups)
+    work = Workspace(pool, dual, None, strongest, False, _SHARE_OF_UNEXPLORED, groups)
     bound, passes, converged = minimise_by_column_generation(problem, work, settings, best)
 
     # With many RRHs `optimal` makes greedy passes too, and gains from what exact ones find.
@@ -88,6 +93,10 @@ def run_groups(
         throughput = recover_groups(problem, work, settings, reached, allocation)
     if needs_proof:
         bound, _ = _prove(problem, work, settings, best, np.inf)
+    is_root = proves and problem.scale == 0.0 and not problem.antennas.is_branch
+    if is_root and bound > settings.cutoff and reached < _LOOSE * bound:
+        lowered = _raise_fronthaul_prices(problem, work, settings, best, bound)
+        bound, reached = lowered, min(reached, lowered)
     for j in range(best.size):
         dual.prices[j] = best[j]
     exchange_user_prices(problem, dual)
@@ -117,11 +126,32 @@ def _prove(
 
 
 @inlined
+def _raise_fronthaul_prices(
+    problem: Problem, work: Workspace, settings: Settings, best: np.ndarray, bound: float
+) -> float:
+    """Return a lower `bound` if there is one at dearer rows.
+
+    The prices suit what uplinks reach. Where their bound is far above that and the fronthaul is
+    scarce, every subcarrier adds the difference, also those that would stay idle.
+    """
+    (start, width), step = price_offsets(problem), _FIRST_RAISE
+    for _raise in range(_RAISES if width > start else 0):
+        for j in range(best.size):
+            work.dual.prices[j] = best[j] * (1.0 + step if start <= j < width else 1.0)
+        before, (bound, _) = bound, _prove(problem, work, settings, best, bound)
+        if not bound < before:
+            break
+        step *= _RAISE_GROWTH
+    return bound
+
+
+@inlined
 def _pooled_value(work: Workspace) -> float:
     pool, dual = work.pool, work.dual
     total = share_value(dual, dual.prices)
     for n in range(pool.slots.shape[0]):
-        total += pool.options[best_slot(pool, n)].value
+        value = pool.options[best_slot(pool, n)].value
+        total += max(value, 0.0) if may_idle(work.groups.problem, n) else value
     for j in range(dual.prices.size):
         total += dual.terms[j].budget * (dual.prices[j] - dual.terms[j].cost)
     return total

@@ -27,7 +27,7 @@ def certify(
 def certify_objective(report: Report, bound: float, finished: bool) -> tuple[float, str]:
     """The same for the system's objective, whose `bound` is NaN if the rates are unattainable."""
     is_lower = report.system.objective == POWER
-    bound *= 1 - _ROUNDING if is_lower else 1 + _ROUNDING
+    bound = float(bound) * (1 - _ROUNDING if is_lower else 1 + _ROUNDING)
     if report.keeps_budgets and not report.feasible:
         return bound, UNATTAINABLE if math.isnan(bound) else UNDECIDED
     value = report.objective_value

@@ -253,5 +253,5 @@ def test_the_recipes_in_the_docs(tmp_path, monkeypatch, h, gain):
     for recipe in recipes:
         meant = flat if "stacked" in recipe else gain
         expected = cransim.solve(cransim.Channels(meant, meant)).throughput
-        printed = CliRunner().invoke(main, [*shlex.split(recipe), "--json"]).stdout
+        printed = CliRunner().invoke(main, [*shlex.split(recipe, comments=True), "--json"]).stdout
         assert json.loads(printed)["throughput"] == pytest.approx(expected, rel=1e-6)

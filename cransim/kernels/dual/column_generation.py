@@ -79,7 +79,7 @@ _RETREAT = 0.4  # and the prices go back by this part of the way
 
 # Stopping.
 _SHARE_OF_TOLERANCE = 0.19  # the target accuracy; the rest is left for the recovery
-_SHARE_OF_UNEXPLORED = 0.27  # an inexact pass cannot show a finer minimum
+SHARE_OF_UNEXPLORED = 0.27  # an inexact pass cannot show a finer minimum
 _MOST_RESIDUAL = 0.0051  # of the bound; these two are from `budget_residual`
 _MOST_EXCESS = 0.05
 _STILL_FALLING = 12.0  # in target accuracies
@@ -113,6 +113,7 @@ class Workspace(NamedTuple):
     search: Any  # `Search` for single users, or else None
     strongest: np.ndarray  # from `load_gains`
     has_twin_rrhs: bool
+    share_of_unexplored: float  # the finest accuracy that is worth seeking, in what passes leave
     groups: Any  # `Groups`, or None for single users
 
 
@@ -162,7 +163,7 @@ def minimise_by_column_generation(
         size = value_scale(problem, lowest if lowest > 0.0 else bound)
         target = _SHARE_OF_TOLERANCE * settings.tolerance * size
         if is_final:
-            target = maximum(_SHARE_OF_UNEXPLORED * minimum(unexplored, bound - lowest), target)
+            target = maximum(work.share_of_unexplored * minimum(unexplored, bound - lowest), target)
         residual, excess = budget_residual(problem, dual, trust)
         most_residual = maximum(_MOST_RESIDUAL, settings.tolerance) * size
         is_balanced = residual + value - lowest <= most_residual

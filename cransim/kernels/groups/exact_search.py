@@ -49,6 +49,7 @@ _ONE = variable(1)
 
 # Tuning values. Work is counted in nodes, and valuing a group as several.
 _SLACK_GROWTH = 0.25  # in `unit`, at twice the node limit
+_UNIT_PER_VALUE = 0.005  # for that, where high prices of minimum rates make values large
 _WORTH_LISTING = 0.3  # the least fee, in `unit`, for which one of many RRHs is listed
 _TIGHT = 1e-3  # in `unit`: an uplink's bound may stay above its target by this
 _ROUNDED_IN = 0.4  # the part in a set from which an open RRH is kept
@@ -68,7 +69,8 @@ def _threshold(groups: Groups) -> float:
         spent = now.nodes / now.soft_limit
         return low + spent * spent * (high - low) if low > -np.inf else low
     excess = maximum(now.nodes / now.node_limit - 1.0, 0.0)
-    return maximum(now.best + now.slack + _SLACK_GROWTH * now.unit * excess * excess, high)
+    unit = maximum(_UNIT_PER_VALUE * minimum(abs(now.best), 1e300), now.unit)
+    return maximum(now.best + now.slack + _SLACK_GROWTH * unit * excess * excess, high)
 
 
 @kernel

@@ -35,16 +35,16 @@ def price_groups(
     now.margin, now.slack = MARGIN_FACTOR * rule.margin, rule.selection.slack
     now.proves = rule.selection.proves and not rule.selection.greedy
     for n in range(pool.slots.shape[0]):
-        pooled_best, may_idle = -np.inf, _may_idle(problem, n)
+        pooled_best, is_free = -np.inf, may_idle(problem, n)
         if pool.count[n]:
             top = prune_pool(pool, n, prices, now.margin, _NO_VARIANTS, rule.keep_factor)
             pooled_best = pool.options[top].value
         now.n, now.unexplored = n, -np.inf
-        now.best = maximum(0.0 if may_idle else -np.inf, pooled_best)
+        now.best = maximum(0.0 if is_free else -np.inf, pooled_best)
         for direction in range(2):
             if load_subcarrier(groups, n, direction):
                 _search(groups, pool, rule.selection)
-        if may_idle:
+        if is_free:
             write_idle(groups, pool, trial, n)
             offer(groups, pool, trial)
         if now.best == -np.inf:  # a branch asks for more than the subcarrier can do
@@ -98,10 +98,10 @@ def _copy_best(groups: Groups, pool: Pool, target: int) -> bool:
 
 
 @inlined
-def _may_idle(problem: Problem, n: int) -> bool:
-    may_idle, required = True, problem.antennas.required
+def may_idle(problem: Problem, n: int) -> bool:
+    is_free, required = True, problem.antennas.required
     for m in range(problem.rrhs.size if problem.membership.size else 0):
-        may_idle &= problem.membership[n, m] != REQUIRED
+        is_free &= problem.membership[n, m] != REQUIRED
     for link in range(required.shape[0]):
-        may_idle &= not required[link, n]
-    return may_idle
+        is_free &= not required[link, n]
+    return is_free

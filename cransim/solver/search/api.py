@@ -3,10 +3,13 @@
 Their limits are of work and not of time, so that results can be reproduced.
 """
 
+import math
+
 import numpy as np
 
 from cransim.kernels.problem import FEW_GROUP_RRHS, Problem
 from cransim.solver.engine_calls import Goal, ScaledSolution
+from cransim.solver.instance import seats
 from cransim.solver.search.branch_and_bound import Progress, branch_and_bound
 from cransim.solver.search.link_bound import link_bound
 from cransim.solver.solution import OPTIMAL_GAP
@@ -23,7 +26,7 @@ _FEW_RRHS, _RATE_WORK_EXPONENT = 6, 1.5  # rate prices make the search for large
 _MANY_USERS = 6  # with uplinks; branching copes with fewer
 _MOST_LINK_BOUND_WORK = 1.2e6  # of one pass
 _GROUP_WORK, _GROUP_NODE_PASSES = 3.0, 25
-_TINY = 128  # subcarriers times RRH sets times users
+_TINY = 512  # subcarriers times RRH sets times groups
 
 
 def short_search(problem: Problem, found: ScaledSolution, goal: Goal) -> ScaledSolution:
@@ -67,9 +70,10 @@ def _short_group_search(problem: Problem, found: ScaledSolution, goal: Goal) -> 
     n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
     if n_rrhs > FEW_GROUP_RRHS or not found.finished:
         return found
-    size = n_subcarriers * 2**n_rrhs * n_users
-    pass_work = 3000.0 + _GROUP_WORK * size * min(problem.antennas.group_size, n_users)
-    is_tiny = size <= _TINY
+    most, n_sets = seats(problem)[0], n_subcarriers * 2**n_rrhs
+    n_groups = sum(math.comb(n_users, size) for size in range(1, most + 1))
+    pass_work = 3000.0 + _GROUP_WORK * n_sets * n_users * most
+    is_tiny = n_sets * n_groups <= _TINY
     wide = goal.gap() if is_tiny else max(WIDE_GAP, goal.gap())
     floor = found.looseness / found.bound if found.bound > 0 and not is_tiny else 0.0
     if max(found.throughput, goal.cutoff) >= found.bound * (1 - max(wide + floor, 2 * floor)):

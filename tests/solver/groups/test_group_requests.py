@@ -51,6 +51,20 @@ def test_groups_combine_with_the_other_settings(channels, settings, gap):
     assert sign * single.objective_value <= sign * found.objective_bound
 
 
+@pytest.mark.parametrize("cap", [None, 7.4])
+def test_one_pass_on_a_scarce_fronthaul_ends_with_an_allocation(cap):
+    """Its last step takes the fees past the value of every pooled group."""
+    channels = cransim.draw_channels(4, 2, 16, n_antennas=2, seed=3)
+    system = replace(GROUPS, fronthaul_limit=4, max_spectral_efficiency=cap)
+    best, first = solve(channels, system), solve(channels, system, work_limit=1)
+    assert 0.8 * best.throughput < first.throughput and best.throughput <= first.upper_bound
+
+
+def test_many_groups_on_one_subcarrier_are_not_searched_as_a_tiny_problem():
+    system = System(users_per_subcarrier=6, dl_weight=0, quantizer_bits=2)
+    assert solve(complex_channels(10, 1, 6, 1), system).iterations <= 60
+
+
 def test_a_full_fronthaul_carries_its_rate(channels):
     found = solve(channels, replace(GROUPS, fronthaul_mbps=20))
     assert found.sum_rate_mbps == pytest.approx(4 * 20, rel=1e-3) and found.gap < 1e-3

@@ -18,7 +18,7 @@ from cransim.kernels.support.simd import maximum, minimum, sqrt
 _WITHIN = 1.0 - 1e-12  # of a budget, so that rounding cannot exceed it
 
 # Tuning values.
-_STEPS = 40
+_STEPS, _MOST_TAUS = 40, 16
 _FIRST_TAU, _TAU_DECAY = 0.02, 0.04  # with rate prices, which may have far to go
 _ACCURACY = (
     0.01  # in units of τ. An error in the prices costs its first power, as beams scale whole
@@ -44,7 +44,7 @@ def set_powers(
         price_offsets(problem)[0] + problem.n_rate_rows,
     )
     tau, may_drop = maximum(_FIRST_TAU * unit if problem.n_rate_rows else 0.0, last_tau), True
-    while True:
+    for _ in range(_MOST_TAUS):
         value_pool(groups, chosen, fixed.prices)
         effort = Effort(tau if tau > last_tau else _ACCURACY * tau, _STEPS, width, np.inf)
         minimise_over_pool(groups, chosen, fixed, problem.eta, Smoothing(tau, 0.0, tau), effort)

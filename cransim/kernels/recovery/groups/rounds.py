@@ -46,7 +46,8 @@ def recover_groups(
     scratch, link_cost = np.empty(max(n_subcarriers, problem.rrhs.size)), 0.0
     for j in range(price_offsets(problem)[0], price_offsets(problem)[1]):
         link_cost = max(dual.terms[j].cost, link_cost)
-    unit, allowed = value_unit(problem, reached), settings.tolerance * value_scale(problem, reached)
+    size = max(abs(reached), 1e-200)  # in a branch, a value may be negative
+    unit, allowed = value_unit(problem, size), settings.tolerance * value_scale(problem, size)
     best, shortfall, enough = -np.inf, _FIRST_SHORTFALL * unit, _FIRST_GAP * allowed
     effort, firmness = 1.0, _FIRST_FIRMNESS
     for attempt in range(settings.max_rounds):
