@@ -242,7 +242,7 @@ def test_what_was_understood_is_printed(tmp_path, capsys):
 def test_the_recipes_in_the_docs(tmp_path, monkeypatch, h, gain):
     monkeypatch.chdir(tmp_path)
     savemat("channels.mat", {"H": h})
-    savemat("quadriga.mat", {"H": h})
+    savemat("quadriga.mat", {"H": h[:, :, None]})
     np.save("sionna.npy", h[:, None, :, None, None])
     np.save("deepmimo.npy", np.stack([h[:, m, None, None] / 8 for m in range(4)]))
     page = (Path(__file__).parents[2] / "docs" / "channels.md").read_text("utf-8")
