@@ -1,0 +1,1 @@
+"""A seeded search for results that contradict each other. `make soundness` runs it."""
