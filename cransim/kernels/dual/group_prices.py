@@ -26,14 +26,20 @@ _WHOLE = 0.02
 
 @kernel
 def exchange_user_prices(problem: Problem, dual: DualState) -> None:
-    """Move λ from the end of the prices to the users' columns, or back."""
+    """Move λ from the end of the prices to the users' columns, or back.
+
+    A frozen price has no budget to pay for a multiplier, so it stays at its cost. If that is 0, the
+    user has no uplink, and any price that can be divided by will do.
+    """
     first, width = padded(problem.rrhs.size), price_offsets(problem)[1]
     for k in range(min(problem.user_columns, problem.weight.size // 2)):
         one, other = dual.terms[first + k], dual.terms[width + k]
         one.budget, other.budget = other.budget, one.budget
         one.cost, other.cost = other.cost, one.cost
         one.scale, other.scale = other.scale, one.scale
-        price = dual.prices[width + k] if one.scale > 0.0 else maximum(one.cost, 1.0)
+        price = dual.prices[width + k]
+        if one.scale == 0.0:
+            price = one.cost if one.cost > 0.0 else 1.0
         dual.prices[first + k], dual.prices[width + k] = price, dual.prices[first + k]
 
 

@@ -79,9 +79,11 @@ def _load_link(problem: Problem, link: int, tops: np.ndarray) -> None:
             continue
         for n in range(first, first + step):
             is_open = problem.allowed[link, n]
-            for m in range(n_rrhs if problem.membership.size else 0):
-                if problem.membership[n, m] == REQUIRED:  # no set needs a blocked member
-                    is_open &= channel[m, n] * scale[m] > 0.0
+            # A lone user's set needs no RRH that is blocked for it, but a group's set may.
+            if problem.membership.size and problem.antennas is None:
+                for m in range(n_rrhs):
+                    if problem.membership[n, m] == REQUIRED:
+                        is_open &= channel[m, n] * scale[m] > 0.0
             for m in range(n_rrhs):
                 value = channel[m, n] * scale[m] if is_open else 0.0
                 if problem.membership.size and problem.membership[n, m] == BARRED:
