@@ -117,10 +117,8 @@ def most_efficiency(task: Task, start: Start) -> Outcome:
         best = found if own >= reached else found._replace(allocation=best.allocation)
         reached, start = max(own, reached), best.allocation if task.floor.any() else None
         duality_gap = (found.bound - found.value) / (report.power_w or math.inf)
-        if (
-            bound - reached <= 2 * _BEYOND * duality_gap + 0.2 * tolerance * reached
-            or not best.finished
-        ):
+        is_close = bound - reached <= 2 * _BEYOND * duality_gap + 0.2 * tolerance * reached
+        if (is_close and reached > 0) or not best.finished:
             break
         price = reached + _BEYOND * duality_gap + 0.02 * tolerance * reached if own else price / 8
     return best._replace(bound=task.in_mbps(bound * task.units.throughput))

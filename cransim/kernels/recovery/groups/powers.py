@@ -4,20 +4,28 @@ import numpy as np
 
 from cransim.kernels.dual.newton import Effort, Smoothing, minimise_over_pool
 from cransim.kernels.dual.state import DualState
-from cransim.kernels.groups.options import count_rates, has_beams, value_pool, write_group
+from cransim.kernels.groups.options import (
+    count_rates,
+    has_beams,
+    value_pool,
+    write_group,
+    write_idle,
+)
 from cransim.kernels.groups.state import Groups, first_line
 from cransim.kernels.groups.uplink import combine, load_uplink_gains, uplink_value
 from cransim.kernels.groups.zero_forcing import keep_to_set, reach_by_price, split_costs, zero_force
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import DOWN, IDLE, ScaledBeams, price_offsets
+from cransim.kernels.recovery.groups.ledger import sum_link_rates
 from cransim.kernels.recovery.powers import fix_rows
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import maximum, minimum, sqrt
 
-_WITHIN = 1.0 - 1e-12  # of a budget, so that rounding cannot exceed it
+WITHIN = 1.0 - 1e-12  # of a budget, so that rounding cannot exceed it
 
 # Tuning values.
+_NEARLY = 0.99  # of a minimum rate
 _STEPS, _MOST_TAUS = 40, 16
 _FIRST_TAU, _TAU_DECAY = 0.02, 0.04  # with rate prices, which may have far to go
 _ACCURACY = (
@@ -31,6 +39,7 @@ def set_powers(
     chosen: Pool,
     dual: DualState,
     fixed: DualState,
+    ledger: np.ndarray,
     scales: tuple[float, float, float],
 ) -> None:
     """Find the best powers from the prices of `dual` on, and scale them to the budgets.
@@ -49,7 +58,7 @@ def set_powers(
         effort = Effort(tau if tau > last_tau else _ACCURACY * tau, _STEPS, width, np.inf)
         minimise_over_pool(groups, chosen, fixed, problem.eta, Smoothing(tau, 0.0, tau), effort)
         if not tau > last_tau:
-            if not (may_drop and _drop_silent_members(groups, chosen)):
+            if not (may_drop and _drop_silent_members(groups, chosen, ledger)):
                 break
             may_drop = False
         tau = maximum(_TAU_DECAY * tau, last_tau)
@@ -57,14 +66,20 @@ def set_powers(
 
 
 @inlined
-def _drop_silent_members(groups: Groups, chosen: Pool) -> bool:
-    """A member without power only takes room from the others. Returns whether there were any."""
+def _drop_silent_members(groups: Groups, chosen: Pool, ledger: np.ndarray) -> bool:
+    """A member without power only takes room from the others, unless its link lacks the rate that
+    it needs. Returns whether any were dropped.
+    """
+    sum_link_rates(groups, chosen, ledger)
     has_dropped = False
     for n in range(chosen.slots.shape[0]):
         slot, size = chosen.slots[n, 0], 0
         for j in range(groups.sizes[slot]):
             groups.members[slot, size] = groups.members[slot, j]
-            size += groups.members[slot, size].snr > 0.0
+            member = groups.members[slot, size]
+            entry = ledger[member.user + chosen.options[slot].uplink * (ledger.size // 2)]
+            lacks = entry.rate < _NEARLY * entry.floor or entry.rate == 0.0 < entry.demand
+            size += member.snr > 0.0 or lacks
         if 0 < size < groups.sizes[slot]:
             groups.sizes[slot], has_dropped = size, True
             write_group(groups, chosen, slot, chosen.options[slot].uplink != 0)
@@ -80,7 +95,7 @@ def _scale_to_budgets(groups: Groups, chosen: Pool, used: np.ndarray) -> None:
         for n in range(chosen.slots.shape[0]):
             used[j] += chosen.uses[chosen.slots[n, 0], j]
         used[j] = maximum(
-            used[j] / _WITHIN, 1.0 if j >= rrhs or groups.problem.costs.size else 1e-100
+            used[j] / WITHIN, 1.0 if j >= rrhs or groups.problem.costs.size else 1e-100
         )
     for n in range(chosen.slots.shape[0]):
         slot, load = chosen.slots[n, 0], 0.0
@@ -92,9 +107,11 @@ def _scale_to_budgets(groups: Groups, chosen: Pool, used: np.ndarray) -> None:
                 member.power /= used[rrhs + member.user]
                 chosen.uses[slot, rrhs + member.user] = member.power
             load_uplink_gains(groups, slot, n)
-            combine(groups, chosen, slot, n)
-            uplink_value(groups, slot)
-            count_rates(groups, chosen, slot)
+            if combine(groups, chosen, slot, n):
+                uplink_value(groups, slot)
+                count_rates(groups, chosen, slot)
+            else:  # the noise at these powers leaves its nearly dependent channels no room
+                write_idle(groups, chosen, slot, n)
             continue
         for m in range(rrhs):
             load = maximum(used[m] if chosen.uses[slot, m] > 0.0 else 0.0, load)

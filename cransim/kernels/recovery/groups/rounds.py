@@ -6,16 +6,19 @@ The constants are tuning values, as in `recovery/rounds.py`.
 import numpy as np
 
 from cransim.kernels.dual.column_generation import Settings, Workspace, dual_value, value_unit
+from cransim.kernels.dual.common_share import share_value
 from cransim.kernels.dual.state import new_dual
 from cransim.kernels.groups.options import ENTRIES, copy_group
 from cransim.kernels.groups.pricing import MARGIN_FACTOR
 from cransim.kernels.groups.state import set_tariff
 from cransim.kernels.pool.pricing import KEEP_ALL, PricingRule
 from cransim.kernels.problem import LOAD_UNIT_NATS, Problem, ScaledBeams, price_offsets, value_scale
+from cransim.kernels.recovery.groups.ledger import new_ledger
+from cransim.kernels.recovery.groups.power_control import control_powers
 from cransim.kernels.recovery.groups.powers import set_powers, write_beams
 from cransim.kernels.recovery.groups.rates import fit_rates, objective_value
 from cransim.kernels.recovery.groups.repair import exchange_subcarriers, fit_fronthaul, new_choice
-from cransim.kernels.recovery.groups.seating import new_ledger, seat_links
+from cransim.kernels.recovery.groups.seating import seat_links
 from cransim.kernels.recovery.loss_model import SHAPE, new_model, set_up_model
 from cransim.kernels.recovery.rounding import round_shares
 from cransim.kernels.recovery.tabu_search import TabuLimits, tabu_search
@@ -30,6 +33,7 @@ _SMALL_LOSS, _REPAIR_LOSS = 0.07, 1.0
 _POWER_SHAPE = 1.0  # of the loss model: a power's use is about inverse to its price
 _FIRST_FIRMNESS, _FIRMNESS_GROWTH = 1.5, 3.0  # see `seat_links`
 _POWER_ACCURACY = 0.05
+_MISSED_SHARE = 1e-3  # relative
 _MARGIN_PER_TOLERANCE, _MARGIN_PER_MISS, _NEAR_MISS, _POWER_TRIALS = 0.01, 4.0, 0.01, 3
 
 
@@ -44,6 +48,7 @@ def recover_groups(
     model, choice = new_model(pool, dual), np.empty(n_subcarriers, np.int64)
     chosen, fixed, ledger = new_choice(pool), new_dual(problem, ENTRIES), new_ledger(problem)
     scratch, link_cost = np.empty(max(n_subcarriers, problem.rrhs.size)), 0.0
+    parts = np.empty((n_subcarriers, groups.members.shape[1]))
     for j in range(price_offsets(problem)[0], price_offsets(problem)[1]):
         link_cost = max(dual.terms[j].cost, link_cost)
     size = max(abs(reached), 1e-200)  # in a branch, a value may be negative
@@ -79,7 +84,8 @@ def recover_groups(
         # 4. Set the powers.
         value, margin = -np.inf, _MARGIN_PER_TOLERANCE * settings.tolerance
         for _ in range(_POWER_TRIALS):
-            set_powers(groups, chosen, dual, fixed, (unit, _POWER_ACCURACY * allowed, margin))
+            scales = unit, _POWER_ACCURACY * allowed, margin
+            set_powers(groups, chosen, dual, fixed, ledger, scales)
             fit_rates(groups, chosen, scratch)
             value, missed = objective_value(groups, chosen, ledger)
             if not 0.0 < missed < _NEAR_MISS:
@@ -88,6 +94,17 @@ def recover_groups(
         if value > best:
             best = value
             write_beams(groups, chosen, allocation)
+
+        # 5. If those powers miss the rates that their prices aim at, set them for given rates.
+        has_missed = value == -np.inf
+        if problem.share_weight > 0.0:
+            aim = share_value(fixed, fixed.prices) + problem.share_weight
+            has_missed |= value < aim - _MISSED_SHARE * problem.share_weight
+        if has_missed and control_powers(groups, chosen, ledger, parts):
+            value = objective_value(groups, chosen, ledger)[0]
+            if value > best:
+                best = value
+                write_beams(groups, chosen, allocation)
         if reached - best <= enough:
             break
         wider = min(_SHORTFALL_PER_GAP * (reached - best), _WIDEST_SHORTFALL * unit)

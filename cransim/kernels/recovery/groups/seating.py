@@ -18,29 +18,11 @@ from cransim.kernels.groups.options import (
 from cransim.kernels.groups.state import Groups
 from cransim.kernels.groups.user_search import POWER, load_subcarrier
 from cransim.kernels.pool.options import Pool
-from cransim.kernels.problem import (
-    LOAD_UNIT_NATS,
-    MIN_RATE,
-    UP,
-    Problem,
-    row_link,
-)
+from cransim.kernels.problem import UP
 from cransim.kernels.recovery.groups.repair import n_served
-from cransim.kernels.support.compiling import allocating, inlined, kernel, variable
+from cransim.kernels.support.compiling import inlined, kernel, variable
 from cransim.kernels.support.logarithm import log
 from cransim.kernels.support.simd import maximum, minimum
-
-# What a link needs, and what the choice gives it.
-LEDGER = np.dtype(
-    [
-        ("need", "f8"),
-        ("missed", "f8"),
-        ("rate", "f8"),
-        ("count", "f8"),
-        ("power", "f8"),
-        ("is_settled", "i8"),
-    ]
-)
 
 _ALL, _UPLINKS = variable(False), variable(True)
 
@@ -51,14 +33,6 @@ _FALLING, _RISING = 1.0, 0.4  # nats for each unit of ln(power) that an uplink l
 _MOVES_PER_LINK = 6
 
 
-@allocating
-def new_ledger(problem: Problem) -> np.ndarray:
-    ledger = np.empty(problem.weight.size, LEDGER)
-    for link in range(ledger.size):
-        ledger[link].missed = 0.0
-    return ledger
-
-
 @kernel
 def seat_links(
     groups: Groups, chosen: Pool, dual: DualState, ledger: np.ndarray, firmness: float
@@ -67,18 +41,13 @@ def seat_links(
 
     `firmness` is how much more than its net weight a nat costs that power cannot make up for.
     """
-    problem, n_subcarriers = groups.problem, chosen.slots.shape[0]
+    n_subcarriers = chosen.slots.shape[0]
     share = common_share(dual, dual.prices)
     for link in range(ledger.size):
         entry = ledger[link]
-        entry.need = entry.rate = entry.count = entry.power = 0.0
+        entry.need = maximum(entry.floor, share * entry.demand) + entry.missed
+        entry.rate = entry.count = entry.power = 0.0
         entry.is_settled = False
-    for j in range(problem.n_rate_rows):
-        row = problem.rows[j]
-        if row.kind == MIN_RATE:
-            entry = ledger[row_link(problem, row)]
-            need = LOAD_UNIT_NATS * (share * row.demand - row.budget)
-            entry.need = maximum(need + entry.missed, entry.need)
     for n in range(n_subcarriers):
         _book(groups, chosen, ledger, chosen.slots[n, 0], 1.0, firmness)
     for _ in range(_MOVES_PER_LINK * ledger.size):
