@@ -13,6 +13,7 @@ import numpy as np
 from cransim.kernels.assignment.table import COLUMNS, Table, fit_column, least_sum
 from cransim.kernels.problem import Problem
 from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted, is_interrupted_at
 from cransim.kernels.support.simd import LANES, maximum, min_lanes, minimum, vload, vstore, zeros
 
 _LONGEST_CYCLE = 10
@@ -118,7 +119,7 @@ def trim(problem: Problem, table: Table, now: Assignment) -> None:
                 n = now.members[link, place]
                 gain = _changed(table, now, link, none, n) - now.pi[n]
                 top, most = (n, gain) if gain > most and not holder.is_frozen else (top, most)
-        if top < 0:
+        if top < 0 or is_interrupted():
             return
         link, now.owner[top], n_added = now.owner[top], idle, table.links[now.owner[top]].n_added
         describe(problem, table, now, link, True)
@@ -169,6 +170,8 @@ def set_clearing_prices(table: Table, now: Assignment) -> None:
     for _ in range(_AUCTION_ROUNDS):
         most = 0.0
         for link in range(now.holders.size - 1):
+            if is_interrupted_at(link, none):
+                return
             for n in range(none):
                 n_offered = min(now.holders[link].count, _MOST_OFFERED)
                 for place in range(-1, n_offered if now.owner[n] != link else -1):
@@ -206,6 +209,8 @@ def _find_cycle(table: Table, now: Assignment) -> int:
     for _ in range(_LONGEST_CYCLE):
         has_changed = False
         for tail in range(none, -1, -1):
+            if is_interrupted_at(tail, now.holders.size):
+                return 0
             if not nodes[tail].is_due:
                 continue
             nodes[tail].is_due, origin = 0, tail

@@ -14,6 +14,7 @@ import numpy as np
 from cransim.kernels.assignment.table import COLUMNS, Table, fit_column
 from cransim.kernels.problem import Problem
 from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.simd import (
     LANES,
     if_above,
@@ -101,7 +102,7 @@ def lower_bound(
             bound += rounded_up(_bid(problem, table, bids, pi, link))
             for place in range(bids.bids[link].count):
                 slope[bids.wanted[link, place]] -= 1.0
-        if turn == steps or bound <= enough:
+        if turn == steps or bound <= enough or is_interrupted():
             return bound
         stalled += 1
         if bound < lowest:

@@ -15,6 +15,7 @@ from cransim.kernels.problem import Problem, Record, padded, price_offsets
 from cransim.kernels.subproblem.rrh_selection import Selection, select_rrhs
 from cransim.kernels.subproblem.search import FEE, GAIN, Search, load_link
 from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import LANES, maximum, min_lanes, minimum, vload, zeros
 
 COLUMNS = 16
@@ -115,6 +116,8 @@ def subcarrier_value(
     state.chosen_key = 0.0
     if not problem.allowed[link, n]:
         return -np.inf
+    if is_interrupted_at(n, lines.size):
+        return 0.0
     load_link(problem, table.prices, table.search, link, n)
     silent = -np.inf
     for m in range(problem.rrhs.size):

@@ -26,6 +26,7 @@ from cransim.kernels.subproblem.search import (
     value_trial,
 )
 from cransim.kernels.support.compiling import entry_point, inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted, is_interrupted_at
 
 
 @entry_point
@@ -61,7 +62,7 @@ def minimise_by_ellipsoid(
         prices[free[i]] = shape[i, i] / size
     floor = 0.0 if size else lowest
     updates = 0
-    while updates < limit and lowest - floor > tolerance * lowest:
+    while updates < limit and lowest - floor > tolerance * lowest and not is_interrupted():
         updates += 1
         negative = -1
         for i in range(size):
@@ -131,6 +132,8 @@ def _dual_and_subgradient(
         subgradient[j] = dual.terms[j].budget
         total += dual.terms[j].budget * prices[j]
     for n in range(problem.allowed.shape[1]):
+        if is_interrupted_at(n, problem.weight.size << min(problem.rrhs.size, 12)):
+            break
         best_link, state.value, winner.count[n] = IDLE, 0.0, 0
         for link in range(problem.weight.size):
             if problem.allowed[link, n]:

@@ -21,6 +21,7 @@ from cransim.kernels.groups.uplink import (
 )
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.linear_algebra import add_outer_products
 from cransim.kernels.support.simd import LANES, vload, vstore, zeros
 
@@ -32,6 +33,8 @@ def assemble_groups(groups: Groups, pool: Pool, dual: DualState, tau: float, wid
     clear_system(dual, width)
     n_wide = 0
     for n in range(pool.slots.shape[0]):
+        if is_interrupted_at(n, groups.beams.residual.size):
+            break
         if pool.count[n] > 1:
             n_wide = _flushed(dual, add_covariance(pool, dual, n, tau, (width, n_wide))[0], width)
         for entry in range(pool.count[n]):

@@ -11,6 +11,7 @@ from cransim.kernels.groups.zero_forcing import set_profits
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import SUBCARRIER_LIMIT, Problem, padded, price_offsets
 from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.simd import maximum, minimum
 
 _PRICE_FLOOR = 1e-9  # of a power's guessed price; a wider range of prices would lose digits
@@ -107,7 +108,7 @@ def _worth_of_an_rrh(groups: Groups, pool: Pool, set_size: float) -> tuple[float
         choose_greedily(groups, pool, ANYONE)
         before, value = value, maximum(pool.options[trial].total, 0.0)
         loss = maximum(before - value, 0.0) if size < first else 0.0
-        if size < set_size - _WHOLE or size == 0:
+        if size < set_size - _WHOLE or size == 0 or is_interrupted():
             return before, worth + _TOWARDS_LOSS * (loss - worth) if is_whole and size else loss
         worth, weakest, profit = loss, -1, groups.beams.profit
         set_profits(groups, pool, trial)

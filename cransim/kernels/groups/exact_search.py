@@ -43,6 +43,7 @@ from cransim.kernels.groups.user_search import (
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import DOWN, FEW_GROUP_RRHS, REQUIRED, UP, rate_limited
 from cransim.kernels.support.compiling import inlined, kernel, variable
+from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import lowest_bit, maximum, minimum
 
 _ONE = variable(1)
@@ -88,6 +89,8 @@ def search_sets(groups: Groups, pool: Pool) -> None:
         tree.alone[size] = best_few(groups, 0, 0, size)
 
     for mask in range(every, -1 if n_unlisted else 0, -1):
+        if is_interrupted_at(mask, tree.columns.size):
+            return
         bound, n_members = np.inf, n_unlisted
         for i in range(n_listed):
             if mask >> i & 1:
@@ -162,7 +165,7 @@ def search_groups(groups: Groups, pool: Pool, rate_price: float) -> float:
         return now.set_bound
     depth, is_fresh = floor, True
     _rank(groups, depth, most)
-    while depth >= floor:
+    while depth >= floor and not is_interrupted_at(now.nodes, tree.columns.size):
         node, threshold = tree.nodes[depth], _threshold(groups) + now.fee
         room = most - depth - 1
         rest = best_few(groups, depth, node.next + 1, room) if node.next < node.count else 0.0

@@ -30,6 +30,7 @@ from cransim.kernels.groups.zero_forcing import set_profits
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import DOWN, UP
 from cransim.kernels.support.compiling import inlined, kernel, variable
+from cransim.kernels.support.interrupts import is_interrupted_at
 
 ANYONE = variable(-1)
 _SWEEPS = 4  # over the RRHs
@@ -101,6 +102,8 @@ def improve_set(groups: Groups, pool: Pool) -> None:
     for _ in range(_SWEEPS):
         before = pool.options[kept].value
         for m in range(n_rrhs):
+            if is_interrupted_at(m + 1, groups.tree.vectors.size):
+                return
             joins = pool.gains[kept, m] == 0.0
             estimate = surplus[m] if joins else -surplus[m]
             has_room = joins and groups.sizes[kept] < groups.tree.nodes.size

@@ -17,6 +17,7 @@ from cransim.kernels.pool.revaluation import EVERY, Update
 from cransim.kernels.problem import ANY, IDLE, Record, price_offsets, rate_limited
 from cransim.kernels.subproblem.search import scrambled
 from cransim.kernels.support.compiling import inlined, kernel, variable
+from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import LANES, maximum, minimum, vload, vstore
 
 TRIAL, KEPT = variable(1), variable(2)  # they count from the last slot
@@ -150,6 +151,8 @@ def update_groups(
     """`update_options` for groups. They have no floors, so none is at risk."""
     set_tariff(groups, prices)
     for n in range(update.first, update.end):
+        if is_interrupted_at(n, groups.beams.residual.size):
+            return
         for entry in range(pool.count[n]):
             slot = pool.slots[n, entry]
             if update.due == EVERY or pool.options[slot].is_new:

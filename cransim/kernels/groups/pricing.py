@@ -13,6 +13,7 @@ from cransim.kernels.pool.pricing import PricingRule
 from cransim.kernels.problem import FEW_GROUP_RRHS, REQUIRED, Problem
 from cransim.kernels.subproblem.rrh_selection import Selection
 from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.simd import maximum, minimum
 
 _NO_VARIANTS = 1e100  # as a `variant_factor`: other sets of a group have the margin of any option
@@ -35,6 +36,8 @@ def price_groups(
     now.margin, now.slack = MARGIN_FACTOR * rule.margin, rule.selection.slack
     now.proves = rule.selection.proves and not rule.selection.greedy
     for n in range(pool.slots.shape[0]):
+        if is_interrupted():
+            return -np.inf, 0.0, 0.0
         pooled_best, is_free = -np.inf, may_idle(problem, n)
         if pool.count[n]:
             top = prune_pool(pool, n, prices, now.margin, _NO_VARIANTS, rule.keep_factor)

@@ -17,6 +17,7 @@ from cransim.kernels.subproblem.search import (
     scrambled,
 )
 from cransim.kernels.support.compiling import inlined
+from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import (
     LANES,
     if_above,
@@ -69,6 +70,8 @@ def price_links(
         if state.chosen_key != 0.0:
             _pool_chosen(problem, pool, search, (n, link), limits)
         n_searched += 1
+        if is_interrupted_at(n_searched, table.size):
+            break
     return link
 
 

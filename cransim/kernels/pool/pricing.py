@@ -15,6 +15,7 @@ from cransim.kernels.subproblem.rrh_selection import HIGH_AMPLITUDE, Selection
 from cransim.kernels.subproblem.screening import prepare_screening, screen
 from cransim.kernels.subproblem.search import ZERO, Search, load_link, set_fees
 from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import maximum, minimum
 
 KEEP_ALL = 1e9  # a `keep_factor` that drops nothing from the pool
@@ -47,6 +48,8 @@ def pricing_pass(
     prepare_screening(problem, search)
     total = new_value = unexplored = 0.0
     for n in range(pool.slots.shape[0]):
+        if is_interrupted_at(n, problem.snr_per_channel.size):
+            return -np.inf, 0.0, 0.0
         lane = n & (CHUNK - 1)
         if lane == 0:
             screen(problem, prices, search, n)

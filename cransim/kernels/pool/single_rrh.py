@@ -9,6 +9,7 @@ from cransim.kernels.subproblem.gains import gain_at
 from cransim.kernels.subproblem.optimal_power import single_rrh_downlink, single_rrh_uplink
 from cransim.kernels.subproblem.search import KEY, Search
 from cransim.kernels.support.compiling import kernel
+from cransim.kernels.support.interrupts import is_interrupted_at
 
 
 @kernel
@@ -46,6 +47,8 @@ def add_single_rrh_options(
     """
     n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
     for n in range(n_subcarriers):
+        if is_interrupted_at(n, n_users * n_rrhs):
+            return
         for turn in range(n, n + 2 * n_rrhs):
             m, first = turn // 2 % n_rrhs, turn % 2 * n_users
             if pool.count[n] == pool.slots.shape[1]:

@@ -13,6 +13,7 @@ from cransim.kernels.recovery.repair import toggle_rrh
 from cransim.kernels.subproblem.gains import gain_at
 from cransim.kernels.subproblem.optimal_power import quantized_snr
 from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.logarithm import log, log1p
 from cransim.kernels.support.simd import maximum, minimum
 
@@ -77,7 +78,7 @@ def secure_min_rates(
         if row.kind != MIN_RATE:
             continue
         link, need, spare = row_link(problem, row), -row.budget * LOAD_UNIT_NATS, np.inf
-        while row.ul_use_per_nat < 0.0 and need > 0.0:
+        while row.ul_use_per_nat < 0.0 and need > 0.0 and not is_interrupted():
             rate, n, m = _uplink_at_budget(problem, chosen, link)
             spare = rate - need * (1.0 + _MARGIN)
             if spare >= 0.0 or n < 0:

@@ -10,6 +10,7 @@ from cransim.kernels.recovery.repair import choose, toggle_benefit, toggle_rrh
 from cransim.kernels.subproblem.gains import gain_at
 from cransim.kernels.subproblem.optimal_power import quantized_snr
 from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import maximum, minimum
 
@@ -84,6 +85,8 @@ def fill_spare_rate(
     for n in range(n_subcarriers):
         _subtract_load(problem, chosen, n, scratch, 1.0)
     for n in range(n_subcarriers):
+        if is_interrupted_at(n, problem.snr_per_channel.size):
+            return
         _subtract_load(problem, chosen, n, scratch, -1.0)
         needed = chosen.options[n].value > least_value
         for m in range(n_rrhs):

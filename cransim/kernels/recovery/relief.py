@@ -15,6 +15,7 @@ from cransim.kernels.recovery.repair import rewrite_choice
 from cransim.kernels.subproblem.gains import gain_at
 from cransim.kernels.subproblem.optimal_power import quantized_snr
 from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.logarithm import log, log1p
 from cransim.kernels.support.simd import maximum, minimum
 
@@ -65,6 +66,8 @@ def relieve_rrhs(
             place += 1
         line, out, best_n, best_m, least = place // n_rrhs, place % n_rrhs, -1, -1, np.inf
         for n in range(n_subcarriers if line < 3 else 0):
+            if is_interrupted_at(n, n_rrhs * n_rrhs):
+                return
             option, duty = chosen.options[n], duties[n]
             load = _load(problem, option, duty)
             relief = minimum(load, -room[_NATS, out]) if line == _NATS else 1.0

@@ -12,6 +12,7 @@ from cransim.kernels.pool.variants import contribution
 from cransim.kernels.problem import IDLE, Problem, rate_limited
 from cransim.kernels.subproblem.gains import gain_at
 from cransim.kernels.support.compiling import kernel
+from cransim.kernels.support.interrupts import is_interrupted, is_interrupted_at
 from cransim.kernels.support.logarithm import log, log1p
 from cransim.kernels.support.simd import maximum, minimum, sqrt
 
@@ -30,6 +31,8 @@ def fit_fronthaul(
     """
     n_rrhs, n_subcarriers, benefit = problem.rrhs.size, chosen.slots.shape[0], scratch[0]
     for turn in range(2 * n_rrhs):
+        if is_interrupted_at(turn, n_subcarriers):
+            return
         m, uplinks = turn % n_rrhs, turn >= n_rrhs and rate_limited(problem)
         joins = turn >= n_rrhs and not uplinks
         spare = problem.rrhs[m].max_uplinks if uplinks else problem.rrhs[m].capacity
@@ -57,6 +60,8 @@ def exchange_subcarriers(
     """Move each RRH from the subcarriers where it adds least to those where it would add more."""
     n_subcarriers, benefit = chosen.slots.shape[0], scratch[0]
     for m in range(problem.rrhs.size):
+        if is_interrupted():
+            return
         for n in range(n_subcarriers):
             benefit[n] = toggle_benefit(problem, chosen, prices, n, m)
         for _ in range(_MOST_EXCHANGES):

@@ -38,6 +38,7 @@ from cransim.kernels.recovery.twin_rrhs import share_uses, take_turns
 from cransim.kernels.recovery.user_exchange import exchange_users
 from cransim.kernels.subproblem.rrh_selection import Selection
 from cransim.kernels.support.compiling import allocating, inlined
+from cransim.kernels.support.interrupts import is_interrupted
 
 _FIRST_GAP = 13.0  # the gap, in tolerances, that ends the recovery after one round
 _GAP_GROWTH = 2.0
@@ -99,6 +100,9 @@ def recover(
     for j in range(price_offsets(problem)[0], price_offsets(problem)[1]):
         link_cost = max(dual.terms[j].cost, link_cost)
     for attempt in range(settings.max_rounds):
+        if is_interrupted():
+            break
+
         # 1. Add options.
         is_thorough = attempt > 0 or is_branch
         repair_loss = unit * (_NEEDED_REPAIR_LOSS if attempt and not is_plain else _REPAIR_LOSS)
@@ -140,6 +144,8 @@ def recover(
             exchange_subcarriers(problem, chosen, dual.prices, scratch)
         if duties is None and is_thorough:
             exchange_users(problem, chosen, _WORTH_AN_EXCHANGE * unit)
+        if is_interrupted():
+            break
 
         # 4. Set the powers.
         may_be_even = (

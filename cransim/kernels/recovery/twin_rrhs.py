@@ -10,6 +10,7 @@ from cransim.kernels.problem import Problem
 from cransim.kernels.recovery.repair import rewrite_choice
 from cransim.kernels.subproblem.gains import gain_at
 from cransim.kernels.support.compiling import kernel
+from cransim.kernels.support.interrupts import is_interrupted
 
 
 @kernel
@@ -25,6 +26,8 @@ def take_turns(problem: Problem, chosen: Pool, dual: DualState) -> None:
     """Deal the places that twins have in the chosen sets out to them in turn, downlinks first."""
     n_rrhs, n_subcarriers = problem.rrhs.size, chosen.slots.shape[0]
     for leader in range(n_rrhs):
+        if is_interrupted():
+            return
         m = leader
         for turn in range(2 * n_subcarriers if dual.terms[leader].leader == leader else 0):
             n, places = turn % n_subcarriers, 0

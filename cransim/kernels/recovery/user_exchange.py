@@ -12,6 +12,7 @@ from cransim.kernels.recovery.repair import choose
 from cransim.kernels.subproblem.gains import gain_address, gain_at
 from cransim.kernels.subproblem.optimal_power import quantized_snr
 from cransim.kernels.support.compiling import allocating, kernel
+from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.logarithm import log1p
 
 # What is kept for each user: its subcarriers, and what they gain with one fewer or one more.
@@ -29,6 +30,8 @@ def exchange_users(problem: Problem, chosen: Pool, least_gain: float) -> None:
     for k in range(n_users):
         _describe_user(problem, chosen, k, users[k])
     for n in range(chosen.slots.shape[0]):
+        if is_interrupted():
+            return
         option = chosen.options[n]
         owner = option.link - n_users if option.uplink else IDLE
         if option.uplink and users[owner, _COUNT] > 1.0:  # `_FEWER` includes this subcarrier

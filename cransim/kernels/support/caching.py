@@ -9,6 +9,7 @@ import pickle
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from numba.core.serialize import dumps
 
 from cransim._locking import pause
 from cransim.kernels.support.cache_files import Entry, cache_folders
+from cransim.kernels.support.compiler_thread import compile_aside, stop_if_abandoned
 
 PATIENCE_SECONDS = 600.0
 
@@ -59,7 +61,8 @@ class SharedCache(NullCache):
         self._source, self._digest = source, digest
         self._entry: Entry | None = None  # the one to fill
         self._compile = dispatcher.compile
-        dispatcher._cache, dispatcher.compile = self, self._compile_and_release
+        dispatcher._cache = self
+        dispatcher.compile = partial(compile_aside, self._compile_and_release)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Numba calls this first. If it returns None, Numba compiles and calls `save_overload`."""
@@ -138,6 +141,7 @@ def _load_or_claim(entry: Entry, rebuild: Callable[[bytes | None], Any]) -> Any:
             _say("waiting for another process, which is preparing the solver for this machine.")
             is_told = True
         pause(0.5)
+        stop_if_abandoned()
     return compiled
 
 

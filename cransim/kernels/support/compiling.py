@@ -10,6 +10,7 @@ import numpy as np
 from numba.extending import overload
 
 from cransim.kernels.support.caching import SharedCache, source_digest
+from cransim.kernels.support.interrupts import Interruptible
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value", int, bool)
@@ -76,4 +77,4 @@ def entry_point(function: Function) -> Function:
     dispatcher: Any = numba.njit(**_COMMON)(function)
     if not IS_JIT_DISABLED:
         SharedCache(dispatcher, _KERNELS, _DIGEST)
-    return cast(Function, dispatcher)
+    return cast(Function, Interruptible(dispatcher))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import LANES, vload, vstore, zeros
 
 _DENSE_WIDTH = 48  # wider rows are mostly zeros, and it pays to skip those
@@ -31,6 +32,8 @@ def add_outer_products(
             vstore(matrix, (i + 2, j), vload(matrix, (i + 2, j)) + c)
             vstore(matrix, (i + 3, j), vload(matrix, (i + 3, j)) + d)
     for i in range(width if width > _DENSE_WIDTH else 0):
+        if is_interrupted_at(i, width):
+            return
         used = 0
         for r in range(count):
             nonzero[used] = r
@@ -63,6 +66,8 @@ def solve_in_place(matrix: np.ndarray, vector: np.ndarray, size: int) -> None:
         for j in range(i + 1, (size + LANES - 1) // LANES * LANES):
             matrix[i, j] = matrix[j, i] if j < size else 0.0
     for i in range(size):
+        if is_interrupted_at(i + 1, size):
+            return
         diagonal, first = matrix[i, i], i - i % LANES
         for above in range(0, first, LANES):
             a, b = _factor(matrix, vector, above, i), _factor(matrix, vector, above + 1, i)

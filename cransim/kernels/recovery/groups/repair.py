@@ -21,6 +21,7 @@ from cransim.kernels.pool.admission import POOL_SIZE
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import UP, rate_limited
 from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted
 
 _WORTH_EXCHANGING = 1.1  # the gain at fixed prices, as a multiple of the loss
 
@@ -108,6 +109,8 @@ def _toggle(groups: Groups, chosen: Pool, n: int, m: int) -> float:
     """Keep the best option for the subcarrier's set with an RRH added or taken out: with the same
     group, or a greedy one. Returns what that gains before fees, or −∞ if the RRH cannot join.
     """
+    if is_interrupted():
+        return -np.inf
     slot, trial, kept = chosen.slots[n, 0], spare_slot(chosen, TRIAL), spare_slot(chosen, KEPT)
     option, joins, best = chosen.options[slot], chosen.gains[slot, m] == 0.0, 0.0
     write_idle(groups, chosen, kept, n)

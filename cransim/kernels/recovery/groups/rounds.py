@@ -21,6 +21,7 @@ from cransim.kernels.recovery.rounding import round_shares
 from cransim.kernels.recovery.tabu_search import TabuLimits, tabu_search
 from cransim.kernels.subproblem.rrh_selection import Selection
 from cransim.kernels.support.compiling import allocating
+from cransim.kernels.support.interrupts import is_interrupted
 
 _FIRST_GAP, _GAP_GROWTH = 2.0, 2.0
 _FIRST_SHORTFALL, _SHORTFALL_PER_GAP, _WIDEST_SHORTFALL = 0.3, 0.3, 2.4
@@ -51,6 +52,9 @@ def recover_groups(
     best, shortfall, enough = -np.inf, _FIRST_SHORTFALL * unit, _FIRST_GAP * allowed
     effort, firmness = 1.0, _FIRST_FIRMNESS
     for attempt in range(settings.max_rounds):
+        if is_interrupted():
+            break
+
         # 1. Add options.
         if attempt:
             selection = Selection(settings.greedy, False, 0, allowed / n_subcarriers)
@@ -75,6 +79,8 @@ def recover_groups(
             exchange_subcarriers(groups, chosen, scratch)
         if problem.scale > 0.0 and problem.n_rate_rows:
             seat_links(groups, chosen, dual, ledger, firmness)
+        if is_interrupted():
+            break
 
         # 4. Set the powers.
         value, margin = -np.inf, _MARGIN_PER_TOLERANCE * settings.tolerance

@@ -27,6 +27,7 @@ from cransim.kernels.problem import (
 )
 from cransim.kernels.recovery.groups.repair import n_served
 from cransim.kernels.support.compiling import allocating, inlined, kernel, variable
+from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.logarithm import log
 from cransim.kernels.support.simd import maximum, minimum
 
@@ -92,6 +93,8 @@ def seat_links(
         place, least = -1, -1e-9 * most
         for n in range(n_subcarriers):
             change = _seat(groups, chosen, ledger, (n, neediest), least, firmness)
+            if is_interrupted():
+                return
             place, least = (n, change) if change < least else (place, least)
         if place < 0:
             ledger[neediest].is_settled = True
