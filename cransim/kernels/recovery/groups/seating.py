@@ -21,6 +21,7 @@ from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import UP
 from cransim.kernels.recovery.groups.repair import n_served
 from cransim.kernels.support.compiling import inlined, kernel, variable
+from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.logarithm import log
 from cransim.kernels.support.simd import maximum, minimum
 
@@ -61,6 +62,8 @@ def seat_links(
         place, least = -1, -1e-9 * most
         for n in range(n_subcarriers):
             change = _seat(groups, chosen, ledger, (n, neediest), least, firmness)
+            if is_interrupted():
+                return
             place, least = (n, change) if change < least else (place, least)
         if place < 0:
             ledger[neediest].is_settled = True
