@@ -1,8 +1,11 @@
 """What follows from counting: a link needs a subcarrier, and a subcarrier needs an RRH."""
 
+import math
+
 import numpy as np
 
 from cransim.kernels.problem import LOAD_UNIT_NATS, Problem
+from cransim.solver.objectives.dependence import dependent_links
 from cransim.solver.objectives.estimates import Links
 
 
@@ -29,13 +32,14 @@ def quotas(problem: Problem, links: Links, needs: np.ndarray, reserve: float) ->
 
 
 def starved_links(
-    links: Links, rrhs: np.ndarray, is_asked: np.ndarray
+    problem: Problem, links: Links, is_asked: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of the links that are asked for, some that cannot all be served, and as many as can be.
 
-    `rrhs` says how many subcarriers and uplinks each may serve. The first result is empty if
-    counting shows no shortage. Zero-forcing needs an antenna for each link of a group.
+    The first result is empty if counting shows no shortage. Zero-forcing needs an antenna for each
+    link of a group, and independent channels.
     """
+    rrhs = problem.rrhs
     reach, by_rrh, (per_subcarrier, per_rrh) = links.reach, links.near, links.seats
     starved = is_asked & ~by_rrh.any(axis=1)
     served = is_asked & ~starved
@@ -49,7 +53,32 @@ def starved_links(
         if rivals.any() and (near[rivals] @ room).min() < np.count_nonzero(rivals):
             short, matched = _match(near & rivals[:, None], room)
             starved, served = starved if starved.any() else short, served & ~rivals | matched
+    if problem.antennas:
+        short, served = dependent_links(problem, served)
+        starved = starved if starved.any() else short
+        short, served = _links_of_two_directions(links, served)
+        starved = starved if starved.any() else short
     return starved, served
+
+
+def _links_of_two_directions(links: Links, is_asked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `starved_links`: a group has one direction, so each takes whole subcarriers."""
+    down, up = is_asked.reshape(2, -1)
+    n_subcarriers = np.count_nonzero(links.reach[is_asked].any(axis=(0, 1)))
+    left = n_subcarriers - math.ceil(np.count_nonzero(down) / links.seats[0])
+    served = np.concatenate((down, up & (up.cumsum() <= left * links.seats[0])))
+    return is_asked & (served != is_asked).any(), served
+
+
+def peak_rates(problem: Problem) -> np.ndarray:
+    """(2K, N) nats that no link passes on a subcarrier: those alone, with all RRHs and power."""
+    n_users, n_rrhs, _ = problem.dl_channel.shape
+    n_samples = n_rrhs * (problem.antennas.dl.shape[2] if problem.antennas else 1)
+    down, up = problem.snr_per_channel.reshape(2, n_users, n_rrhs)
+    amplitude = np.einsum("kmn,km->kn", np.sqrt(problem.dl_channel), np.sqrt(down))
+    received = np.einsum("kmn,km->kn", problem.ul_channel, up)
+    snr = np.concatenate((amplitude**2, np.minimum(received, n_samples / problem.eta)))
+    return np.log1p(np.minimum(snr, problem.max_snr)) * problem.allowed
 
 
 def _match(near: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,6 +18,7 @@ from cransim.kernels.problem import (
     padded_length,
 )
 from cransim.solver.engine_calls import ScaledSolution
+from cransim.solver.objectives.counting import peak_rates
 from cransim.solver.objectives.estimates import Estimate
 from cransim.solver.objectives.terms import Terms
 from cransim.solver.rows import PricedRow, row_table
@@ -101,12 +102,8 @@ def _seat_rows(base: Problem, terms: Terms) -> np.ndarray:
 
     Time sharing alone would meet a small rate with a sliver of one subcarrier.
     """
-    n_users, n_rrhs, n_antennas, _ = base.antennas.dl.shape
-    channel = np.concatenate((base.dl_channel, base.ul_channel))
-    snr = channel * base.snr_per_channel[..., None]
-    down, up = np.sqrt(snr[:n_users]).sum(axis=1) ** 2, snr[n_users:].sum(axis=1)
-    best = np.concatenate((down, np.minimum(up, n_rrhs * n_antennas / base.eta))).max(axis=1)
-    rate = np.log1p(np.minimum(best, base.max_snr)).clip(1e-300)
+    n_users = len(base.dl_channel)
+    rate = peak_rates(base).max(axis=1).clip(1e-300)
     least = np.ceil(terms.floor / rate * (1 - 1e-6)).clip(1, base.allowed.shape[1])
     rows = [
         PricedRow(

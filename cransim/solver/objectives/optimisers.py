@@ -73,15 +73,15 @@ def largest_share(
 
 def max_min(task: Task, start: Start) -> Outcome:
     """Where starved links hold it at 0, the others still get the best that they can."""
-    weight, rrhs = task.problem.weight, task.problem.rrhs
-    in_the_way = starved = starved_links(task.links, rrhs, weight + task.floor > 0)[0]
+    weight = task.problem.weight
+    in_the_way = starved = starved_links(task.problem, task.links, weight + task.floor > 0)[0]
     if not starved.any():
         found = largest_share(task, weight, task.floor, start)
         top_weight = task.units.throughput * math.log(2)
         return found._replace(bound=task.in_mbps(found.bound / math.log(2)) / top_weight)
     while (starved & (weight > 0)).any():
         weight = weight * ~starved
-        starved = starved_links(task.links, rrhs, weight + task.floor > 0)[0]
+        starved = starved_links(task.problem, task.links, weight + task.floor > 0)[0]
     rest = (
         largest_share(task, weight, task.floor, start)
         if weight.any()

@@ -6,6 +6,7 @@ import numpy as np
 
 from cransim.kernels.problem import Problem, ScaledAllocation
 from cransim.solver.engine_calls import Goal
+from cransim.solver.objectives.counting import peak_rates
 from cransim.solver.objectives.estimates import Links
 from cransim.solver.objectives.rounds import PROOF, Outcome, Rounds
 from cransim.solver.objectives.terms import Terms
@@ -16,6 +17,7 @@ _SHARE_GAPS = 1, 10, 20, 30, 45, 70, 100, 150
 _FIRST_SHARE = 0.94  # of the bound
 _AFTER_FAILURE = 0.6
 _FARTHEST = 1e30  # from the estimated share: a bound from rough prices may be almost infinite
+_ROUGH = 1.5  # a bound this far above the share is compared with what each link reaches alone
 _LARGE = 2**16  # links times subcarriers
 
 
@@ -81,6 +83,10 @@ def best_share(
         rounds.complete(1 / (turn + 2), scale * math.log(trial) + min(estimate, 0.0))
     if not share(rounds.best.throughput) >= wanted:
         rounds.dive()
+    if not bound < _ROUGH * share(rounds.best.throughput):
+        is_asked = terms.demand > 0
+        alone = peak_rates(base).sum(axis=1)[is_asked] / terms.demand[is_asked]
+        bound = min(float(alone.min()) / unit, bound)
     bound *= 1 + PROOF
     found = rounds.outcome(unit * share(rounds.best.throughput), unit * bound)
     if bound < wanted < math.inf:

@@ -1,0 +1,86 @@
+"""Users whose channels are dependent cannot share a subcarrier by zero-forcing.
+
+So of a set T of links in one direction, subcarrier n seats at most min(U, the rank of their
+channels on n). If that sums to less than |T|, one of them has no rate. Such a T, if there is one,
+turns up when links are seated one by one, each moving others where it must (matroid partitioning).
+"""
+
+import numpy as np
+
+from cransim.kernels.problem import DOWN, UP, Problem
+
+_ROUNDING = 2e-15  # of the largest singular value; the kernels take more than this for dependent
+
+
+def dependent_links(problem: Problem, is_asked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `starved_links`, for the shortage that dependent channels cause."""
+    n_users = is_asked.size // 2
+    starved, served = np.zeros_like(is_asked), is_asked.copy()
+    for direction in (DOWN, UP):
+        links = direction * n_users + np.flatnonzero(is_asked.reshape(2, -1)[direction])
+        seating = _Seating(problem, direction)
+        if seating.is_roomy(links):
+            continue
+        for link in links.tolist():
+            rivals = seating.seat(link)
+            served[link] = not rivals
+            if rivals and not starved.any() and seating.most_seats(rivals) < len(rivals):
+                starved[rivals] = True
+    return starved, served
+
+
+class _Seating:
+    """Groups of independent links, one for each subcarrier."""
+
+    def __init__(self, problem: Problem, direction: int) -> None:
+        self._problem = problem
+        self._channels = problem.antennas.ul if direction == UP else problem.antennas.dl
+        self._groups: dict[int, list[int]] = {}
+        self._immovable: set[int] = set()
+
+    def is_roomy(self, links: np.ndarray) -> bool:
+        """Whether the subcarriers that they may use are as many as the links."""
+        return bool((self._problem.allowed[links].sum(axis=1) >= links.size).all())
+
+    def most_seats(self, links: list[int]) -> int:
+        return sum(self._seats(links, n) for n in range(self._channels.shape[3]))
+
+    def seat(self, newcomer: int) -> list[int]:
+        """Returns nothing if it has got a seat, and else the links that compete for too few."""
+        displacer: dict[int, tuple[int, int]] = {}  # who would take a link's seat, and where
+        queue = [newcomer]
+        for link in queue:
+            for n in np.flatnonzero(self._problem.allowed[link]).tolist():
+                group = self._groups.setdefault(n, [])
+                if link in group:
+                    continue
+                if self._seats([*group, link], n) > len(group):
+                    self._move(link, n, displacer)
+                    return []
+                for member in set(group) - displacer.keys() - self._immovable:
+                    others = [each for each in group if each != member]
+                    if self._seats([*others, link], n) == len(group):
+                        displacer[member] = link, n
+                        queue.append(member)
+        self._immovable.update(queue)
+        return queue
+
+    def _move(self, link: int, n: int, displacer: dict[int, tuple[int, int]]) -> None:
+        self._groups[n].append(link)
+        while link in displacer:
+            successor, n = displacer[link]
+            self._groups[n].remove(link)
+            self._groups[n].append(successor)
+            link = successor
+
+    def _seats(self, links: list[int], n: int) -> int:
+        """The most of `links` that can share subcarrier `n`."""
+        problem = self._problem
+        reaches = (problem.snr_per_channel[links] > 0) & problem.allowed[links, n, None]
+        users = np.array(links) % len(self._channels)
+        h = (self._channels[users, :, :, n] * reaches[..., None]).reshape(len(links), -1)
+        for axis in (0, 1):  # a weak antenna or user counts as much as a strong one
+            largest = np.abs(h).max(axis=axis, keepdims=True)
+            h = h / np.where(largest > 0, largest, 1.0)
+        values = np.linalg.svd(h, compute_uv=False)
+        return min(int((values > _ROUNDING * values[0]).sum()), problem.antennas.group_size)
