@@ -38,6 +38,13 @@ class ScaledSolution(NamedTuple):
     looseness: float = 0.0  # with groups: the part of the bound that no branching can remove
 
 
+def best_of(found: ScaledSolution, other: ScaledSolution) -> ScaledSolution:
+    """`found`, with the allocation of `other` if that is better, and its bound if that is lower."""
+    if other.throughput > found.throughput:
+        found = found._replace(throughput=other.throughput, allocation=other.allocation)
+    return found._replace(bound=other.bound) if other.bound < found.bound else found
+
+
 class Goal(NamedTuple):
     """What a method is asked for, and when it may stop. None is the method's default."""
 

@@ -12,7 +12,14 @@ from cransim.kernels.problem import (
     is_rate_limited,
     padded_length,
 )
-from cransim.solver.engine_calls import Goal, ScaledSolution, WarmStart, run_engine, zero_prices
+from cransim.solver.engine_calls import (
+    Goal,
+    ScaledSolution,
+    WarmStart,
+    best_of,
+    run_engine,
+    zero_prices,
+)
 from cransim.solver.instance import check_snr, largest_snr, on_subcarriers
 
 RATE_LIMIT_TOLERANCE = 3e-4  # whole subcarriers leave a wider gap on a limit in bit/s
@@ -75,11 +82,9 @@ def _go_on(
         return saturated._replace(finished=True)
     cutoff = max(goal.cutoff, saturated.throughput * (1 + goal.gap()))
     found = run_engine(problem, goal._replace(cutoff=cutoff), start)
-    if saturated.throughput > found.throughput:
-        found = found._replace(throughput=saturated.throughput, allocation=saturated.allocation)
     if saturated.bound < found.bound:
-        found = found._replace(bound=saturated.bound, prices=saturated.prices)
-    return found
+        found = found._replace(prices=saturated.prices)
+    return best_of(found, saturated)
 
 
 def try_saturated_fronthaul(problem: Problem, goal: Goal, max_rounds: int) -> ScaledSolution | None:

@@ -23,6 +23,7 @@ from cransim.solver.objectives.estimates import Estimate
 from cransim.solver.objectives.terms import Terms
 from cransim.solver.rows import PricedRow, row_table
 
+PROOF = 1e-9  # in `Problem.scale`: what a bound is raised by, to cover rounding
 _FAR = 4.0  # the factor by which the size of the objective may be off
 _MOST_EXPONENT = 50.0
 _SPARE_SHARE, _SPARE_NATS = 1.05, 0.01  # so that the powers can aim past a minimum rate
@@ -137,6 +138,19 @@ def rescaled(
     value = problem.scale * (1.0 if problem.share_weight else factor)
     guess = Estimate(form.unit * net_weight, form.unit * change, form.unit * value, share)
     return formulate(base, terms, guess)._replace(prices=found.prices / change)
+
+
+def converted(found: ScaledSolution, old: Formulation, new: Formulation) -> ScaledSolution:
+    """`found` for `old`, with its value and bound in the units of `new`."""
+    factor, shift = old.unit / new.unit, 0.0
+    if new.problem.share_weight:
+        factor = new.problem.share_weight / old.problem.share_weight
+        shift = new.problem.share_weight * (math.log(old.share) - math.log(new.share))
+    rounding = PROOF * old.problem.scale
+    return found._replace(
+        throughput=factor * found.throughput + shift,
+        bound=factor * (found.bound + rounding) + shift,
+    )
 
 
 def without_min_rates(base: Problem, problem: Problem, prices: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from cransim.solver.engine_calls import (
     Goal,
     ScaledSolution,
     WarmStart,
+    best_of,
     no_time_shares,
     run_engine,
     zero_prices,
@@ -25,10 +26,16 @@ from cransim.solver.instance import check_snr
 from cransim.solver.objectives.counting import quotas
 from cransim.solver.objectives.diving import dive, dive_groups
 from cransim.solver.objectives.estimates import Links, estimate
-from cransim.solver.objectives.formulation import formulate, rescaled, without_min_rates
+from cransim.solver.objectives.formulation import (
+    PROOF,
+    Formulation,
+    converted,
+    formulate,
+    rescaled,
+    without_min_rates,
+)
 from cransim.solver.objectives.terms import Terms
 
-PROOF = 1e-9  # in `Problem.scale`: what a bound is raised by, to cover rounding
 _HOPELESS = 30.0  # in `Problem.scale`: a share's value below which the engine gives up
 
 # Tuning values. Accuracies are in tolerances.
@@ -192,8 +199,12 @@ class Rounds:
         return Outcome(value, bound, allocation, prices, no_links, self._passes, self.may_go_on)
 
     def _share_time(self) -> tuple[ScaledSolution, np.ndarray]:
-        """Solve the root, in a new `form` each time that the last one's units prove far off."""
+        """Solve the root, in a new `form` each time that the last one's units prove far off.
+
+        The result has the lowest bound and the best allocation of all those solves.
+        """
         base, terms, last = self._base, self._terms, math.inf
+        earlier: list[tuple[ScaledSolution, Formulation]] = []
         n_rates = np.count_nonzero(terms.floor + terms.demand)
         accuracy = _ROOT_ACCURACY
         rounds = int(base.allowed.shape[1] >= _MANY_SUBCARRIERS * n_rates)
@@ -221,7 +232,10 @@ class Rounds:
             form = rescaled(base, terms, self.form, root) if may_rescale else None
             if form is None:
                 break
+            earlier.append((root, self.form))
             self.form, last = form, bound
+        for found, form in earlier:
+            root = best_of(root, converted(found, form, self.form))
         return root, time_shares
 
     def _keep_reserve(self) -> None:

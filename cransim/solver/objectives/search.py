@@ -8,7 +8,8 @@ from cransim.kernels.problem import Problem, ScaledAllocation
 from cransim.solver.engine_calls import Goal
 from cransim.solver.objectives.counting import peak_rates
 from cransim.solver.objectives.estimates import Links
-from cransim.solver.objectives.rounds import PROOF, Outcome, Rounds
+from cransim.solver.objectives.formulation import PROOF
+from cransim.solver.objectives.rounds import Outcome, Rounds
 from cransim.solver.objectives.terms import Terms
 
 # Tuning values. Each further round is justified only by a wider gap, given in tolerances.
