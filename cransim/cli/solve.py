@@ -67,7 +67,7 @@ def command(
     solution = cransim.solve(channels, system, scheme, **settings)
 
     from cransim.cli.output.report import as_json, as_text
-    from cransim.solver.display import status_text
+    from cransim.solver.display.solution import status_text
     from cransim.solver.solution import OUTAGES
 
     click.echo(as_json(solution) if want_json else as_text(solution))

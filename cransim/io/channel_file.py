@@ -28,6 +28,7 @@ from cransim.model.channels import Channels
 from cransim.model.errors import InputError, listed, require_bool, require_type
 from cransim.model.keywords import with_keywords
 from cransim.model.limits import noise_power_w
+from cransim.model.outputs import per_cent
 from cransim.model.parameters import ANTENNAS, PARAMETERS, REALIZATION, SEED, check_size, in_group
 from cransim.model.plausibility import gain_levels, snr_db, warn_about_units
 from cransim.model.system import System
@@ -137,7 +138,8 @@ class ChannelFile:
             least, best = (snr_db(level, self._system) for level in (levels.least, levels.best))
             snr = f"SNR {least:.0f} to {best:.0f} dB at P_r/N; "
         placed = "no" if channels.user_xy is None or channels.rrh_xy is None else "with"
-        lines.append(f"{snr}{100 * np.mean(gains == 0):.3g} % of gains zero; {placed} positions")
+        zero = per_cent(float(np.mean(gains == 0)), digits=3)
+        lines.append(f"{snr}{zero} % of gains zero; {placed} positions")
         return "\n  ".join(lines)
 
     def _warn(self, doubts: Iterable[str]) -> None:

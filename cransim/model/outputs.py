@@ -1,6 +1,6 @@
 """How a result's outputs are described, for saved files, JSON and a sweep's dataset alike."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import asdict
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 BIT_PER_SYMBOL = "bit/symbol"
 ALWAYS = "always"
+
+_MOST_DIGITS = 8
 
 
 class Output(NamedTuple):
@@ -29,6 +31,15 @@ class Output(NamedTuple):
 
     def of(self, result: object) -> Any:
         return attrgetter(self.attribute or self.name)(result)
+
+
+def per_cent(share: float, digits: int = 2, unlike: Collection[float] = (1,)) -> str:
+    """100 · `share`, with more digits where it would read as one of the shares in `unlike`."""
+    for places in range(digits, _MOST_DIGITS + 1):
+        rounded = float(f"{100 * share:.{places}g}")
+        if rounded / 100 not in unlike:
+            break
+    return f"{rounded:.{_MOST_DIGITS}g}"
 
 
 def outputs_dataset(

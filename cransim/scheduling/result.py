@@ -9,7 +9,8 @@ import numpy as np
 from cransim.model.limits import weighted_note
 from cransim.model.outputs import ALWAYS, BIT_PER_SYMBOL, Output, outputs_dataset
 from cransim.model.system import System
-from cransim.solver.display import TextTable, as_html
+from cransim.solver.display.gaps import gap_text, in_brackets, slots_caveat
+from cransim.solver.display.solution import TextTable, as_html
 from cransim.solver.schemes import ZERO_FORCING, bound_scope
 
 if TYPE_CHECKING:
@@ -157,7 +158,8 @@ class Schedule:
             f"Schedule(policy={self.policy!r}, slots={self.slot_gap.size}, "
             f"throughput={self.throughput:.6g}{weighted_note(self.system, ' (weighted)')}, "
             f"geometric_mean_rate={self.geometric_mean_rate:.6g}, starved={self.starved}, "
-            f"worst_gap={self.worst_gap:.2e}{self._scope_note()}, status={self.status!r})"
+            f"worst_gap={self.worst_gap:.2e}{self._scope_note()}, status={self.status!r}"
+            f"{in_brackets(self._caveat())})"
         )
 
     def _repr_html_(self) -> str:
@@ -173,6 +175,10 @@ class Schedule:
             dataset[name].attrs["long_name"] += self._scope_note()
         return dataset
 
+    def _caveat(self) -> str:
+        scope = bound_scope(self.scheme, self.system.users_per_subcarrier)
+        return slots_caveat(self.slot_gap, scope)
+
     def _scope_note(self) -> str:
         return f" ({ZERO_FORCING})" if self.system.users_per_subcarrier > 1 else ""
 
@@ -187,16 +193,18 @@ class Schedule:
 def schedule_totals(schedule: Schedule) -> dict[str, str]:
     """What the command line and a notebook show first. An own scheme has no gaps or iterations."""
     reachable = schedule.ul_reachable.sum() + schedule.dl_reachable.sum()
-    gaps = f"{100 * schedule.mean_gap:.2g} % on average, {100 * schedule.worst_gap:.2g} % at most"
+    gaps = f"{gap_text(schedule.mean_gap)} on average, {gap_text(schedule.worst_gap)} at most"
     gaps += schedule._scope_note()
     work = f" ({schedule.method}, {schedule.iterations:,} iterations)"
     if math.isnan(schedule.worst_gap):
         gaps, work = "unknown: the scheme gives no bound", ""
+    caveat = schedule._caveat()
     return {
         "policy": f"{schedule.policy}, over {schedule.slot_gap.size:,} slots",
         "scheme": schedule.scheme + work,
         "status": schedule.status,
         "slots' gaps": gaps,
+        **({"wide gaps": caveat} if caveat else {}),
         "throughput": f"{schedule.throughput:.7g} bit/symbol{weighted_note(schedule.system)}",
         "geometric mean": f"{schedule.geometric_mean_rate:.5g} bit/symbol",
         "sum of log rates": f"{schedule.sum_log_rate:.6g}",

@@ -12,6 +12,7 @@ from cransim.model.evaluation import OBJECTIVE_UNITS, Totals
 from cransim.model.limits import weighted_note
 from cransim.model.outputs import ALWAYS, BIT_PER_SYMBOL, Output, outputs_dataset
 from cransim.model.system import THROUGHPUT, System
+from cransim.solver.display.gaps import in_brackets, solve_caveat
 from cransim.solver.schemes import FIXED_ASSIGNMENT, bound_scope
 
 if TYPE_CHECKING:
@@ -200,13 +201,14 @@ class Solution(Totals):
                 f"objective={objective!r}, objective_value={self.objective_value:.6g}, "
                 f"objective_bound={self.objective_bound:.6g}"
             )
+        caveat = solve_caveat(self.gap, objective, self._scope())
         return (
             f"Solution(scheme={self.scheme!r}, {numbers}{self._scope_note()}, "
-            f"gap={self.gap:.2e}, status={self.status!r})"
+            f"gap={self.gap:.2e}, status={self.status!r}{in_brackets(caveat)})"
         )
 
     def _repr_html_(self) -> str:
-        from cransim.solver.display import solution_html  # which imports this module
+        from cransim.solver.display.solution import solution_html  # which imports this module
 
         return solution_html(self)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from cransim.model.errors import listed
 from cransim.model.evaluation import OBJECTIVE_UNITS
+from cransim.model.outputs import per_cent
 from cransim.solver.schemes import bound_scope
 from cransim.solver.solution import OUTAGES, UNATTAINABLE, UNDECIDED
 from cransim.sweeps.later_names import MIN_RATES
@@ -56,9 +57,7 @@ def outage_lines(results: Results) -> Iterator[str]:
 
 
 def _per_cent(share: float) -> str:
-    """To three digits, or more where that would read as 100."""
-    text = f"{100 * share:.3g}"
-    return f"{100 * share:.8g}" if text == "100" else text
+    return per_cent(share, digits=3)
 
 
 def _mean(results: Results, scheme: int, point: int) -> str:

@@ -11,7 +11,7 @@ from beam_cases import as_solution, complex_channels, random_beams
 import cransim
 from cransim.cli.output.report import as_json, as_text
 from cransim.cli.output.saving import save_result
-from cransim.solver.display import solution_tables
+from cransim.solver.display.solution import solution_tables
 
 CHANNELS = complex_channels(5, 3, 2, 12)
 SYSTEM = cransim.System(users_per_subcarrier=3, fronthaul_limit=12)

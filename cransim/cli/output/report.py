@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cransim.solver.display import TextTable, solution_tables, solution_totals
+from cransim.solver.display.solution import TextTable, solution_tables, solution_totals
 from cransim.solver.solution import SOLUTION_OUTPUTS, Solution
 
 _MOST_ROWS = 32

@@ -11,6 +11,7 @@ from cransim.model.evaluation import BUDGET_TOLERANCE, OBJECTIVE_UNITS
 from cransim.model.limits import in_mbps, limits_of, weighted_note
 from cransim.model.outputs import BIT_PER_SYMBOL
 from cransim.model.system import POWER, THROUGHPUT
+from cransim.solver.display.gaps import gap_text, solve_caveat
 from cransim.solver.request import is_plain
 from cransim.solver.schemes import ZERO_FORCING
 from cransim.solver.solution import OUTAGES, STATUSES, Solution
@@ -76,7 +77,9 @@ def _objective_totals(solution: Solution) -> dict[str, str]:
         label = "" if objective == THROUGHPUT else f"{objective}: "
         totals[name] = f"{label}{solution.objective_value:.7g} {unit}"
         totals[f"{side} bound"] = f"{solution.objective_bound:.7g} {unit}"
-        totals["gap"] = f"{100 * solution.gap:.2g} %"
+        totals["gap"] = gap_text(solution.gap)
+        if caveat := solve_caveat(solution.gap, objective, solution._scope()):
+            totals["wide gap"] = caveat
     links = [
         f"{direction}{'s' * (len(users) > 1)} of user{'s' * (len(users) > 1)} {', '.join(users)}"
         for direction, mask in (
