@@ -1,5 +1,6 @@
 """The tests that a claim is put to, each with the number behind its outcome."""
 
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 import cransim
+from cransim.solver.display.gaps import NOT_PROVEN
 
 EQUAL, CLOSE, SIMILAR, MUCH = 1e-6, 0.01, 0.05, 0.10
 """What the paper's words are taken to mean, as relative differences."""
@@ -55,7 +57,9 @@ class Sweep:
 
     def loss(self, scheme: str, baseline: str, at: object) -> tuple[float, float]:
         """1 - scheme / baseline, and the half-width of its 95 % interval."""
-        row = cransim.summarize(self.dataset.sel({self.axis: at}), baseline=baseline)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", NOT_PROVEN)  # the claim's figure says so
+            row = cransim.summarize(self.dataset.sel({self.axis: at}), baseline=baseline)
         return float(row["loss"].sel(scheme=scheme)), float(row["loss_ci"].sel(scheme=scheme))
 
     def growth(self, scheme: str) -> float:

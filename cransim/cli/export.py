@@ -35,6 +35,7 @@ def command(
     Every variable has NAME_mean, NAME_ci (the interval's half-width) and NAME_n (the draws in the
     mean), for each scheme at each point. The solves that the means leave out are counted. With
     minimum rates, the means are over the served draws, and the outage stands beside them.
+    worst_gap and n_gap_above_1_percent say how far the solves may be from the optimum.
     """
     dataset = dataset.expanduser()
     sweep = cransim.read_sweep(dataset)

@@ -20,7 +20,7 @@ from cransim.sweeps.execution.in_process import run_in_process
 from cransim.sweeps.execution.work_queue import WorkQueue
 from cransim.sweeps.execution.worker import version_and_digest, warm_up_for
 from cransim.sweeps.progress import progress_bar
-from cransim.sweeps.report import problem_lines
+from cransim.sweeps.report import gap_lines, problem_lines
 from cransim.sweeps.spec.request import Request, make_request
 from cransim.sweeps.storage.dataset import decoded, to_dataset
 from cransim.sweeps.storage.provenance import files_behind, new_file_warnings, unidentified
@@ -95,7 +95,7 @@ def sweep(
     overwrite : bool, default False
         Discard the sweep in `out`, and start afresh.
     quiet : bool, default False
-        Show no progress.
+        Show no progress, and do not list the gaps above 1 % at the end.
 
     Returns
     -------
@@ -129,6 +129,8 @@ def sweep(
         if out is None:  # nothing is left to resume
             request = replace(request, unidentified={})
         results = run_sweep(request, store, cluster, overwrite=overwrite, quiet=quiet)
+    if not quiet and (gaps := "\n".join(gap_lines(results))):
+        print(gaps, file=sys.stderr)
     if problems := "\n".join(problem_lines(results)):
         warnings.warn(problems, stacklevel=2)
     return decoded(to_dataset(results))

@@ -13,10 +13,17 @@ import xarray as xr
 from scipy.io import savemat
 
 from cransim.io.targets import MAT_HEADER
+from cransim.solver.display.gaps import NOT_PROVEN
 from cransim.solver.solution import OUTAGES
 from cransim.sweeps.objectives import above_one, with_objective_units
 from cransim.sweeps.outage import OUTAGE, counts_outage, in_mean, in_outage
-from cransim.sweeps.statistics import lacks_value, summarize, warn_of_repeats
+from cransim.sweeps.statistics import (
+    gap_caveat,
+    gap_columns,
+    lacks_value,
+    summarize,
+    warn_of_repeats,
+)
 from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT, OBJECTIVE_VARIABLES
 
 _COUNTS = ("n_solved", "n_work_limit", *(f"n_{status}" for status in NO_RESULT))
@@ -42,12 +49,16 @@ class SummaryTable(NamedTuple):
     settings: dict[str, np.ndarray]  # the other parameters
     results: dict[str, np.ndarray]
     units: dict[str, str]
+    caveat: str  # about the wide gaps, if there are any
 
 
 def summary_table(
     dataset: xr.Dataset, variables: Sequence[str], baseline: str | None
 ) -> SummaryTable:
-    """The outage, and each variable's mean, interval and draws. It warns of what is left out."""
+    """The outage, and each variable's mean, interval and draws, then the gaps.
+
+    It warns of what is left out, and of wide gaps.
+    """
     dataset = with_objective_units(dataset)
     shared = (*_COUNTS, *(_OUTAGE if counts_outage(dataset) else ()))
     status = dataset["status"].transpose("scheme", ..., "realization")
@@ -67,7 +78,9 @@ def summary_table(
             results[name], units[name] = array.values, array.attrs["units"]
     _warn(dataset, variables)
 
-    table = SummaryTable({}, {}, {}, results, units)
+    table = SummaryTable({}, {}, {}, results, units, gap_caveat(dataset))
+    if table.caveat:
+        warnings.warn(table.caveat, stacklevel=2)
     grid = status.isel(realization=0, drop=True)
     if (is_shared := above_one(dataset, "U")).any():
         name = _unused("bound_is_zero_forcing_only", results)
@@ -84,6 +97,10 @@ def summary_table(
             table.followers[column] = coordinate.broadcast_like(grid).transpose(*dims).values
         else:
             table.settings[column] = coordinate.values
+    # These are named last, so that a user's parameter keeps its name.
+    for name, (array, unit, _) in gap_columns(dataset).items():
+        name = _unused(name, units)
+        results[name], units[name] = array.transpose(*dims).values, unit
     return table
 
 
@@ -95,6 +112,7 @@ def _summary(
     pair = pair.rename({dim: f"axis {dim}" for dim in dims if dim not in ("scheme", "policy")})
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the means leave out|.* solves repeat")  # see `_warn`
+        warnings.filterwarnings("ignore", NOT_PROVEN)
         summary = summarize(pair, variable, baseline=baseline)
     return summary.transpose(*(dim if dim in summary.dims else f"axis {dim}" for dim in dims))
 
@@ -163,6 +181,8 @@ def as_mat(table: SummaryTable) -> bytes:
     content: dict[str, Any] = {names[name]: _for_matlab(values) for name, values in arrays.items()}
     content["dims"] = _for_matlab(np.array([names[name] for name in table.labels]))
     content["units"] = {names[name]: table.units[name] for name in arrays}
+    if table.caveat:
+        content[_unused("wide_gaps", content)] = table.caveat
     file = io.BytesIO()
     savemat(file, content, long_field_names=True, do_compression=True, oned_as="column")
     header = MAT_HEADER.ljust(116)  # in place of the date

@@ -10,6 +10,7 @@ import numpy as np
 
 from cransim.model.errors import listed
 from cransim.model.parameters import ANTENNAS, in_group, without_defaults
+from cransim.solver.display.gaps import NOT_PROVEN, wide_gaps
 from cransim.solver.schemes import SCHEMES, ZERO_FORCING
 from cransim.solver.solution import OUTAGES, UNDECIDED
 from cransim.sweeps.execution.own_code import with_fronthaul_limit
@@ -51,7 +52,7 @@ def how_to_finish(results: Results) -> Iterator[str]:
 
 
 def status_lines(results: Results) -> Iterator[str]:
-    """The grid, a table of counts by scheme, the outage, and the problems."""
+    """The grid, a table of counts by scheme, the outage, the wide gaps, and the problems."""
     spec, table = results.spec, counts(results)
     yield describe_grid(spec)
     kinds = [kind for kind, row in table.items() if kind == "solved" or row.any()]
@@ -62,6 +63,7 @@ def status_lines(results: Results) -> Iterator[str]:
         cells = (f"{table[kind][index]:>{room},}" for kind, room in columns.items())
         yield f"  {name:<{width}}" + "".join(cells)
     yield from outage_lines(results)
+    yield from gap_lines(results)
     if SCHEMES.keys() & spec.schemes and spec.has_groups:
         yield f"With U > 1, bounds, gaps and proofs of outage hold {ZERO_FORCING}."
     for name in spec.schemes:
@@ -77,6 +79,24 @@ def status_lines(results: Results) -> Iterator[str]:
         short = np.count_nonzero(~results.has(SKIPPED).any(axis=(0, 2)))
         yield f"{short:,} of {spec.n_points:,} points used all their realizations."
     yield from problem_lines(results)
+
+
+def gap_lines(results: Results) -> Iterator[str]:
+    """A line for each scheme that has wide gaps, with the place of its worst."""
+    spec, lines = results.spec, []
+    gaps = results.arrays["worst_gap" if spec.scheduled else "gap"]
+    for name, own in zip(spec.schemes, gaps, strict=True):
+        if found := wide_gaps(own):
+            place = _place(spec, found.place)
+            lines.append(f"  {found.of_scheme(name, name, spec.scheduled)} (at {place})")
+    if lines:
+        yield f"{NOT_PROVEN.capitalize()}:"
+        yield from lines
+
+
+def _place(spec: Spec, solve_id: int) -> str:
+    _, point, realization = np.unravel_index(solve_id, spec.shape)
+    return ", ".join(filter(None, (spec.describe_point(int(point)), f"realization {realization}")))
 
 
 def describe_grid(spec: Spec) -> str:
@@ -115,11 +135,7 @@ def problem_lines(results: Results) -> Iterator[str]:
                 if len(examples) == _SHOWN:
                     break
             for cause, solve_id in examples.items():
-                _, point, realization = np.unravel_index(solve_id, spec.shape)
-                place = filter(
-                    None, (spec.describe_point(int(point)), f"realization {realization}")
-                )
-                yield f"  At {', '.join(place)}: {cause}"
+                yield f"  At {_place(spec, solve_id)}: {cause}"
             if spec.scheduled and spec.schemes[scheme] not in SCHEMES:
                 continue  # only a sweep gives an own scheme its slots' weights
             yield "  To repeat the first, in Python:"

@@ -1,7 +1,7 @@
 """Means, outage, confidence intervals and paired differences over a sweep's realizations."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from numbers import Real
 
 import numpy as np
@@ -9,9 +9,22 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from cransim.model.errors import InputError, unknown_name
-from cransim.model.outputs import BIT_PER_SYMBOL
+from cransim.model.outputs import BIT_PER_SYMBOL, per_cent
+from cransim.solver.display.gaps import (
+    NOT_PROVEN,
+    SCOPE_OF_GROUPS,
+    WIDE_GAP,
+    sweep_caveat,
+    wide_gaps,
+)
 from cransim.solver.solution import OUTAGES, UNDECIDED
-from cransim.sweeps.objectives import is_set, main_variable, with_objective_units
+from cransim.sweeps.objectives import (
+    above_one,
+    gaps_of,
+    is_set,
+    main_variable,
+    with_objective_units,
+)
 from cransim.sweeps.outage import (
     OUTAGE,
     binomial_interval,
@@ -24,7 +37,14 @@ from cransim.sweeps.outage import (
     with_outage,
 )
 from cransim.sweeps.spec.parameters import SWEEPABLE
-from cransim.sweeps.variables import FAILED, INFEASIBLE, NO_RESULT, UNITS, may_be_a_rate
+from cransim.sweeps.variables import (
+    FAILED,
+    INFEASIBLE,
+    NO_RESULT,
+    UNITS,
+    ZERO_FORCING_NOTE,
+    may_be_a_rate,
+)
 
 _OVER = "realization"
 _OWN_NAMES = frozenset({*UNITS, *(parameter.symbol for parameter in SWEEPABLE)})
@@ -46,7 +66,8 @@ def summarize(
     'ul_limiting' and 'dl_limiting' include them.
 
     It warns if a mean leaves out solves that are in outage, failed, are infeasible or lack the
-    variable, and if realizations are repeated, as after concatenating runs with one seed.
+    variable, and if realizations are repeated, as after concatenating runs with one seed. It
+    also warns of gaps above 1 %, with each scheme's worst.
 
     Parameters
     ----------
@@ -68,7 +89,9 @@ def summarize(
         part `outage_undecided`; the counts `n_solved` (served), `n_work_limit`, `n_unattainable`,
         `n_undecided`, `n_failed`, `n_infeasible`, `n_missing` and `n_skipped`. With a baseline,
         also `difference` and `loss` (1 - mean / the baseline's mean; not of 'outage'), their
-        half-widths `difference_ci` and `loss_ci`, and `n_pairs`.
+        half-widths `difference_ci` and `loss_ci`, and `n_pairs`. If the dataset has bounds or
+        gaps, `worst_gap` and the count `n_gap_above_1_percent`; the attribute `wide_gaps` holds
+        the warning about them, if there is one.
 
     Examples
     --------
@@ -110,6 +133,11 @@ def summarize(
             table["loss"] = (loss, "1", f"Loss against {baseline}")
             table["loss_ci"] = (loss_ci, "1", interval)
         table["n_pairs"] = (change.count(_OVER), "1", "Draws compared")
+    table |= {k: v for k, v in gap_columns(dataset).items() if k not in mean.coords}
+    attrs = {"variable": variable, "confidence": confidence}
+    if caveat := gap_caveat(dataset):
+        attrs["wide_gaps"] = caveat
+        warnings.warn(caveat, stacklevel=2)
     for text in _left_out(dataset, variable):
         warnings.warn(f"the means leave out {text}.", stacklevel=2)
     warn_of_repeats(dataset)
@@ -119,7 +147,7 @@ def summarize(
             for name, (array, unit, long_name) in table.items()
         },
         coords=mean.coords,
-        attrs={"variable": variable, "confidence": confidence},
+        attrs=attrs,
     )
 
 
@@ -138,6 +166,34 @@ def _outage(dataset: xr.Dataset, confidence: float) -> _Table:
         "outage_undecided": (counts[UNDECIDED] / draws.where(draws > 0), "1", "Undecided part"),
         **{f"n_{name}": (count, "1", f"Status {name}") for name, count in counts.items()},
     }
+
+
+def gap_columns(dataset: xr.Dataset) -> _Table:
+    """The worst gap at each point, and how many are wide."""
+    if (gaps := gaps_of(dataset)) is None:
+        return {}
+    note = ZERO_FORCING_NOTE * bool(above_one(dataset, "U").any())
+    worst = gaps.reduce(np.fmax.reduce, _OVER, initial=np.nan)
+    count = (gaps > WIDE_GAP).sum(_OVER)
+    return {
+        "worst_gap": (worst, "1", f"Worst gap to the scheme's own bound{note}"),
+        f"n_gap_above_{per_cent(WIDE_GAP)}_percent": (count, "1", f"Solves {NOT_PROVEN}{note}"),
+    }
+
+
+def gap_caveat(dataset: xr.Dataset, title: Callable[[str], str] = str) -> str:
+    """The wide gaps in words, if there are any. `title` gives a scheme's name as it is shown."""
+    if (gaps := gaps_of(dataset)) is None:
+        return ""
+    if "scheme" not in gaps.dims:
+        gaps = gaps.expand_dims("scheme" if "scheme" in gaps.coords else {"scheme": [""]})
+    rows = zip(map(str, gaps["scheme"].values), gaps.transpose("scheme", ...).values, strict=True)
+    caveat = sweep_caveat(
+        found.of_scheme(name, title(name), "slots" in gaps.coords)
+        for name, own in rows
+        if (found := wide_gaps(own))
+    )
+    return f"{caveat} {SCOPE_OF_GROUPS}" if caveat and above_one(dataset, "U").any() else caveat
 
 
 def _loss(

@@ -42,7 +42,11 @@ def test_a_real_sweep_gives_summarizes_numbers(tmp_path):
     targets = tmp_path / "new" / "p.csv", tmp_path / "other" / "p.mat"
     for _ in range(2):  # an earlier export may be replaced
         result = run(RESULTS / "power.nc", "--baseline=optimal", *(f"--out={t}" for t in targets))
-        assert (result.stdout.split(), result.stderr) == (list(map(str, targets)), "")
+        assert result.stdout.split() == list(map(str, targets))
+        assert result.stderr == (
+            "Warning: Not proven within 1 % of the optimum: heuristic in 385 of 6,000 solves, "
+            "worst gap 14 %.\n"
+        )
     summary = cransim.summarize(cransim.read_sweep(RESULTS / "power.nc"), baseline="optimal")
     table, arrays = rows(targets[0]), loadmat(targets[1], simplify_cells=True)
     for name in ("mean", "ci", "loss", "loss_ci", "n_pairs"):
@@ -163,3 +167,24 @@ def test_several_objectives_are_given_no_one_unit(export):
     for flags, units in (((), "that of the objective"), (("--select=objective=power",), "W")):
         export(both, *flags)
         assert loadmat("s.mat", simplify_cells=True)["units"]["objective_value_mean"] == units
+
+
+def test_wide_gaps_get_numeric_columns_after_the_others_and_words(export):
+    dataset = sweep({"optimal": 1, "mine": 0.5}, C=[1, 2])
+    dataset["upper_bound"].loc["mine"] = np.nan
+    assert export(dataset).stderr == ""
+    assert "wide_gaps" not in loadmat("s.mat")
+    dataset["upper_bound"].loc["optimal", 2, :1] = [36, np.inf]
+    words = "Not proven within 1 % of the optimum: optimal in 2 of 8 solves, worst gap 100 %."
+    assert export(dataset).stderr.count(words) == 1
+    table, arrays = rows("s.csv"), loadmat("s.mat", simplify_cells=True)
+    assert list(table[0])[-3:] == ["ul_rate_n", "worst_gap", "n_gap_above_1_percent"]
+    assert [row["worst_gap"] for row in table[1:]] == ["1.0", "nan", "nan"]
+    assert arrays["n_gap_above_1_percent"].tolist() == [[0, 2], [0, 0]]
+    assert arrays["wide_gaps"] == words
+
+
+def test_an_own_parameter_keeps_the_name_of_the_gaps_count(export):
+    export(sweep({"optimal": 1}, n_gap_above_1_percent=[7], wide_gaps=[8, 9]))
+    row = rows("s.csv")[0]
+    assert (row["n_gap_above_1_percent"], row["n_gap_above_1_percent_"]) == ("7", "0")

@@ -18,7 +18,7 @@ def sweep(shares, **axes):
     return xr.Dataset(
         {
             "throughput": throughput.assign_attrs(units="bit/symbol", long_name="Throughput"),
-            "upper_bound": 1.02 * throughput,
+            "upper_bound": 1.005 * throughput,
             "ul_rate": 0.25 * throughput,
             "status": throughput.copy(data=np.full(throughput.shape, "converged", "U16")),
         }
@@ -31,7 +31,7 @@ def with_outages(objective="throughput"):
     dataset["status"][0, 2, 0] = dataset["status"][1, 1:, 0] = "unattainable"
     dataset["status"][1, 1, 1] = dataset["status"][1, 2, 1:] = "undecided"
     value = dataset["throughput"].where(dataset["status"] == "converged")
-    bound = dataset["upper_bound"].where(dataset["status"] != "unattainable")
+    bound = 1.02 * dataset["throughput"].where(dataset["status"] != "unattainable")
     dataset["upper_bound"] = bound.assign_attrs(units="bit/symbol")
     if objective == "power":
         value = (100 / value).assign_attrs(units="W", long_name="Power consumed")

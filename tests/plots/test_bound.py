@@ -10,7 +10,7 @@ from cransim import InputError, plot
 def with_bounds(shares, **axes):
     """Each built-in scheme's bound is 2 % above it."""
     dataset = sweep(shares, **(axes or {"C": [1, 2]}))
-    dataset["upper_bound"] = dataset["upper_bound"].where(dataset["scheme"] != "mine")
+    dataset["upper_bound"] = 1.02 * dataset["throughput"].where(dataset["scheme"] != "mine")
     return dataset
 
 

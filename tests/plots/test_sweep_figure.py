@@ -53,7 +53,7 @@ def test_the_note_counts_what_is_left_out():
     means, losses = map(lines, figure.axes)
     np.testing.assert_allclose(means["mine"].get_ydata(), [40, np.nan])
     np.testing.assert_allclose(means[f"mine{APART}"].get_xydata(), [[16, 84]])
-    np.testing.assert_allclose(losses["Upper bound"].get_ydata(), [-2, np.nan])
+    np.testing.assert_allclose(losses["Upper bound"].get_ydata(), [-0.5, np.nan])
     assert "No bound at 1 of 2 points, where Optimal lacks draws" in note(figure)
 
 

@@ -78,7 +78,8 @@ def test_with_one_user_beams_are_stored_as_a_plain_allocation(sweep):
 def test_exports_and_reports_name_the_scope_of_the_bound(sweep):
     dataset = sweep(spec(fixed=SIZES, axes={"U": [1, 2]}), single)
     header, *rows = as_csv(summary_table(dataset, ["gap"], None)).decode().splitlines()
-    assert header.endswith(",bound_is_zero_forcing_only") and [r[-1] for r in rows] == ["0", "1"]
+    assert header.endswith(",bound_is_zero_forcing_only,worst_gap,n_gap_above_1_percent")
+    assert [row.split(",")[-3] for row in rows] == ["0", "1"]
     assert b"zero" not in as_csv(summary_table(dataset.sel(U=[1]), ["gap"], None))
     for sizes in ([1], [1, 2]):
         results = Results(
