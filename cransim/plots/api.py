@@ -50,6 +50,8 @@ def plot(
     other schemes have run, is drawn as a faint marker apart from its curve. With minimum rates, a
     panel below gives the outage.
 
+    A figure states any gaps above 1 %, and shades from such a curve to its own bound.
+
     Parameters
     ----------
     result : path, xarray.Dataset, Solution or Schedule
@@ -74,6 +76,7 @@ def plot(
         'optimal', or another whose bound holds for all curves, even if `select` leaves that out.
         `y` must be 'throughput', or 'sum_rate_mbps' with all weights 1; under another objective,
         'objective_value'. By default it is drawn beside 'exhaustive' and 'optimal' together.
+        False also leaves out the shading of wide gaps.
     bands : bool, default True
         Draw the 95 % confidence intervals.
     losses : bool, optional
@@ -82,7 +85,7 @@ def plot(
         throughput has one, unless there are minimum rates.
     note : bool, default True
         Write the settings, the number of draws and what is left out below the figure. Without
-        the note, what is left out gives a warning.
+        the note, what is left out gives a warning, and so do wide gaps that are not shaded.
     log : {'x', 'y', 'losses'} or several of them, optional
         The logarithmic axes. Losses and user rates stay linear near zero.
     channels : Channels, optional

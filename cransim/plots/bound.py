@@ -36,7 +36,7 @@ class BoundCurve(NamedTuple):
 
 def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Names) -> BoundCurve:
     """The bound on `variable`. `sources` has the points of `shown`, and all the sweep's schemes."""
-    bounds = _bounds(sources, variable)
+    bounds = bounds_on(sources, variable)
     is_lower = objectives_of(sources) == [POWER]
     source = _source(bounds, shown["scheme"].values.tolist())
     bound = bounds.sel(scheme=source, drop=True)
@@ -87,7 +87,7 @@ def _passes(passing: xr.DataArray, served: xr.DataArray, names: Names) -> list[s
     ]
 
 
-def _bounds(dataset: xr.Dataset, variable: str) -> xr.DataArray:
+def bounds_on(dataset: xr.Dataset, variable: str) -> xr.DataArray:
     """Each solve's bound, in the units of `variable`."""
     if BOUND not in dataset:
         raise InputError(

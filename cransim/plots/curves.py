@@ -22,6 +22,7 @@ from cransim.sweeps.statistics import lacks_value, summarize
 from cransim.sweeps.variables import FAILED, INFEASIBLE, may_be_a_rate
 
 LEFT_OUT = "left out"  # no identifier, so no user's parameter or metric
+OWN_BOUND = "own bound on {}"  # a variable, beside it in a table if its wide gaps are shaded
 
 
 class Curve(NamedTuple):
@@ -86,6 +87,9 @@ def scheme_curves(
     # A variable over users lacks values only as padding.
     scalars = [name for name in variables if table[name].ndim == table["status"].ndim]
     table[LEFT_OUT] = _left_out(dataset, scalars)
+    table.update(
+        {name: dataset[name] for name in map(OWN_BOUND.format, scalars) if name in dataset}
+    )
     order = _all_schemes(whole)
     return [
         Curve(name, names.scheme(name), scheme_look(name, order), table.sel(scheme=name, drop=True))

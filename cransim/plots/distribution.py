@@ -26,9 +26,11 @@ from cransim.plots.panels import plain_ticks, scale_log
 from cransim.plots.selection import axes_of, facets_of, without_lone_axes
 from cransim.scheduling.parameters import POLICY
 from cransim.scheduling.result import fifth_percentile, jain_index
-from cransim.solver.schemes import ZERO_FORCING
+from cransim.solver.display.gaps import gap_text, slots_caveat
+from cransim.solver.schemes import ZERO_FORCING, bound_scope
 from cransim.sweeps.objectives import above_one
 from cransim.sweeps.outage import has_result
+from cransim.sweeps.statistics import gap_caveat
 
 USER_RATES = ("user_ul_rate", "user_dl_rate")
 _DIRECTIONS = ("Uplink", "Downlink")
@@ -54,7 +56,13 @@ def schedule_figure(schedule: xr.Dataset, options: FigureOptions) -> Figure:
     rates = [schedule[name].values[None] for name in ("ul_rate", "dl_rate")]
     size = f"{schedule.sizes['user']} users over {schedule.sizes['slot']:,} slots"
     note = f"{size}, scheme {names.scheme(scheme)}. {_gaps(schedule)}"
-    return _figure({"": [_Rates(names.value("policy", policy), look, rates)]}, [note], options)
+    scope = bound_scope(scheme, schedule.attrs.get("users_per_subcarrier", 1))
+    caveat = slots_caveat(schedule["slot_gap"].values, scope)
+    caveats = [f"{caveat[0].upper()}{caveat[1:]}."] if caveat else []
+    if not options.has_note:
+        labels.warn_of_omissions(caveats)
+    curve = _Rates(names.value("policy", policy), look, rates)
+    return _figure({"": [curve]}, [note, *caveats], options)
 
 
 def distribution_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions) -> Figure:
@@ -69,14 +77,14 @@ def distribution_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureO
     places = facets_of(dataset, axes_of(curves[0].table), _MOST_ROWS)
     rows = {names.title(place): [_rates(curve, place) for curve in curves] for place in places}
     layouts = labels.draw_count(dataset, "mean_gap")
-    omissions = labels.omissions(dataset, [], names)
+    omissions = [gap_caveat(dataset, names.scheme), *labels.omissions(dataset, [], names)]
     notes = [
         labels.settings(dataset, by, names),
         f"Users of {layouts} layouts, with the layouts' mean Jain index. {_gaps(dataset)}",
         *labels.work_limits(dataset, names),
         *omissions,
     ]
-    if options.panels or not options.note:
+    if not options.has_note:
         labels.warn_of_omissions(omissions)
     units = dataset[USER_RATES[0]].attrs.get("units", BIT_PER_SYMBOL)
     return _figure(rows, notes, options, units)
@@ -93,11 +101,11 @@ def _gaps(dataset: xr.Dataset) -> str:
     known = dataset["mean_gap"].notnull()
     if not known.any():
         return ""
-    mean, worst = 100 * float(dataset["mean_gap"].mean()), 100 * float(dataset["worst_gap"].max())
+    mean, worst = float(dataset["mean_gap"].mean()), float(dataset["worst_gap"].max())
     whose = "built-in schemes'" if (has_result(dataset) & ~known).any() else "slots'"
     is_shared = dataset.attrs.get("users_per_subcarrier", 1) > 1 or above_one(dataset, "U").any()
     scope = f", {ZERO_FORCING}" if is_shared else ""
-    return f"The {whose} gaps are {mean:.2g} % on average and {worst:.2g} % at most{scope}."
+    return f"The {whose} gaps are {gap_text(mean)} on average and {gap_text(worst)} at most{scope}."
 
 
 def _rates(curve: Curve, place: Mapping[str, object]) -> _Rates:

@@ -13,7 +13,8 @@ from cransim.model.errors import unknown_name
 from cransim.model.parameters import PARAMETERS
 from cransim.plots.look.text import plain
 from cransim.plots.selection import axes_of, is_numeric
-from cransim.solver.schemes import ZERO_FORCING
+from cransim.solver.display.gaps import SCOPE_OF_GROUPS
+from cransim.solver.schemes import SCHEMES, ZERO_FORCING
 from cransim.solver.solution import OUTAGES, UNATTAINABLE
 from cransim.sweeps.objectives import above_one, is_namesake
 from cransim.sweeps.outage import has_result, in_mean
@@ -220,14 +221,17 @@ def outages(dataset: xr.Dataset, names: Names) -> list[str]:
     return lines
 
 
-def zero_forcing(dataset: xr.Dataset, variables: list[str]) -> list[str]:
-    """A sentence for each kind of proof in the figure that leaves out other beams."""
-    is_shared = above_one(dataset, "U")
-    shown = {
-        "bounds and gaps hold": is_shared.any() and set(BOUND_VARIABLES) & set(variables),
-        "outage is proven": (is_shared & (dataset["status"] == UNATTAINABLE)).any(),
-    }
-    return [f"With U > 1, {what} {ZERO_FORCING}." for what, is_shown in shown.items() if is_shown]
+def zero_forcing(dataset: xr.Dataset, variables: list[str], caveat: str) -> list[str]:
+    """Sentences for what leaves out other beams, beyond what the `caveat` of wide gaps says."""
+    is_shared, lines = above_one(dataset, "U"), []
+    if is_shared.any() and not caveat:
+        if set(BOUND_VARIABLES) & set(variables):
+            lines.append(SCOPE_OF_GROUPS)
+        elif dataset["scheme"].isin(list(SCHEMES)).any():
+            lines.append(f"With U > 1, the built-in schemes solve {ZERO_FORCING}.")
+    if (is_shared & (dataset["status"] == UNATTAINABLE)).any():
+        lines.append(f"With U > 1, outage is proven {ZERO_FORCING}.")
+    return lines
 
 
 def work_limits(dataset: xr.Dataset, names: Names) -> list[str]:
@@ -254,5 +258,5 @@ def _where(stopped: xr.DataArray, names: Names) -> str:
 
 def warn_of_omissions(lines: list[str]) -> None:
     """For a figure without its note."""
-    if lines:
-        warnings.warn(" ".join(lines).replace(r"\$", "$"), stacklevel=4)
+    if text := " ".join(filter(None, lines)):
+        warnings.warn(text.replace(r"\$", "$"), stacklevel=4)

@@ -58,7 +58,8 @@ def drawn_values(
     if name == "x" and not roles.x_variable:
         return dataset[roles.x_axis].values if roles.x_axis else np.empty(0)
     rows = [row for facet in facets for row in (facet.x_means if name == "x" else facet.means)]
-    means = np.concatenate([row.y for row in rows])
+    bounds = [row.bound[row.bound > 0] for row in rows if row.bound is not None]
+    means = np.concatenate([*(row.y for row in rows), *bounds])
     return means[np.isfinite(means)]
 
 
@@ -82,15 +83,20 @@ def _legend(facets: Sequence[Facet]) -> list[tuple[str, Look]]:
     return entries
 
 
-def frame_facets(facets: Sequence[Facet], notes: Sequence[str]) -> tuple[Figure, list[list[Axes]]]:
-    """The figure with its legend and notes, and each facet's panels from top to bottom."""
+def frame_facets(
+    facets: Sequence[Facet], notes: Sequence[str], keys: Sequence[tuple[str, Look]]
+) -> tuple[Figure, list[list[Axes]]]:
+    """The figure with its legend and notes, and each facet's panels from top to bottom.
+
+    The `keys` follow the curves in the legend.
+    """
     n_facets = len(facets)
     n_columns = n_facets if n_facets <= 4 else 3 if n_facets in (5, 6, 9) else 4
     n_rows = math.ceil(n_facets / n_columns)
     width = COLUMN_INCHES if n_facets <= 3 else PAGE_INCHES
     lower = [_LOWER_INCHES] * len(facets[0].lower)
     heights = [_MEAN_INCHES, *lower] if lower else [_MEAN_INCHES + 0.2]
-    figure = framed(width, sum(heights), n_rows, _legend(facets), notes)
+    figure = framed(width, sum(heights), n_rows, [*_legend(facets), *keys], notes)
     cells = figure.add_gridspec(n_rows * len(heights), n_columns, height_ratios=heights * n_rows)
     grid: list[list[Axes]] = []
     for index in range(n_facets):

@@ -26,6 +26,10 @@ class FigureOptions(NamedTuple):
     log: frozenset[str]
     panels: list[Axes]
 
+    @property
+    def has_note(self) -> bool:
+        return self.note and not self.panels
+
     def refuse(self, figure: str, *names: str) -> None:
         """Refuse those of the named keywords that ask for something."""
         for name in names:

@@ -32,6 +32,7 @@ class Series(NamedTuple):
     y: np.ndarray
     half: np.ndarray | None  # of the intervals, if they are drawn; or a row below and one above
     partial: np.ndarray
+    bound: np.ndarray | None = None  # the mean of its own, if the gap to that is shaded
 
 
 def mean_series(curves: Sequence[Curve], summary: xr.Dataset, bands: bool) -> list[Series]:
@@ -79,10 +80,17 @@ def draw_series(panel: Axes, rows: Sequence[Series], axis: np.ndarray | None, co
             every = 1 if gaps else math.ceil(axis.size / _MOST_MARKERS)
             _draw_points(panel, axis, row, look | {"markevery": every})
             continue
-        shift = 0.5 * ((row.rank + 0.5) / count - 0.5)
-        x = np.array([row.rank]) if axis is None else np.arange(axis.size) + shift
+        x = positions(row, axis, count)
         _draw_bars(panel, x, row)
         _draw_points(panel, x, row, look | {"linestyle": "none"})
+
+
+def positions(row: Series, axis: np.ndarray | None, count: int) -> np.ndarray:
+    """Where a curve's points lie along x. Over names, the `count` curves stand side by side."""
+    if axis is None:
+        return np.array([row.rank])
+    shift = 0.5 * ((row.rank + 0.5) / count - 0.5)
+    return axis if is_continuous(axis) else np.arange(axis.size) + shift
 
 
 def draw_zero(panel: Axes) -> None:

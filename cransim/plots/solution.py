@@ -23,6 +23,7 @@ from cransim.plots.labels import Names
 from cransim.plots.look.style import PAGE_INCHES, figure_size, ink, legend_points, tint, zoom
 from cransim.plots.look.text import keep_literal
 from cransim.plots.options import FigureOptions
+from cransim.solver.display.gaps import NOT_PROVEN, WIDE_GAP, gap_text, solve_caveat
 from cransim.solver.schemes import bound_scope
 from cransim.solver.solution import OUTAGES
 
@@ -60,8 +61,10 @@ def solution_figure(
         _add_legend(figure, allocation, colours)
         if options.note:
             keep_literal(figure.suptitle(_title(solution, names)))
-    if (options.panels or not options.note) and solution["status"].item() in OUTAGES:
-        warnings.warn(f"{_outcome(solution)}, and the figure does not say so.", stacklevel=3)
+    has_caveat = solution["status"].item() in OUTAGES or solution["gap"] > WIDE_GAP
+    if has_caveat and not options.has_note:
+        outcome = ", ".join(filter(None, (_outcome(solution), _scope(solution))))
+        warnings.warn(f"{outcome}, and the figure does not say so.", stacklevel=3)
     _draw_map(area, channels, allocation, colours)
     for grid, (name, uplink, _) in zip(grids, _DIRECTIONS, strict=False):
         _draw_grid(grid, name, allocation, allocation.uplink == uplink, colours)
@@ -78,9 +81,13 @@ def _assignment(solution: xr.Dataset) -> _Assignment:
 
 
 def _title(solution: xr.Dataset, names: Names) -> str:
-    scheme = solution.attrs["scheme"]
-    scope = bound_scope(scheme, solution.attrs.get("users_per_subcarrier", 1))
-    return f"{names.scheme(scheme)}: {_outcome(solution)}\n{scope}".rstrip()
+    scheme = names.scheme(solution.attrs["scheme"])
+    outcome = _outcome(solution).replace(f" {NOT_PROVEN}", f"\n{NOT_PROVEN}")
+    return f"{scheme}: {outcome}\n{_scope(solution)}".rstrip()
+
+
+def _scope(solution: xr.Dataset) -> str:
+    return bound_scope(solution.attrs["scheme"], solution.attrs.get("users_per_subcarrier", 1))
 
 
 def _outcome(solution: xr.Dataset) -> str:
@@ -93,10 +100,11 @@ def _outcome(solution: xr.Dataset) -> str:
     note, side = (
         ("", "lower") if objective == POWER else (weighted_note(System(**weights)), "upper")
     )
-    return (
-        f"{name}{value:.6g} {OBJECTIVE_UNITS[objective]}{note}, "
-        f"within {100 * float(solution['gap']):.2g} % of its {side} bound"
-    )
+    gap = float(solution["gap"])
+    proof = solve_caveat(gap, objective, "") or f"within {gap_text(gap)} of its {side} bound"
+    if np.isnan(gap):
+        proof = "without a bound"
+    return f"{name}{value:.6g} {OBJECTIVE_UNITS[objective]}{note}, {proof}"
 
 
 def _add_legend(figure: Figure, allocation: _Assignment, colours: np.ndarray) -> None:

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from cransim.model.errors import InputError
-from cransim.plots import labels, panels
+from cransim.plots import labels, panels, shading
 from cransim.plots.bound import bound_curve
 from cransim.plots.curves import (
     Curve,
@@ -51,6 +51,7 @@ from cransim.sweeps.outage import (
     is_outage,
     with_outage,
 )
+from cransim.sweeps.statistics import gap_caveat
 from cransim.sweeps.variables import OBJECTIVE_BOUND, OBJECTIVE_VARIABLES
 
 _MOST_FACETS = 36
@@ -69,6 +70,9 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
     sources = with_comparable_rates(with_objective_units(sources))
     schemes = dataset["scheme"].values.tolist()
     dataset, absent = _with_values(sources.sel(scheme=schemes), roles, names)
+    caveat = gap_caveat(dataset, names.scheme)
+    if caveat and options.bound is not False:
+        dataset = shading.with_own_bounds(dataset, roles.variables)
     curves = scheme_curves(dataset, whole, roles.variables, names)
     omissions = [*absent, *labels.omissions(dataset, roles.variables, names)]
     remarks = labels.work_limits(dataset, names)
@@ -76,7 +80,7 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
         map(bound_scope, schemes)
     ):
         remarks.append("Each scheme has its own bound, which holds under its restrictions alone.")
-    remarks += labels.zero_forcing(dataset, roles.variables)
+    remarks += labels.zero_forcing(dataset, roles.variables, caveat)
     if _wants_bound(dataset, roles, options):
         bound = bound_curve(dataset, sources, roles.y, names)
         curves.append(bound.curve)
@@ -94,8 +98,9 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
     hides_outage = roles.omits_outage and not has_outage_panel
     (omissions if hides_outage else remarks).extend(labels.outages(dataset, names))
 
-    if options.panels or not options.note:
-        labels.warn_of_omissions(omissions)
+    keys = [] if options.has_note else shading.legend_keys(facets, dataset)
+    if not options.has_note:
+        labels.warn_of_omissions(omissions if keys else [caveat, *omissions])
     if options.panels:
         figure = options.users_figure()
         grid = [options.panels[index :: len(facets)] for index in range(len(facets))]
@@ -103,11 +108,14 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
         intervals = ", with 95 % confidence intervals" * options.bands
         served = " served" * (roles.omits_outage and roles.y not in OF_EVERY_RESULT)
         counts = f"Means of {labels.draw_count(dataset, roles.y)}{served} draws{intervals}."
-        notes = [labels.settings(dataset, roles.by, names), counts, *remarks, *omissions]
-        figure, grid = frame_facets(facets, notes if options.note else [])
+        notes = [labels.settings(dataset, roles.by, names), counts, caveat]
+        notes += [*shading.explanation(facets), *remarks, *omissions]
+        figure, grid = frame_facets(facets, notes if options.note else [], keys)
     for facet, stack in zip(facets, grid, strict=True):
         draw_facet(stack, facet, dataset, roles, names)
     scale_panels(grid, facets, dataset, roles, options, names)
+    axis = dataset[roles.x_axis].values if roles.x_axis else None
+    shading.shade([stack[0] for stack in grid], facets, axis, keys)
     lower = [_OUTAGE_LABEL] * has_outage_panel
     if baseline is not None:
         name = (
@@ -230,7 +238,7 @@ def _facet(
 
     def series(variable: str, means: xr.Dataset) -> list[Series]:
         kind = panels.outage_series if variable == roles.outage_variable else panels.mean_series
-        return kind(curves, means, bands)
+        return [shading.with_bound(row, variable, place) for row in kind(curves, means, bands)]
 
     across = roles.x_variable
     return Facet(

@@ -84,3 +84,14 @@ def test_both_directions_in_the_users_axes(dataset):
     assert (tops["Sum rate, uplink"], tops["Sum rate, downlink"]) == (9, 90)
     assert (panel.get_xscale(), panel.get_xlim()[0] < 0) == ("symlog", True)
     assert (panel.get_yscale(), panel.get_ylim()[0] < 1 / 4) == ("log", True)
+
+
+def test_wide_gaps_of_slots_are_stated(dataset):
+    dataset = dataset.assign_coords(slots=20)
+    dataset["worst_gap"][0, 0, 0, 0] = 1
+    dataset["worst_gap"].attrs["long_name"] = "Largest gap of a slot"
+    words = "of the optimum: Optimal in slots of 1 of 8 schedules, worst gap 100 %."
+    assert "100 % at most" in note(plot(dataset))
+    assert words in note(plot(dataset)) and words in note(plot(dataset, y="mean_gap"))
+    with pytest.warns(UserWarning, match=words):
+        plot(dataset, note=False)

@@ -67,7 +67,8 @@ def test_the_scope_is_named_only_where_it_applies():
     dataset = sweep({"optimal": 1}, U=[1, 2], C=[8, 16, 32])
     assert f"{SCOPE}, unless U = 1" in note(cransim.plot(dataset, bound=True))
     assert f"bounds and gaps hold {SCOPE}" in note(cransim.plot(dataset, y="upper_bound"))
-    assert "zero-forcing" not in note(cransim.plot(dataset))
+    assert f"the built-in schemes solve {SCOPE}" in note(cransim.plot(dataset))
+    assert "zero-forcing" not in note(cransim.plot(dataset.assign_coords(scheme=["mine"])))
     assert "zero-forcing" not in note(cransim.plot(dataset, bound=True, select={"U": 1}))
     dataset["U"].attrs["long_name"] = "U"  # an own function's keyword
     assert "zero-forcing" not in note(cransim.plot(dataset, bound=True))

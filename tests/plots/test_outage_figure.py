@@ -1,5 +1,7 @@
 """Figures of sweeps and solutions with minimum rates and other objectives."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -135,7 +137,8 @@ def test_the_note_gives_a_rate_that_follows_another():
 def test_a_solutions_title_gives_its_objective(objective, unit, side):
     system = cransim.System(objective=objective, min_ul_mbps=1)
     solution = cransim.solve(cransim.draw_channels(2, 2, 8), system)
-    title = cransim.plot(solution).get_suptitle()
+    narrow = solution.objective_value * (0.995 if side == "lower" else 1.005)
+    title = cransim.plot(replace(solution, _bound=narrow)).get_suptitle()
     assert title.startswith(f"Optimal: {objective} {solution.objective_value:.6g} {unit}, within")
     assert title.endswith(f"of its {side} bound")
 

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from cransim.plots.look.style import Look, figure_size, ink, legend_points, small_points
 from cransim.plots.look.text import for_tex, keep_literal
@@ -37,7 +38,7 @@ def framed(
     legend_rows = math.ceil(sum(1 + label.count("\n") for label in labels) / columns)
     margins = 0.4 + _LINE_INCHES * (len(notes) + legend_rows)
     figure = Figure(figure_size(width, rows * height + margins, rows), layout="constrained")
-    handles = [Line2D([], [], **look) for _, look in entries]
+    handles = [Patch(**look) if "hatch" in look else Line2D([], [], **look) for _, look in entries]
     place: Any = "outside upper center"
     _write(figure.legend(handles, ["-"] * len(labels), loc=place, ncols=columns), labels)
     if notes:
@@ -63,6 +64,8 @@ def _legend_layout(labels: Sequence[str], inches: float) -> tuple[list[str], int
 
 def _width(text: str) -> int:
     """In letters. Capitals and Chinese characters are wide."""
+    if "\n" in text:
+        return max(map(_width, text.split("\n")))
     wide = sum(0.25 * letter.isupper() + (east_asian_width(letter) == "W") for letter in text)
     return len(text) - text.count("$") + int(wide)
 
@@ -85,7 +88,7 @@ def _write(legend: Legend, labels: Sequence[str | None]) -> None:
             keep_literal(text)
 
 
-def name_line(line: Line2D, label: str) -> None:
+def name_line(line: Artist, label: str) -> None:
     """Label a line for `add_legend`, and safely for a legend that the user makes."""
     _LABELS[line] = label
     label = for_tex(label) if rcParams["text.usetex"] else label
@@ -97,12 +100,16 @@ def add_legend(panel: Axes) -> None:
     handles, labels = panel.get_legend_handles_labels()
     # Our line of one name and colour, such as the bound, is listed once however often it is drawn.
     entries = {
-        (label, str(getp(handle, "color"))) if handle in _LABELS else id(handle): (handle, label)
+        (label, _colour(handle)) if handle in _LABELS else id(handle): (handle, label)
         for handle, label in zip(handles, labels, strict=True)
     }
     if entries:
         kept, texts = zip(*entries.values(), strict=True)
         _write(panel.legend(kept, texts), [_LABELS.get(handle) for handle in kept])
+
+
+def _colour(handle: Artist) -> str:
+    return str(getp(handle, "color" if isinstance(handle, Line2D) else "edgecolor"))
 
 
 def set_words(panel: Axes, *, title: str = "", x: str = "", y: str = "") -> None:

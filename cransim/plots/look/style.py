@@ -31,6 +31,7 @@ _PAPER = {
     "axes.formatter.useoffset": False,
     "grid.color": "0.9",
     "grid.linewidth": 0.5,
+    "hatch.linewidth": 0.5,
     "legend.frameon": False,
     "legend.columnspacing": 1.2,
     "legend.handlelength": 2.4,
@@ -62,6 +63,7 @@ _OWN_COLOURS = ("#E69F00", "#7B3294", "#8C510A", "#01665E", "#B2182B")
 _OWN_MARKERS = ("*", "P", "h", ">", "p", "X")
 _VALUE_COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7B3294")
 _VALUE_MARKERS = "os^Dv*Px"
+_HATCHES = "/\\|"
 MOST_VALUES = len(_VALUE_MARKERS)
 DUPLEX_LOOKS: dict[str, Look] = {
     "flexible": {"linestyle": "-"},
@@ -135,6 +137,16 @@ def scheme_look(scheme: str, schemes: Sequence[str]) -> Look:
 
 def bound_look() -> Look:
     return {"color": ink(0.55), "marker": "+", "linestyle": ":", "fillstyle": "none"}
+
+
+def gap_look(colour: Any, rank: int = 0) -> Look:
+    """The properties of a patch. It is hatched, so that nobody takes it for a confidence band."""
+    return {
+        "facecolor": "none",
+        "edgecolor": tint(colour, 0.6),
+        "hatch": 5 * _HATCHES[rank % len(_HATCHES)],
+        "linewidth": 0.5 * rcParams["lines.linewidth"],
+    }
 
 
 def value_look(rank: int, inked: bool = True) -> Look:
