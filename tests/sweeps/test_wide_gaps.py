@@ -48,11 +48,14 @@ def test_status_and_merge_of_a_dataset_that_stores_no_gap(tmp_path):
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_sweep_in_python_prints_them_unless_it_is_quiet(client, out, capsys):
-    spec = {"realizations": 2, "schemes": ["optimal"], "work_limit": 1, "fixed": {"C": 8}}
-    for quiet in (True, False):
-        cransim.sweep(spec, out, client, quiet=quiet)
-        assert (NOT_PROVEN in capsys.readouterr().err) != quiet
+def test_a_sweep_in_python_prints_them_unless_it_is_quiet(out, capsys):
+    spec = {"realizations": 6, "schemes": ["optimal"], "work_limit": 1, "fixed": {"C": 8}}
+    gap = cransim.sweep(spec, out, shard=(1, 2), quiet=True).gap.sel(scheme="optimal")
+    assert NOT_PROVEN not in capsys.readouterr().err
+    cransim.sweep(spec, out, shard=(1, 2))
+    printed = capsys.readouterr().err
+    assert NOT_PROVEN in printed
+    assert f"(at realization {int(gap.idxmax())})" in printed  # not its rank in the shard
 
 
 @pytest.mark.parametrize("read", [xr.load_dataset, cransim.read_sweep])
