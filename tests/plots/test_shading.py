@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from plots.support import legend, note, sweep, with_outages
 
 from cransim import plot
+from cransim.plots.look.frame import _wrapped
 
 NOT_PROVEN = "Not proven within 1 % of the optimum: "
 
@@ -95,3 +96,7 @@ def test_without_a_note_the_legend_says_it():
     plot(dataset, ax=panel)
     assert panel.get_legend().texts[-1].get_text() == entry
     assert note(plot(dataset)).count("zero-forcing") == 1
+
+
+def test_a_note_keeps_a_number_with_its_sign():
+    assert _wrapped("gap 40 %. With U > 1", 6) == ["gap", "40 %.", "With", "U > 1"]

@@ -71,13 +71,15 @@ def _width(text: str) -> int:
 
 
 def _wrapped(text: str, letters: int) -> list[str]:
-    """The text as lines, never broken inside a formula or an equation."""
-    return textwrap.wrap(
+    """The text as lines, never broken inside a formula, a comparison or a percentage."""
+    text = text.replace(" > ", "\0>\0").replace(" %", "\0%")
+    lines = textwrap.wrap(
         text.replace(" = ", "\u00a0=\u00a0"),
         max(1, letters) + text.count("$"),
         break_long_words=False,
         break_on_hyphens=False,
     )
+    return [line.replace("\0", " ") for line in lines]
 
 
 def _write(legend: Legend, labels: Sequence[str | None]) -> None:
