@@ -5,7 +5,7 @@ PYTHON ?= python3
 RESULTS ?= results
 
 # Settings reach the commands as quoted shell variables, so their text is never run.
-SETTINGS := PYTHON RESULTS VENV REALIZATIONS WORKERS SCHEDULER
+SETTINGS := PYTHON RESULTS VENV REALIZATIONS WORKERS SCHEDULER SOLVES SEED
 $(foreach name,$(SETTINGS),$(eval override $(name) := $$(value $(name))))
 export $(SETTINGS)
 
@@ -34,21 +34,23 @@ FLAGGED := $(foreach figure,$(FIGURES),$(if $(PLOT_FLAGS_$(figure)),$(figure)))
 SWEEPS := $(FIGURES:%=sweep-%)
 PLOTS := $(FIGURES:%=plot-%)
 
-.PHONY: help demo test bench results plots measurements $(FIGURES) $(SWEEPS) $(PLOTS)
+.PHONY: help demo test soundness bench results plots measurements $(FIGURES) $(SWEEPS) $(PLOTS)
 .NOTPARALLEL:
 
 help:
-	@echo 'make demo      sweep throughput against C, to build/demo/demo.nc and demo.png'
-	@echo 'make test      run the tests'
-	@echo 'make bench     measure the solver against its baselines and the last release'
-	@echo "make results   run all figures' sweeps and timings, or whatever is missing of them"
-	@echo 'make plots     redraw the figures and docs/reproduction.md from the stored results'
-	@echo 'make FIGURE    one sweep and its figure (sweep-FIGURE and plot-FIGURE do one half):'
-	@echo '               $(FIGURES)'
+	@echo 'make demo       sweep throughput against C, to build/demo/demo.nc and demo.png'
+	@echo 'make test       run the tests'
+	@echo 'make soundness  search random problems for a false bound or a false proof of outage'
+	@echo 'make bench      measure the solver against its baselines and the last release'
+	@echo "make results    run all figures' sweeps and timings, or whatever is missing of them"
+	@echo 'make plots      redraw the figures and docs/reproduction.md from the stored results'
+	@echo 'make FIGURE     one sweep and its figure (sweep-FIGURE and plot-FIGURE do one half):'
+	@echo '                $(FIGURES)'
 	@echo
 	@echo "REALIZATIONS=R      realizations at each point, in place of the spec's"
 	@echo 'WORKERS=W           local worker processes'
 	@echo 'SCHEDULER=ADDRESS   a running Dask scheduler, in place of local workers'
+	@echo 'SOLVES=S SEED=N     how many solves soundness checks (20000), and its first seed (0)'
 	@echo 'RESULTS=FOLDER      where datasets and figures go, in place of results'
 	@echo 'PYTHON=PROGRAM      the Python, 3.11 or later, that makes the virtual environments'
 	@echo 'VENV=FOLDER         a virtual environment to use as it is, in place of making one'
@@ -65,6 +67,10 @@ demo: $(call environment,run)
 
 test: $(call environment,test)
 	@$(call python,test) -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+soundness: $(call environment,run)
+	@PYTHONPATH=tests $(RUN) -m soundness $${SOLVES:+--solves "$$SOLVES"} \
+		$${SEED:+--seed "$$SEED"} $${WORKERS:+--workers "$$WORKERS"}
 
 bench: $(call environment,bench)
 	@$(call python,bench) benchmarks/solver.py

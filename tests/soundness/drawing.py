@@ -174,5 +174,6 @@ def _make_awkward(rng: Random, pair: np.ndarray) -> None:
             distance = pick(rng, 0, 0, 1e-9, 1e-4, 1e-2, 0.3)
             factor = pick(rng, 1, 1, 0.5j)
             lines[copies] = factor * lines[0] * (1 + distance * _noise(rng, lines[copies].shape))
-    if rng.random() < 0.2:
-        pair *= rng.random((*pair.shape[1:3], 1, pick(rng, 1, pair.shape[4]))) > 0.3
+    if rng.random() < 0.25:
+        places = *pair.shape[1:3], 1, pick(rng, 1, 1, pair.shape[4])
+        pair *= rng.random(places) > pick(rng, 0.2, 0.45)

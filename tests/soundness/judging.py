@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import cransim
-from cransim.solver.schemes import SCHEMES, Scheme
+from cransim.solver.schemes import FIXED_ASSIGNMENT, SCHEMES, Scheme
 from soundness.disguise import Disguise
 from soundness.drawing import Keywords, Network
 from soundness.witnesses import as_beams, plain_zero_forcing, with_power
@@ -30,7 +30,7 @@ _LESS_POWER = 0.5, 0.98
 
 
 class Request(NamedTuple):
-    """One call of `solve`."""
+    """One call of `solve`, or of `optimize_powers` on its result."""
 
     system: Keywords
     scheme: str = "optimal"
@@ -76,7 +76,11 @@ def _solve(network: Network, request: Request) -> Answer:
     if request.disguise is not None:
         disguise = Disguise(request.disguise, network.h_ul.shape, system)
         network, given = disguise.network(network), cransim.System(**disguise.keywords())
-    found = cransim.solve(network.channels(), given, request.scheme, **request.options)
+    channels = network.channels()
+    if request.scheme == FIXED_ASSIGNMENT:
+        found = cransim.optimize_powers(channels, given, cransim.solve(channels, given).allocation)
+    else:
+        found = cransim.solve(channels, given, request.scheme, **request.options)
     allocation, value, bound = found.allocation, found.objective_value, found.objective_bound
     limiting = np.array([found.ul_limiting, found.dl_limiting])
     if disguise:
@@ -158,6 +162,11 @@ def _covered(network: Network, system: cransim.System, allocation: Any) -> Any:
 
 def _keeps_restriction(claim: Answer, witness: Answer) -> bool:
     """A restricted scheme's bound covers only allocations under the same restriction."""
+    if claim.request.scheme == FIXED_ASSIGNMENT:
+        return isinstance(witness.allocation, cransim.Allocation) and all(
+            np.array_equal(getattr(claim.allocation, name), getattr(witness.allocation, name))
+            for name in ("user", "uplink", "rrhs")
+        )
     own, other = (
         SCHEMES.get(each.request.scheme, Scheme())._replace(greedy=False, exhaustive=False)
         for each in (claim, witness)
@@ -165,7 +174,14 @@ def _keeps_restriction(claim: Answer, witness: Answer) -> bool:
     if own == Scheme():
         return True
     # Equal powers follow the budgets, and equal shares the bands.
-    deciding = "user_power_dbm", "rrh_power_dbm", "fronthaul_limit", "duplex", "guard_subcarriers"
+    deciding = (
+        "user_power_dbm",
+        "rrh_power_dbm",
+        "fronthaul_limit",
+        "duplex",
+        "guard_subcarriers",
+        "ul_band_subcarriers",
+    )
     return own == other and all(
         getattr(claim.system, name) == getattr(witness.system, name) for name in deciding
     )

@@ -8,7 +8,7 @@ import numpy as np
 import cransim
 from cransim.model.parameters import METHOD, TOLERANCE, WORK_LIMIT, in_group
 from cransim.model.system import OBJECTIVES
-from cransim.solver.schemes import SCHEMES
+from cransim.solver.schemes import FIXED_ASSIGNMENT, SCHEMES
 from soundness.drawing import (
     Keywords,
     Network,
@@ -34,10 +34,10 @@ class Trial(NamedTuple):
     findings: list[Finding]
 
 
-def run_trial(seed: int, has_ellipsoid: bool = True) -> Trial:
+def run_trial(seed: int) -> Trial:
     rng = np.random.default_rng([_SERIES, seed])
     network, system = _draw_problem(rng)
-    results = [answer(network, each) for each in _relatives(rng, network, system, has_ellipsoid)]
+    results = [answer(network, each) for each in _relatives(rng, network, system)]
     answers = [each for each in results if isinstance(each, Answer)]
     for index in (-1, rng.integers(len(answers))):
         guaranteed = _with_rates_of(rng, network, answers[index])
@@ -59,9 +59,7 @@ def _draw_problem(rng: Random) -> tuple[Network, Keywords]:
             continue
 
 
-def _relatives(
-    rng: Random, network: Network, system: Keywords, has_ellipsoid: bool
-) -> Iterator[Request]:
+def _relatives(rng: Random, network: Network, system: Keywords) -> Iterator[Request]:
     """The problem itself, and others whose allocations are likely to suit it. Some are refused."""
     shape = network.h_ul.shape
     yield Request(system)
@@ -81,8 +79,10 @@ def _relatives(
     for each in (system, plain) if plain != system else (plain,):
         yield Request(each, scheme, options)
     yield Request(plain, options=pick(rng, {}, {}, _effort(rng)))
-    if rng.random() < 0.3 and has_ellipsoid and shape[1] <= _MOST_ELLIPSOID_RRHS:
+    if rng.random() < 0.3 and shape[1] <= _MOST_ELLIPSOID_RRHS:
         yield Request(plain, pick(rng, "optimal", scheme), {METHOD.name: "ellipsoid"})
+    if rng.random() < 0.3:
+        yield Request(plain, FIXED_ASSIGNMENT)
     yield Request(system, PLAIN)
 
 

@@ -155,7 +155,7 @@ def test_results_do_not_depend_on_what_memory_held():
     program = """
 import cransim, ordinary_cases as o
 for case in [f(seed) for seed in range(900, 920) for f in (o.ordinary, o.with_objective)]:
-    found = cransim.solve(cransim.Channels(*case[:2]), cransim.System(**case.system))
+    found = solve(cransim.Channels(*case[:2]), cransim.System(**case.system))
     print(found.throughput, found.objective_bound, found.iterations)
 """
     solve(draw_channels(2, 1, 5), System(objective="max-min"))  # compiles
@@ -192,3 +192,15 @@ def test_at_a_tiny_rate_a_link_takes_its_best_subcarrier(objective):
     optimum = watts if objective == "power" else 1e-9 / watts
     assert solution.objective_value == pytest.approx(optimum, rel=0.01, abs=0)
     assert ordered(solution)[0] <= optimum <= ordered(solution)[1] < np.inf
+
+
+@pytest.mark.parametrize("circuit_power_w", [1e-12, 1e-9, 1e-6])
+def test_the_efficiency_with_next_to_no_circuit_power_is_that_of_a_grid(circuit_power_w):
+    gain = np.array([1e-13, 4e-13]).reshape(2, 1, 1)
+    system = System(objective="energy-efficiency", circuit_power_w=circuit_power_w, ul_weight=0)
+    channels = Channels(gain, gain)
+    power = np.geomspace(1e-12, 1, 2000)
+    mbps = 10 * np.log2(1 + gain.max() * power / system.noise_w(channels))
+    best = (mbps / (power + circuit_power_w)).max()
+    found = solve(channels, system)
+    assert found.objective_value == pytest.approx(best, rel=1e-3) and best <= found.objective_bound
