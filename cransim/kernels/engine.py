@@ -26,7 +26,7 @@ from cransim.kernels.subproblem.rrh_selection import Selection
 from cransim.kernels.subproblem.search import new_search
 from cransim.kernels.support.compiling import entry_point
 
-_SPARE_ENTRIES = 12  # of a subcarrier, for `add_single_rrh_options`
+SPARE_ENTRIES = 12  # of a subcarrier, for `add_single_rrh_options`
 _SLACK_PER_TOLERANCE = 0.01  # of the searches for RRH sets in a single pass
 
 
@@ -54,7 +54,7 @@ def run(
     largest_snr, strongest = load_gains(problem)
     if largest_snr > MAX_SNR:
         return np.nan, -np.inf, 0, False
-    entries = POOL_SIZE + _SPARE_ENTRIES
+    entries = POOL_SIZE + SPARE_ENTRIES
     pool, dual, search = new_pool(problem, entries), new_dual(problem, entries), new_search(problem)
     slack = _SLACK_PER_TOLERANCE * settings.tolerance * value_unit(problem, largest_snr)
     exact = Selection(False, True, settings.exact_nodes, slack)

@@ -30,7 +30,7 @@ from cransim.kernels.groups.zero_forcing import set_profits
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import DOWN, UP
 from cransim.kernels.support.compiling import inlined, kernel, variable
-from cransim.kernels.support.interrupts import is_interrupted_at
+from cransim.kernels.support.interrupts import is_interrupted, is_interrupted_at
 
 ANYONE = variable(-1)
 _SWEEPS = 4  # over the RRHs
@@ -45,7 +45,7 @@ def choose_greedily(groups: Groups, pool: Pool, first: int) -> bool:
     most = load_norms(groups, pool, set_rate_price(groups, pool))
     load_columns(groups, pool)
     size, value = 0, 0.0
-    while size < most:
+    while size < most and not is_interrupted_at(size + 1, tree.columns.size):
         if size:
             descend(groups, size - 1)
         value_extensions(groups, size)
@@ -61,7 +61,7 @@ def choose_greedily(groups: Groups, pool: Pool, first: int) -> bool:
     while True:  # the uplink's estimates leave out noise, which may silence a member
         write_path(groups, pool, size)
         all_send = value_group(groups, pool, trial, now.n)
-        if all_send or size == 0:
+        if all_send or size == 0 or is_interrupted():
             return size > 0
         size -= 1
 

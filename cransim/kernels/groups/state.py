@@ -15,6 +15,7 @@ import numpy as np
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import ANY, BARRED, DOWN, UP, Problem, padded, price_offsets
 from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import minimum, sqrt
 
@@ -211,6 +212,8 @@ def load_channels(groups: Groups) -> None:
     for direction in range(2):
         given = problem.antennas.ul if direction == UP else problem.antennas.dl
         for k in range(groups.ceiling.shape[2]):
+            if is_interrupted_at(k, half * n_subcarriers):
+                return
             link = direction * n_users + k
             for m in range(n_rrhs if k < n_users else 0):
                 roots[m] = sqrt(problem.snr_per_channel[link, m])

@@ -12,6 +12,7 @@ from cransim.kernels.subproblem.optimal_power import (
     optimal_uplink,
 )
 from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import (
     LANES,
@@ -60,6 +61,8 @@ def update_options(
     # Each step is a loop of its own, so that the processor can work on several options at once.
     for first in range(update.first, update.end, BATCH):
         downs, ups = _list_due(pool, first, min(first + BATCH, update.end), update.due)
+        if is_interrupted_at(first // BATCH + 1, (downs + ups) * width):
+            return
         for place in range(downs):
             _charge(pool, prices, pool.due[0, place])
         for place in range(ups):

@@ -100,9 +100,6 @@ def recover(
     for j in range(price_offsets(problem)[0], price_offsets(problem)[1]):
         link_cost = max(dual.terms[j].cost, link_cost)
     for attempt in range(settings.max_rounds):
-        if is_interrupted():
-            break
-
         # 1. Add options.
         is_thorough = attempt > 0 or is_branch
         repair_loss = unit * (_NEEDED_REPAIR_LOSS if attempt and not is_plain else _REPAIR_LOSS)
@@ -114,6 +111,8 @@ def recover(
             add_single_rrh_options(problem, dual.prices, pool, work.search)
         update = Update(0, n_subcarriers, NEW, _FLOOR_TAU * unit)
         update_options(pool, dual.prices, dual.scratch, problem.eta, update)
+        if is_interrupted():
+            break
 
         # 2. Choose.
         if work.has_twin_rrhs:

@@ -23,6 +23,7 @@ from cransim.kernels.recovery.loss_model import (
     row_penalty,
 )
 from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import maximum, minimum
 
 # Tuning values. Losses are in units of `value_unit`.
@@ -83,7 +84,7 @@ def _search(
         shortfalls += pool.options[choice[n]].scratch
         best[n] = choice[n]
     lowest, patience, step, stale, stale_end = np.inf, limits.patience, 0, 0, moves.size
-    while step < patience:
+    while step < patience and not is_interrupted_at(step, moves.size):
         step += 1
         row_loss, power_loss, repair_loss = _penalties(pool, budgets, limits.repair_loss)
         loss = shortfalls + row_loss + power_loss + repair_loss

@@ -9,6 +9,7 @@ import numpy as np
 
 from cransim.kernels.problem import BARRED, REQUIRED, Problem
 from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import LANES, max_lanes, maximum, sqrt, vload, vstore, zeros
 
 CHUNK = 32  # subcarriers that are screened together
@@ -37,7 +38,7 @@ def load_gains(problem: Problem) -> tuple[float, np.ndarray]:
     """Fill `problem.gains`. Returns the largest SNR, and `strongest` (3, max(M, K)): the largest
     weighted SNR of each RRH's downlinks, of each RRH's uplinks, and of each user's uplinks.
     """
-    n_users, n_rrhs, _ = problem.dl_channel.shape
+    n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
     strongest, tops = np.empty((3, max(n_rrhs, n_users))), np.empty((n_rrhs, LANES))
     largest = 0.0
     for i in range(problem.gains.size - LANES + 1, problem.gains.size):
@@ -45,6 +46,8 @@ def load_gains(problem: Problem) -> tuple[float, np.ndarray]:
     for m in range(n_rrhs):
         strongest[0, m] = strongest[1, m] = 0.0
     for link in range(2 * n_users):
+        if is_interrupted_at(link + 1, n_rrhs * n_subcarriers):
+            return np.inf, strongest
         _load_link(problem, link, tops)
         direction, weight, top = 1 if link >= n_users else 0, problem.guessed_weight[link], 0.0
         for m in range(n_rrhs):

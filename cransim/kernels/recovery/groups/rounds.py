@@ -52,15 +52,14 @@ def recover_groups(
     best, shortfall, enough = -np.inf, _FIRST_SHORTFALL * unit, _FIRST_GAP * allowed
     effort, firmness = 1.0, _FIRST_FIRMNESS
     for attempt in range(settings.max_rounds):
-        if is_interrupted():
-            break
-
         # 1. Add options.
         if attempt:
             selection = Selection(settings.greedy, False, 0, allowed / n_subcarriers)
             rule = PricingRule(selection, shortfall / MARGIN_FACTOR, 0.0, 0.0, KEEP_ALL)
             dual_value(problem, work, dual.prices, rule)
         set_tariff(groups, dual.prices)
+        if is_interrupted():
+            break
 
         # 2. Choose.
         set_up_model(pool, dual, model, unit, LOAD_UNIT_NATS)
