@@ -23,7 +23,7 @@ from cransim.kernels.groups.state import Groups
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.pool.revaluation import AT_RISK, EVERY, Update, update_options
 from cransim.kernels.support.compiling import either, inlined, kernel
-from cransim.kernels.support.interrupts import is_interrupted
+from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.linear_algebra import solve_in_place
 from cransim.kernels.support.logarithm import log
 from cransim.kernels.support.simd import LANES, maximum, minimum, sum_lanes, vload, zeros
@@ -91,7 +91,7 @@ def minimise_over_pool(
         else:
             parabola = 0.5 * length * decrement / (trial - merit + length * decrement)
             length *= minimum(maximum(parabola, _LEAST_BACKTRACK), _MOST_BACKTRACK)
-        if is_interrupted():
+        if is_interrupted_at(1, pool.count.size * prices.size):
             return 0.0
         for j in range(prices.size):
             if terms[j].scale > 0.0:

@@ -93,7 +93,8 @@ def is_interrupted(_: Any) -> Any:
 def is_interrupted_at(_: Any, turn: Any, work: Any) -> Any:
     """The same, in a loop whose every `turn` has `work` units of about a nanosecond or more.
 
-    It looks at the clock in turn 0, and then whenever enough work has added up.
+    It looks at the clock in turn 0, and then whenever enough work has added up. So as a
+    lone turn 1, it looks only if that turn is large.
     """
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

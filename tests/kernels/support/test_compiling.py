@@ -131,3 +131,28 @@ def test_caches_and_hidden_files_leave_the_digest_alone(copy):
     for name in ("__pycache__/newton.pyc", "newton.nbi", ".newton.py.swp"):
         (copy / "dual" / name).touch()
     assert caching.source_digest(copy) == before
+
+
+def test_ctrl_c_does_not_wait_for_a_step_of_the_compiler_and_the_next_call_compiles(toy, start):
+    """Like LLVM, the first step here lets no exception out, and ends only when it is released."""
+    before = """
+import contextlib, os, signal, threading
+signal.signal(signal.SIGINT, signal.default_int_handler)
+released, compile_ = threading.Event(), caller._compiler.compile
+def stalled(*arguments):
+    with contextlib.suppress(KeyboardInterrupt):
+        os.kill(os.getpid(), signal.SIGINT)
+        released.wait()
+    return compile_(*arguments)
+caller._compiler.compile = stalled
+try:
+    caller()
+    raise SystemExit("Ctrl-C was lost")
+except KeyboardInterrupt:
+    released.set()
+for thread in set(threading.enumerate()) - {threading.main_thread()}:
+    thread.join(60)
+assert not caller.overloads
+caller._compiler.compile = compile_
+"""
+    assert outcome(start(toy, before)) == (1, True)
