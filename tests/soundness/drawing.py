@@ -17,7 +17,7 @@ from cransim.model.parameters import in_group
 Keywords = dict[str, Any]
 Random = np.random.Generator
 
-LEAST_SNR_DB, MOST_SNR_DB = -30.0, 60.0
+_SNR_DB, _EXTREME_SNR_DB = (-30, 60), (-120, 160)
 _SET = 0.3  # how often a number leaves its default
 _OFTEN_SET = {"users_per_subcarrier": 0.6, "objective": 0.9, "quantizer_bits": 0.6}
 _ANYWHERE = 0.03  # how often it is drawn over its whole range
@@ -52,6 +52,8 @@ def draw_shape(rng: Random) -> tuple[int, ...]:
         return min(n_users, 3), pick(rng, 6, 9, 11, 13, 14), 1, min(n_subcarriers, 3)
     if rarity < 0.06:
         return min(n_users, 3), min(n_rrhs, 3), min(n_antennas, 2), pick(rng, 16, 32, 64)
+    if rarity < 0.062:  # so many that a sample of them gives the first prices
+        return min(n_users, 2), min(n_rrhs, 2), 1, 512
     return n_users, n_rrhs, n_antennas, n_subcarriers
 
 
@@ -130,7 +132,7 @@ def draw_network(rng: Random, shape: tuple[int, ...], keywords: Keywords) -> Net
     if rng.random() < 0.2:
         pair[1] = pair[0]
     _make_awkward(rng, pair)
-    levels_db = rng.uniform(LEAST_SNR_DB, MOST_SNR_DB, 2)
+    levels_db = rng.uniform(*_EXTREME_SNR_DB if rng.random() < _ANYWHERE else _SNR_DB, 2)
     if rng.random() < 0.5:
         levels_db[1] = levels_db[0]
     for h, level_db, budgets in zip(

@@ -26,7 +26,7 @@ FAILURES = ERROR, FALSE_BOUND, FALSE_OUTAGE, FALSE_BLAME, NO_BOUND
 BEATEN_ZERO = "a value of 0 that is beaten"
 MISSED = "undecided, though the rates can be met"
 
-_LESS_POWER = 0.5, 0.98
+_LESS_POWER = 0.01, 0.5, 0.98
 
 
 class Request(NamedTuple):

@@ -39,9 +39,7 @@ def run_trial(seed: int) -> Trial:
     network, system = _draw_problem(rng)
     results = [answer(network, each) for each in _relatives(rng, network, system)]
     answers = [each for each in results if isinstance(each, Answer)]
-    for index in (-1, rng.integers(len(answers))):
-        guaranteed = _with_rates_of(rng, network, answers[index])
-        results += [answer(network, Request(guaranteed))]
+    results += [answer(network, each) for each in _sequels(rng, network, answers)]
     solved = [each.request for each in results if isinstance(each, Answer) and each.status]
     return Trial(network, solved, compare(network, results))
 
@@ -78,12 +76,38 @@ def _relatives(rng: Random, network: Network, system: Keywords) -> Iterator[Requ
     options = {WORK_LIMIT.name: _SEARCH_LIMIT} if SCHEMES[scheme].exhaustive else {}
     for each in (system, plain) if plain != system else (plain,):
         yield Request(each, scheme, options)
+    if not SCHEMES[scheme].exhaustive:  # a restricted bound has few witnesses but its own scheme
+        yield Request(pick(rng, system, plain), scheme, _effort(rng))
     yield Request(plain, options=pick(rng, {}, {}, _effort(rng)))
     if rng.random() < 0.3 and shape[1] <= _MOST_ELLIPSOID_RRHS:
         yield Request(plain, pick(rng, "optimal", scheme), {METHOD.name: "ellipsoid"})
     if rng.random() < 0.3:
         yield Request(plain, FIXED_ASSIGNMENT)
     yield Request(system, PLAIN)
+
+
+def _sequels(rng: Random, network: Network, answers: list[Answer]) -> Iterator[Request]:
+    """Problems that follow from the answers, of which the last is plain zero-forcing."""
+    yield Request(_with_rates_of(rng, network, answers[-1]))
+    known = pick(rng, *answers)
+    request = Request(_with_rates_of(rng, network, known))
+    yield pick(
+        rng,
+        request,
+        request._replace(options=_effort(rng)),
+        request._replace(disguise=int(rng.integers(2**31))),
+        request._replace(scheme=known.request.scheme) if known.status else request,
+    )
+    for refuted in answers:
+        if refuted.status == "unattainable" and not refuted.limiting.all():
+            asked = refuted.system.min_ul_mbps, refuted.system.min_dl_mbps
+            up, down = (
+                tuple((links * rate).tolist())
+                for links, rate in zip(refuted.limiting, map(np.array, asked), strict=True)
+            )
+            rates = {"min_ul_mbps": up, "min_dl_mbps": down}
+            yield Request(refuted.request.system | rates, refuted.request.scheme)
+            return
 
 
 def _effort(rng: Random) -> Keywords:

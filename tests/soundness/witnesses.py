@@ -20,7 +20,12 @@ def plain_zero_forcing(network: Network, system: cransim.System) -> cransim.Beam
     if system.objective == "max-min" or not need.any():
         need = need + np.array([limits.dl_weight, limits.ul_weight])
     turns = np.where(need > 0, 0.0, np.inf)
-    room = limits.fronthaul_limit.copy()
+    if system.duplex == "tdd":
+        turns[need.sum(axis=1).argmin()] = np.inf
+    room = np.tile(limits.fronthaul_limit.astype(float), (2, 1))  # for each direction
+    if limits.fronthaul_bits is not None:
+        whole_uplinks = limits.fronthaul_bits // (2 * system.quantizer_bits * n_antennas)
+        room[1] = np.minimum(whole_uplinks, room[1])
 
     users = np.full((system.users_per_subcarrier, n_subcarriers), -1)
     uplink = np.zeros(n_subcarriers, bool)
@@ -30,15 +35,16 @@ def plain_zero_forcing(network: Network, system: cransim.System) -> cransim.Beam
         is_open = np.array([limits.may_downlink[n], limits.may_uplink[n]])
         waiting = np.where(is_open[:, None], turns, np.inf)
         direction = int(waiting.min(axis=1).argmin())
-        h = (network.h_dl, network.h_ul)[direction][..., n] * (room > 0)[:, None]
+        has_room = room[direction] > 0
+        h = (network.h_dl, network.h_ul)[direction][..., n] * has_room[:, None]
         queue = [k for k in np.argsort(waiting[direction]) if waiting[direction, k] < np.inf]
         group = _independent(h.reshape(n_users, -1), queue)[: len(users)]
         if group:
             inverse = np.linalg.pinv(h[group].reshape(len(group), -1)).T
-            beams[: len(group), ..., n] = inverse.reshape(h[group].shape) * (room > 0)[:, None]
-            users[: len(group), n], uplink[n], rrhs[:, n] = group, direction, room > 0
+            beams[: len(group), ..., n] = inverse.reshape(h[group].shape) * has_room[:, None]
+            users[: len(group), n], uplink[n], rrhs[:, n] = group, direction, has_room
             turns[direction, group] += 1
-            room = room - rrhs[:, n]
+            room -= has_room
 
     seats = np.bincount(users[(users >= 0) & uplink], minlength=n_users)
     ul_power_w = (limits.user_power_w / seats.clip(1))[users] * (users >= 0) * uplink

@@ -5,11 +5,15 @@ channels on n). If that sums to less than |T|, one of them has no rate. Such a T
 turns up when links are seated one by one, each moving others where it must (matroid partitioning).
 """
 
+from collections import defaultdict
+
 import numpy as np
 
 from cransim.kernels.problem import DOWN, UP, Problem
+from cransim.solver.instance import seats
 
 _ROUNDING = 2e-15  # of the largest singular value; the kernels take more than this for dependent
+_NEGLIGIBLE = 1e-200  # a √SNR whose square is 0
 
 
 def dependent_links(problem: Problem, is_asked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -35,7 +39,8 @@ class _Seating:
     def __init__(self, problem: Problem, direction: int) -> None:
         self._problem = problem
         self._channels = problem.antennas.ul if direction == UP else problem.antennas.dl
-        self._groups: dict[int, list[int]] = {}
+        self._groups: dict[int, list[int]] = defaultdict(list)
+        self._most = seats(problem)[0]
         self._immovable: set[int] = set()
 
     def is_roomy(self, links: np.ndarray) -> bool:
@@ -50,13 +55,13 @@ class _Seating:
         displacer: dict[int, tuple[int, int]] = {}  # who would take a link's seat, and where
         queue = [newcomer]
         for link in queue:
-            for n in np.flatnonzero(self._problem.allowed[link]).tolist():
-                group = self._groups.setdefault(n, [])
-                if link in group:
-                    continue
-                if self._seats([*group, link], n) > len(group):
+            allowed = np.flatnonzero(self._problem.allowed[link]).tolist()
+            groups = {n: self._groups[n] for n in allowed if link not in self._groups[n]}
+            for n, group in groups.items():
+                if len(group) < self._most and self._seats([*group, link], n) > len(group):
                     self._move(link, n, displacer)
                     return []
+            for n, group in groups.items():
                 for member in set(group) - displacer.keys() - self._immovable:
                     others = [each for each in group if each != member]
                     if self._seats([*others, link], n) == len(group):
@@ -74,13 +79,17 @@ class _Seating:
             link = successor
 
     def _seats(self, links: list[int], n: int) -> int:
-        """The most of `links` that can share subcarrier `n`."""
+        """The most of `links` that can share subcarrier `n`.
+
+        The channels are taken as √SNR, so what this calls dependent is so within the rounding of
+        the strongest link.
+        """
         problem = self._problem
-        reaches = (problem.snr_per_channel[links] > 0) & problem.allowed[links, n, None]
+        scale = np.sqrt(problem.snr_per_channel[links]) * problem.allowed[links, n, None]
         users = np.array(links) % len(self._channels)
-        h = (self._channels[users, :, :, n] * reaches[..., None]).reshape(len(links), -1)
+        h = (self._channels[users, :, :, n] * scale[..., None]).reshape(len(links), -1)
         for axis in (0, 1):  # a weak antenna or user counts as much as a strong one
             largest = np.abs(h).max(axis=axis, keepdims=True)
-            h = h / np.where(largest > 0, largest, 1.0)
+            h = h / np.maximum(largest, _NEGLIGIBLE)
         values = np.linalg.svd(h, compute_uv=False)
-        return min(int((values > _ROUNDING * values[0]).sum()), problem.antennas.group_size)
+        return min(int((values > _ROUNDING * values[0]).sum()), self._most)

@@ -216,6 +216,7 @@ class Rounds:
             root = self._counted(run_engine(self.problem, goal, start, rounds, time_shares))
             if math.isnan(root.bound):
                 check_snr(base)
+                root = root._replace(bound=math.inf)  # as a NaN it would read as unattainable
             bound = root.bound * self.form.unit
             if not self.problem.share_weight and abs(last - bound) < self.tolerance * abs(bound):
                 root = root._replace(finished=True)  # it has stalled

@@ -35,12 +35,12 @@ def best_value(
         if is_close or bound <= cutoff or (turn and not rounds.may_go_on):
             break
         estimate, own_bound, _ = rounds.assign(0.0, -math.inf)
-        bound = min(own_bound, bound)
+        bound = min(bound, own_bound)  # in this order, a NaN is passed over
         if estimate <= cutoff:
             break
         rounds.complete(1 / (turn + 2), estimate)
     rounds.dive()
-    unit, bound = rounds.form.unit, bound + PROOF * scale if bound > cutoff else -math.inf
+    unit, bound = rounds.form.unit, -math.inf if bound <= cutoff else bound + PROOF * scale
     return rounds.outcome(unit * rounds.best.throughput, unit * bound)
 
 
@@ -76,7 +76,7 @@ def best_share(
         trial = wanted if is_open and (turn % 2 or trial > wanted) else trial
         trial = min(max(trial, 1 / _FARTHEST), _FARTHEST)
         estimate, _, out_of_reach = rounds.assign(trial, -rounds.tolerance * scale)
-        ceiling = bound = min(out_of_reach, bound)
+        ceiling = bound = min(bound, out_of_reach)
         if bound == 0:
             break
         if estimate < 0:

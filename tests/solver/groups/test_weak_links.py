@@ -12,6 +12,7 @@ from soundness.witnesses import plain_zero_forcing
 
 import cransim
 from cransim import Channels, System, evaluate, solve
+from cransim.solver.objectives import rounds
 
 pytestmark = pytest.mark.filterwarnings("error")
 FAULTS = Path(__file__).with_name("faults")
@@ -132,3 +133,34 @@ def test_each_direction_takes_whole_subcarriers():
     channels = cransim.draw_channels(3, 1, 3, n_antennas=2)  # six seats, for three links each way
     found = solve(channels, System(users_per_subcarrier=2, objective="max-min"))
     assert found.objective_bound == 0 and found.ul_limiting.all() and found.dl_limiting.all()
+
+
+def test_users_of_very_unequal_power_are_not_taken_for_dependent():
+    system = System(
+        users_per_subcarrier=3,
+        dl_weight=0,
+        user_power_dbm=(-100, 100, 100),
+        quantizer_bits=32,
+        fronthaul_limit=1,
+    )
+    shape = cransim.draw_channels(3, 3, 1)
+    amplitude = np.sqrt(system.noise_w(shape) / system.user_power_w(shape))[:, None]
+    h = (amplitude * [[0, 1e6, 1e6], [1, 1, 0], [1, 0, 1]] + 0j).reshape(3, 3, 1, 1)
+    found = solve(Channels.from_coefficients(h, h), replace(system, min_ul_mbps=5))
+    assert found.status in ("optimal", "converged")
+
+
+def test_a_subnormal_coefficient_counts_as_none():
+    h = np.array([[1e-5, 0, 1e-310], [0, 1e-5, 0]], complex).reshape(2, 3, 1, 1)
+    system = System(users_per_subcarrier=2, ul_weight=0, objective="max-min")
+    found, clean = (solve(Channels.from_coefficients(g, g), system) for g in (h, h.round(9)))
+    assert found.objective_value == pytest.approx(clean.objective_value, rel=1e-4)
+
+
+def test_a_bound_of_nan_proves_nothing(monkeypatch):
+    def failing(*arguments, run_engine=rounds.run_engine):
+        return run_engine(*arguments)._replace(bound=np.nan, throughput=-np.inf)
+
+    monkeypatch.setattr(rounds, "run_engine", failing)
+    system = System(users_per_subcarrier=2, min_dl_mbps=1)
+    assert solve(cransim.draw_channels(2, 2, 4), system).status == "undecided"

@@ -75,11 +75,12 @@ def _drop_silent_members(groups: Groups, chosen: Pool, ledger: np.ndarray) -> bo
     for n in range(chosen.slots.shape[0]):
         slot, size = chosen.slots[n, 0], 0
         for j in range(groups.sizes[slot]):
-            groups.members[slot, size] = groups.members[slot, j]
-            member = groups.members[slot, size]
+            member = groups.members[slot, j]
             entry = ledger[member.user + chosen.options[slot].uplink * (ledger.size // 2)]
             lacks = entry.rate < _NEARLY * entry.floor or entry.rate == 0.0 < entry.demand
-            size += member.snr > 0.0 or lacks
+            if member.snr > 0.0 or lacks:
+                groups.members[slot, size] = member
+                size += 1
         if 0 < size < groups.sizes[slot]:
             groups.sizes[slot], has_dropped = size, True
             write_group(groups, chosen, slot, chosen.options[slot].uplink != 0)
