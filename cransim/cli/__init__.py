@@ -6,6 +6,7 @@ everything heavier inside their functions, so that `--help` answers at once.
 
 import atexit
 import gc
+import os
 import sys
 import warnings
 from importlib import import_module
@@ -42,7 +43,7 @@ class _Commands(click.Group):
         except InputError as error:
             _stop(f"Error: {error}", _BAD_INPUT)
         except KeyboardInterrupt:
-            _stop("Interrupted.", _INTERRUPTED)
+            _stop_interrupted()
         except BrokenPipeError:
             raise  # click ends quietly when the reader of a pipe has left
         except (OSError, MemoryError) as error:
@@ -56,6 +57,15 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def _stop(message: str, status: int) -> NoReturn:
     click.echo(message, err=True)
     sys.exit(status)
+
+
+def _stop_interrupted() -> NoReturn:
+    """Python would wait at its exit for a step of the compiler, which can take seconds."""
+    compiler = sys.modules.get("cransim.kernels.support.compiler_thread")
+    if compiler and compiler.is_compiling():
+        click.echo("Interrupted.", err=True)
+        os._exit(_INTERRUPTED)
+    _stop("Interrupted.", _INTERRUPTED)
 
 
 @click.group(

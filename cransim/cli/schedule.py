@@ -8,6 +8,7 @@ import click
 import cransim
 from cransim.cli.drawing import drawn_channels
 from cransim.cli.flags import NETWORK, PATH, SOLVER, SectionCommand, given, parameter_flags
+from cransim.cli.foresight import Plan
 from cransim.cli.output.saving import check_result_target, save_result
 from cransim.io.targets import make_folder
 from cransim.model.parameters import in_group
@@ -39,6 +40,7 @@ def command(
         check_result_target(out, "schedule")
     if plot:
         check_figure_target(plot)
+    Plan(system, scheme, settings, n_slots).check_drawn(model)
     slots = (drawn_channels(system, model, slot) for slot in range(n_slots))
 
     schedule = cransim.schedule(slots, system, scheme, **settings)

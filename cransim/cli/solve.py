@@ -19,16 +19,17 @@ from cransim.cli.flags import (
     parameter_flag,
     parameter_flags,
 )
+from cransim.cli.foresight import Plan
 from cransim.cli.output.saving import check_result_target, save_result
 from cransim.io.options import OPTIONS
 from cransim.io.targets import make_folder
 from cransim.model.errors import InputError
-from cransim.model.parameters import SEED, in_group
+from cransim.model.parameters import REALIZATION, SEED, in_group
 from cransim.plots.output.files import check_figure_target, save_plot
 from cransim.solver.schemes import SCHEMES, find_scheme
 
 if TYPE_CHECKING:
-    from cransim import Channels, System
+    from cransim import Channels
 
 _OUTAGE = 3
 
@@ -62,7 +63,8 @@ def command(
         check_result_target(out, "solution", *filter(None, [channel_file]))
     if plot:
         check_figure_target(plot)
-    channels = _loaded(channel_file, system, flags) if channel_file else _drawn(system, flags)
+    plan = Plan(system, scheme, settings)
+    channels = _loaded(channel_file, plan, flags) if channel_file else _drawn(plan, flags)
 
     solution = cransim.solve(channels, system, scheme, **settings)
 
@@ -98,13 +100,17 @@ def _file_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _drawn(system: "System", flags: Mapping[str, Any]) -> "Channels":
+def _drawn(plan: Plan, flags: Mapping[str, Any]) -> "Channels":
     for name in _file_options(flags):
         raise InputError(f"{OPTIONS[name].flag} is for a channel file, but none is given.")
-    return drawn_channels(system, given((*NETWORK, *in_group("channel")), flags))
+    model = given((*NETWORK, *in_group("channel")), flags)
+    plan.check_drawn(model)
+    return drawn_channels(plan.system, model)
 
 
-def _loaded(path: Path, system: "System", flags: Mapping[str, Any]) -> "Channels":
+def _loaded(path: Path, plan: Plan, flags: Mapping[str, Any]) -> "Channels":
+    from cransim.io import open_channel_file
+
     options = _file_options(flags)
     drawing = in_group("channel") if "fading" in options else (*in_group("channel"), SEED)
     for parameter in drawing:
@@ -112,4 +118,9 @@ def _loaded(path: Path, system: "System", flags: Mapping[str, Any]) -> "Channels
             raise InputError(
                 f"{parameter_flag(parameter)} is for drawn channels, but these come from {path}."
             )
-    return cransim.load_channels(path, system, **given(NETWORK, flags), **options)
+    network = given(NETWORK, flags)
+    realization = network.pop(REALIZATION.name, REALIZATION.default)
+    plan.check_options()
+    file = open_channel_file(path, plan.system, **network, **options)
+    plan.check_size((*file.shape, file.n_antennas), n_directions=1)
+    return file.load(realization)

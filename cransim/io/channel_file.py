@@ -6,8 +6,9 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -31,6 +32,11 @@ from cransim.model.limits import noise_power_w
 from cransim.model.parameters import ANTENNAS, PARAMETERS, REALIZATION, SEED, check_size, in_group
 from cransim.model.plausibility import gain_levels, snr_db, warn_about_units
 from cransim.model.system import System
+
+
+class _Contents(NamedTuple):
+    units: list[str]  # of each layout
+    is_complex: bool
 
 
 class ChannelFile:
@@ -74,16 +80,26 @@ class ChannelFile:
         self.n_realizations = None if endless else self._stored
         self._warn(text for one in self._layouts for text in half_axes(one.source[0], one.roles))
         self._warn([self._unplaced(others)])
-        unit, normalized = options.get("unit"), options.get("noise_normalized", False)
-        first = [layout.read(0) for layout in self._layouts]
-        self._units = [
-            find_unit(layout.source, values, unit, normalized)
-            for layout, values in zip(self._layouts, first, strict=True)
-        ]
-        self.has_phases = options.get("fading") == "rayleigh" or all(map(np.iscomplexobj, first))
+
+    @property
+    def has_phases(self) -> bool:
+        return self._options.get("fading") == "rayleigh" or self._contents.is_complex
+
+    @cached_property
+    def _contents(self) -> _Contents:
+        """It takes reading the first realization, so it waits until the shape has been accepted."""
+        unit, normalized = self._options.get("unit"), self._options.get("noise_normalized", False)
+        with _naming(self.path):
+            first = [layout.read(0) for layout in self._layouts]
+            units = [
+                find_unit(layout.source, values, unit, normalized)
+                for layout, values in zip(self._layouts, first, strict=True)
+            ]
+        return _Contents(units, all(map(np.iscomplexobj, first)))
 
     def channels(self, realization: int = 0) -> Channels:
         """One realization, counted from 0."""
+        units = self._contents.units
         with _naming(self.path):
             realization = REALIZATION.check(realization)
             if self.n_realizations is not None and realization >= self.n_realizations:
@@ -92,7 +108,9 @@ class ChannelFile:
                     "counted from 0."
                 )
             stored = realization % self._stored
-            directions = [self._read(which, stored) for which in range(len(self._layouts))]
+            directions = [
+                self._read(*pair, stored) for pair in zip(self._layouts, units, strict=True)
+            ]
             gains, coefficients = (
                 with_rayleigh(
                     directions, Fading((self._seed, realization), 0, self.shape), self.n_antennas
@@ -100,19 +118,29 @@ class ChannelFile:
                 if self._options.get("fading") == "rayleigh"
                 else as_stored(directions, self.shape)
             )
+            del directions  # `Channels` copies the gains once more
             positions = read_positions(self._positions, self.shape, self._stored, stored)
             return Channels(*gains, *positions)._attach(coefficients)
 
-    def describe(self, realization: int = 0) -> str:
-        """What was understood, with the SNRs of one realization."""
+    def load(self, realization: int, quiet: bool = False) -> Channels:
+        """`channels`, with warnings about their unit and, unless `quiet`, their description."""
         channels = self.channels(realization)
+        which = "" if self.n_realizations in (1, None) else f", realization {realization}"
+        warn_about_units(channels, self._system, f"{self.path}{which}", stacklevel=4)
+        if not quiet:
+            print(self.describe(channels, realization), file=sys.stderr)
+        return channels
+
+    def describe(self, channels: Channels, realization: int = 0) -> str:
+        """What was understood, with the SNRs of `channels`, which are that realization's."""
         count = "" if self.n_realizations is None else f" of {self.n_realizations}"
         which = "" if self.n_realizations == 1 else f", realization {realization}{count}"
         n_users, n_rrhs, n_subcarriers = self.shape
         antennas = f"L = {self.n_antennas}, " * (self.n_antennas > 1)
         lines = [f"{self.path}: K = {n_users}, M = {n_rrhs}, {antennas}N = {n_subcarriers}{which}"]
         directions = ("uplink", "downlink") if len(self._layouts) == 2 else ("both directions",)
-        for direction, layout, unit in zip(directions, self._layouts, self._units, strict=True):
+        units = self._contents.units
+        for direction, layout, unit in zip(directions, self._layouts, units, strict=True):
             roles = " × ".join(map(str, layout.roles))
             lines.append(
                 f"{direction}: {source_name(layout.source)}, {roles}, {DESCRIPTIONS[unit]}"
@@ -131,13 +159,13 @@ class ChannelFile:
         ]
         if self.n_antennas > 1 and not self.has_phases:
             lines.append("gains summed over each RRH's antennas; there are no phases")
-        gains = np.stack([channels.gain_ul, channels.gain_dl])
+        zeros = np.mean([np.mean(gains == 0) for gains in (channels.gain_ul, channels.gain_dl)])
         snr = ""
         if levels := gain_levels(channels):
             least, best = (snr_db(level, self._system) for level in (levels.least, levels.best))
             snr = f"SNR {least:.0f} to {best:.0f} dB at P_r/N; "
         placed = "no" if channels.user_xy is None or channels.rrh_xy is None else "with"
-        lines.append(f"{snr}{100 * np.mean(gains == 0):.3g} % of gains zero; {placed} positions")
+        lines.append(f"{snr}{100 * zeros:.3g} % of gains zero; {placed} positions")
         return "\n  ".join(lines)
 
     def _warn(self, doubts: Iterable[str]) -> None:
@@ -204,20 +232,19 @@ class ChannelFile:
             )
         return stored or 1
 
-    def _read(self, which: int, realization: int) -> Stored:
+    def _read(self, layout: Layout, unit: str, realization: int) -> Stored:
         """One direction's checked values."""
         scale = self._options.get("power_scale", 1.0)
         if self._options.get("noise_normalized"):
             scale *= noise_power_w(self._system, self.shape[2])
-        layout = self._layouts[which]
         values = layout.read(realization)
         with np.errstate(over="ignore"):
-            gains = power_gain(values, self._units[which]) * scale
+            gains = power_gain(values, unit) * scale
         if self._options.get("nan_as_blocked"):
             gains[np.isnan(gains)] = 0
         valid = (gains >= 0) & (gains < np.inf)
         if not valid.all():
-            raise _bad_value(layout, realization, values, valid, self._units[which])
+            raise _bad_value(layout, realization, values, valid, unit)
         if not np.iscomplexobj(values):
             return Stored(gains, None)
         h = np.zeros(values.shape, complex)
@@ -269,7 +296,7 @@ def open_channel_file(
     seed: int = SEED.default,
     **options: Any,
 ) -> ChannelFile:
-    """Understand a file; `options` are those of `options.OPTIONS`. See `load_channels`."""
+    """Understand a file from its shapes; `options` are `options.OPTIONS`. See `load_channels`."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path is of type {type(path).__name__}, but must be a file's name.")
     system = System() if system is None else system
@@ -344,9 +371,4 @@ def load_channels(
     require_bool(quiet=quiet)
     sizes = {"n_users": n_users, "n_rrhs": n_rrhs, "n_subcarriers": n_subcarriers}
     file = open_channel_file(path, system, n_antennas=n_antennas, seed=seed, **sizes, **options)
-    channels = file.channels(realization)
-    which = "" if file.n_realizations in (1, None) else f", realization {realization}"
-    warn_about_units(channels, system or System(), f"{file.path}{which}")
-    if not quiet:
-        print(file.describe(realization), file=sys.stderr)
-    return channels
+    return file.load(realization, quiet)

@@ -64,7 +64,7 @@ def limits_of(system: System, shape: tuple[int, int, int]) -> Limits:
         in_bits("min_dl_mbps"),
         has_min_rates(system),
     )
-    _check_objective(system, limits)
+    check_objective(system)
     for field in limits:
         if isinstance(field, np.ndarray):
             field.flags.writeable = False
@@ -72,18 +72,21 @@ def limits_of(system: System, shape: tuple[int, int, int]) -> Limits:
 
 
 def has_min_rates(system: System) -> bool:
-    return bool(np.any(system.min_ul_mbps) or np.any(system.min_dl_mbps))
+    up, down = system.min_ul_mbps, system.min_dl_mbps
+    if isinstance(up, float) and isinstance(down, float):  # NumPy takes 2 % of a small solve
+        return bool(up or down)
+    return bool(np.any(up) or np.any(down))
 
 
-def _check_objective(system: System, limits: Limits) -> None:
+def check_objective(system: System) -> None:
     """Refuse an objective that has no meaningful optimum."""
-    name, has_weights = system.objective, limits.ul_weight.any() or limits.dl_weight.any()
-    if name == POWER and not limits.has_min_rates:
+    name, has_weights = system.objective, np.any(system.ul_weight) or np.any(system.dl_weight)
+    if name == POWER and not has_min_rates(system):
         raise InputError(
             "objective 'power' needs a minimum rate, or else sending nothing is best. "
             "Set min_ul_mbps or min_dl_mbps above 0."
         )
-    if name == ENERGY_EFFICIENCY and not (limits.has_min_rates or system.circuit_power_w):
+    if name == ENERGY_EFFICIENCY and not (has_min_rates(system) or system.circuit_power_w):
         raise InputError(
             "objective 'energy-efficiency' needs a circuit power or a minimum rate, or else it is "
             "best to carry next to nothing. Set circuit_power_w, min_ul_mbps or min_dl_mbps "

@@ -18,6 +18,7 @@ _MOST_FADING_DB = 15  # a median gain above this is no fading without path loss
 _LEAST_BANDWIDTH_HZ, _LEAST_SPACING_HZ = 1e5, 1e3
 _USUAL_NOISE_DBM_PER_HZ = (-180, -140)
 _USUAL_RRH_POWER_DBM = (0, 60)
+_MOST_SORTED = 2**20  # gains; all of the largest network's take seconds and a gigabyte
 
 
 Origin = Literal["model", "file", "generator"]  # of the channels
@@ -32,9 +33,20 @@ class GainLevels(NamedTuple):
 
 
 def gain_levels(channels: Channels) -> GainLevels | None:
-    """None when every link is blocked."""
-    gains = np.concatenate([part[part > 0] for part in (channels.gain_ul, channels.gain_dl)])
-    return GainLevels(*10 * np.log10(np.percentile(gains, (0, 50, 100)))) if gains.size else None
+    """None when every link is blocked. Of very many gains, the median is that of a sample."""
+    parts = channels.gain_ul, channels.gain_dl
+    count = sum(np.count_nonzero(part) for part in parts)
+    if not count:
+        return None
+    step = count // _MOST_SORTED | 1  # odd, so that it goes round the subcarriers
+    least, best, sample = math.inf, 0.0, []
+    for part in parts:
+        for block in np.array_split(part.ravel(), step):
+            gains = block[block > 0]
+            least, best = gains.min(initial=least), gains.max(initial=best)
+            sample.append(gains[::step].copy())
+    median = np.percentile(np.concatenate(sample), 50)
+    return GainLevels(*10 * np.log10([least, median, best]))
 
 
 def snr_db(gain_db: float, system: System) -> float:
@@ -75,14 +87,16 @@ def unit_warnings(
     return found
 
 
-def warn_about_units(channels: Channels, system: System, source: str | None = None) -> None:
+def warn_about_units(
+    channels: Channels, system: System, source: str | None = None, stacklevel: int = 3
+) -> None:
     """Issue the `unit_warnings` about one network. `source` names the file of its channels."""
     found = unit_warnings(
         gain_levels(channels), system, channels.n_subcarriers, "file" if source else "model"
     )
     for kind, text in found.items():
         is_about_file = source and kind not in ("bandwidth", "noise")
-        warnings.warn(f"{source}: {text}" if is_about_file else text, stacklevel=3)
+        warnings.warn(f"{source}: {text}" if is_about_file else text, stacklevel=stacklevel)
 
 
 def _is_too_high(levels: GainLevels, system: System) -> bool:

@@ -13,13 +13,15 @@ from cransim.model.keywords import with_keywords
 from cransim.model.parameters import METHOD, TOLERANCE, WORK_LIMIT
 from cransim.model.system import System
 from cransim.scheduling.parameters import POLICY
+from cransim.scheduling.request import check_schedulable
 from cransim.scheduling.result import Schedule
 from cransim.scheduling.slots import ServedSlot, link_rates, serve_slots
 from cransim.solver.certificate import certify
 from cransim.solver.duplex import combined, solve_parts
 from cransim.solver.engine_calls import Goal, ScaledSolution, WarmStart
 from cransim.solver.instance import build_problem, link_weights, weighted
-from cransim.solver.request import check_request
+from cransim.solver.request import Size, check_options, check_request
+from cransim.solver.resources.memory import check_memory, out_of_memory
 from cransim.solver.schemes import Scheme
 from cransim.solver.search.api import WIDE_GAP
 
@@ -64,6 +66,8 @@ def schedule(
     """
     system = System() if system is None else system
     require_type("system", system, System)
+    check_schedulable(system)
+    check_options(system, scheme, method)  # before a slot is drawn
     server = _CertifiedServer(system, scheme, method, tolerance, work_limit)
     return serve_slots(slots, system, server, policy, scheme, method)
 
@@ -81,10 +85,18 @@ class _CertifiedServer:
         self._unit = 0.0
 
     def __call__(self, channels: Channels, weight: np.ndarray | None) -> ServedSlot:
+        system, scheme = self._system, self._scheme
+        size = Size(*channels.shape, channels.n_antennas)
+        if self._rules is None:
+            self._rules = check_request(size.shape, system, scheme, self._method, size.n_antennas)
+            check_memory(size, system, scheme)
+        try:
+            return self._serve(channels, weight, self._rules)
+        except MemoryError as error:
+            raise out_of_memory(size, system, scheme) from error
+
+    def _serve(self, channels: Channels, weight: np.ndarray | None, rules: Scheme) -> ServedSlot:
         system, method = self._system, self._method
-        rules = self._rules = self._rules or check_request(
-            channels.shape, system, self._scheme, method, channels.n_antennas
-        )
         problem, units = build_problem(channels, system, rules)
         if weight is None:
             weight = link_weights(system, channels.shape)

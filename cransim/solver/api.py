@@ -5,14 +5,15 @@ from cransim.model.channels import Channels
 from cransim.model.errors import require_type
 from cransim.model.evaluation import evaluate
 from cransim.model.keywords import with_keywords
-from cransim.model.limits import has_min_rates
 from cransim.model.parameters import METHOD, TOLERANCE, WORK_LIMIT
-from cransim.model.system import MAX_MIN, THROUGHPUT, System
+from cransim.model.system import MAX_MIN, System
 from cransim.solver.certificate import checked_solution
 from cransim.solver.duplex import combined, solve_parts
 from cransim.solver.engine_calls import Goal
 from cransim.solver.instance import build_problem
-from cransim.solver.request import check_request, is_plain
+from cransim.solver.request import check_request, has_guarantees
+from cransim.solver.resources.memory import check_memory, out_of_memory
+from cransim.solver.schemes import Scheme
 from cransim.solver.solution import Solution
 
 _DEFAULT_SYSTEM = System()
@@ -61,6 +62,12 @@ def solve(
         Its allocation is feasible and its bound holds, whatever the tolerance and the work limit;
         but with the `status` 'unattainable' or 'undecided' it misses minimum rates.
 
+    Raises
+    ------
+    InputError
+        For bad input, and for a size that cannot fit into this process's memory. The latter is
+        also a MemoryError, and names a size that would fit.
+
     Examples
     --------
     >>> channels = cransim.draw_channels(n_users=8, n_rrhs=4, n_subcarriers=64)
@@ -84,10 +91,21 @@ def solve(
     """
     require_type("channels", channels, Channels)
     system = _DEFAULT_SYSTEM if system is None else system
-    rules = check_request(channels.shape, system, scheme, method, channels.n_antennas)
+    shape, n_antennas = channels.shape, channels.n_antennas
+    rules = check_request(shape, system, scheme, method, n_antennas)
     goal = Goal(rules.greedy, TOLERANCE.check(tolerance), WORK_LIMIT.check(work_limit))
+    check_memory((*shape, n_antennas), system, scheme)
+    try:
+        return _solve(channels, system, scheme, rules, method, goal)
+    except MemoryError as error:
+        raise out_of_memory((*shape, n_antennas), system, scheme) from error
+
+
+def _solve(
+    channels: Channels, system: System, scheme: str, rules: Scheme, method: str, goal: Goal
+) -> Solution:
     problem, units = build_problem(channels, system, rules)
-    if not is_plain(system, channels.shape):
+    if has_guarantees(system):
         from cransim.solver.objectives.api import solve_objective
 
         return solve_objective(channels, system, scheme, problem, units, goal)
@@ -100,7 +118,7 @@ def solve(
 def warm_up(method: str, system: System | None = None) -> None:
     """Compile the kernels that `method` and `system` need, or load them from the cache."""
     solve(draw_channels(1, 1, 1), method=method)
-    if system is not None and (system.objective != THROUGHPUT or has_min_rates(system)):
+    if system is not None and has_guarantees(system):
         solve(draw_channels(2, 1, 5), System(objective=MAX_MIN))
     if system is not None and system.users_per_subcarrier > 1:  # which may fall back on the above
         solve(draw_channels(1, 1, 1), System(users_per_subcarrier=2))

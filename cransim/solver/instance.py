@@ -38,7 +38,8 @@ def build_problem(channels: Channels, system: System, rules: Scheme) -> tuple[Pr
     """Problem (10) under the scheme `rules`, and the units that it is in."""
     if system.users_per_subcarrier > 1:
         require_phases(channels, f"users_per_subcarrier (U) = {system.users_per_subcarrier}")
-    template, units = _template(system, channels.shape, rules, forwarded_antennas(channels, system))
+    n_forwarded = forwarded_antennas(channels, system)
+    template, units = problem_template(system, channels.shape, rules, n_forwarded)
     scale = template.snr_per_channel
     if rules.nearest_rrh:
         scale = scale * np.tile(
@@ -181,7 +182,7 @@ def max_amplitude(rate_limit: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def _template(
+def problem_template(
     system: System, shape: tuple[int, int, int], rules: Scheme, n_forwarded: int
 ) -> tuple[Problem, Units]:
     """All that does not depend on the channels' values."""

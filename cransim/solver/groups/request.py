@@ -8,13 +8,8 @@ _MOST_CHANNELS = 2**23  # K·M·L·N
 _ASKED = "users_per_subcarrier (U) above 1"
 
 
-def check_groups(
-    shape: tuple[int, int, int, int], scheme: str, method: str, is_guaranteed: bool
-) -> None:
-    """`shape` is (K, M, N, L). `is_guaranteed`: there are minimum rates or another objective."""
-    from cransim.kernels.problem import FEW_GROUP_RRHS
-
-    rules, (n_users, n_rrhs, n_subcarriers, n_antennas) = SCHEMES[scheme], shape
+def check_group_method(scheme: str, method: str) -> None:
+    rules = SCHEMES[scheme]
     for is_refused, reason in (
         (rules.equal_power, "zero-forcing sets the ratios of the RRHs' powers"),
         (rules.equal_shares, "it gives each subcarrier to one user"),
@@ -29,7 +24,14 @@ def check_groups(
             f"method 'ellipsoid' cannot take {_ASKED}: it is the paper's, for single users. "
             "Use 'newton'."
         )
-    if rules.exhaustive and n_rrhs > FEW_GROUP_RRHS:
+
+
+def check_group_size(shape: tuple[int, int, int, int], scheme: str, is_guaranteed: bool) -> None:
+    """`shape` is (K, M, N, L). `is_guaranteed`: there are minimum rates or another objective."""
+    from cransim.kernels.problem import FEW_GROUP_RRHS
+
+    n_users, n_rrhs, n_subcarriers, n_antennas = shape
+    if SCHEMES[scheme].exhaustive and n_rrhs > FEW_GROUP_RRHS:
         raise InputError(
             f"with {_ASKED}, scheme 'exhaustive' lists all RRH sets, so M must be at most "
             f"{FEW_GROUP_RRHS}, but is {n_rrhs}. Use 'optimal'."

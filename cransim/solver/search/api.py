@@ -15,7 +15,7 @@ from cransim.solver.search.link_bound import link_bound
 from cransim.solver.solution import OPTIMAL_GAP
 
 WIDE_GAP = 0.005  # a wider gap starts the short search; after a warm start, a cold solve
-_MAX_NODES = 20_000
+MAX_NODES = 20_000
 
 # Tuning values of the short search. A pass's work is about its time in units of 10 ns.
 _NODE_PASSES = 13
@@ -95,6 +95,6 @@ def _short_group_search(problem: Problem, found: ScaledSolution, goal: Goal) -> 
 def exhaustive_search(problem: Problem, found: ScaledSolution, goal: Goal) -> ScaledSolution:
     """The global optimum. Its iterations are the nodes solved, of which `found` is the first."""
     aim = Goal(False, 0.99 * goal.gap(OPTIMAL_GAP), None, goal.cutoff)
-    most_nodes = (goal.work_limit or _MAX_NODES) - 1
+    most_nodes = (goal.work_limit or MAX_NODES) - 1
     result, progress = branch_and_bound(problem, found, aim, lambda now: now.nodes < most_nodes)
     return result._replace(iterations=1 + progress.nodes, finished=progress.gap <= aim.gap())

@@ -21,6 +21,7 @@ from cransim.channel_models.draw import draw_channels
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.scheduling.slots import ServedSlot, link_rates, serve_slots, with_weights
+from cransim.solver.resources.memory import check_memory
 from cransim.solver.schemes import SCHEMES
 from cransim.solver.solution import ANTENNA, UNDECIDED
 from cransim.sweeps.execution.draws import DrawCache
@@ -113,6 +114,8 @@ def run_batch(
     draws = DrawCache(spec, realizations, generated if spec.generator else None)
 
     def run(name: str, point: Point, realization: int) -> tuple[str, FinishedSolve]:
+        if name not in own:  # the channels may be there already, so they are not counted
+            check_memory((*point.shape, point.n_antennas or 1), point.system, name)
         channels: Any = (
             _slots(spec, point, realization)
             if point.scheduling

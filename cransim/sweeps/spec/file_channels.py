@@ -23,7 +23,10 @@ from cransim.sweeps.user_code.object_contents import phase_digest
 
 
 class FileChannels:
-    """The file of a spec's [channels]. `spec` is the given one, completed from the file."""
+    """The file of a spec's [channels]. `spec` is the given one, completed from its shapes.
+
+    Call `read` once that has been checked.
+    """
 
     def __init__(self, given: Spec, folder: Path) -> None:
         assert given.channels is not None
@@ -39,7 +42,6 @@ class FileChannels:
         first = self._open(stated | {ANTENNAS.name: point.n_antennas})
         self._first: Sizes = (*first.shape, first.n_antennas if first.n_antennas > 1 else None)
         self._files = {self._first: first, (*first.shape, point.n_antennas): first}
-        self.description = first.describe()
 
         held = first.n_realizations
         if held is not None and given.realizations > held:
@@ -60,9 +62,13 @@ class FileChannels:
                 fixed=fixed,
             )
         )
-        # Reading them all also refuses a bad value before any work starts.
+
+    def read(self) -> None:
+        """Go through all realizations, which also refuses a bad value before any work starts."""
+        first = self._files[self._first]
+        self.description = first.describe(first.channels())
         self.levels: list[GainLevels | None] = []
-        count = self.spec.realizations if held else 1
+        count = self.spec.realizations if first.n_realizations else 1
         contents = _digests(self._noted(first.channels(index)) for index in range(count))
         self._contents = {(self._first, count): contents}
         with open(self.path, "rb") as file:

@@ -84,6 +84,8 @@ def make_request(
     spec = files.spec if files else with_defaults(given)
     check_limits(spec)
     _check_points(spec, files)
+    if files:
+        files.read()
     discarded = _redone_and_dropped(spec, _names("redo", redo), _names("drop", drop))
 
     prints = {name: fingerprint(function) for name, function in own.items()}
@@ -211,12 +213,14 @@ def _check_points(spec: Spec, files: FileChannels | None) -> None:
                 check_schedulable(point.system)
             limits_of(point.system, point.shape)
             if files:
-                files.check(point)
+                files.file_for(point.sizes)
             else:
                 model = {key: value for key, value in point.model.items() if key != ANTENNAS.name}
                 check_model(point.shape, model)
             for scheme in built_in:
                 check_request(point.shape, point.system, scheme, spec.method, point.n_antennas or 1)
+            if files:
+                files.check(point)  # last, since it may read a realization
         except InputError as error:
             if not spec.axes:
                 raise
