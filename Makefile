@@ -70,6 +70,7 @@ bench: $(call environment,bench)
 	@$(call python,bench) benchmarks/solver.py
 	@$(call python,bench) benchmarks/objectives.py
 	@$(call python,bench) benchmarks/groups.py
+	@$(call python,bench) benchmarks/limits.py
 	@$(call python,bench) benchmarks/against_release.py
 
 results: $(SWEEPS) measurements

@@ -10,7 +10,7 @@ from cransim.solver.search.api import MAX_NODES
 
 # In seconds. Each but the first is for one unit of the product that it multiplies.
 _CALL, _LINK, _RRH_PAIR, _GUARANTEED_LINK = 2e-4, 4e-8, 1.2e-8, 1e-5
-_GROUP, _ELLIPSOID_SET = 5e-8, 1.5e-8
+_GROUP_LINK, _GROUP, _ELLIPSOID_SET = 2e-6, 5e-8, 1.5e-8
 
 _RATE_LIMIT_FACTOR, _GUARANTEED_GROUP_FACTOR = 4.0, 5.0
 _GROUP_RRHS = 16  # beyond these, the node limit keeps the search for sets from growing
@@ -28,8 +28,9 @@ def rough_seconds(
     is_guaranteed = has_min_rates(system) or system.objective == MAX_MIN
     if system.users_per_subcarrier > 1:
         members = min(system.users_per_subcarrier, n_users, n_rrhs * n_antennas)
-        work = size.n_links * n_antennas * members**2 * min(n_rrhs, _GROUP_RRHS)
-        seconds += _GROUP * work * (_GUARANTEED_GROUP_FACTOR if is_guaranteed else 1.0)
+        each = _GROUP_LINK + _GROUP * members**2 * min(n_rrhs, _GROUP_RRHS)
+        each *= _GUARANTEED_GROUP_FACTOR if is_guaranteed else 1.0
+        seconds += each * size.n_links * n_antennas
     elif is_guaranteed:
         seconds += _GUARANTEED_LINK * size.n_links
     if rules.exhaustive:
