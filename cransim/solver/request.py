@@ -73,13 +73,8 @@ def check_request(
     return rules
 
 
-def is_plain(system: System, shape: tuple[int, int, int]) -> bool:
-    """Whether `system` asks for the most throughput, without minimum rates."""
-    return system.objective == THROUGHPUT and not limits_of(system, shape).has_min_rates
-
-
 def has_guarantees(system: System) -> bool:
-    """The opposite of `is_plain`, before the size is known."""
+    """Whether `system` asks for minimum rates, or for another objective than throughput."""
     return system.objective != THROUGHPUT or has_min_rates(system)
 
 

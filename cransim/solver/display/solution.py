@@ -12,7 +12,7 @@ from cransim.model.limits import in_mbps, limits_of, weighted_note
 from cransim.model.outputs import BIT_PER_SYMBOL
 from cransim.model.system import POWER, THROUGHPUT
 from cransim.solver.display.gaps import gap_text, solve_caveat
-from cransim.solver.request import is_plain
+from cransim.solver.request import has_guarantees
 from cransim.solver.schemes import ZERO_FORCING
 from cransim.solver.solution import OUTAGES, STATUSES, Solution
 
@@ -102,7 +102,7 @@ def solution_tables(solution: Solution) -> tuple[TextTable, TextTable]:
     rate, least = _rates_and_minimums(solution)
     missed = rate < least * (1 - BUDGET_TOLERANCE)
     unit = BIT_PER_SYMBOL
-    if not is_plain(solution.system, _shape(solution)):  # in the unit of the minimum rates
+    if has_guarantees(solution.system):  # in the unit of the minimum rates
         unit, rate = "Mbit/s", in_mbps(rate, solution.system.bandwidth_hz, up.size)
     ul_rate, dl_rate = rate
     users = {

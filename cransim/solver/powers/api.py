@@ -15,7 +15,7 @@ from cransim.model.system import System
 from cransim.solver.certificate import certify, checked_solution
 from cransim.solver.instance import build_problem, check_snr
 from cransim.solver.powers.fixed_assignment import best_powers, with_spare_rates
-from cransim.solver.request import beyond_throughput, is_plain
+from cransim.solver.request import beyond_throughput, has_guarantees
 from cransim.solver.schemes import FIXED_ASSIGNMENT, Scheme
 from cransim.solver.solution import Solution
 from cransim.solver.units import units_of
@@ -70,7 +70,7 @@ def optimize_powers(channels: Channels, system: System, allocation: Allocation) 
             "optimize_powers keeps one user on each subcarrier, and does not shape beams. Call it "
             "with a plain Allocation, and a System whose users_per_subcarrier (U) is 1."
         )
-    if not is_plain(system, channels.shape):
+    if has_guarantees(system):
         raise InputError(
             f"optimize_powers finds the powers with the most throughput, and cannot take "
             f"{beyond_throughput(system)}. Call it with a System without, and score its "

@@ -16,7 +16,7 @@ from cransim.model.errors import InputError
 from cransim.model.evaluation import Report, evaluate
 from cransim.model.limits import limits_of
 from cransim.model.system import System
-from cransim.solver.request import is_plain
+from cransim.solver.request import has_guarantees
 from cransim.solver.solution import Solution
 from cransim.sweeps.later_names import LATER_NAMES, OPTIONAL_PARAMETERS
 from cransim.sweeps.spec.grid import Point, Spec
@@ -67,7 +67,7 @@ class OwnSolver:
             if evaluate(channels, system, _a_little_weaker(allocation)).keeps_budgets:
                 raise InfeasibleError(
                     "a budget is missed by rounding alone, as in single precision. "
-                    + _remedy(allocation, is_plain(system, channels.shape))
+                    + _remedy(allocation, not has_guarantees(system))
                 )
             raise InfeasibleError("; ".join(report.violations))
         return report

@@ -14,7 +14,7 @@ from cransim.model.declaration import Parameter
 from cransim.model.parameters import ANTENNAS, PARAMETERS, in_group, without_defaults
 from cransim.model.system import THROUGHPUT, System
 from cransim.scheduling.parameters import SCHEDULING
-from cransim.solver.request import is_plain
+from cransim.solver.request import has_guarantees
 from cransim.solver.solution import ANTENNA, PLACE
 from cransim.sweeps.later_names import (
     LATER_NAMES,
@@ -215,7 +215,7 @@ class Spec:
         cut = {axis: values if axis in axes else values[:1] for axis, values in self.axes.items()}
         grid = replace(self, axes=cut)
         points = map(grid.point, range(grid.n_points))
-        return next((p.system for p in points if not is_plain(p.system, p.shape)), None)
+        return next((p.system for p in points if has_guarantees(p.system)), None)
 
     def describe_point(self, index: int) -> str:
         return ", ".join(f"{axis} = {value}" for axis, value in self.axis_values(index).items())
