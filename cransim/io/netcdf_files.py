@@ -5,7 +5,6 @@ I/O. The libraries are imported on first use, as they need NumPy.
 """
 
 import errno
-import io
 import mmap
 import os
 import re
@@ -16,10 +15,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cransim.io.blocks import tiles
+from cransim.io.deferred_errors import ForgivingFile
+
 if TYPE_CHECKING:
     import xarray as xr
 
-Encoder = Callable[["xr.Dataset"], Mapping[Any, Mapping[str, Any]]]
+Encoding = Mapping[Any, Mapping[str, Any]]
+Encoder = Callable[["xr.Dataset"], Encoding]
 
 LIBRARY_LOCK = threading.RLock()
 """Held while a file is open: the library crashes if two threads use it at once."""
@@ -36,19 +39,35 @@ def write_netcdf(
     groups: Mapping[str, "xr.Dataset"] | None = None,
     encoder: Encoder = lambda dataset: {},
 ) -> None:
-    """Write a netCDF4 file in place. `encoder` gives xarray's `encoding` for each dataset."""
-    path, parts = path.resolve(), [(None, dataset), *(groups or {}).items()]
+    """Write a netCDF4 file in place. `encoder` gives xarray's `encoding` for each dataset.
+
+    A variable of `dataset` with `chunksizes` is read and written a chunk at a time, so it may be
+    lazy. It must hold numbers or bytes.
+    """
+    import h5netcdf.legacyapi
+    import netCDF4
+    from xarray.backends import H5NetCDFStore, NetCDF4DataStore
+
+    def fill(file: Any, store: Any) -> None:
+        _write_root(file, store(file), dataset, encoder(dataset))
+        for name, group in (groups or {}).items():
+            group.dump_to_store(store(file.createGroup(name)), encoding=encoder(group))
+
+    path = path.resolve()
     if _is_plain(path):
         # The library hides an error's cause, which Python will name below.
         with LIBRARY_LOCK, suppress(OSError, RuntimeError):
-            for name, part in parts:
-                mode: Any = "a" if name else "w"
-                part.to_netcdf(path, mode, group=name, engine="netcdf4", encoding=encoder(part))
+            with netCDF4.Dataset(path, "w") as file:
+                fill(file, NetCDF4DataStore)
             return
         with suppress(FileNotFoundError):  # the library may keep it open, and write to it later
             os.truncate(path, 0)
             path.unlink()
-    path.write_bytes(_image(parts, encoder))
+    with (
+        ForgivingFile(path, "w+") as target,
+        h5netcdf.legacyapi.Dataset(target, "w", track_order=True) as file,
+    ):
+        fill(file, H5NetCDFStore)
 
 
 @contextmanager
@@ -87,20 +106,55 @@ def _contents(path: Path) -> bytes | mmap.mmap:
     return data + bytes(len(data) + _CLASSIC_READ_AHEAD_BYTES) if data[:3] == b"CDF" else data
 
 
-def _image(parts: list[tuple[str | None, "xr.Dataset"]], encoder: Encoder) -> memoryview:
-    """The file's bytes. Those that the netCDF library makes in memory cannot be appended to."""
-    import h5netcdf
-    from xarray.backends import H5NetCDFStore
+def _write_root(file: Any, store: Any, dataset: "xr.Dataset", encoding: Encoding) -> None:
+    """Write what `to_netcdf` would, in its order."""
+    from xarray.conventions import encode_dataset_coordinates
 
-    image = io.BytesIO()
-    with h5netcdf.File(image, "w", track_order=True) as file:
-        for name, part in parts:
-            encoding = {
-                variable: {key: tuple(v) if isinstance(v, list) else v for key, v in how.items()}
-                for variable, how in encoder(part).items()
-            }
-            part.dump_to_store(H5NetCDFStore(file, name, "w"), encoding=encoding)
-    return image.getbuffer()
+    if not any("chunksizes" in how for how in encoding.values()):
+        dataset.dump_to_store(store, encoding=encoding)
+        return
+    variables, attrs = encode_dataset_coordinates(dataset)
+    store.store({}, attrs)
+    for name, variable in variables.items():
+        variable.encoding = dict(encoding.get(name, {}))
+        if "chunksizes" in variable.encoding:
+            _write_in_chunks(file, name, variable)
+        else:
+            store.store({name: variable}, {})
+
+
+def _write_in_chunks(file: Any, name: str, variable: "xr.Variable") -> None:
+    """A chunk that is all NaN is left out of the file, and reads back as NaN."""
+    import numpy as np
+
+    kind, sizes = variable.dtype.kind, dict(variable.sizes)
+    if kind == "S":
+        sizes[f"string{variable.dtype.itemsize}"] = variable.dtype.itemsize
+    for dim, size in sizes.items():
+        if dim not in file.dimensions:
+            file.createDimension(dim, size)
+    target = file.createVariable(
+        name,
+        np.dtype("S1") if kind == "S" else variable.dtype,
+        tuple(sizes),
+        fill_value=np.nan if kind == "f" else None,
+        **variable.encoding,
+    )
+    for key, value in variable.attrs.items():
+        target.setncattr(key, value)
+    drop_chunk_cache(target)
+    for block in tiles(variable.shape, variable.encoding["chunksizes"]):
+        values = variable[block].values
+        if kind == "S":
+            target[block] = np.ascontiguousarray(values)[..., None].view("S1")
+        elif not np.isnan(values).all():
+            target[block] = values
+
+
+def drop_chunk_cache(variable: Any) -> None:
+    """The netCDF library would keep many megabytes of each variable until the file is closed."""
+    if hasattr(variable, "set_var_chunk_cache"):
+        variable.set_var_chunk_cache(size=1)
 
 
 def _is_plain(path: Path) -> bool:

@@ -91,13 +91,14 @@ def test_a_channel_file_under_an_odd_name_is_not_read_beside_its_writer(tmp_path
 
 
 def test_what_the_library_gave_up_on_cannot_spoil_the_file(tmp_path, monkeypatch):
-    def give_up(_, path, *args, **kwargs):
+    def give_up(path, *args, **kwargs):
         left_open.append(os.open(path, os.O_WRONLY | os.O_CREAT))
         raise RuntimeError("NetCDF: HDF error")
 
     left_open, dataset = [], xr.Dataset({"x": ("i", [1.0, 2.0])})
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", give_up)
-    write_netcdf(tmp_path / "a.nc", dataset)
+    with monkeypatch.context() as patch:
+        patch.setattr(netCDF4, "Dataset", give_up)
+        write_netcdf(tmp_path / "a.nc", dataset)
     os.write(left_open[0], b"flushed at exit")
     os.close(left_open[0])
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "a.nc"), dataset)
