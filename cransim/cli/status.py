@@ -10,7 +10,7 @@ import click
 @click.argument("dataset", type=click.Path(path_type=Path))
 def command(dataset: Path) -> None:
     """Show how far a sweep is, and what failed. Exits with 1 if solves are missing or failed."""
-    from cransim.sweeps.report import how_to_finish, is_complete, status_lines
+    from cransim.sweeps.report import REPORTED, how_to_finish, is_complete, status_lines
     from cransim.sweeps.storage.store import Store
 
     store = Store(dataset)
@@ -18,7 +18,7 @@ def command(dataset: Path) -> None:
     if running and not store.path.exists():
         click.echo(f"{dataset}: the sweep is starting.")
         sys.exit(1)
-    results = store.load()
+    results = store.load(REPORTED)
     click.echo(f"{dataset}: " + "\n".join(status_lines(results)))
     if is_complete(results):
         click.echo("Complete.")

@@ -22,7 +22,8 @@ from cransim.sweeps.execution.worker import version_and_digest, warm_up_for
 from cransim.sweeps.progress import progress_bar
 from cransim.sweeps.report import problem_lines
 from cransim.sweeps.spec.request import Request, make_request
-from cransim.sweeps.storage.dataset import decoded, to_dataset
+from cransim.sweeps.storage.dataset import returned_dataset
+from cransim.sweeps.storage.piecewise.copying import moved_to_grid
 from cransim.sweeps.storage.provenance import files_behind, new_file_warnings, unidentified
 from cransim.sweeps.storage.recorder import Recorder, recording
 from cransim.sweeps.storage.results import Results
@@ -105,7 +106,8 @@ def sweep(
         `power_w`, `ul_subcarriers`, `solve_time` and `status`. The numbers are NaN where a solve
         has no result. In an outage `objective_value` is NaN, and the rates and the power are
         those of an allocation that misses a minimum rate. Where U is above 1, the bounds and the
-        gap cover zero-forcing only, and an own scheme may pass them.
+        gap cover zero-forcing only, and an own scheme may pass them. A large shard's variables
+        take the whole grid's memory only once they are read, as those of an opened file do.
 
     Examples
     --------
@@ -131,7 +133,7 @@ def sweep(
         results = run_sweep(request, store, cluster, overwrite=overwrite, quiet=quiet)
     if problems := "\n".join(problem_lines(results)):
         warnings.warn(problems, stacklevel=2)
-    return decoded(to_dataset(results))
+    return returned_dataset(results)
 
 
 def default_cluster(workers: int | None, is_shard: bool) -> Cluster:
@@ -187,7 +189,7 @@ def run_sweep(
         warnings.warn(text, stacklevel=3)
     if results.spec.to_json() == request.spec.to_json():
         return results
-    part = results.on_grid(request.spec, request.fingerprints)
+    part = moved_to_grid(results, request.spec, request.fingerprints)
     part.requests = [request.spec]
     return part
 

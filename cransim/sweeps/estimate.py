@@ -14,7 +14,7 @@ from cransim.sweeps.execution.in_process import run_batch_here
 from cransim.sweeps.execution.work_queue import WorkQueue
 from cransim.sweeps.report import describe_grid
 from cransim.sweeps.spec.request import Request
-from cransim.sweeps.spec.size_limits import bytes_per_solve, total_bytes
+from cransim.sweeps.spec.size_limits import bytes_per_solve
 from cransim.sweeps.storage.results import BatchResults
 from cransim.sweeps.storage.resume import check_sweep_output, starting_results
 from cransim.sweeps.storage.store import Store
@@ -45,10 +45,10 @@ def dry_run_lines(request: Request, store: Store, overwrite: bool, workers: int)
     batches = [entry.results for entry in timed]
     sampled = sum(batch.solves.size for batch in batches)
     seconds = left * sum(entry.seconds for entry in timed) / sampled
-    size = _EMPTY_FILE_BYTES + _compressed_bytes(request, batches) / sampled * results.status.size
+    size = _EMPTY_FILE_BYTES + _compressed_bytes(request, batches) / sampled * results.codes.size
     shared = f", {format_time(seconds / workers)} on {workers}" if workers > 1 else ""
     yield f"Time: {at_most}about {format_time(seconds)} on one core{shared}"
-    memory = format_bytes(total_bytes(results.spec))
+    memory = format_bytes(round(results.codes.size * bytes_per_solve(results.spec)))
     yield f"Size: {at_most}about {format_bytes(round(size))} on disk, {memory} in memory"
     yield f"Estimated from {sampled:,} solves at {min(len(timed), spec.n_points):,} of the points"
     causes = [cause for batch in batches for cause in batch.causes.values()]

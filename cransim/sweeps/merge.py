@@ -14,9 +14,17 @@ import xarray as xr
 from cransim.model.errors import InputError, listed
 from cransim.sweeps.report import counts, problem_lines
 from cransim.sweeps.spec.size_limits import check_limits
+from cransim.sweeps.storage.compact.statuses import code_of
 from cransim.sweeps.storage.conflicts import own_differences, shared_differences
-from cransim.sweeps.storage.dataset import decoded, to_dataset
+from cransim.sweeps.storage.dataset import returned_dataset
 from cransim.sweeps.storage.joining import union
+from cransim.sweeps.storage.piecewise.copying import (
+    copy_statuses,
+    copy_values,
+    moved_to_grid,
+    overlap,
+)
+from cransim.sweeps.storage.piecewise.saved_sweep import SavedSweep
 from cransim.sweeps.storage.provenance import code_differences, code_doubts, merged_fingerprints
 from cransim.sweeps.storage.recorder import recording
 from cransim.sweeps.storage.requested import with_request
@@ -73,7 +81,7 @@ def merge_sweeps(paths: FileName | Iterable[FileName], out: FileName | None = No
     for text in (*absent, "\n".join(problem_lines(results))):
         if text:
             warnings.warn(text, stacklevel=2)
-    return decoded(to_dataset(results))
+    return returned_dataset(results)
 
 
 def merge_files(paths: FileName | Iterable[FileName], out: FileName | None) -> Merged:
@@ -103,28 +111,24 @@ def _file_names(paths: FileName | Iterable[FileName]) -> Sequence[FileName]:
 
 
 def _merged(stores: Sequence[Store]) -> Merged:
-    """The files are read one at a time, so memory does not grow with their number."""
+    """The files are read one at a time and in pieces, so only the merged results take memory."""
     results, first = stores[0].load(), stores[0].path
     requests, unlike = list(results.requests), {}
     doubts: dict[str, Path] = {}
     for store in stores[1:]:
-        part = store.load()
-        if conflicts := list(dict.fromkeys(_conflicts(results, part))):
-            others = first if store is stores[1] else f"the files before it, from {first}"
-            raise InputError(
-                f"{store.path} (here) holds a different sweep from {others} (there): "
-                f"{'; '.join(conflicts)}. Nothing was written."
-            )
-        for text in code_doubts(results, part):
-            doubts.setdefault(text, store.path)
-        spec = replace(union(results.spec, part.spec), stop=results.spec.stop or part.spec.stop)
-        fingerprints = merged_fingerprints(results, part)
-        if spec.to_json() != results.spec.to_json():
-            check_limits(spec)
-            results = results.on_grid(spec, fingerprints)
-        results.fingerprints = fingerprints
-        if count := _take_better(results, part):
-            unlike[store.path] = count
+        with store.opened() as saved:
+            part = saved.load(names=())
+            if conflicts := list(dict.fromkeys(_conflicts(results, part))):
+                others = first if store is stores[1] else f"the files before it, from {first}"
+                raise InputError(
+                    f"{store.path} (here) holds a different sweep from {others} (there): "
+                    f"{'; '.join(conflicts)}. Nothing was written."
+                )
+            for text in code_doubts(results, part):
+                doubts.setdefault(text, store.path)
+            results = _with_room_for(results, part)
+            if count := _take_better(results, part, saved):
+                unlike[store.path] = count
         requests += part.requests
     results.requests = []
     for request in requests:  # all of the sweep is wanted now
@@ -145,29 +149,43 @@ def _conflicts(there: Results, here: Results) -> Iterator[str]:
     for name in there.spec.schemes:
         yield from own_differences(there.spec, here.spec, name)
     for first, second in ((there, here), (here, there)):
-        for name in first.metrics.keys() & second.spec.own_parameters:
+        for name in first.metric_names & second.spec.own_parameters:
             yield f"{name} is a metric in one and a parameter in the other"
-        for name in first.metrics.keys() & second.spec.claimed_names:
+        for name in first.metric_names & second.spec.claimed_names:
             yield f"{name} is a metric in one and a built-in name in the other"
     yield from code_differences(there, here)
 
 
-def _take_better(results: Results, part: Results) -> int:
+def _with_room_for(results: Results, part: Results) -> Results:
+    spec = replace(union(results.spec, part.spec), stop=results.spec.stop or part.spec.stop)
+    fingerprints = merged_fingerprints(results, part)
+    if spec.to_json() != results.spec.to_json():
+        check_limits(spec)
+        results = moved_to_grid(results, spec, fingerprints)
+    results.fingerprints = fingerprints
+    results.hold(part.held)
+    return results
+
+
+def _take_better(results: Results, part: Results, saved: SavedSweep) -> int:
     """Copy the solves that `part` has got further with. Returns how many results disagree."""
-    better, unlike = np.zeros(results.spec.shape, bool), 0
-    for name in part.spec.schemes:
-        target, source = results.overlap(part, name)
-        mine, theirs = _rank(results.status[target]), _rank(part.status[source])
-        throughputs = results.arrays["throughput"][target], part.arrays["throughput"][source]
-        both = (mine == theirs) & (mine == len(_LEAST_FIRST))
-        unlike += int(np.count_nonzero(both & (throughputs[0] != throughputs[1])))
-        better[target] = theirs > mine
-    results.take_from(part, part.spec.schemes, better)
+    schemes, better, unlike = part.spec.schemes, np.zeros(results.codes.shape, bool), 0
+    for source, target in overlap(part, results, schemes):
+        better[target] = _rank(part.codes[source]) > _rank(results.codes[target])
+    copy_statuses(part, results, schemes, better)
+    for piece in saved.pieces(part):
+        copy_values(piece, results, schemes, better)
+        if "throughput" not in piece.arrays:
+            continue
+        for source, target in overlap(piece, results, schemes):
+            both = ~better[target] & (_rank(piece.codes[source]) == len(_LEAST_FIRST))
+            throughputs = results.arrays["throughput"][target], piece.arrays["throughput"][source]
+            unlike += int(np.count_nonzero(both & (throughputs[0] != throughputs[1])))
     return unlike
 
 
-def _rank(status: np.ndarray) -> np.ndarray:
-    is_status = [status == name.encode() for name in _LEAST_FIRST]
+def _rank(codes: np.ndarray) -> np.ndarray:
+    is_status = [codes == code_of(name) for name in _LEAST_FIRST]
     return np.select(is_status, range(len(is_status)), len(is_status))
 
 
@@ -183,8 +201,10 @@ def _doubts(results: Results, unlike: dict[Path, int]) -> Iterator[str]:
 
 
 def _absent_shards(results: Results, n_shards: int) -> str:
-    lacking = np.flatnonzero((results.has(MISSING) & results.asked_for()).any(axis=(0, 1)))
-    numbers = np.unique(lacking % n_shards)
-    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1) if numbers.size else []
-    spans = ",".join(f"{run[0]}-{run[-1]}" if run.size > 1 else f"{run[0]}" for run in runs)
-    return spans and f"{numbers.size:,} of {n_shards:,} shards are missing or unfinished: {spans}"
+    lacking = np.zeros(min(n_shards, results.spec.realizations), bool)
+    for window in results.whole_grid():
+        columns = np.flatnonzero((window.has(MISSING) & window.asked_for()).any(axis=(0, 1)))
+        lacking[window.held.numbers(columns) % n_shards] = True
+    runs = np.flatnonzero(np.diff(lacking, prepend=False, append=False)).reshape(-1, 2).tolist()
+    spans = ",".join(f"{start}-{end - 1}" if end - start > 1 else f"{start}" for start, end in runs)
+    return spans and f"{lacking.sum():,} of {n_shards:,} shards are missing or unfinished: {spans}"

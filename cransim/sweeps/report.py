@@ -20,28 +20,37 @@ from cransim.sweeps.user_code.own_functions import GENERATOR
 from cransim.sweeps.user_code.signatures import CHANNEL_STREAM, RNG, SCHEME_STREAM, rng_code
 from cransim.sweeps.variables import FAILED, FEASIBLE, INFEASIBLE, MISSING, NO_RESULT, SKIPPED
 
+REPORTED = ("throughput", "objective_value")
+"""The variables that the lines of this module read."""
+
 _SHOWN = 5
 
 
 def counts(results: Results) -> dict[str, np.ndarray]:
     """How many solves each scheme has of each kind. `solved` includes `work_limit`."""
+    tables = list(map(_counts_in, results.whole_grid()))
+    return {kind: np.sum([table[kind] for table in tables], axis=0) for kind in tables[0]}
+
+
+def _counts_in(window: Results) -> dict[str, np.ndarray]:
     unserved = (*OUTAGES, *NO_RESULT)
-    kinds = {name: results.has(name).sum(axis=(1, 2)) for name in ("work_limit", *unserved)}
-    solved = results.status[0].size - sum(kinds[name] for name in unserved)
-    not_asked = (results.has(MISSING) & ~results.asked_for()).sum(axis=(1, 2))
+    kinds = {name: window.has(name).sum(axis=(1, 2)) for name in ("work_limit", *unserved)}
+    solved = window.codes[0].size - sum(kinds[name] for name in unserved)
+    not_asked = (window.has(MISSING) & ~window.asked_for()).sum(axis=(1, 2))
     return {"solved": solved, **kinds, MISSING: kinds[MISSING] - not_asked, "not asked": not_asked}
 
 
 def is_complete(results: Results) -> bool:
     """Whether no request has a missing or failed solve. Infeasible ones and outages are done."""
-    return not (results.has(MISSING, FAILED) & results.asked_for()).any()
+    windows = results.whole_grid()
+    return not any((window.has(MISSING, FAILED) & window.asked_for()).any() for window in windows)
 
 
 def how_to_finish(results: Results) -> Iterator[str]:
     """The parts of each unfinished request's spec that may differ from the last one run."""
-    unfinished = results.has(MISSING, FAILED)
     for request in results.requests:
-        if unfinished[results.mask_of(request)].any():
+        windows = results.whole_grid()
+        if any((window.has(MISSING, FAILED) & window.mask_of(request)).any() for window in windows):
             settings = {"realizations": request.realizations, "schemes": request.schemes}
             pairs = (settings | request.axes).items()
             text = "; ".join(
@@ -95,7 +104,7 @@ def problem_lines(results: Results) -> Iterator[str]:
     spec = results.spec
     for scheme, scored in enumerate(results.has(FEASIBLE, UNDECIDED)):
         is_own = spec.schemes[scheme] not in SCHEMES
-        if is_own and scored.any() and not results.arrays["throughput"][scheme][scored].any():
+        if is_own and scored.any() and not results.arrays["throughput"][scheme].any(where=scored):
             advice = (
                 "Do its allocations have powers?"
                 if spec.demanding_system()
@@ -105,10 +114,11 @@ def problem_lines(results: Results) -> Iterator[str]:
             yield f"{spec.schemes[scheme]}: the throughput is 0 in every solve. {advice}"
     for status in (FAILED, INFEASIBLE):
         for scheme, found in enumerate(results.has(status)):
-            solve_ids = (scheme * found.size + np.flatnonzero(found)).tolist()
+            solve_ids = results.solve_ids(scheme, *np.nonzero(found)).tolist()
             if not solve_ids:
                 continue
-            yield f"{spec.schemes[scheme]}: {len(solve_ids):,} of {found.size:,} solves {status}."
+            total = spec.n_points * spec.realizations
+            yield f"{spec.schemes[scheme]}: {len(solve_ids):,} of {total:,} solves {status}."
             examples: dict[str, int] = {}
             for solve_id in solve_ids:
                 examples.setdefault(results.causes[solve_id], solve_id)

@@ -2,49 +2,61 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
+from cransim.io.blocks import blocks, spans
 from cransim.model.limits import has_min_rates
 from cransim.solver.solution import OUTAGES
 from cransim.sweeps.execution.draws import ROUND_LENGTH
 from cransim.sweeps.outage import binomial_margin
 from cransim.sweeps.spec.grid import Spec
+from cransim.sweeps.spec.size_limits import bytes_per_solve
 from cransim.sweeps.statistics import mean_and_half_width
+from cransim.sweeps.storage.compact.held import Held
+from cransim.sweeps.storage.compact.statuses import is_among
 from cransim.sweeps.storage.recorder import Recorder
 from cransim.sweeps.storage.results import BatchResults, Results
 from cransim.sweeps.user_code.own_functions import GENERATOR
 from cransim.sweeps.variables import FAILED, MISSING, OBJECTIVE_VALUE, SKIPPED
 
 _GROWTH = 1.25  # from one check of the stopping rule to the next
+_BLOCK_SOLVES = 2**17  # that get their ids at a time
+_SKIPPED_BATCH_BYTES = 2**22
 
 
 class WorkQueue:
     """The queue of solves that a request still needs. Failed solves are tried again.
 
     The stopping rule looks only at a point's first n realizations, for a fixed series of n, so
-    where it stops does not depend on the order in which results arrive.
+    where it stops does not depend on the order in which results arrive. A sweep with that rule
+    has no shards, so a realization's column is its number.
     """
 
     def __init__(self, results: Results, asked: Spec) -> None:
         self._results, self._stop, self._realizations = results, asked.stop, asked.realizations
-        self._asked = _without_copies(results, results.mask_of(asked))
-        self.total = int(np.count_nonzero(self._asked))
-        failed = self._asked & results.has(FAILED)
-        self._unqueued = self._asked & results.has(MISSING, SKIPPED)
+        results.hold(Held.asked_by(asked))
+        wanted = _without_copies(results, results.mask_of(asked))
+        self._asked = wanted.any(axis=2)  # by scheme and point
+        self.total = int(np.count_nonzero(wanted))
+        self._unqueued = np.zeros((0, 0, 0), bool)  # what the stopping rule may yet ask for
+        if self._stop:
+            self._unqueued = wanted & results.has(MISSING, SKIPPED)
+        wanted &= results.has(FAILED) if self._stop else results.has(FAILED, MISSING, SKIPPED)
+        self._backlog = _in_rounds(results, wanted)
         self._pending: deque[np.ndarray] = deque()
-        self._skipped: list[np.ndarray] = []
+        self._skipped: list[Iterator[np.ndarray]] = []
         # Points that share their baselines stop together, and go by the first of them.
         self._group = results.first_copies(GENERATOR)
         self._members: dict[int, list[int]] = {}
-        for point in np.flatnonzero(self._asked.any(axis=(0, 2))).tolist():
+        for point in np.flatnonzero(self._asked.any(axis=0)).tolist():
             self._members.setdefault(int(self._group[point]), []).append(point)
         self._waiting = np.zeros(results.spec.n_points, int)  # solves queued or running
         self._checked = np.zeros(results.spec.n_points, int)  # the n that each group has reached
-        self.queued = 0
-        self._enqueue(_in_rounds(failed if self._stop else failed | self._unqueued))
-        if self._stop is None:
-            self._unqueued[...] = False
+        np.add.at(self._waiting, self._group, wanted.sum(axis=(0, 2)))
+        self.queued = int(self._waiting.sum())
         for group in self._members if self._stop else ():
             self._advance(group)
 
@@ -56,8 +68,8 @@ class WorkQueue:
     def take(self, count: int) -> np.ndarray:
         """Up to `count` solves off the queue, which must not be empty."""
         parts = []
-        while count > 0 and self._pending:
-            part = self._pending.popleft()
+        while count > 0 and self.queued:
+            part = self._pending.popleft() if self._pending else next(self._backlog)
             if part.size > count:
                 self._pending.appendleft(part[count:])
             parts.append(part[:count])
@@ -80,12 +92,15 @@ class WorkQueue:
 
     def record_skipped(self, recorder: Recorder) -> int:
         """Save and count the solves that the stopping rule has given up since the last call."""
-        if not self._skipped:
-            return 0
-        solve_ids, self._skipped = np.concatenate(self._skipped), []
-        if solve_ids.size:
-            recorder.add(BatchResults.blank(self._results.spec, solve_ids, SKIPPED))
-        return solve_ids.size
+        total = 0
+        if self._skipped:
+            spec, given_up, self._skipped = self._results.spec, self._skipped, []
+            most = int(_SKIPPED_BATCH_BYTES / bytes_per_solve(spec))
+            for solve_ids in chain.from_iterable(given_up):
+                for span in spans(solve_ids.size, most):
+                    recorder.add(BatchResults.blank(spec, solve_ids[span], SKIPPED))
+                total += solve_ids.size
+        return total
 
     def _enqueue(self, solve_ids: np.ndarray) -> None:
         if solve_ids.size:
@@ -94,7 +109,7 @@ class WorkQueue:
             self._count(solve_ids, +1)
 
     def _count(self, solve_ids: np.ndarray, sign: int) -> np.ndarray:
-        _, n_points, n_realizations = self._unqueued.shape
+        _, n_points, n_realizations = self._results.spec.shape
         points = solve_ids // n_realizations % n_points
         groups, counts = np.unique(self._group[points], return_counts=True)
         self._waiting[groups] += sign * counts
@@ -105,38 +120,47 @@ class WorkQueue:
         assert self._stop is not None
         while self._waiting[group] == 0 and (count := self._checked[group]) < self._realizations:
             if count and self._is_precise(group, count):
-                solve_ids = self._take_unqueued(group, self._realizations)
-                self._skipped.append(
-                    solve_ids[self._results.status.flat[solve_ids] == MISSING.encode()]
-                )
+                self._skipped.append(self._take_unqueued(group, self._realizations, MISSING))
             else:
                 count = max(self._stop.min_realizations, math.ceil(_GROWTH * count))
-                self._enqueue(self._take_unqueued(group, min(count, self._realizations)))
+                count = min(count, self._realizations)
+                for solve_ids in self._take_unqueued(group, count, MISSING, SKIPPED):
+                    self._enqueue(solve_ids)
 
-    def _take_unqueued(self, group: int, count: int) -> np.ndarray:
-        """The unqueued solves among a group's first `count` realizations, to queue or to skip."""
-        points = np.array(self._members[group])
-        realizations, members, schemes = np.nonzero(self._unqueued[:, points, :count].T)
+    def _take_unqueued(self, group: int, count: int, *statuses: str) -> Iterator[np.ndarray]:
+        """Take a group's first `count` realizations, and give the ids with these statuses."""
+        results, points = self._results, np.array(self._members[group])
+        taken = self._unqueued[:, points, :count]
+        taken &= is_among(results.codes[:, points, :count], *statuses)
         self._unqueued[:, points, :count] = False
         self._checked[group] = count
-        return np.ravel_multi_index((schemes, points[members], realizations), self._unqueued.shape)
+
+        def solve_ids(block: tuple[slice, ...]) -> np.ndarray:
+            found = zip(np.nonzero(taken.T[block]), block, strict=True)
+            columns, members, schemes = (index + span.start for index, span in found)
+            return results.solve_ids(schemes, points[members], columns)
+
+        return map(solve_ids, blocks(taken.T.shape, _BLOCK_SOLVES))
 
     def _is_precise(self, group: int, count: int) -> bool:
         """Whether each scheme's mean objective is known well enough, and so is its outage."""
         assert self._stop is not None
         results, points, target = self._results, self._members[group], self._stop.relative_ci
-        asked = self._asked[:, points, 0]
         objective = results.arrays["throughput" if results.spec.scheduled else OBJECTIVE_VALUE]
-        values = objective[:, points, :count][asked]  # NaN unless the draw is served
-        mean, half_width = mean_and_half_width(values, 0.95)
-        is_precise = half_width <= target * np.abs(mean)
-        if has_min_rates(results.spec.point(group).system):
-            status = results.status[:, points, :count][asked]
-            outages = np.isin(status, [name.encode() for name in OUTAGES]).sum(axis=-1)
-            served = np.count_nonzero(~np.isnan(values), axis=-1)
-            is_precise |= served == 0  # there is no mean to know
-            is_precise &= binomial_margin(outages, outages + served, 0.95) <= target
-        return bool(is_precise.all())
+        has_outage = has_min_rates(results.spec.point(group).system)
+        for scheme, member in np.argwhere(self._asked[:, points]):
+            place = scheme, points[member], slice(count)
+            values = objective[place]  # NaN unless the draw is served
+            mean, half_width = mean_and_half_width(values, 0.95)
+            is_precise = half_width <= target * np.abs(mean)
+            if has_outage:
+                outages = is_among(results.codes[place], *OUTAGES).sum()
+                served = count - np.isnan(values).sum()
+                is_precise |= served == 0  # there is no mean to know
+                is_precise &= binomial_margin(outages, outages + served, 0.95) <= target
+            if not is_precise:
+                return False
+        return True
 
 
 def _without_copies(results: Results, asked: np.ndarray) -> np.ndarray:
@@ -148,11 +172,13 @@ def _without_copies(results: Results, asked: np.ndarray) -> np.ndarray:
     return asked
 
 
-def _in_rounds(wanted: np.ndarray) -> np.ndarray:
+def _in_rounds(results: Results, wanted: np.ndarray) -> Iterator[np.ndarray]:
     """The wanted solves, by round, point, realization and scheme, so all points advance."""
-    n_schemes, n_points, n_realizations = wanted.shape
-    width = min(ROUND_LENGTH, n_realizations)
-    solve_ids = np.full((n_schemes, n_points, -(-n_realizations // width) * width), -1, np.int32)
-    solve_ids[..., :n_realizations][wanted] = np.flatnonzero(wanted)
-    order = solve_ids.reshape(n_schemes, n_points, -1, width).transpose(2, 1, 3, 0)
-    return order[order >= 0].astype(np.int64)
+    n_schemes, n_points, n_realizations = results.spec.shape
+    held, rounds = results.held, max(1, _BLOCK_SOLVES // (n_schemes * n_points * ROUND_LENGTH))
+    for span in spans(n_realizations, rounds * ROUND_LENGTH):
+        within, offsets = held.within(span)
+        for rows in spans(n_points, _BLOCK_SOLVES // (n_schemes * max(1, offsets.size))):
+            points, columns, schemes = np.nonzero(wanted[:, rows, within].transpose(1, 2, 0))
+            solve_ids = results.solve_ids(schemes, rows.start + points, within.start + columns)
+            yield solve_ids[np.argsort(offsets[columns] // ROUND_LENGTH, kind="stable")]

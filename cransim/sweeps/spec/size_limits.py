@@ -33,7 +33,10 @@ def check_limits(spec: Spec) -> None:
 
 
 def bytes_per_solve(spec: Spec) -> float:
-    """The memory that one solve's results take, with its share of its draw's."""
+    """The memory that one solve's results take, with its share of its draw's.
+
+    `Results` keep a status in one byte, which leaves the rest of its size for the work on them.
+    """
     sizes, total = spec.node_sizes, float(STATUS_DTYPE.itemsize)
     for row in spec.variables:
         size = np.dtype(row.dtype).itemsize * math.prod(sizes[dim] for dim in row.dims)

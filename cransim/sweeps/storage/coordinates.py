@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from cransim.model.declaration import Parameter
@@ -15,12 +16,12 @@ from cransim.sweeps.spec.typed_values import label_of
 _FRONTHAUL = PARAMETERS["fronthaul_limit"]
 
 
-def dimension_labels(spec: Spec) -> dict[str, np.ndarray]:
-    """The labels along each dimension of `status`, in order."""
+def dimension_labels(spec: Spec) -> dict[str, Any]:
+    """The labels along each dimension of `status`, in order. The realizations' take no memory."""
     return {
         "scheme": np.array(spec.schemes),
         **{axis: _labels(values) for axis, values in spec.axes.items()},
-        "realization": np.arange(spec.realizations),
+        "realization": pd.RangeIndex(spec.realizations),
     }
 
 

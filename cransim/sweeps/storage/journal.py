@@ -12,11 +12,12 @@ import time
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 MARK = b"cransim1"
 
 _HEADER = struct.Struct("<QI")
+_SEARCH_BYTES = 2**12
 _SYNC_SECONDS = 2.0
 
 
@@ -26,18 +27,28 @@ def marker_for(attributes: Mapping[str, Any]) -> bytes:
     return MARK + hashlib.sha256(layout.encode()).digest()[:16]
 
 
-def records(data: bytes, marker: bytes) -> Iterator[bytes]:
-    """The whole payloads in a journal's bytes."""
+def records(file: BinaryIO, size: int, marker: bytes) -> Iterator[bytes]:
+    """The whole payloads in the first `size` bytes of a journal."""
     position = 0
-    while (found := data.find(marker, position)) >= 0:
-        position = found + len(marker)
-        start = position + _HEADER.size
-        if start <= len(data):
-            length, checksum = _HEADER.unpack_from(data, position)
-            payload = data[start : start + length]
-            if len(payload) == length > 0 and zlib.crc32(payload) == checksum:
-                position = start + length
-                yield payload
+    while (position := _after(file, position, marker)) + _HEADER.size <= size:
+        file.seek(position)
+        length, checksum = _HEADER.unpack(file.read(_HEADER.size))
+        end = position + _HEADER.size + length
+        if length and end <= size and zlib.crc32(payload := file.read(length)) == checksum:
+            position = end
+            yield payload
+
+
+def _after(file: BinaryIO, position: int, marker: bytes) -> int:
+    """Where the next marker ends, or else the file."""
+    while True:
+        file.seek(position)
+        data = file.read(_SEARCH_BYTES + len(marker))
+        if (found := data.find(marker)) >= 0:
+            return position + found + len(marker)
+        if len(data) < _SEARCH_BYTES + len(marker):
+            return position + len(data)
+        position += _SEARCH_BYTES
 
 
 class Journal:

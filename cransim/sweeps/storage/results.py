@@ -1,18 +1,25 @@
 """A sweep's results in memory, and the batches in which they arrive."""
 
+import copy
 import io
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any, Self
 
 import numpy as np
 
+from cransim.io.blocks import spans
 from cransim.sweeps.spec.grid import Spec
+from cransim.sweeps.storage.compact.held import Held
+from cransim.sweeps.storage.compact.statuses import MISSING_CODE, codes_of, is_among
 from cransim.sweeps.user_code.own_functions import GENERATOR
 from cransim.sweeps.user_code.scheme_files import Digests, merge
-from cransim.sweeps.variables import MISSING, NO_RESULT, STATUS_DTYPE, StoredVariable
+from cransim.sweeps.variables import NO_RESULT, STATUS_DTYPE, StoredVariable
+
+WINDOW_SOLVES = 2**18
+"""How many solves a step over all results takes at a time."""
 
 
 @dataclass
@@ -60,54 +67,143 @@ class BatchResults:
 
 
 class Results:
-    """Every variable over (scheme, point, realization, nodes...), at first all missing.
+    """Every variable over (scheme, point, column, nodes...), at first all missing.
+
+    The columns are the `held` realizations, by default those that the spec asks for. The solves of
+    all others are missing, and take no memory. Results with only the variables in `names` serve
+    for a report or a step of a copy, and cannot be saved.
 
     A solve has a copy at each value of an axis that has no effect on its scheme.
     """
 
-    def __init__(self, spec: Spec, fingerprints: dict[str, dict[str, str]]) -> None:
+    def __init__(
+        self,
+        spec: Spec,
+        fingerprints: dict[str, dict[str, str]],
+        held: Held | None = None,
+        names: Collection[str] | None = None,
+    ) -> None:
         self.spec = spec
         self.fingerprints = fingerprints  # {"schemes": {name: digest}, "channels": {"file": ...}}
+        self.held = Held.asked_by(spec) if held is None else held
         self.versions: dict[str, list[str]] = {}
         self.scheme_files: dict[str, Digests] = {}  # by own function
-        self.metrics: dict[str, np.ndarray] = {}  # in the shape of `status`
+        self.metric_names: set[str] = set()
+        self.metrics: dict[str, np.ndarray] = {}  # in the shape of `codes`
         self.requests = [spec]  # the specs that were run on this grid
-        self.causes: dict[int, str] = {}
-        self.status = np.full(spec.shape, MISSING, STATUS_DTYPE)
-        sizes = spec.node_sizes
-        self.arrays = {
-            row.name: np.full(
-                (*spec.shape[not row.per_scheme :], *(sizes[dim] for dim in row.dims)),
-                np.nan,
-                row.dtype,
-            )
-            for row in spec.variables
-        }
+        self.causes: dict[int, str] = {}  # by solve id
+        self.codes = np.full((*spec.shape[:2], len(self.held)), MISSING_CODE, np.uint8)  # statuses
+        self.arrays: dict[str, np.ndarray] = {}
         self._copies = cache(partial(_copies, spec))
+        self.make_room(names)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether these results have all their variables."""
+        names = {row.name for row in self.spec.variables}
+        return self.arrays.keys() == names and self.metrics.keys() == self.metric_names
+
+    def make_room(self, names: Collection[str] | None) -> None:
+        """Add these variables and metrics, or all, as NaN."""
+        sizes = self.spec.node_sizes
+        for row in self.spec.variables:
+            if row.name not in self.arrays and (names is None or row.name in names):
+                shape = (*self.codes.shape[not row.per_scheme :], *(sizes[dim] for dim in row.dims))
+                self.arrays[row.name] = np.full(shape, np.nan, row.dtype)
+        for name in self.metric_names if names is None else self.metric_names.intersection(names):
+            self.metric(name)
+
+    def metric(self, name: str) -> np.ndarray:
+        """A metric's values, which start as NaN."""
+        if name not in self.metrics:
+            self.metrics[name] = np.full(self.codes.shape, np.nan)
+            self.metric_names.add(name)
+        return self.metrics[name]
+
+    def hold(self, more: Held) -> None:
+        """Make room for more realizations. The variables move one at a time, the largest first."""
+        old, new = self.held, self.held.joined(more, self.spec.realizations)
+        if new is old:
+            return
+
+        def moved(array: np.ndarray, axis: int, blank: float) -> np.ndarray:
+            shape = (*array.shape[:axis], len(new), *array.shape[axis + 1 :])
+            wider, before = np.full(shape, blank, array.dtype), (slice(None),) * axis
+            for columns in spans(len(old), WINDOW_SOLVES):
+                wider[(*before, new.columns(old[columns].numbers()))] = array[(*before, columns)]
+            return wider
+
+        for name in self.metrics:
+            self.metrics[name] = moved(self.metrics[name], 2, np.nan)
+        for row in sorted(self._rows, key=lambda row: -self.arrays[row.name].nbytes):
+            self.arrays[row.name] = moved(self.arrays[row.name], 1 + row.per_scheme, np.nan)
+        self.codes, self.held = moved(self.codes, 2, MISSING_CODE), new
+
+    def windows(self, solves: int | None = None) -> Iterator[Self]:
+        """Views of some columns each, with about this many solves, and without the causes."""
+        rows = self._rows
+        for columns in spans(len(self.held), self._columns_for(solves)):
+            window = self._with(self.held[columns], self.codes[:, :, columns])
+            window.metrics = {name: array[:, :, columns] for name, array in self.metrics.items()}
+            for row in rows:
+                before = (slice(None),) * (1 + row.per_scheme)
+                window.arrays[row.name] = self.arrays[row.name][(*before, columns)]
+            yield window
+
+    def whole_grid(self) -> Iterator[Self]:
+        """The `windows`, then windows without variables for the realizations that are not held."""
+        yield from self.windows()
+        if len(self.held) < self.spec.realizations:
+            for span in spans(self.spec.realizations, self._columns_for(None)):
+                others = np.delete(np.arange(span.start, span.stop), self.held.within(span)[1])
+                codes = np.full((*self.spec.shape[:2], others.size), MISSING_CODE, np.uint8)
+                yield self._with(Held(others), codes)
+
+    def _columns_for(self, solves: int | None) -> int:
+        return (solves or WINDOW_SOLVES) // (len(self.spec.schemes) * self.spec.n_points)
+
+    def _with(self, held: Held, codes: np.ndarray) -> Self:
+        other = copy.copy(self)
+        other.held, other.codes = held, codes
+        other.arrays, other.metrics, other.causes = {}, {}, {}
+        return other
+
+    @property
+    def _rows(self) -> list[StoredVariable]:
+        return [row for row in self.spec.variables if row.name in self.arrays]
 
     def has(self, *statuses: str) -> np.ndarray:
-        """Which solves have one of these statuses."""
-        return np.logical_or.reduce([self.status == name.encode() for name in statuses])
+        """Which solves of the held realizations have one of these statuses."""
+        return is_among(self.codes, *statuses)
 
     def schemes_with_results(self) -> list[str]:
-        rows = zip(self.spec.schemes, self.has(*NO_RESULT), strict=True)
-        return [name for name, lacking in rows if not lacking.all()]
+        lacking = np.ones(len(self.spec.schemes), bool)
+        for window in self.windows():
+            lacking &= window.has(*NO_RESULT).all(axis=(1, 2))
+        return [name for name, lacks in zip(self.spec.schemes, lacking, strict=True) if not lacks]
+
+    def solve_ids(self, schemes: Any, points: Any, columns: np.ndarray) -> np.ndarray:
+        """The ids of the solves at an index of `codes`."""
+        return np.ravel_multi_index((schemes, points, self.held.numbers(columns)), self.spec.shape)
+
+    def places(self, solve_ids: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The inverse of `solve_ids`. The column of a realization that is not held is -1."""
+        schemes, points, realizations = np.unravel_index(solve_ids, self.spec.shape)
+        return schemes, points, self.held.columns(realizations)
 
     def add(self, batch: BatchResults) -> None:
-        """Take in a batch. Adding it again changes nothing."""
+        """Take in what a batch has of the held realizations. Adding it again changes nothing."""
         rows, solve_ids = self._with_copies(batch.solves["cell"])
-        where = np.unravel_index(solve_ids, self.spec.shape)
-        points, realizations = np.unravel_index(batch.draws["draw"], self.spec.shape[1:])
-        first, offsets = self._copies(GENERATOR)
-        draws = first[points][:, None] + offsets, realizations[:, None]
-        for name, array in self.arrays.items():
-            if name in (batch.solves.dtype.names or ()):
-                array[where] = batch.solves[name][rows]
-            elif name in (batch.draws.dtype.names or ()):
-                # Another scheme may have stored this draw, where this batch's schemes failed.
-                array[draws] = np.fmax(array[draws], batch.draws[name][:, None])
+        where = self.places(solve_ids)
+        if not (is_held := where[2] >= 0).all():
+            rows, solve_ids = np.arange(batch.solves.size)[rows][is_held], solve_ids[is_held]
+            where = self.places(solve_ids)
+        for name in self.arrays.keys() & set(batch.solves.dtype.names or ()):
+            self.arrays[name][where] = batch.solves[name][rows]
+        self._add_draws(batch.draws)
         for name, values in batch.metrics.items():
-            self.metric(name)[where] = np.array(values)[rows]
+            if name in self.metrics or name not in self.metric_names:
+                self.metric(name)[where] = np.array(values)[rows]
         if self.causes or batch.causes:
             originals = batch.solves["cell"][rows].tolist()
             for solve_id, original in zip(solve_ids.tolist(), originals, strict=True):
@@ -117,13 +213,16 @@ class Results:
         self.note_versions({package: [used] for package, used in batch.versions.items()})
         for function, digests in batch.scheme_files.items():
             merge(self.scheme_files.setdefault(function, {}), digests)
-        self.status[where] = batch.solves["status"][rows]
+        self.codes[where] = codes_of(batch.solves["status"])[rows]
 
-    def metric(self, name: str) -> np.ndarray:
-        """A metric's values, which start as NaN."""
-        if name not in self.metrics:
-            self.metrics[name] = np.full(self.spec.shape, np.nan)
-        return self.metrics[name]
+    def _add_draws(self, table: np.ndarray) -> None:
+        _, points, columns = self.places(table["draw"])
+        is_held, (first, offsets) = columns >= 0, self._copies(GENERATOR)
+        draws = first[points[is_held]][:, None] + offsets, columns[is_held, None]
+        for name in self.arrays.keys() & set(table.dtype.names or ()):
+            # Another scheme may have stored this draw, where this batch's schemes failed.
+            array = self.arrays[name]
+            array[draws] = np.fmax(array[draws], table[name][is_held, None])
 
     def note_versions(self, versions: dict[str, list[str]]) -> None:
         for package, used in versions.items():
@@ -148,88 +247,35 @@ class Results:
 
     def asked_for(self) -> np.ndarray:
         """Which solves lie in one of the `requests`, or are copies of such."""
-        masks = [self.mask_of(request) for request in self.requests]
-        return self.mark_copies(np.logical_or.reduce(masks))
+        mask = np.zeros(self.codes.shape, bool)
+        for request in self.requests:
+            mask |= self.mask_of(request)
+        return self.mark_copies(mask)
 
     def mark_copies(self, mask: np.ndarray) -> np.ndarray:
         """`mask`, changed to mark the copies of its solves too."""
-        mask.flat[self._with_copies(np.flatnonzero(mask))[1]] = True
+        for row, name in zip(mask, self.spec.schemes, strict=True):
+            idle = self.spec.idle_axes(name)
+            if along := tuple(index for index, axis in enumerate(self.spec.axes) if axis in idle):
+                grid = row.reshape(*self.spec.grid_shape, len(self.held))
+                row[...] = (grid | grid.any(axis=along, keepdims=True)).reshape(row.shape)
         return mask
 
     def mask_of(self, request: Spec) -> np.ndarray:
-        """Which solves a request on this grid asks for."""
-        mask, (number, n_shards) = np.zeros(self.spec.shape, bool), request.shard or (0, 1)
+        """Which solves of the held realizations a request on this grid asks for."""
+        rows, asked = np.zeros(self.spec.shape[:2], bool), Held.asked_by(request)
         schemes = _positions(request.schemes, self.spec.schemes)
-        realizations = np.arange(number, request.realizations, n_shards)
-        mask[np.ix_(schemes, self._points_of(request).ravel(), realizations)] = True
-        return mask
+        rows[np.ix_(schemes, self.points_of(request).ravel())] = True
+        wanted = np.empty(len(self.held), bool)
+        for columns in spans(len(self.held), WINDOW_SOLVES):
+            wanted[columns] = asked.columns(self.held[columns].numbers()) >= 0
+        return rows[:, :, None] & wanted
 
-    def on_grid(
-        self, spec: Spec, fingerprints: dict[str, dict[str, str]], afresh: Collection[str] = ()
-    ) -> "Results":
-        """These results on a larger or smaller grid. The schemes in `afresh` start as missing."""
-        new = Results(spec, fingerprints)
-        new.take_from(self, [name for name in spec.schemes if name not in afresh])
-        return new
+    def reopen(self, mask: np.ndarray) -> None:
+        """Mark these solves, which have no result, and their copies as missing."""
+        self.codes[self.mark_copies(mask)] = MISSING_CODE
 
-    def take_from(
-        self, other: "Results", schemes: Collection[str], where: np.ndarray | None = None
-    ) -> None:
-        """Copy what `other` holds of these schemes: all on this grid, or that `where` marks."""
-        self.note_versions(other.versions)
-        for function in other.scheme_files.keys() & {GENERATOR, *schemes}:
-            merge(self.scheme_files.setdefault(function, {}), other.scheme_files[function])
-        sizes = {dim: min(n, other.spec.node_sizes[dim]) for dim, n in self.spec.node_sizes.items()}
-        nodes = {row: tuple(slice(sizes[dim]) for dim in row.dims) for row in self.spec.variables}
-        for name in filter(other.spec.schemes.__contains__, schemes):
-            target, source = self.overlap(other, name)
-            if where is not None:
-                chosen = where[target]
-                target, source = (
-                    tuple(np.broadcast_to(index, chosen.shape)[chosen] for index in place)
-                    for place in (target, source)
-                )
-            self.status[target] = other.status[source]
-            for row in filter(lambda row: row.per_scheme and row.name in other.arrays, nodes):
-                found = other._with_dims_of(row)
-                self.arrays[row.name][target + nodes[row]] = found[source + nodes[row]]
-            for metric, values in other.metrics.items():
-                if metric in self.metrics or not np.isnan(values[source]).all():
-                    self.metric(metric)[target] = values[source]
-            self._take_causes(other, target, source)
-        for row in filter(lambda row: not row.per_scheme, nodes):
-            target, source = (place[1:] + nodes[row] for place in self.overlap(other, GENERATOR))
-            array = self.arrays[row.name]
-            array[target] = np.fmax(array[target], other.arrays[row.name][source])
-
-    def _with_dims_of(self, row: StoredVariable) -> np.ndarray:
-        """A view of a scheme's variable. Only a grid with U above 1 has an axis of places."""
-        array = self.arrays[row.name]
-        extra = array.ndim - self.status.ndim - len(row.dims)
-        return array[:, :, :, 0 if extra > 0 else None] if extra else array
-
-    def overlap(self, other: "Results", function: str) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        """The indices here and in `other` of the solves of a scheme that lie on both grids."""
-        here, there = (
-            0 if function == GENERATOR else side.spec.schemes.index(function)
-            for side in (self, other)
-        )
-        sources = other._points_of(self.spec, other.spec.idle_axes(function)).ravel()
-        targets, count = np.flatnonzero(sources >= 0), min(self.spec.shape[2], other.spec.shape[2])
-        realizations = np.arange(count)
-        return (here, targets[:, None], realizations), (there, sources[targets, None], realizations)
-
-    def _take_causes(self, other: "Results", target: Any, source: Any) -> None:
-        if self.causes or other.causes:
-            new_ids = np.ravel_multi_index(target, self.spec.shape).ravel()
-            old_ids = np.ravel_multi_index(source, other.spec.shape).ravel()
-            for solve_id in new_ids[np.isin(new_ids, list(self.causes))].tolist():
-                del self.causes[solve_id]
-            kept = np.isin(old_ids, list(other.causes))
-            causes = (other.causes[solve_id] for solve_id in old_ids[kept].tolist())
-            self.causes.update(zip(new_ids[kept].tolist(), causes, strict=True))
-
-    def _points_of(self, other: Spec, idle: Collection[str] = ()) -> np.ndarray:
+    def points_of(self, other: Spec, idle: Collection[str] = ()) -> np.ndarray:
         """Where `other`'s points lie here; -1 for those that do not.
 
         Along an axis that is `idle`, or that `other` lacks, they lie at the start.

@@ -14,8 +14,10 @@ from cransim.sweeps.later_names import LATER_NAMES, LATER_PARAMETERS
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
 from cransim.sweeps.spec.size_limits import check_limits
+from cransim.sweeps.storage.compact.held import Held
 from cransim.sweeps.storage.conflicts import own_differences, shared_differences
 from cransim.sweeps.storage.joining import union, with_stored_values, without
+from cransim.sweeps.storage.piecewise.copying import moved_to_grid
 from cransim.sweeps.storage.provenance import (
     changed_functions,
     joined_fingerprints,
@@ -26,7 +28,7 @@ from cransim.sweeps.storage.requested import contains, with_request
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.storage.store import Store
 from cransim.sweeps.user_code.own_functions import GENERATOR, name_key
-from cransim.sweeps.variables import MISSING, SKIPPED
+from cransim.sweeps.variables import SKIPPED
 
 _ADVICE = "Choose another output, or discard all its results with --overwrite (overwrite=True)."
 
@@ -96,7 +98,7 @@ def starting_results(request: Request, store: Store, fresh: bool) -> Start:
         results = stored
         results.fingerprints = fingerprints
     else:
-        results = stored.on_grid(spec, fingerprints, afresh)
+        results = moved_to_grid(stored, spec, fingerprints, afresh)
         _reopen_skipped(results, request)
     _refuse_namesakes(results, store.path)
     earlier = (without(old, afresh) for old in stored.requests)
@@ -106,7 +108,7 @@ def starting_results(request: Request, store: Store, fresh: bool) -> Start:
 
 def _empty(request: Request, stored: Results | None = None) -> Results:
     spec = replace(request.spec, shard=None)
-    results = Results(spec, joined_fingerprints(request, stored, spec))
+    results = Results(spec, joined_fingerprints(request, stored, spec), Held.asked_by(request.spec))
     results.requests = [request.spec]
     return results
 
@@ -195,5 +197,4 @@ def _warn_of_narrower_redo(request: Request, stored: Results, path: Path) -> Non
 
 def _reopen_skipped(results: Results, request: Request) -> None:
     """Which of the request's solves the stopping rule skips is decided anew."""
-    skipped = results.mask_of(request.spec) & results.has(SKIPPED)
-    results.status[results.mark_copies(skipped)] = MISSING.encode()
+    results.reopen(results.mask_of(request.spec) & results.has(SKIPPED))

@@ -4,13 +4,14 @@ The dataset is only ever replaced whole, and the journal is removed only after t
 moment the two together hold all finished work.
 """
 
+import io
 import os
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import xarray as xr
 
@@ -19,6 +20,8 @@ from cransim.io.saving import atomic_write
 from cransim.model.errors import InputError
 from cransim.sweeps.storage import dataset as netcdf
 from cransim.sweeps.storage.journal import MARK, Journal, marker_for, records
+from cransim.sweeps.storage.piecewise.saved_sweep import Batches, SavedSweep
+from cransim.sweeps.storage.piecewise.sweep_file import SweepFile, open_sweep, snapshot
 from cransim.sweeps.storage.results import BatchResults, Results
 
 
@@ -41,7 +44,7 @@ def read_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
     >>> int(cransim.read_sweep("mine.nc").throughput.count())
     3
     """
-    return netcdf.decoded(Store(path).read())
+    return Store(path).read()
 
 
 class Store:
@@ -66,16 +69,26 @@ class Store:
         )
 
     def read(self) -> xr.Dataset:
-        dataset, causes, batches = self._read()
-        return netcdf.to_dataset(self._replay(dataset, causes, batches)) if batches else dataset
+        """The dataset in memory. Without work in a journal it is the file's, even if edited."""
+        with self._files() as (file, journal):
+            if next(journal(), None) is None:
+                return file.whole()
+            return netcdf.to_dataset(SavedSweep(file, journal).load(), object).load()
 
-    def load(self) -> Results:
-        dataset, causes, batches = self._read()
-        results = self._replay(dataset, causes, batches)
-        self._saved = (
-            None if batches else _required_attributes(netcdf.attributes(results) | dataset.attrs)
-        )
+    def load(self, names: Collection[str] | None = None) -> Results:
+        """The results with these variables, or with all."""
+        with self._files() as (file, journal):
+            saved = SavedSweep(file, journal)
+            results = saved.load(names)
+        attributes = netcdf.attributes(results) | file.dataset.attrs
+        self._saved = None if saved.has_batches else _required_attributes(attributes)
         return results
+
+    @contextmanager
+    def opened(self) -> Iterator[SavedSweep]:
+        """The sweep as it is now, to be read in pieces."""
+        with self._files() as (file, journal):
+            yield SavedSweep(file, journal)
 
     def check_journal_name(self) -> None:
         """Refuse a new sweep whose journal would replace a file of another kind."""
@@ -161,18 +174,17 @@ class Store:
         self._check_lock(renew=True)
         self._journal_path.unlink(missing_ok=True)
 
-    def _read(self) -> tuple[xr.Dataset, list[str], list[bytes]]:
-        # The journal first: if a writer removes it meanwhile, the dataset read next has its work.
-        journal = b""
-        with suppress(FileNotFoundError, NotADirectoryError):
-            journal = self._journal_path.read_bytes()
-        dataset, causes = netcdf.read_file(self.path)
-        return dataset, causes, list(records(journal, marker_for(dataset.attrs)))
-
-    def _replay(self, dataset: xr.Dataset, causes: list[str], batches: list[bytes]) -> Results:
-        results = netcdf.to_results(self.path, dataset, causes)
-        netcdf.replay(results, map(BatchResults.from_bytes, batches))
-        return results
+    @contextmanager
+    def _files(self) -> Iterator[tuple[SweepFile, Batches]]:
+        with ExitStack() as stack:
+            # The journal first: if a writer removes it meanwhile, the dataset has its work.
+            journal: BinaryIO = io.BytesIO()
+            with suppress(FileNotFoundError, NotADirectoryError):
+                journal = stack.enter_context(snapshot(self._journal_path))
+            size = journal.seek(0, os.SEEK_END)
+            file = stack.enter_context(open_sweep(self.path))
+            marker = marker_for(file.dataset.attrs)
+            yield file, lambda: map(BatchResults.from_bytes, records(journal, size, marker))
 
     def _save(self, results: Results) -> None:
         self._check_lock(renew=True)

@@ -91,6 +91,7 @@ def test_stored_allocations_and_channels_give_the_stored_rates(sweep, out):
 def test_a_solve_takes_under_37_bytes_on_disk_and_7_for_each_added_number(out):
     from cransim.sweeps.spec.request import make_request
     from cransim.sweeps.storage.added_variables import FIRST_VARIABLES
+    from cransim.sweeps.storage.compact.statuses import codes_of
     from cransim.sweeps.storage.dataset import write_file
     from cransim.sweeps.storage.results import Results
 
@@ -98,8 +99,8 @@ def test_a_solve_takes_under_37_bytes_on_disk_and_7_for_each_added_number(out):
     results, random = Results(request.spec, request.fingerprints), np.random.default_rng(0)
     for array in results.arrays.values():
         array[...] = random.uniform(0, 1000, array.shape)
-    results.arrays["ul_subcarriers"][...] = random.integers(0, 64, results.status.shape)
-    results.status[...] = random.choice(["optimal", "converged"], results.status.shape)
+    results.arrays["ul_subcarriers"][...] = random.integers(0, 64, results.codes.shape)
+    results.codes[...] = codes_of(random.choice(["optimal", "converged"], results.codes.shape))
     write_file(results, out)
     assert out.stat().st_size < (37 + 7 * len(results.arrays.keys() - FIRST_VARIABLES)) * 50_000
 

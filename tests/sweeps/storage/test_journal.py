@@ -1,5 +1,6 @@
 """Truncated and damaged journals."""
 
+import io
 import shutil
 from pathlib import Path
 
@@ -25,10 +26,11 @@ def test_a_record_counts_whole_or_not_at_all(tmp_path):
     ends = np.array([data.index(payload) + len(payload) for payload in payloads])
     for position in range(len(data)):
         hit = int((ends <= position).sum())
-        assert list(records(data[:position], b"MARK")) == payloads[:hit]
+        assert list(records(io.BytesIO(data), position, b"MARK")) == payloads[:hit]
         flipped = bytearray(data)
         flipped[position] ^= 0xFF
-        assert list(records(bytes(flipped), b"MARK")) == payloads[:hit] + payloads[hit + 1 :]
+        found = list(records(io.BytesIO(flipped), len(data), b"MARK"))
+        assert found == payloads[:hit] + payloads[hit + 1 :]
 
 
 @pytest.fixture

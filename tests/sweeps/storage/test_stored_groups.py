@@ -49,7 +49,7 @@ def test_the_stored_groups_give_the_stored_throughput(sweep, out):
     np.testing.assert_array_equal(plain.assigned_user, [0, -1, np.nan, np.nan])
     assert not plain.beams_real.count() and not dataset.beams_real.sel(U=1).count()
     results = Store(out).load()
-    held = results.status.nbytes + sum(array.nbytes for array in results.arrays.values())
+    held = 16 * results.codes.size + sum(array.nbytes for array in results.arrays.values())
     assert total_bytes(results.spec) == held
 
 

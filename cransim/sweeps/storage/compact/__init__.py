@@ -1,0 +1,1 @@
+"""How results take little memory: only some realizations, and a byte for each status."""

@@ -1,0 +1,1 @@
+"""Reading and copying results a block at a time, so that none are held twice."""
