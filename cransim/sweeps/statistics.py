@@ -221,10 +221,12 @@ def name_and_units(dataset: xr.Dataset, variable: str) -> tuple[str, str]:
 
 def mean_and_half_width(values: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:
     """Along the last axis, skipping NaN: the mean, and half its Student-t interval."""
-    count = np.count_nonzero(~np.isnan(values), axis=-1)
+    parts = np.array_split(values, 1 + values.shape[-1] // 2**20, axis=-1)  # keeps copies small
+    count = sum(np.count_nonzero(~np.isnan(part), axis=-1) for part in parts)
     with np.errstate(invalid="ignore", divide="ignore"):
-        mean = np.nansum(values, axis=-1) / count
-        variance = np.nansum((values - mean[..., None]) ** 2, axis=-1) / (count - 1)
+        mean = np.sum([np.nansum(part, axis=-1) for part in parts], axis=0) / count
+        squares = [np.nansum((part - mean[..., None]) ** 2, axis=-1) for part in parts]
+        variance = np.sum(squares, axis=0) / (count - 1)
         return mean, stdtrit(count - 1, (1 + confidence) / 2) * np.sqrt(variance / count)
 
 

@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import resource
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
@@ -133,3 +134,15 @@ def test_threads_take_turns_with_the_library(tmp_path):
             futures = list(map(threads.submit, uses))
             assert not wait(futures, timeout=0.5).done
         assert [future.exception() for future in futures] == [None] * len(uses)
+
+
+def test_a_full_disk_under_an_odd_name_is_named(tmp_path):
+    values = xr.Dataset({"x": ("i", np.arange(1e5))})
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, before[1]))
+    try:
+        with pytest.raises(OSError) as caught:
+            write_netcdf(tmp_path / "why?", values, encoder=lambda _: {"x": {"chunksizes": (999,)}})
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert caught.value.errno == errno.EFBIG

@@ -80,7 +80,7 @@ class Store:
         with self._files() as (file, journal):
             saved = SavedSweep(file, journal)
             results = saved.load(names)
-        attributes = netcdf.attributes(results) | file.dataset.attrs
+        attributes = netcdf.attributes(results) | file.attrs
         self._saved = None if saved.has_batches else _required_attributes(attributes)
         return results
 
@@ -183,7 +183,7 @@ class Store:
                 journal = stack.enter_context(snapshot(self._journal_path))
             size = journal.seek(0, os.SEEK_END)
             file = stack.enter_context(open_sweep(self.path))
-            marker = marker_for(file.dataset.attrs)
+            marker = marker_for(file.attrs)
             yield file, lambda: map(BatchResults.from_bytes, records(journal, size, marker))
 
     def _save(self, results: Results) -> None:

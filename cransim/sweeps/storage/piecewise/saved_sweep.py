@@ -28,7 +28,7 @@ class SavedSweep:
     """An open sweep. A file that was cut down or reordered since it was written is refused."""
 
     def __init__(self, file: SweepFile, journal: Batches) -> None:
-        self._file, self._journal, self._attrs = file, journal, file.dataset.attrs
+        self._file, self._journal, self._attrs = file, journal, file.attrs
         self._fingerprints = json.loads(self._attrs["fingerprints"])
         self._spec = spec = stored_spec(self._attrs["spec"], self._fingerprints["schemes"])
         self._rows = {row.name: row for row in spec.variables}

@@ -5,6 +5,7 @@ import io
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -26,33 +27,34 @@ _COPIED_BYTES = 2**24
 
 
 class SweepFile:
-    """`dataset` is lazy, and lacks the labels of `realization`, which xarray would read whole."""
+    """It is refused unless it holds a sweep in a format that this release knows."""
 
     def __init__(self, path: Path, file: Any, store: Any) -> None:
         self.path, self._file = path, file
         variables, attrs = store.load()
-        _check_format(path, variables, attrs)
-        self._variables = {name: variables[name] for name in variables}
-        self._attrs = dict(attrs)
+        self._variables, self.attrs = dict(variables), dict(attrs)
+        _check_format(path, self._variables, self.attrs)
         self._variables["status"].attrs.pop("_Encoding", None)
-        self.dataset = self._decoded(without="realization")
+
+    @cached_property
+    def dataset(self) -> xr.Dataset:
+        """It is lazy, and lacks the labels of `realization`, which xarray would read whole."""
+        return self._decoded(without="realization")
 
     def whole(self) -> xr.Dataset:
         """The dataset in memory. Equal entries of `status` share one string."""
+        dataset = self._decoded()
         with _reading(self.path):
-            dataset = self._decoded()
-            if dataset["status"].dtype.kind == "S":
-                codes = np.empty(dataset["status"].shape, np.uint8)
-                for block in self.blocks("status"):
-                    codes[block] = codes_of(self.read("status", block))
-                status = dataset.variables["status"].copy(data=spellings(object)[codes])
-                dataset = dataset.assign(status=status)
-            return with_added_variables(dataset.load().drop_encoding())
+            if (status := dataset.variables["status"]).dtype.kind == "S":
+                codes = np.empty(status.shape, np.uint8)
+                for block in _chunks(status):
+                    codes[block] = codes_of(status[block].values)
+                dataset["status"] = status.copy(data=spellings(object)[codes])
+            dataset = dataset.load().drop_encoding()
+        return with_added_variables(dataset)
 
     def blocks(self, name: str) -> Iterator[Block]:
-        """Those of a variable: its chunks, if a sweep wrote the file."""
-        width = STATUS_DTYPE.itemsize if name == "status" else 1
-        return blocks(self.dataset.variables[name].shape, CHUNK_VALUES // width)
+        return _chunks(self.dataset.variables[name])
 
     def read(self, name: str, block: Block) -> np.ndarray:
         with _reading(self.path):
@@ -85,7 +87,8 @@ class SweepFile:
 
     def _decoded(self, without: str = "") -> xr.Dataset:
         variables = {name: found for name, found in self._variables.items() if name != without}
-        return xr.decode_cf(xr.Dataset(variables, attrs=self._attrs), decode_timedelta=False)
+        with _reading(self.path):
+            return xr.decode_cf(xr.Dataset(variables, attrs=self.attrs), decode_timedelta=False)
 
 
 @contextmanager
@@ -130,7 +133,13 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path} is damaged, or is not a netCDF file ({reason}).") from None
 
 
-def _check_format(path: Path, variables: Any, attrs: Any) -> None:
+def _chunks(variable: xr.Variable) -> Iterator[Block]:
+    """The blocks in which a sweep writes a variable."""
+    is_text = variable.dtype.kind in "OSU"
+    return blocks(variable.shape, CHUNK_VALUES // (STATUS_DTYPE.itemsize if is_text else 1))
+
+
+def _check_format(path: Path, variables: dict[str, Any], attrs: dict[str, Any]) -> None:
     if {"format_version", "spec"} <= attrs.keys() and attrs["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {attrs['format_version']}, but this cransim reads up to "
