@@ -1,13 +1,13 @@
 """The command `cransim`, in which a solve takes no time and gives random numbers.
 
-Local workers import this file too. If KILL_AT_LAST_WRITE is set, the sweep dies when all its work
-is in the journal.
+If KILL_AT_LAST_WRITE is set, the sweep dies when all its work is in the journal.
 """
 
 import os
 import pickle
 import signal
 
+import dask
 import numpy as np
 
 from cransim.cli import main
@@ -28,10 +28,14 @@ def run_batch(driver: str, job: bytes, solve_ids: np.ndarray, *_: object) -> wor
     return worker.TimedBatch(batch, batch.solves.size / SOLVES_A_SECOND)
 
 
-if __name__ in ("__main__", "__mp_main__"):
+def dask_setup(_: object = None) -> None:
+    """Dask calls this in each worker that preloads this file."""
     worker.run_batch = run_batch
 
+
 if __name__ == "__main__":
+    dask_setup()
+    dask.config.set({"distributed.worker.preload": [__file__]})
     if "KILL_AT_LAST_WRITE" in os.environ:
         store.Writer.close = lambda _: signal.raise_signal(signal.SIGKILL)
     main(prog_name="cransim")
