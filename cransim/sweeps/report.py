@@ -21,7 +21,7 @@ from cransim.sweeps.user_code.own_functions import GENERATOR
 from cransim.sweeps.user_code.signatures import CHANNEL_STREAM, RNG, SCHEME_STREAM, rng_code
 from cransim.sweeps.variables import FAILED, FEASIBLE, INFEASIBLE, MISSING, NO_RESULT, SKIPPED
 
-REPORTED = ("throughput", "objective_value")
+REPORTED = ("throughput", "objective_value", "gap", "worst_gap")
 """The variables that the lines of this module read."""
 
 _SHOWN = 5
@@ -96,7 +96,8 @@ def gap_lines(results: Results) -> Iterator[str]:
     gaps = results.arrays["worst_gap" if spec.scheduled else "gap"]
     for name, own in zip(spec.schemes, gaps, strict=True):
         if found := wide_gaps(own):
-            place = _place(spec, found.place)
+            point, column = np.unravel_index(found.place, own.shape)
+            place = _place(spec, int(results.solve_ids(0, point, np.array(column))))
             lines.append(f"  {found.of_scheme(name, name, spec.scheduled)} (at {place})")
     if lines:
         yield f"{NOT_PROVEN.capitalize()}:"
