@@ -154,11 +154,11 @@ class WorkQueue:
             mean, half_width = mean_and_half_width(values, 0.95)
             is_precise = half_width <= target * np.abs(mean)
             if has_outage:
-                outages = is_among(results.codes[place], *OUTAGES).sum()
-                served = count - np.isnan(values).sum()
-                is_precise |= served == 0  # there is no mean to know
+                outages = is_among(results.codes[place], *OUTAGES).sum(keepdims=True)
+                served = count - np.isnan(values).sum(keepdims=True)
+                is_precise = is_precise | (served == 0)  # there is no mean to know
                 is_precise &= binomial_margin(outages, outages + served, 0.95) <= target
-            if not is_precise:
+            if not is_precise.all():
                 return False
         return True
 

@@ -128,9 +128,10 @@ class Results:
 
         def moved(array: np.ndarray, axis: int, blank: float) -> np.ndarray:
             shape = (*array.shape[:axis], len(new), *array.shape[axis + 1 :])
-            wider, before = np.full(shape, blank, array.dtype), (slice(None),) * axis
+            wider = np.full(shape, blank, array.dtype)
+            source, target = array.swapaxes(0, axis), wider.swapaxes(0, axis)
             for columns in spans(len(old), WINDOW_SOLVES):
-                wider[(*before, new.columns(old[columns].numbers()))] = array[(*before, columns)]
+                target[new.columns(old[columns].numbers())] = source[columns]
             return wider
 
         for name in self.metrics:

@@ -25,8 +25,8 @@ class Spread(BackendArray):
 
     def as_data(self) -> Any:
         """The data of an `xarray.Variable`, which behaves like that of an opened file."""
-        lazy = indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(self))
-        return indexing.MemoryCachedArray(lazy)
+        lazy: Any = indexing.LazilyIndexedArray(self)
+        return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         basic = indexing.IndexingSupport.BASIC

@@ -1,6 +1,7 @@
 """The results in a dataset and its journal: all of them, some variables, or piece by piece."""
 
 import json
+import math
 from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
@@ -72,7 +73,7 @@ class SavedSweep:
         """
         for names in self._groups(outline.codes.size):
             size = sum(map(self._bytes_a_solve, names))
-            for piece in outline.windows(int(_PIECE_BYTES / size) + 1):
+            for piece in outline.windows(_PIECE_BYTES // size + 1):
                 self._fill(piece, names)
                 yield piece
                 piece.arrays, piece.metrics = {}, {}
@@ -83,11 +84,11 @@ class SavedSweep:
         is_small = solves * sum(map(self._bytes_a_solve, names)) <= _PIECE_BYTES
         return [names] if is_small or self._lacking else [[name] for name in names]
 
-    def _bytes_a_solve(self, name: str) -> float:
+    def _bytes_a_solve(self, name: str) -> int:
         if name not in self._rows:
             return 8
         row = self._rows[name]
-        return np.dtype(row.dtype).itemsize * np.prod(self._nodes(name))
+        return np.dtype(row.dtype).itemsize * math.prod(self._nodes(name))
 
     def _nodes(self, name: str) -> tuple[int, ...]:
         sizes = self._spec.node_sizes

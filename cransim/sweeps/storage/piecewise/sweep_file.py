@@ -3,7 +3,7 @@
 import errno
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -31,9 +31,9 @@ class SweepFile:
 
     def __init__(self, path: Path, file: Any, store: Any) -> None:
         self.path, self._file = path, file
-        variables, attrs = store.load()
-        self._variables, self.attrs = dict(variables), dict(attrs)
-        _check_format(path, self._variables, self.attrs)
+        self.attrs = dict(store.get_attrs())
+        _check_format(path, file.variables, self.attrs)
+        self._variables = dict(store.get_variables())
         self._variables["status"].attrs.pop("_Encoding", None)
 
     @cached_property
@@ -139,7 +139,7 @@ def _chunks(variable: xr.Variable) -> Iterator[Block]:
     return blocks(variable.shape, CHUNK_VALUES // (STATUS_DTYPE.itemsize if is_text else 1))
 
 
-def _check_format(path: Path, variables: dict[str, Any], attrs: dict[str, Any]) -> None:
+def _check_format(path: Path, variables: Container[str], attrs: dict[str, Any]) -> None:
     if {"format_version", "spec"} <= attrs.keys() and attrs["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {attrs['format_version']}, but this cransim reads up to "
