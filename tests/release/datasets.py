@@ -7,19 +7,21 @@ import tomllib
 import netCDF4
 import numpy as np
 import xarray as xr
-from release import stored_schemes
-from release.support import STORED, assert_layout_kept
+from release import stored_keywords, stored_schemes
+from release.support import SCHEMES_FILE, STORED, assert_layout_kept
 
 NAMES = ["allocations", "plain", "own", "slots", "file", "stop", "killed"]
-OWN = {"own": ["simple", "configured", "closure", "fragile"], "killed": ["slow"]}
+LATER_NAMES = ["groups", "outage", "keywords", "unfinished"]  # of 0.2.0, beside its "shard"
+KILLED = ["killed", "unfinished"]
+OWN = {"own": ["simple", "configured", "closure", "fragile"]} | dict.fromkeys(KILLED, ("slow",))
 
 
 def copy_sweep(name, folder):
     """Put a sweep with its spec and its inputs in `folder`, and give its dataset's path."""
     shutil.copytree(STORED / "channels", folder / "channels")
     shutil.copy(STORED / f"{name}.toml", folder)
-    if name == "killed":
-        shutil.copy(STORED / "killed.journal", folder / "killed.nc.journal")
+    if name in KILLED:
+        shutil.copy(STORED / f"{name}.journal", folder / f"{name}.nc.journal")
     return shutil.copy(STORED / f"{name}.nc", folder / f"{name}.nc")
 
 
@@ -27,12 +29,23 @@ def spec_of(name):
     return tomllib.loads((STORED / f"{name}.toml").read_text())
 
 
-def own_schemes_of(name):
-    return {scheme: getattr(stored_schemes, scheme) for scheme in OWN.get(name, ())}
+def own_keywords(name):
+    """The arguments of `sweep` that give a stored sweep its own functions."""
+    if name == "keywords":
+        return {"own_schemes": [stored_keywords.thrifty], "own_channels": stored_keywords.scattered}
+    return {"own_schemes": {each: getattr(stored_schemes, each) for each in OWN.get(name, ())}}
+
+
+def own_flags(name):
+    """The same for the command."""
+    if name == "keywords":
+        file = stored_keywords.__file__
+        return [f"--own-scheme={file}:thrifty", f"--own-channels={file}:scattered"]
+    return [f"--own-scheme={SCHEMES_FILE}:{scheme}" for scheme in OWN.get(name, ())]
 
 
 def reference_path(name):
-    return STORED / ("killed.snapshot.nc" if name == "killed" else f"{name}.nc")
+    return STORED / (f"{name}.snapshot.nc" if name in KILLED else f"{name}.nc")
 
 
 def reference(name):

@@ -24,6 +24,8 @@ SYMBOLS = {
     "noise_dbm_per_hz": "N0",
     "ul_band_subcarriers": "N_ul",
     "guard_subcarriers": "N_guard",
+    "n_antennas": "L",
+    "users_per_subcarrier": "U",
 }
 SIZES = {"n_users": 3, "n_rrhs": 2, "n_subcarriers": 8}
 SYSTEM_DEFAULTS = {
@@ -40,6 +42,15 @@ SYSTEM_DEFAULTS = {
     "duplex": "flexible",
     "ul_band_subcarriers": None,
     "guard_subcarriers": 0,
+    "min_ul_mbps": 0,
+    "min_dl_mbps": 0,
+    "objective": "throughput",
+    "max_spectral_efficiency": None,
+    "snr_gap_db": 0,
+    "amplifier_efficiency": 1,
+    "link_power_w": 0,
+    "circuit_power_w": 0,
+    "users_per_subcarrier": 1,
 }
 SYSTEM = {
     "fronthaul_limit": 5,
@@ -64,6 +75,16 @@ PER_NODE = {
     "ul_weight": [1.5, 1, 2],
     "dl_weight": [0.5, 1, 0.75],
 }
+OBJECTIVE = {"objective": "power", "min_ul_mbps": 2, "min_dl_mbps": 4}
+MIN_RATES_PER_USER = {"min_ul_mbps": [1, 2, 0], "min_dl_mbps": [4, 0, 8]}
+RATES_AND_POWER = {
+    "max_spectral_efficiency": 7.4,
+    "snr_gap_db": 3,
+    "amplifier_efficiency": 0.4,
+    "link_power_w": 0.005,
+    "circuit_power_w": 1,
+}
+GROUPS = {"users_per_subcarrier": 2}
 POWER_LAW = {
     "area_m": 300,
     "rrh_x_m": 100,
@@ -88,6 +109,8 @@ CASES = {
     "power law": (SYSTEM, POWER_LAW),
     "umi": (SYSTEM, UMI),
     "per node": (PER_NODE | {"duplex": "tdd"}, PLACED),
+    "groups": (RATES_AND_POWER | GROUPS, {"n_antennas": 2}),
+    "objective": (OBJECTIVE | MIN_RATES_PER_USER, {}),
 }
 """Keywords of `System` and of `draw_channels` that between them set every parameter."""
 

@@ -12,7 +12,7 @@ import cransim
 STORED = Path(__file__).parent / "stored"
 SCHEMES_FILE = Path(__file__).parent / "stored_schemes.py"
 SOLVED = ["optimal", "converged", "work_limit"]
-SIGNATURES = {".png": b"\x89PNG", ".pdf": b"%PDF", ".svg": b"<svg"}
+SIGNATURES = {".png": b"\x89PNG", ".pdf": b"%PDF", ".svg": b"<svg", ".eps": b"%!PS"}
 
 
 def run(*arguments, status=0):
@@ -36,12 +36,22 @@ def is_figure(path):
 
 
 def overlap(first, second):
-    """Whether two [throughput, upper_bound] intervals share a point, as both hold the optimum."""
+    """Whether two [lower, upper] intervals share a point, as both hold the optimum."""
     low, high = np.maximum(first[0], second[0]), np.minimum(first[1], second[1])
     return bool(np.all(low <= high * (1 + 1e-9)))
 
 
+def interval_of(result):
+    """The ends between which the optimum of a result's objective lies, the lower first."""
+    ends = np.asarray(result.objective_value), np.asarray(result.objective_bound)
+    return np.minimum(*ends), np.maximum(*ends)
+
+
 def allocation_in(dataset):
+    if "beams_real" in dataset:
+        names = ("assigned_user", "uplink", "rrhs", "ul_power_w")
+        beams = dataset.beams_real.values + 1j * dataset.beams_imag.values
+        return cransim.BeamAllocation(*(dataset[name].values for name in names), beams)
     names = ("assigned_user", "uplink", "rrhs", "ul_power_w", "dl_power_w")
     return cransim.Allocation(*(dataset[name].values for name in names))
 

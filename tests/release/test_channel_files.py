@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from release.support import allocation_in, run
+from release.parameters import as_flags
+from release.support import allocation_in, run, run_json
 from scipy.io import savemat
 
 import cransim
@@ -13,6 +14,7 @@ import cransim
 GAIN = np.arange(1, 25).reshape(3, 2, 4) * 1e-11
 OTHER = GAIN[::-1] * 2
 H = np.sqrt(GAIN) * np.exp(1j * np.arange(4))
+ANTENNAS = np.stack([H, 2j * H], axis=2)
 BLOCKED = np.where(GAIN > 2e-10, 0, GAIN)
 FLAT = np.repeat(GAIN[..., :1], 4, axis=2)
 XY = {"user_xy": [[0, 1], [2, 3], [4, 5]], "rrh_xy": [[6, 7], [8, 9]]}
@@ -20,6 +22,14 @@ SYSTEM = {"noise_figure_db": 3}
 NOISE = 10 ** (-171 / 10 - 3) * 10e6 / 4
 CUBE = {"axes": "user,rrh,subcarrier"}
 POWER = CUBE | {"unit": "power"}
+
+
+def as_cells(cube):
+    cells = np.empty(cube.shape[:2], object)
+    for index in np.ndindex(cells.shape):
+        cells[index] = cube[index]
+    return cells
+
 
 CASES = {
     "gains.npz": ({"gain_ul": GAIN, "gain_dl": OTHER, **XY}, {}, GAIN, OTHER),
@@ -51,6 +61,15 @@ CASES = {
     "group.h5": ({"run/H": H}, CUBE | {"variable": "run/H"}, GAIN, GAIN),
     "labelled.nc": ({"gain": (("subcarrier", "rrh", "user"), GAIN.T)}, {}, GAIN, GAIN),
     "long.csv": ([(*index, gain) for index, gain in np.ndenumerate(GAIN)], {}, GAIN, GAIN),
+    "one-rrh.npy": (H[:, 0], {"axes": "user,subcarrier"}, GAIN[:, :1], GAIN[:, :1]),
+    "columns.csv": (
+        np.c_[np.arange(3), GAIN[:, ::-1, 0]],
+        POWER | {"axes": "user,rrh", "columns": "b,a", "fading": "flat"},
+        FLAT,
+        FLAT,
+    ),
+    "cells.mat": ({"H": as_cells(H)}, CUBE, GAIN, GAIN),
+    "octave.txt": (GAIN, POWER, GAIN, GAIN),
 }
 
 
@@ -67,6 +86,12 @@ def write(path, content):
         case ".h5":
             with h5py.File(path, "w") as file:
                 file.update(content)
+        case ".txt":
+            header = "Created by Octave 8.4.0\nname: G\ntype: matrix\nndims: 3"
+            values = "".join(f"\n {value!r}" for value in content.ravel("F").tolist())
+            np.savetxt(path, [f" 3 2 4{values}"], "%s", header=header)
+        case ".csv" if path.stem == "columns":
+            np.savetxt(path, content, delimiter=",", header="id,a,b", comments="")
         case ".csv":
             header = "user,rrh,subcarrier,gain"
             np.savetxt(path, content, "%d,%d,%d,%.17g", header=header, comments="")
@@ -118,6 +143,42 @@ def test_positions_and_quiet(tmp_path, capsys):
     cransim.load_channels(path)
     printed = capsys.readouterr()
     assert printed.err and not printed.out
+
+
+def load_in_every_way(path, options, **sizes):
+    """The channels that the keywords read. The flags and the spec's keys must read the same."""
+    channels = cransim.load_channels(path, quiet=True, **options, **sizes)
+    throughput = cransim.solve(channels, scheme="nrs").throughput
+    printed = run_json("solve", path, "--scheme=nrs", *as_flags(options | sizes))
+    spec = {"schemes": ["nrs"], "fixed": sizes, "channels": {"file": str(path), **options}}
+    swept = cransim.sweep(spec, shard=(0, 1), quiet=True)
+    assert printed["throughput"] == swept.throughput.item() == throughput
+    return channels
+
+
+@pytest.mark.parametrize(
+    ("axes", "stored"),
+    [
+        ("user,rrh,rrh_antenna,subcarrier", ANTENNAS),
+        ("KMLN", ANTENNAS),
+        ("user,rrh*rrh_antenna,subcarrier", ANTENNAS.reshape(3, 4, 4)),
+        ("K,M*L,N", ANTENNAS.reshape(3, 4, 4)),
+        ("user,rrh_antenna*rrh,subcarrier", ANTENNAS.swapaxes(1, 2).reshape(3, 4, 4)),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_antennas_keep_their_phases(tmp_path, axes, stored):
+    channels = load_in_every_way(write(tmp_path / "h.npy", stored), {"axes": axes}, n_antennas=2)
+    assert_allclose(channels.h_ul, ANTENNAS)
+    assert_allclose(channels.h_dl, ANTENNAS)
+    assert_allclose(channels.gain_dl, 5 * GAIN)
+
+
+def test_positions_under_other_names(tmp_path):
+    path = write(tmp_path / "h.npz", {"H": H, "A": XY["user_xy"], "B": XY["rrh_xy"]})
+    channels = load_in_every_way(path, CUBE | {"user_positions": "A", "rrh_positions": "B"})
+    assert_array_equal(channels.user_xy, XY["user_xy"])
+    assert_array_equal(channels.rrh_xy, XY["rrh_xy"])
 
 
 def test_sizes_settle_the_axes_and_must_agree(tmp_path):

@@ -29,6 +29,22 @@ def test_rayleigh_fading_over_a_matrix(row):
     assert checksum(faded.gain_ul, faded.gain_dl) == row["sha256"]
 
 
+def checksum_with_phases(channels):
+    parts = (np.ascontiguousarray(h).view(float) for h in (channels.h_ul, channels.h_dl))
+    return checksum(channels.gain_ul, channels.gain_dl, *parts)
+
+
+@pytest.mark.parametrize("row", stored_table("antenna-draws.json"), ids=label)
+def test_drawn_antennas_and_phases(row):
+    assert checksum_with_phases(cransim.draw_channels(**row["arguments"])) == row["sha256"]
+
+
+@pytest.mark.parametrize("row", stored_table("antenna-fadings.json"), ids=label)
+def test_antennas_and_phases_over_a_matrix(row):
+    faded = cransim.load_channels(STORED / "channels/matrix.npy", quiet=True, **row["arguments"])
+    assert checksum_with_phases(faded) == row["sha256"]
+
+
 def test_a_sweep_draws_the_same_fading_over_a_matrix(client):
     options = {"axes": "user,rrh", "unit": "power", "fading": "rayleigh"}
     path = STORED / "channels/matrix.npy"

@@ -1,6 +1,7 @@
 """Each key of a sweep's spec. Those of [channels] are in `test_channel_files.py`."""
 
 import json
+from itertools import product
 
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -12,9 +13,14 @@ import cransim
 SMALL = {"realizations": 1, "fixed": SIZES}
 
 
-@pytest.mark.parametrize("spelling", ["symbol", "name"])
-@pytest.mark.parametrize("section", ["fixed", "axes"])
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    ("case", "section", "spelling"),
+    [
+        *product(["power law", "umi", "per node"], ["fixed", "axes"], ["symbol", "name"]),
+        *product(["groups", "objective"], ["fixed"], ["name"]),
+        *product(["groups", "objective"], ["axes"], ["symbol"]),
+    ],
+)
 def test_every_parameter(client, case, section, spelling):
     system, model = CASES[case]
     values = SIZES | system | model
@@ -43,14 +49,23 @@ def test_every_parameter(client, case, section, spelling):
     assert_array_equal(last.gain_dl, channels.gain_dl)
     assert_allclose(last.throughput, solution.throughput)
     assert_allclose(last.upper_bound, solution.upper_bound)
+    for name in ("objective_value", "objective_bound", "gap", "sum_rate_mbps", "power_w"):
+        assert_allclose(last[name], getattr(solution, name), err_msg=name)
+    assert_array_equal(last.ul_limiting, solution.ul_limiting)
+    assert_array_equal(last.dl_limiting, solution.dl_limiting)
     assert_allclose(last.user_ul_rate, solution.ul_rate)
     assert_allclose(last.user_dl_rate, solution.dl_rate)
     assert_allclose(last.ul_rate, solution.ul_rate.sum())
     assert_allclose(last.dl_rate, solution.dl_rate.sum())
-    assert_array_equal(last.assigned_user, solution.allocation.user)
+    if case == "groups":
+        assert_array_equal(last.assigned_user, solution.allocation.users)
+        assert_allclose(last.beams_real + 1j * last.beams_imag, solution.allocation.beams)
+    else:
+        assert_array_equal(last.assigned_user, solution.allocation.user)
     for name in ("uplink", "rrhs", "ul_power_w", "dl_power_w"):
         assert_allclose(last[name], getattr(solution.allocation, name))
-    assert last.ul_subcarriers == (last.uplink * (last.assigned_user >= 0)).sum()
+    is_used = (last.assigned_user >= 0).any(set(last.assigned_user.dims) - {"subcarrier"})
+    assert last.ul_subcarriers == (last.uplink * is_used).sum()
 
 
 def test_defaults(client):

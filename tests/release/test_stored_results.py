@@ -5,9 +5,17 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from release.parameters import SYSTEM_DEFAULTS
-from release.support import STORED, allocation_in, assert_layout_kept, overlap, run
+from release.support import (
+    STORED,
+    allocation_in,
+    assert_layout_kept,
+    interval_of,
+    overlap,
+    run,
+)
 
 import cransim
 
@@ -31,6 +39,30 @@ def test_the_solution_scores_what_it_says():
     found = cransim.solve(channels, system, saved.attrs["scheme"], method=saved.attrs["method"])
     interval = saved.throughput.item(), saved.upper_bound.item()
     assert overlap((found.throughput, found.upper_bound), interval)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["solution-groups", "solution-outage"])
+def test_a_solution_of_another_objective_scores_what_it_says_and_plots(name, tmp_path):
+    path = shutil.copy(STORED / f"{name}.nc", tmp_path / "out.nc")
+    saved = xr.load_dataset(path)
+    channels = cransim.draw_channels(3, 2, 8, seed=5, n_antennas=saved.sizes.get("rrh_antenna", 1))
+    report = cransim.evaluate(channels, system_in(saved), allocation_in(saved))
+    assert report.keeps_budgets and report.feasible == (name == "solution-groups")
+    for key in ("throughput", "objective_value", "sum_rate_mbps", "power_w", "ul_rate", "dl_rate"):
+        assert_allclose(getattr(report, key), saved[key], rtol=1e-12)
+    found = cransim.solve(channels, system_in(saved))
+    assert_layout_kept(saved, found.to_xarray())
+    if report.feasible:  # the stored bound may be too low, but the value was reached
+        assert overlap(interval_of(found), (report.objective_value, np.inf))
+    else:
+        assert found.status == saved.status == "unattainable"
+        assert found.dl_limiting.tolist() == saved.dl_limiting.values.tolist()
+    panels = Figure().subplots(3)
+    cransim.plot(path, ax=panels)
+    assert all(panel.has_data() for panel in panels)
+    run("solve", *NETWORK, "--out", path)
+    assert xr.load_dataset(path).sizes["user"] == 4
 
 
 def test_the_schedules_slots_give_its_statistics():

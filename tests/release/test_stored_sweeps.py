@@ -7,22 +7,34 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from release.datasets import (
+    KILLED,
+    LATER_NAMES,
     NAMES,
     OWN,
     assert_kept,
     causes,
     copy_sweep,
-    own_schemes_of,
+    own_flags,
+    own_keywords,
     reference,
     reference_path,
     spec_of,
 )
-from release.support import SCHEMES_FILE, SOLVED, assert_layout_kept, is_figure, overlap, run
+from release.support import (
+    SOLVED,
+    allocation_in,
+    assert_layout_kept,
+    interval_of,
+    is_figure,
+    overlap,
+    run,
+)
 
 import cransim
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 each_sweep = pytest.mark.parametrize("name", NAMES)
+each_sweep_of_any_release = pytest.mark.parametrize("name", NAMES + LATER_NAMES)
 
 NEW_VALUES = {
     "allocations": {"N": [4, 6, 8, 12]},
@@ -52,14 +64,14 @@ def assert_finished_and_kept(name, path, except_status=("missing",)):
             assert found[place] == cause
 
 
-@each_sweep
+@each_sweep_of_any_release
 def test_it_opens_whole_and_is_left_as_it_was(name, path):
     before, old, new = path.read_bytes(), reference(name), cransim.read_sweep(path)
     assert_kept(old, new)
     assert new.status.shape == old.status.shape
     for key in ("seed", "realizations", "schemes"):
         assert json.loads(new.attrs["spec"])[key] == json.loads(old.attrs["spec"])[key]
-    printed = run("status", path, status=int(name in ("own", "killed"))).stdout
+    printed = run("status", path, status=int(name in OWN)).stdout
     assert all(scheme in printed for scheme in old.scheme.values)
     assert path.read_bytes() == before
 
@@ -72,16 +84,16 @@ def test_status_gives_the_stored_causes(name, path):
         assert any(cause in printed for place, cause in stored.items() if place[0] == kind)
 
 
-@each_sweep
-def test_it_plots(path):
-    run("plot", path, "--out", path.with_suffix(".svg"))
+@each_sweep_of_any_release
+def test_it_plots(name, path):
+    one_panel = {"outage": ["--select=objective=power"], "keywords": ["--select=share=1"]}
+    run("plot", path, *one_panel.get(name, ()), "--out", path.with_suffix(".svg"))
     assert is_figure(path.with_suffix(".svg"))
 
 
 @each_sweep
 def test_the_same_command_resumes_it(name, path, client):
-    own = [f"--own-scheme={SCHEMES_FILE}:{scheme}" for scheme in OWN.get(name, ())]
-    flags = "--out", path, "--scheduler", client.scheduler.address, *own
+    flags = "--out", path, "--scheduler", client.scheduler.address, *own_flags(name)
     run("sweep", path.with_suffix(".toml"), *flags, status=int(name == "own"))
     assert_finished_and_kept(name, path)
     assert xr.load_dataset(path).status.shape == reference(name).status.shape
@@ -89,10 +101,8 @@ def test_the_same_command_resumes_it(name, path, client):
 
 @each_sweep
 def test_more_realizations(name, path, client):
-    count, own = spec_of(name)["realizations"] + 1, own_schemes_of(name)
-    dataset = cransim.sweep(
-        path.with_suffix(".toml"), path, client, realizations=count, own_schemes=own
-    )
+    count, own = spec_of(name)["realizations"] + 1, own_keywords(name)
+    dataset = cransim.sweep(path.with_suffix(".toml"), path, client, realizations=count, **own)
     assert dataset.sizes["realization"] == count
     assert_kept(reference(name), dataset, ["missing"])
     assert_finished_and_kept(name, path)
@@ -104,14 +114,14 @@ def test_more_schemes_and_axis_values(name, path, client, monkeypatch):
     spec = spec_of(name)
     spec["schemes"].insert(0, "heuristic")
     spec["axes"] |= NEW_VALUES[name]
-    dataset = cransim.sweep(spec, path, client, own_schemes=own_schemes_of(name))
+    dataset = cransim.sweep(spec, path, client, **own_keywords(name))
     assert dataset.status.sel(scheme="heuristic").isin([*SOLVED, "skipped"]).all()
     for axis, values in NEW_VALUES[name].items():
         assert dataset[axis].values.tolist() == values
     assert_finished_and_kept(name, path, ("missing", "skipped"))
 
 
-@pytest.mark.parametrize("name", OWN)
+@pytest.mark.parametrize("name", ["own", "killed"])
 def test_schemes_that_are_not_asked_for_keep_their_results_and_causes(name, path, client):
     dataset = cransim.sweep(spec_of(name) | {"schemes": ["nrs"]}, path, client)
     assert dataset.scheme.values.tolist() == ["nrs"]
@@ -125,7 +135,7 @@ def test_schemes_that_are_not_asked_for_keep_their_results_and_causes(name, path
 @each_sweep
 def test_its_spec_still_means_the_same_sweep(name, path, client):
     old = reference(name)
-    new = cransim.sweep(path.with_suffix(".toml"), client=client, own_schemes=own_schemes_of(name))
+    new = cransim.sweep(path.with_suffix(".toml"), client=client, **own_keywords(name))
     assert_layout_kept(old, new)
     for coordinate in old.coords:
         assert_array_equal(new[coordinate], old[coordinate])
@@ -152,7 +162,7 @@ def test_a_changed_channel_file_is_refused(path, client):
     assert path.read_bytes() == before
 
 
-@pytest.mark.parametrize("name", ["killed"])
+@pytest.mark.parametrize("name", KILLED)
 def test_the_journal_holds_work_that_the_dataset_lacks(path):
     assert (xr.load_dataset(path).status == "missing").all()
     assert {"missing", "feasible", "infeasible"} < set(cransim.read_sweep(path).status.values.flat)
@@ -165,3 +175,60 @@ def test_skipped_solves_are_done_once_the_rule_is_dropped(name, path, client):
     assert (cransim.read_sweep(path).status == "skipped").any()
     assert cransim.sweep(spec, path, client).status.isin(SOLVED).all()
     assert_finished_and_kept(name, path, ["skipped"])
+
+
+@pytest.mark.parametrize(
+    ("name", "old_axis", "new_axis"),
+    [
+        ("groups", "[1, 2]", "[1, 2, 3]"),
+        ("outage", "[2, 500]", "[1, 2, 500]"),
+        ("keywords", "[0.5, 1.0]", "[0.25, 0.5, 1.0]"),
+        ("unfinished", "[2]", "[1, 2]"),
+    ],
+)
+def test_a_later_sweep_resumes_and_grows(name, path, old_axis, new_axis):
+    spec, old = path.with_suffix(".toml"), reference(name)
+    spec.write_text(spec.read_text().replace(old_axis, new_axis))
+    count = old.sizes["realization"] + 1
+    run("sweep", spec, "--out", path, "--shard=0/1", "--realizations", count, *own_flags(name))
+    new = xr.load_dataset(path)
+    assert_kept(old, new, ["missing"])
+    assert new.status[..., 0].size > old.status[..., 0].size
+    assert new.sizes["realization"] == count and not (new.status == "missing").any()
+    assert causes(reference_path(name)).items() <= causes(path).items()
+
+
+@pytest.mark.parametrize("name", ["outage", "keywords"])
+def test_a_later_spec_still_means_the_same_sweep(name):
+    old, new = reference(name), cransim.sweep(spec_of(name), shard=(0, 1), **own_keywords(name))
+    assert_layout_kept(old, new)
+    solved = old.status.isin(SOLVED).values
+    assert_array_equal(new.status.isin(SOLVED), solved)
+    assert overlap(*([end[solved] for end in interval_of(each)] for each in (old, new)))
+    if name == "keywords":
+        for variable in ("throughput", "chosen", "watts"):
+            assert_allclose(*(each[variable].sel(scheme="thrifty") for each in (new, old)))
+
+
+def test_stored_beams_score_what_they_say():
+    stored = reference("groups").sel(scheme="optimal", U=2, realization=1)
+    channels = cransim.draw_channels(3, 2, 2, n_antennas=2, seed=21, realization=1)
+    system = cransim.System(ul_weight=[1.5, 1, 0.5], fronthaul_limit=2, users_per_subcarrier=2)
+    report = cransim.evaluate(channels, system, allocation_in(stored))
+    assert report.feasible
+    assert_allclose(report.throughput, stored.throughput, rtol=1e-12)
+    assert overlap(interval_of(cransim.solve(channels, system)), interval_of(stored))
+
+
+@pytest.mark.parametrize("name", ["shard"])
+def test_a_shard_opens_grows_and_merges_with_a_new_one(name, path):
+    assert_kept(reference(name), cransim.read_sweep(path))
+    other, merged = path.with_name("other.nc"), path.with_name("merged.nc")
+    run("sweep", path.with_suffix(".toml"), "--shard", "1/2", "--out", other)
+    run("merge", other, path, "--out", merged)
+    dataset = xr.load_dataset(merged)
+    assert_kept(reference(name), dataset, ["missing"])
+    assert dataset.status.isin(SOLVED).all()
+    grown = cransim.sweep(spec_of(name), path, shard=(0, 2), realizations=5)
+    assert_kept(reference(name), grown)
+    assert grown.status.sel(realization=4).isin(SOLVED).all()

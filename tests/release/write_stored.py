@@ -1,6 +1,6 @@
 """Writes `stored/` from the specs in it: `python tests/release/write_stored.py`.
 
-The files are evidence of what cransim 0.1.0 wrote, so only that release may write them.
+The files are evidence of what a release wrote, so each release writes only its own.
 """
 
 import hashlib
@@ -89,6 +89,38 @@ SOLVES = [
         )
     ),
 ]
+ANTENNA_DRAWS = [
+    {},
+    {"n_antennas": 64, "n_users": 2, "n_rrhs": 2, "n_subcarriers": 4},
+    *(
+        SMALL | {"n_antennas": count, "multipath": multipath, "realization": 3, "slot": 2}
+        for count in (1, 3)
+        for multipath in ("independent", "tdl-a", "tdl-c")
+    ),
+    SMALL | UMI | {"n_antennas": 2},
+]
+ANTENNA_FADINGS = [{"n_subcarriers": 8}, {"n_subcarriers": 8, "n_antennas": 3, "seed": 1}]
+RATES = {"min_ul_mbps": 2, "min_dl_mbps": [4, 8, 30]}
+COSTS = {"amplifier_efficiency": 0.4, "link_power_w": 0.005, "circuit_power_w": 1}
+GROUPS = {"users_per_subcarrier": 2}
+OBJECTIVE_SOLVES = [
+    (system, {})
+    for system in (
+        RATES,
+        {"objective": "max-min"},
+        {"objective": "power"} | RATES | COSTS,
+        {"objective": "energy-efficiency"} | COSTS,
+        {"snr_gap_db": 6},
+        {"max_spectral_efficiency": 7.4},
+        GROUPS,
+        GROUPS | {"dl_weight": 0},
+        GROUPS | {"objective": "power"} | RATES | COSTS,
+    )
+]
+SOLUTIONS = {
+    "solution-groups": ["--L=2", "--U=2", "--objective=energy-efficiency", "--circuit-power-w=1"],
+    "solution-outage": ["--objective=power", "--min-dl-mbps=1,500,1", "--link-power-w=0.005"],
+}
 
 
 def sweep_command(name, *schemes):
@@ -100,9 +132,10 @@ def write_table(name, rows):
     Path(name).write_text("[\n" + ",\n".join(map(json.dumps, rows)) + "\n]\n")
 
 
-def checksums(channels, names=("gain_ul", "gain_dl", "user_xy", "rrh_xy")):
-    arrays = (getattr(channels, name).astype("<f8") for name in names)
-    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
+def checksums(channels, names):
+    arrays = (np.ascontiguousarray(getattr(channels, name)) for name in names)
+    floats = (array.view(float).astype("<f8") for array in arrays)
+    return hashlib.sha256(b"".join(array.tobytes() for array in floats)).hexdigest()
 
 
 def write_inputs():
@@ -112,67 +145,106 @@ def write_inputs():
     np.save("channels/matrix.npy", [[1e-9, 2e-11], [3e-12, 4e-10], [5e-10, 6e-10]])
 
 
-def write_tables():
-    draws = [{"arguments": a, "sha256": checksums(cransim.draw_channels(**a))} for a in DRAWS]
-    write_table("draws.json", draws)
-    fadings, solves = [], []
-    for arguments in FADINGS:
+def write_draws(name, cases, arrays):
+    rows = [
+        {"arguments": a, "sha256": checksums(cransim.draw_channels(**a), arrays)} for a in cases
+    ]
+    write_table(name, rows)
+
+
+def write_fadings(name, cases, arrays):
+    rows = []
+    for arguments in cases:
         options = {"axes": "user,rrh", "unit": "power", "fading": "rayleigh"} | arguments
         channels = cransim.load_channels("channels/matrix.npy", quiet=True, **options)
-        digest = checksums(channels, ("gain_ul", "gain_dl"))
-        fadings.append({"arguments": options, "sha256": digest})
-    write_table("fadings.json", fadings)
-    for system, arguments in SOLVES:
-        found = cransim.solve(cransim.draw_channels(**SMALL), cransim.System(**system), **arguments)
-        interval = [found.throughput, found.upper_bound]
-        solves.append({"draw": SMALL, "system": system, "solve": arguments, "interval": interval})
-    write_table("solves.json", solves)
+        rows.append({"arguments": options, "sha256": checksums(channels, arrays)})
+    write_table(name, rows)
+
+
+def write_solves(name, cases, draw, ends):
+    rows = []
+    for system, arguments in cases:
+        found = cransim.solve(cransim.draw_channels(**draw), cransim.System(**system), **arguments)
+        interval = sorted(getattr(found, end) for end in ends)
+        rows.append({"draw": draw, "system": system, "solve": arguments, "interval": interval})
+    write_table(name, rows)
 
 
 def is_midway(dataset):
     return {"missing", "feasible", "infeasible"} < set(dataset.status.values.flat)
 
 
-def write_killed():
-    """Kill a sweep midway. `killed.snapshot.nc` is what `read_sweep` then gives, with causes."""
-    journal = Path("killed.nc.journal")
+def write_killed(name):
+    """Kill a sweep midway. `NAME.snapshot.nc` is what `read_sweep` then gives, with causes."""
+    journal = Path(f"{name}.nc.journal")
     journal.unlink(missing_ok=True)
     environment = os.environ | {"CRANSIM_TEST_PAUSE_S": "0.4"}
-    with subprocess.Popen(sweep_command("killed", "slow"), env=environment) as driver:
+    with subprocess.Popen(sweep_command(name, "slow"), env=environment) as driver:
         while driver.poll() is None:
-            if journal.exists() and is_midway(cransim.read_sweep("killed.nc")):
+            if journal.exists() and is_midway(cransim.read_sweep(f"{name}.nc")):
                 driver.kill()
             time.sleep(0.005)
-    snapshot = cransim.read_sweep("killed.nc")
+    snapshot = cransim.read_sweep(f"{name}.nc")
     if not is_midway(snapshot):
         sys.exit("The sweep was not killed midway. Run this again.")
-    snapshot.to_netcdf("killed.snapshot.nc")
+    snapshot.to_netcdf(f"{name}.snapshot.nc")
     with tempfile.TemporaryDirectory() as folder:
-        for name in ("killed.nc", journal):
-            shutil.copy(name, folder)
-        folded = Path(folder, "killed.nc")
-        cransim.sweep("killed.toml", folded, realizations=1, workers=1, quiet=True)
+        for file in (f"{name}.nc", journal):
+            shutil.copy(file, folder)
+        folded = Path(folder, f"{name}.nc")
+        cransim.sweep(f"{name}.toml", folded, realizations=1, workers=1, quiet=True)
         problems = xr.load_dataset(folded, group="problems")
-    problems.drop_encoding().to_netcdf("killed.snapshot.nc", "a", group="problems")
-    journal.rename("killed.journal")
+    problems.drop_encoding().to_netcdf(f"{name}.snapshot.nc", "a", group="problems")
+    journal.rename(f"{name}.journal")
 
 
-def main():
-    if cransim.__version__ != "0.1.0":
-        sys.exit(f"This is cransim {cransim.__version__}, but only 0.1.0 may write these files.")
-    os.chdir(STORED)
+def write_0_1_0():
     write_inputs()
-    write_tables()
+    write_draws("draws.json", DRAWS, ("gain_ul", "gain_dl", "user_xy", "rrh_xy"))
+    write_fadings("fadings.json", FADINGS, ("gain_ul", "gain_dl"))
+    write_solves("solves.json", SOLVES, SMALL, ("throughput", "upper_bound"))
     for name in ("allocations", "plain", "slots", "file", "stop"):
         subprocess.run(sweep_command(name), check=True)
     own = sweep_command("own", "simple", "configured", "closure", "fragile")
     if subprocess.run(own).returncode != 1:
         sys.exit("The scheme `fragile` should have failed on some draws.")
-    write_killed()
+    write_killed("killed")
     subprocess.run([*COMMAND, "solve", *NETWORK, "--out=solution.nc"], check=True)
     subprocess.run([*COMMAND, "schedule", *NETWORK, "--slots=5", "--out=schedule.nc"], check=True)
+
+
+def write_0_2_0():
+    arrays = "gain_ul", "gain_dl", "h_ul", "h_dl"
+    write_draws("antenna-draws.json", ANTENNA_DRAWS, arrays)
+    write_fadings("antenna-fadings.json", ANTENNA_FADINGS, arrays)
+    ends = "objective_value", "objective_bound"
+    write_solves("objective-solves.json", OBJECTIVE_SOLVES, SMALL | {"n_antennas": 2}, ends)
+    own = STORED.parent / "stored_keywords.py"
+    sweeps = {
+        "groups": [],
+        "outage": [],
+        "keywords": [f"--own-scheme={own}:thrifty", f"--own-channels={own}:scattered"],
+        "shard": ["--shard=0/2", "--out=shard.nc"],
+    }
+    for name, flags in sweeps.items():
+        subprocess.run([*sweep_command(name), *flags], check=True)
+    write_killed("unfinished")
+    for name, flags in SOLUTIONS.items():
+        done = subprocess.run([*COMMAND, "solve", *NETWORK, *flags, f"--out={name}.nc"])
+        if done.returncode != 3 * (name == "solution-outage"):
+            sys.exit(f"The solve of {name}.nc ended with status {done.returncode}.")
+
+
+def main():
+    writers = {"0.1.0": write_0_1_0, "0.2.0": write_0_2_0}
+    if cransim.__version__ not in writers:
+        sys.exit(f"This is cransim {cransim.__version__}, which has no files here.")
+    os.chdir(STORED)
+    writers[cransim.__version__]()
     for lock in STORED.glob(".*.lock"):
         lock.unlink()
+    for folder in STORED.glob(".*.lock.d"):
+        shutil.rmtree(folder)
 
 
 if __name__ == "__main__":

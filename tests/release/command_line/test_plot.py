@@ -42,13 +42,35 @@ def test_a_flag_changes_the_figure(draw, usual, flags):
     assert draw(*flags) != usual
 
 
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["--bound", "--no-bands", "--losses", "--no-note", "--log=x,y", "--log=losses"],
+        ["--no-bound", "--bands", "--no-losses", "--note", "--label=nrs=Closest"],
+    ],
+    ids=" ".join,
+)
+def test_the_switches_and_labels(draw, flags):
+    figure = draw(*SELECTION, *flags, "--label=upper_bound=Ceiling")
+    signs = {
+        "--bound": b"Ceiling",
+        "--bands": b"PolyCollection",
+        "--losses": b'id="axes_2"',
+        "--note": b"tdl-a",
+        "--label=nrs=Closest": b"Closest",
+    }
+    assert [flag for flag, sign in signs.items() if sign in figure] == [
+        flag for flag in signs if flag in flags
+    ]
+
+
 def test_curves(draw):
     flags = "--select", "scheme=nrs", "--x", "P_u"
     assert draw(*flags, "--curves", "B") != draw(*flags)
 
 
 def test_out_may_be_repeated_for_each_format(tmp_path):
-    figures = [tmp_path / f"figure.{kind}" for kind in ("png", "pdf", "svg")]
+    figures = [tmp_path / f"figure.{kind}" for kind in ("png", "pdf", "svg", "eps")]
     run("plot", STORED / "file.nc", *(f"--out={figure}" for figure in figures))
     assert all(map(is_figure, figures))
 

@@ -8,7 +8,7 @@ from release.support import STORED, run
 
 import cransim
 
-COMMANDS = ["solve", "schedule", "sweep", "status", "plot"]
+COMMANDS = ["solve", "schedule", "sweep", "status", "plot", "merge", "export"]
 
 
 def test_the_module_and_the_script_are_one_program():
@@ -35,6 +35,8 @@ def test_help(command, flag):
         ["sweep", "no-such-file.toml"],
         ["status", "no-such-file.nc"],
         ["plot", "no-such-file.nc"],
+        ["merge", "no-such-file.nc", "--out=all.nc"],
+        ["export", "no-such-file.nc"],
     ],
     ids=" ".join,
 )

@@ -1,17 +1,30 @@
 """The flags and `--json` keys of `cransim solve` and `cransim schedule`, which share most."""
 
+import json
+
 import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
-from release.parameters import CASES, SCHEMES, SIZES, SYSTEM_DEFAULTS, as_flags
+from release.parameters import CASES, GROUPS, SCHEMES, SIZES, SYSTEM_DEFAULTS, as_flags
 from release.support import is_figure, run, run_json
 
 import cransim
 
 SHARED_KEYS = ["throughput", "ul_rate", "dl_rate", "status", "iterations", "scheme", "method"]
 KEYS = {
-    "solve": [*SHARED_KEYS, "throughput_mbps", "upper_bound", "gap"],
+    "solve": [
+        *SHARED_KEYS,
+        "throughput_mbps",
+        "upper_bound",
+        "gap",
+        "objective_value",
+        "objective_bound",
+        "sum_rate_mbps",
+        "power_w",
+        "ul_limiting",
+        "dl_limiting",
+    ],
     "schedule": [
         *SHARED_KEYS,
         "geometric_mean_rate",
@@ -53,7 +66,8 @@ def in_python(command, system=None, draw=SIZES, **settings):
 
 def assert_printed(printed, result, keys):
     for key in keys:
-        assert printed[key] == np.asarray(getattr(result, key)).tolist(), key
+        value = np.asarray(getattr(result, key)).tolist()
+        assert printed[key] == (None if value != value else value), key  # NaN is null
 
 
 @each_command
@@ -62,7 +76,12 @@ def assert_printed(printed, result, keys):
 def test_every_parameter(command, case, spelling):
     system, model = CASES[case]
     draw = SIZES | model | {"seed": 3, "realization": 2}
-    printed = run_json(*START[command], *as_flags(system | draw, spelling))
+    flags = *START[command], *as_flags(system | draw, spelling)
+    if (command, case) == ("schedule", "objective"):  # its policy is its objective
+        assert "objective" in run(*flags, status=2).stderr
+        return
+    printed = run_json(*flags)
+    assert ("zero-forcing" in printed.get("bound_scope", "")) == (case == "groups")
     assert_printed(printed, in_python(command, system, draw), KEYS[command])
     assert {name: printed["system"][name] for name in SYSTEM_DEFAULTS} == SYSTEM_DEFAULTS | system
 
@@ -99,6 +118,21 @@ def test_the_nested_keys_of_a_solution():
     printed, solution = run_json("solve", *SMALL), in_python("solve")
     for name, keys in NESTED_KEYS.items():
         assert_printed(printed[name], getattr(solution, name), keys)
+
+
+def test_the_nested_keys_of_groups():
+    printed = run_json("solve", *SMALL, "--U=2")["allocation"]
+    allocation = in_python("solve", GROUPS).allocation
+    assert_printed(printed, allocation, ["users", "uplink", "rrhs", "ul_power_w"])
+    assert_printed(printed["beams"], allocation.beams, ["real", "imag"])
+
+
+def test_an_outage_exits_with_3_and_is_still_written(tmp_path):
+    flags = "--min-dl-mbps=1,500,1", "--json", "--out", tmp_path / "out.nc"
+    printed = json.loads(run("solve", *SMALL, *flags, status=3).stdout)
+    assert printed["status"] == xr.load_dataset(tmp_path / "out.nc").status == "unattainable"
+    assert printed["dl_limiting"] == [False, True, False]
+    assert printed["objective_value"] is None
 
 
 def test_policy_and_slots():

@@ -1,4 +1,4 @@
-"""The flags of `cransim sweep`."""
+"""The flags of `cransim sweep` and `cransim merge`."""
 
 import json
 import os
@@ -110,3 +110,20 @@ def test_slurm_flags(tmp_path, monkeypatch):
     assert "237" in run(*command, *(f"--cluster-option={option}" for option in options)).stdout
     assert "walltime" in run(*command, "--cluster-option", "walltime=soon", status=2).stderr
     assert sorted(os.listdir()) == ["sbatch", "spec.toml"]
+
+
+def test_redo_and_drop_keep_the_other_schemes(sweep):
+    old, own = xr.load_dataset(STORED / "own.nc"), f"--own-scheme=simple={SCHEMES_FILE}:configured"
+    shutil.copy(STORED / "own.nc", "old.nc")
+    flags = "--redo", "simple", "--drop", "fragile", "--drop", "closure"
+    sweep("--out=old.nc", own, *flags)
+    new = xr.load_dataset("old.nc").throughput
+    assert new.scheme.values.tolist() == ["optimal", "simple", "configured"]
+    assert (new.sel(scheme="simple") == new.sel(scheme="configured")).all()
+    assert (new.sel(scheme="optimal") == old.throughput.sel(scheme="optimal")).all()
+
+
+def test_merge_exits_with_1_while_a_shard_is_missing():
+    run("merge", STORED / "shard.nc", "--out", "all.nc", status=1)
+    is_missing = (xr.load_dataset("all.nc").status == "missing").all(["scheme", "U"])
+    assert is_missing.values.tolist() == [False, True, False, True]

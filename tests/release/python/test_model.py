@@ -1,4 +1,4 @@
-"""`System`, `Channels`, `Allocation`, `draw_channels`, `evaluate` and `InputError`."""
+"""`System`, `Channels`, the allocations, `draw_channels`, `evaluate` and `InputError`."""
 
 import dataclasses
 import pickle
@@ -6,13 +6,14 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from release.parameters import PER_NODE, SYSTEM, SYSTEM_DEFAULTS
+from release.parameters import GROUPS, OBJECTIVE, PER_NODE, RATES_AND_POWER, SYSTEM, SYSTEM_DEFAULTS
 
 import cransim
 
 NAMES = [
     "__version__",
     "Allocation",
+    "BeamAllocation",
     "Channels",
     "InputError",
     "Schedule",
@@ -21,6 +22,9 @@ NAMES = [
     "draw_channels",
     "evaluate",
     "load_channels",
+    "merge_sweeps",
+    "optimize_powers",
+    "plot",
     "read_sweep",
     "schedule",
     "solve",
@@ -40,6 +44,13 @@ ALLOCATION = {
     "ul_power_w": [0.1, 0, 0],
     "dl_power_w": [[0, 0.25, 0], [0, 1, 0]],
 }
+BEAM_ALLOCATION = {
+    "users": [[0], [1]],
+    "uplink": [False],
+    "rrhs": [[True]],
+    "ul_power_w": [[0], [0]],
+    "beams": [[[[0.5], [0]]], [[[0], [0.5j]]]],
+}
 
 
 def test_a_star_import_gives_every_name():
@@ -52,7 +63,8 @@ def test_a_star_import_gives_every_name():
 @pytest.mark.parametrize("name", SYSTEM_DEFAULTS)
 def test_system_keywords_and_defaults(name):
     assert getattr(cransim.System(), name) == SYSTEM_DEFAULTS[name]
-    assert getattr(cransim.System(**SYSTEM), name) == SYSTEM[name]
+    values = SYSTEM | OBJECTIVE | RATES_AND_POWER | GROUPS
+    assert getattr(cransim.System(**values), name) == values[name]
 
 
 @pytest.mark.parametrize("form", [list, tuple, np.array])
@@ -74,7 +86,9 @@ def test_system_is_an_immutable_dataclass():
 
 
 @pytest.mark.parametrize(
-    ("kind", "fields"), [("Channels", CHANNELS), ("Allocation", ALLOCATION)], ids=["ch", "al"]
+    ("kind", "fields"),
+    [("Channels", CHANNELS), ("Allocation", ALLOCATION), ("BeamAllocation", BEAM_ALLOCATION)],
+    ids=["ch", "al", "be"],
 )
 def test_arrays_by_position_by_keyword_and_through_copies(kind, fields):
     make = getattr(cransim, kind)
@@ -101,6 +115,63 @@ def test_replacing_the_gains_of_drawn_channels():
     assert_array_equal(louder.gain_ul, 2 * drawn.gain_ul)
     assert_array_equal(louder.gain_dl, drawn.gain_dl)
     assert_array_equal(louder.user_xy, drawn.user_xy)
+
+
+def test_channels_from_coefficients():
+    h = np.full((2, 2, 3, 4), 3e-6 + 4e-6j)
+    fields = {"h_ul": h, "h_dl": 2 * h} | {key: CHANNELS[key] for key in ("user_xy", "rrh_xy")}
+    make = cransim.Channels.from_coefficients
+    for made in (make(*fields.values()), make(**fields)):
+        for name, values in fields.items():
+            assert_array_equal(getattr(made, name), values)
+        assert (made.shape, made.n_antennas) == ((2, 2, 4), 3)
+        assert_allclose(made.gain_ul, 75e-12)
+    plain = cransim.Channels(**CHANNELS)
+    assert (plain.h_ul, plain.h_dl, plain.n_antennas) == (None, None, 1)
+
+
+def test_an_allocation_without_powers_has_none():
+    allocation = cransim.Allocation(*list(ALLOCATION.values())[:3])
+    assert allocation.ul_power_w.tolist() == [0] * 3
+    assert allocation.dl_power_w.tolist() == [[0] * 3] * 2
+
+
+def test_noise_and_budgets_in_watts():
+    system = cransim.System(user_power_dbm=20, rrh_power_dbm=[30, 40])
+    channels = cransim.Channels(**CHANNELS)
+    assert_allclose(system.noise_w(channels=channels), 10**-20.4 * 10e6 / 3)
+    assert system.user_power_w(channels=channels).tolist() == pytest.approx([0.1, 0.1])
+    assert system.rrh_power_w(channels=channels).tolist() == pytest.approx([1, 10])
+
+
+def test_the_report_of_beams_follows_the_model():
+    h = 1e-6 * np.array([[1, 0.5], [0, 1]]).reshape(2, 1, 2, 1)
+    channels = cransim.Channels.from_coefficients(h, h)
+    allocation = cransim.BeamAllocation(**BEAM_ALLOCATION)
+    report = cransim.evaluate(channels, cransim.System(**GROUPS), allocation)
+    noise = 10**-20.4 * 10e6
+    assert_allclose(report.dl_rate, np.log2(1 + 0.25e-12 / np.array([noise + 1e-12 / 16, noise])))
+    assert report.feasible and allocation.dl_power_w.tolist() == [[0.5]]
+    assert not cransim.evaluate(channels, cransim.System(), allocation).feasible
+
+
+def test_the_reports_totals_and_objectives():
+    channels, allocation = cransim.Channels(**CHANNELS), cransim.Allocation(**ALLOCATION)
+
+    def report(**keywords):
+        return cransim.evaluate(channels, cransim.System(**RATES_AND_POWER | keywords), allocation)
+
+    plain, watts = report(), 1.35 / 0.4 + 3 * 0.005 + 1
+    assert_allclose(plain.dl_rate, [0, 7.4])
+    assert_allclose(plain.sum_rate_mbps, (plain.ul_rate[0] + 7.4) * 10 / 3)
+    assert_allclose([plain.power_w, plain.objective_value], [watts, plain.throughput])
+    efficiency = report(objective="energy-efficiency").objective_value
+    assert_allclose(efficiency, plain.throughput_mbps / watts)
+    assert_allclose(report(objective="power", min_dl_mbps=[0, 1]).objective_value, watts)
+    fair = report(objective="max-min", ul_weight=0, dl_weight=[0, 2])
+    assert_allclose(fair.objective_value, 7.4 * 10 / 3 / 2)
+    missed = report(min_dl_mbps=1)
+    assert missed.keeps_budgets and not missed.feasible and np.isnan(missed.objective_value)
 
 
 def test_draw_channels_takes_its_sizes_by_position():

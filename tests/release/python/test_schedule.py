@@ -86,6 +86,7 @@ def test_attributes(fair):
         assert_allclose(getattr(fair, name), value, err_msg=name)
     assert fair.ul_reachable.tolist() == fair.dl_reachable.tolist() == [True] * 3
     assert fair.status in SOLVED and fair.iterations >= 10
+    assert "<table" in fair._repr_html_()
 
 
 def test_replace_gives_a_changed_copy(fair):

@@ -1,4 +1,4 @@
-"""`solve` and its `Solution`."""
+"""`solve`, `optimize_powers` and their `Solution`."""
 
 import dataclasses
 import pickle
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from release.parameters import SCHEMES, SYSTEM
+from release.parameters import OBJECTIVE, RATES_AND_POWER, SCHEMES, SYSTEM
 from release.support import SOLVED, STORED, allocation_in, assert_layout_kept
 
 import cransim
@@ -119,3 +119,32 @@ def test_to_xarray(channels, solution):
     assert {name: dataset.attrs[name] for name in SYSTEM} == SYSTEM
     report = cransim.evaluate(channels, solution.system, allocation_in(dataset))
     assert report.throughput == solution.throughput
+
+
+def test_the_attributes_of_an_objective(channels):
+    found = cransim.solve(channels, cransim.System(**OBJECTIVE, **RATES_AND_POWER))
+    report = cransim.evaluate(channels, found.system, found.allocation)
+    assert found.objective_bound <= found.objective_value == found.power_w == report.power_w
+    assert found.gap == pytest.approx(1 - found.objective_bound / found.objective_value)
+    assert found.sum_rate_mbps == report.sum_rate_mbps
+    assert found.ul_limiting.tolist() == found.dl_limiting.tolist() == [False] * 3
+    assert np.isnan(found.upper_bound)
+    for copy in (dataclasses.replace(found), pickle.loads(pickle.dumps(found))):
+        assert copy.objective_bound == found.objective_bound
+    assert "<table" in found._repr_html_()
+
+
+def test_optimize_powers(channels, solution):
+    given = solution.allocation
+    arguments = {
+        "channels": channels,
+        "system": solution.system,
+        "allocation": cransim.Allocation(given.user, given.uplink, given.rrhs),
+    }
+    for best in (
+        cransim.optimize_powers(*arguments.values()),
+        cransim.optimize_powers(**arguments),
+    ):
+        assert isinstance(best, cransim.Solution) and best.scheme == "fixed-assignment"
+        assert_array_equal(best.allocation.rrhs, given.rrhs)
+        assert solution.throughput * (1 - 1e-6) <= best.throughput <= best.upper_bound

@@ -60,3 +60,24 @@ def test_counts_of_each_status():
     for name, count in (counts | {"solved": 7}).items():
         assert_array_equal(summary[f"n_{name}"], count)
     assert summary["mean"] == 3
+
+
+def test_outage_and_the_default_variable_of_an_objective():
+    dataset = xr.load_dataset(STORED / "outage.nc").sel(scheme="optimal", objective="power")
+    dataset["status"][1, 0] = "undecided"
+    with pytest.warns(UserWarning):
+        summary = cransim.summarize(dataset, variable=None)
+    assert (summary.attrs["variable"], summary["mean"].attrs["units"]) == ("objective_value", "W")
+    expected = {
+        "mean": [dataset.objective_value[0].mean(), np.nan],
+        "outage": [0, 1],
+        "outage_low": [0, 0.025**0.5],
+        "outage_high": [1 - 0.025**0.5, 1],
+        "outage_undecided": [0, 0.5],
+        "n_unattainable": [0, 1],
+        "n_undecided": [0, 1],
+        "n_solved": [2, 0],
+    }
+    for name, values in expected.items():
+        assert_allclose(summary[name], values, err_msg=name)
+    assert_allclose(cransim.summarize(dataset, "outage")["mean"], [0, 1])

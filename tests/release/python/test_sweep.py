@@ -1,4 +1,4 @@
-"""`sweep` and `read_sweep`."""
+"""`sweep`, `read_sweep` and `merge_sweeps`."""
 
 import functools
 import os
@@ -87,3 +87,34 @@ def test_workers_are_local_processes_and_their_failures_are_recorded(tmp_path):
     assert (dataset.status == "failed").all()
     (cause,) = set(xr.load_dataset(out, group="problems").cause.values)
     assert f"<{cransim.__file__}>" in cause and f"<{os.getpid()}>" not in cause
+
+
+def test_shards_and_their_merging(tmp_path):
+    parts, out = [tmp_path / "part0.nc", tmp_path / "part1.nc"], tmp_path / "all.nc"
+    for number, part in enumerate(parts):
+        cransim.sweep(SPEC, part, shard=(number, 2), own_channels=None, redo=None, drop=None)
+    whole = [cransim.solve(cransim.draw_channels(2, 2, 4, realization=r)) for r in range(2)]
+    for merged in (
+        cransim.merge_sweeps(parts, out),
+        cransim.merge_sweeps(paths=str(tmp_path / "part*.nc"), out=None),
+        xr.load_dataset(out),
+    ):
+        assert merged.throughput.values.tolist() == [[each.throughput for each in whole]]
+
+
+def test_redo_and_drop(tmp_path):
+    sweep = functools.partial(cransim.sweep, SPEC, tmp_path / "out.nc", shard=(0, 1))
+    first = sweep(own_schemes={"a": stored_schemes.simple, "b": stored_schemes.configured})
+    sweep(own_schemes={"a": stored_schemes.configured}, redo="a", drop=["b"])
+    second = xr.load_dataset(tmp_path / "out.nc")
+    assert second.scheme.values.tolist() == ["optimal", "a"]
+    assert_array_equal(second.throughput, first.throughput.sel(scheme=["optimal", "b"]))
+
+
+def test_an_own_scheme_may_return_beams():
+    def beams(channels, system):
+        return cransim.solve(channels, system).allocation
+
+    spec = SPEC | {"axes": {"U": [2]}}
+    dataset = cransim.sweep(spec, shard=(0, 1), own_schemes=[beams])
+    assert_allclose(*dataset.throughput)
