@@ -18,7 +18,7 @@ from measuring import Sample
 
 from comparison.tasks import WARM_UP, Case, solve_all
 
-RELEASE = "6079977"
+RELEASE = "f76d5f2"
 
 _BENCHMARKS = Path(__file__).resolve().parents[1]
 _TREE = _BENCHMARKS.parent
