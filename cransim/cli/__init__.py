@@ -8,6 +8,7 @@ import atexit
 import gc
 import sys
 import warnings
+from functools import partial
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -37,7 +38,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = _show_warning
+                warnings.showwarning = partial(_show_warning, set())
                 return super().invoke(ctx)
         except InputError as error:
             _stop(f"Error: {error}", _BAD_INPUT)
@@ -49,8 +50,11 @@ class _Commands(click.Group):
             _stop(f"Error: {str(error) or 'out of memory'}", _UNFINISHED)
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    click.echo(f"Warning: {message}", err=True)
+def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    """Say each thing once, though several steps of a command may notice it."""
+    if str(message) not in shown:
+        shown.add(str(message))
+        click.echo(f"Warning: {message}", err=True)
 
 
 def _stop(message: str, status: int) -> NoReturn:

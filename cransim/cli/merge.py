@@ -21,8 +21,10 @@ def command(datasets: tuple[Path, ...], out: Path) -> None:
     """Join the shards of a sweep. Exits with 1 if solves are missing or failed."""
     from cransim.sweeps.merge import merge_files
     from cransim.sweeps.report import is_complete, status_lines
+    from cransim.sweeps.storage.efficiency_fault import warn_of_fault
 
     results, absent = merge_files(datasets, out)
+    warn_of_fault(results, out.expanduser())
     click.echo(f"{out}: " + "\n".join([*status_lines(results), *absent]))
     if not is_complete(results):
         sys.exit(1)

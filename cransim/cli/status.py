@@ -11,6 +11,7 @@ import click
 def command(dataset: Path) -> None:
     """Show how far a sweep is, and what failed. Exits with 1 if solves are missing or failed."""
     from cransim.sweeps.report import how_to_finish, is_complete, status_lines
+    from cransim.sweeps.storage.efficiency_fault import warn_of_fault
     from cransim.sweeps.storage.store import Store
 
     store = Store(dataset)
@@ -19,6 +20,7 @@ def command(dataset: Path) -> None:
         click.echo(f"{dataset}: the sweep is starting.")
         sys.exit(1)
     results = store.load()
+    warn_of_fault(results, store.path)
     click.echo(f"{dataset}: " + "\n".join(status_lines(results)))
     if is_complete(results):
         click.echo("Complete.")

@@ -22,6 +22,7 @@ from cransim.plots.sweep import sweep_figure
 from cransim.scheduling.result import Schedule
 from cransim.solver.solution import Solution
 from cransim.sweeps.statistics import warn_of_repeats
+from cransim.sweeps.storage.efficiency_fault import warn_of_fault
 from cransim.sweeps.storage.store import read_sweep
 
 
@@ -111,6 +112,8 @@ def plot(
     texts, scales, panels = checked_labels(labels), checked_scales(log), checked_panels(ax)
     options = FigureOptions(x, y, curves, texts, bound, bands, losses, note, scales, panels)
     dataset = as_dataset(result)
+    if isinstance(result, xr.Dataset) or not is_sweep(dataset):  # else `read_sweep` has warned
+        warn_of_fault(dataset)
     if channels is not None:
         require_type("channels", channels, Channels)
         if is_sweep(dataset) or "policy" in dataset.attrs:

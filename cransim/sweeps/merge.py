@@ -16,6 +16,7 @@ from cransim.sweeps.report import counts, problem_lines
 from cransim.sweeps.spec.size_limits import check_limits
 from cransim.sweeps.storage.conflicts import own_differences, shared_differences
 from cransim.sweeps.storage.dataset import decoded, to_dataset
+from cransim.sweeps.storage.efficiency_fault import warn_of_fault
 from cransim.sweeps.storage.joining import union
 from cransim.sweeps.storage.provenance import code_differences, code_doubts, merged_fingerprints
 from cransim.sweeps.storage.recorder import recording
@@ -68,6 +69,7 @@ def merge_sweeps(paths: FileName | Iterable[FileName], out: FileName | None = No
     4
     """
     results, absent = merge_files(paths, out)
+    warn_of_fault(results, None if out is None else Store(out).path)
     if not absent and (missing := int(counts(results)[MISSING].sum())):
         absent = [f"{missing:,} solves are missing."]
     for text in (*absent, "\n".join(problem_lines(results))):

@@ -24,6 +24,7 @@ from cransim.sweeps.outage import (
     with_outage,
 )
 from cransim.sweeps.spec.parameters import SWEEPABLE
+from cransim.sweeps.storage.efficiency_fault import warn_of_fault
 from cransim.sweeps.variables import FAILED, INFEASIBLE, NO_RESULT, UNITS, may_be_a_rate
 
 _OVER = "realization"
@@ -78,6 +79,7 @@ def summarize(
     (True, [5, 5])
     """
     dataset, variable = _checked(dataset, variable, baseline, confidence)
+    warn_of_fault(dataset)
     status = dataset["status"].load()
     counts = {name: (status == name).sum(_OVER) for name in (*NO_RESULT, "work_limit")}
     values = dataset[variable].astype(float).where(in_mean(dataset, variable))

@@ -13,6 +13,7 @@ from cransim.model.errors import InputError, listed
 from cransim.sweeps.spec.file_channels import is_same_start
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
+from cransim.sweeps.storage.efficiency_fault import record_after_merge
 from cransim.sweeps.storage.results import BatchResults, Results
 from cransim.sweeps.user_code.fingerprint import PREFIX, is_same_digest
 from cransim.sweeps.user_code.old_fingerprint import old_fingerprint
@@ -124,7 +125,7 @@ def merged_fingerprints(there: Results, here: Results) -> Fingerprints:
     short, long = sorted((there, here), key=lambda side: side.spec.realizations)
     kinds = short.fingerprints | long.fingerprints
     joined = {k: short.fingerprints.get(k, {}) | long.fingerprints.get(k, {}) for k in kinds}
-    return joined | {"channels": long.fingerprints["channels"]}
+    return joined | {"channels": long.fingerprints["channels"]} | record_after_merge(there, here)
 
 
 def with_rng_as_stored(asked: Spec, stored: Results, afresh: Collection[str]) -> Spec:
@@ -157,16 +158,22 @@ def refuse_changed_files(results: Results, batch: BatchResults) -> None:
             )
 
 
+def keeps_a_scheme(stored: Results, afresh: Collection[str]) -> bool:
+    """Whether anything stays of what the stored `versions` computed."""
+    return not set(stored.spec.schemes) <= set(afresh)
+
+
 def resume_warnings(
     request: Request, stored: Results, afresh: Collection[str], path: Path
 ) -> Iterator[str]:
     """What may have changed since `stored` was computed, without being a reason to refuse it."""
-    if releases := sorted(set(stored.versions.get("cransim", ())) - {__version__}):
+    versions = stored.versions if keeps_a_scheme(stored, afresh) else {}
+    if releases := sorted(set(versions.get("cransim", ())) - {__version__}):
         yield (
             f"{path} has results of cransim {', '.join(releases)}, and this is {__version__}. "
             "They are kept, and may differ from what this release computes."
         )
-    elif codes := sorted(set(stored.versions.get("cransim_code", ())) - {code_digest()}):
+    elif codes := sorted(set(versions.get("cransim_code", ())) - {code_digest()}):
         yield (
             f"{path} has results of other cransim code: its digest was {', '.join(codes)} and is "
             f"now {code_digest()}. They are kept. If the edit changes results, use another output."

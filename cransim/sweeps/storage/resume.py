@@ -15,10 +15,12 @@ from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
 from cransim.sweeps.spec.size_limits import check_limits
 from cransim.sweeps.storage.conflicts import own_differences, shared_differences
+from cransim.sweeps.storage.efficiency_fault import record_after_resume, warn_of_fault
 from cransim.sweeps.storage.joining import union, with_stored_values, without
 from cransim.sweeps.storage.provenance import (
     changed_functions,
     joined_fingerprints,
+    keeps_a_scheme,
     resume_warnings,
     with_rng_as_stored,
 )
@@ -88,9 +90,10 @@ def starting_results(request: Request, store: Store, fresh: bool) -> Start:
     _warn_of_narrower_redo(request, stored, store.path)
 
     asked = with_stored_values(with_rng_as_stored(request.spec, stored, afresh), stored.spec)
-    request = replace(request, spec=asked)
     spec = union(stored.spec, asked, afresh)
     check_limits(spec)
+    record = record_after_resume(stored, spec, afresh)
+    request = replace(request, spec=asked, fingerprints=request.fingerprints | record)
     fingerprints = joined_fingerprints(request, stored, spec)
     if spec.to_json() == stored.spec.to_json() and not afresh:
         results = stored
@@ -98,9 +101,12 @@ def starting_results(request: Request, store: Store, fresh: bool) -> Start:
     else:
         results = stored.on_grid(spec, fingerprints, afresh)
         _reopen_skipped(results, request)
+    if not keeps_a_scheme(stored, afresh):
+        results.versions = {}
     _refuse_namesakes(results, store.path)
     earlier = (without(old, afresh) for old in stored.requests)
     results.requests = with_request([old for old in earlier if old.schemes], asked)
+    warn_of_fault(results, store.path, stacklevel=5)
     return Start(request, results, discarded)
 
 

@@ -18,6 +18,7 @@ from cransim._locking import EXPIRY_SECONDS, RENEWAL_SECONDS, Lock, pause
 from cransim.io.saving import atomic_write
 from cransim.model.errors import InputError
 from cransim.sweeps.storage import dataset as netcdf
+from cransim.sweeps.storage.efficiency_fault import warn_of_fault
 from cransim.sweeps.storage.journal import MARK, Journal, marker_for, records
 from cransim.sweeps.storage.results import BatchResults, Results
 
@@ -41,7 +42,9 @@ def read_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
     >>> int(cransim.read_sweep("mine.nc").throughput.count())
     3
     """
-    return netcdf.decoded(Store(path).read())
+    dataset = netcdf.decoded(Store(path).read())
+    warn_of_fault(dataset, Store(path).path)
+    return dataset
 
 
 class Store:
