@@ -19,6 +19,7 @@ from cransim._locking import EXPIRY_SECONDS, RENEWAL_SECONDS, Lock, pause
 from cransim.io.saving import atomic_write
 from cransim.model.errors import InputError
 from cransim.sweeps.storage import dataset as netcdf
+from cransim.sweeps.storage.efficiency_fault import warn_of_fault
 from cransim.sweeps.storage.journal import MARK, Journal, marker_for, records
 from cransim.sweeps.storage.piecewise.saved_sweep import Batches, SavedSweep
 from cransim.sweeps.storage.piecewise.sweep_file import SweepFile, open_sweep, snapshot
@@ -44,7 +45,9 @@ def read_sweep(path: str | os.PathLike[str]) -> xr.Dataset:
     >>> int(cransim.read_sweep("mine.nc").throughput.count())
     3
     """
-    return Store(path).read()
+    dataset = Store(path).read()
+    warn_of_fault(dataset, Store(path).path)
+    return dataset
 
 
 class Store:
