@@ -39,7 +39,7 @@ class WorkQueue:
         self._results, self._stop, self._realizations = results, asked.stop, asked.realizations
         results.hold(Held.asked_by(asked))
         wanted = _without_copies(results, results.mask_of(asked))
-        self._asked = wanted.any(axis=2)  # by scheme and point
+        self._asked = np.asarray(wanted.any(axis=2))  # by scheme and point
         self.total = int(np.count_nonzero(wanted))
         self._unqueued = np.zeros((0, 0, 0), bool)  # what the stopping rule may yet ask for
         if self._stop:
@@ -148,7 +148,7 @@ class WorkQueue:
         results, points, target = self._results, self._members[group], self._stop.relative_ci
         objective = results.arrays["throughput" if results.spec.scheduled else OBJECTIVE_VALUE]
         has_outage = has_min_rates(results.spec.point(group).system)
-        for scheme, member in np.argwhere(self._asked[:, points]):
+        for scheme, member in np.argwhere(self._asked[:, points]).tolist():
             place = scheme, points[member], slice(count)
             values = objective[place]  # NaN unless the draw is served
             mean, half_width = mean_and_half_width(values, 0.95)
@@ -158,7 +158,7 @@ class WorkQueue:
                 served = count - np.isnan(values).sum(keepdims=True)
                 is_precise = is_precise | (served == 0)  # there is no mean to know
                 is_precise &= binomial_margin(outages, outages + served, 0.95) <= target
-            if not is_precise.all():
+            if not np.all(is_precise):
                 return False
         return True
 

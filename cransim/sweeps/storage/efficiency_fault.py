@@ -17,7 +17,9 @@ import xarray as xr
 from cransim.model.system import ENERGY_EFFICIENCY
 from cransim.sweeps.objectives import above_one, built_in
 from cransim.sweeps.spec.grid import Spec
+from cransim.sweeps.storage.compact.statuses import code_of
 from cransim.sweeps.storage.dataset import to_dataset
+from cransim.sweeps.storage.piecewise.copying import overlap
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.variables import FAILED, MISSING, SKIPPED
 
@@ -28,6 +30,7 @@ _SCHEME = "optimal"  # the only built-in one that these releases let take both
 _KEY = "efficiency_fault"
 # What a solve holds, by rank. A failed solve is tried again, and a merge prefers any result to it.
 _KEPT = ("nothing", "failures", "results")
+_LOWER_RANKS = {MISSING: 0, SKIPPED: 0, FAILED: 1}
 _FAULT = (
     "may hold false proofs. Under energy-efficiency with U > 1, cransim before 0.3.0 could give a "
     "bound up to 39 % too low, a false 'unattainable' or a failed solve"
@@ -44,8 +47,10 @@ def warn_of_fault(
     if isinstance(found, Results):
         if not (_is_old(found.versions) and _may_be_touched(found.spec)):
             return
+        if not _suspects_in(found).any():
+            return
         found = to_dataset(found)
-    if not _is_touched_solution(found) and not _suspects(found).any():
+    elif not _is_touched_solution(found) and not _suspects(found).any():
         return
     if path:
         found.encoding["source"] = str(path)
@@ -59,7 +64,7 @@ def record_after_resume(stored: Results, spec: Spec, afresh: Collection[str]) ->
     """What `stored` keeps on the grid of `spec`, where the `afresh` schemes start anew."""
     if not (_is_old(stored.versions) and _may_be_touched(spec)):
         return {}
-    return _record(0 if _SCHEME in afresh else int(_suspects(to_dataset(stored)).max()))
+    return _record(0 if _SCHEME in afresh else _highest(_suspects_in(stored)))
 
 
 def record_after_merge(there: Results, here: Results) -> Record:
@@ -71,10 +76,15 @@ def record_after_merge(there: Results, here: Results) -> Record:
         return {}
     if there.fingerprints.get(_KEY) == (record := _record(_KEPT.index("results")))[_KEY]:
         return record  # a merge replaces no result, so the later shards need no look
-    first, second = map(to_dataset, sides)
-    taken = _suspects(second)
-    taken = taken.where(taken > _ranks(first).reindex_like(taken, fill_value=0), 0)
-    return _record(max(int(_suspects(first).max()), int(taken.max())))
+    kept = _highest(_suspects_in(there))
+    ranks, taken = _ranks_in(there), _suspects_in(here)
+    for source, target in overlap(there, here, [_SCHEME]):
+        taken[target[1:]] *= taken[target[1:]] > ranks[source[1:]]
+    return _record(max(kept, _highest(taken)))
+
+
+def _highest(ranks: np.ndarray) -> int:
+    return int(ranks.max(initial=0))
 
 
 def _record(rank: int) -> Record:
@@ -101,28 +111,53 @@ def _is_touched_solution(dataset: xr.Dataset) -> bool:
 
 
 def _suspects(dataset: xr.Dataset) -> xr.DataArray:
-    """`_ranks`, but 0 for the solves that cannot be those of an old release."""
-    if not _is_old(json.loads(dataset.attrs.get("versions", "{}"))):
-        return xr.DataArray(0)
-    record = json.loads(dataset.attrs.get("fingerprints", "{}")).get(_KEY, {})
-    ranks = _ranks(dataset)
-    return ranks.where(ranks <= _KEPT.index(record.get("kept", "results")), 0)
-
-
-def _ranks(dataset: xr.Dataset) -> xr.DataArray:
-    """Each solve's index in `_KEPT` where the fault could act, and 0 elsewhere."""
-    objective = built_in(dataset, "objective")
-    if objective is None or "scheme" not in dataset.coords:
-        return xr.DataArray(0)
-    exposed = (objective == ENERGY_EFFICIENCY) & above_one(dataset, "U")
-    exposed = exposed & (dataset["scheme"] == _SCHEME) & _wants_uplinks(dataset)
-    if not exposed.any():
+    """Each solve's index in `_KEPT` if the fault may have touched it, and otherwise 0."""
+    attrs = (json.loads(dataset.attrs.get(name, "{}")) for name in ("versions", "fingerprints"))
+    if not (highest := _highest_old(*attrs)) or not (exposed := _exposed(dataset)).any():
         return xr.DataArray(0)
     status = dataset["status"]
     ranks = xr.full_like(status, 2, np.int8)
-    for name, rank in ((MISSING, 0), (SKIPPED, 0), (FAILED, 1)):
+    for name, rank in _LOWER_RANKS.items():
         ranks = ranks.where(status != (name.encode() if status.dtype.kind == "S" else name), rank)
-    return (ranks * exposed).reset_coords(drop=True)
+    return ranks.where(exposed & (ranks <= highest), 0)
+
+
+def _suspects_in(results: Results) -> np.ndarray:
+    """The same by point and column, without spelling out the whole grid's statuses."""
+    ranks = _ranks_in(results)
+    ranks[ranks > _highest_old(results.versions, results.fingerprints)] = 0
+    return ranks
+
+
+def _ranks_in(results: Results) -> np.ndarray:
+    """Each index in `_KEPT` where the fault could act, whichever release computed the solve."""
+    spec = results.spec
+    if _SCHEME not in spec.schemes:
+        return np.zeros(results.codes.shape[1:], np.int8)
+    codes = results.codes[spec.schemes.index(_SCHEME)]
+    ranks = np.full(codes.shape, 2, np.int8)
+    for name, rank in _LOWER_RANKS.items():
+        ranks[codes == code_of(name)] = rank
+    exposed = _exposed(to_dataset(results).sel(scheme=_SCHEME)).variable
+    ranks *= exposed.set_dims(dict(zip(spec.axes, spec.grid_shape, strict=True))).values.reshape(
+        -1, 1
+    )
+    return ranks
+
+
+def _highest_old(versions: Mapping[str, list[str]], fingerprints: Record) -> int:
+    """The highest index in `_KEPT` that a solve of an old release may have."""
+    kept = fingerprints.get(_KEY, {}).get("kept", "results")
+    return _KEPT.index(kept) if _is_old(versions) else 0
+
+
+def _exposed(dataset: xr.Dataset) -> xr.DataArray:
+    """Where the fault could act."""
+    objective = built_in(dataset, "objective")
+    if objective is None or "scheme" not in dataset.coords:
+        return xr.DataArray(False)
+    exposed = (objective == ENERGY_EFFICIENCY) & above_one(dataset, "U")
+    return exposed & (dataset["scheme"] == _SCHEME) & _wants_uplinks(dataset)
 
 
 def _wants_uplinks(dataset: xr.Dataset) -> xr.DataArray:

@@ -48,6 +48,8 @@ def copy_statuses(
 
     It takes all that lies on both grids, or those solves of `new` that `where` marks.
     """
+    total = new.spec.realizations
+    assert new.held.joined(old.held[: old.held.below(total)], total) is new.held, "no room"
     new.note_versions(old.versions)
     for function in old.scheme_files.keys() & {GENERATOR, *schemes}:
         merge(new.scheme_files.setdefault(function, {}), old.scheme_files[function])
@@ -86,10 +88,10 @@ def overlap(
         targets = np.flatnonzero(sources >= 0)
         shape = targets.size, old.held.below(new.spec.realizations)
         for rows, span in blocks(shape, _BLOCK_VALUES // values_a_solve):
-            points, columns = targets[rows, None], np.arange(span.start, span.stop)
-            source = there, sources[points], columns
-            target = here, points, new.held.columns(old.held.numbers(columns))
-            assert (target[2] >= 0).all()
+            points, columns = targets[rows, None], new.held.columns(old.held[span].numbers())
+            shared = np.flatnonzero(columns >= 0)
+            source = there, sources[points], span.start + shared
+            target = here, points, columns[shared]
             if where is not None and not (chosen := where[target]).all():
                 source, target = _only(source, chosen), _only(target, chosen)
             yield source, target
