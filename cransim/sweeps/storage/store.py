@@ -20,7 +20,7 @@ from cransim.io.saving import atomic_write
 from cransim.model.errors import InputError
 from cransim.sweeps.storage import dataset as netcdf
 from cransim.sweeps.storage.efficiency_fault import warn_of_fault
-from cransim.sweeps.storage.journal import MARK, Journal, marker_for, records
+from cransim.sweeps.storage.piecewise.journal import MARK, Journal, marker_for, records
 from cransim.sweeps.storage.piecewise.saved_sweep import Batches, SavedSweep
 from cransim.sweeps.storage.piecewise.sweep_file import SweepFile, open_sweep, snapshot
 from cransim.sweeps.storage.results import BatchResults, Results

@@ -12,7 +12,7 @@ from sweeps.toy_schemes import strongest
 import cransim
 from cransim.sweeps.execution import worker
 from cransim.sweeps.spec.request import make_request
-from cransim.sweeps.storage.journal import Journal, records
+from cransim.sweeps.storage.piecewise.journal import Journal, records
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.storage.store import Store
 

@@ -1,1 +1,1 @@
-"""Reading and copying results a block at a time, so that none are held twice."""
+"""Results on their way from or to a file or another grid, a piece at a time."""
