@@ -1,7 +1,8 @@
 """The peak memory of `cransim sweep`, `status` and `merge` at the largest number of solves.
 
 The solves are made up, so that they take no time, and their numbers do not compress. It needs 8 GB
-of temporary disk, and fails if a command takes more than the documented bytes a solve.
+of temporary disk. It fails if a command takes more than the documented bytes a solve, which for a
+driver are those beyond what it takes for a small sweep.
 """
 
 import argparse
@@ -19,6 +20,7 @@ from measuring import table
 COMMAND = Path(__file__).with_name("made_up_solves.py")
 SOLVES = 20_000_000
 LIMIT_MB = 96 * SOLVES / 1e6
+SMALL_DRIVER = "a driver of 200,000 solves"
 
 GRIDS = {
     "points": (
@@ -62,42 +64,48 @@ def measured(folder: Path, grid: str, parts: list[str]) -> Iterator[tuple[str, f
         yield "resuming such a shard", sweep(f"--shard 1/{many} --out b.nc")
         yield "`status` of it", peak_mb(folder, "status b.nc")
         yield "`merge` of two", peak_mb(folder, "merge a.nc b.nc --out ab.nc")
-    if "tenths" in parts:
-        peaks = [sweep(f"--shard {number}/10 --out {number}.nc") for number in range(10)]
-        yield "a shard of 2 million solves", max(peaks)
-        names = " ".join(f"{number}.nc" for number in range(10))
-        yield "`merge` of all ten", peak_mb(folder, f"merge {names} --out tenths.nc")
+    if "quarters" in parts:
+        peaks = [sweep(f"--shard {number}/4 --out {number}.nc") for number in range(4)]
+        yield "a shard of 5 million solves", max(peaks)
+        yield "`merge` of all four", peak_mb(folder, "merge 0.nc 1.nc 2.nc 3.nc --out all.nc")
     if "whole" in parts:
         flags = "--workers 1 --out whole.nc"
+        yield (
+            SMALL_DRIVER,
+            sweep(f"--workers 1 --out small.nc --realizations {realizations // 100}"),
+        )
         sweep(f"{flags} --realizations {realizations - 1}", is_killed=True)
         yield "`status` of a killed whole sweep", peak_mb(folder, "status whole.nc")
-        yield "resuming and extending it", sweep(flags)
-        yield "the whole sweep in one run", sweep("--workers 1 --out other.nc")
-        yield "`status` of it", peak_mb(folder, "status other.nc")
+        yield "a driver that resumes and extends it", sweep(flags)
+        yield "a driver of the whole sweep", sweep("--workers 1 --out other.nc")
+        yield "`status` of that", peak_mb(folder, "status other.nc")
         yield "`merge` of two whole sweeps", peak_mb(folder, "merge whole.nc --out other.nc")
 
 
 def main() -> None:
-    parts = ["small", "tenths", "whole"]
+    parts = ["small", "quarters", "whole"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--grids", nargs="+", choices=GRIDS, default=list(GRIDS))
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     arguments = parser.parse_args()
     print(f"{platform.machine()}, {os.cpu_count()} cores")
-    peaks = []
+    missed = []
 
     def rows(grid: str) -> Iterator[tuple[str, str, str]]:
+        peaks = {}
         with tempfile.TemporaryDirectory() as folder:
             start = time.monotonic()
             for name, peak in measured(Path(folder), grid, arguments.parts):
-                peaks.append(peak)
+                peaks[name] = peak
+                if peak > LIMIT_MB + (peaks[SMALL_DRIVER] if "driver" in name else 0):
+                    missed.append(name)
                 yield name, f"{peak:,.0f} MB", f"{time.monotonic() - start:.0f} s"
 
     for grid in arguments.grids:
         title = f"{SOLVES:,} solves, {GRIDS[grid][0]} a realization"
         table(title, ("command", "peak memory", "time so far"), rows(grid))
-    if max(peaks) > LIMIT_MB:
-        raise SystemExit(f"A command took more than {LIMIT_MB:,.0f} MB.")
+    if missed:
+        raise SystemExit(f"These take too much memory: {'; '.join(missed)}.")
 
 
 if __name__ == "__main__":

@@ -179,9 +179,14 @@ def test_a_large_shards_dataset_behaves_like_one_in_memory(shrink):
     lazy = cransim.sweep(given, "a.nc", shard=(1, 3), own_schemes=[strongest], quiet=True)
     expected = cransim.read_sweep("a.nc")
     for place in (4, -1, 0, slice(2, 9, 2), slice(None, None, -3), slice(3, 3), [7, 0, 1], []):
-        for others in ({}, {"scheme": 0, "C": -1}):
+        for others in ({"C": [1, 0], "user": [1]}, {"scheme": 0, "C": -1}):
             index = {"realization": place, **others}
             xr.testing.assert_identical(lazy.isel(index).load(), expected.isel(index))
+    pairs = {
+        "C": xr.DataArray([1, 0], dims="pair"),
+        "realization": xr.DataArray([4, 1], dims="pair"),
+    }
+    xr.testing.assert_identical(lazy.isel(pairs).load(), expected.isel(pairs))
     xr.testing.assert_identical(pickle.loads(pickle.dumps(lazy)), expected)
     lazy.throughput[0, 0, 0] = 7
     lazy.ul_rate.values[0, 0, 0] = 8

@@ -29,25 +29,37 @@ class Spread(BackendArray):
         return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        basic = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(key, self.shape, basic, self._read)
+        outer = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, outer, self._read)
 
-    def _read(self, key: tuple[int | slice, ...]) -> np.ndarray:
-        spans = [part if isinstance(part, slice) else slice(part, part + 1 or None) for part in key]
-        block = self._block(spans)
+    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+        """`key` has a number, a rising slice or an array for each axis."""
+        is_single = [isinstance(part, int | np.integer) for part in key]
+        parts = [slice(p, p + 1 or None) if isinstance(p, int | np.integer) else p for p in key]
+        block = self._values
+        for axis, part in enumerate(parts):
+            if axis != self._axis:
+                block = block[(*[slice(None)] * axis, part)]
+        block = self._at(block, parts[self._axis])
         if self._spellings is not None:
             block = self._spellings[block]
-        return block[(*(slice(None) if isinstance(part, slice) else 0 for part in key), ...)]
+        return block[(*(0 if single else slice(None) for single in is_single), ...)]
 
-    def _block(self, spans: list[slice]) -> np.ndarray:
+    def _at(self, values: np.ndarray, numbers: slice | np.ndarray) -> np.ndarray:
+        """`values` at these realizations."""
         axis, total = self._axis, self.shape[self._axis]
+        before = (slice(None),) * axis
         if len(self._held) == total:
-            return self._values[tuple(spans)]
-        wanted = range(total)[spans[axis]]
-        spans[axis], offsets = self._held.within(slice(wanted.start, wanted.stop))
-        values, is_wanted = self._values[tuple(spans)], offsets % wanted.step == 0
-        shape = (*values.shape[:axis], len(wanted), *values.shape[axis + 1 :])
+            return values[(*before, numbers)]
+        if isinstance(numbers, slice):
+            wanted = range(total)[numbers]
+            span, offsets = self._held.within(slice(wanted.start, wanted.stop))
+            found = np.flatnonzero(offsets % wanted.step == 0)
+            count, places, columns = len(wanted), offsets[found] // wanted.step, span.start + found
+        else:
+            columns = self._held.columns(numbers % total)
+            count, places, columns = len(numbers), columns >= 0, columns[columns >= 0]
+        shape = (*values.shape[:axis], count, *values.shape[axis + 1 :])
         block = np.full(shape, np.nan if self._spellings is None else MISSING_CODE, values.dtype)
-        places = (slice(None),) * axis + (offsets[is_wanted] // wanted.step,)
-        block[places] = values.compress(is_wanted, axis)
+        block[(*before, places)] = values[(*before, columns)]
         return block
