@@ -68,7 +68,9 @@ def measured(folder: Path, grid: str, parts: list[str]) -> Iterator[tuple[str, f
         peaks = [sweep(f"--shard {number}/4 --out {number}.nc") for number in range(4)]
         yield "a shard of 5 million solves", max(peaks)
         yield "`merge` of all four", peak_mb(folder, "merge 0.nc 1.nc 2.nc 3.nc --out all.nc")
-    if "whole" in parts:
+        yield "`status` of the whole sweep", peak_mb(folder, "status all.nc")
+        yield "`merge` of two whole sweeps", peak_mb(folder, "merge all.nc --out all.nc")
+    if "driver" in parts:
         flags = "--workers 1 --out whole.nc"
         yield (
             SMALL_DRIVER,
@@ -78,12 +80,10 @@ def measured(folder: Path, grid: str, parts: list[str]) -> Iterator[tuple[str, f
         yield "`status` of a killed whole sweep", peak_mb(folder, "status whole.nc")
         yield "a driver that resumes and extends it", sweep(flags)
         yield "a driver of the whole sweep", sweep("--workers 1 --out other.nc")
-        yield "`status` of that", peak_mb(folder, "status other.nc")
-        yield "`merge` of two whole sweeps", peak_mb(folder, "merge whole.nc --out other.nc")
 
 
 def main() -> None:
-    parts = ["small", "quarters", "whole"]
+    parts = ["small", "quarters", "driver"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--grids", nargs="+", choices=GRIDS, default=list(GRIDS))
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)

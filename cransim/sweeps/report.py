@@ -16,6 +16,7 @@ from cransim.solver.solution import OUTAGES, UNDECIDED
 from cransim.sweeps.execution.own_code import with_fronthaul_limit
 from cransim.sweeps.outage_table import outage_lines
 from cransim.sweeps.spec.grid import Point, Spec
+from cransim.sweeps.storage.compact.statuses import is_among
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.user_code.own_functions import GENERATOR
 from cransim.sweeps.user_code.signatures import CHANNEL_STREAM, RNG, SCHEME_STREAM, rng_code
@@ -123,17 +124,16 @@ def describe_grid(spec: Spec) -> str:
 def problem_lines(results: Results) -> Iterator[str]:
     """The first failed or infeasible solve of each scheme, with the code that repeats it."""
     spec = results.spec
-    for scheme, scored in enumerate(results.has(FEASIBLE, UNDECIDED)):
-        is_own = spec.schemes[scheme] not in SCHEMES
-        if is_own and scored.any() and not results.arrays["throughput"][scheme].any(where=scored):
+    for scheme, name in enumerate(spec.schemes):
+        if name not in SCHEMES and _always_scores_zero(results, scheme):
             advice = (
                 "Do its allocations have powers?"
                 if spec.demanding_system()
                 else "If its allocations have no powers, cransim.optimize_powers gives them the "
                 "best."
             )
-            yield f"{spec.schemes[scheme]}: the throughput is 0 in every solve. {advice}"
-    for status in (FAILED, INFEASIBLE):
+            yield f"{name}: the throughput is 0 in every solve. {advice}"
+    for status in (FAILED, INFEASIBLE) if results.causes else ():
         for scheme, found in enumerate(results.has(status)):
             solve_ids = results.solve_ids(scheme, *np.nonzero(found)).tolist()
             if not solve_ids:
@@ -151,6 +151,11 @@ def problem_lines(results: Results) -> Iterator[str]:
                 continue  # only a sweep gives an own scheme its slots' weights
             yield "  To repeat the first, in Python:"
             yield from (f"    {line}" for line in reproduction(spec, solve_ids[0]))
+
+
+def _always_scores_zero(results: Results, scheme: int) -> bool:
+    scored = is_among(results.codes[scheme], FEASIBLE, UNDECIDED)
+    return bool(scored.any() and not results.arrays["throughput"][scheme].any(where=scored))
 
 
 def reproduction(spec: Spec, solve_id: int) -> list[str]:

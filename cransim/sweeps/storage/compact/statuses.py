@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 
+from cransim.io.blocks import blocks
 from cransim.model.errors import InputError
 from cransim.sweeps.variables import MISSING, STATUS_DTYPE
 
@@ -12,6 +13,7 @@ MISSING_CODE = 0
 _CODES = {MISSING: MISSING_CODE}
 _LOCK = threading.Lock()
 _MOST = 256
+_BLOCK = 2**20
 
 
 def code_of(status: str) -> int:
@@ -42,6 +44,7 @@ def spellings(dtype: np.dtype | type) -> np.ndarray:
 
 def is_among(codes: np.ndarray, *statuses: str) -> np.ndarray:
     found = np.zeros(codes.shape, bool)
-    for status in statuses:
-        found |= codes == code_of(status)
+    for block in blocks(codes.shape, _BLOCK):
+        for status in statuses:
+            found[block] |= codes[block] == code_of(status)
     return found
