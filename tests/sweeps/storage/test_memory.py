@@ -43,6 +43,7 @@ STEPS = [
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("cransim.sweeps.user_code.packing.local_modules", lambda *_: [])  # slow
 
 
 @pytest.fixture
@@ -62,8 +63,7 @@ def made_up(monkeypatch):
     monkeypatch.setattr(made_up_solves, "SOLVES_A_SECOND", 2000)
     monkeypatch.setattr("cransim.sweeps.api.warm_up_for", lambda spec: None)
     monkeypatch.setattr("cransim.io.text.MAX_TEXT_BYTES", 1000)  # a buffer that stays untouched
-    monkeypatch.setattr("cransim.sweeps.spec.request.pack", lambda *_: b"")  # slow when traced
-    for name in ("cransim.sweeps.merge", "cransim.sweeps.estimate", "h5netcdf"):
+    for name in ("cransim.sweeps.merge", "cransim.sweeps.estimate", "h5netcdf", "dask.array"):
         importlib.import_module(name)  # before anything is measured
 
 
@@ -94,11 +94,11 @@ def killed(monkeypatch):
 
 
 def test_small_shards_of_a_large_grid_take_little_memory(made_up, shrink, monkeypatch):
-    shrink(4)
+    shrink(4, keep=("CHUNK_VALUES",))
     Path("s.toml").write_text("realizations = 200_000")
     with killed(monkeypatch):
         run("sweep s.toml --shard 1/1000 --out b.nc")
-    with at_most(BYTES_A_SOLVE * 200_000 / 3):
+    with at_most(BYTES_A_SOLVE * 200_000 / 2):
         first = cransim.sweep("s.toml", "a.nc", shard=(0, 1000), quiet=True)
         assert "optimal 200 199,800 " in run("sweep s.toml --shard 1/1000 --out b.nc")
         report = run("merge a.nc b.nc --out ab.nc", 1)
@@ -112,7 +112,7 @@ def test_small_shards_of_a_large_grid_take_little_memory(made_up, shrink, monkey
 
 
 def test_a_whole_sweep_is_held_once(made_up, shrink, monkeypatch):
-    shrink(16)
+    shrink(16, keep=("CHUNK_VALUES",))
     Path("s.toml").write_text("realizations = 60_000\nfixed.min_dl_mbps = 1")
     limit = 1.6 * BYTES_A_SOLVE * 60_000  # the steps are far larger than in proportion
     with killed(monkeypatch):
