@@ -14,6 +14,7 @@ import xarray as xr
 from cransim.model.errors import InputError, listed
 from cransim.sweeps.report import counts, problem_lines
 from cransim.sweeps.spec.size_limits import check_limits
+from cransim.sweeps.storage.compact.held import Held
 from cransim.sweeps.storage.compact.statuses import code_of
 from cransim.sweeps.storage.conflicts import own_differences, shared_differences
 from cransim.sweeps.storage.dataset import returned_dataset
@@ -37,6 +38,7 @@ from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, SKIPPED
 FileName = str | os.PathLike[str]
 
 _LEAST_FIRST = (MISSING, SKIPPED, FAILED, INFEASIBLE)  # any result ranks above these
+_SPARSE = 1 / 8  # of the realizations; beyond it, room for all is made once, not for each file
 
 
 class Merged(NamedTuple):
@@ -165,7 +167,8 @@ def _with_room_for(results: Results, part: Results) -> Results:
         check_limits(spec)
         results = moved_to_grid(results, spec, fingerprints)
     results.fingerprints = fingerprints
-    results.hold(part.held)
+    is_sparse = len(results.held) + len(part.held) <= _SPARSE * spec.realizations
+    results.hold(part.held if is_sparse else Held(range(spec.realizations)))
     return results
 
 

@@ -5,9 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from cransim.io.blocks import spans
 from cransim.sweeps.spec.grid import Spec
 
 _NEARLY_ALL = 2 / 3  # beyond this share, a list of the numbers saves too little
+_BLOCK = 2**18
 
 
 class Held:
@@ -26,7 +28,12 @@ class Held:
         """Those that a mask over all realizations marks, or all if that is most of them."""
         if np.count_nonzero(marked) > _NEARLY_ALL * marked.size:
             return cls(range(marked.size))
-        return cls(np.flatnonzero(marked).astype(np.int32))
+        numbers, count = np.empty(np.count_nonzero(marked), np.int32), 0
+        for span in spans(marked.size, _BLOCK):
+            found = span.start + np.flatnonzero(marked[span])
+            numbers[count : count + found.size] = found
+            count += found.size
+        return cls(numbers)
 
     def __len__(self) -> int:
         return len(self._numbers)
@@ -65,6 +72,8 @@ class Held:
         """At least these and the `other`, of `total` realizations. It is `self` if that will do."""
         if len(self) == total or not other:
             return self
+        if len(other) == total:
+            return other
         marked = np.zeros(total, bool)
         for side in (self._numbers, other._numbers):
             marked[slice(side.start, side.stop, side.step) if isinstance(side, range) else side] = 1

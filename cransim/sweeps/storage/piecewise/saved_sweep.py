@@ -22,7 +22,7 @@ from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING
 Batches = Callable[[], Iterator[BatchResults]]
 """It reads a journal from its start."""
 
-_PIECE_BYTES = 2**25
+_PIECE_BYTES = 2**24
 
 
 class SavedSweep:
