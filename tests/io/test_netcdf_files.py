@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import resource
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
@@ -91,13 +92,14 @@ def test_a_channel_file_under_an_odd_name_is_not_read_beside_its_writer(tmp_path
 
 
 def test_what_the_library_gave_up_on_cannot_spoil_the_file(tmp_path, monkeypatch):
-    def give_up(_, path, *args, **kwargs):
+    def give_up(path, *args, **kwargs):
         left_open.append(os.open(path, os.O_WRONLY | os.O_CREAT))
         raise RuntimeError("NetCDF: HDF error")
 
     left_open, dataset = [], xr.Dataset({"x": ("i", [1.0, 2.0])})
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", give_up)
-    write_netcdf(tmp_path / "a.nc", dataset)
+    with monkeypatch.context() as patch:
+        patch.setattr(netCDF4, "Dataset", give_up)
+        write_netcdf(tmp_path / "a.nc", dataset)
     os.write(left_open[0], b"flushed at exit")
     os.close(left_open[0])
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "a.nc"), dataset)
@@ -132,3 +134,15 @@ def test_threads_take_turns_with_the_library(tmp_path):
             futures = list(map(threads.submit, uses))
             assert not wait(futures, timeout=0.5).done
         assert [future.exception() for future in futures] == [None] * len(uses)
+
+
+def test_a_full_disk_under_an_odd_name_is_named(tmp_path):
+    values = xr.Dataset({"x": ("i", np.arange(1e5))})
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, before[1]))
+    try:
+        with pytest.raises(OSError) as caught:
+            write_netcdf(tmp_path / "why?", values, encoder=lambda _: {"x": {"chunksizes": (999,)}})
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert caught.value.errno == errno.EFBIG

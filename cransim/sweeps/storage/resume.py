@@ -14,11 +14,15 @@ from cransim.sweeps.later_names import LATER_NAMES, LATER_PARAMETERS
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
 from cransim.sweeps.spec.size_limits import check_limits
+from cransim.sweeps.storage.compact.held import Held
 from cransim.sweeps.storage.conflicts import own_differences, shared_differences
+from cransim.sweeps.storage.efficiency_fault import record_after_resume, warn_of_fault
 from cransim.sweeps.storage.joining import union, with_stored_values, without
+from cransim.sweeps.storage.piecewise.copying import moved_to_grid
 from cransim.sweeps.storage.provenance import (
     changed_functions,
     joined_fingerprints,
+    keeps_a_scheme,
     resume_warnings,
     with_rng_as_stored,
 )
@@ -26,7 +30,7 @@ from cransim.sweeps.storage.requested import contains, with_request
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.storage.store import Store
 from cransim.sweeps.user_code.own_functions import GENERATOR, name_key
-from cransim.sweeps.variables import MISSING, SKIPPED
+from cransim.sweeps.variables import SKIPPED
 
 _ADVICE = "Choose another output, or discard all its results with --overwrite (overwrite=True)."
 
@@ -88,25 +92,29 @@ def starting_results(request: Request, store: Store, fresh: bool) -> Start:
     _warn_of_narrower_redo(request, stored, store.path)
 
     asked = with_stored_values(with_rng_as_stored(request.spec, stored, afresh), stored.spec)
-    request = replace(request, spec=asked)
     spec = union(stored.spec, asked, afresh)
     check_limits(spec)
+    record = record_after_resume(stored, spec, afresh)
+    request = replace(request, spec=asked, fingerprints=request.fingerprints | record)
     fingerprints = joined_fingerprints(request, stored, spec)
     if spec.to_json() == stored.spec.to_json() and not afresh:
         results = stored
         results.fingerprints = fingerprints
     else:
-        results = stored.on_grid(spec, fingerprints, afresh)
+        results = moved_to_grid(stored, spec, fingerprints, afresh)
         _reopen_skipped(results, request)
+    if not keeps_a_scheme(stored, afresh):
+        results.versions = {}
     _refuse_namesakes(results, store.path)
     earlier = (without(old, afresh) for old in stored.requests)
     results.requests = with_request([old for old in earlier if old.schemes], asked)
+    warn_of_fault(results, store.path, stacklevel=5)
     return Start(request, results, discarded)
 
 
 def _empty(request: Request, stored: Results | None = None) -> Results:
     spec = replace(request.spec, shard=None)
-    results = Results(spec, joined_fingerprints(request, stored, spec))
+    results = Results(spec, joined_fingerprints(request, stored, spec), Held.asked_by(request.spec))
     results.requests = [request.spec]
     return results
 
@@ -195,5 +203,4 @@ def _warn_of_narrower_redo(request: Request, stored: Results, path: Path) -> Non
 
 def _reopen_skipped(results: Results, request: Request) -> None:
     """Which of the request's solves the stopping rule skips is decided anew."""
-    skipped = results.mask_of(request.spec) & results.has(SKIPPED)
-    results.status[results.mark_copies(skipped)] = MISSING.encode()
+    results.reopen(results.mask_of(request.spec) & results.has(SKIPPED))

@@ -1,0 +1,1 @@
+"""Results on their way from or to a file or another grid, a piece at a time."""
