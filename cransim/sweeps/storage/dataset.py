@@ -53,9 +53,10 @@ def to_dataset(results: Results, status_dtype: np.dtype | type = STATUS_DTYPE) -
 
 
 def returned_dataset(results: Results) -> xr.Dataset:
-    """What a user gets: `status` is text, and all is in memory unless the grid is large."""
-    dataset = to_dataset(results, object)
-    return dataset if total_bytes(results.spec) > _LAZY_ABOVE_BYTES else dataset.load()
+    """What a user gets: `status` is text, and all is in memory but for a large grid's shard."""
+    dataset, spec = to_dataset(results, object), results.spec
+    is_lazy = len(results.held) < spec.realizations and total_bytes(spec) > _LAZY_ABOVE_BYTES
+    return dataset if is_lazy else dataset.load()
 
 
 def grid_variables(results: Results) -> dict[str, xr.Variable]:

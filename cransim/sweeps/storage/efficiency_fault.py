@@ -10,6 +10,7 @@ import shlex
 import warnings
 from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -58,6 +59,14 @@ def warn_of_fault(
     warnings.warn(
         f"{file or 'this dataset'} {_FAULT}. {_remedy(found, file)}", stacklevel=stacklevel
     )
+
+
+def stored_fingerprints(attrs: Mapping[str, Any]) -> Record:
+    """A file's, without the record if an old release wrote it last: its merge only copies that."""
+    fingerprints = json.loads(attrs.get("fingerprints", "{}"))
+    if attrs.get("cransim_version") in _RELEASES:
+        fingerprints.pop(_KEY, None)
+    return fingerprints
 
 
 def record_after_resume(stored: Results, spec: Spec, afresh: Collection[str]) -> Record:
@@ -112,8 +121,9 @@ def _is_touched_solution(dataset: xr.Dataset) -> bool:
 
 def _suspects(dataset: xr.Dataset) -> xr.DataArray:
     """Each solve's index in `_KEPT` if the fault may have touched it, and otherwise 0."""
-    attrs = (json.loads(dataset.attrs.get(name, "{}")) for name in ("versions", "fingerprints"))
-    if not (highest := _highest_old(*attrs)) or not (exposed := _exposed(dataset)).any():
+    versions = json.loads(dataset.attrs.get("versions", "{}"))
+    highest = _highest_old(versions, stored_fingerprints(dataset.attrs))
+    if not highest or not (exposed := _exposed(dataset)).any():
         return xr.DataArray(0)
     status = dataset["status"]
     ranks = xr.full_like(status, 2, np.int8)

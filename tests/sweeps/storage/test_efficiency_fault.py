@@ -5,6 +5,7 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+import netCDF4
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
@@ -189,3 +190,16 @@ def test_only_a_saved_solution_that_may_be_touched_warns():
     assert not plot_warnings(saved.assign_attrs(cransim_version=cransim.__version__))
     assert not plot_warnings(saved.assign_attrs(ul_weight=0))
     assert not plot_warnings(STORED / "solution-outage.nc")
+
+
+def test_the_record_counts_for_nothing_once_an_old_release_has_merged_it(shard):
+    cransim.sweep(spec_of("shard"), shard, shard=(0, 2), redo=["optimal"], quiet=True)
+    with netCDF4.Dataset(shard, "a") as file:
+        file.versions = '{"cransim": ["0.2.0", "0.3.0"]}'
+    assert not is_flagged(shard)
+    with netCDF4.Dataset(shard, "a") as file:
+        file.cransim_version = "0.2.0"
+    assert is_flagged(shard)
+    merged = shard.with_name("merged.nc")
+    cransim.merge_sweeps([shard], merged)
+    assert is_flagged(merged)

@@ -231,3 +231,19 @@ def test_gains_and_edited_statuses_outside_a_shard_are_kept():
     found = xr.load_dataset("a.nc")
     xr.testing.assert_equal(found.gain_ul[0], first.gain_ul[0])
     assert found.status.values[0, :4].tolist() == ["missing", "feasible", "feasible", "excluded"]
+
+
+def test_a_whole_sweeps_dataset_is_in_memory_at_any_size(shrink):
+    shrink(2**40, keep=("CHUNK_VALUES", "_COPIED_BYTES"))
+    found = cransim.sweep(spec(realizations=2, schemes=["nrs"]), shard=(0, 1), quiet=True)
+    found.status.isel(scheme=0).values[...] = "edited"
+    assert (found.status.isel(scheme=0) == "edited").all()
+
+
+def test_a_long_edited_status_is_read_whole():
+    cransim.sweep(spec(realizations=2, schemes=["nrs"]), "a.nc", shard=(0, 1), quiet=True)
+    edited = xr.load_dataset("a.nc")
+    edited.status.values[..., 0] = "excluded as an outlier"
+    del edited.status.encoding["char_dim_name"]
+    edited.to_netcdf("b.nc")
+    assert (cransim.read_sweep("b.nc").status[..., 0] == "excluded as an outlier").all()

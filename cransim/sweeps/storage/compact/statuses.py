@@ -26,7 +26,7 @@ def code_of(status: str) -> int:
 
 def codes_of(statuses: np.ndarray) -> np.ndarray:
     """The codes of an array of bytes or of text."""
-    spelt = statuses.astype(STATUS_DTYPE, copy=False)
+    spelt = statuses if statuses.dtype.kind == "S" else statuses.astype(STATUS_DTYPE)
     codes, left = np.empty(spelt.shape, np.uint8), np.ones(spelt.shape, bool)
     while left.any():
         status = spelt.flat[left.argmax()]

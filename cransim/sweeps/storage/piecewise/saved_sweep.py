@@ -14,6 +14,7 @@ from cransim.sweeps.storage.compact.held import Held
 from cransim.sweeps.storage.compact.statuses import codes_of
 from cransim.sweeps.storage.coordinates import coordinates, dimension_labels
 from cransim.sweeps.storage.dataset import grid_variables
+from cransim.sweeps.storage.efficiency_fault import stored_fingerprints
 from cransim.sweeps.storage.piecewise.sweep_file import SweepFile
 from cransim.sweeps.storage.requested import requests_from_json
 from cransim.sweeps.storage.results import BatchResults, Results
@@ -30,7 +31,7 @@ class SavedSweep:
 
     def __init__(self, file: SweepFile, journal: Batches) -> None:
         self._file, self._journal, self._attrs = file, journal, file.attrs
-        self._fingerprints = json.loads(self._attrs["fingerprints"])
+        self._fingerprints = stored_fingerprints(self._attrs)
         self._spec = spec = stored_spec(self._attrs["spec"], self._fingerprints["schemes"])
         self._rows = {row.name: row for row in spec.variables}
         self._stored = {name for name, row in self._rows.items() if holds(file.dataset, row)}
