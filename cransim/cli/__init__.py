@@ -69,6 +69,9 @@ def _stop_interrupted() -> NoReturn:
     if compiler and compiler.is_compiling():
         click.echo("Interrupted.", err=True)
         os._exit(_INTERRUPTED)
+    # If the interrupt passed through `exec`, as in making a dataclass during an import, Python has
+    # noted it as unhandled, and would end by the signal. The next `exec` clears that note.
+    exec("")
     _stop("Interrupted.", _INTERRUPTED)
 
 

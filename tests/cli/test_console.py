@@ -3,6 +3,7 @@
 import io
 import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -57,3 +58,14 @@ def test_ascii(run):
 
 def test_quoted_text_keeps_its_meaning(run):
     assert "'8\\xd74'" in run("cp1251", "solve", "--scheme", "8×4")[1]
+
+
+def test_an_interrupt_inside_exec_still_exits_with_130(tmp_path):
+    (tmp_path / "program.py").write_text(
+        "from cransim.cli import main, solve\n"
+        "solve.command.callback = lambda **_: exec('raise KeyboardInterrupt')\n"
+        "main(['solve'])\n"
+    )
+    command = [sys.executable, "-m", "program"]
+    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (130, "Interrupted.\n")

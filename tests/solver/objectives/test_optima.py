@@ -155,7 +155,7 @@ def test_results_do_not_depend_on_what_memory_held():
     program = """
 import cransim, ordinary_cases as o
 for case in [f(seed) for seed in range(900, 920) for f in (o.ordinary, o.with_objective)]:
-    found = solve(cransim.Channels(*case[:2]), cransim.System(**case.system))
+    found = cransim.solve(cransim.Channels(*case[:2]), cransim.System(**case.system))
     print(found.throughput, found.objective_bound, found.iterations)
 """
     solve(draw_channels(2, 1, 5), System(objective="max-min"))  # compiles
