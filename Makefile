@@ -66,7 +66,8 @@ demo: $(call environment,run)
 	@$(PLOT) build/demo/demo.nc
 
 test: $(call environment,test)
-	@$(call python,test) -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	@$(call python,test) -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile \
+		--no-loadscope-reorder
 
 soundness: $(call environment,run)
 	@PYTHONPATH=tests $(RUN) -m soundness $${SOLVES:+--solves "$$SOLVES"} \
