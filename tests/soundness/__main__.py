@@ -8,12 +8,20 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 
+import cransim
+from soundness.drawing import Keywords
 from soundness.judging import BEATEN_ZERO, FAILURES, MISSED
 from soundness.reproduction import reproduction
 from soundness.trial import Trial, run_trial
 
 _AHEAD = 100  # trials that are handed out, so that a slow one leaves no worker idle
 _SOLVES_PER_LINE = 10_000
+_KINDS_OF_SOLVE = {"users_per_subcarrier": 2}, {"objective": "max-min"}, {}
+
+
+def _compile(system: Keywords) -> None:
+    """After an edit, the workers compile side by side, and not each in wait for the other."""
+    cransim.solve(cransim.draw_channels(2, 1, 5), cransim.System(**system))
 
 
 def _trials(pool: ProcessPoolExecutor, first: int) -> Iterator[tuple[int, Trial]]:
@@ -60,6 +68,8 @@ def main() -> int:
     options = parser.parse_args()
     pool = ProcessPoolExecutor(options.workers)
     try:
+        for system in _KINDS_OF_SOLVE:
+            pool.submit(_compile, system)
         return not _search(_trials(pool, options.seed), options.solves, options.keep_going)
     finally:
         pool.shutdown(cancel_futures=True)
