@@ -25,6 +25,10 @@ MAX_ROUNDS = 5
 _LINK_TOLERANCE = 0.01
 _NO_TIME_SHARES, _NO_VALUES = np.zeros((0, 0, 0)), np.zeros((0, 0))
 
+# The GNU C library keeps up to twice the largest block that was ever freed. With less, it gives the
+# kernels' working arrays back after each solve, and getting them again takes a quarter of the time.
+np.empty(2**24, np.uint8)
+
 
 class ScaledSolution(NamedTuple):
     """A result in the kernels' units."""

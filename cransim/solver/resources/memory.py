@@ -10,7 +10,8 @@ from cransim.solver.resources.need import channel_bytes, least_need, most_need
 from cransim.solver.resources.room import Room, memory_room
 from cransim.solver.schemes import find_scheme
 
-_FEW_CHANNELS = 2**15  # K·M·L·N; asking the system would take a noticeable part of a smaller solve
+# Estimating the need, or asking the system, would take a noticeable part of a smaller solve.
+_FEW_CHANNELS, _FEW_BYTES = 2**15, 2**24  # the first is K·M·L·N
 
 
 class _TooLargeError(InputError, MemoryError):
@@ -27,8 +28,11 @@ def check_memory(
     if math.prod(sizes) < _FEW_CHANNELS:
         return
     size = Size(*sizes)
-    room, need = memory_room(), least_need(size, system, find_scheme(scheme))
+    need = least_need(size, system, find_scheme(scheme))
     channels = channel_bytes(size, system) * new_directions / 2
+    if need.reserved + channels < _FEW_BYTES:
+        return
+    room = memory_room()
     for needed, left, cause in (
         (need.reserved, room.reserved, "the limit on this process (ulimit -v or -d) leaves"),
         (need.resident, room.resident, "this machine, container or job leaves"),
