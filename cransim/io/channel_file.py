@@ -17,7 +17,8 @@ from cransim.io.formats.detection import list_variables
 from cransim.io.inference.axes import Layout, find_layout
 from cransim.io.inference.axis_order import GIVE_L, Evidence
 from cransim.io.inference.channel_arrays import beside, choose_sources, find_positions, source_name
-from cransim.io.inference.complex_parts import half_axes, half_pairs
+from cransim.io.inference.complex_parts import half_pairs
+from cransim.io.inference.doubts import layout_doubts
 from cransim.io.inference.position_advice import position_advice
 from cransim.io.inference.positions import POSITIONS, read_positions
 from cransim.io.inference.roles import ANTENNA, CUBE, KEPT, STACKED
@@ -79,7 +80,7 @@ class ChannelFile:
         self._stored = self._layouts[0].length("realization") or 1
         endless = self._stored == 1 and options.get("fading") == "rayleigh"
         self.n_realizations = None if endless else self._stored
-        self._warn(text for one in self._layouts for text in half_axes(one.source[0], one.roles))
+        self._warn(text for layout in self._layouts for text in layout_doubts(layout))
         self._warn([self._unplaced(others)])
 
     @property
