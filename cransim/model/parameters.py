@@ -47,8 +47,8 @@ class ChannelModel(TypedDict, total=False):
 
 
 # fmt: off
-ANTENNAS = Parameter("L", "n_antennas", "antennas", "Antennas per RRH", 1, kind=int, low=1, high=64,
-                     help="They share the RRH's power budget.")
+ANTENNAS = Parameter("L", "n_antennas", "antennas", "Antennas per RRH", 1, kind=int, low=1,
+                     high=256, help="They share the RRH's power budget.")
 _TABLE = (
     Parameter("K", "n_users", "size", "Users", 8, kind=int, low=1, high=2048),
     Parameter("M", "n_rrhs", "size", "RRHs", 4, kind=int, low=1, high=512),

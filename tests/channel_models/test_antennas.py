@@ -83,7 +83,7 @@ def test_one_user_gets_the_summed_gain():
     ("arguments", "cause"),
     [
         ({"n_antennas": 0}, r"n_antennas \(L\) is 0"),
-        ({"n_antennas": 65}, "from 1 to 64"),
+        ({"n_antennas": 257}, "from 1 to 256"),
         ({"n_antennas": 1.5}, "whole number"),
         ({"L": 2}, "L is spelt n_antennas"),
         ({"n_users": 2048, "n_rrhs": 256, "n_antennas": 2}, "K·M·L·N is 2048·256·2·64"),
