@@ -14,7 +14,7 @@ fi
 shift
 all_stages=(
     wrong_partition killed_driver cancelled_pending_job failing_jobs submit_limit
-    suspended_worker long_solve job_array
+    suspended_worker long_solve job_array sbatch_variables unquoted_time drained_nodes
 )
 [ $# -gt 0 ] || set -- "${all_stages[@]}"
 for stage; do
@@ -46,7 +46,7 @@ wait_for() { # a description, then a command
 }
 
 jobs_are() { [ "$(squeue --noheader "${@:2}" | wc -l)" -eq "$1" ]; }
-node_is_idle() { [ "$(sinfo --noheader --format=%T)" = idle ]; }
+node_is_idle() { [ "$(sinfo --noheader --partition=check --format=%T)" = idle ]; }
 has_results() {
     "$python" -c 'import cransim, sys; sys.exit(not cransim.read_sweep(sys.argv[1]).throughput.count())' "$1"
 }
@@ -81,6 +81,7 @@ MinJobAge=2
 SlurmdParameters=config_overrides
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
 PartitionName=check Nodes=localhost Default=YES State=UP
+PartitionName=other Nodes=localhost State=UP
 CONF
 mkdir state spool
 mungekey --create --keyfile=munge.key
@@ -118,9 +119,9 @@ CODE
 sweep=("$python" -m cransim sweep spec.toml --own-scheme paced.py:paced --quiet)
 slurm=(--cluster slurm --cluster-option interface=lo --cluster-option log_directory=logs)
 
-start() { # a name for the dataset and the log, then the number of jobs
+start() { # a name for the dataset and the log, the number of jobs, then further options
     touch slowly
-    "${sweep[@]}" "${slurm[@]}" --out "$1.nc" --workers "$2" >"$1.log" 2>&1 &
+    "${sweep[@]}" "${slurm[@]}" --out "$1.nc" --workers "$2" "${@:3}" >"$1.log" 2>&1 &
     driver=$!
 }
 driver_has_ended() { ! kill -0 "$driver"; }
@@ -150,7 +151,10 @@ wrong_partition() {
     driver=$!
     expect_status 2
     grep -qi partition refused.log || fail "a wrong partition was not reported"
-    echo "ok: a wrong partition exits 2"
+    start refused 1 --cluster-option memory=1TB
+    expect_status 2
+    grep -qi memory refused.log || fail "too much memory was not reported"
+    echo "ok: a wrong partition, or more memory than any node has, exits 2"
 }
 
 killed_driver() {
@@ -180,9 +184,7 @@ cancelled_pending_job() {
     start pending 3
     wait_for "three pending jobs" jobs_are 3 --states=PENDING
     wait_for "a word on the wait" grep -q "No worker is connected.* 3 pending (PartitionDown)" pending.log
-    kill -TERM $driver
-    expect_status 130
-    no_job_is_left
+    stop_driver
     echo "ok: a waiting sweep says why, and SIGTERM cancels its pending jobs"
 
     start pending 1
@@ -205,7 +207,7 @@ failing_jobs() {
 
 submit_limit() { # MaxJobCount, above
     start limit 12
-    wait_for "a word on the limit" grep -q "SLURM refused a job: .*unable to accept job" limit.log
+    wait_for "a word on the limit" grep -q "SLURM refused a job: " limit.log
     wait_for "the first results" has_results limit.nc
     job=$(squeue --noheader --format=%i --sort=-i | head -n 1)
     scancel "$job"
@@ -233,6 +235,66 @@ long_solve() {
     grep -q "realization 0: .*walltime" long.log || fail "the long solve was not reported"
     no_job_is_left
     echo "ok: a solve that outlasts the wall time fails, with the remedy"
+}
+
+stop_driver() {
+    kill -TERM $driver
+    expect_status 130
+    no_job_is_left
+}
+expect_job() { # the partition, time limit and memory of the one job, then its worker's lifetime
+    wait_for "a job" jobs_are 1
+    local found
+    found=$(squeue --noheader --format='%P %l %m')
+    [ "$found" = "$1" ] || fail "the job has $found, not $1"
+    scontrol write batch_script "$(first_job)" - | grep -- "--lifetime $2 " >/dev/null ||
+        fail "the worker's lifetime is not $2"
+}
+
+sbatch_variables() (
+    export SBATCH_PARTITION=other SBATCH_TIMELIMIT=5 SBATCH_ERROR=$work/own-%N-%j.err SBATCH_WAIT=1
+    for memory in SBATCH_MEM_PER_NODE SBATCH_MEM_PER_CPU; do
+        export $memory=1G
+        start variables 1 --cluster-option={queue=check,walltime=02:00:00,memory=3GiB}
+        expect_job "check 2:00:00 3G" 6480s
+        wait_to_connect "$(first_job)"
+        stop_driver
+        unset $memory
+    done
+    echo "ok: options beat sbatch's variables"
+
+    start variables 1
+    expect_job "other 5:00 2G" 270s
+    stop_driver
+    echo "ok: without options the variables count, also for the worker's lifetime"
+
+    slurm=(--cluster slurm --cluster-option interface=lo)
+    DASK_JOBQUEUE__SLURM__JOB_SCRIPT_PROLOGUE="['echo no such module >&2', 'exit 1']" start moved 1
+    wait_for "the log" grep -q "Its log is $work/own-localhost-[0-9]*.err.*no such module" moved.log
+    stop_driver
+    echo "ok: the log is found where SBATCH_ERROR puts it"
+)
+
+unquoted_time() {
+    for line in 'walltime: 2:00:00/walltime: "2:00:00"' 'scheduler-options: 8786/be a mapping'; do
+        printf 'jobqueue:\n  slurm:\n    %s\n' "${line%/*}" >faulty.yaml
+        DASK_CONFIG=$work/faulty.yaml start faulty 1
+        expect_status 2
+        grep -qF "${line#*/}" faulty.log || fail "${line%/*} was not refused with the way out"
+    done
+    printf 'jobqueue:\n  slurm:\n    walltime: "2:00:00"\n' >quoted.yaml
+    DASK_CONFIG=$work/quoted.yaml start quoted 1
+    expect_job "check 2:00:00 2G" 6480s
+    stop_driver
+    echo "ok: a time without quotes and a scalar for scheduler-options exit 2; a quoted time counts"
+}
+
+drained_nodes() {
+    scontrol update NodeName=localhost State=DRAIN Reason=check
+    start drained 1
+    wait_for "a pending job" jobs_are 1 --states=PENDING
+    scontrol update NodeName=localhost State=RESUME
+    finish drained "with the nodes drained a job is queued, and runs when they are back"
 }
 
 job_array() {

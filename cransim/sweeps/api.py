@@ -17,6 +17,7 @@ from cransim.model.errors import InputError, require_bool
 from cransim.sweeps.execution.clusters import WORKERS, given_client, local_cluster
 from cransim.sweeps.execution.driver import Driver
 from cransim.sweeps.execution.in_process import run_in_process
+from cransim.sweeps.execution.signals import lost_interrupts_repeated
 from cransim.sweeps.execution.work_queue import WorkQueue
 from cransim.sweeps.execution.worker import version_and_digest, warm_up_for
 from cransim.sweeps.progress import progress_bar
@@ -163,7 +164,7 @@ def run_sweep(
     if request.files:
         say(request.files.description)
     check_sweep_output(store, request.inputs, overwrite)
-    with store.locked():
+    with lost_interrupts_repeated(), store.locked():
         fresh = overwrite or not store.path.exists()
         request, results, discarded = starting_results(request, store, fresh)
         for text in unidentified(request):

@@ -2,13 +2,10 @@
 
 import logging
 import os
-import signal
 import sys
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +19,7 @@ from cransim.model.errors import InputError
 from cransim.sweeps.execution.dispatch.envelope import check_workers
 from cransim.sweeps.execution.host import open_files_for, scratch_folder
 from cransim.sweeps.execution.overlap import shared
+from cransim.sweeps.execution.signals import interrupts_held
 
 WORKERS = Parameter("workers", "workers", "solver", "Workers", None, kind=int, low=1, high=100_000)
 
@@ -55,8 +53,8 @@ def own_scheduler_settings() -> Iterator[None]:
     """Dask's settings while this process holds a scheduler."""
     with (
         dask.config.set(OWN_CLUSTER_CONFIG),
-        scratch_folder(),
         silence_logging_cmgr(logging.CRITICAL),  # a cluster's own would undo another's
+        scratch_folder(),  # which would log what it clears away
     ):
         yield
 
@@ -106,31 +104,6 @@ def running_scheduler(address: str | None, file: str | None) -> Iterator[Client]
         raise InputError(f"cannot reach the Dask scheduler {address or file}: {error}") from None
     with client, given_client(client):
         yield client
-
-
-@contextmanager
-def interrupts_held() -> Iterator[None]:
-    """Delay Ctrl-C until the block ends. Threads and processes started in it never get one.
-
-    A terminal sends Ctrl-C to every process of the command, but the driver alone must act on it.
-    """
-    if sys.platform == "win32":
-        yield
-        return
-    resource_tracker.ensure_running()  # starting it later would unblock the signal
-    held: list[int] = []
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            # A mask alone would not delay it: an older thread, such as BLAS's, can still take it.
-            for number in (signal.SIGINT, signal.SIGTERM):
-                if signal.getsignal(number) is signal.default_int_handler:
-                    signal.signal(number, lambda number, _: held.append(number))
-                    stack.callback(signal.signal, number, signal.default_int_handler)
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
-        yield
-    if held:
-        raise KeyboardInterrupt
 
 
 def _wait_for(file: Path) -> None:

@@ -10,7 +10,8 @@
 #   COMMAND.once  the command fails the next time
 #   cluster       sbatch says that its jobs are on this cluster
 #   lose-reply    the next sbatch makes its job, but fails
-#   full          sbatch waits and retries, as when the controller's queue is full
+#   full          sbatch prints this and waits, as when the controller's queue is full
+#   drained       sbatch --test-only fails, though a job would be queued
 here=$(dirname "$0")
 command=$(basename "$0")
 echo "$command $*" >>"$here/calls"
@@ -19,7 +20,7 @@ refuse() {
     exit 1
 }
 if [ "$command" = sbatch ] && [ -e "$here/full" ]; then
-    echo "sbatch: error: Slurm temporarily unable to accept job, sleeping and retrying" >&2
+    echo "sbatch: error: $(cat "$here/full")" >&2
     exec sleep 600
 fi
 if mkdir "$here/busy" 2>/dev/null; then
@@ -60,7 +61,9 @@ sbatch)
     if [ -e "$here/limit" ] && [ "$(ls "$here/jobs" | wc -l)" -ge "$(cat "$here/limit")" ]; then
         refuse QOSMaxSubmitJobPerUserLimit
     fi
+    [ "$testing" ] && [ -e "$here/drained" ] && refuse "Requested node configuration is not available"
     [ "$testing" ] && exit
+    [ "${SBATCH_WAIT+set}" ] && exec sleep 600
     echo >>"$here/submitted"
     id=$(($(wc -l <"$here/submitted")))
     cp "$script" "$here/$id.sh"

@@ -1,15 +1,22 @@
 """Local workers: open files, the scratch folder, and schemes that start processes."""
 
+import io
+import logging
 import os
 import resource
+import signal
+import sys
+import time
 from multiprocessing.reduction import ForkingPickler
 
+import dask
 import psutil
 import pytest
 from sweeps.support import TOYS, is_gone, solved, spec, wait_until
 from sweeps.toy_schemes import strongest
 
 import cransim
+from cransim.sweeps.execution.clusters import own_scheduler_settings
 from cransim.sweeps.execution.host import open_files_for
 
 POOLS = """
@@ -71,6 +78,18 @@ def test_pools_with_few_files_and_no_scratch_folder(launch, tmp_path, out):
     assert "Traceback" not in command.output
 
 
+def test_what_a_killed_sweep_left_is_cleared_away_in_silence(tmp_path, monkeypatch):
+    left = tmp_path / "dask-scratch-space/worker-old"
+    left.mkdir(parents=True)
+    left.with_suffix(".dirlock").touch()
+    logged = io.StringIO()
+    logger = logging.getLogger("distributed")
+    monkeypatch.setattr(logger, "handlers", [logging.StreamHandler(logged)])
+    with dask.config.set(temporary_directory=str(tmp_path)), own_scheduler_settings():
+        assert not left.exists()
+    assert logged.getvalue() == ""
+
+
 @pytest.mark.parametrize("place", ["--workers=1", "--shard=0/1"])
 def test_a_scheme_s_processes_end_with_a_killed_driver(launch, tmp_path, place):
     (folder := tmp_path / "children").mkdir()
@@ -90,6 +109,27 @@ def test_the_user_s_own_multiprocessing_is_left_as_it_was(sweep):
     for found in (sweep(spec(), scheme), cransim.sweep(spec(), own_schemes=[scheme], shard=(0, 1))):
         assert (found["set"] == 1).all()
         assert not hasattr(ForkingPickler, "reducer_override")
+
+
+def test_an_interrupt_that_python_drops_in_a_finalizer_still_stops_the_sweep():
+    class Unlucky:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    def scheme(channels, system):
+        Unlucky()
+        for _ in range(200):
+            time.sleep(0.01)
+        return strongest(channels, system)
+
+    hook = sys.unraisablehook
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            cransim.sweep(spec(realizations=1), own_schemes=[scheme], shard=(0, 1), quiet=True)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert sys.unraisablehook is hook
 
 
 def test_the_soft_limit_is_raised_for_the_workers_and_put_back(monkeypatch, capsys):

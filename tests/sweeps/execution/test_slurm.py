@@ -1,5 +1,6 @@
 """SLURM jobs, against a stand-in for its commands. scripts/check_slurm.sh uses the real ones."""
 
+import copy
 import os
 import resource
 import shlex
@@ -20,10 +21,11 @@ from sweeps.toy_schemes import strongest
 
 from cransim import InputError
 from cransim.cli import main
-from cransim.sweeps.execution.slurm import jobs, slurm_cluster, watchdog
+from cransim.sweeps.execution.slurm import commands, jobs, slurm_cluster, watchdog
 from cransim.sweeps.execution.slurm.cluster import _job_options
 from cransim.sweeps.execution.slurm.commands import Commands
 from cransim.sweeps.execution.slurm.configuration import check_configuration
+from cransim.sweeps.execution.slurm.directives import Submission
 from cransim.sweeps.execution.slurm.logs import about_log
 from cransim.sweeps.execution.slurm.settings import job_class
 
@@ -135,16 +137,99 @@ def test_a_job_that_will_bring_no_worker_is_replaced(slurm, monkeypatch, state):
 
 
 @pytest.mark.parametrize(
-    ("switch", "message"), [("limit", "QOSMaxSubmitJobPerUser"), ("full", "unable to accept job")]
+    ("switch", "message"),
+    [
+        ("limit", "QOSMaxSubmitJobPerUser"),
+        ("full", "Slurm temporarily unable to accept job, sleeping and retrying"),
+        ("full", "Slurm job queue full, sleeping and retrying"),
+        ("sbatch.fails", "Batch job submission failed: MaxJobCount limit reached"),
+        ("sbatch.fails", "no partition specified\nMaxJobCount limit reached"),
+        ("sbatch.fails", "Required partition not available (inactive or drain)"),
+        ("sbatch.fails", "Too crowded today"),
+    ],
 )
 def test_a_limit_that_other_jobs_fill_is_outwaited(slurm, switch, message):
-    slurm.set(switch, 0)
+    slurm.set(switch, 0 if switch == "limit" else message)
     with slurm_cluster(2, LOOPBACK) as client:
         wait_until(lambda: len(slurm.calls("sbatch")) > 4)
         client.supervisor.check()
-        assert message in client.supervisor.describe()
+        assert message.splitlines()[-1] in client.supervisor.describe()
         slurm.clear(switch)
         wait_until(lambda: slurm.jobs == [1, 2])
+
+
+def test_an_sbatch_that_goes_on_waiting_is_outwaited_whatever_it_says(slurm, monkeypatch):
+    monkeypatch.setattr(commands, "_TIMEOUT_S", 0.1)
+    slurm.set("full", "Invalid moment, one second please")
+    with slurm_cluster(1, LOOPBACK) as client:
+        assert "one second please" in client.supervisor.describe()
+        monkeypatch.setattr(commands, "_TIMEOUT_S", 60)
+        slurm.clear("full")
+        wait_until(lambda: slurm.jobs == [1])
+
+
+def test_jobs_queue_for_drained_nodes(slurm):
+    slurm.set("drained")
+    with slurm_cluster(1, LOOPBACK):
+        assert slurm.jobs == [1]
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        "Batch job submission failed: Invalid partition name specified",
+        "Batch job submission failed: Requested node configuration is not available",
+        "QOSMaxWallDurationPerJobLimit\nJob violates accounting/QOS policy (job submit limit)",
+        "Name your project\nBatch job submission failed: Unspecified error",
+        "unrecognized option '--qso=low'",
+    ],
+)
+def test_a_job_that_is_at_fault_stops_the_sweep_at_the_start(slurm, message):
+    slurm.set("sbatch.fails", message)
+    with pytest.raises(InputError, match="cannot start the SLURM jobs"), slurm_cluster(1, LOOPBACK):
+        pass
+
+
+def submitted(slurm, settings, **configuration):
+    """The first job's flags and script."""
+    keys = {f"jobqueue.slurm.{key}": value for key, value in configuration.items()}
+    with dask.config.set(keys), slurm_cluster(1, LOOPBACK | settings):
+        return slurm.calls("sbatch")[0].split(), (slurm.folder / "1.sh").read_text()
+
+
+def test_options_beat_sbatch_s_variables_and_dask_s_configuration(slurm, monkeypatch):
+    for name in ("PARTITION", "ACCOUNT", "TIMELIMIT", "MEM_PER_NODE", "ERROR", "OUTPUT", "WAIT"):
+        monkeypatch.setenv(f"SBATCH_{name}", "5")
+    options = {"queue": "long", "account": "radio", "walltime": "02:00:00", "memory": "3GiB"}
+    flags, script = submitted(
+        slurm,
+        options | {"log_directory": "logs"},
+        job_extra_directives=["-p other", "--time=7"],
+        job_mem="1G",
+    )
+    assert {
+        *("--partition=long", "--account=radio", "--time=02:00:00", "--mem=3072M"),
+        *("--error=logs/cransim-%J.err", "--output=logs/cransim-%J.out"),
+    } < set(flags)
+    assert "--lifetime 6480s" in script
+
+
+@pytest.mark.parametrize(
+    ("variable", "directives", "lifetime"),
+    [("5", ["--time=10"], 270), ("", ["--qos=low -t 10"], 540), ("UNLIMITED", [], 1620)],
+)
+def test_a_worker_retires_before_the_limit_that_its_job_gets(
+    slurm, monkeypatch, variable, directives, lifetime
+):
+    monkeypatch.setenv("SBATCH_TIMELIMIT", variable)
+    flags, script = submitted(slurm, {}, job_extra_directives=directives)
+    assert not [flag for flag in flags if flag.startswith("--time")]
+    assert f"--lifetime {lifetime}s" in script
+
+
+def test_a_skipped_directive_is_no_flag_either(slurm):
+    flags, script = submitted(slurm, {"memory": "3GB"}, job_directives_skip=["--mem"])
+    assert "--mem=" not in " ".join([*flags, script])
 
 
 def test_a_faulty_job_is_refused_at_the_start_or_later(slurm):
@@ -211,8 +296,7 @@ def dying_driver(slurm, monkeypatch, script=""):
             os.dup2(nothing.fileno(), pipe)
 
     monkeypatch.setattr(watchdog, "_PAUSES_S", "0 0 0")
-    commands = Commands(slurm.folder, {})
-    commands.test(script)
+    commands = Commands(slurm.folder, Submission(script, os.environ, {}))
     with monkeypatch.context() as patch, commands.cancelled_if_killed():
         (pipe,) = commands._watchdog.lifeline
         yield commands
@@ -266,6 +350,7 @@ def test_a_killed_driver_s_jobs_that_cannot_be_cancelled_are_reported(slurm, mon
         ("job-script-prologue", "module load python"),
         ("job-script-prologue", [{"echo a": "b"}]),
         ("scheduler-options", 8786),
+        ("walltime", 7200),
     ],
 )
 def test_a_faulty_value_in_dask_s_configuration_is_refused_by_name(slurm, key, value):
@@ -302,6 +387,47 @@ def test_the_forms_that_dask_jobqueue_takes_reach_the_script(slurm, key, value, 
     with dask.config.set({f"jobqueue.slurm.{key}": value}):
         check_configuration({})
         assert text in job_class()("tls://127.0.0.1:1", "name", **_job_options({})).job_script()
+
+
+@pytest.fixture
+def yaml_file(tmp_path, monkeypatch):
+    """Loads a line under jobqueue.slurm as Dask does, and then the defaults."""
+    before = copy.deepcopy(dask.config.config)
+
+    def load(line):
+        (tmp_path / "dask").mkdir()
+        (tmp_path / "dask/mine.yaml").write_text(f"jobqueue:\n  slurm:\n    {line}\n")
+        monkeypatch.setattr(dask.config, "paths", [str(tmp_path / "dask")])
+        dask.config.update(dask.config.config, dask.config.collect(dask.config.paths))
+        dask.config.update(dask.config.config, before, priority="old")
+
+    yield load
+    dask.config.config.clear()
+    dask.config.config.update(before)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("walltime: 2:00:00", 'the number 7200, .* Put it in quotes: walltime: "2:00:00"'),
+        ("walltime: 30:00", 'the number 1800, .* Put it in quotes: walltime: "30:00"'),
+        ("account: 0123", 'the number 83. Put it in quotes: account: "0123"'),
+        ("scheduler-options: 8786", "is 8786, but must be a mapping"),
+        ("scheduler-options: port=8786", "is 'port=8786', but must be a mapping"),
+    ],
+)
+def test_a_value_that_yaml_or_dask_would_alter_is_refused(slurm, yaml_file, line, message):
+    yaml_file(line)
+    with pytest.raises(InputError, match=message):
+        check_configuration({})
+
+
+@pytest.mark.parametrize(
+    ("line", "text"), [('walltime: "2:00:00"', "-t 2:00:00"), ("walltime: 4320", "-t 4320")]
+)
+def test_a_quoted_time_and_plain_minutes_reach_the_script(slurm, yaml_file, line, text):
+    yaml_file(line)
+    assert text in submitted(slurm, {})[1]
 
 
 def test_an_option_replaces_a_faulty_value_and_a_log_folder_must_be_possible(slurm):
@@ -344,7 +470,21 @@ def test_scheduler_options_choose_the_port_but_not_the_protocol(slurm):
         ("", "slurm-7.out"),
         ("#SBATCH -e logs/a-%J.err\n#SBATCH -o logs/a-%J.out\n", "logs/a-7.err"),
         ("#SBATCH --output=%x.%j\n", "name.7"),
+        ("#SBATCH --chdir work --output %3j%%\n", "work/007%"),
     ],
 )
 def test_the_log_is_where_the_script_puts_it(header, path):
-    assert f"{Path(path).absolute()}, is missing" in about_log(header, "7", "name")
+    assert f"{Path(path).absolute()}, is missing" in about_log(
+        Submission(header, {}, {}), "7", "name"
+    )
+
+
+@pytest.mark.parametrize("variable", ["SBATCH_ERROR", "SBATCH_OUTPUT"])
+def test_the_log_is_where_the_environment_puts_it(slurm, monkeypatch, said, variable):
+    monkeypatch.setenv(variable, "%N-%j.txt")
+    Path("node3-1.txt").write_text("error: no module\n")
+    with slurm_cluster(1, LOOPBACK):
+        wait_until(lambda: slurm.jobs)
+        slurm.clear("jobs/1")
+        wait_until(lambda: slurm.jobs == [2])
+    assert f"{Path('node3-1.txt').absolute()}, which says: 'error: no module'" in said()

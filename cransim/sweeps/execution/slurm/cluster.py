@@ -5,6 +5,8 @@ sbatch's refusals, and miss a job that ends before its worker connects.
 """
 
 import logging
+import math
+import os
 import shlex
 import sys
 import tempfile
@@ -14,18 +16,22 @@ from pathlib import Path
 from typing import Any
 
 import dask
+from dask.utils import parse_bytes
 from distributed import Client, Scheduler, Security, SpecCluster
 
 from cransim.model.errors import InputError
-from cransim.sweeps.execution.clusters import LOOPBACK_HTTP, interrupts_held, own_scheduler_settings
+from cransim.sweeps.execution.clusters import LOOPBACK_HTTP, own_scheduler_settings
 from cransim.sweeps.execution.dispatch.roster import SupervisedClient
 from cransim.sweeps.execution.host import open_files_for
-from cransim.sweeps.execution.slurm.commands import CommandError, Commands
+from cransim.sweeps.execution.signals import interrupts_held
+from cransim.sweeps.execution.slurm.commands import Commands
 from cransim.sweeps.execution.slurm.configuration import check_configuration
+from cransim.sweeps.execution.slurm.directives import TIME, Submission, explicit_flags
 from cransim.sweeps.execution.slurm.jobs import Attendance, Jobs
 from cransim.sweeps.execution.slurm.settings import job_class, walltime_seconds
 
 _DEFAULT_MEMORY = "2GB"
+_MINUTE_S = 60  # SLURM's shortest time limit
 _FILES_A_WORKER = 7  # its connections, and its nanny's
 
 
@@ -55,22 +61,20 @@ def slurm_cluster(workers: int, settings: dict[str, str]) -> Iterator[Client]:
                 reason = reason.__cause__
             raise _faulty_settings("start the scheduler for the SLURM jobs", reason) from None
         address = cluster.scheduler.contact_address or cluster.scheduler.address
-
-        def script(name: str) -> str:
-            return job(address, name, protocol="tls://", **options).job_script()
-
-        commands, attendance = Commands(Path(folder), _job_environment(security)), Attendance()
+        environment = {**os.environ, **_job_environment(security)}
         try:
-            trial = script("test")
+            model = _submission(job(address, "model", **options), environment, settings)
         except OSError as error:
             raise _faulty_settings("make the folder for the SLURM jobs' logs", error) from None
         except (ValueError, TypeError) as error:
             raise _faulty_settings("write the SLURM jobs' script", error) from None
-        try:
-            commands.test(trial)
-        except CommandError as error:
-            if not error.may_pass:
-                raise InputError(f"cannot start the SLURM jobs: {error}") from None
+        options["worker_extra_args"] += _lifetime_arguments(model, options["walltime"])
+
+        def script(name: str) -> str:
+            return job(address, name, **options).job_script()
+
+        commands = Commands(Path(folder), model)
+        attendance = Attendance()
         cluster.scheduler.add_plugin(attendance)
         client.supervisor = jobs = Jobs(workers, script, commands, attendance)
         with jobs.running():
@@ -88,8 +92,12 @@ def _job_options(settings: dict[str, str]) -> dict[str, Any]:
     def setting(key: str) -> Any:
         return settings.get(key) or dask.config.get(f"jobqueue.slurm.{key}", None)
 
-    lifetime = 0.9 * walltime_seconds(str(setting("walltime")))
-    return {
+    walltime = str(setting("walltime"))
+    if walltime_seconds(walltime) < _MINUTE_S:
+        raise InputError(f"walltime is {walltime!r}, but must be a minute or more, as HH:MM:SS.")
+    options = {
+        "protocol": "tls://",
+        "walltime": walltime,
         "cores": 1,
         "processes": 1,
         "job_name": "cransim",
@@ -99,10 +107,26 @@ def _job_options(settings: dict[str, str]) -> dict[str, Any]:
         "worker_extra_args": [
             *(setting("worker-extra-args") or ()),
             *("--no-dashboard", "--dashboard-address", LOOPBACK_HTTP),
-            *("--lifetime", f"{lifetime:.0f}s", "--lifetime-stagger", f"{lifetime / 20:.0f}s"),
         ],
         **settings,
     }
+    if "memory" in settings and setting("job-mem") is not None:
+        options["job_mem"] = f"{math.ceil(parse_bytes(settings['memory']) / 2**20)}M"
+    return options
+
+
+def _submission(job: Any, environment: dict[str, str], settings: dict[str, str]) -> Submission:
+    """The header has a line for each setting, unless it is skipped, and then the extra ones."""
+    extra = "\n".join(f"#SBATCH {directive}" for directive in job.job_extra_directives)
+    flags = explicit_flags(settings, job.job_header.removesuffix(extra))
+    return Submission(job.job_script(), environment, flags)
+
+
+def _lifetime_arguments(model: Submission, walltime: str) -> list[str]:
+    """A worker retires before the time limit that its job really gets, or else `walltime`."""
+    limit = walltime_seconds(model.value(TIME)) or walltime_seconds(walltime)
+    lifetime = 0.9 * max(limit, _MINUTE_S)
+    return ["--lifetime", f"{lifetime:.0f}s", "--lifetime-stagger", f"{lifetime / 20:.0f}s"]
 
 
 def _scheduler_options(interface: str | None, security: Security) -> dict[str, Any]:

@@ -11,22 +11,35 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from cransim.sweeps.execution.slurm.directives import CLUSTERS, Submission
 from cransim.sweeps.execution.slurm.watchdog import Watchdog
 
 _TIMEOUT_S = 60
 _TIMEOUT_WHEN_STOPPING_S = 10
 _IDS_A_CALL = 500
 _CLUSTER = r"\w[\w.-]*"
-_PASSING = re.compile(r"MaxSubmit|GrpSubmit|temporarily|timed out|unable to contact", re.IGNORECASE)
+# With these sbatch would wait for a job's end, or make many jobs for one worker.
+_HARMFUL_VARIABLES = ("SBATCH_WAIT", "SBATCH_ARRAY_INX")
+# Signs that the job itself is at fault. Versions and sites word their limits in too many ways to
+# list, so every other refusal is outwaited, and a wording that is missing here costs only time.
+_FAULTY_JOB = re.compile(
+    r"invalid|unrecognized|ambiguous|fatal|specif|denied|not (permitted|allowed)|requires an arg"
+    r"|be satisfied|NotSatisfied|Per(Job|Node)|QOSMin|node configuration|than permitted"
+    r"|batch script",
+    re.IGNORECASE,
+)
+# These count for more, since a site may put remarks of its own before any refusal.
+_LIMIT_OR_LOAD = re.compile(
+    r"(Max|Grp)Submit|JobCount|queue full|temporar|timed out|unable to contact", re.IGNORECASE
+)
 
 
 class CommandError(Exception):
-    """A command failed. The message is its own."""
+    """A command failed. The message is its own. `may_pass` says whether waiting could help."""
 
-    @property
-    def may_pass(self) -> bool:
-        """Whether it tells of a submit limit or a busy controller, not of a faulty job."""
-        return bool(_PASSING.search(str(self)))
+    def __init__(self, message: str, may_pass: bool = False) -> None:
+        super().__init__(message)
+        self.may_pass = may_pass
 
 
 class Listing(NamedTuple):
@@ -35,12 +48,16 @@ class Listing(NamedTuple):
 
 
 class Commands:
-    """The commands, one at a time. `environment` is added to that of the jobs."""
+    """The commands, one at a time. Each job is submitted as `model` is, with its own script."""
 
-    def __init__(self, folder: Path, environment: Mapping[str, str]) -> None:
+    def __init__(self, folder: Path, model: Submission) -> None:
         self.name = f"cransim-{uuid.uuid4().hex[:12]}"
         self.stopping = threading.Event()  # once set, a slow command is given up sooner
-        self._script, self._for_jobs = folder / "job.sh", {**os.environ, **environment}
+        self.model = model
+        self._script = folder / "job.sh"
+        self._for_jobs = {
+            key: value for key, value in model.environment.items() if key not in _HARMFUL_VARIABLES
+        }
         # The user's defaults for these two commands could hide jobs from them.
         self._plain = {
             key: value
@@ -49,7 +66,6 @@ class Commands:
         }
         self._ours = [f"--name={self.name}", f"--user={os.getuid()}"]
         self._cluster: list[str] = []
-        self._asked_clusters: list[str] = []  # where the first job may go
         self._watchdog = Watchdog()
 
     @property
@@ -57,15 +73,9 @@ class Commands:
         """The command that cancels all of the run's jobs."""
         return ["scancel", *self._cluster, *self._ours]
 
-    def test(self, script: str) -> None:
-        asked = re.findall(r"^#SBATCH(?: .*)? (?:-M *|--clusters?[ =]+)(\S+)", script, re.MULTILINE)
-        names = self._for_jobs.get("SBATCH_CLUSTERS") or "".join(asked[-1:])
-        self._asked_clusters = re.findall(_CLUSTER, names)
-        self._sbatch(script, "--test-only")
-
     def submit(self, script: str) -> str:
         """The new job's id. All jobs go to the first one's cluster, where the others look."""
-        output = self._sbatch(script, *self._cluster)
+        output = self._sbatch(script)
         found = re.search(rf"job (\d+)(?: on cluster ({_CLUSTER}))?", output) or re.search(
             rf"^(\d+)(?:;({_CLUSTER}))?$", output, re.MULTILINE
         )
@@ -94,16 +104,17 @@ class Commands:
     def cancelled_if_killed(self) -> Iterator[None]:
         """Keep a shell waiting, which cancels the jobs if this process dies inside the block."""
         with self._watchdog.waiting(["scancel", *self._ours], self._plain):
-            self._watchdog.cancel_on(self._asked_clusters)
+            self._watchdog.cancel_on(re.findall(_CLUSTER, self.model.value(CLUSTERS)))
             yield
 
-    def _sbatch(self, script: str, *flags: str) -> str:
-        command = ["sbatch", *flags, f"--job-name={self.name}", "--export=ALL", str(self._script)]
+    def _sbatch(self, script: str) -> str:
+        flags = [f"{directive.long}={value}" for directive, value in self.model.flags.items()]
+        flags += [*self._cluster, f"--job-name={self.name}", "--export=ALL"]
         try:
             self._script.write_bytes(os.fsencode(script))
         except OSError as error:
             raise CommandError(f"cannot write {self._script}: {error.strerror}") from None
-        return self._run(command, self._for_jobs)
+        return self._run(["sbatch", *flags, str(self._script)], self._for_jobs)
 
     def _run(self, command: list[str], environment: Mapping[str, str]) -> str:
         try:
@@ -121,8 +132,9 @@ class Commands:
         with process:
             output, message = self._wait(process, command[0])
         if process.returncode:
-            lines = message.decode(errors="replace").strip().splitlines()
-            raise CommandError("; ".join(lines) or f"{command[0]} gave status {process.returncode}")
+            text = _one_line(message) or f"{command[0]} gave status {process.returncode}"
+            is_lasting = _FAULTY_JOB.search(text) and not _LIMIT_OR_LOAD.search(text)
+            raise CommandError(text, may_pass=not is_lasting)
         return output.decode(errors="replace")
 
     def _wait(self, process: "subprocess.Popen[bytes]", name: str) -> tuple[bytes, bytes]:
@@ -137,6 +149,10 @@ class Commands:
                 raise
             limit = _TIMEOUT_WHEN_STOPPING_S if self.stopping.is_set() else _TIMEOUT_S
             # With a full queue, sbatch would go on retrying for minutes.
-            if b"retrying" in message or time.monotonic() - start > limit:
+            if b"retry" in message.lower() or time.monotonic() - start > limit:
                 process.kill()
-                return b"", message if b"retrying" in message else f"{name} timed out".encode()
+                raise CommandError(_one_line(message) or f"{name} timed out", may_pass=True)
+
+
+def _one_line(message: bytes) -> str:
+    return "; ".join(message.decode(errors="replace").strip().splitlines())

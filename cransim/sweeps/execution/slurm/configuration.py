@@ -14,8 +14,11 @@ import dask
 from dask.utils import parse_bytes
 
 from cransim.model.errors import InputError
+from cransim.sweeps.execution.slurm.written import spelling, written_value
 
 _LEAST_MEMORY = 10**7  # bytes. Less is a forgotten unit, since no worker starts in it
+_LEAST_CLOCK_TIME = 3600  # what YAML makes of 1:00:00
+_PASTED_AS_TEXT = ("queue", "account", "project", "walltime", "job-mem")
 _SUBSTITUTION = re.compile(r"\$\(.*\)|\$\{.*\}|`.*`")
 
 
@@ -92,6 +95,8 @@ def check_configuration(replaced: Collection[str]) -> None:
     """Refuse a faulty value under jobqueue.slurm, unless a --cluster-option has `replaced` it."""
     for key, (is_sound, allowed) in _RULES.items():
         value = dask.config.get(f"jobqueue.slurm.{key}", None)
+        if value == {}:
+            value = written_value(key)
         if value is None or key.replace("-", "_") in replaced:
             continue
         try:
@@ -102,3 +107,22 @@ def check_configuration(replaced: Collection[str]) -> None:
             raise InputError(
                 f"jobqueue.slurm.{key} in Dask's configuration is {value!r}, but must be {allowed}."
             )
+        if key in _PASTED_AS_TEXT and isinstance(value, int | float):
+            _check_number(key, value)
+
+
+def _check_number(key: str, number: float) -> None:
+    """Refuse a text that YAML took for a number: 2:00:00 is 7200 to it, and 0123 is 83."""
+    name = f"jobqueue.slurm.{key} in Dask's configuration"
+    text = spelling(key) if written_value(key) == number else None
+    harm = ", and sbatch as that many minutes" if key == "walltime" else ""
+    if text is not None and text != str(number):
+        raise InputError(
+            f"{name} is {text}, which Dask reads as the number {number}{harm}. "
+            f'Put it in quotes: {key}: "{text}"'
+        )
+    if text is None and key == "walltime" and number >= _LEAST_CLOCK_TIME:
+        raise InputError(
+            f"{name} is the number {number}, which sbatch takes for minutes. YAML makes such a "
+            'number of a time without quotes. Put it in quotes, as in walltime: "2:00:00"'
+        )

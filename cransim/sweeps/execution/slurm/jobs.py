@@ -13,9 +13,9 @@ from typing import Any
 
 from distributed import Scheduler, SchedulerPlugin
 
-from cransim.model.errors import listed
-from cransim.sweeps.execution.clusters import interrupts_held
+from cransim.model.errors import InputError, listed
 from cransim.sweeps.execution.dispatch.notes import say
+from cransim.sweeps.execution.signals import interrupts_held
 from cransim.sweeps.execution.slurm.commands import CommandError, Commands, Listing
 from cransim.sweeps.execution.slurm.logs import about_log
 
@@ -75,14 +75,19 @@ class Jobs:
         self._refusal, self._refusals = "", 0  # the last one, and how many in a row
         self._said: set[str] = set()
         self._error: Exception | None = None
+        self._has_tried = threading.Event()
 
     @contextmanager
     def running(self) -> Iterator[None]:
+        """The first job tests the settings. `sbatch --test-only` also fails on drained nodes."""
         thread = threading.Thread(target=self._run, name="cransim SLURM jobs", daemon=True)
         with self._commands.cancelled_if_killed():
             try:
                 with interrupts_held():
                     thread.start()
+                while not self._has_tried.wait(SUBMIT_INTERVAL_S):  # in steps, to notice Ctrl-C
+                    pass
+                self.check()
                 yield
             finally:
                 with interrupts_held():
@@ -108,21 +113,25 @@ class Jobs:
         polled = time.monotonic()
         try:
             while True:
-                if time.monotonic() - polled > POLL_INTERVAL_S:
+                if self._has_tried.is_set() and time.monotonic() - polled > POLL_INTERVAL_S:
                     self._poll()
                     polled = time.monotonic()
                 elif self._vacancies and time.monotonic() > self._next_submission:
                     self._submit()
+                self._has_tried.set()
                 if self._commands.stopping.wait(SUBMIT_INTERVAL_S):
                     return
         except Exception as error:
             self._error = error
+            self._has_tried.set()
 
     def _submit(self) -> None:
         name = next(self._names)
         try:
             job_id = self._commands.submit(self._script(name))
         except CommandError as error:
+            if not (error.may_pass or self._has_tried.is_set()):
+                raise InputError(f"cannot start the SLURM jobs: {error}") from None
             self._refusal, self._refusals = str(error), self._refusals + 1
             if self._refusals >= _ATTEMPTS and not self._jobs and not error.may_pass:
                 raise ChildProcessError(f"SLURM refuses the jobs: {error}. {_RESUME}") from None
@@ -182,7 +191,7 @@ class Jobs:
         self._vacancies.append(failures)
         if failures > 1:
             self._pause(failures - 2)
-        log = about_log(self._script(job.worker), job_id, self._commands.name)
+        log = about_log(self._commands.model, job_id, self._commands.name)
         if failures >= _ATTEMPTS and not self._attendance.connected:
             raise ChildProcessError(
                 f"{failures} SLURM jobs in a row ended before their worker connected. "

@@ -50,16 +50,14 @@ def job_class() -> Any:
 
 
 def walltime_seconds(walltime: str) -> int:
-    """A time limit in any of sbatch's forms: M, M:S, H:M:S, D-H, D-H:M or D-H:M:S."""
+    """A time limit in any of sbatch's forms: M, M:S, H:M:S, D-H, D-H:M or D-H:M:S; or else 0."""
+    if walltime.startswith("-"):  # no limit
+        return 0
     days, _, clock = walltime.rpartition("-")
     parts = clock.split(":")
     units = (3600, 60, 1) if days or len(parts) == 3 else (60, 1)
     try:
-        seconds = 86400 * int(days or 0) + sum(
-            int(n) * s for n, s in zip(parts, units, strict=False)
-        )
+        seconds = sum(int(count) * unit for count, unit in zip(parts, units, strict=False))
+        return 86400 * int(days or 0) + seconds
     except ValueError:
-        seconds = 0
-    if seconds < 60:
-        raise InputError(f"walltime is {walltime!r}, but must be a minute or more, as HH:MM:SS.")
-    return seconds
+        return 0
