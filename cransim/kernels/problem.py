@@ -58,6 +58,7 @@ RRH = np.dtype(
         ("capacity", "f8"),  # C, the subcarriers that it may serve
         ("rate_limit", "f8"),  # its fronthaul rate in LOAD_UNIT_NATS, or infinite
         ("max_uplinks", "f8"),  # the whole uplinks that fit into that
+        ("ul_load", "f8"),  # what one uplink takes of it, which grows with the antennas
         ("max_amplitude", "f8"),  # the √SNR at which one downlink would fill it, or reach the cap
         ("channel_per_gain", "f8"),  # undoes its budget in a downlink's gain, to sort by channel
     ]
@@ -91,7 +92,6 @@ class Problem(NamedTuple):
     rrhs: np.ndarray  # (M,) RRH
     rows: np.ndarray  # ROW; those with a use per nat come first, and both parts are padded
     n_rate_rows: int  # the length of that first part
-    ul_load: float  # what one uplink takes of a rate limit
     eta: float  # η = 3 / 4**beta, times the SNR gap, by which the SNRs are divided
     max_snr: float  # the cap on a subcarrier's rate, or infinite
     equal_power: bool  # EPA: every power is 1, and has no budget

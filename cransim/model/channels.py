@@ -22,7 +22,7 @@ class Coefficients:
     Phases that are `drawn` come from the same seed as the gains, so they change only with those.
     """
 
-    __slots__ = ("_made", "_source", "drawn", "n_antennas")
+    __slots__ = ("_counts", "_made", "_source", "drawn", "n_antennas")
 
     def __init__(
         self, n_antennas: int, source: Pair | Callable[[], Pair], drawn: bool = False
@@ -30,6 +30,7 @@ class Coefficients:
         self.n_antennas, self.drawn = n_antennas, drawn
         self._source = source
         self._made: Pair | None = None
+        self._counts: tuple[int, ...] | None = None
 
     def arrays(self) -> Pair:
         if self._made is None:
@@ -38,6 +39,16 @@ class Coefficients:
                 array.setflags(write=False)
             self._made = made
         return self._made
+
+    def antenna_counts(self) -> tuple[int, ...]:
+        """Each RRH's antennas, and at least 1. One that is zero everywhere does not exist."""
+        if self._counts is None:
+            uplink, downlink = self.arrays()
+            exists = downlink[0, :, :, 0] != 0
+            if not exists.all():
+                exists = uplink.any(axis=(0, 3)) | downlink.any(axis=(0, 3))
+            self._counts = tuple(exists.sum(axis=1).clip(1).tolist())
+        return self._counts
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The same whether or not the arrays have been made."""
@@ -124,7 +135,8 @@ class Channels:
         ----------
         h_ul, h_dl : array, shape (K, M, L, N)
             Complex amplitudes, path loss included. What is sent is multiplied by them, and
-            nothing is conjugated.
+            nothing is conjugated. Pad an RRH that has fewer than L antennas with zeros: an
+            antenna that is zero everywhere, in both directions, does not exist.
         user_xy, rrh_xy : array, optional
             The positions, as for `Channels`.
 
@@ -179,6 +191,10 @@ class Channels:
 
     def _phases(self) -> Coefficients | None:
         return getattr(self, "_coefficients", None)
+
+    def _antenna_counts(self) -> tuple[int, ...]:
+        """(M,) the antennas that each RRH really has, where the coefficients are padded."""
+        return phases.antenna_counts() if (phases := self._phases()) else (1,) * self.n_rrhs
 
     @property
     def h_ul(self) -> np.ndarray | None:

@@ -154,7 +154,7 @@ def evaluate(channels: Channels, system: System, allocation: AnyAllocation) -> R
         dl_rate = np.bincount(user, rate * down, n_users)
         throughput = _weighted(limits, ul_rate, dl_rate)
         user_power = np.bincount(user, allocation.ul_power_w * up, n_users)
-        used = _use(system, limits, allocation, user_power, rate, 1)
+        used = _use(system, limits, allocation, user_power, rate, (1,))
         over = used > terms.ceiling
         violations: tuple[str, ...] = ()
         if (
@@ -189,7 +189,7 @@ def _evaluate_beams(channels: Channels, system: System, allocation: BeamAllocati
         dl_rate, ul_rate = np.bincount(link, rate.ravel(), 2 * n_users).reshape(2, -1)
         throughput = _weighted(limits, ul_rate, dl_rate)
         user_power = np.bincount(user.ravel(), scored.ul_power_w.ravel(), n_users)
-        used = _use(system, limits, allocation, user_power, _sum(rate), channels.n_antennas)
+        used = _use(system, limits, allocation, user_power, _sum(rate), channels._antenna_counts())
         over = used > terms.ceiling
         violations: tuple[str, ...] = ()
         if broken or np.count_nonzero(over) or not _keeps_duplex(system, limits, up, down):
@@ -287,16 +287,17 @@ def _use(
     allocation: AnyAllocation,
     user_power: np.ndarray,
     rate: np.ndarray,
-    n_samples: int,
+    n_samples: tuple[int, ...],
 ) -> np.ndarray:
     """How much of each budget is used: the users' powers, then each of `_RRH_BUDGETS`.
 
-    `rate` is each subcarrier's, and an RRH forwards `n_samples` for each symbol of an uplink.
+    `rate` is each subcarrier's, and each RRH forwards its `n_samples` for each symbol of an uplink.
     """
     used = [user_power, _sum(allocation.dl_power_w, 1), _sum(allocation.rrhs, 1, float)]
     if limits.fronthaul_bits is not None:
         # Each RRH of a set carries an uplink's quantized I and Q samples, or a downlink's data.
-        bits = np.where(allocation.uplink, 2 * system.quantizer_bits * n_samples, rate)
+        ul_bits = 2 * system.quantizer_bits * np.array(n_samples)[:, None]
+        bits = np.where(allocation.uplink, ul_bits, rate)
         carried = _sum(np.where(allocation.rrhs, bits, _ZERO), 1)
         used.append(carried * in_mbps(1, system.bandwidth_hz, rate.size))
     return np.concatenate(used)

@@ -23,7 +23,7 @@ def standalone_rates(channels: Channels, system: System) -> np.ndarray:
     bits = np.where(limits.fronthaul_limit > 0, bits, 0.0)
     down = channels.gain_dl.max(axis=2, where=limits.may_downlink, initial=0.0)
     up = channels.gain_ul.max(axis=2, where=limits.may_uplink, initial=0.0)
-    fits = fits_uplink(bits / forwarded_antennas(channels, system), system)
+    fits = fits_uplink(bits / np.array(forwarded_antennas(channels, system)), system)
     received = np.empty((2, *channels.shape[:2]))
     received[DOWN] = down * limits.rrh_power_w
     received[UP] = up * limits.user_power_w[:, None] * fits

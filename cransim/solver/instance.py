@@ -66,9 +66,11 @@ def seats(problem: Problem) -> tuple[int, int]:
     return min(most, n_rrhs * n_antennas), min(most, n_antennas)
 
 
-def forwarded_antennas(channels: Channels, system: System) -> int:
-    """The signals that an RRH quantizes. For single users it combines its antennas first."""
-    return channels.n_antennas if system.users_per_subcarrier > 1 else 1
+def forwarded_antennas(channels: Channels, system: System) -> tuple[int, ...]:
+    """The signals that each RRH quantizes. For single users it combines its antennas first."""
+    if system.users_per_subcarrier > 1:
+        return channels._antenna_counts()
+    return (1,) * channels.n_rrhs
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:
@@ -183,7 +185,7 @@ def max_amplitude(rate_limit: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=16)
 def problem_template(
-    system: System, shape: tuple[int, int, int], rules: Scheme, n_forwarded: int
+    system: System, shape: tuple[int, int, int], rules: Scheme, n_forwarded: tuple[int, ...]
 ) -> tuple[Problem, Units]:
     """All that does not depend on the channels' values."""
     n_users, n_rrhs, n_subcarriers = shape
@@ -195,15 +197,13 @@ def problem_template(
     bits = np.full(n_rrhs, np.inf) if limits.fronthaul_bits is None else limits.fronthaul_bits
     rrhs["rate_limit"] = bits * LOAD_PER_BIT * _SLACK
     rrhs["max_uplinks"] = _whole_uplinks(bits / n_forwarded, system)
+    rrhs["ul_load"] = 2 * system.quantizer_bits * np.array(n_forwarded) * LOAD_PER_BIT
     # The greedy rule never drops its first RRH, whose cap would then hold back the whole set.
     rrhs["max_amplitude"] = np.inf if rules.greedy else max_amplitude(rrhs["rate_limit"])
     max_snr, snr_gap = _max_snr(system), 10 ** (system.snr_gap_db / 10)
     rrhs["max_amplitude"] = np.minimum(rrhs["max_amplitude"], math.sqrt(max_snr))
     rrhs["channel_per_gain"] = 1 / np.sqrt(rrh_power)
-    eta, ul_load = (
-        3 * 4.0**-system.quantizer_bits,
-        2 * system.quantizer_bits * n_forwarded * LOAD_PER_BIT,
-    )
+    eta = 3 * 4.0**-system.quantizer_bits
 
     scale = np.empty((2, n_users, n_rrhs))
     scale[DOWN] = rrh_power / limits.noise_w * (bits > 0)
@@ -219,7 +219,7 @@ def problem_template(
     has_link_cost = system.link_power_w > 0 and system.objective in (POWER, ENERGY_EFFICIENCY)
     if has_link_cost:  # it lies on the rows for C, so they are kept even if they cannot bind
         n_usable = n_subcarriers + 1
-    table, n_rate_rows = row_table(fronthaul_rows(rrhs, ul_load, n_usable, n_uplinks))
+    table, n_rate_rows = row_table(fronthaul_rows(rrhs, n_usable, n_uplinks))
 
     nothing = np.empty(0)
     template = Problem(
@@ -235,7 +235,6 @@ def problem_template(
         rrhs=rrhs,
         rows=table,
         n_rate_rows=n_rate_rows,
-        ul_load=ul_load,
         eta=eta * snr_gap,
         max_snr=max_snr,
         equal_power=rules.equal_power,

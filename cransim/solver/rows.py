@@ -40,16 +40,14 @@ def row_table(rows: Sequence[PricedRow]) -> tuple[np.ndarray, int]:
     return np.array(rate + fixed, ROW), len(rate)
 
 
-def fronthaul_rows(
-    rrhs: np.ndarray, ul_load: float, n_usable: int, n_uplinks: int
-) -> list[PricedRow]:
+def fronthaul_rows(rrhs: np.ndarray, n_usable: int, n_uplinks: int) -> list[PricedRow]:
     """The rows for C and the rate limit that can bind.
 
     `n_usable` subcarriers are open to some link, and `n_uplinks` to an uplink. That only whole
     uplinks fit a rate limit is a row of its own.
     """
     rows = []
-    for m, (capacity, rate_limit, max_uplinks, *_) in enumerate(rrhs.tolist()):
+    for m, (capacity, rate_limit, max_uplinks, ul_load, *_) in enumerate(rrhs.tolist()):
         if capacity == 0 or rate_limit == 0:  # its gains are 0
             continue
         if rate_limit < np.inf:

@@ -62,8 +62,9 @@ def units_of(
     """
     n_users, n_rrhs, kind = user_power_w.size, rrh_power_w.size, problem.rows["kind"]
     is_count = kind == SUBCARRIER_LIMIT
-    row_place = n_users + np.where(is_count, n_rrhs, 2 * n_rrhs) + problem.rows["rrh"].clip(0)
-    per_load = (kind == RATE_LIMIT) + (kind == UPLINK_LIMIT) / problem.ul_load
+    rrh = problem.rows["rrh"].clip(0)
+    row_place = n_users + np.where(is_count, n_rrhs, 2 * n_rrhs) + rrh
+    per_load = (kind == RATE_LIMIT) + (kind == UPLINK_LIMIT) / problem.rrhs["ul_load"][rrh]
     padding = np.zeros(padded_length(n_rrhs) - n_rrhs, int)
     place = n_users + np.arange(n_rrhs), padding, row_place, np.arange(n_users)
     factor = 1 / rrh_power_w, padding, is_count + LOAD_PER_BIT * per_load, 1 / user_power_w

@@ -168,7 +168,7 @@ def _from_a_model(rng: Random, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _make_awkward(rng: Random, pair: np.ndarray) -> None:
-    """At times make users, RRHs or subcarriers equal or nearly so, and block links."""
+    """At times make users, RRHs or subcarriers equal or nearly so, and block links or antennas."""
     for axis, chance in ((1, 0.3), (2, 0.1), (4, 0.15)):
         lines = np.moveaxis(pair, axis, 0)
         if rng.random() < chance:
@@ -179,3 +179,5 @@ def _make_awkward(rng: Random, pair: np.ndarray) -> None:
     if rng.random() < 0.25:
         places = *pair.shape[1:3], 1, pick(rng, 1, 1, pair.shape[4])
         pair *= rng.random(places) > pick(rng, 0.2, 0.45)
+    if pair.shape[3] > 1 and rng.random() < 0.25:
+        pair *= rng.random((*pair.shape[2:4], 1)) > 0.35

@@ -168,14 +168,17 @@ def _rate_price(problem: Problem) -> float:
         for link in range(2 * n_users):
             first, step = gain_address(problem, link, sample * n_subcarriers // samples)
             gain = 0.0
+            strongest = 0
             for m in range(n_rrhs):
-                gain = maximum(problem.gains[first + m * step], gain)
+                if problem.gains[first + m * step] > gain:
+                    gain = problem.gains[first + m * step]
+                    strongest = m
             if link < n_users:
                 rate = log1p(gain * gain * n_rrhs / n_subcarriers)
                 own_load = rate / LOAD_UNIT_NATS
             else:
                 rate = log1p(quantized_snr(gain * n_users / n_subcarriers, problem.eta))
-                own_load = problem.ul_load
+                own_load = problem.rrhs[strongest].ul_load
             rate *= problem.guessed_weight[link]
             if rate > 0.0:
                 best_efficiency = maximum(rate / own_load, best_efficiency)

@@ -34,13 +34,13 @@ def balance_loads(
         spare, count, uplinks = rrh.rate_limit * LOAD_UNIT_NATS, 0, 0
         for n in range(n_subcarriers):
             if chosen.gains[n, m] > 0.0:
-                spare -= _load(problem, chosen.options[n])
+                spare -= _load(rrh, chosen.options[n])
                 count, uplinks = count + 1, uplinks + chosen.options[n].uplink
         for _ in range(_MOST_CHANGES):
             top, most = -1, 0.0
             for n in range(n_subcarriers):
                 option, joins = chosen.options[n], chosen.gains[n, m] == 0.0
-                load = _load(problem, option) * (1.0 if joins else -1.0)
+                load = _load(rrh, option) * (1.0 if joins else -1.0)
                 is_needed = problem.must_serve.size > 0 and problem.must_serve[n]
                 if option.amplitude == 0.0 or joins != (spare > 0.0) or is_needed:
                     continue
@@ -58,14 +58,14 @@ def balance_loads(
             if top < 0:
                 break
             sign = 1 if chosen.gains[top, m] == 0.0 else -1
-            spare -= sign * _load(problem, chosen.options[top])
+            spare -= sign * _load(rrh, chosen.options[top])
             count, uplinks = count + sign, uplinks + sign * chosen.options[top].uplink
             toggle_rrh(problem, chosen, prices, (top, m), scratch[1])
 
 
 @inlined
-def _load(problem: Problem, option: Record) -> float:
-    return problem.ul_load * LOAD_UNIT_NATS if option.uplink else option.rate
+def _load(rrh: Record, option: Record) -> float:
+    return rrh.ul_load * LOAD_UNIT_NATS if option.uplink else option.rate
 
 
 @kernel
@@ -96,7 +96,7 @@ def fill_spare_rate(
         best, link, rrh = 0.0, IDLE, -1
         for m in range(0 if needed else n_rrhs):
             if spare_nats[m] > 0.0 and spare_subcarriers[m] > 0.0:
-                fits = uplinks and spare_nats[m] >= problem.ul_load * LOAD_UNIT_NATS
+                fits = uplinks and spare_nats[m] >= problem.rrhs[m].ul_load * LOAD_UNIT_NATS
                 rate, candidate = _most_efficient_link(problem, n, m, fits)
                 if rate * spare_nats[m] > best:
                     best, link, rrh = rate * spare_nats[m], candidate, m
@@ -119,9 +119,11 @@ def _subtract_load(
     for m in range(problem.rrhs.size):
         snr += chosen.gains[n, m] * chosen.gains[n, m] / chosen.slots.shape[0]
     snr = minimum(snr, problem.max_snr)
-    nats = problem.ul_load * LOAD_UNIT_NATS if chosen.options[n].uplink else log1p(snr)
+    nats = log1p(snr)
     for m in range(problem.rrhs.size):
         if chosen.gains[n, m] > 0.0:
+            if chosen.options[n].uplink:
+                nats = problem.rrhs[m].ul_load * LOAD_UNIT_NATS
             scratch[0, m] -= times * nats
             scratch[1, m] -= times
 
@@ -136,7 +138,7 @@ def _most_efficient_link(problem: Problem, n: int, m: int, uplinks: bool) -> tup
         snr = quantized_snr(snr, problem.eta) if link >= n_users else snr
         rate = log1p(minimum(snr, problem.max_snr))
         efficiency = problem.guessed_weight[link] * (1.0 + 1e-3 * rate)  # the rate breaks ties
-        efficiency *= rate / (problem.ul_load * LOAD_UNIT_NATS) if link >= n_users else 1.0
+        efficiency *= rate / (problem.rrhs[m].ul_load * LOAD_UNIT_NATS) if link >= n_users else 1.0
         if rate > 0.0 and efficiency > best:
             best, best_rate, best_link = efficiency, rate, link
     return best_rate, best_link
@@ -154,7 +156,7 @@ def fit_rates(problem: Problem, chosen: Pool, scratch: np.ndarray) -> None:
         room[m] = problem.rrhs[m].rate_limit
         for n in range(n_subcarriers):
             if chosen.options[n].uplink and chosen.gains[n, m] > 0.0:
-                room[m] -= problem.ul_load
+                room[m] -= problem.rrhs[m].ul_load
         room[m] = maximum(room[m], 0.0) * LOAD_UNIT_NATS
     weight = np.inf
     while weight >= 0.0:

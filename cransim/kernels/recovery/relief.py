@@ -69,7 +69,7 @@ def relieve_rrhs(
             if is_interrupted_at(n, n_rrhs * n_rrhs):
                 return
             option, duty = chosen.options[n], duties[n]
-            load = _load(problem, option, duty)
+            load = _load(problem.rrhs[out], option, duty)
             relief = minimum(load, -room[_NATS, out]) if line == _NATS else 1.0
             if chosen.gains[n, out] * relief == 0.0 or (line == _UPLINKS and not option.uplink):
                 continue
@@ -78,7 +78,8 @@ def relieve_rrhs(
                 loss = _loss(problem, chosen, prices, duty, (n, out, m)) - before
                 is_full = False
                 if m >= 0:
-                    is_full = room[_SUBCARRIERS, m] < 1.0 or room[_NATS, m] < load
+                    is_full = room[_SUBCARRIERS, m] < 1.0
+                    is_full |= room[_NATS, m] < _load(problem.rrhs[m], option, duty)
                     is_full |= option.uplink != 0 and room[_UPLINKS, m] < 1.0
                     loss += link_cost + no_room * _weight(option) * is_full
                     if (
@@ -106,8 +107,8 @@ def _weight(option: Record) -> float:
 
 
 @inlined
-def _load(problem: Problem, option: Record, duty: Record) -> float:
-    return problem.ul_load * LOAD_UNIT_NATS if option.uplink else duty.needed
+def _load(rrh: Record, option: Record, duty: Record) -> float:
+    return rrh.ul_load * LOAD_UNIT_NATS if option.uplink else duty.needed
 
 
 @inlined
@@ -116,7 +117,7 @@ def _take(
 ) -> None:
     room[_SUBCARRIERS, m] -= times
     room[_UPLINKS, m] -= times * option.uplink
-    room[_NATS, m] -= times * _load(problem, option, duty)
+    room[_NATS, m] -= times * _load(problem.rrhs[m], option, duty)
 
 
 @kernel

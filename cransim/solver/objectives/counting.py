@@ -26,7 +26,8 @@ def quotas(problem: Problem, links: Links, needs: np.ndarray, reserve: float) ->
     served = total(rrhs["capacity"])
     served[0] -= reserve
     spare = total(rrhs["rate_limit"]) - (groups & ~is_uplink) @ needs / LOAD_UNIT_NATS
-    uplinks = np.minimum(total(rrhs["max_uplinks"]), np.maximum(spare, 0) / problem.ul_load)
+    least_load = np.concatenate(([rrhs["ul_load"].min()], rrhs["ul_load"][homes]))
+    uplinks = np.minimum(total(rrhs["max_uplinks"]), np.maximum(spare, 0) / least_load)
     table = np.column_stack((np.vstack((groups, groups & is_uplink)), np.r_[served, uplinks]))
     return table[table[:, -1] < problem.allowed.shape[1]]
 

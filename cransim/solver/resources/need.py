@@ -47,7 +47,8 @@ def channel_bytes(size: Size, system: System) -> int:
 def least_need(size: Size, system: System, rules: Scheme) -> Need:
     """What is sure to be held at one time, besides the channels."""
     is_grouped, n_subcarriers = system.users_per_subcarrier > 1, size.n_subcarriers
-    template, _ = problem_template(system, size.shape, rules, size.n_antennas if is_grouped else 1)
+    n_forwarded = (size.n_antennas if is_grouped else 1,) * size.n_rrhs
+    template, _ = problem_template(system, size.shape, rules, n_forwarded)
     n_rates = int(np.count_nonzero(link_min_rates(system, size.shape)))
     if system.objective == MAX_MIN:
         n_rates = max(n_rates, int(np.count_nonzero(link_weights(system, size.shape))))

@@ -90,7 +90,7 @@ def restrict(root: Problem, decisions: tuple[Decision, ...]) -> Node:
         rows[quantity, at_least] = PricedRow(BRANCH, user, m, sign * limit, *uses)
         if at_least and direction == UP and m != ANY and root.n_rate_rows:
             rrhs = rrhs.copy()  # these uplinks leave less for any one downlink
-            left = max_amplitude(rrhs["rate_limit"][m : m + 1] - limit * root.ul_load)
+            left = max_amplitude(rrhs["rate_limit"][m : m + 1] - limit * rrhs["ul_load"][m])
             rrhs["max_amplitude"][m] = min(left[0], rrhs["max_amplitude"][m])
     used = _used_rows(root)
     table = np.empty(padded_length(used + len(rows)), ROW)
