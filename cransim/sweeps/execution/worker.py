@@ -26,8 +26,8 @@ from cransim.solver.schemes import SCHEMES
 from cransim.solver.solution import ANTENNA, UNDECIDED
 from cransim.sweeps.execution.draws import DrawCache
 from cransim.sweeps.execution.own_code import InfeasibleError, OwnSolver
-from cransim.sweeps.spec.generated_channels import generate
 from cransim.sweeps.spec.grid import Point, Sizes, Spec
+from cransim.sweeps.spec.sources.generated_channels import generate
 from cransim.sweeps.storage.results import BatchResults
 from cransim.sweeps.user_code.own_functions import GENERATOR
 from cransim.sweeps.user_code.packing import unpack

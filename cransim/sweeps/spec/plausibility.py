@@ -8,9 +8,9 @@ import numpy as np
 from cransim.channel_models.draw import draw_channels
 from cransim.model.errors import listed
 from cransim.model.plausibility import GainLevels, Origin, gain_levels, unit_warnings
-from cransim.sweeps.spec.file_channels import FileChannels
-from cransim.sweeps.spec.generated_channels import try_generator
 from cransim.sweeps.spec.grid import Point, Spec
+from cransim.sweeps.spec.sources.file_channels import FileChannels
+from cransim.sweeps.spec.sources.generated_channels import try_generator
 from cransim.sweeps.user_code.own_functions import GENERATOR, OwnFunction
 
 _SAMPLED_SUBCARRIERS = 64

@@ -13,6 +13,7 @@ from cransim.io.text import read_text
 from cransim.model.declaration import Parameter
 from cransim.model.errors import InputError, unknown_name
 from cransim.model.parameters import (
+    ANTENNAS,
     METHOD,
     PARAMETERS,
     SEED,
@@ -114,6 +115,9 @@ def _parsed(
     entries: dict[str, dict[Parameter, Any]] = {section: {} for section in _SECTIONS}
     for section, parameter, value in _parameter_entries(table, keywords, own):
         entries[section][parameter] = value
+    channels = _file_source(table["channels"]) if "channels" in table else None
+    if channels and isinstance(entries["fixed"].get(ANTENNAS), list | tuple):
+        channels.options[ANTENNAS.name] = _antenna_counts(entries["fixed"].pop(ANTENNAS))
     stated = [p.symbol for part in entries.values() for p in part if isinstance(p, OwnParameter)]
     own_schemes = [name for name in keywords if name != GENERATOR]
     axes = {p.symbol: typed.axis_of(p, value, MAX_POINTS) for p, value in entries["axes"].items()}
@@ -133,7 +137,7 @@ def _parsed(
         linked={p.symbol: _link(p, value, axes, own) for p, value in entries["linked"].items()},
         stop=_stop(table["stop"]) if "stop" in table else None,
         store=_store(table.get("store", ())),
-        channels=_file_source(table["channels"]) if "channels" in table else None,
+        channels=channels,
         takes=taken_parameters(keywords, stated),
     )
 
@@ -240,7 +244,8 @@ def _store(value: Any) -> tuple[str, ...]:
 def _file_source(value: Any) -> FileSource:
     if isinstance(value, str | os.PathLike):
         value = {"file": value}
-    table = typed.known_keys("[channels]", value, ("file", *OPTIONS))
+    table = typed.known_keys("[channels]", value, ("file", ANTENNAS.name, *OPTIONS))
+    counts = table.pop(ANTENNAS.name, None)
     file = table.pop("file", None)
     if not isinstance(file, str | os.PathLike):
         raise InputError('[channels] needs the path of a file, as in file = "channels.npz".')
@@ -250,4 +255,12 @@ def _file_source(value: Any) -> FileSource:
         elif OPTIONS[name].kind is not str:
             table[name] = typed.unquoted(entry)
     options = {name: entry for name, entry in checked_options(table).items() if entry is not False}
+    if counts is not None:
+        options[ANTENNAS.name] = _antenna_counts(counts)
     return FileSource(os.fspath(file), options)
+
+
+def _antenna_counts(value: Any) -> list[int] | int:
+    """One for each RRH of a file, or one for all. L, the largest, then comes from the file."""
+    counts = [typed.value_of(ANTENNAS, count) for count in typed.as_list(value)]
+    return counts[0] if len(counts) == 1 else counts

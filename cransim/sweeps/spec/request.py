@@ -17,7 +17,6 @@ from cransim.model.parameters import ANTENNAS, check_size
 from cransim.scheduling.request import check_schedulable
 from cransim.solver.request import check_request
 from cransim.solver.schemes import SCHEMES
-from cransim.sweeps.spec.file_channels import FileChannels
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.plausibility import implausibilities
 from cransim.sweeps.spec.reader import (
@@ -28,6 +27,7 @@ from cransim.sweeps.spec.reader import (
 )
 from cransim.sweeps.spec.shards import checked_shard
 from cransim.sweeps.spec.size_limits import check_limits
+from cransim.sweeps.spec.sources.file_channels import FileChannels
 from cransim.sweeps.spec.typed_values import as_list, unquoted
 from cransim.sweeps.user_code.fingerprint import Fingerprint, fingerprint
 from cransim.sweeps.user_code.own_functions import (
@@ -80,7 +80,7 @@ def make_request(
     )
     _check_combination(given)
     folder = Path() if isinstance(source, Mapping) else Path(source).parent
-    files = FileChannels(given, folder) if given.channels else None
+    files = FileChannels(given, folder, out) if given.channels else None
     spec = files.spec if files else with_defaults(given)
     check_limits(spec)
     _check_points(spec, files)
@@ -102,7 +102,7 @@ def make_request(
         warnings.warn(text, stacklevel=3)
     inputs = (
         *(() if isinstance(source, Mapping) else (Path(source),)),
-        *((files.path,) if files else ()),
+        *(files.paths if files else ()),
         *source_files(own),
     )
     unidentified = {name: found.unidentified for name, found in prints.items()}

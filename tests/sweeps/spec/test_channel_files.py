@@ -128,3 +128,58 @@ def test_any_other_change_of_the_file_is_refused(sweep, file, out, rows, positio
     with pytest.raises(cransim.InputError, match="has changed, other than by more realizations"):
         sweep(over(file, realizations=2), strongest, out=out)
     assert out.read_bytes() == before
+
+
+def save_drop(folder, number, realization, n_users=2):
+    draw = cransim.draw_channels(n_users, 2, 4, realization=realization)
+    np.savez(folder / f"drop{number}.npz", gain_ul=draw.gain_ul, gain_dl=draw.gain_dl)
+
+
+@pytest.fixture
+def drops(tmp_path):
+    """A spec over files, whose order by letters is not that by numbers."""
+    (folder := tmp_path / "run[1]").mkdir()
+    for realization, number in enumerate((2, 9, 10, 100)):
+        save_drop(folder, number, realization)
+    (folder / "spec.toml").write_text("schemes = []\nchannels = 'drop*'")
+    return folder / "spec.toml"
+
+
+def test_each_file_of_a_pattern_is_a_realization_in_natural_order(sweep, drops):
+    out = drops.with_name("drop-results.nc")  # which the pattern matches too
+    expected = sweep(spec(realizations=5), strongest).throughput
+    assert np.array_equal(sweep(drops, strongest, out=out).throughput, expected[..., :4])
+    save_drop(drops.parent, 101, 4)
+    assert np.array_equal(sweep(drops, strongest, out=out).throughput, expected)
+    save_drop(drops.parent, 3, 5)
+    with pytest.raises(cransim.InputError, match=r"drop\* has changed"):
+        sweep(drops, strongest, out=out)
+
+
+def test_files_that_make_no_series_are_refused(sweep, drops, file):
+    save_drop(drops.parent, 50, 0, n_users=3)
+    with pytest.raises(cransim.InputError, match=r"drop50.npz has K = 3, .*drop2.npz has K = 2"):
+        sweep(drops, strongest)
+    with pytest.raises(cransim.InputError, match="no file matches"):
+        sweep(over(file.with_name("absent*")), strongest)
+    with pytest.raises(cransim.InputError, match=r"holds 6 realizations, but each .* write 0"):
+        sweep(over(file.with_name("dra?s.npz")), strongest)
+    advised = {"file": file.with_name("dra?s.npz"), "axes": "0,user,rrh,subcarrier"}
+    assert sweep({"schemes": [], "channels": advised}, strongest).throughput.size == 1
+
+
+def test_a_name_that_exists_is_no_pattern(sweep, file):
+    odd = shutil.copy(file, file.with_name("draws[1].npz"))
+    assert sweep(over(odd), strongest).throughput.size == 6
+
+
+def test_each_file_of_a_pattern_gets_fading_of_its_own(sweep, tmp_path):
+    for number in range(3):
+        np.save(tmp_path / f"loss{number}.npy", [[90, 100], [95, 92]])
+    options = {"axes": "user,rrh", "unit": "path-loss-db", "fading": "rayleigh"}
+    series, single = (
+        sweep(spec(realizations=3, channels={"file": tmp_path / name, **options}), strongest)
+        for name in ("loss*.npy", "loss0.npy")
+    )
+    assert np.array_equal(series.throughput, single.throughput)
+    assert np.unique(series.throughput).size == 3

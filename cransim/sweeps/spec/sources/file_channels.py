@@ -1,9 +1,10 @@
-"""A sweep's channels from a file. Only the driver reads it, so workers need no shared disk."""
+"""A sweep's channels from files. Only the driver reads them, so workers need no shared disk."""
 
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,18 +20,21 @@ from cransim.solver.solution import ANTENNA
 from cransim.sweeps.later_names import optional_symbol
 from cransim.sweeps.spec.grid import Point, Sizes, Spec
 from cransim.sweeps.spec.reader import with_defaults
+from cransim.sweeps.spec.sources.file_series import FileSeries, matching_files
 from cransim.sweeps.user_code.object_contents import phase_digest
 
 
 class FileChannels:
     """The file of a spec's [channels]. `spec` is the given one, completed from its shapes.
 
-    Call `read` once that has been checked.
+    Call `read` once that has been checked. If `path` is a pattern, its `paths` count as one file.
     """
 
-    def __init__(self, given: Spec, folder: Path) -> None:
+    def __init__(self, given: Spec, folder: Path, out: Path | None) -> None:
         assert given.channels is not None
         self.path = folder / Path(given.channels.file).expanduser()
+        self._series = matching_files(given.channels.file, folder, out)
+        self.paths = self._series or [self.path]
         self._options = given.channels.options
         if self._options.get("noise_normalized"):
             _refuse_swept_noise(given)
@@ -71,9 +75,9 @@ class FileChannels:
         count = self.spec.realizations if first.n_realizations else 1
         contents = _digests(self._noted(first.channels(index)) for index in range(count))
         self._contents = {(self._first, count): contents}
-        with open(self.path, "rb") as file:
-            self._digest = hashlib.file_digest(file, "sha256").hexdigest()
-        self._stamp = self._current_stamp()
+        digests = "".join(map(_file_digest, self.paths))
+        self._digest = hashlib.sha256(digests.encode()).hexdigest() if self._series else digests
+        self._stamps = {path: _stamp(path) for path in self.paths}
 
     def fingerprint(self, realizations: int) -> dict[str, str]:
         """Digests of the whole file, and of the channels of its first `realizations`."""
@@ -107,7 +111,7 @@ class FileChannels:
                 'fading = "rayleigh" under [channels] draws phases.'
             )
 
-    def file_for(self, sizes: Sizes) -> ChannelFile:
+    def file_for(self, sizes: Sizes) -> ChannelFile | FileSeries:
         """The file read at these sizes; an `InputError` if it cannot have them."""
         if sizes not in self._files:
             names = (size.name for size in (*in_group("size"), ANTENNAS))
@@ -122,8 +126,9 @@ class FileChannels:
             (by_point[p], r) for p, r in zip(points.tolist(), realizations.tolist(), strict=True)
         }
         channels = {(sizes, r): self.file_for(sizes).channels(r) for sizes, r in keys}
-        if self._current_stamp() != self._stamp:
-            raise InputError(f"{self.path} changed while the sweep was running.")
+        for path in {self.paths[r] for _, r in keys} if self._series else self.paths:
+            if _stamp(path) != self._stamps[path]:
+                raise InputError(f"{path} changed while the sweep was running.")
         return channels
 
     def _noted(self, channels: Channels) -> Channels:
@@ -139,12 +144,26 @@ class FileChannels:
             self._contents[sizes, realizations] = _digests(map(file.channels, range(realizations)))
         return self._contents[sizes, realizations]
 
-    def _open(self, sizes: Mapping[str, Any]) -> ChannelFile:
-        return open_channel_file(self.path, self._system, seed=self._seed, **sizes, **self._options)
+    def _open(self, sizes: Mapping[str, Any]) -> ChannelFile | FileSeries:
+        keywords = {**sizes, **self._options}  # the options may list each RRH's antennas
+        open_file = partial(open_channel_file, system=self._system, seed=self._seed, **keywords)
+        file = FileSeries(self._series, open_file) if self._series else open_file(self.path)
+        if sizes[ANTENNAS.name] not in (None, file.n_antennas):
+            raise InputError(
+                f"{ANTENNAS.title} is {sizes[ANTENNAS.name]}, but {ANTENNAS.name} under [channels] "
+                f"is {keywords[ANTENNAS.name]}. Leave out one of them."
+            )
+        return file
 
-    def _current_stamp(self) -> tuple[int, int]:
-        status = self.path.stat()
-        return status.st_size, status.st_mtime_ns
+
+def _file_digest(path: Path) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
 
 
 def is_same_start(first: str | None, second: str | None) -> bool:
