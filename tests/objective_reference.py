@@ -5,6 +5,8 @@ the powers, and a common share. That is a convex problem in other coordinates, a
 efficiency is quasi-concave on it, so a local optimum is global.
 """
 
+from functools import partial
+
 import numpy as np
 from reference import Spelt
 from scipy.optimize import minimize
@@ -12,6 +14,11 @@ from scipy.optimize import minimize
 from cransim import Channels, System
 
 _SLACK = 1e-7
+
+
+def _derivative(function):
+    """By a complex step in each variable, all in one call."""
+    return lambda x: function(x + 1e-30j * np.eye(x.size)).imag.T / 1e-30
 
 
 class _Assignment:
@@ -23,6 +30,7 @@ class _Assignment:
         self.link = np.array([up * K + k for _, up, k, _ in active])
         self.rrhs = np.array([[m in rrhs for m in range(M)] for *_, rrhs in active])
         self.weight = np.r_[spelt.dl_weight, spelt.ul_weight]
+        self.is_link = self.link[:, None] == np.arange(2 * K)
         self.least = least_bits(spelt, system)
         self.budget = np.r_[spelt.rrh_w, spelt.user_w]
         senders = [[M + k] if up else rrhs for _, up, k, rrhs in active]
@@ -32,33 +40,32 @@ class _Assignment:
         self.gain *= self.rrhs
 
     def split(self, x):
-        rates, watts = x[: self.count], np.exp(x[self.count : -1]) * self.budget[self.sender]
-        return rates, np.bincount(self.link, rates, self.weight.size), watts
+        """Here and below, `x` is one point or a stack of them."""
+        rates = x[..., : self.count]
+        watts = np.exp(x[..., self.count : -1]) * self.budget[self.sender]
+        return rates, rates @ self.is_link, watts
 
     def slack(self, x, needs):
         (rates, by_link, watts), spelt = self.split(x), self.spelt
-        sent = np.zeros((self.count, self.budget.size))
-        sent[self.place, self.sender] = watts
-        up = self.gain * sent.sum(axis=1, keepdims=True)
-        down = np.sqrt(self.gain * sent[:, : spelt.shape[1]]).sum(axis=1) ** 2
-        snr = np.where(self.uplink, (up / (1 + spelt.eta * (up + 1))).sum(axis=1), down)
+        sent = np.zeros((*rates.shape, self.budget.size), x.dtype)
+        sent[..., self.place, self.sender] = watts
+        up = self.gain * sent.sum(axis=-1, keepdims=True)
+        down = np.sqrt(self.gain * sent[..., : spelt.shape[1]]).sum(axis=-1) ** 2
+        snr = np.where(self.uplink, (up / (1 + spelt.eta * (up + 1))).sum(axis=-1), down)
         reached = np.log2(1 + snr / 10 ** (self.system.snr_gap_db / 10))
-        parts = [
-            reached - rates,
-            1 - sent.sum(axis=0) / self.budget,
-            np.ravel(by_link - needs(x[-1])),
-        ]
+        parts = [reached - rates, 1 - sent.sum(axis=-2) / self.budget]
+        parts += [by_link - need for need in needs(x[..., -1:])]
         if self.system.fronthaul_mbps is not None:
             parts.append(spelt.bits - np.where(self.uplink, spelt.ul_bits, rates) @ self.rrhs)
-        return np.concatenate(parts)
+        return np.concatenate(parts, axis=-1)
 
     def power(self, x):
         system = self.system
-        sent = self.split(x)[2].sum() / system.amplifier_efficiency
+        sent = self.split(x)[2].sum(axis=-1) / system.amplifier_efficiency
         return sent + system.link_power_w * self.rrhs.sum() + system.circuit_power_w
 
     def throughput(self, x):
-        return self.weight @ self.split(x)[1]
+        return self.split(x)[1] @ self.weight
 
     def maximum(self, function, needs):
         """From two starts. A power that falls to 0 may stall it, but that assignment is a smaller
@@ -66,18 +73,20 @@ class _Assignment:
         bounds = [(0, self.system.max_spectral_efficiency)] * self.count
         bounds += [(-25, 0)] * self.sender.size + [(0, 1e3)]
         best = -np.inf
+        slack = partial(self.slack, needs=needs)
         for log_power in (-1.2, -3.5):
             x = np.r_[np.zeros(self.count), np.full(self.sender.size, log_power), 0]
-            x[: self.count] = self.slack(x, needs)[: self.count]
+            x[: self.count] = slack(x)[: self.count]
             x = minimize(
                 lambda x: -function(x),
                 x,
                 method="SLSQP",
+                jac=_derivative(lambda x: -function(x)),
                 bounds=bounds,
-                constraints={"type": "ineq", "fun": self.slack, "args": (needs,)},
+                constraints={"type": "ineq", "fun": slack, "jac": _derivative(slack)},
                 options={"ftol": 1e-11, "maxiter": 100},
             ).x
-            if self.slack(x, needs).min() > -_SLACK:
+            if slack(x).min() > -_SLACK:
                 best = max(function(x), best)
         return best
 
@@ -85,7 +94,7 @@ class _Assignment:
         """The largest share of the minimum rates, and the objective's value if that reaches 1."""
         objective, share = self.system.objective, np.inf
         if self.least.any():
-            share = self.maximum(lambda x: x[-1], lambda t: t * self.least)
+            share = self.maximum(lambda x: x[..., -1], lambda t: [t * self.least])
         if share < 1:
             return share, np.nan
 
@@ -94,12 +103,12 @@ class _Assignment:
 
         function, in_units = {
             "throughput": (self.throughput, float),
-            "max-min": (lambda x: x[-1], lambda t: t * self.mbps),
+            "max-min": (lambda x: x[..., -1], lambda t: t * self.mbps),
             "power": (lambda x: -np.log(self.power(x)), lambda value: np.exp(-value)),
             "energy-efficiency": (log_efficiency, lambda value: np.exp(value) * self.mbps),
         }[objective]
         demand = self.weight * (objective == "max-min")
-        value = self.maximum(function, lambda t: np.array([t * demand, self.least]))
+        value = self.maximum(function, lambda t: [t * demand, self.least])
         return share, in_units(value) if value > -np.inf else np.nan
 
 
