@@ -34,7 +34,15 @@ class _Commands(click.Group):
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"cransim.cli.{cmd_name}").command if cmd_name in _COMMANDS else None
+        if cmd_name not in _COMMANDS:
+            return None
+        was_collecting = gc.isenabled()
+        gc.disable()  # the libraries make no garbage, and looking for it is a fifth of their import
+        try:
+            return import_module(f"cransim.cli.{cmd_name}").command
+        finally:
+            if was_collecting:
+                gc.enable()
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

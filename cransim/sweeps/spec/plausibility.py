@@ -10,7 +10,7 @@ from cransim.model.errors import listed
 from cransim.model.plausibility import GainLevels, Origin, gain_levels, unit_warnings
 from cransim.sweeps.spec.grid import Point, Spec
 from cransim.sweeps.spec.sources.file_channels import FileChannels
-from cransim.sweeps.spec.sources.generated_channels import try_generator
+from cransim.sweeps.spec.sources.generator_trial import try_generator
 from cransim.sweeps.user_code.own_functions import GENERATOR, OwnFunction
 
 _SAMPLED_SUBCARRIERS = 64

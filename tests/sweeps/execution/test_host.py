@@ -145,3 +145,13 @@ def test_the_soft_limit_is_raised_for_the_workers_and_put_back(monkeypatch, caps
     with open_files_for(600, 10) as workers:
         assert workers == 600 and limits[-1][0] > 6000
     assert limits[-1] == limits[0] and not capsys.readouterr().err
+
+
+def test_a_worker_does_not_load_the_libraries_for_datasets(start):
+    """They would be a third of its start-up."""
+    program = (
+        "import sys, cransim.sweeps.execution.dispatch.envelope\n"
+        "print(*{'xarray', 'pandas', 'scipy.sparse', 'netCDF4', 'h5py'} & set(sys.modules))"
+    )
+    command = start("-c", program)
+    assert (command.wait(), command.output) == (0, "\n")
