@@ -8,6 +8,7 @@ import click
 
 from cransim.io.options import OPTIONS
 from cransim.model.declaration import Parameter
+from cransim.model.errors import InputError
 from cransim.model.parameters import (
     ANTENNAS,
     METHOD,
@@ -83,6 +84,8 @@ def file_flags(section: str) -> list[click.Option]:
         settings: dict[str, Any] = (
             {"is_flag": True} if option.kind is bool else {"type": option.kind}
         )
+        if option.lists_entries:
+            settings["metavar"] = "I,J,..."
         choices = f" One of {', '.join(option.choices)}." if option.choices else ""
         flags.append(SectionOption(section, option.flag, help=option.help + choices, **settings))
     return flags
@@ -100,8 +103,19 @@ def given(parameters: Iterable[Parameter], flags: Mapping[str, Any]) -> dict[str
 def _value(parameter: Parameter, text: str) -> Any:
     if parameter.choices:
         return text.strip().lower()
+    value = as_numbers(text)
+    if parameter is ANTENNAS and isinstance(value, list):
+        raise InputError(
+            f"{parameter.title} is {text!r}, but drawn channels have one number for all RRHs. "
+            "A list is for a channel file."
+        )
+    return text if isinstance(value, list) and not parameter.per else value
+
+
+def as_numbers(text: str) -> Any:
+    """A number, or a list where there are commas. What is no number is left for the checks."""
     entries = [number_or_text(entry) for entry in text.strip("[] ").split(",")]
-    return entries[0] if len(entries) == 1 else entries if parameter.per else text
+    return entries[0] if len(entries) == 1 else entries
 
 
 def number_or_text(text: str) -> int | float | str:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
+from cransim.model.errors import InputError
 from cransim.model.parameters import ANTENNAS, METHOD, WORK_LIMIT, check_size, in_group
 
 if TYPE_CHECKING:
@@ -42,20 +43,30 @@ class Plan(NamedTuple):
         fading = {each.name: model[each.name] for each in in_group("channel") if each.name in model}
         check_model(check_size(*sizes), fading)
         self.check_options()
-        self.check_size(sizes, n_directions=2)
+        self.check_size(sizes, from_file=False)
 
-    def check_size(self, sizes: Sequence[int], n_directions: int) -> None:
+    def check_size(self, sizes: Sequence[int], from_file: bool) -> None:
         """Refuse what cannot be solved at (K, M, N, L), and say if it will take long.
 
-        `n_directions` counts those that are sure to get channels of their own.
+        Call `check_options` first.
         """
+        from cransim.model.limits import limits_of
+        from cransim.solver.groups.request import PART_ADVICE
         from cransim.solver.request import Size, check_request
         from cransim.solver.resources.duration import rough_seconds
         from cransim.solver.resources.memory import check_memory
 
         size, work_limit = Size(*sizes), self.settings.get(WORK_LIMIT.name)
-        rules = check_request(size.shape, self.system, self.scheme, self.method, size.n_antennas)
-        check_memory(size, self.system, self.scheme, new_directions=n_directions)
+        limits_of(self.system, size.shape)  # after which any refusal is for too large a size
+        try:
+            rules = check_request(
+                size.shape, self.system, self.scheme, self.method, size.n_antennas
+            )
+            # A file's two directions may share their channels.
+            check_memory(size, self.system, self.scheme, new_directions=1 if from_file else 2)
+        except InputError as error:
+            cause = str(error).removesuffix(PART_ADVICE)
+            raise InputError(cause + PART_ADVICE if from_file else cause) from None
         seconds = rough_seconds(size, self.system, rules, self.method, work_limit)
         for least, duration in _DURATIONS:
             if seconds * (self.n_slots or 1) >= least:

@@ -14,6 +14,7 @@ from cransim.cli.flags import (
     PATH,
     SOLVER,
     SectionCommand,
+    as_numbers,
     file_flags,
     given,
     parameter_flag,
@@ -24,7 +25,7 @@ from cransim.cli.output.saving import check_result_target, save_result
 from cransim.io.options import OPTIONS
 from cransim.io.targets import make_folder
 from cransim.model.errors import InputError
-from cransim.model.parameters import REALIZATION, SEED, in_group
+from cransim.model.parameters import ANTENNAS, REALIZATION, SEED, in_group
 from cransim.plots.output.files import check_figure_target, save_plot
 from cransim.solver.schemes import SCHEMES, find_scheme
 
@@ -51,6 +52,7 @@ def command(
     """Solve one network, drawn or from a channel file.
 
     CHANNEL_FILE is .npz, .npy, .mat, netCDF, HDF5 or CSV. Without it, the channels are drawn.
+    For a file whose RRHs have unequal antennas, --L takes a list such as 4,2,2.
 
     The exit status is 3 if a minimum rate is missed. The outputs are still written.
     """
@@ -102,7 +104,8 @@ def _file_options(flags: Mapping[str, Any]) -> dict[str, Any]:
 
 def _drawn(plan: Plan, flags: Mapping[str, Any]) -> "Channels":
     for name in _file_options(flags):
-        raise InputError(f"{OPTIONS[name].flag} is for a channel file, but none is given.")
+        count = " The numbers to draw are --K and --M." * OPTIONS[name].lists_entries
+        raise InputError(f"{OPTIONS[name].flag} is for a channel file, but none is given.{count}")
     model = given((*NETWORK, *in_group("channel")), flags)
     plan.check_drawn(model)
     return drawn_channels(plan.system, model)
@@ -118,9 +121,14 @@ def _loaded(path: Path, plan: Plan, flags: Mapping[str, Any]) -> "Channels":
             raise InputError(
                 f"{parameter_flag(parameter)} is for drawn channels, but these come from {path}."
             )
-    network = given(NETWORK, flags)
+    network = given((SEED, REALIZATION), flags)
+    for size in (*in_group("size"), ANTENNAS):  # the reader checks these, and knows the ways out
+        if flags[size.name] is not None:
+            network[size.name] = as_numbers(flags[size.name])
     realization = network.pop(REALIZATION.name, REALIZATION.default)
     plan.check_options()
     file = open_channel_file(path, plan.system, **network, **options)
-    plan.check_size((*file.shape, file.n_antennas), n_directions=1)
+    plan.check_size((*file.shape, file.n_antennas), from_file=True)
+    if file.lack_of_phases:
+        raise InputError(f"{file.path}: {file.lack_of_phases}")
     return file.load(realization)

@@ -3,23 +3,33 @@
 import json
 import math
 import shlex
-from collections.abc import Mapping, Sequence
-from numbers import Real
-from typing import Annotated, Any, NamedTuple, TypedDict, get_args
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral, Real
+from typing import Annotated, Any, NamedTuple, SupportsIndex, TypedDict, get_args
 
+from cransim.io.entries import entries_text
 from cransim.model.errors import InputError, unknown_name
 from cransim.model.keywords import Keyword, choices_text
 
 Names = str | Sequence[str | int] | None
+Entries = str | SupportsIndex | slice | Iterable[SupportsIndex | str | slice | range] | None
+
+_ALLOWED = {
+    str: "text",
+    bool: "true or false",
+    int: "a whole number above 0",
+    float: "a number above 0",
+}
 
 
 class Option(NamedTuple):
     """One option. Left out, or None, it is inferred from the file where that is certain."""
 
     name: str
-    kind: type  # str, bool or float
+    kind: type  # str, bool, int or float
     help: str
     choices: tuple[str, ...] = ()
+    lists_entries: bool = False  # its text chooses among the file's users or RRHs
 
     @property
     def flag(self) -> str:
@@ -29,10 +39,13 @@ class Option(NamedTuple):
     def keyword(self) -> Keyword:
         """Its entry in a docstring."""
         kind = choices_text(self.choices) if self.choices else self.kind.__name__
+        kind += ", sequence of int or slice" * self.lists_entries
         return Keyword(self.name, None, kind, self.help)
 
     def check(self, value: Any) -> Any:
-        """`value` as a plain str, bool or float. A list of names is joined with commas."""
+        """`value` as a plain str, bool or number. A list of names is joined with commas."""
+        if self.lists_entries:
+            return entries_text(self.name, value)
         if self.choices:
             choice = str(value).strip().lower().replace("_", "-")
             if choice not in self.choices:
@@ -40,13 +53,14 @@ class Option(NamedTuple):
             return choice
         if self.kind is str and isinstance(value, list | tuple):
             value = ",".join(map(str, value))
-        if self.kind is float and isinstance(value, Real) and not isinstance(value, bool):
-            if 0 < float(value) < math.inf:
-                return float(value)
+        if self.kind in (int, float):
+            is_number = isinstance(value, Real) and not isinstance(value, bool)
+            is_whole = isinstance(value, Integral) or (is_number and value % 1 == 0)
+            if is_number and 0 < value < math.inf and (is_whole or self.kind is float):
+                return self.kind(value)
         elif isinstance(value, self.kind) and value != "":
             return value
-        allowed = {str: "text", bool: "true or false", float: "a number above 0"}[self.kind]
-        raise InputError(f"{self.name} is {value!r}, but must be {allowed}.")
+        raise InputError(f"{self.name} is {value!r}, but must be {_ALLOWED[self.kind]}.")
 
 
 class FileOptions(TypedDict, total=False):
@@ -61,9 +75,15 @@ class FileOptions(TypedDict, total=False):
     rrh_positions: Annotated[Names, "The array of the RRHs' positions, if it is not rrh_xy."]
     axes: Annotated[Names,
         "The order of the axes, from user, rrh, rrh_antenna, subcarrier, realization and part "
-        "(real and imaginary). rrh*rrh_antenna is one axis that stacks both, and needs L. A number "
-        "picks one entry of its axis, such as a user's antenna. Without rrh there is one RRH."]
+        "(real and imaginary). rrh*rrh_antenna is one axis that stacks both, and needs L; "
+        "user*antenna needs user_antennas. A number picks one entry of its axis, such as a user's "
+        "antenna. Two axes of user, rrh or realization are joined, the later running fastest. "
+        "Without rrh there is one RRH."]
     dl_axes: Annotated[Names, "The order of the downlink's axes, when it differs."]
+    user_antennas: Annotated[int | None,
+        "Each user's antennas on an axis user*antenna or antenna*user. The first is read."]
+    users: Annotated[Entries, "The users to read, counted from 0: 0,2,5, or 0:16 for the first 16."]
+    rrhs: Annotated[Entries, "The RRHs to read, in the same way."]
     unit: Annotated[str | None, "What the values are: h, |h|², 10·log10 |h|² or its negative.",
         ("amplitude", "power", "db", "path-loss-db")]
     noise_normalized: Annotated[bool | None,
@@ -77,7 +97,8 @@ class FileOptions(TypedDict, total=False):
 
 def _option(name: str, annotation: Any) -> Option:
     allowed_types, *description = get_args(annotation)
-    return Option(name, get_args(allowed_types)[0], *description)
+    option = Option(name, get_args(allowed_types)[0], *description)
+    return option._replace(lists_entries=allowed_types == Entries)
 
 
 OPTIONS = {name: _option(name, entry) for name, entry in FileOptions.__annotations__.items()}

@@ -25,15 +25,19 @@ Origin = Literal["model", "file", "generator"]  # of the channels
 
 
 class GainLevels(NamedTuple):
-    """The gains that are not zero, in dB."""
+    """The gains that are not zero, in dB. Each is a sum over an RRH's antennas."""
 
     least: float
     median: float
     best: float
+    array_gain: float = 0  # what that sum adds to one antenna's gain
 
 
-def gain_levels(channels: Channels) -> GainLevels | None:
-    """None when every link is blocked. Of very many gains, the median is that of a sample."""
+def gain_levels(channels: Channels, n_antennas: float | None = None) -> GainLevels | None:
+    """None when every link is blocked. Of very many gains, the median is that of a sample.
+
+    `n_antennas` make up a typical gain, if the channels' own count does not.
+    """
     parts = channels.gain_ul, channels.gain_dl
     count = sum(np.count_nonzero(part) for part in parts)
     if not count:
@@ -46,7 +50,7 @@ def gain_levels(channels: Channels) -> GainLevels | None:
             least, best = gains.min(initial=least), gains.max(initial=best)
             sample.append(gains[::step].copy())
     median = np.percentile(np.concatenate(sample), 50)
-    return GainLevels(*10 * np.log10([least, median, best]))
+    return GainLevels(*10 * np.log10([least, median, best, n_antennas or channels.n_antennas]))
 
 
 def snr_db(gain_db: float, system: System) -> float:
@@ -88,26 +92,30 @@ def unit_warnings(
 
 
 def warn_about_units(
-    channels: Channels, system: System, source: str | None = None, stacklevel: int = 3
+    channels: Channels,
+    system: System,
+    source: str | None = None,
+    stacklevel: int = 3,
+    levels: GainLevels | None = None,
 ) -> None:
     """Issue the `unit_warnings` about one network. `source` names the file of its channels."""
-    found = unit_warnings(
-        gain_levels(channels), system, channels.n_subcarriers, "file" if source else "model"
-    )
+    levels = levels or gain_levels(channels)
+    found = unit_warnings(levels, system, channels.n_subcarriers, "file" if source else "model")
     for kind, text in found.items():
         is_about_file = source and kind not in ("bandwidth", "noise")
         warnings.warn(f"{source}: {text}" if is_about_file else text, stacklevel=stacklevel)
 
 
 def _is_too_high(levels: GainLevels, system: System) -> bool:
-    median, best = snr_db(levels.median, system), snr_db(levels.best, system)
+    median, best = (snr_db(db - levels.array_gain, system) for db in (levels.median, levels.best))
     return best > _MOST_BEST_SNR_DB or median > _MOST_MEDIAN_SNR_DB
 
 
 def _gain_too_high(levels: GainLevels, origin: Origin) -> str | None:
-    if levels.median < -_LEAST_LOSS_DB:
+    median = levels.median - levels.array_gain
+    if median < -_LEAST_LOSS_DB:
         return None
-    gain = f"The median gain is {levels.median:.0f} dB"
+    gain = f"The median gain{' of one antenna' * bool(levels.array_gain)} is {round(median)} dB"
     if origin == "generator":
         return f"{gain}, but gains are linear |h|² with the path loss, such as 1e-10 for 100 dB."
     if origin == "model":
@@ -115,14 +123,15 @@ def _gain_too_high(levels: GainLevels, origin: Origin) -> str | None:
             f"{gain}, so there is hardly any path loss. Check path_loss_exponent, "
             "reference_loss_db, carrier_hz (in Hz) and area_m (in m)."
         )
-    if levels.median > _MOST_FADING_DB:
-        return (
-            f"{gain}, which no channel has. Check the unit. If the gains are SNRs at 1 W, "
-            "give --noise-normalized (noise_normalized=True)."
-        )
+    normalized = (
+        "If the gains are SNRs at 1 W, as when the noise is taken to be 1, give "
+        "--noise-normalized (noise_normalized=True); P_r is in dBm, and 1 W is 30."
+    )
+    if median > _MOST_FADING_DB:
+        return f"{gain}, which no channel has. Check the unit. {normalized}"
     return (
-        f"{gain}, so path loss seems to be missing. Add it with --power-scale (power_scale=), "
-        "whose value is 10^(-L/10) for a loss of L dB."
+        f"{gain}, so path loss seems to be missing. {normalized} Otherwise add the loss with "
+        "--power-scale (power_scale=), whose value is 10^(-X/10) for a loss of X dB."
     )
 
 

@@ -32,6 +32,15 @@ def load():
 
 
 @pytest.fixture
+def saved(tmp_path):
+    def save(**arrays):
+        np.savez(tmp_path / "h.npz", **arrays)
+        return tmp_path / "h.npz"
+
+    return save
+
+
+@pytest.fixture
 def refusal(load):
     """The message with which a file is refused."""
 

@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 import xarray as xr
+from channel_checks import assert_holds
 from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
@@ -15,23 +16,6 @@ from cransim.cli import main
 
 DRAWN = cransim.draw_channels(5, 3, 8, n_antennas=2)
 H = DRAWN.h_dl  # user × rrh × antenna × subcarrier
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(**arrays):
-        np.savez(tmp_path / "h.npz", **arrays)
-        return tmp_path / "h.npz"
-
-    return save
-
-
-def assert_holds(channels, h):
-    for found, gain in ((channels.h_ul, channels.gain_ul), (channels.h_dl, channels.gain_dl)):
-        assert (found.shape, found.flags.c_contiguous) == (h.shape, True)
-        assert not found.flags.writeable
-        assert_allclose(found, h, rtol=1e-14)
-        assert_allclose(gain, np.sum(abs(h) ** 2, axis=2), rtol=1e-14)
 
 
 @pytest.mark.parametrize(
@@ -148,7 +132,7 @@ def test_rayleigh_fading_draws_phases_and_antennas(saved, load):
         ({"H": H}, {"axes": "K,M*L,0,N", "n_antennas": 2}, "3 is no multiple of L = 2"),
         ({"H": H}, {"axes": "K,rrh*antenna,0,N"}, "Did you mean 'rrh*rrh_antenna'"),
         ({"H": H}, {"axes": "KMLN", "n_antennas": 0}, "n_antennas (L) is 0"),
-        ({"H": np.ones((1, 65, 2), complex)}, {"axes": "KLN"}, "n_antennas (L) is 65"),
+        ({"H": np.ones((1, 257, 2), complex)}, {"axes": "KLN"}, "n_antennas (L) is 257"),
         ({"h_ul": H, "h_dl": H[:, :, :1]}, {"axes": "KMLN"}, "differ in shape"),
     ],
 )

@@ -32,7 +32,7 @@ CASES = [
     (lambda h: {"H": h}, {"ul_variable": "H"}, "both ul_variable and dl_variable"),
     (lambda h: {"H": h}, {"axis": "KMN"}, "Did you mean 'axes'"),
     (lambda h: {"H": h}, {"axes": "user,rhh,subcarrier"}, "Did you mean 'rrh'"),
-    (lambda h: {"H": h}, {"axes": "KKN"}, "two user axes"),
+    (lambda h: {"H": h}, {"axes": "KNN"}, "two subcarrier axes"),
     (lambda h: {"H": h}, {"axes": "KM"}, "names 2 axes, but H .* has 3"),
     (lambda h: {"H": h}, {"axes": "K4N"}, "picks entry 4 from an axis of length 4"),
     (lambda h: {"H": h}, {**KMN, "unit": "power"}, "complex, so its unit must be amplitude"),

@@ -10,6 +10,7 @@ from cransim.io.inference.roles import (
     CUBE,
     KEPT,
     STACKED,
+    STACKED_USERS,
     Role,
     has_one_rrh,
     is_rrh_antenna,
@@ -28,10 +29,11 @@ BLANK = "AXIS"
 """Stands in advice for an axis of unknown meaning. No axis has this name."""
 
 AXIS_NAMES = (
-    "user, rrh, subcarrier, realization, part (real and imaginary), rrh_antenna, or a number that "
-    "picks one entry, counted from 0"
+    "user, rrh, subcarrier, realization, part (real and imaginary, of length 2), rrh_antenna, or "
+    "a number that picks one entry, counted from 0"
 )
 GIVE_L = "--L (n_antennas=)"
+GIVE_USER_ANTENNAS = "--user-antennas (user_antennas=)"
 
 _NO_SUBCARRIERS = {"realization", "realisation", "draw", "trial", "antenna", "time", "part"}
 
@@ -44,6 +46,8 @@ class Evidence:
     positions: Sequence[Variable | None]  # the users' and the RRHs'
     fading: str | None  # N then is no axis's length, and with "rayleigh" L need not be one
     remark: str  # what else might settle the order
+    antennas: tuple[int, ...]  # L as given: not at all, one number, or one for each RRH
+    user_antennas: int | None
 
 
 def inferred_roles(variable: Variable, evidence: Evidence) -> Sequence[Role]:
@@ -57,13 +61,21 @@ def inferred_roles(variable: Variable, evidence: Evidence) -> Sequence[Role]:
 
 
 def antenna_advice(variable: Variable) -> str:
+    """What to write for axes of antennas, and for those that hold more or less than one role."""
+    stacks = (
+        f" If one axis stacks the RRHs' antennas, RRH after RRH, write {STACKED[0]} and give "
+        f"{GIVE_L}, as one number or as one for each RRH with commas: as rrh they would be "
+        "separate RRHs, each with its own power and fronthaul. If one stacks the users' antennas, "
+        f"user after user, write {STACKED_USERS[0]} and give {GIVE_USER_ANTENNAS}. In a shell, a "
+        "* needs quotes."
+    )
     if sum(size > 1 for size in variable.shape) < 3:
-        return ""
+        return stacks
     return (
-        " A user has one antenna: for an axis of its antennas, or of time, write the index of the "
-        f"entry to take. To keep all of the RRHs' antennas, write {ANTENNA} for their axis. If one "
-        f"axis stacks them, RRH after RRH, write {STACKED[0]} and give {GIVE_L}: as rrh they "
-        "would be separate RRHs, each with its own power and fronthaul."
+        " Two axes of users, such as those of a cell and the cells, are both called user; so too "
+        "for rrh and realization. A user has one antenna: for an axis of its antennas, or of "
+        "time, write the index of the entry to take. To keep all of the RRHs' antennas, write "
+        f"{ANTENNA} for their axis.{stacks}"
     )
 
 
@@ -81,7 +93,7 @@ def _may_be_documented(variable: Variable, evidence: Evidence) -> bool:
     lengths = dict(zip(KEPT, variable.shape, strict=True))
     return any(
         sizes.items() <= lengths.items()
-        and ("user" in sizes or lengths["subcarrier"] == max(variable.shape))
+        and ("user" in sizes or lengths["subcarrier"] >= max(variable.shape[:2]))
         for sizes in _possible_sizes(evidence)
     )
 
@@ -90,6 +102,14 @@ def _by_labels(variable: Variable, evidence: Evidence) -> Sequence[Role] | None:
     roles = [role_of(label) for label in variable.dims]
     if "user" not in roles:
         return None
+    if repeated := {role for role in roles if role and roles.count(role) > 1}:
+        # Axes are joined only when asked: beside "user", the label "k" may count subcarriers.
+        plain = [plain_role_of(label) for label in variable.dims]
+        named = [
+            sure if role in repeated else role for role, sure in zip(roles, plain, strict=True)
+        ]
+        certain = [role if named.count(role) == 1 else None for role in named]
+        raise _uncertain(variable, dict(enumerate(certain)), evidence)
     unknown = [
         axis for axis, role in enumerate(roles) if role is None and variable.shape[axis] != 1
     ]
@@ -150,7 +170,7 @@ def _by_sizes(variable: Variable, evidence: Evidence) -> Sequence[Role]:
         known[axis] = labels.get(axis) or (roles.pop() if len(roles) == 1 else None)
     has_rrhs = "rrh" in known.values() or (ways and all(s.get("rrh") == 1 for s, _ in ways))
     certain = [role for role in known.values() if role is not None]
-    if len(certain) == len(axes) and "user" in certain and has_rrhs:
+    if len(set(certain)) == len(axes) and "user" in certain and has_rrhs:
         return certain
     for axis, hint in enumerate(variable.hints):
         if hint and axis in known and known[axis] is None and hint not in known.values():

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from cransim.io.inference.positions import POSITIONS, fits, misfit_advice, readings
+from cransim.io.inference.positions import POSITIONS, fits, misfit_advice, readings, widths
 from cransim.io.options import spelt_together
 from cransim.io.variable import Variable, words
 from cransim.model.errors import InputError, listed
@@ -47,18 +47,23 @@ def position_advice(
     ]
     if not (missing and unread):
         return ""
-    names: dict[str, str] = {}
+    pair = list(taken)  # with the only array that suits each missing side
     misfits: dict[Variable, int] = {}  # each with the number of nodes that it should have
     for side in missing:
         found = [variable for variable in unread if _nodes(variable) == side]
         if sizes:
-            misfits |= {v: sizes[side] for v in found if not fits(v, sizes[side], sizes[2])}
+            spare = [v for v in found if not fits(v, sizes[side], sizes[2])]
+            if len(spare) == len(found):
+                misfits |= dict.fromkeys(spare, sizes[side])
+            else:
+                found, unread = ([v for v in each if v not in spare] for each in (found, unread))
             # Names such as tx and rx do not tell the side, but two sizes that differ do.
             if not found and len(unread) == 2 and all(_nodes(v) is None for v in unread):
                 sides = [[fits(v, count, sizes[2]) for count in sizes[:2]] for v in unread]
                 if sorted(sides) == [[False, True], [True, False]]:
                     found = [v for v, fit in zip(unread, sides, strict=True) if fit[side]]
-        names[list(POSITIONS)[side]] = found[0].name if len(found) == 1 else "NAME"
+        pair[side] = found[0] if len(found) == 1 else None
+    names = {list(POSITIONS)[side]: getattr(pair[side], "name", "NAME") for side in missing}
     text = f" {listed(unread)} may hold positions, which are read only when named"
     if misfits and sizes:
         names = dict.fromkeys(names, "NAME")
@@ -67,7 +72,28 @@ def position_advice(
             f"K = {sizes[0]} users and M = {sizes[1]} RRHs as read: "
             + misfit_advice(*next(iter(misfits.items())))
         )
+    users, rrhs = pair
+    counts = sizes or (None, None)
+    if users and rrhs and widths(users, counts[0]) ^ widths(rrhs, counts[1]) == {2, 3}:
+        return (
+            f"{text}. But only one of {users.name} and {rrhs.name} has heights: save both with "
+            "heights, or neither."
+        )
     return f"{text}: {spelt_together(names)}."
+
+
+def order_remark(
+    channels: Variable, candidates: Sequence[Variable], taken: Sequence[Variable | None]
+) -> str:
+    """The `position_advice` on arrays that could tell which axes of `channels` hold the nodes."""
+    telling = [
+        variable
+        for variable in candidates
+        if looks_like_positions(variable)
+        and any(count in (1, *channels.shape) for count, _ in readings(variable))
+    ]
+    advice = position_advice(telling, taken)
+    return advice and f"{advice} They can settle the order."
 
 
 def _nodes(variable: Variable) -> int | None:

@@ -1,6 +1,6 @@
 """The optional positions in a channel file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -30,16 +30,23 @@ def node_count(variable: Variable | None) -> int | None:
 
 def readings(variable: Variable | None) -> set[tuple[int, int]]:
     """The numbers of nodes and of realizations that an array of positions may have."""
-    if variable is None:
-        return set()
+    return {(count, drops) for count, drops, _ in _forms_of(variable)} if variable else set()
+
+
+def widths(variable: Variable, count: int | None) -> set[int]:
+    """The numbers of coordinates that it may have, for `count` nodes if that is known."""
+    return {width for nodes, _, width in _forms_of(variable) if count in (None, nodes)}
+
+
+def _forms_of(variable: Variable) -> Iterator[tuple[int, int, int]]:
+    """Nodes, realizations and coordinates."""
     if _is_complex_vector(variable):
-        return {(max(variable.shape), 1)}
-    found = set()
+        yield max(variable.shape), 1, 2
+        return
     for form, width in _FORMS:
         sizes = dict(zip(form, variable.shape, strict=False))
         if len(form) == len(variable.shape) and sizes["c"] == width:
-            found.add((sizes["n"], sizes.get("r", 1)))
-    return found
+            yield sizes["n"], sizes.get("r", 1), width
 
 
 def fits(variable: Variable, count: int, n_stored: int) -> bool:
@@ -58,12 +65,16 @@ def misfit_advice(variable: Variable, count: int) -> str:
 
 
 def read_positions(
-    variables: Sequence[Variable | None], shape: tuple[int, ...], n_stored: int, realization: int
+    variables: Sequence[Variable | None],
+    counts: Sequence[int],
+    chosen: Sequence[np.ndarray],
+    n_stored: int,
+    realization: int,
 ) -> list[np.ndarray | None]:
-    """The users' and the RRHs' positions, one row a node, in one of `n_stored` realizations."""
+    """The positions of the `chosen` users and RRHs among the file's `counts`, one row a node."""
     return [
-        _read(variable, count, n_stored, realization) if variable else None
-        for variable, count in zip(variables, shape, strict=False)
+        _read_chosen(variable, count, nodes, n_stored, realization) if variable else None
+        for variable, count, nodes in zip(variables, counts, chosen, strict=True)
     ]
 
 
@@ -79,17 +90,34 @@ def _is_complex_vector(variable: Variable) -> bool:
     return np.iscomplexobj(variable.read((slice(1),) * len(shape)))
 
 
-def _read(variable: Variable, count: int, n_stored: int, realization: int) -> np.ndarray:
+def _read_chosen(
+    variable: Variable, count: int, nodes: np.ndarray, n_stored: int, realization: int
+) -> np.ndarray:
+    span = slice(int(nodes.min()), int(nodes.max()) + 1)
+    points: np.ndarray = _read(variable, count, span, n_stored, realization)[nodes - span.start]
+    if not np.isfinite(points).all():
+        row, column = np.argwhere(~np.isfinite(points))[0]
+        raise InputError(
+            f"{variable.name} is {points[row, column]:g} for node {nodes[row]} (counted from 0), "
+            "but must be finite."
+        )
+    return points
+
+
+def _read(
+    variable: Variable, count: int, nodes: slice, n_stored: int, realization: int
+) -> np.ndarray:
     if _is_complex_vector(variable):
         if max(variable.shape) == count:
-            points = variable.read().ravel()
+            points = variable.read().ravel()[nodes]
             return np.column_stack([points.real, points.imag])
     else:
         for n_drops, drop in ((n_stored, realization), (1, 0)):
             for form, width in _FORMS:
                 sizes = {"n": count, "c": width, "r": n_drops}
                 if variable.shape == tuple(sizes[axis] for axis in form):
-                    values = variable.read(tuple(drop if a == "r" else slice(None) for a in form))
+                    index: dict[str, int | slice] = {"n": nodes, "c": slice(None), "r": drop}
+                    values = variable.read(tuple(index[axis] for axis in form))
                     return values if form.index("n") < form.index("c") else values.T
     drops = f", with or without an axis of {n_stored} realizations" if n_stored > 1 else ""
     raise InputError(

@@ -14,6 +14,10 @@ KEPT = ("user", "rrh", ANTENNA, "subcarrier")
 """The axes of one realization, in the order of its coefficients."""
 STACKED = (f"rrh*{ANTENNA}", f"{ANTENNA}*rrh")
 """One axis that holds both, the second running fastest."""
+STACKED_USERS = ("user*antenna", "antenna*user")
+"""The same for users and their antennas, of which the first is read."""
+JOINABLE = ("user", "rrh", "realization")
+"""Roles that several axes may share, the later running fastest."""
 SINGLE = ("antenna", "time")
 """Axes that must have one entry."""
 
@@ -39,6 +43,19 @@ def plain_role_of(label: str) -> str | None:
     word = _core(label)
     vague = word.startswith("sample") or (len(word) <= 2 and word not in ("ue", "ap", "bs", "ru"))
     return None if vague else role_of(label)
+
+
+def unstacked(role: Role) -> Sequence[Role]:
+    """The roles that one axis gives to the channels. A user's antennas are none of those."""
+    if role in STACKED_USERS:
+        return ["user"]
+    return role.split("*") if isinstance(role, str) else [role]
+
+
+def is_user_antenna(label: str) -> bool:
+    """Whether a label, such as "antenna" or "ue_ant", may mean the antennas of a user."""
+    owner = re.fullmatch(r"(\w*?)(antenna|ant)s?", _core(label))
+    return bool(owner and owner[1] in ("", *SPELLINGS["user"]))
 
 
 def is_rrh_antenna(label: str) -> bool:

@@ -42,17 +42,23 @@ def find_unit(source: Source, values: np.ndarray, given: str | None, normalized:
         raise InputError(f"{text} Its name and sign point to {spelt('unit', 'db')}.")
     if said in ({"pl"}, {"loss"}, {"pathloss"}) and _LEAST_LOSS_DB < low <= middle < _MOST_LOSS_DB:
         raise InputError(f"{text} Its name and size point to {spelt('unit', 'path-loss-db')}.")
+    possible = [unit for unit in OPTIONS["unit"].choices if _gives_gains(finite, unit)]
     raise InputError(
         f"{text} Give {spelt('unit', 'UNIT')}, and in place of UNIT write one of these: "
-        f"{'; '.join(_outcome(finite, unit) for unit in OPTIONS['unit'].choices)}."
+        f"{'; '.join(_outcome(finite, unit) for unit in possible)}."
     )
+
+
+def _gives_gains(values: np.ndarray, unit: str) -> bool:
+    gains = power_gain(values, unit)
+    return bool(((gains >= 0) & (gains < np.inf)).all())
 
 
 def _outcome(values: np.ndarray, unit: str) -> str:
     """A unit with what it would make of the values."""
     text = f"{unit} ({DESCRIPTIONS[unit]})"
-    if unit == "power" and (values < 0).any():
-        return f"{text}, which cannot be negative"
+    if unit == "amplitude" and (values < 0).any():
+        text = f"{unit} ({DESCRIPTIONS[unit]}, with signs as phases)"
     values = values[values != 0]
     if not values.size:
         return text

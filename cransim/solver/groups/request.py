@@ -6,6 +6,7 @@ from cransim.solver.schemes import SCHEMES
 _MOST_USERS, _MOST_GUARANTEED_USERS, _MOST_RRHS = 256, 64, 128
 _MOST_CHANNELS = 2**23  # K·M·L·N
 _ASKED = "users_per_subcarrier (U) above 1"
+PART_ADVICE = " Of a channel file, read a part with --users (users=) or --rrhs (rrhs=)."
 
 
 def check_group_method(scheme: str, method: str) -> None:
@@ -34,7 +35,7 @@ def check_group_size(shape: tuple[int, int, int, int], scheme: str, is_guarantee
     if SCHEMES[scheme].exhaustive and n_rrhs > FEW_GROUP_RRHS:
         raise InputError(
             f"with {_ASKED}, scheme 'exhaustive' lists all RRH sets, so M must be at most "
-            f"{FEW_GROUP_RRHS}, but is {n_rrhs}. Use 'optimal'."
+            f"{FEW_GROUP_RRHS}, but is {n_rrhs}. Use 'optimal'.{PART_ADVICE}"
         )
     size = n_users * n_rrhs * n_antennas * n_subcarriers
     guaranteed = " and minimum rates or another objective"
@@ -47,4 +48,5 @@ def check_group_size(shape: tuple[int, int, int, int], scheme: str, is_guarantee
         if value > most:
             raise InputError(
                 f"with {_ASKED}{case}, {name} must be at most {most:,}, but is {value:,}."
+                + PART_ADVICE
             )

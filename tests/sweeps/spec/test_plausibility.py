@@ -54,18 +54,15 @@ def test_the_shipped_sweeps_and_narrow_carriers_get_no_warning():
         assert warned(make_request, given) == []
 
 
-@pytest.mark.parametrize(
-    ("scale", "advice", "wrong"),
-    [(1, "--power-scale", "--noise-normalized"), (1e5, "--noise-normalized", "--power-scale")],
-)
-def test_a_files_advice_fits_the_cause(tmp_path, scale, advice, wrong):
+@pytest.mark.parametrize(("scale", "may_lack_path_loss"), [(1, True), (1e5, False)])
+def test_a_files_advice_fits_the_cause(tmp_path, scale, may_lack_path_loss):
     gains = scale * np.random.default_rng(0).exponential(size=(2, 2, 4))
     np.savez(tmp_path / "h.npz", gain_ul=gains, gain_dl=gains)
     for (text,) in (
         warned(cransim.load_channels, tmp_path / "h.npz"),
         warned(make_request, {"channels": tmp_path / "h.npz", "axes": {"C": [1, 2]}}),
     ):
-        assert (advice in text, wrong in text) == (True, False)
+        assert ("--noise-normalized" in text, "--power-scale" in text) == (True, may_lack_path_loss)
 
 
 def test_an_empty_realization_is_named(tmp_path):
