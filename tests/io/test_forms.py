@@ -247,11 +247,13 @@ def test_the_recipes_in_the_docs(tmp_path, monkeypatch, h, gain):
     np.save("deepmimo.npy", np.stack([h[:, m, None, None] / 8 for m in range(4)]))
     page = (Path(__file__).parents[2] / "docs" / "channels.md").read_text("utf-8")
     recipes = re.findall(r"^cransim (solve \w+\.(?:mat|npy) .*)$", page, re.MULTILINE)
-    assert len(recipes) == 5
+    assert len(recipes) == 6
     savemat("stacked.mat", {"H": h[..., :4].reshape(8, 16).T})  # four subcarriers as antennas
     flat = np.repeat(gain[..., :4].sum(axis=2, keepdims=True), 64, axis=2)
+    savemat("unequal.mat", {"H": h[:, 0, :8]})
+    unequal = np.add.reduceat(gain[:, 0, :8], [0, 4, 6], axis=1)[..., None].repeat(64, axis=2)
     for recipe in recipes:
-        meant = flat if "stacked" in recipe else gain
+        meant = {"stacked.mat": flat, "unequal.mat": unequal}.get(recipe.split()[1], gain)
         expected = cransim.solve(cransim.Channels(meant, meant)).throughput
         printed = CliRunner().invoke(main, [*shlex.split(recipe, comments=True), "--json"]).stdout
         assert json.loads(printed)["throughput"] == pytest.approx(expected, rel=1e-6)

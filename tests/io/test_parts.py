@@ -124,7 +124,7 @@ def test_flags_and_spec_keys(saved):
     axes = "user,user*antenna,rrh,rrh_antenna,subcarrier"
     throughput, text = solved(path, f"--axes {axes} --user-antennas 2 --users 1:4 --rrhs 2,0 --K 3")
     assert throughput == pytest.approx(expected, rel=1e-4)
-    assert "users: 1:4 of the file's 7" in text
+    assert "users 1:4 of the file's 7" in text
     table = {"file": str(path), "axes": axes, "user_antennas": "2", "users": range(1, 4)}
     spec = {"schemes": ["optimal"], "channels": table | {"rrhs": [2, 0]}}
     assert_allclose(cransim.sweep(spec, shard=(0, 1), quiet=True).throughput, throughput)

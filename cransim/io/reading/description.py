@@ -37,7 +37,7 @@ def part_lines(layout: Layout, part: FilePart, options: Mapping[str, Any]) -> It
     for name, count in zip(PART_OPTIONS.values(), layout.node_counts, strict=True):
         if name in options:
             chosen = listed(options[name].split(","))
-            yield f"{name}: {chosen} of the file's {count}, counted from 0"
+            yield f"{name} {chosen} of the file's {count}, counted from 0"
     if options.get("user_antennas", 1) > 1:
         yield f"each user's first antenna of {options['user_antennas']}"
     if part.is_padded:

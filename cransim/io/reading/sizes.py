@@ -200,6 +200,6 @@ def _antenna_counts(layout: Layout, given: tuple[int, ...], are_drawn: bool) -> 
 def _check_limits(lengths: Mapping[str, int], n_antennas: int) -> None:
     check_size(1, 1, lengths["subcarrier"], n_antennas)  # which no part mends
     try:
-        check_size(*(lengths[role] for role in CUBE), n_antennas)
+        check_size(lengths["user"], lengths["rrh"], lengths["subcarrier"], n_antennas)
     except InputError as error:
         raise InputError(f"{error} {_READ_A_PART}") from None
