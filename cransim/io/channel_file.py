@@ -53,7 +53,9 @@ class ChannelFile:
         antennas: tuple[int, ...],
         seed: int,
         options: Mapping[str, Any],
+        said: set[str],
     ) -> None:
+        self._said = said
         self.path, self._system, self._seed, self._options = path, system, seed, options
         variables = list_variables(path, options.get("columns"))
         uplink, downlink = choose_sources(variables, options)
@@ -164,8 +166,10 @@ class ChannelFile:
         return "\n  ".join(lines)
 
     def _warn(self, doubts: Iterable[str]) -> None:
-        for doubt in dict.fromkeys(filter(None, doubts)):
-            warnings.warn(f"{self.path}: {doubt}", stacklevel=5)
+        for doubt in doubts:
+            if doubt and doubt not in self._said:
+                self._said.add(doubt)
+                warnings.warn(f"{self.path}: {doubt}", stacklevel=5)
 
     def _unplaced(self, others: Sequence[Variable]) -> str:
         """A warning if positions seem to be there, or are wanted, but are not read."""
@@ -213,9 +217,13 @@ def open_channel_file(
     n_subcarriers: int | None = None,
     n_antennas: int | Iterable[int] | None = None,
     seed: int = SEED.default,
+    said: set[str] | None = None,
     **options: Any,
 ) -> ChannelFile:
-    """Understand a file from its shapes; `options` are `options.OPTIONS`. See `load_channels`."""
+    """Understand a file from its shapes; `options` are `options.OPTIONS`. See `load_channels`.
+
+    Files that share the set `said` give each warning once.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path is of type {type(path).__name__}, but must be a file's name.")
     system = System() if system is None else system
@@ -224,7 +232,7 @@ def open_channel_file(
     settings = given_antennas(n_antennas), SEED.check(seed), checked_options(options)
     path = Path(os.path.expanduser(path))
     with _naming(path):
-        return ChannelFile(path, system, sizes, *settings)
+        return ChannelFile(path, system, sizes, *settings, set() if said is None else said)
 
 
 @with_keywords(OPTIONS.values())
@@ -289,5 +297,6 @@ def load_channels(
     """
     require_bool(quiet=quiet)
     sizes = {"n_users": n_users, "n_rrhs": n_rrhs, "n_subcarriers": n_subcarriers}
-    file = open_channel_file(path, system, n_antennas=n_antennas, seed=seed, **sizes, **options)
+    checked = checked_options(options)
+    file = open_channel_file(path, system, n_antennas=n_antennas, seed=seed, **sizes, **checked)
     return file.load(realization, quiet)

@@ -7,7 +7,7 @@ from cransim.model.errors import InputError, require_type
 from cransim.model.limits import check_objective, has_min_rates, limits_of
 from cransim.model.parameters import METHOD
 from cransim.model.system import THROUGHPUT, System
-from cransim.solver.groups.request import check_group_method, check_group_size
+from cransim.solver.groups.request import PART_ADVICE, check_group_method, check_group_size
 from cransim.solver.schemes import SCHEMES, Scheme, find_scheme
 
 _ELLIPSOID_WORK = 2e10  # the most RRH sets to value, which takes about ten minutes
@@ -128,7 +128,7 @@ def _check_guaranteed_size(shape: tuple[int, int, int], system: System) -> None:
     if n_users > _MOST_GUARANTEED_USERS or n_users * n_subcarriers > _MOST_GUARANTEED_PLACES:
         raise InputError(
             f"with {asked}, K must be at most {_MOST_GUARANTEED_USERS} and K·N at most "
-            f"{_MOST_GUARANTEED_PLACES:,}, but K = {n_users} and N = {n_subcarriers}."
+            f"{_MOST_GUARANTEED_PLACES:,}, but K = {n_users} and N = {n_subcarriers}." + PART_ADVICE
         )
 
 

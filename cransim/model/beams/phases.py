@@ -9,6 +9,7 @@ def require_phases(channels: Channels, asked: str) -> None:
     if not channels._has_phases:
         raise InputError(
             f"{asked} needs the channels' phases, but these hold only power gains. Build them "
-            "with cransim.Channels.from_coefficients, load a file of complex values, or serve one "
-            "user on a subcarrier (U = 1, with a plain Allocation)."
+            "with cransim.Channels.from_coefficients, load a file of complex values, load a user × "
+            'RRH matrix with fading="rayleigh", or serve one user on a subcarrier (U = 1, with a '
+            "plain Allocation)."
         )

@@ -183,3 +183,29 @@ def test_each_file_of_a_pattern_gets_fading_of_its_own(sweep, tmp_path):
     )
     assert np.array_equal(series.throughput, single.throughput)
     assert np.unique(series.throughput).size == 3
+
+
+def test_the_files_of_a_pattern_give_each_warning_once(sweep, tmp_path):
+    gains = cransim.draw_channels(3, 2, 4).gain_dl
+    for number in range(3):
+        np.savez(tmp_path / f"{number}.npz", gain_ul=gains, gain_dl=gains, ue_pos=np.ones((3, 2)))
+    with pytest.warns(UserWarning) as warned:
+        sweep({"schemes": [], "channels": tmp_path / "?.npz"}, strongest)
+    assert len(warned) == 1 and "without the positions" in str(warned[0].message)
+
+
+def test_unequal_rrhs_are_swept_and_resumed(sweep, tmp_path, out):
+    h = cransim.draw_channels(2, 8, 4).h_dl[:, :, 0]
+    np.save(tmp_path / "h.npy", h)
+    reading = {"axes": "user,rrh*rrh_antenna,subcarrier"}
+    given = {"channels": {"file": tmp_path / "h.npy", **reading}, "schemes": []}
+
+    def last_rrh(channels, system):
+        return strongest(channels, system), {"gain": channels.gain_dl[0, -1, 0]}
+
+    for _ in range(2):
+        found = sweep(given | {"fixed": {"L": [4, 1, 3]}}, last_rrh, out=out)
+        assert (found.M, found.L) == (3, 4)
+        assert found.gain.item() == pytest.approx((abs(h[0, 5:, 0]) ** 2).sum(), rel=1e-12, abs=0)
+    with pytest.raises(cransim.InputError, match=r"n_antennas is .*4, 1, 3.* there"):
+        sweep(given | {"fixed": {"L": [4, 3, 1]}}, last_rrh, out=out)

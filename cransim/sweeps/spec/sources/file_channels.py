@@ -15,7 +15,7 @@ from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.model.limits import NOISE_SYMBOLS
 from cransim.model.parameters import ANTENNAS, in_group
-from cransim.model.plausibility import GainLevels, gain_levels
+from cransim.model.plausibility import GainLevels
 from cransim.solver.solution import ANTENNA
 from cransim.sweeps.later_names import optional_symbol
 from cransim.sweeps.spec.grid import Point, Sizes, Spec
@@ -35,6 +35,7 @@ class FileChannels:
         self.path = folder / Path(given.channels.file).expanduser()
         self._series = matching_files(given.channels.file, folder, out)
         self.paths = self._series or [self.path]
+        self._said: set[str] = set()
         self._options = given.channels.options
         if self._options.get("noise_normalized"):
             _refuse_swept_noise(given)
@@ -132,7 +133,7 @@ class FileChannels:
         return channels
 
     def _noted(self, channels: Channels) -> Channels:
-        self.levels.append(gain_levels(channels))
+        self.levels.append(self._files[self._first].levels(channels))
         return channels
 
     def _contents_of(self, sizes: Sizes, realizations: int) -> list[str]:
@@ -146,7 +147,9 @@ class FileChannels:
 
     def _open(self, sizes: Mapping[str, Any]) -> ChannelFile | FileSeries:
         keywords = {**sizes, **self._options}  # the options may list each RRH's antennas
-        open_file = partial(open_channel_file, system=self._system, seed=self._seed, **keywords)
+        open_file = partial(
+            open_channel_file, system=self._system, seed=self._seed, said=self._said, **keywords
+        )
         file = FileSeries(self._series, open_file) if self._series else open_file(self.path)
         if sizes[ANTENNAS.name] not in (None, file.n_antennas):
             raise InputError(

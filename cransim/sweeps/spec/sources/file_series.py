@@ -9,6 +9,7 @@ from pathlib import Path
 from cransim.io import ChannelFile
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
+from cransim.model.plausibility import GainLevels
 
 
 def matching_files(name: str, folder: Path, out: Path | None) -> list[Path] | None:
@@ -59,6 +60,9 @@ class FileSeries:
             file = self._opened(self._paths[realization])
             self._check_alike(file)
         return file.channels(0 if file.n_realizations else realization)
+
+    def levels(self, channels: Channels) -> GainLevels | None:
+        return self._first.levels(channels)
 
     def describe(self, channels: Channels) -> str:
         """`channels` are the first file's."""
