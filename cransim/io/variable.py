@@ -2,9 +2,11 @@
 
 import math
 import re
-from collections.abc import Callable
+import shlex
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,17 @@ from cransim.model.errors import InputError
 MAX_VALUES = 2**28
 """The cap on an array in a format that has to be read whole, such as .npz."""
 
+PIECES_SHOWN = 4
+"""How many arrays a message names in place of one that cannot be read whole."""
+
 Index = tuple[int | slice, ...]
+
+
+class OctaveAdvice(NamedTuple):
+    """The settings that change how a dataset of Octave's HDF5 is read."""
+
+    renaming: str  # the options that name the channels as Octave does, spelt for a message
+    has_one_order: bool  # whether `axes` serves both directions, so that it can be reversed alone
 
 
 @dataclass(frozen=True)
@@ -28,10 +40,17 @@ class Variable:
     units: str = ""
     matlab: bool = False  # trailing axes of length 1 are dropped
     kind: str = "not numbers"  # what it holds instead, when `fetch` is None
-    cell: bool = False  # saved as a cell array
+    cell: bool = False  # saved as a cell array, or entry by entry in another way
     columns: tuple[str, ...] = ()  # a CSV matrix's header
     hints: tuple[str, ...] = ()  # the axes' roles by a CSV matrix's margins: offered, never assumed
     doubt: str = ""  # a warning for whoever reads it
+    text: bool = False  # a CSV column of words, whose `fetch` fails
+    labels: tuple[tuple[str, ...], ...] = ()  # by axis, those of its entries if there are two
+    across: bool = False  # a field across a struct array or a cell array
+    lookup: "Callable[[str], Variable | None] | None" = None  # finds unlisted names, such as H{2}
+    pieces: "Callable[[int], Sequence[Variable]]" = lambda _: ()  # the first readable arrays in it
+    octave_name: str = ""  # of a dataset in Octave's HDF5, whose axes Octave shows in reverse
+    octave_advice: OctaveAdvice | None = None  # set once such a dataset is read with given axes
 
     @property
     def leaf(self) -> str:
@@ -42,10 +61,33 @@ class Variable:
     def parent(self) -> str:
         return self.name.removesuffix(self.leaf)
 
+    @property
+    def rank(self) -> int:
+        return sum(size > 1 for size in self.shape)
+
+    @property
+    def is_readable(self) -> bool:
+        """Whether a message may offer its name."""
+        return self.fetch is not None and 0 not in self.shape and not self.text
+
+    @property
+    def quoted(self) -> str:
+        """The name as a shell needs it, with the sizes."""
+        return shlex.quote(self.name) + str(self).removeprefix(self.name)
+
+    def refusal(self) -> InputError:
+        """The error for a variable without `fetch`, which says what can be read in its place."""
+        names = [piece.quoted for piece in self.pieces(2 * PIECES_SHOWN + 1)]
+        if not names:
+            return InputError(f"{self} cannot be read; save it as a plain numeric array.")
+        more = ", and so on" * (len(names) > 2 * PIECES_SHOWN)
+        shown = ", ".join(names[: 2 * PIECES_SHOWN])
+        return InputError(f"{self} cannot be read whole. Name an array in it: {shown}{more}.")
+
     def read(self, index: Index = ()) -> np.ndarray:
         """Part of the array in double precision, real or complex, with NaN where it is masked."""
         if self.fetch is None:
-            raise InputError(f"{self} cannot be read; save it as a plain numeric array.")
+            raise self.refusal()
         with parsing(self.name):
             return in_double(self.fetch(index))
 
@@ -54,7 +96,8 @@ class Variable:
             return f"{self.name} ({self.kind})"
         labels = [f"{dim}=" for dim in self.dims] or [""] * len(self.shape)
         sizes = (f"{label}{size}" for label, size in zip(labels, self.shape, strict=True))
-        return f"{self.name} ({' × '.join(sizes) or 'scalar'})"
+        order = ", which Octave shows in reverse" * bool(self.octave_name and self.rank)
+        return f"{self.name} ({' × '.join(sizes) or 'scalar'}{order})"
 
 
 def in_double(values: np.ndarray) -> np.ndarray:
@@ -105,6 +148,12 @@ def attribute_text(attribute: object) -> str:
     if isinstance(attribute, bytes):
         return attribute.decode(errors="replace")
     return attribute if isinstance(attribute, str) else ""
+
+
+def text_labels(stored: np.ndarray) -> tuple[str, ...]:
+    """The labels in an array of text, which has a string or a row of characters for each."""
+    rows = np.ma.getdata(stored).reshape(len(stored), -1)
+    return tuple("".join(map(attribute_text, row)).strip("\0 ") for row in rows)
 
 
 def words(name: str) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """The error for bad input."""
 
+import shlex
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
@@ -28,11 +29,17 @@ def listed(things: Sequence[object], most: int = 15) -> str:
     return ", ".join(map(str, things[:most])) + more
 
 
+def did_you_mean(name: str) -> str:
+    """A suggestion after a space. The name is always in quotes, which suit a shell."""
+    quoted = shlex.quote(name)
+    return f" Did you mean {quoted if quoted != name else repr(name)}?"
+
+
 def unknown_name(what: str, name: object, allowed: Iterable[str]) -> InputError:
     """The error for a name outside `allowed`, with a suggestion when one is close."""
     names = {known.lower(): known for known in allowed}
     close = get_close_matches(str(name).lower(), names, n=1)
-    hint = f" Did you mean {names[close[0]]!r}?" if close else ""
+    hint = did_you_mean(names[close[0]]) if close else ""
     return InputError(f"unknown {what} {name!r}.{hint} Allowed: {', '.join(names.values())}.")
 
 

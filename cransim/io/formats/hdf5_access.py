@@ -1,4 +1,4 @@
-"""Opening an HDF5 file that this program or another may hold open.
+"""Opening and reading an HDF5 file that this program or another may hold open.
 
 A file is opened for each read, so that no handle outlives its use, and if possible without locks,
 which fail on some network file systems.
@@ -12,7 +12,9 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
+from cransim.io.variable import Index, is_numeric
 from cransim.model.errors import InputError
 
 _OTHER_SETTINGS = ("locking", "SWMR", "already open")
@@ -79,3 +81,31 @@ def has_writer(path: Path) -> bool:
 def is_written_elsewhere(path: Path, file: Any) -> bool:
     """Whether `file` has a writer whose buffers it does not share."""
     return not file.id.get_intent() & h5py.h5f.ACC_RDWR and has_writer(path)
+
+
+def holds_numbers(dataset: Any) -> bool:
+    try:
+        return is_numeric(dataset.dtype) and dataset.shape is not None
+    except (TypeError, ValueError):  # a type that NumPy lacks
+        return False
+
+
+def read_values(dataset: Any, index: Index) -> np.ndarray:
+    try:
+        return np.asarray(dataset[index])
+    except OSError as error:
+        pipeline = dataset.id.get_create_plist()
+        for code, *_ in map(pipeline.get_filter, range(pipeline.get_nfilters())):
+            if not h5py.h5z.filter_avail(code):
+                raise InputError(
+                    f"{dataset.name.lstrip('/')} is compressed with HDF5 filter {code}, which is "
+                    "not installed. Point HDF5_PLUGIN_PATH at that filter, or save the file with "
+                    "gzip or no compression."
+                ) from error
+        raise
+
+
+def read_reversed(dataset: Any, index: Index) -> np.ndarray:
+    """MATLAB's and Octave's arrays are column-major, so HDF5 sees their axes in reverse."""
+    whole = (slice(None),) * (dataset.ndim - len(index))
+    return read_values(dataset, (*index, *whole)[::-1]).T

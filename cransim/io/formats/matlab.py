@@ -9,8 +9,16 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 from scipy.io.matlab import varmats_from_mat
 
-from cransim.io.formats.structs_and_cells import is_numeric_class, unpacked
-from cransim.io.variable import Variable, read_whole
+from cransim.io.formats.workspace.arrays import loaded_variables
+from cransim.io.formats.workspace.values import (
+    STRUCT_ARRAY,
+    Entries,
+    Numbers,
+    Struct,
+    Value,
+    is_numeric_class,
+)
+from cransim.io.variable import Variable, is_numeric, read_whole
 
 _HEADER, _TAG = 128, 8
 
@@ -36,17 +44,36 @@ def _variables(name: str, piece: io.BytesIO) -> Iterator[Variable]:
         return
     load = partial(_load, name, piece)
     if is_numeric_class(matlab_class):
-        yield Variable(name, shape, read_whole(name, shape, load), matlab=True)
+        yield from loaded_variables(name, Numbers(shape, read_whole(name, shape, load)))
     elif matlab_class == "struct" and shape == (1, 1):
-        yield from unpacked(name, load())
-    elif matlab_class == "cell":
+        yield from loaded_variables(name, _value(load()))
+    elif matlab_class in ("cell", "struct"):
         try:
-            yield from unpacked(name, load())
+            yield from loaded_variables(name, _value(load()))
         except Exception:  # SciPy fails on some entries, in any way, and other arrays may be sound
-            yield Variable(name, (), None, kind="a cell array that SciPy cannot parse", cell=True)
+            kind = f"a {matlab_class} array that SciPy cannot parse"
+            yield Variable(name, (), None, kind=kind, cell=matlab_class == "cell")
     else:
         yield Variable(name, shape, None, kind=matlab_class)
 
 
 def _load(name: str, piece: io.BytesIO) -> np.ndarray:
     return loadmat(piece)[name]
+
+
+def _value(loaded: object) -> Value:
+    """SciPy gives structs as records, and a cell array as an array of objects."""
+    if not isinstance(loaded, np.ndarray):
+        return "not numbers"
+    fields = loaded.dtype.names
+    if not fields and loaded.dtype != object:
+        is_plain = is_numeric(loaded.dtype)
+        return Numbers(loaded.shape, loaded.__getitem__) if is_plain else "not numbers"
+    entries = np.asarray(loaded).ravel("F")
+    if not fields:
+        return Entries(loaded.shape, lambda at: _value(entries[at]))
+
+    def struct(at: int) -> Struct:
+        return Struct(fields, lambda field: _value(entries[field][at]))
+
+    return struct(0) if loaded.size == 1 else Entries(loaded.shape, struct, STRUCT_ARRAY)

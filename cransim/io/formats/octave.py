@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cransim.io.formats.structs_and_cells import unpacked
+from cransim.io.formats.workspace.arrays import loaded_variables
+from cransim.io.formats.workspace.values import Entries, Numbers, Struct, Value, struct_array
 from cransim.io.text import read_text
 from cransim.io.variable import Variable
 from cransim.model.errors import InputError
@@ -33,7 +34,7 @@ def octave_variables(path: Path) -> list[Variable]:
     values = dict(iter(reader.next_value, None))
     if not values:
         raise InputError("this is Octave's text format, but without a variable; save it again.")
-    return [variable for name, value in values.items() for variable in unpacked(name, value)]
+    return [array for name, value in values.items() for array in loaded_variables(name, value)]
 
 
 @dataclass
@@ -96,8 +97,8 @@ class _Reader:
     def __init__(self, text: str) -> None:
         self._lines, self._at = text.split("\n"), 0
 
-    def next_value(self) -> tuple[str, object] | None:
-        """A name and its value as `unpacked` takes it, or None at the end."""
+    def next_value(self) -> tuple[str, Value] | None:
+        """A name and its value, or None at the end."""
         block = self._next_block()
         if block is None:
             return None
@@ -106,19 +107,22 @@ class _Reader:
         if _NUMERIC.fullmatch(block.kind):
             if self._at == len(self._lines) and self._lines[-1].strip():
                 raise block.damaged("its last line has no end, so the last number may lack digits")
-            return block.name, block.numbers()
+            numbers = block.numbers()
+            return block.name, Numbers(numbers.shape, numbers.__getitem__)
         if block.kind == "cell":
             shape = block.shape()
-            entries = (value for _, value in self._nested(block, math.prod(shape)))
-            return block.name, np.fromiter(entries, object).reshape(shape, order="F")
+            entries = [value for _, value in self._nested(block, math.prod(shape))]
+            return block.name, Entries(shape, entries.__getitem__)
         if block.kind.endswith("string"):
             return block.name, "char"
-        # Struct arrays, objects and function handles have fields too, which are passed over.
-        fields = self._nested(block, block.count(block.keywords.get("length", "0")))
-        return block.name, dict(fields) if block.kind == "scalar struct" else block.kind
+        # Objects and function handles have fields too, which are passed over.
+        fields = dict(self._nested(block, block.count(block.keywords.get("length", "0"))))
+        if block.kind == "scalar struct":
+            return block.name, Struct(list(fields), fields.__getitem__)
+        return block.name, struct_array(fields) if block.kind == "struct" else block.kind
 
-    def _nested(self, block: _Block, count: int) -> list[tuple[str, object]]:
-        values: list[tuple[str, object]] = []
+    def _nested(self, block: _Block, count: int) -> list[tuple[str, Value]]:
+        values: list[tuple[str, Value]] = []
         for _ in range(count):
             value = self.next_value()
             if value is None or (value[0] == "<cell-element>") != (block.kind == "cell"):

@@ -2,24 +2,33 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import Any
 
+import numpy as np
+
+from cransim.io.inference.names.lookup import (
+    DIRECTIONS,
+    PARTS,
+    TWO_BLANKS,
+    Source,
+    contents,
+    named_array,
+    named_source,
+    offered,
+    readable,
+    source_name,
+    with_siblings,
+)
 from cransim.io.inference.position_advice import (
     is_named_as_positions,
     looks_like_positions,
     position_advice,
 )
-from cransim.io.inference.positions import POSITIONS
+from cransim.io.inference.positions import POSITIONS, readings
 from cransim.io.options import spelt, spelt_together
-from cransim.io.variable import Variable, words
+from cransim.io.variable import Index, OctaveAdvice, Variable, words
 from cransim.model.errors import InputError, listed
 
-Source = tuple[Variable, ...]
-"""One direction's values: an array, or its real and imaginary parts."""
-
-_PARTS = {"re": "real", "real": "real", "im": "imag", "imag": "imag", "imaginary": "imag"}
-_DIRECTIONS = {"ul": "ul", "uplink": "ul", "up": "ul", "dl": "dl", "downlink": "dl", "down": "dl"}
 _CHANNEL_WORDS = {
     "h",
     "g",
@@ -32,8 +41,6 @@ _CHANNEL_WORDS = {
     "pathloss",
     "loss",
 }
-_POLAR = {"mag", "magnitude", "abs", "amplitude", "phase", "angle"}
-_TWO_BLANKS = spelt_together({"ul_variable": "NAME1", "dl_variable": "NAME2"})
 _PLAIN_WORDS = _CHANNEL_WORDS | {"path", "power", "linear", "db", "matrix"}
 
 
@@ -41,18 +48,31 @@ def choose_sources(
     variables: Sequence[Variable], options: Mapping[str, Any]
 ) -> tuple[Source, Source]:
     """The uplink's and the downlink's source; the same object when one serves both."""
+    pair = _chosen(variables, options)
+    is_octave = any(source[0].octave_name for source in pair)
+    has_axes = "axes" in options or "dl_axes" in options
+    return _with_octave_advice(pair, options) if is_octave and has_axes else pair
+
+
+def _chosen(variables: Sequence[Variable], options: Mapping[str, Any]) -> tuple[Source, Source]:
     given = [name for name in ("variable", "ul_variable", "dl_variable") if name in options]
     if given == ["variable"]:
-        source = _named(variables, options["variable"])
+        source = named_source(variables, options["variable"])
         return source, source
     if given == ["ul_variable", "dl_variable"]:
-        return _named(variables, options["ul_variable"]), _named(variables, options["dl_variable"])
+        uplink, downlink = (named_source(variables, options[name]) for name in given)
+        return uplink, downlink
     if given:
         raise InputError(
             f"{' and '.join(given)} given, but the channels are named by variable alone, "
             "or by both ul_variable and dl_variable."
         )
-    placed = [_one(variables, options[name]) if name in options else None for name in POSITIONS]
+    placed = [
+        named_array(variables, options[name], readings) if name in options else None
+        for name in POSITIONS
+    ]
+    if any(variable.octave_name for variable in variables):
+        return _inferred_in_octave(variables, placed)
     return _inferred(variables, placed)
 
 
@@ -60,17 +80,28 @@ def find_positions(
     variables: Sequence[Variable], source: Source, options: Mapping[str, Any]
 ) -> list[Variable | None]:
     """The arrays that the options name, or `user_xy` and `rrh_xy` beside the channels or on top."""
-    by_name = {variable.name.lower(): variable for variable in variables}
+    by_name = {variable.name.lower(): variable for variable in with_siblings(variables, source)}
     parent = source[0].parent.lower()
     users, rrhs = (
-        _one(variables, options[option])
+        named_array(variables, options[option], readings)
         if option in options
         else by_name.get(parent + name) or by_name.get(name)
         for option, name in POSITIONS.items()
     )
     if users and users is rrhs:
         raise InputError(f"{users} is named as the positions of both the users and the RRHs.")
-    return [users, rrhs]
+    return [_squeezed(v) if v and v.across and v.fetch else v for v in (users, rrhs)]
+
+
+def _squeezed(variable: Variable) -> Variable:
+    """A field across entries without the axes of length 1 that the entries bring with them."""
+    shape = tuple(size for size in variable.shape if size != 1)
+    shape = (1,) * (2 - len(shape)) + shape
+
+    def fetch(index: Index) -> np.ndarray:
+        return variable.read().reshape(shape)[index]
+
+    return replace(variable, shape=shape, fetch=fetch)
 
 
 def beside(variables: Sequence[Variable], source: Source) -> list[Variable]:
@@ -79,103 +110,91 @@ def beside(variables: Sequence[Variable], source: Source) -> list[Variable]:
     rivals = {v.parent for v in variables if v.leaf == first.leaf} - {first.parent, ""}
     return [
         variable
-        for variable in variables
+        for variable in with_siblings(variables, source)
         if variable.name not in {own.name for own in source}
         and variable.parent not in rivals
         and not (first.dims and variable.dims == first.dims)
     ]
 
 
-def offered(variables: Sequence[Variable], source: Source) -> str:
-    """The text that names `source` in an option, or a blank if no text does."""
-    try:
-        if _named(variables, source_name(source)) == source:
-            return source_name(source)
-    except InputError:
-        pass
-    return "NAME"
+def _with_octave_advice(
+    pair: tuple[Source, Source], options: Mapping[str, Any]
+) -> tuple[Source, Source]:
+    """Datasets of Octave's HDF5, each with what a warning about its given axes can offer."""
+    uplink, downlink = (",".join(v.octave_name or v.name for v in source) for source in pair)
+    is_one = pair[0] is pair[1]
+    advice = OctaveAdvice(_naming(uplink, downlink, is_one), "dl_axes" not in options)
+    first, second = (
+        (replace(source[0], octave_advice=advice), *source[1:]) if source[0].octave_name else source
+        for source in pair
+    )
+    return first, first if is_one else second
 
 
-def source_name(source: Source) -> str:
-    return ",".join(variable.name for variable in source)
+def _naming(uplink: str, downlink: str, is_one: bool) -> str:
+    two = {"ul_variable": uplink, "dl_variable": downlink}
+    return spelt("variable", uplink) if is_one else spelt_together(two)
 
 
-def _one(variables: Sequence[Variable], text: str) -> Variable:
-    by_name = {variable.name: variable for variable in variables}
-    name = text if text in by_name else text.strip().lstrip("/")
-    if name not in by_name:
-        close = [known for known in by_name if known.lower() == name.lower()]
-        close += get_close_matches(name, by_name, n=1)
-        hint = f" Did you mean {close[0]!r}?" if close else ""
-        raise InputError(f"there is no variable {name!r}.{hint} {_contents(variables)}")
-    if by_name[name].fetch is None:
-        by_name[name].read()
-    return by_name[name]
-
-
-def _named(variables: Sequence[Variable], text: str) -> Source:
-    whole = any(variable.name == text for variable in variables)
-    names = [text] if whole else [name.strip() for name in text.split(",")]
-    source = tuple(_one(variables, name) for name in names)
-    if len(source) > 2 or (source[0].shape, source[0].dims) != (source[-1].shape, source[-1].dims):
-        raise InputError(
-            f"{text!r} names {', '.join(map(str, source))}, but must name one array, "
-            "or a real and an imaginary part with the same axes."
-        )
-    if len(source) == 2:
-        _check_parts(source)
-    return source
-
-
-def _check_parts(source: Source) -> None:
-    """Refuse two arrays whose names show that they are no real and imaginary part."""
-    first, second = (set(words(variable.name)) for variable in source)
-    read_as = f"{source_name(source)} would be read as a real and an imaginary part"
-    if _DIRECTIONS.keys() & (first ^ second):
-        raise InputError(f"{read_as}. For two directions, give {_TWO_BLANKS}.")
-    if _POLAR & (first ^ second):
-        raise InputError(
-            f"{read_as}. With one user on a subcarrier the phase is not needed: name the "
-            "magnitude alone. Otherwise save the complex values."
-        )
+def _inferred_in_octave(
+    variables: Sequence[Variable], placed: Sequence[Variable | None]
+) -> tuple[Source, Source]:
+    """A plain array that is not named is read as its dataset, with the axes as stored."""
+    datasets = [v for v in variables if not v.lookup and _is_grid(v, False) and v not in placed]
+    if pair := _certain(datasets):
+        return pair
+    by_name = {v.octave_name: v for v in variables}
+    taken = {v.octave_name for v in placed if v}
+    pair = _inferred([v for v in variables if not v.octave_name and v.name not in taken], placed)
+    uplink, downlink = (
+        tuple(replace(by_name.get(v.name, v), doubt=v.doubt) for v in source) for source in pair
+    )
+    return uplink, uplink if pair[1] is pair[0] else downlink
 
 
 def _inferred(
     variables: Sequence[Variable], placed: Sequence[Variable | None]
 ) -> tuple[Source, Source]:
-    """The channels among the plain arrays, or failing that among the cell arrays too."""
+    """The channels among the plain arrays, else with the cell arrays, else with any fields."""
     grids = [v for v in variables if _is_grid(v, len(variables) == 1) and v not in placed]
-    cells = [v for v in grids if v.cell]
-    pair = _among_plain(variables, grids)
+    pair = _certain_without([v for v in variables if v.cell], grids)
     unread = [v for v in variables if v.cell and v.fetch is None and _has_channel_name(v)]
     if not pair and unread and not any(map(_has_channel_name, grids)):
         raise InputError(
-            f"{unread[0]} cannot be read; save it as one numeric array, or name another with "
-            f"{spelt('variable', 'NAME')}. {_contents(variables)}"
+            f"{unread[0]} cannot be read whole. Name an array with "
+            f"{spelt('variable', 'NAME')}, or save the channels as one numeric array. "
+            f"{contents(variables)}"
         )
-    if pair := pair or (_certain(grids) if cells else None):
+    if not pair and any(v.cell and not v.across for v in grids):
+        pair = _certain_without([v for v in variables if v.across], grids)
+    if not pair and any(v.across for v in grids):
+        pair = _certain(grids)
+    if pair:
         return pair
+    if not grids and any(v.rank > 1 for v in readable(variables) if v not in variables):
+        raise InputError(
+            f"no array can be read whole. {contents(variables)} Name one with "
+            f"{spelt('variable', 'NAME')}."
+        )
     if not grids:
-        raise InputError(f"there is no numeric array with two or more axes. {_contents(variables)}")
+        raise InputError(f"there is no numeric array with two or more axes. {contents(variables)}")
     taken = [
         given or next((v for v in variables if v.leaf.lower() == name), None)
         for given, name in zip(placed, POSITIONS.values(), strict=True)
     ]
     raise InputError(
-        f"which array holds the channels is not certain. {_contents(variables)} "
+        f"which array holds the channels is not certain. {contents(variables)} "
         f"{_advice(variables, grids)}{position_advice(variables, taken)}"
     )
 
 
-def _among_plain(
-    variables: Sequence[Variable], grids: Sequence[Variable]
+def _certain_without(
+    left_out: Sequence[Variable], grids: Sequence[Variable]
 ) -> tuple[Source, Source] | None:
-    """The certain choice outside the cell arrays, with a doubt if one of those may be meant."""
-    plain = [grid for grid in grids if not grid.cell]
+    """The certain choice among the other grids, with a doubt if one left out may be meant."""
+    plain = [grid for grid in grids if grid not in left_out]
     named = any(map(_has_channel_name, plain))
-    rivals = [
-        v for v in variables if v.cell and (_has_channel_name(v) or (v in grids and not named))
-    ]
+    rivals = [v for v in left_out if _has_channel_name(v) or (v in grids and not named)]
     # Channels saved in a cell array must not leave a matrix of distances as the only candidate.
     if not named and any(_has_channel_name(v) and not v.parent for v in rivals):
         return None
@@ -183,10 +202,11 @@ def _among_plain(
     if not (pair and rivals):
         return pair
     first = pair[0][0]
-    doubt = (
-        f"{first} is taken for the channels, and not {listed(rivals)}. To choose, give "
-        f"{spelt('variable', 'NAME')}."
-    )
+    if others := [rival.quoted for rival in readable(rivals)]:
+        rest = f"{listed(others)}. To choose, give {spelt('variable', 'NAME')}."
+    else:
+        rest = f"{listed(rivals)}, which cannot be read."
+    doubt = f"{first} is taken for the channels, and not {rest}"
     uplink = (replace(first, doubt=doubt), *pair[0][1:])
     return uplink, uplink if pair[1] is pair[0] else pair[1]
 
@@ -196,7 +216,7 @@ def _has_channel_name(variable: Variable) -> bool:
 
 
 def _stem(name: str) -> tuple[str, ...]:
-    return tuple(word for word in words(name) if word not in _PARTS | _DIRECTIONS)
+    return tuple(word for word in words(name) if word not in PARTS | DIRECTIONS)
 
 
 def _groups(grids: Sequence[Variable]) -> list[list[Variable]]:
@@ -228,13 +248,12 @@ def _advice(variables: Sequence[Variable], grids: Sequence[Variable]) -> str:
     pair = _paired(group) if group else None
     if pair:
         uplink, downlink = (offered(variables, source) for source in pair)
-        two = {"ul_variable": uplink, "dl_variable": downlink}
-        flags = spelt("variable", uplink) if pair[0] is pair[1] else spelt_together(two)
+        flags = _naming(uplink, downlink, pair[0] is pair[1])
         parts = ", a real and an imaginary part" if len(pair[0]) == 2 else ""
         return f"The names point to {flags}{parts}."
     return (
         f"Name one for both directions with {spelt('variable', 'NAME')}, or one for each with "
-        f"{_TWO_BLANKS}. Name a real and an "
+        f"{TWO_BLANKS}. Name a real and an "
         "imaginary part together, with a comma between them."
     )
 
@@ -249,11 +268,7 @@ def _singled_out(groups: Sequence[list[Variable]]) -> list[Variable] | None:
     plain = [group for group in named if set(_stem(group[0].leaf)) <= _PLAIN_WORDS]
     if len(plain) != 1 or plain not in (named, pairs):
         return None
-    return plain[0] if all(_rank(g[0]) <= _rank(plain[0][0]) for g in groups) else None
-
-
-def _rank(variable: Variable) -> int:
-    return sum(size > 1 for size in variable.shape)
+    return plain[0] if all(g[0].rank <= plain[0][0].rank for g in groups) else None
 
 
 def _is_grid(variable: Variable, alone: bool) -> bool:
@@ -270,7 +285,7 @@ def _paired(group: Sequence[Variable]) -> tuple[Source, Source] | None:
     for variable in group:
         direction, part = (
             "+".join(table[word] for word in words(variable.name) if word in table)
-            for table in (_DIRECTIONS, _PARTS)
+            for table in (DIRECTIONS, PARTS)
         )
         if found.setdefault(direction, {}).setdefault(part, variable) is not variable:
             return None
@@ -278,7 +293,7 @@ def _paired(group: Sequence[Variable]) -> tuple[Source, Source] | None:
     for direction, parts in found.items():
         if set(parts) not in ({""}, {"real", "imag"}):
             return None
-        sources[direction] = _named(group, source_name(_real_first(parts)))
+        sources[direction] = named_source(group, source_name(_real_first(parts)))
     if set(sources) == {""}:
         return sources[""], sources[""]
     return (sources["ul"], sources["dl"]) if set(sources) == {"ul", "dl"} else None
@@ -286,8 +301,3 @@ def _paired(group: Sequence[Variable]) -> tuple[Source, Source] | None:
 
 def _real_first(parts: Mapping[str, Variable]) -> Source:
     return tuple(parts[part] for part in sorted(parts, reverse=True))
-
-
-def _contents(variables: Sequence[Variable]) -> str:
-    """What the file holds, with the arrays of most axes first."""
-    return f"The file holds {listed(sorted(variables, key=_rank, reverse=True)) or 'nothing'}."

@@ -126,6 +126,6 @@ def _mix_quantities(names: Sequence[str]) -> bool:
 
 def _channel_columns(names: Sequence[str]) -> Sequence[str]:
     """`names`, if they are one series of channels that the option can spell; otherwise none."""
-    if not is_alike(names) or any("," in name for name in names):
+    if not is_alike(names) or any("," in name for name in names) or len(set(names)) < len(names):
         return ()
     return names if _QUANTITIES & set(stem(names[0])) or role_of_series(names) else ()

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from cransim.io.formats.csv.cells import Row, number
+from cransim.io.formats.csv.cells import Row, is_words
 from cransim.model.errors import InputError
 
 _BROKEN_NUMBER = re.compile(r"\W?\d+[., ]\d+ ?e[\W_]+\d+", re.IGNORECASE)  # as in 1.5e 05
@@ -25,7 +25,7 @@ def without_labels(rows: Sequence[Row]) -> list[Row]:
     """A matrix without the names or numbers of its rows and columns, as pandas writes them."""
     corner, *header = rows[0].cells
     side = [row.cells[0] for row in rows[1:]]
-    named_corner = not corner or number(corner) is None
+    named_corner = not corner or is_words(corner)
     if named_corner and counts_up(header) and are_labels(side):
         return _without_first_column(rows[1:])
     if len(rows) > 1 and _are_numbering(rows[0].cells, rows[1:], f"line {rows[0].line}"):
@@ -47,7 +47,7 @@ def _without_first_column(rows: Sequence[Row]) -> list[Row]:
 
 def _are_names(cells: Sequence[str]) -> bool:
     """Text that repeats is no set of names: it may mark blocked links."""
-    return all(number(cell) is None for cell in cells) and len(set(cells)) == len(cells) > 0
+    return all(map(is_words, cells)) and len(set(cells)) == len(cells) > 0
 
 
 def counts_up(cells: Sequence[str]) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from cransim.io.formats.csv.cells import Row, is_comment, number, uncommented
+from cransim.io.formats.csv.cells import Row, is_comment, is_words, uncommented
 from cransim.io.formats.csv.columns import Columns, numbered
 from cransim.io.formats.csv.header import (
     check_alike,
@@ -16,6 +16,7 @@ from cransim.io.formats.csv.header import (
     shared_words,
 )
 from cransim.io.formats.csv.labels import are_labels, without_labels, without_titles
+from cransim.io.inference.names.parts import with_labels
 from cransim.io.inference.roles import role_of
 from cransim.io.options import spelt
 from cransim.io.variable import Variable
@@ -66,8 +67,8 @@ def named_columns(given: Sequence[Row], delimiter: str, text: str) -> Variable:
                 f"line {row.line} has {len(row.cells)} cells, but the header has {len(header)}. "
                 "With spaces between them, it is not certain which belongs to which column."
             )
-        is_text = len(row.cells) == 1 and number(row.cells[0]) is None
-        if is_text and number(rows[0].cells[0]) is not None:
+        is_text = len(row.cells) == 1 and is_words(row.cells[0])
+        if is_text and not is_words(rows[0].cells[0]):
             raise InputError(f"line {row.line} has only {row.cells[0][:80]!r}, and no numbers.")
     _refuse_summary(rows)
     columns = Columns(header, rows, delimiter)
@@ -125,7 +126,7 @@ def _header_with(
     top = []
     for row in given:
         top.append((row.line, _names(row, delimiter)))
-        if not is_comment(row) and any(cell and number(cell) is not None for cell in row.cells):
+        if not is_comment(row) and any(cell and not is_words(cell) for cell in row.cells):
             break
     folded = {name.casefold() for name in wanted}
     counts = [len(folded & {name.casefold() for name in names if name}) for _, names in top]
@@ -168,7 +169,7 @@ def _variable(
     down, across = role_of_series(side), role_of_series(names)
     if not down and corner and len(corner[0]) > 1 and role_of(corner[0]) in ("user", "rrh"):
         down = role_of(corner[0]) or ""
-    return Variable(
+    variable = Variable(
         "array",
         matrix.shape,
         matrix.__getitem__,
@@ -177,3 +178,4 @@ def _variable(
         hints=(down, across) if down != across else (),
         doubt=doubt,
     )
+    return with_labels(variable, {0: [side], 1: [names]})

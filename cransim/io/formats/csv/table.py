@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cransim.io.formats.csv.cells import Row, number, split_rows, uncommented
+from cransim.io.formats.csv.cells import Row, is_words, number, split_rows, uncommented
 from cransim.io.formats.csv.columns import Columns, are_indices, numbered
 from cransim.io.formats.csv.header import column_advice
 from cransim.io.formats.csv.labels import counts_up, without_titles
@@ -89,9 +89,9 @@ def _long_form(columns: Columns, keys: Sequence[int]) -> list[Variable]:
         if name and columns.names.count(name) > 1:
             raise InputError(f"two columns are named {name!r}.")
         if name and column not in keys:
-            variables.append(
-                Variable(name, shape, read_whole(name, shape, partial(load, column)), dims)
-            )
+            fetch = read_whole(name, shape, partial(load, column))
+            is_text = is_words(next(filter(None, columns.cells(column)), ""))
+            variables.append(Variable(name, shape, fetch, dims, text=is_text))
     return variables
 
 
@@ -133,7 +133,7 @@ def _without_header(given: Sequence[Row], delimiter: str) -> Variable:
     plain = uncommented(given)
     rows = without_titles(plain)
     headers = find_headers(given, delimiter)
-    if not rows or (number(rows[0].cells[-1]) is None and not headers):
+    if not rows or (is_words(rows[0].cells[-1]) and not headers):
         line, cells = (rows or plain or [Row(1, [])])[0]
         raise InputError(
             "this is no binary format that can be read, and as CSV it has no header with the "

@@ -1,0 +1,1 @@
+"""MATLAB's and Octave's structs and cell arrays, whichever format holds them."""
