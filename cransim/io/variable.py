@@ -92,7 +92,7 @@ class Variable:
             return in_double(self.fetch(index))
 
     def __str__(self) -> str:
-        if self.fetch is None:
+        if self.fetch is None or self.text:
             return f"{self.name} ({self.kind})"
         labels = [f"{dim}=" for dim in self.dims] or [""] * len(self.shape)
         sizes = (f"{label}{size}" for label, size in zip(labels, self.shape, strict=True))

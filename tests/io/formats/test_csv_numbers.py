@@ -46,6 +46,7 @@ def test_displayed_numbers_are_refused(form, cause, layout, tmp_path, refusal):
     ("text", "cause"),
     [
         ("1e-5j,1e-5\n1e-5, - ", "accounting format shows 0 so"),
+        ("( 8.0E 05+1.0E 05J),(3.3E 05 1.7E 05J)\n1e-5j,1e-5\n1e-5,1e-5", "line 1 has '( 8.0E 05"),
         ("1e-5 +2e-5j\n3e-5 -4e-5j", "imaginary part of the number before it"),
     ],
 )

@@ -105,7 +105,9 @@ def suggested(message):
     """The names that a message offers, as a shell would pass them on."""
     name = r"""(?:'[^']*'|"'"|[\w./@%+=:-])+"""
     lists = re.findall(r"(?:file holds |array in it: )(?!only)(.*?)(?:, and what|$)", message)
-    found = [text for part in lists for text in re.findall(rf"({name}) \([^()=]*\)", part)]
+    found = [
+        text for part in lists for text in re.findall(rf"({name}) \((?!\w*variable=)[^()]*\)", part)
+    ]
     found += re.findall(rf"Did you mean ({name})\?", message)
     found += re.findall(rf"variable (?!NAME)({name}) \(variable=", message)
     return [word for text in found for word in shlex.split(text)]

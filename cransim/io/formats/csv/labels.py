@@ -6,7 +6,10 @@ from collections.abc import Sequence
 from cransim.io.formats.csv.cells import Row, is_words
 from cransim.model.errors import InputError
 
-_BROKEN_NUMBER = re.compile(r"\W?\d+[., ]\d+ ?e[\W_]+\d+", re.IGNORECASE)  # as in 1.5e 05
+_PART = r"\d+[., ]\d+( ?e[\W_]+\d+)?"
+_BROKEN_NUMBER = re.compile(  # as in 1.5e 05, or in 1.5 2.5j
+    rf"\W?\d+[., ]\d+ ?e[\W_]+\d+|\W*{_PART}[\W_]+{_PART} ?[ij]\W*", re.IGNORECASE
+)
 
 
 def without_titles(rows: Sequence[Row]) -> list[Row]:

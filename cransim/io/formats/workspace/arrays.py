@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import TypeVar
 
 import numpy as np
@@ -69,6 +69,7 @@ class SavedVariable:
     ) -> None:
         self._name, self._opened, self._most = name, opened, most
         self._known: dict[Steps, Variable] = {}
+        self._pieces = cache(self._search)
 
     def listed(self, root: Value) -> list[Variable]:
         """The variable and all its fields, but no single entries."""
@@ -139,7 +140,7 @@ class SavedVariable:
                     return None
             return self._variable(root, steps)
 
-    def _pieces(self, steps: Steps, most: int) -> list[Variable]:
+    def _search(self, steps: Steps, most: int) -> list[Variable]:
         """The first arrays that can be read in place of what `steps` lead to."""
         found: list[Variable] = []
         with parsing(self._name), self._opened() as root:

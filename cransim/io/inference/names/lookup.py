@@ -87,15 +87,14 @@ def with_siblings(variables: Sequence[Variable], source: Source) -> list[Variabl
 
 def readable(variables: Sequence[Variable]) -> list[Variable]:
     """The arrays that can be named, with a few pieces in place of what cannot be read whole."""
-    found = (v for variable in variables for v in _or_pieces(variable, PIECES_SHOWN))
-    return list({variable.name: variable for variable in found}.values())
+    return _first_of_each([_or_pieces(variable, PIECES_SHOWN) for variable in variables])
 
 
 def contents(variables: Sequence[Variable]) -> str:
     """What the file holds, with the arrays of most axes first."""
     shown = [variable for variable in variables if not variable.octave_name]
-    arrays = sorted(readable(shown), key=lambda variable: variable.rank, reverse=True)
     groups = [_or_pieces(variable, PIECES_SHOWN + 1) for variable in shown]
+    arrays = sorted(_first_of_each(groups), key=lambda variable: variable.rank, reverse=True)
     unread = [variable for variable, group in zip(shown, groups, strict=True) if not group]
     text = listed([variable.quoted for variable in arrays])
     if unread:
@@ -103,6 +102,10 @@ def contents(variables: Sequence[Variable]) -> str:
     names = {variable.name for variable in arrays}
     has_more = any(piece.name not in names for group in groups for piece in group)
     return f"The file holds {text or 'nothing'}." + " Further entries are named alike." * has_more
+
+
+def _first_of_each(groups: Sequence[Sequence[Variable]]) -> list[Variable]:
+    return list({v.name: v for group in groups for v in group[:PIECES_SHOWN]}.values())
 
 
 def _or_pieces(variable: Variable, most: int) -> Sequence[Variable]:
