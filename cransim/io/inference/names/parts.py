@@ -70,7 +70,7 @@ def with_labels(variable: Variable, found: Mapping[int, Sequence[Sequence[str]]]
         axes = list(zip(turned, picks, strict=True))
         kept = [(turn, at) for turn, at in axes if isinstance(at, slice)]
         values = stored(tuple(whole if turn and isinstance(at, slice) else at for turn, at in axes))
-        values = np.flip(values, [axis for axis, (turn, _) in enumerate(kept) if turn])
+        values = np.flip(values, tuple(axis for axis, (turn, _) in enumerate(kept) if turn))
         return values[tuple(at if turn else whole for turn, at in kept)]
 
     return replace(variable, fetch=fetch, labels=tuple(labels))
