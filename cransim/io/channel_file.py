@@ -158,7 +158,8 @@ class ChannelFile:
             f"{self.path}: K = {n_users}, M = {n_rrhs}, {antennas}N = {n_subcarriers}{which}",
             *description.array_lines(self._layouts, self._kinds),
             *description.part_lines(self._layouts[0], self._part, self._options),
-            *description.step_lines(self._options),
+            *description.absent_antenna_lines(channels, self._part, self._system),
+            *description.step_lines(self._options, self._seed),
         ]
         if self.n_antennas > 1 and not self.has_phases:
             lines.append("gains summed over each RRH's antennas; there are no phases")

@@ -7,6 +7,7 @@ import numpy as np
 
 from cransim.io.inference.axes import Layout
 from cransim.io.inference.channel_arrays import source_name
+from cransim.io.inference.names.parts import name_both_parts
 from cransim.io.inference.units import DESCRIPTIONS
 from cransim.io.options import spelt
 from cransim.io.reading.sizes import PART_OPTIONS, FilePart
@@ -29,6 +30,9 @@ def array_lines(layouts: Sequence[Layout], kinds: Sequence[ValueKind]) -> Iterat
     for direction, layout, kind in zip(directions, layouts, kinds, strict=True):
         unit = DESCRIPTIONS[kind.unit] + ", with signs as phases" * kind.is_signed
         yield f"{direction}: {source_name(layout.source)}, {layout.order}, {unit}"
+    for role, labels in zip(layouts[0].roles, layouts[0].source[0].labels, strict=False):
+        if role == "part" and labels and name_both_parts(labels):
+            yield f"parts are read by their labels: {listed(labels)}"
     if columns := layouts[0].source[0].columns:
         yield f"columns: {listed(columns)}"
 
@@ -45,10 +49,20 @@ def part_lines(layout: Layout, part: FilePart, options: Mapping[str, Any]) -> It
         yield f"antennas of each RRH: {counts}, padded with zeros to {part.n_antennas}"
 
 
-def step_lines(options: Mapping[str, Any]) -> Iterator[str]:
+def absent_antenna_lines(channels: Channels, part: FilePart, system: System) -> Iterator[str]:
+    """The file's own padding. It matters only to groups, which make the coefficients anyway."""
+    if system.users_per_subcarrier > 1 and channels.n_antennas > 1:
+        counts = list(channels._antenna_counts())
+        if counts != part.antennas.tolist():
+            yield f"antennas of each RRH: {listed(counts)}; the others are zero everywhere"
+
+
+def step_lines(options: Mapping[str, Any], seed: int) -> Iterator[str]:
     for name, step in _STEPS.items():
         if options.get(name):
             yield "gains " + step.format(options[name])
+    if options.get("fading") == "rayleigh":
+        yield f"fading drawn from seed {seed}"
 
 
 def level_line(channels: Channels, system: System) -> str:

@@ -128,8 +128,8 @@ def _subcarriers(layout: Layout, sizes: Mapping[str, int], is_spread: bool) -> i
         raise InputError(
             f"{layout}, has no subcarrier axis. If one of its axes holds subcarriers, say so in "
             "axes. Otherwise spread it over N subcarriers (--N, by default 64): "
-            f"{spelt('fading', 'flat')} repeats the values, and {spelt('fading', 'rayleigh')} "
-            "draws fading and phases with these gains as the mean."
+            f"{spelt('fading', 'flat')} takes the values as they are, also for N = 1, and "
+            f"{spelt('fading', 'rayleigh')} draws fading and phases with these gains as the mean."
         )
     return stored
 
