@@ -22,6 +22,7 @@ from cransim.plots.sweep import sweep_figure
 from cransim.scheduling.result import Schedule
 from cransim.solver.solution import Solution
 from cransim.sweeps.statistics import warn_of_repeats
+from cransim.sweeps.storage.added_variables import with_derived_variables
 from cransim.sweeps.storage.efficiency_fault import warn_of_fault
 from cransim.sweeps.storage.store import read_sweep
 
@@ -51,7 +52,8 @@ def plot(
     other schemes have run, is drawn as a faint marker apart from its curve. With minimum rates, a
     panel below gives the outage.
 
-    A figure states any gaps above 1 %, and shades from such a curve to its own bound.
+    A figure states any gaps above 1 %, and shades from such a curve to the tightest bound on it,
+    if that is wide enough to be seen.
 
     Parameters
     ----------
@@ -75,9 +77,9 @@ def plot(
     bound : bool, optional
         Draw the proven bound, averaged over the curves' draws. It comes from the scheme
         'optimal', or another whose bound holds for all curves, even if `select` leaves that out.
-        `y` must be 'throughput', or 'sum_rate_mbps' with all weights 1; under another objective,
-        'objective_value'. By default it is drawn beside 'exhaustive' and 'optimal' together.
-        False also leaves out the shading of wide gaps.
+        `y` must be 'throughput', or 'sum_rate_mbps' if all links that carry anything have one
+        weight; under another objective, 'objective_value'. By default it is drawn beside
+        'exhaustive' and 'optimal' together. False also leaves out the shading of wide gaps.
     bands : bool, default True
         Draw the 95 % confidence intervals.
     losses : bool, optional
@@ -88,7 +90,8 @@ def plot(
         Write the settings, the number of draws and what is left out below the figure. Without
         the note, what is left out gives a warning, and so do wide gaps that are not shaded.
     log : {'x', 'y', 'losses'} or several of them, optional
-        The logarithmic axes. Losses and user rates stay linear near zero.
+        The logarithmic axes. Means of 0 or less are left out, and the note says so. Losses and
+        user rates stay linear near zero.
     channels : Channels, optional
         A solution's channels, whose positions its map then shows.
     ax : matplotlib.axes.Axes or a list of them, optional
@@ -165,7 +168,7 @@ def as_dataset(result: object) -> xr.Dataset:
         result = result if dim in result.dims else result.expand_dims(dim)
     if not result["status"].size:
         raise InputError("there is nothing to draw: the dataset is empty.")
-    return without_booleans(result)
+    return without_booleans(with_derived_variables(result))
 
 
 def _saved_result(path: Path) -> xr.Dataset:

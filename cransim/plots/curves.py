@@ -1,7 +1,6 @@
 """From a sweep to the curves of a figure: which lines there are, and their means."""
 
 import json
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ from cransim.plots.look.style import DUPLEX_LOOKS, MOST_VALUES, Look, scheme_loo
 from cransim.plots.selection import advice_to_select, axes_of, is_numeric, matching
 from cransim.scheduling.parameters import POLICY
 from cransim.sweeps.outage import OF_EVERY_RESULT, has_result
-from cransim.sweeps.statistics import lacks_value, summarize
+from cransim.sweeps.statistics import bare_summary, lacks_value
 from cransim.sweeps.variables import FAILED, INFEASIBLE, may_be_a_rate
 
 LEFT_OUT = "left out"  # no identifier, so no user's parameter or metric
@@ -205,8 +204,6 @@ def means_of(
         },
         {"scheme": [str(index) for index in range(len(curves))]},
     )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the means leave out")  # the figure's notes say so
-        summary = summarize(stacked, value, baseline=None if baseline is None else str(baseline))
+    summary = bare_summary(stacked, value, None if baseline is None else str(baseline))
     summary["partial"] = stacked["left_out"].any("realization")
     return summary.transpose("scheme", "x")

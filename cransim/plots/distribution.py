@@ -28,7 +28,7 @@ from cransim.scheduling.parameters import POLICY
 from cransim.scheduling.result import fifth_percentile, jain_index
 from cransim.solver.display.gaps import gap_text, slots_caveat
 from cransim.solver.schemes import ZERO_FORCING, bound_scope
-from cransim.sweeps.objectives import above_one
+from cransim.sweeps.objectives import above_one, gaps_of
 from cransim.sweeps.outage import has_result
 from cransim.sweeps.statistics import gap_caveat
 
@@ -77,7 +77,7 @@ def distribution_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureO
     places = facets_of(dataset, axes_of(curves[0].table), _MOST_ROWS)
     rows = {names.title(place): [_rates(curve, place) for curve in curves] for place in places}
     layouts = labels.draw_count(dataset, "mean_gap")
-    omissions = [gap_caveat(dataset, names.scheme), *labels.omissions(dataset, [], names)]
+    omissions = [gap_caveat(gaps_of(dataset), names.scheme), *labels.omissions(dataset, [], names)]
     notes = [
         labels.settings(dataset, by, names),
         f"Users of {layouts} layouts, with the layouts' mean Jain index. {_gaps(dataset)}",

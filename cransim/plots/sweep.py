@@ -40,7 +40,7 @@ from cransim.plots.selection import (
     without_lone_axes,
 )
 from cransim.solver.schemes import bound_scope
-from cransim.sweeps.objectives import main_variable, objectives_of, with_objective_units
+from cransim.sweeps.objectives import gaps_of, main_variable, objectives_of, with_objective_units
 from cransim.sweeps.outage import (
     OF_EVERY_RESULT,
     OUTAGE,
@@ -70,7 +70,8 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
     sources = with_comparable_rates(with_objective_units(sources))
     schemes = dataset["scheme"].values.tolist()
     dataset, absent = _with_values(sources.sel(scheme=schemes), roles, names)
-    caveat = gap_caveat(dataset, names.scheme)
+    gaps = gaps_of(dataset)
+    caveat = gap_caveat(gaps, names.scheme)
     if caveat and options.bound is not False:
         dataset = shading.with_own_bounds(dataset, roles.variables)
     curves = scheme_curves(dataset, whole, roles.variables, names)

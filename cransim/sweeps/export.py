@@ -13,15 +13,14 @@ import xarray as xr
 from scipy.io import savemat
 
 from cransim.io.targets import MAT_HEADER
-from cransim.solver.display.gaps import NOT_PROVEN
 from cransim.solver.solution import OUTAGES
-from cransim.sweeps.objectives import above_one, with_objective_units
+from cransim.sweeps.objectives import above_one, gaps_of, with_objective_units
 from cransim.sweeps.outage import OUTAGE, counts_outage, in_mean, in_outage
 from cransim.sweeps.statistics import (
+    bare_summary,
     gap_caveat,
     gap_columns,
     lacks_value,
-    summarize,
     warn_of_repeats,
 )
 from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT, OBJECTIVE_VARIABLES
@@ -78,7 +77,8 @@ def summary_table(
             results[name], units[name] = array.values, array.attrs["units"]
     _warn(dataset, variables)
 
-    table = SummaryTable({}, {}, {}, results, units, gap_caveat(dataset))
+    gaps = gaps_of(dataset)
+    table = SummaryTable({}, {}, {}, results, units, gap_caveat(gaps))
     if table.caveat:
         warnings.warn(table.caveat, stacklevel=2)
     grid = status.isel(realization=0, drop=True)
@@ -98,7 +98,7 @@ def summary_table(
         else:
             table.settings[column] = coordinate.values
     # These are named last, so that a user's parameter keeps its name.
-    for name, (array, unit, _) in gap_columns(dataset).items():
+    for name, (array, unit, _) in gap_columns(gaps).items():
         name = _unused(name, units)
         results[name], units[name] = array.transpose(*dims).values, unit
     return table
@@ -110,10 +110,7 @@ def _summary(
     """`summarize`, without the names of users' parameters, which may be "mean" or "loss"."""
     pair = dataset[[variable, "status"]].reset_coords(drop=True)
     pair = pair.rename({dim: f"axis {dim}" for dim in dims if dim not in ("scheme", "policy")})
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the means leave out|.* solves repeat")  # see `_warn`
-        warnings.filterwarnings("ignore", NOT_PROVEN)
-        summary = summarize(pair, variable, baseline=baseline)
+    summary = bare_summary(pair, variable, baseline)
     return summary.transpose(*(dim if dim in summary.dims else f"axis {dim}" for dim in dims))
 
 

@@ -37,6 +37,7 @@ from cransim.sweeps.outage import (
     with_outage,
 )
 from cransim.sweeps.spec.parameters import SWEEPABLE
+from cransim.sweeps.storage.added_variables import with_derived_variables
 from cransim.sweeps.storage.efficiency_fault import warn_of_fault
 from cransim.sweeps.variables import (
     FAILED,
@@ -48,6 +49,7 @@ from cransim.sweeps.variables import (
 )
 
 _OVER = "realization"
+_CONFIDENCE = 0.95
 _OWN_NAMES = frozenset({*UNITS, *(parameter.symbol for parameter in SWEEPABLE)})
 
 _Table = dict[str, tuple[xr.DataArray, str, str]]  # each array with its units and long name
@@ -58,7 +60,7 @@ def summarize(
     variable: str | None = None,
     *,
     baseline: str | None = None,
-    confidence: float = 0.95,
+    confidence: float = _CONFIDENCE,
 ) -> xr.Dataset:
     """Average a sweep's variable over the realizations, and count what is left out.
 
@@ -73,7 +75,8 @@ def summarize(
     Parameters
     ----------
     dataset : xarray.Dataset
-        A sweep, or a selection of one, with its `status`.
+        A sweep, or a selection of one, with its `status`. One of an earlier release gets the
+        variables that follow from those it has.
     variable : str, optional
         Any numeric variable, also one that you assigned, or 'outage'. By default 'throughput';
         'objective_value' if the dataset has one objective, and that is another.
@@ -103,6 +106,26 @@ def summarize(
     """
     dataset, variable = _checked(dataset, variable, baseline, confidence)
     warn_of_fault(dataset)
+    gaps = gaps_of(dataset)
+    summary = _summary(dataset, variable, baseline, confidence, gap_columns(gaps))
+    if caveat := gap_caveat(gaps):
+        summary.attrs["wide_gaps"] = caveat
+        warnings.warn(caveat, stacklevel=2)
+    for text in _left_out(dataset, variable):
+        warnings.warn(f"the means leave out {text}.", stacklevel=2)
+    warn_of_repeats(dataset)
+    return summary
+
+
+def bare_summary(dataset: xr.Dataset, variable: str, baseline: str | None) -> xr.Dataset:
+    """`summarize` without its gaps and warnings, for a caller who gives those once for many."""
+    dataset, variable = _checked(dataset, variable, baseline, _CONFIDENCE)
+    return _summary(dataset, variable, baseline, _CONFIDENCE, {})
+
+
+def _summary(
+    dataset: xr.Dataset, variable: str, baseline: str | None, confidence: float, gaps: _Table
+) -> xr.Dataset:
     status = dataset["status"].load()
     counts = {name: (status == name).sum(_OVER) for name in (*NO_RESULT, "work_limit")}
     values = dataset[variable].astype(float).where(in_mean(dataset, variable))
@@ -135,21 +158,14 @@ def summarize(
             table["loss"] = (loss, "1", f"Loss against {baseline}")
             table["loss_ci"] = (loss_ci, "1", interval)
         table["n_pairs"] = (change.count(_OVER), "1", "Draws compared")
-    table |= {k: v for k, v in gap_columns(dataset).items() if k not in mean.coords}
-    attrs = {"variable": variable, "confidence": confidence}
-    if caveat := gap_caveat(dataset):
-        attrs["wide_gaps"] = caveat
-        warnings.warn(caveat, stacklevel=2)
-    for text in _left_out(dataset, variable):
-        warnings.warn(f"the means leave out {text}.", stacklevel=2)
-    warn_of_repeats(dataset)
+    table |= {k: v for k, v in gaps.items() if k not in mean.coords}
     return xr.Dataset(
         {
             name: (array.dims, array.values, {"units": unit, "long_name": long_name})
             for name, (array, unit, long_name) in table.items()
         },
         coords=mean.coords,
-        attrs=attrs,
+        attrs={"variable": variable, "confidence": confidence},
     )
 
 
@@ -170,11 +186,11 @@ def _outage(dataset: xr.Dataset, confidence: float) -> _Table:
     }
 
 
-def gap_columns(dataset: xr.Dataset) -> _Table:
-    """The worst gap at each point, and how many are wide."""
-    if (gaps := gaps_of(dataset)) is None:
+def gap_columns(gaps: xr.DataArray | None) -> _Table:
+    """The worst gap at each point, and how many are wide. `gaps` are from `gaps_of`."""
+    if gaps is None:
         return {}
-    note = ZERO_FORCING_NOTE * bool(above_one(dataset, "U").any())
+    note = ZERO_FORCING_NOTE * has_groups(gaps)
     worst = gaps.reduce(np.fmax.reduce, _OVER, initial=np.nan)
     count = (gaps > WIDE_GAP).sum(_OVER)
     return {
@@ -183,9 +199,9 @@ def gap_columns(dataset: xr.Dataset) -> _Table:
     }
 
 
-def gap_caveat(dataset: xr.Dataset, title: Callable[[str], str] = str) -> str:
+def gap_caveat(gaps: xr.DataArray | None, title: Callable[[str], str] = str) -> str:
     """The wide gaps in words, if there are any. `title` gives a scheme's name as it is shown."""
-    if (gaps := gaps_of(dataset)) is None:
+    if gaps is None:
         return ""
     if "scheme" not in gaps.dims:
         gaps = gaps.expand_dims("scheme" if "scheme" in gaps.coords else {"scheme": [""]})
@@ -195,7 +211,12 @@ def gap_caveat(dataset: xr.Dataset, title: Callable[[str], str] = str) -> str:
         for name, own in rows
         if (found := wide_gaps(own))
     )
-    return f"{caveat} {SCOPE_OF_GROUPS}" if caveat and above_one(dataset, "U").any() else caveat
+    return f"{caveat} {SCOPE_OF_GROUPS}" if caveat and has_groups(gaps) else caveat
+
+
+def has_groups(gaps: xr.DataArray) -> bool:
+    """Whether U is above 1 at any of their points."""
+    return bool(above_one(gaps.coords.to_dataset(), "U").any())
 
 
 def _loss(
@@ -317,6 +338,8 @@ def _checked(
         raise InputError("the dataset has no realization dimension to average over.")
     dataset = with_outage(with_objective_units(dataset))
     variable = main_variable(dataset) if variable is None else variable
+    if variable not in list(dataset):
+        dataset = with_derived_variables(dataset)
     numeric = [str(name) for name, array in dataset.items() if array.dtype.kind in "biuf"]
     if variable not in numeric:
         raise unknown_name("variable", variable, numeric)

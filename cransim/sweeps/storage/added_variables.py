@@ -3,13 +3,14 @@
 A variable that cannot be worked out is NaN for the solves of that release.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
 
 import numpy as np
 import xarray as xr
 
 from cransim.model.limits import in_mbps
+from cransim.model.outputs import BIT_PER_SYMBOL
 from cransim.sweeps.later_names import LATER_PARAMETERS
 from cransim.sweeps.objectives import built_in, is_set, objectives_of
 from cransim.sweeps.variables import StoredVariable, stored_variables
@@ -21,10 +22,16 @@ def _gap(dataset: xr.Dataset) -> xr.DataArray:
 
 
 def _sum_rate_mbps(dataset: xr.Dataset) -> xr.DataArray:
+    units = {dataset[name].attrs.get("units", BIT_PER_SYMBOL) for name in ("ul_rate", "dl_rate")}
+    if units != {BIT_PER_SYMBOL}:
+        raise ValueError("the rates were converted")
     return in_mbps(dataset["ul_rate"] + dataset["dl_rate"], dataset["B"], dataset["N"])
 
 
 def _power_w(dataset: xr.Dataset) -> xr.DataArray:
+    for dim, size in (("subcarrier", "N"), ("rrh", "M")):
+        if not np.isin(np.arange(int(dataset[size].max())), dataset[dim]).all():
+            raise ValueError(f"a selection has left out a {dim}")
     uplink = dataset["ul_power_w"].sum("subcarrier", min_count=1)
     return uplink + dataset["dl_power_w"].sum(["rrh", "subcarrier"])
 
@@ -63,7 +70,7 @@ def derived(dataset: xr.Dataset, row: StoredVariable) -> np.ndarray:
     """A variable as far as the others give it. What has no formula is NaN, without axes."""
     if _predates_objectives(dataset):
         with suppress(KeyError, ValueError):  # there is no formula, or the dataset lacks its inputs
-            values = _FORMULAS[row.name](dataset).transpose(*dataset["status"].dims, *row.dims)
+            values = _FORMULAS[row.name](dataset).transpose(*_dims(dataset, row))
             return values.values.astype(row.dtype)
     return np.array(np.nan, row.dtype)
 
@@ -73,13 +80,40 @@ def _predates_objectives(dataset: xr.Dataset) -> bool:
     return not any(is_set(dataset, name) for name in LATER_PARAMETERS)
 
 
-def with_added_variables(dataset: xr.Dataset) -> xr.Dataset:
-    """`dataset` with each variable that was added after it was written, if the name is free."""
+def _dims(dataset: xr.Dataset, row: StoredVariable) -> tuple[Hashable, ...]:
+    """A selection may have taken some away."""
+    return (*dataset["status"].dims, *(dim for dim in row.dims if dim in dataset.dims))
+
+
+def _lacking(dataset: xr.Dataset) -> Iterator[StoredVariable]:
+    """The variables that were added after `dataset` was written, and whose names are free."""
     store = ("user_rates",) if "user_ul_rate" in dataset else ()
-    added = {}
     for row in stored_variables(store, "slots" in dataset.coords, objectives_of(dataset)):
         if row.name not in FIRST_VARIABLES and row.name not in dataset:
-            dims = (*dataset["status"].dims, *row.dims)
-            values = np.full([dataset.sizes[dim] for dim in dims], derived(dataset, row))
-            added[row.name] = (dims, values, row.attrs)
+            yield row
+
+
+def with_added_variables(dataset: xr.Dataset) -> xr.Dataset:
+    """A file's dataset with each variable that it lacks."""
+    added = {}
+    for row in _lacking(dataset):
+        dims = _dims(dataset, row)
+        values = np.full([dataset.sizes[dim] for dim in dims], derived(dataset, row))
+        added[row.name] = (dims, values, row.attrs)
+    return dataset.assign(added)
+
+
+def with_derived_variables(dataset: xr.Dataset) -> xr.Dataset:
+    """A user's dataset, or a selection of one, with those of them that can be worked out.
+
+    No variable is added as NaN, since the user may have dropped it. One of the later parameters
+    marks a later sweep, whose objective a selection may have dropped.
+    """
+    if any(built_in(dataset, name) is not None for name in LATER_PARAMETERS):
+        return dataset
+    added = {}
+    for row in _lacking(dataset):
+        values = derived(dataset, row)
+        if not np.isnan(values).all():
+            added[row.name] = (_dims(dataset, row), values, row.attrs)
     return dataset.assign(added)
