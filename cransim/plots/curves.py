@@ -21,7 +21,7 @@ from cransim.sweeps.statistics import bare_summary, lacks_value
 from cransim.sweeps.variables import FAILED, INFEASIBLE, may_be_a_rate
 
 LEFT_OUT = "left out"  # no identifier, so no user's parameter or metric
-OWN_BOUND = "own bound on {}"  # a variable, beside it in a table if its wide gaps are shaded
+GAP_END = "bound on {}"  # a variable, beside it in a table if its wide gaps are shaded
 
 
 class Curve(NamedTuple):
@@ -86,9 +86,7 @@ def scheme_curves(
     # A variable over users lacks values only as padding.
     scalars = [name for name in variables if table[name].ndim == table["status"].ndim]
     table[LEFT_OUT] = _left_out(dataset, scalars)
-    table.update(
-        {name: dataset[name] for name in map(OWN_BOUND.format, scalars) if name in dataset}
-    )
+    table.update({name: dataset[name] for name in map(GAP_END.format, scalars) if name in dataset})
     order = _all_schemes(whole)
     return [
         Curve(name, names.scheme(name), scheme_look(name, order), table.sel(scheme=name, drop=True))
@@ -119,7 +117,7 @@ def by_value(
             split.append(curve._replace(table=curve.table.isel({name: 0}, drop=True)))
             continue
         for value in values:
-            look, text = value_look(order.index(value), not any(kept)), names.curve(axis, value)
+            look, text = value_look(order.index(value), not any(kept)), names.curve(name, value)
             split.append(
                 curve._replace(
                     label=text if alone else f"{curve.label}, {text}",

@@ -1,7 +1,7 @@
 """The distribution of the users' mean rates under a schedule, uplink beside downlink."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,8 +19,9 @@ from cransim.plots.curves import (
     split_curves,
     with_comparable_rates,
 )
-from cransim.plots.look.frame import add_legend, framed, name_line, set_words
-from cransim.plots.look.style import PAGE_INCHES, Look, partial_look, value_look
+from cransim.plots.look.frame import Legends, add_legend, name_line
+from cransim.plots.look.grid import AxisWords, Grid, framed_grid, write_on
+from cransim.plots.look.style import COLUMN_INCHES, PAGE_INCHES, Look, partial_look, value_look
 from cransim.plots.options import FigureOptions
 from cransim.plots.panels import plain_ticks, scale_log
 from cransim.plots.selection import axes_of, facets_of, without_lone_axes
@@ -34,6 +35,7 @@ from cransim.sweeps.statistics import gap_caveat
 
 USER_RATES = ("user_ul_rate", "user_dl_rate")
 _DIRECTIONS = ("Uplink", "Downlink")
+_DIRECTION = "link direction"  # no identifier, so no user's parameter
 _MOST_ROWS = 8
 _ROW_INCHES = 2.2
 
@@ -44,6 +46,11 @@ class _Rates(NamedTuple):
     label: str
     look: Look
     rates: list[np.ndarray]  # uplink and downlink, each of shape (layouts, K)
+
+
+class _Row(NamedTuple):
+    place: Mapping[str, Any]
+    curves: Sequence[_Rates]
 
 
 def schedule_figure(schedule: xr.Dataset, options: FigureOptions) -> Figure:
@@ -62,20 +69,22 @@ def schedule_figure(schedule: xr.Dataset, options: FigureOptions) -> Figure:
     if not options.has_note:
         labels.warn_of_omissions(caveats)
     curve = _Rates(names.value("policy", policy), look, rates)
-    return _figure({"": [curve]}, [note, *caveats], options)
+    return _figure([_Row({}, [curve])], Legends([], [note, *caveats]), names, options)
 
 
 def distribution_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions) -> Figure:
     """A sweep's users, pooled over its layouts. `dataset` is a selection of `whole`."""
     _check(options)
-    names = labels.Names(options.labels, labels.nameable_values(whole))
+    names = labels.Names(
+        options.labels, labels.nameable_values(whole), labels.own_parameters(whole)
+    )
     by = curve_axis(dataset, options.curves)
     dataset = with_comparable_rates(without_lone_axes(dataset, by))
     if not has_result(dataset).any():
         raise InputError("there is nothing to draw: no solve has a result yet.")
     curves = split_curves(scheme_curves(dataset, whole, USER_RATES, names), whole, None, by, names)
     places = facets_of(dataset, axes_of(curves[0].table), _MOST_ROWS)
-    rows = {names.title(place): [_rates(curve, place) for curve in curves] for place in places}
+    rows = [_Row(place, [_rates(curve, place) for curve in curves]) for place in places]
     layouts = labels.draw_count(dataset, "mean_gap")
     omissions = [gap_caveat(gaps_of(dataset), names.scheme), *labels.omissions(dataset, [], names)]
     notes = [
@@ -87,7 +96,7 @@ def distribution_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureO
     if not options.has_note:
         labels.warn_of_omissions(omissions)
     units = dataset[USER_RATES[0]].attrs.get("units", BIT_PER_SYMBOL)
-    return _figure(rows, notes, options, units)
+    return _figure(rows, Legends([], notes, names.legend_title(by)), names, options, units)
 
 
 def _check(options: FigureOptions) -> None:
@@ -122,39 +131,55 @@ def _rates(curve: Curve, place: Mapping[str, object]) -> _Rates:
 
 
 def _figure(
-    rows: Mapping[str, Sequence[_Rates]],
-    notes: Sequence[str],
+    rows: Sequence[_Row],
+    legends: Legends,
+    names: labels.Names,
     options: FigureOptions,
     units: str = BIT_PER_SYMBOL,
 ) -> Figure:
+    """The curves become the entries of `legends`."""
+
+    def heading(axis: str, value: Any) -> str:
+        return _DIRECTIONS[value] if axis == _DIRECTION else names.heading(axis, value)
+
     given = options.panels
-    if not given:
-        entries = [(curve.label, curve.look) for curve in next(iter(rows.values()))]
-        figure = framed(PAGE_INCHES, _ROW_INCHES, len(rows), entries, notes if options.note else [])
-        grid = figure.subplots(len(rows), 2, sharex=True, sharey=True, squeeze=False)
-    elif len(given) in (len(rows), 2 * len(rows)):
-        figure, grid = options.users_figure(), np.reshape(np.array(given), (len(rows), -1))
-    else:
+    if given and len(given) not in (len(rows), 2 * len(rows)):
         raise InputError(
             f"ax holds {len(given)} axes, but must hold {len(rows)}, or {2 * len(rows)} to draw "
             "uplink and downlink apart."
         )
-    for index, (row, (title, curves)) in enumerate(zip(grid, rows.items(), strict=True)):
-        for side in range(len(_DIRECTIONS)):
-            _draw(row[side % len(row)], curves, side, len(row) == 1, bool(given))
-        for side, panel in enumerate(row):
-            parts = (_DIRECTIONS[side] if len(row) > 1 else "", title)
-            set_words(
-                panel,
-                title=", ".join(filter(None, parts)),
-                x=f"User's mean rate ({units})" if given or index == len(rows) - 1 else "",
-                y="Share of users at or below" if side == 0 else "",
-            )
-            add_legend(panel)
-    rates = [part for curves in rows.values() for curve in curves for part in curve.rates]
-    for panel in grid.flat:
+    words = AxisWords(f"User's mean rate ({units})", ["Share of users at or below"], heading)
+    sides = _used_sides(rows) if len(given) <= len(rows) else [0, 1]
+    is_shared = len(given) == len(rows)
+    columns = [{}] if is_shared else [{_DIRECTION: side} for side in sides]
+    places = [{**column, **row.place} for row in rows for column in columns]
+    if given:
+        figure, panels = options.users_figure(), given
+        for panel, place in zip(panels, places, strict=True):
+            write_on([panel], place, words)
+    else:
+        idle = [name.lower() for side, name in enumerate(_DIRECTIONS) if side not in sides]
+        notes = [*legends.paragraphs, *(f"The {name} carries nothing." for name in idle)]
+        entries = [(curve.label, curve.look) for curve in rows[0].curves]
+        legends = Legends(entries, notes if options.note else [], legends.title)
+        width = PAGE_INCHES if len(sides) > 1 else COLUMN_INCHES
+        grid = Grid.of(places, [_DIRECTION])
+        figure, stacks = framed_grid(grid, width, [_ROW_INCHES], words, legends)
+        panels = [panel for (panel,) in stacks]
+    for index, (panel, place) in enumerate(zip(panels, places, strict=True)):
+        for side in sides if is_shared else [place[_DIRECTION]]:
+            _draw(panel, rows[index // len(columns)].curves, side, is_shared, bool(given))
+        add_legend(panel)
+    rates = [curve.rates[side] for row in rows for curve in row.curves for side in sides]
+    for panel in panels:
         _scale(panel, rates, options.log)
     return figure
+
+
+def _used_sides(rows: Sequence[_Row]) -> list[int]:
+    """The directions that carry something anywhere in the figure; both if neither does."""
+    curves = [curve for row in rows for curve in row.curves]
+    return [side for side in (0, 1) if any(curve.rates[side].any() for curve in curves)] or [0, 1]
 
 
 def _draw(panel: Axes, curves: Sequence[_Rates], side: int, shared: bool, named: bool) -> None:

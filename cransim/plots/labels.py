@@ -1,8 +1,9 @@
 """The words on a sweep's figure: legend, axis labels, settings, and what the means leave out."""
 
+import json
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,8 @@ _BUILT_IN = {parameter.symbol: parameter for parameter in SWEEPABLE}
 _ALWAYS_SHOWN = ("K", "M", "N", "C", "policy", "slots")
 _NO_SETTINGS = ("scheme", "realization", "user", "rrh", "subcarrier")
 _PREFIXED = ("Hz", "s")  # as in 10 MHz and 100 ns
+_COUNTS = ("subcarriers", "subcarriers per RRH", "bits")  # units that a symbol does without
+_UNSET = "default"
 _MOST_LISTED = 6
 _TITLES = {
     "scheme": {
@@ -48,8 +51,12 @@ _TITLES = {
 class Names:
     """What a figure calls the schemes, the bound and the axes' values: `labels`, or our titles."""
 
-    def __init__(self, labels: Mapping[Any, str], values: Mapping[str, list[Any]]) -> None:
+    def __init__(
+        self, labels: Mapping[Any, str], values: Mapping[str, list[Any]], own: Collection[str] = ()
+    ) -> None:
+        """The `own` parameters keep their names, even if a built-in one has the same."""
         self._labels, self._schemes = labels, values["scheme"]
+        self._built_in = {name: found for name, found in _BUILT_IN.items() if name not in own}
         known = [BOUND, *(value for entries in values.values() for value in entries)]
         for name in labels:
             if name not in known and not any(name in titles for titles in _TITLES.values()):
@@ -66,23 +73,62 @@ class Names:
     def value(self, axis: str, value: Any) -> str:
         """A value of an axis, with its unit if that takes a prefix."""
         value = np.asarray(value).item()
-        if isinstance(value, str):
-            return self.given(value, plain(_TITLES.get(axis, {}).get(value, value)))
-        return number_text(value, prefixed_unit(axis))
+        if not isinstance(value, str):
+            return number_text(value, prefixed_unit(axis))
+        if self._is_number(axis):
+            return self.given(value, _numbers_text(value, prefixed_unit(axis)))
+        return self.given(value, plain(_TITLES.get(axis, {}).get(value, value)))
+
+    def amount(self, axis: str, value: Any, omitted: Collection[str] = _COUNTS) -> str:
+        """A value with its unit, unless that is one of the `omitted`."""
+        text, value = self.value(axis, value), np.asarray(value).item()
+        unit = self._built_in[axis].unit if self._is_number(axis) else ""
+        is_bare = isinstance(value, str) and (value in self._labels or text == _UNSET)
+        return text if is_bare or unit in ("", *_PREFIXED, *omitted) else f"{text} {unit}"
+
+    def short(self, axis: str) -> str:
+        """A parameter within a sentence: its symbol, or else its words."""
+        if axis not in self._built_in:
+            return plain(axis)
+        if _has_symbol(axis):
+            return symbol(axis)
+        words = self._built_in[axis].label
+        return words if words[:2].isupper() else words[0].lower() + words[1:]
+
+    def words(self, axis: str) -> str:
+        """Such as "User power P_u"."""
+        if axis not in self._built_in:
+            return plain(axis)
+        words = self._built_in[axis].label
+        return f"{words} {symbol(axis)}" if _has_symbol(axis) else words
 
     def setting(self, axis: str, value: Any) -> str:
-        return f"{symbol(axis)} = {self.value(axis, value)}"
+        return f"{self.short(axis)} = {self.amount(axis, value)}"
 
-    def title(self, facet: Mapping[str, Any]) -> str:
-        return ", ".join(self.setting(*entry) for entry in facet.items())
+    def heading(self, axis: str, value: Any) -> str:
+        """Of a panel, a row or a column."""
+        return f"{self.words(axis)} = {self.amount(axis, value, ())}"
 
-    def curve(self, axis: xr.DataArray, value: Any) -> str:
+    def curve(self, axis: str, value: Any) -> str:
         """A value of the axis that is drawn as curves: short, since it stands in a legend."""
-        name, units = str(axis.name), axis.attrs.get("units", "1")
-        if is_own_parameter(axis) or (is_numeric(axis) and (_has_symbol(name) or units == "1")):
-            return self.given(value, self.setting(name, value))
-        units = plain(units) if is_numeric(axis) and not prefixed_unit(name) else ""
-        return self.given(value, f"{self.value(name, value)} {units}".rstrip())
+        parameter = self._built_in.get(axis)
+        if parameter and (parameter.choices or (parameter.unit and not _has_symbol(axis))):
+            return self.given(value, self.amount(axis, value))
+        return self.given(value, self.setting(axis, value))
+
+    def legend_title(self, axis: str | None) -> str:
+        """What the numbers from `curve` leave unsaid."""
+        if axis is None or not self._is_number(axis):
+            return ""
+        unit = self._built_in[axis].unit
+        return self.words(axis) + f" ({unit})" * (unit in _COUNTS)
+
+    def _is_number(self, axis: str) -> bool:
+        return axis in self._built_in and not self._built_in[axis].choices
+
+
+def own_parameters(dataset: xr.Dataset) -> list[str]:
+    return [str(name) for name, found in dataset.coords.items() if is_own_parameter(found)]
 
 
 def nameable_values(dataset: xr.Dataset) -> dict[str, list[Any]]:
@@ -106,6 +152,17 @@ def number_text(value: Any, unit: str = "") -> str:
     if unit:
         return EngFormatter(unit, usetex=False, useMathText=False).format_data(value)
     return f"{float(f'{value:g}'):.12g}".replace("-", "−")
+
+
+def _numbers_text(label: str, unit: str) -> str:
+    """An axis with lists, or with a value that is not set, is labelled by JSON text."""
+    try:
+        value = json.loads(label)
+    except ValueError:  # the user has renamed the labels
+        return plain(label)
+    if isinstance(value, list):
+        return f"[{', '.join(number_text(entry, unit) for entry in value)}]"
+    return _UNSET if value is None else number_text(value, unit)
 
 
 def _has_symbol(name: str) -> bool:
@@ -135,11 +192,9 @@ def axis_label(dataset: xr.Dataset, name: str) -> str:
 def settings(dataset: xr.Dataset, by: str | None, names: Names) -> str:
     """The sizes, and each parameter that is the user's, off its default, or follows an axis.
 
-    With the axis `by` as curves, also what the legend then leaves unsaid.
+    With the axis `by` as curves, also a lone scheme, which the legend then leaves unsaid.
     """
     shown = []
-    if by and is_numeric(dataset[by]) and not is_own_parameter(dataset[by]):
-        shown.append(f"{plain(dataset[by].attrs.get('long_name', by))} as in the legend")
     if by and dataset.sizes["scheme"] == 1:
         shown.append(f"scheme = {names.scheme(dataset['scheme'].item())}")
     for name in dict.fromkeys([*_BUILT_IN, *map(str, dataset.coords)]):
@@ -149,8 +204,7 @@ def settings(dataset: xr.Dataset, by: str | None, names: Names) -> str:
         parameter = None if is_own_parameter(coordinate) else _BUILT_IN[name]
         if coordinate.ndim == 0:
             if not parameter or name in _ALWAYS_SHOWN or coordinate.item() != parameter.default:
-                unit = parameter.unit if parameter and parameter.unit in ("dBm", "dB") else ""
-                shown.append(f"{names.setting(name, coordinate.item())} {unit}".rstrip())
+                shown.append(names.setting(name, coordinate.item()))
         elif coordinate.ndim == 1:
             shown.append(_following(coordinate, dataset[coordinate.dims[0]], names))
     return ", ".join(shown)
@@ -159,20 +213,20 @@ def settings(dataset: xr.Dataset, by: str | None, names: Names) -> str:
 def _following(coordinate: xr.DataArray, axis: xr.DataArray, names: Names) -> str:
     follower, leader = str(coordinate.name), str(axis.name)
     if leader in ("user", "rrh"):
-        return f"{symbol(follower)} per {leader}"
+        return f"{names.short(follower)} per {leader}"
     if np.unique(coordinate).size == 1:
         return names.setting(follower, coordinate[0])
     if is_numeric(coordinate) and is_numeric(axis):
         offset = (coordinate - axis).values
         if np.allclose(offset, offset[0], rtol=0, atol=1e-9):
             step = f" {'+' if offset[0] > 0 else '−'} {names.value(follower, abs(offset[0]))}"
-            return f"{symbol(follower)} = {symbol(leader)}{step * bool(offset[0])}"
+            return f"{names.short(follower)} = {names.short(leader)}{step * bool(offset[0])}"
         if coordinate.dtype.kind == "f" and (scale := _scale(coordinate.values, axis.values)):
-            return f"{symbol(follower)} = {number_text(scale)} · {symbol(leader)}"
+            return f"{names.short(follower)} = {number_text(scale)} · {names.short(leader)}"
         if coordinate.size > 2 and np.unique(coordinate[1:]).size == 1:
-            first = f"{names.value(follower, coordinate[0])} at {names.setting(leader, axis[0])}"
+            first = f"{names.amount(follower, coordinate[0])} at {names.setting(leader, axis[0])}"
             return f"{names.setting(follower, coordinate[1])} ({first})"
-    return f"{symbol(follower)} follows {symbol(leader)}"
+    return f"{names.short(follower)} follows {names.short(leader)}"
 
 
 def _scale(values: np.ndarray, along: np.ndarray) -> float:

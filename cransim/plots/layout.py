@@ -1,6 +1,5 @@
 """The layout of a sweep's figure: its legend and panels, with their scales and labels."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,15 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cransim.plots import labels, panels
-from cransim.plots.look.frame import add_legend, framed, set_words
-from cransim.plots.look.style import COLUMN_INCHES, PAGE_INCHES, Look, partial_look
+from cransim.plots.look.frame import Legends, add_legend, heighten
+from cransim.plots.look.grid import AxisWords, Grid, framed_grid, inches_of_panel, write_on
+from cransim.plots.look.style import COLUMN_INCHES, PAGE_INCHES, Look, figure_size, partial_look
 from cransim.plots.options import FigureOptions
 from cransim.plots.panels import Series
-from cransim.sweeps.outage import (
-    OF_EVERY_RESULT,
-)
+from cransim.sweeps.outage import OF_EVERY_RESULT
 
 _MEAN_INCHES, _LOWER_INCHES = 2.2, 1.25
+_MOST_FULL_ROWS, _SQUEEZE = 2, 0.75  # more rows than so many are lower, by this factor
+_DRAWN_SHARE = 0.8  # of a panel's height, between its margins
 
 
 class Roles(NamedTuple):
@@ -39,7 +39,7 @@ class Roles(NamedTuple):
 class Facet(NamedTuple):
     """The points of one column of panels."""
 
-    title: str
+    place: dict[str, Any]  # the values of the other axes
     means: list[Series]
     x_means: list[Series]
     outage: list[Series]
@@ -50,6 +50,10 @@ class Facet(NamedTuple):
         """The panels below the means."""
         return [rows for rows in (self.outage, self.losses) if rows]
 
+    def along(self, name: str) -> list[Series]:
+        """The means along "x" or "y"."""
+        return self.x_means if name == "x" else self.means
+
 
 def drawn_values(
     dataset: xr.Dataset, facets: Sequence[Facet], roles: Roles, name: str
@@ -57,7 +61,7 @@ def drawn_values(
     """What is drawn along "x" or "y"."""
     if name == "x" and not roles.x_variable:
         return dataset[roles.x_axis].values if roles.x_axis else np.empty(0)
-    rows = [row for facet in facets for row in (facet.x_means if name == "x" else facet.means)]
+    rows = [row for facet in facets for row in facet.along(name)]
     bounds = [row.bound[row.bound > 0] for row in rows if row.bound is not None]
     means = np.concatenate([*(row.y for row in rows), *bounds])
     return means[np.isfinite(means)]
@@ -83,43 +87,41 @@ def _legend(facets: Sequence[Facet]) -> list[tuple[str, Look]]:
     return entries
 
 
-def frame_facets(
-    facets: Sequence[Facet], notes: Sequence[str], keys: Sequence[tuple[str, Look]]
-) -> tuple[Figure, list[list[Axes]]]:
-    """The figure with its legend and notes, and each facet's panels from top to bottom.
-
-    The `keys` follow the curves in the legend.
-    """
-    n_facets = len(facets)
-    n_columns = n_facets if n_facets <= 4 else 3 if n_facets in (5, 6, 9) else 4
-    n_rows = math.ceil(n_facets / n_columns)
-    width = COLUMN_INCHES if n_facets <= 3 else PAGE_INCHES
+def _sizes(facets: Sequence[Facet], grid: Grid) -> tuple[float, list[float]]:
+    """In a paper's inches: the figure's width, and the height of each of a facet's panels."""
     lower = [_LOWER_INCHES] * len(facets[0].lower)
     heights = [_MEAN_INCHES, *lower] if lower else [_MEAN_INCHES + 0.2]
-    figure = framed(width, sum(heights), n_rows, [*_legend(facets), *keys], notes)
-    cells = figure.add_gridspec(n_rows * len(heights), n_columns, height_ratios=heights * n_rows)
-    grid: list[list[Axes]] = []
-    for index in range(n_facets):
-        row, column = divmod(index, n_columns)
-        stack: list[Axes] = []
-        for level in range(len(heights)):
-            first = grid[0] if grid else stack
-            panel = figure.add_subplot(
-                cells[row * len(heights) + level, column],
-                sharex=first[0] if first else None,
-                sharey=first[level] if grid else None,
-            )
-            panel.tick_params(labelleft=column == 0, labelbottom=level == len(heights) - 1)
-            stack.append(panel)
-        grid.append(stack)
-    return figure, grid
+    if grid.n_rows > _MOST_FULL_ROWS:
+        heights = [_SQUEEZE * height for height in heights]
+    return COLUMN_INCHES if len(facets) <= 3 else PAGE_INCHES, heights
+
+
+def panel_inches(facets: Sequence[Facet], options: FigureOptions) -> tuple[float, float]:
+    """About how wide and how high a panel of means will be."""
+    if options.panels:
+        return inches_of_panel(options.panels[0])
+    grid = Grid.of([facet.place for facet in facets])
+    width, heights = _sizes(facets, grid)
+    height = figure_size(width, sum(heights))[1] * heights[0] / sum(heights)
+    return grid.panel_width(width), _DRAWN_SHARE * height
+
+
+def frame_facets(
+    facets: Sequence[Facet], words: AxisWords, legends: Legends
+) -> tuple[Figure, list[list[Axes]]]:
+    """The figure with all its words, and each facet's panels from top to bottom.
+
+    The entries of `legends` follow the curves.
+    """
+    grid = Grid.of([facet.place for facet in facets])
+    legends = legends._replace(entries=[*_legend(facets), *legends.entries])
+    return framed_grid(grid, *_sizes(facets, grid), words, legends)
 
 
 def draw_facet(
     stack: Sequence[Axes], facet: Facet, dataset: xr.Dataset, roles: Roles, names: labels.Names
 ) -> None:
     top, *below = stack
-    set_words(top, title=facet.title)
     axis = dataset[roles.x_axis] if roles.x_axis else None
     values, count = None if axis is None else axis.values, len(facet.means)
     if facet.x_means:
@@ -141,7 +143,7 @@ def scale_panels(
     options: FigureOptions,
     names: labels.Names,
 ) -> None:
-    narrow, axis = len(grid) > 1 and not options.panels, str(roles.x_axis)
+    inches, axis, depth = panel_inches(facets, options)[0], str(roles.x_axis), 0.0
     x = drawn_values(dataset, facets, roles, "x")
     for top, *below in grid:
         if "y" in options.log:
@@ -154,36 +156,29 @@ def scale_panels(
                     panels.scale_log(panel, "x", x)
             elif panels.is_continuous(x):
                 unit = labels.prefixed_unit(axis)
-                panels.number_ticks(panel, x, unit, narrow, "x" in options.log)
+                panels.number_ticks(panel, x, unit, inches, "x" in options.log)
             else:
                 texts = [names.value(axis, value) for value in x]
-                panels.name_ticks(panel, texts or [r.curve.label for r in facets[0].means], narrow)
+                texts = texts or [row.curve.label for row in facets[0].means]
+                depth = panels.name_ticks(panel, texts, inches)
+    if not options.panels:
+        figure: Any = grid[0][0].figure
+        heighten(figure, depth * Grid.of([facet.place for facet in facets]).n_rows)
 
 
-def label_panels(
-    grid: list[list[Axes]],
-    dataset: xr.Dataset,
-    roles: Roles,
-    lower: Sequence[str],
-    options: FigureOptions,
-) -> None:
+def axis_words(
+    dataset: xr.Dataset, roles: Roles, lower: Sequence[str], names: labels.Names
+) -> AxisWords:
     """`lower` are the labels of the panels below the means."""
     along = roles.x_variable or roles.x_axis
     x, y = labels.axis_label(dataset, along) if along else "", labels.axis_label(dataset, roles.y)
     if roles.omits_outage and roles.y not in OF_EVERY_RESULT:
         y += "\non the served draws"
-    if options.panels:
-        for stack in grid:
-            for panel, text in zip(stack, (y, *lower), strict=True):
-                set_words(panel, x=x, y=text)
-            add_legend(stack[0])
-        return
-    last_row = [stack for stack in grid if _cell(stack).rowspan == _cell(grid[-1]).rowspan]
-    set_words(last_row[(len(last_row) - 1) // 2][-1], x=x)
-    for stack in (stack for stack in grid if _cell(stack).is_first_col()):
-        for panel, text in zip(stack, (y, *lower), strict=True):
-            set_words(panel, y=text)
+    return AxisWords(x, [y, *lower], names.heading)
 
 
-def _cell(stack: Sequence[Axes]) -> Any:
-    return stack[0].get_subplotspec()
+def label_users_panels(grid: list[list[Axes]], facets: Sequence[Facet], words: AxisWords) -> None:
+    """Each gets all its words, since the user may have put it anywhere."""
+    for stack, facet in zip(grid, facets, strict=True):
+        write_on(stack, facet.place, words)
+        add_legend(stack[0])

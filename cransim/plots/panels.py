@@ -16,11 +16,14 @@ from matplotlib.transforms import ScaledTranslation
 from cransim.plots.curves import Curve
 from cransim.plots.labels import Names, number_text
 from cransim.plots.look.frame import name_line
-from cransim.plots.look.style import Look, ink, partial_look, small_points, tint
+from cransim.plots.look.style import Look, ink, partial_look, points_of, small_points, tint, zoom
 from cransim.plots.look.text import keep_literal, literal_ticks
+from cransim.plots.look.wrapping import LINE_EMS, fitted, inches_of, wrapped
 from cransim.plots.selection import is_numeric
 
 _MOST_MARKERS = 16
+_NOTE_INCHES, _UPRIGHT_INCHES = 1.0, 1.6  # the longest text beside a point, and below a tick
+_TICK_LETTERS = 18  # in an inch
 _BAND_LAYER, _EDGE_LAYER = 0.4, 1.9  # under the grid, and under the lines
 
 
@@ -32,7 +35,13 @@ class Series(NamedTuple):
     y: np.ndarray
     half: np.ndarray | None  # of the intervals, if they are drawn; or a row below and one above
     partial: np.ndarray
-    bound: np.ndarray | None = None  # the mean of its own, if the gap to that is shaded
+    bound: np.ndarray | None = None  # the mean of the tightest, if the gap to that is shaded
+
+    @property
+    def reach(self) -> np.ndarray:
+        """Three rows: the means, and the ends of the intervals that are drawn."""
+        below, above = np.broadcast_to(0 if self.half is None else self.half, (2, self.y.size))
+        return np.stack([self.y, _comparable(self) - below, _comparable(self) + above])
 
 
 def mean_series(curves: Sequence[Curve], summary: xr.Dataset, bands: bool) -> list[Series]:
@@ -104,9 +113,8 @@ def _comparable(row: Series) -> np.ndarray:
 def _draw_bands(panel: Axes, rows: Sequence[Series], x: np.ndarray) -> None:
     """Pale and opaque, so that overlaps do not darken. Every band's edges show above them all."""
     bands = [(row, row.half) for row in rows if row.half is not None]
-    for row, half in sorted(bands, key=lambda band: -np.nansum(band[1])):
-        below, above = np.broadcast_to(half, (2, x.size))
-        low, high = _comparable(row) - below, _comparable(row) + above
+    for row, _ in sorted(bands, key=lambda band: -np.nansum(band[1])):
+        _, low, high = row.reach
         colour = row.curve.look["color"]
         panel.fill_between(x, low, high, facecolor=tint(colour, 0.12), lw=0, zorder=_BAND_LAYER)
         panel.fill_between(
@@ -154,6 +162,7 @@ def annotate(panel: Axes, x: Series, y: Series, axis: xr.DataArray, names: Names
     for point, value in zip(points[known], axis.values[known], strict=True):
         if last is None or (abs(point - last) > spacing).any():
             text = (names.setting if last is None else names.value)(str(axis.name), value)
+            text = fitted(text, _NOTE_INCHES * zoom(), small_points())
             beside = panel.transData + _shift(panel)
             keep_literal(
                 panel.text(point[0], point[1], text, transform=beside, size=small_points())
@@ -174,34 +183,64 @@ def plain_ticks(axis: Axis, unit: str = "") -> None:
     axis.set_major_formatter(FuncFormatter(partial(_tick_text, unit)))
 
 
-def name_ticks(panel: Axes, texts: Sequence[str], narrow: bool) -> None:
-    """A tick for each of some names, at 0, 1, 2 and so on."""
+def name_ticks(panel: Axes, texts: Sequence[str], inches: float) -> float:
+    """A tick for each of some names, at 0, 1, 2 and so on, in a panel that is `inches` wide.
+
+    It returns the height that they take beyond one line's.
+    """
+    points = points_of("xtick.labelsize")
+    line, room = LINE_EMS * points / 72, 0.9 * inches / len(texts)
+    words = [word for text in texts for word in text.split()]
+    lines = [wrapped(text, room, points) for text in texts]
+    depth = line * max(map(len, lines))
+    if depth > 3 * line or any(inches_of(word, points) > room for word in words):
+        most = max(1, int(room / line))
+        lines = [_upright(text, most, points) for text in texts]
+        depth = max(inches_of(part, points) for parts in lines for part in parts)
+        panel.tick_params(axis="x", labelrotation=90)
     panel.set_xticks(range(len(texts)))
-    panel.xaxis.set_major_formatter(literal_ticks(texts))
+    panel.xaxis.set_major_formatter(literal_ticks(["\n".join(parts) for parts in lines]))
     panel.set_xlim(-0.5, len(texts) - 0.5)
-    if len(texts) * max(map(len, texts)) > (12 if narrow else 44):
-        panel.tick_params(axis="x", labelrotation=45)
+    return max(0, depth - line)
 
 
-def number_ticks(panel: Axes, values: np.ndarray, unit: str, narrow: bool, log: bool) -> None:
-    """A tick at each value if they have room, and otherwise at round ones."""
+def _upright(text: str, most: int, points: float) -> list[str]:
+    """In at most so many lines, which are short if they can be."""
+    inches = _UPRIGHT_INCHES * zoom()
+    while len(lines := wrapped(text, inches, points)) > most:
+        inches *= 1.25
+    return lines or [""]
+
+
+def number_ticks(panel: Axes, values: np.ndarray, unit: str, inches: float, log: bool) -> None:
+    """A tick at each value if a panel so wide has room, and otherwise at round ones."""
     if log:
         scale_log(panel, "x", values)
     log = panel.get_xscale() == "log"  # the user's axes may be so already
     places = np.log(values) if log and values[0] > 0 else values
     letters = 1 + max(len(number_text(value, unit)) for value in values.tolist())
-    room = 14 if narrow else 52
-    if narrow and letters > 4:
-        panel.tick_params(axis="x", labelrotation=45)
+    room = round(_TICK_LETTERS * inches / zoom())
+    if room < 3 * letters:
+        panel.tick_params(axis="x", labelrotation=90)
         letters = 3
-    if np.diff(places).min() >= np.ptp(places) * letters / room:
-        panel.set_xticks(values)
+    least = np.ptp(places) * letters / room
+    if np.diff(places).min() >= least or (log and room < 10 * letters):
+        panel.set_xticks(values[_spaced(places, least)])
         if log:
             panel.xaxis.set_minor_locator(NullLocator())
     elif not log:
         bins, whole = max(2, min(8, room // (letters + 1))), values.dtype.kind != "f"
         panel.xaxis.set_major_locator(MaxNLocator(bins, steps=(1, 2, 4, 5, 10), integer=whole))
     plain_ticks(panel.xaxis, unit)
+
+
+def _spaced(places: np.ndarray, least: float) -> list[int]:
+    """The indices of those ascending places that lie at least so far beyond the last one kept."""
+    kept = [0]
+    for index in range(1, places.size):
+        if places[index] - places[kept[-1]] >= least:
+            kept.append(index)
+    return kept
 
 
 def scale_log(panel: Axes, name: str, values: np.ndarray) -> None:

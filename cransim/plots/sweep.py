@@ -7,8 +7,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from cransim.model.errors import InputError
-from cransim.plots import labels, panels, shading
-from cransim.plots.bound import bound_curve
+from cransim.plots import labels, panels
+from cransim.plots.bounds import shading
+from cransim.plots.bounds.curve import bound_curve
 from cransim.plots.curves import (
     Curve,
     apart_from,
@@ -21,12 +22,14 @@ from cransim.plots.curves import (
 from cransim.plots.layout import (
     Facet,
     Roles,
+    axis_words,
     draw_facet,
-    drawn_values,
     frame_facets,
-    label_panels,
+    label_users_panels,
     scale_panels,
 )
+from cransim.plots.log_scales import for_log_scales
+from cransim.plots.look.frame import Legends
 from cransim.plots.look.text import plain
 from cransim.plots.options import FigureOptions
 from cransim.plots.panels import Series
@@ -61,7 +64,9 @@ _BASELINES = ("exhaustive", "optimal", "heuristic", None)  # None is the bound
 
 def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions) -> Figure:
     """The means of `dataset`, which is a selection of `whole`."""
-    names = labels.Names(options.labels, labels.nameable_values(whole))
+    names = labels.Names(
+        options.labels, labels.nameable_values(whole), labels.own_parameters(whole)
+    )
     if counts_outage(whole):
         dataset, whole = with_outage(dataset), with_outage(whole)
     roles = _roles(dataset, options)
@@ -72,8 +77,8 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
     dataset, absent = _with_values(sources.sel(scheme=schemes), roles, names)
     gaps = gaps_of(dataset)
     caveat = gap_caveat(gaps, names.scheme)
-    if caveat and options.bound is not False:
-        dataset = shading.with_own_bounds(dataset, roles.variables)
+    if gaps is not None and caveat and options.bound is not False:
+        dataset = shading.with_bounds(dataset, sources, gaps, roles.variables)
     curves = scheme_curves(dataset, whole, roles.variables, names)
     omissions = [*absent, *labels.omissions(dataset, roles.variables, names)]
     remarks = labels.work_limits(dataset, names)
@@ -92,14 +97,19 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
     baseline = _baseline(curves, roles, options)
     places, has_outage_panel = _places(curves[0].table, roles, options)
     facets = [
-        _facet(curves, place, roles, baseline, has_outage_panel, options.bands, names)
-        for place in places
+        _facet(curves, place, roles, baseline, has_outage_panel, options.bands) for place in places
     ]
-    _check_scales(dataset, facets, roles, options)
+    facets, off_scale = for_log_scales(dataset, facets, roles, options)
+    facets = shading.without_unseen(facets, options)
+    omissions += off_scale
     hides_outage = roles.omits_outage and not has_outage_panel
     (omissions if hides_outage else remarks).extend(labels.outages(dataset, names))
 
-    keys = [] if options.has_note else shading.legend_keys(facets, dataset)
+    lower = [_OUTAGE_LABEL] * has_outage_panel
+    if baseline is not None:
+        lower.append(_loss_label(curves[baseline]))
+    words = axis_words(dataset, roles, lower, names)
+    keys = [] if options.has_note else shading.legend_keys(facets, gaps)
     if not options.has_note:
         labels.warn_of_omissions(omissions if keys else [caveat, *omissions])
     if options.panels:
@@ -111,20 +121,21 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
         counts = f"Means of {labels.draw_count(dataset, roles.y)}{served} draws{intervals}."
         notes = [labels.settings(dataset, roles.by, names), counts, caveat]
         notes += [*shading.explanation(facets), *remarks, *omissions]
-        figure, grid = frame_facets(facets, notes if options.note else [], keys)
+        legends = Legends(keys, notes if options.note else [], names.legend_title(roles.by))
+        figure, grid = frame_facets(facets, words, legends)
     for facet, stack in zip(facets, grid, strict=True):
         draw_facet(stack, facet, dataset, roles, names)
     scale_panels(grid, facets, dataset, roles, options, names)
     axis = dataset[roles.x_axis].values if roles.x_axis else None
     shading.shade([stack[0] for stack in grid], facets, axis, keys)
-    lower = [_OUTAGE_LABEL] * has_outage_panel
-    if baseline is not None:
-        name = (
-            curves[baseline].label.replace(", ", ",\n").replace(" zero-forcing", "\nzero-forcing")
-        )
-        lower.append(f"Loss against\n{name} (%)")
-    label_panels(grid, dataset, roles, lower, options)
+    if options.panels:
+        label_users_panels(grid, facets, words)
     return figure
+
+
+def _loss_label(baseline: Curve) -> str:
+    name = baseline.label.replace(", ", ",\n").replace(" zero-forcing", "\nzero-forcing")
+    return f"Loss against\n{name} (%)"
 
 
 def _roles(dataset: xr.Dataset, options: FigureOptions) -> Roles:
@@ -230,7 +241,6 @@ def _facet(
     baseline: int | None,
     has_outage_panel: bool,
     bands: bool,
-    names: labels.Names,
 ) -> Facet:
     summary = means_of(curves, roles.y, place, baseline)
     outage = panels.outage_series(curves, summary, bands) if has_outage_panel else []
@@ -243,23 +253,9 @@ def _facet(
 
     across = roles.x_variable
     return Facet(
-        names.title(place),
+        place,
         series(roles.y, summary),
         series(across, means_of(curves, across, place)) if across else [],
         [row for row in outage if row.curve.scheme],  # the bound has none
         [] if baseline is None else panels.loss_series(curves, summary, bands, baseline),
     )
-
-
-def _check_scales(
-    dataset: xr.Dataset, facets: Sequence[Facet], roles: Roles, options: FigureOptions
-) -> None:
-    """A logarithmic axis would drop some points without a word."""
-    if "losses" in options.log and not facets[0].losses:
-        raise InputError("log names losses, but this figure has no panel of losses.")
-    for name in sorted(options.log - {"losses"}):
-        values = drawn_values(dataset, facets, roles, name)
-        if name == "x" and not roles.x_variable and not panels.is_continuous(values):
-            raise InputError("a logarithmic x needs an axis of two or more numbers.")
-        if not values.size or values.min() <= 0:
-            raise InputError(f"a logarithmic {name} needs values above 0, but some are not.")

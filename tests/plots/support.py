@@ -48,5 +48,10 @@ def note(figure):
     return " ".join(figure.get_supxlabel().split())
 
 
+def headings(panel):
+    """Its title and its row's label, each as one line."""
+    return [" ".join(text.get_text().split()) for text in (panel.title, *panel.texts)]
+
+
 def legend(figure):
     return [text.get_text() for text in figure.legends[0].texts]

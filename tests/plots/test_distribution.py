@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
-from plots.support import legend, lines, note
+from plots.support import headings, legend, lines, note
 
 from cransim import InputError, plot
 
@@ -34,8 +34,13 @@ def dataset():
 
 def test_steps_statistics_and_notes(dataset):
     figure = plot(dataset)
-    up, down, _, last = figure.axes
-    assert [up.get_title(), last.get_title()] == ["Uplink, $K$ = 2", "Downlink, $K$ = 3"]
+    _, down, _, last = figure.axes
+    assert list(map(headings, figure.axes)) == [
+        ["Uplink"],
+        ["Downlink", "Users $K$ = 2"],
+        [""],
+        ["", "Users $K$ = 3"],
+    ]
     steps = [[0, 0], [0, 0.25], [0, 0.5], [60, 0.75], [90, 1]]
     np.testing.assert_array_equal(down.lines[1].get_xydata(), steps)
     assert down.get_xlim()[0] < 0
@@ -59,7 +64,27 @@ def test_rates_are_in_mbps_where_the_bandwidth_varies(dataset):
 def test_another_axis_as_curves(dataset):
     figure = plot(dataset, curves="K")
     assert legend(figure) == [f"$K$ = {k}: draws left out, not comparable" for k in (2, 3)]
-    assert figure.axes[2].get_title() == "Uplink, policy = Sum rate"
+    assert headings(figure.axes[3]) == ["", "Scheduling policy = Sum rate"]
+
+
+@pytest.mark.parametrize(
+    ("idle", "used", "top"), [("uplink", "Downlink", 90), ("downlink", "Uplink", 9)]
+)
+def test_a_direction_that_carries_nothing_is_left_out(dataset, idle, used, top):
+    dataset = dataset.isel(realization=[0, 1], K=0)
+    dataset[f"user_{idle[0]}l_rate"] = 0 * dataset["user_ul_rate"]
+    figure = plot(dataset)
+    (panel,) = figure.axes
+    assert (panel.get_title(), panel.lines[1].get_xdata().max()) == (used, top)
+    assert f"The {idle} carries nothing." in note(figure)
+    (shared,) = plot(dataset, ax=Figure().subplots()).axes
+    assert list(lines(shared)) == [f"{name}, {used.lower()}" for name in legend(figure)]
+    assert all(panel.lines for panel in plot(dataset, ax=Figure().subplots(2)).axes)
+
+
+def test_a_direction_stays_if_one_row_uses_it(dataset):
+    dataset["user_ul_rate"] = dataset["user_ul_rate"] * (dataset["K"] == 3)
+    assert len(plot(dataset).axes) == 4
 
 
 def test_nothing_solved(dataset):

@@ -71,7 +71,7 @@ def test_frequencies_take_a_prefix():
     panel = plot(dataset, select={"carrier_hz": 3.5e9}).axes[0]
     assert [text.get_text() for text in panel.get_xticklabels()] == ["5 MHz", "10 MHz", "20 MHz"]
     assert panel.get_xlabel() == "Bandwidth $B$"
-    assert "carrier_hz = 3.5 GHz" in note(panel.figure)
+    assert "carrier frequency = 3.5 GHz" in note(panel.figure)
     assert legend(plot(dataset, x="carrier_hz", curves="B")) == [
         f"$B$ = {mhz} MHz" for mhz in (5, 10, 20)
     ]
@@ -151,7 +151,7 @@ def test_bad_keywords(dataset, keywords, message):
 
 
 def test_what_cannot_be_drawn(dataset):
-    with pytest.raises(InputError, match="logarithmic x needs values above 0"):
+    with pytest.raises(InputError, match=r"x needs values above 0, but C has 0.*--select C=1,2,3 "):
         plot(dataset.assign_coords(C=[0, 1, 2, 3]), log="x")
     with pytest.raises(InputError, match="no figure of a DataArray"):
         plot(dataset.throughput)

@@ -53,6 +53,26 @@ def test_the_band_is_the_binomial_interval(y):
         assert ends == pytest.approx(binomtest(count, 4).proportion_ci())
 
 
+def test_a_logarithmic_axis_leaves_out_the_points_at_zero_and_says_so():
+    words = "logarithmic y axis, being 0: Optimal at 2 of 3 points; NRS at 1 of 3 points."
+    figure = cransim.plot(with_outages(), y="outage", log="y")
+    (panel,) = figure.axes
+    assert_heights(panel, {"Optimal": [NAN, NAN, 0.25], "NRS": [NAN, 0.5, 1]})
+    assert words in note(figure) and panel.get_yscale() == "log"
+    assert panel.get_ylim()[0] > 0.1 * binomtest(1, 4).proportion_ci().low
+    with pytest.warns(UserWarning, match=words):
+        cransim.plot(with_outages(), y="outage", log="y", ax=Figure().subplots())
+    with pytest.raises(cransim.InputError, match="above 0, but there are none"):
+        cransim.plot(with_outages(), y="outage", log="y", select={"min_dl_mbps": 1})
+
+
+def test_so_does_one_mean_against_another():
+    dataset = with_outages().assign(mine=lambda d: d.ul_rate - 3)
+    figure = cransim.plot(dataset.sel(scheme="optimal"), x="mine", log="x")
+    assert_heights(figure.axes[0], {"Optimal": [NAN, 20, NAN], f"Optimal{APART}": [31]})
+    assert "x axis, being 0 or less: Optimal at 1 of 3 points." in note(figure)
+
+
 def test_losses_come_on_request_below_the_outage():
     _, outage, losses = cransim.plot(with_outages(), losses=True, log="losses").axes
     assert_heights(losses, {"NRS": [50, NAN, NAN], f"NRS{APART}": [50]})
@@ -123,7 +143,7 @@ def test_a_throughput_objective_is_in_mbps_where_the_bandwidth_varies():
 
 def test_the_note_gives_a_rate_that_follows_another():
     dataset = with_outages().assign_coords(min_ul_mbps=("min_dl_mbps", [0.25, 0.5, 0.75]))
-    assert "min_ul_mbps = 0.25 · min_dl_mbps" in note(cransim.plot(dataset))
+    assert "minimum uplink rate = 0.25 · minimum downlink rate" in note(cransim.plot(dataset))
 
 
 @pytest.mark.parametrize(

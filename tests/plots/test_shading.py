@@ -1,13 +1,16 @@
-"""A sweep's figure states wide gaps, and shades them from the curve to its own bound."""
+"""A sweep's figure states wide gaps, and shades them from the curve to the tightest bound."""
 
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from plots.support import legend, note, sweep, with_outages
 
-from cransim import plot
-from cransim.plots.look.frame import _wrapped
+from cransim import plot, summarize
+from cransim.plots.look.wrapping import inches_of, wrapped
+from cransim.sweeps import objectives
+from cransim.sweeps.export import summary_table
 
 NOT_PROVEN = "Not proven within 1 % of the optimum: "
 
@@ -40,6 +43,59 @@ def test_only_a_curve_with_wide_gaps_is_shaded():
     assert legend(figure) == ["Optimal", "NRS", "mine"]
     narrow = plot(wide(), select={"scheme": ["nrs", "mine"]})
     assert not areas(narrow.axes[0]) and "gap" not in note(narrow)
+
+
+def with_greedy(objective="throughput"):
+    """Optimal's bound is 1.2 times its value. Heuristic's is tighter on the first draw alone."""
+    dataset = sweep({"optimal": 1, "heuristic": 0.9, "epa": 0.5}, C=[1, 2])
+    best = dataset["throughput"].sel(scheme="optimal", drop=True)
+    shares = [[1.2] * 4, [1.1, 2, 2, 2], [0.501] * 4]
+    bound = xr.DataArray(shares, dims=("scheme", "realization")) * best
+    bound = bound.transpose("scheme", "C", "realization")
+    if objective == "throughput":
+        return dataset.assign(upper_bound=bound)
+    dataset = dataset.assign(objective_value=1 / dataset["throughput"], objective_bound=1 / bound)
+    return dataset.assign_coords(objective=objective)
+
+
+@pytest.mark.parametrize(("objective", "power"), [("throughput", 1), ("power", -1)])
+def test_the_shading_ends_at_the_tightest_bound_of_each_draw(objective, power):
+    figure = plot(with_greedy(objective), select={"scheme": "heuristic"})
+    draws = np.array([9.0, 10, 10, 11])
+    ends = [np.mean((share * draws) ** power) for share in (0.9, np.array([1.1, 1.2, 1.2, 1.2]))]
+    assert_allclose(areas(figure.axes[0])[0][:2, 1], sorted(ends))
+    assert "Heuristic in 8 of 8 solves, worst gap 55 %" in note(figure)
+
+
+def test_a_bound_counts_only_where_it_holds():
+    dataset = with_greedy()
+    dataset["status"].loc["optimal", 1, 1] = "failed"
+    dataset["upper_bound"].loc["optimal", 1, 2] = 5  # below what heuristic has reached
+    dataset["upper_bound"].loc["epa"] = dataset["throughput"].loc["optimal"]
+    (area,) = areas(plot(dataset, select={"scheme": "heuristic"}).axes[0])
+    assert_allclose(area[1], [1, np.mean([9.9, 20, 20, 13.2])])
+
+
+@pytest.mark.parametrize("log", [None, "y"])
+def test_a_gap_that_is_thinner_than_its_line_is_only_stated(log):
+    dataset = sweep({"optimal": 1}, C=[1, 4])
+    dataset["upper_bound"][0, 0, 0] *= 1.02
+    figure = plot(dataset, log=log)
+    assert "1 of 8 solves, worst gap 2.4 %" in note(figure) and "Hatched" not in note(figure)
+    assert not areas(figure.axes[0])
+    with pytest.warns(UserWarning, match="worst gap 2.4 %"):
+        assert legend(plot(dataset, log=log, note=False)) == ["Optimal"]
+
+
+def test_the_gaps_are_worked_out_once(monkeypatch):
+    calls, real = [], objectives.reduce
+    monkeypatch.setattr(objectives, "reduce", lambda *given: calls.append(1) or real(*given))
+    dataset = wide()
+    with pytest.warns(UserWarning, match="worst gap 50 %"):
+        plot(dataset, note=False)
+        summarize(dataset)
+        summary_table(dataset, ["throughput"], None)
+    assert len(calls) == 3
 
 
 def test_power_is_shaded_downwards_over_the_served_draws():
@@ -99,4 +155,9 @@ def test_without_a_note_the_legend_says_it():
 
 
 def test_a_note_keeps_a_number_with_its_sign():
-    assert _wrapped("gap 40 %. With U > 1", 6) == ["gap", "40 %.", "With", "U > 1"]
+    assert wrapped("gap 40 %. With U > 1", inches_of("gap 40", 8), 8) == [
+        "gap",
+        "40 %.",
+        "With",
+        "U > 1",
+    ]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
-from plots.support import APART, T_3, legend, lines, note, sweep
+from plots.support import APART, T_3, headings, legend, lines, note, sweep
 
 from cransim import InputError, plot
 from cransim.plots.output.files import save_plot
@@ -132,7 +132,7 @@ def test_a_users_variable_is_not_labelled_as_what_it_was_made_from():
 def test_further_axes_become_panels_and_duplex_becomes_lines():
     dataset = sweep({"optimal": 1}, w_k=[1.0, 2.0], duplex=["flexible", "tdd"], M=[2, 4, 6])
     _, _, means, losses = plot(dataset).axes
-    assert means.get_title() == "$w_{k}$ = 2"
+    assert headings(means) == ["Uplink weight $w_{k}$ = 2"]
     np.testing.assert_allclose(lines(means)["Optimal, TDD"].get_ydata(), [20, 40, 60])
     np.testing.assert_allclose(lines(losses)["Optimal, TDD"].get_ydata(), 50)
 
@@ -191,7 +191,8 @@ def test_an_axis_as_curves_in_one_panel():
     assert list(lines(panel)) == ["20 Mbit/s", "50 Mbit/s", "100 Mbit/s"]
     np.testing.assert_allclose(lines(panel)["50 Mbit/s"].get_xydata(), [[2, 1000], [4, 2000]])
     assert len({line.get_marker() for line in panel.lines}) == 3
-    assert "Fronthaul rate as in the legend, scheme = Optimal" in note(figure)
+    assert figure.legends[0].get_title().get_text() == "Fronthaul rate"
+    assert "scheme = Optimal" in note(figure)
 
 
 def test_curves_of_several_schemes_and_their_refusals():

@@ -1,10 +1,8 @@
 """What surrounds a figure's panels: the legend above and the notes below."""
 
 import math
-import textwrap
-from collections.abc import Iterable, Sequence
-from typing import Any
-from unicodedata import east_asian_width
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from matplotlib import rcParams
@@ -15,36 +13,55 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cransim.plots.look.style import Look, figure_size, ink, legend_points, small_points
+from cransim.plots.look.style import (
+    Look,
+    figure_size,
+    has_chosen_size,
+    ink,
+    legend_points,
+    small_points,
+)
 from cransim.plots.look.text import for_tex, keep_literal
+from cransim.plots.look.wrapping import fitted, inches_of, wrapped
 
 _LINE_INCHES = 0.14
-_LETTER_INCHES = 0.0077  # for each point of a font's size
 _LABELS: WeakKeyDictionary[Artist, str] = WeakKeyDictionary()
 
 
-def framed(
-    width: float,
-    height: float,
-    rows: int,
-    entries: Sequence[tuple[str, Look]],
-    paragraphs: Iterable[str],
-) -> Figure:
+class Legends(NamedTuple):
+    """What a figure says above and below its panels."""
+
+    entries: Sequence[tuple[str, Look]]
+    paragraphs: Sequence[str]
+    title: str = ""  # of the entries
+
+
+def framed(width: float, height: float, rows: int, legends: Legends) -> Figure:
     """An empty figure with `height` inches for each row of panels, at a paper's size of text."""
-    inches = figure_size(width, height)[0]
-    letters = int(inches / (_LETTER_INCHES * small_points()))
-    notes = [line for text in paragraphs for line in _wrapped(text, letters)]
+    entries, inches = legends.entries, 0.98 * figure_size(width, height)[0]
+    notes = [line for text in legends.paragraphs for line in wrapped(text, inches, small_points())]
+    title = wrapped(legends.title, inches, legend_points())
     labels, columns = _legend_layout([label for label, _ in entries], inches)
-    legend_rows = math.ceil(sum(1 + label.count("\n") for label in labels) / columns)
+    legend_rows = len(title) + math.ceil(sum(1 + label.count("\n") for label in labels) / columns)
     margins = 0.4 + _LINE_INCHES * (len(notes) + legend_rows)
     figure = Figure(figure_size(width, rows * height + margins, rows), layout="constrained")
     handles = [Patch(**look) if "hatch" in look else Line2D([], [], **look) for _, look in entries]
     place: Any = "outside upper center"
-    _write(figure.legend(handles, ["-"] * len(labels), loc=place, ncols=columns), labels)
+    legend = figure.legend(handles, ["-"] * len(labels), loc=place, ncols=columns)
+    _write(legend, labels)
+    if title:
+        legend.set_title("\n".join(title), {"size": legend_points()})
+        keep_literal(legend.get_title())
     if notes:
         style = {"ha": "left", "fontsize": small_points(), "fontweight": "normal"}
         keep_literal(figure.supxlabel("\n".join(notes), x=0.01, color=ink(0.75), **style))
     return figure
+
+
+def heighten(figure: Figure, inches: float) -> None:
+    """Make room for more text, unless the user has chosen the figure's size."""
+    if not has_chosen_size():
+        figure.set_figheight(figure.get_figheight() + inches)
 
 
 def _legend_layout(labels: Sequence[str], inches: float) -> tuple[list[str], int]:
@@ -55,31 +72,10 @@ def _legend_layout(labels: Sequence[str], inches: float) -> tuple[list[str], int
         "legend.columnspacing",
     )
     handle = sum(rcParams[name] for name in spacing) * legend_points() / 72
-    letter = _LETTER_INCHES * legend_points()
-    most = int((inches - handle) / letter)
-    labels = [text if _width(text) <= most else "\n".join(_wrapped(text, most)) for text in labels]
-    fitting = max(1, int(inches / (handle + letter * max(map(_width, labels)))))
+    labels = [fitted(text, inches - handle, legend_points()) for text in labels]
+    widest = max(inches_of(text, legend_points()) for text in labels)
+    fitting = max(1, int(inches / (handle + widest)))
     return labels, math.ceil(len(labels) / math.ceil(len(labels) / fitting))
-
-
-def _width(text: str) -> int:
-    """In letters. Capitals and Chinese characters are wide."""
-    if "\n" in text:
-        return max(map(_width, text.split("\n")))
-    wide = sum(0.25 * letter.isupper() + (east_asian_width(letter) == "W") for letter in text)
-    return len(text) - text.count("$") + int(wide)
-
-
-def _wrapped(text: str, letters: int) -> list[str]:
-    """The text as lines, never broken inside a formula, a comparison or a percentage."""
-    text = text.replace(" > ", "\0>\0").replace(" %", "\0%")
-    lines = textwrap.wrap(
-        text.replace(" = ", "\u00a0=\u00a0"),
-        max(1, letters) + text.count("$"),
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
-    return [line.replace("\0", " ") for line in lines]
 
 
 def _write(legend: Legend, labels: Sequence[str | None]) -> None:

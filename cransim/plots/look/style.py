@@ -93,15 +93,24 @@ def small_points() -> float:
     return 6.5 * zoom()
 
 
+def points_of(setting: Any) -> float:
+    """The size of text that an entry of the rcParams sets."""
+    return FontProperties(size=rcParams[setting]).get_size_in_points()
+
+
 def legend_points() -> float:
-    return FontProperties(size=rcParams["legend.fontsize"]).get_size_in_points()
+    return points_of("legend.fontsize")
+
+
+def has_chosen_size() -> bool:
+    return list(rcParams["figure.figsize"]) != list(rcParamsDefault["figure.figsize"])
 
 
 def figure_size(width: float, height: float, rows: int = 1) -> tuple[float, float]:
     """In inches: the given size, unless the user has chosen one, which then holds one row."""
-    chosen = rcParams["figure.figsize"]
-    if list(chosen) == list(rcParamsDefault["figure.figsize"]):
+    if not has_chosen_size():
         return width * zoom(), height * zoom()
+    chosen = rcParams["figure.figsize"]
     return chosen[0], chosen[1] * rows
 
 

@@ -1,29 +1,34 @@
-"""Wide gaps, shaded from a curve to the mean of its scheme's own bound."""
+"""Wide gaps, shaded from a curve to the mean of the tightest bound on it."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib import rcParams
 from matplotlib.artist import getp
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon, Rectangle
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from cransim.model.errors import InputError
-from cransim.plots.bound import bounds_on
-from cransim.plots.curves import OWN_BOUND
-from cransim.plots.layout import Facet
+from cransim.model.system import POWER
+from cransim.plots.bounds.values import bounds_on, tightest
+from cransim.plots.curves import GAP_END
+from cransim.plots.layout import Facet, panel_inches
 from cransim.plots.look.frame import name_line
 from cransim.plots.look.style import Look, gap_look, ink, zoom
+from cransim.plots.options import FigureOptions
 from cransim.plots.panels import Series, is_continuous, positions
 from cransim.solver.display.gaps import WIDE_GAP, gap_text
-from cransim.sweeps.objectives import above_one, gap_between, gaps_of
+from cransim.sweeps.objectives import gap_between, objectives_of
 from cransim.sweeps.outage import is_served
+from cransim.sweeps.statistics import has_groups
 from cransim.sweeps.variables import ZERO_FORCING_NOTE
 
 _LAYER = 1.85  # above the confidence bands, and under their edges
 _BAR_INCHES = 0.08
+_LEAST_LINES = 2  # a gap that is thinner than so many lines hides under its curve
 
 
 class _Shade(NamedTuple):
@@ -39,24 +44,30 @@ class _Shade(NamedTuple):
         return (across, along) if self.along == "y" else (along, across)
 
 
-def with_own_bounds(dataset: xr.Dataset, variables: Sequence[str]) -> xr.Dataset:
-    """`dataset` with each solve's bound on those of the `variables` that its gap is about."""
-    gaps = gaps_of(dataset)
+def with_bounds(
+    dataset: xr.Dataset, sources: xr.Dataset, gaps: xr.DataArray, variables: Sequence[str]
+) -> xr.Dataset:
+    """`dataset` with each solve's tightest bound on those `variables` that its `gaps` are about.
+
+    `sources` has the points of `dataset`, and all the sweep's schemes.
+    """
     for variable in variables:
         try:
-            bounds = bounds_on(dataset, variable)
+            bounds = bounds_on(sources, variable)
         except (InputError, KeyError):  # it has no bound, or the user has dropped that
             continue
         values = dataset[variable].where(is_served(dataset))
-        errors = abs(xr.apply_ufunc(gap_between, values, bounds) - gaps)
+        own = bounds.sel(scheme=dataset["scheme"].values)
+        errors = abs(xr.apply_ufunc(gap_between, values, own) - gaps)
         if not (errors > 1e-6).any():  # or the user has rescaled only one of the two
-            dataset = dataset.assign({OWN_BOUND.format(variable): bounds.where(values.notnull())})
+            ends = tightest(bounds, values, objectives_of(sources) == [POWER])
+            dataset = dataset.assign({GAP_END.format(variable): ends.variable})
     return dataset
 
 
 def with_bound(row: Series, variable: str, place: Mapping[str, Any]) -> Series:
     """`row` with its bound's mean over the same draws, if it has a wide gap in this panel."""
-    name = OWN_BOUND.format(variable)
+    name = GAP_END.format(variable)
     if name not in row.curve.table:
         return row
     table = row.curve.table.sel(place).transpose(..., "realization")
@@ -67,6 +78,38 @@ def with_bound(row: Series, variable: str, place: Mapping[str, Any]) -> Series:
     return row._replace(bound=np.ravel(bounds.mean("realization").where(~lacking)))
 
 
+def without_unseen(facets: Sequence[Facet], options: FigureOptions) -> list[Facet]:
+    """The facets without their bounds, if every gap is too thin to be seen."""
+    width, height = panel_inches(facets, options)
+    across = _widest([row for facet in facets for row in facet.x_means], "x" in options.log)
+    up = _widest([row for facet in facets for row in facet.means], "y" in options.log)
+    if 72 * max(width * across, height * up) >= _LEAST_LINES * rcParams["lines.linewidth"]:
+        return list(facets)
+    return [
+        facet._replace(
+            means=[row._replace(bound=None) for row in facet.means],
+            x_means=[row._replace(bound=None) for row in facet.x_means],
+        )
+        for facet in facets
+    ]
+
+
+def _widest(rows: Sequence[Series], is_log: bool) -> float:
+    """The widest gap, as a share of the scale that the `rows` have in common."""
+    pairs = [np.stack([row.y, row.bound]) for row in rows if row.bound is not None]
+    if not pairs:
+        return 0.0
+    ends = np.concatenate(pairs, axis=1)
+    drawn = np.concatenate([ends.ravel(), *(np.ravel(row.reach) for row in rows)])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if is_log:
+            ends, drawn = np.log(ends.clip(0)), np.log(drawn)
+        widest = np.fmax.reduce(abs(ends[1] - ends[0]), initial=0)
+    drawn = drawn[np.isfinite(drawn)]
+    span = np.ptp(drawn) if drawn.size else 0
+    return float(widest / span) if span else float(widest > 0)
+
+
 def _shaded(facets: Sequence[Facet]) -> Iterator[tuple[Series, np.ndarray]]:
     for facet in facets:
         for row in (*facet.means, *facet.x_means):
@@ -74,13 +117,13 @@ def _shaded(facets: Sequence[Facet]) -> Iterator[tuple[Series, np.ndarray]]:
                 yield row, row.bound
 
 
-def legend_keys(facets: Sequence[Facet], dataset: xr.Dataset) -> list[tuple[str, Look]]:
+def legend_keys(facets: Sequence[Facet], gaps: xr.DataArray | None) -> list[tuple[str, Look]]:
     """For a figure without its note: an entry with the worst gap, if anything is shaded."""
     rows = [row for row, _ in _shaded(facets)]
-    if not rows or (gaps := gaps_of(dataset)) is None:
+    if not rows or gaps is None:
         return []
     label = f"Gap to the bound,\nat worst {gap_text(float(gaps.max()))}"
-    label += ZERO_FORCING_NOTE.replace(" ", "\n", 1) * bool(above_one(dataset, "U").any())
+    label += ZERO_FORCING_NOTE.replace(" ", "\n", 1) * has_groups(gaps)
     colours = {str(row.curve.look["color"]) for row in rows}
     colour = rows[0].curve.look["color"] if len(colours) == 1 else ink()
     return [(label, gap_look(colour, rows[0].rank))]
@@ -90,7 +133,7 @@ def explanation(facets: Sequence[Facet]) -> list[str]:
     """A sentence for the note, if anything is shaded."""
     bounds = [bound for _, bound in _shaded(facets)]
     ending = ", or to the edge if that is infinite" * any(np.isinf(b).any() for b in bounds)
-    return [f"Hatched: the gap from a curve to its own bound{ending}."] if bounds else []
+    return [f"Hatched: the gap from a curve to the tightest bound on it{ending}."] if bounds else []
 
 
 def shade(

@@ -2,30 +2,25 @@
 
 from typing import NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from cransim.model.errors import InputError, listed
-from cransim.model.limits import in_mbps
-from cransim.model.system import POWER, THROUGHPUT
+from cransim.model.system import POWER
+from cransim.plots.bounds.sum_rate import SUM_RATE, check_idle, scope_on_sum_rate
+from cransim.plots.bounds.values import ROUNDING, bounds_on, covers, restrictions
 from cransim.plots.curves import LEFT_OUT, Curve
 from cransim.plots.labels import BOUND, Names
 from cransim.plots.look.style import bound_look
-from cransim.plots.selection import advice_to_select
 from cransim.solver.schemes import SCHEMES, ZERO_FORCING
 from cransim.solver.solution import OUTAGES
 from cransim.sweeps.objectives import above_one, objectives_of
-from cransim.sweeps.outage import has_result, is_served
+from cransim.sweeps.outage import is_served
 from cransim.sweeps.variables import (
     FAILED,
     FEASIBLE,
     INFEASIBLE,
     MISSING,
-    OBJECTIVE_BOUND,
-    OBJECTIVE_VALUE,
 )
-
-_ROUNDING = 1e-4  # an own scheme may miss a budget by `evaluate`'s tolerance
 
 
 class BoundCurve(NamedTuple):
@@ -37,6 +32,8 @@ class BoundCurve(NamedTuple):
 def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Names) -> BoundCurve:
     """The bound on `variable`. `sources` has the points of `shown`, and all the sweep's schemes."""
     bounds = bounds_on(sources, variable)
+    if variable == SUM_RATE:
+        check_idle(shown)
     is_lower = objectives_of(sources) == [POWER]
     source = _source(bounds, shown["scheme"].values.tolist())
     bound = bounds.sel(scheme=source, drop=True)
@@ -46,7 +43,7 @@ def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Na
     # An own scheme may have other beams than zero-forcing, or quantize each of several antennas.
     is_shared = above_one(shown, "U")
     may_pass = ~shown["scheme"].isin(list(SCHEMES)) & (is_shared | above_one(shown, "L"))
-    passing = smaller > larger * (1 + _ROUNDING)
+    passing = smaller > larger * (1 + ROUNDING)
     if (passing & ~may_pass).any():
         passes = "is below" if is_lower else "exceeds"
         raise InputError(
@@ -61,7 +58,7 @@ def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Na
     table = xr.Dataset({variable: bound, "status": status, LEFT_OUT: lost})
     table = table.transpose(*drawn.dims)
 
-    title, restricted = names.scheme(source), any(_restrictions(source))
+    title, restricted = names.scheme(source), any(restrictions(source))
     covered = "only under that scheme's restrictions" if restricted else "for every allocation"
     label = "Lower bound" if is_lower else "Upper bound"
     label += f" on {title}" if restricted else " on zero-forcing" * bool(is_shared.any())
@@ -69,9 +66,9 @@ def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Na
         covered = ZERO_FORCING + ", unless U = 1" * (not is_shared.all())
     if (passing & ~is_shared).any():
         covered += ", if with U = 1 each RRH combines its antennas before it quantizes"
-    origin = " ".join(
-        (f"The bound is from {title}, and holds {covered}.", *_passes(passing, served, names))
-    )
+    scope = scope_on_sum_rate(shown) if variable == SUM_RATE else ""
+    sentences = (f"The bound is from {title}, and holds {covered}.", scope)
+    origin = " ".join(filter(None, (*sentences, *_passes(passing, served, names))))
     points = f"{int(lacking.sum()):,} of {lacking.size:,} points"
     gaps = [f"No bound at {points}, where {title} lacks draws."] if lacking.any() else []
     return BoundCurve(Curve(None, names.given(BOUND, label), bound_look(), table), origin, gaps)
@@ -87,60 +84,12 @@ def _passes(passing: xr.DataArray, served: xr.DataArray, names: Names) -> list[s
     ]
 
 
-def bounds_on(dataset: xr.Dataset, variable: str) -> xr.DataArray:
-    """Each solve's bound, in the units of `variable`."""
-    if BOUND not in dataset:
-        raise InputError(
-            f"the bound is asked for, but the dataset has no {BOUND}. "
-            "A sweep over many slots has none."
-        )
-    objectives = objectives_of(dataset)
-    if len(objectives) > 1:
-        raise InputError(
-            "each objective has a bound of its own. "
-            + advice_to_select(dataset["objective"], "one")
-        )
-    if objectives != [THROUGHPUT]:
-        if variable != OBJECTIVE_VALUE and (variable, *objectives) != ("power_w", POWER):
-            raise InputError(
-                f"under the objective {objectives[0]} the bound is on {OBJECTIVE_VALUE}, and says "
-                f"nothing of {variable}."
-            )
-        return dataset[OBJECTIVE_BOUND].where(has_result(dataset))
-    bounds = dataset[BOUND].where(has_result(dataset))
-    if variable == "throughput" or _is_the_throughput(dataset, variable):
-        return bounds
-    if variable != "sum_rate_mbps":
-        raise InputError(f"the bound is on throughput, and says nothing of {variable}.")
-    if not all(name in dataset.coords and (dataset[name] == 1).all() for name in ("w_k", "w_dl")):
-        raise InputError(
-            "the bound is on the weighted throughput, and is drawn beside sum_rate_mbps only if "
-            "every weight is 1. Draw throughput instead."
-        )
-    in_symbols = dataset[BOUND].attrs.get("units") != "Mbit/s"
-    return in_mbps(bounds, dataset["B"], dataset["N"]).rename(BOUND) if in_symbols else bounds
-
-
-def _is_the_throughput(dataset: xr.Dataset, variable: str) -> bool:
-    """An own scheme's metric of that name has other units."""
-    units = dataset[variable].attrs.get("units")
-    return variable == OBJECTIVE_VALUE and units == dataset[BOUND].attrs.get("units")
-
-
-def _restrictions(name: str) -> np.ndarray:
-    scheme = SCHEMES.get(name)
-    if scheme is None:  # an own scheme may return any allocation
-        return np.zeros(3, bool)
-    return np.array([scheme.equal_power, scheme.equal_shares, scheme.nearest_rrh])
-
-
 def _source(bounds: xr.DataArray, shown: list[str]) -> str:
     """The scheme whose bound covers all that are shown: on every allocation, if there is one."""
-    shared = np.all([_restrictions(name) for name in shown], axis=0)
     counts = {
         name: int(bounds.sel(scheme=name).count())
         for name in sorted(SCHEMES, key=lambda name: SCHEMES[name].greedy)
-        if name in bounds["scheme"].values and not (_restrictions(name) & ~shared).any()
+        if name in bounds["scheme"].values and all(covers(name, scheme) for scheme in shown)
     }
     if not any(counts.values()):
         raise InputError(
@@ -148,4 +97,4 @@ def _source(bounds: xr.DataArray, shown: list[str]) -> str:
             "scheme optimal: add that to the sweep, and leave it out of the figure with select."
         )
     solved = [name for name, count in counts.items() if count]
-    return max(solved, key=lambda name: (not any(_restrictions(name)), counts[name]))
+    return max(solved, key=lambda name: (not any(restrictions(name)), counts[name]))
