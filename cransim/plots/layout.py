@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from cransim.plots import labels, panels
 from cransim.plots.look.frame import Legends, add_legend, heighten
 from cransim.plots.look.grid import AxisWords, Grid, framed_grid, inches_of_panel, write_on
+from cransim.plots.look.point_labels import label_points
 from cransim.plots.look.style import COLUMN_INCHES, PAGE_INCHES, Look, figure_size, partial_look
 from cransim.plots.options import FigureOptions
 from cransim.plots.panels import Series
@@ -118,21 +119,17 @@ def frame_facets(
     return framed_grid(grid, *_sizes(facets, grid), words, legends)
 
 
-def draw_facet(
-    stack: Sequence[Axes], facet: Facet, dataset: xr.Dataset, roles: Roles, names: labels.Names
-) -> None:
+def draw_facet(stack: Sequence[Axes], facet: Facet, axis: np.ndarray | None) -> None:
+    """`axis` has the values that the curves run along."""
     top, *below = stack
-    axis = dataset[roles.x_axis] if roles.x_axis else None
-    values, count = None if axis is None else axis.values, len(facet.means)
+    count = len(facet.means)
     if facet.x_means:
         panels.draw_trade_off(top, facet.x_means, facet.means)
-        if axis is not None:
-            panels.annotate(top, facet.x_means[0], facet.means[0], axis, names)
     else:
-        panels.draw_series(top, facet.means, values, count)
+        panels.draw_series(top, facet.means, axis, count)
     for panel, rows in zip(below, facet.lower, strict=True):
         panels.draw_zero(panel)
-        panels.draw_series(panel, rows, values, count)
+        panels.draw_series(panel, rows, axis, count)
 
 
 def scale_panels(
@@ -164,6 +161,24 @@ def scale_panels(
     if not options.panels:
         figure: Any = grid[0][0].figure
         heighten(figure, depth * Grid.of([facet.place for facet in facets]).n_rows)
+
+
+def label_trade_offs(
+    grid: list[list[Axes]],
+    facets: Sequence[Facet],
+    axis: xr.DataArray,
+    options: FigureOptions,
+    names: labels.Names,
+) -> None:
+    """Write the values of `axis` along the first curve of one mean against another."""
+    name, inches = str(axis.name), panel_inches(facets, options)
+    for (top, *_), facet in zip(grid, facets, strict=True):
+        points = np.stack([facet.x_means[0].y, facet.means[0].y], axis=1)
+        known = np.isfinite(points).all(axis=1)
+        if known.any():
+            first, *others = axis.values[known]
+            texts = [names.setting(name, first), *(names.value(name, value) for value in others)]
+            label_points(top, points[known], texts, inches)
 
 
 def axis_words(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,18 +11,17 @@ from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
-from matplotlib.transforms import ScaledTranslation
 
 from cransim.plots.curves import Curve
-from cransim.plots.labels import Names, number_text
+from cransim.plots.labels import number_text
 from cransim.plots.look.frame import name_line
-from cransim.plots.look.style import Look, ink, partial_look, points_of, small_points, tint, zoom
-from cransim.plots.look.text import keep_literal, literal_ticks
-from cransim.plots.look.wrapping import LINE_EMS, fitted, inches_of, wrapped
+from cransim.plots.look.style import Look, ink, partial_look, points_of, tint, zoom
+from cransim.plots.look.text import literal_ticks
+from cransim.plots.look.wrapping import LINE_EMS, inches_of, wrapped
 from cransim.plots.selection import is_numeric
 
 _MOST_MARKERS = 16
-_NOTE_INCHES, _UPRIGHT_INCHES = 1.0, 1.6  # the longest text beside a point, and below a tick
+_UPRIGHT_INCHES = 1.6  # the longest text below a tick
 _TICK_LETTERS = 18  # in an inch
 _BAND_LAYER, _EDGE_LAYER = 0.4, 1.9  # under the grid, and under the lines
 
@@ -150,29 +149,6 @@ def draw_trade_off(panel: Axes, across: Sequence[Series], up: Sequence[Series]) 
         _draw_bars(panel, x.y, y, x.half)
         _draw_points(panel, x.y, y, y.curve.look)
     panel.margins(0.08)
-
-
-def annotate(panel: Axes, x: Series, y: Series, axis: xr.DataArray, names: Names) -> None:
-    """Write the axis's values along a curve, leaving out those that would crowd the one before."""
-    points = np.stack([x.y, y.y], axis=1)
-    known = np.isfinite(points).all(axis=1)
-    if not known.any():
-        return
-    spacing, last = 0.07 * np.ptp(points[known], axis=0), None
-    for point, value in zip(points[known], axis.values[known], strict=True):
-        if last is None or (abs(point - last) > spacing).any():
-            text = (names.setting if last is None else names.value)(str(axis.name), value)
-            text = fitted(text, _NOTE_INCHES * zoom(), small_points())
-            beside = panel.transData + _shift(panel)
-            keep_literal(
-                panel.text(point[0], point[1], text, transform=beside, size=small_points())
-            )
-            last = point
-
-
-def _shift(panel: Axes) -> ScaledTranslation:
-    figure: Any = panel.figure
-    return ScaledTranslation(4 / 72, 3 / 72, figure.dpi_scale_trans)
 
 
 def _tick_text(unit: str, value: float, _: int | None) -> str:

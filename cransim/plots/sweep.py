@@ -25,6 +25,7 @@ from cransim.plots.layout import (
     axis_words,
     draw_facet,
     frame_facets,
+    label_trade_offs,
     label_users_panels,
     scale_panels,
 )
@@ -123,11 +124,13 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
         notes += [*shading.explanation(facets), *remarks, *omissions]
         legends = Legends(keys, notes if options.note else [], names.legend_title(roles.by))
         figure, grid = frame_facets(facets, words, legends)
-    for facet, stack in zip(facets, grid, strict=True):
-        draw_facet(stack, facet, dataset, roles, names)
-    scale_panels(grid, facets, dataset, roles, options, names)
     axis = dataset[roles.x_axis].values if roles.x_axis else None
+    for facet, stack in zip(facets, grid, strict=True):
+        draw_facet(stack, facet, axis)
+    scale_panels(grid, facets, dataset, roles, options, names)
     shading.shade([stack[0] for stack in grid], facets, axis, keys)
+    if roles.x_variable and roles.x_axis:
+        label_trade_offs(grid, facets, dataset[roles.x_axis], options, names)
     if options.panels:
         label_users_panels(grid, facets, words)
     return figure

@@ -30,7 +30,8 @@ def test_a_real_sweep_is_drawn(tmp_path):
     flags = ["--select", "K=2", "--select", "n_users=3", "--out", tmp_path / "t.svg"]
     run(tmp_path / "s.nc", "--select", "scheme=optimal", "--select", "scheme=nrs", *flags)
     drawing = (tmp_path / "t.svg").read_text()
-    assert all(f"<!-- {text} -->" in drawing for text in ("Optimal", "NRS", "$K$ = 2", "$K$ = 3"))
+    texts = "Optimal", "NRS", "Users $K$ = 2", "Users $K$ = 3"
+    assert all(f"<!-- {text} -->" in drawing for text in texts)
 
 
 def test_bad_input(tmp_path):

@@ -84,7 +84,7 @@ def test_it_converts_wherever_the_links_in_use_have_one_weight(weight, coords):
         drawn = {label: line.get_ydata() for label, line in lines(panel).items()}
         np.testing.assert_allclose(drawn["Upper bound"], 1.02 * drawn["Optimal"])
     assert legend(figure)[2] == "Upper bound"
-    assert ("send on a link of weight 0" in note(figure)) == (weight != 0.5)
+    assert ("as long as the links of weight 0 are idle" in note(figure)) == (weight != 0.5)
 
 
 @pytest.mark.parametrize(

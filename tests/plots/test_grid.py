@@ -31,8 +31,9 @@ CASES = {
     "outage": (with_outages().expand_dims(min_ul_mbps=[0.5, 2.0]), {}),
     "lists": (sweep(ONE, K=2 ** np.arange(8), P_u=LISTS), {"log": "x"}),
     "names": (sweep(ONE, P_r=LISTS, path_loss=["power-law", "umi"]), {}),
-    "a short row": (sweep(ONE, B=[5e6, 1e7, 2e7], max_spectral_efficiency=range(1, 8)), {"x": "B"}),
-    "distributions": (scheduled(noise_figure_db=[3, 7], **{LONG: [1, 2]}), {}),
+    "a short row": (sweep(ONE, B=[5e6, 1e7, 2e7], max_spectral_efficiency=range(1, 6)), {"x": "B"}),
+    "trade-off": (sweep(ONE, min_dl_mbps=[0.25, 0.5, 1, 4], K=[1, 2]), {"x": "ul_rate"}),
+    "distributions": (scheduled(**{LONG: [1, 2]}), {}),
 }
 
 

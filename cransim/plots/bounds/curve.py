@@ -6,7 +6,7 @@ import xarray as xr
 
 from cransim.model.errors import InputError, listed
 from cransim.model.system import POWER
-from cransim.plots.bounds.sum_rate import SUM_RATE, check_idle, scope_on_sum_rate
+from cransim.plots.bounds.sum_rate import SUM_RATE, check_idle, has_weightless_links
 from cransim.plots.bounds.values import ROUNDING, bounds_on, covers, restrictions
 from cransim.plots.curves import LEFT_OUT, Curve
 from cransim.plots.labels import BOUND, Names
@@ -66,9 +66,11 @@ def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Na
         covered = ZERO_FORCING + ", unless U = 1" * (not is_shared.all())
     if (passing & ~is_shared).any():
         covered += ", if with U = 1 each RRH combines its antennas before it quantizes"
-    scope = scope_on_sum_rate(shown) if variable == SUM_RATE else ""
-    sentences = (f"The bound is from {title}, and holds {covered}.", scope)
-    origin = " ".join(filter(None, (*sentences, *_passes(passing, served, names))))
+    if variable == SUM_RATE and has_weightless_links(shown):
+        covered += ", as long as the links of weight 0 are idle"
+    origin = " ".join(
+        (f"The bound is from {title}, and holds {covered}.", *_passes(passing, served, names))
+    )
     points = f"{int(lacking.sum()):,} of {lacking.size:,} points"
     gaps = [f"No bound at {points}, where {title} lacks draws."] if lacking.any() else []
     return BoundCurve(Curve(None, names.given(BOUND, label), bound_look(), table), origin, gaps)

@@ -28,7 +28,6 @@ from cransim.sweeps.variables import ZERO_FORCING_NOTE
 
 _LAYER = 1.85  # above the confidence bands, and under their edges
 _BAR_INCHES = 0.08
-_LEAST_LINES = 2  # a gap that is thinner than so many lines hides under its curve
 
 
 class _Shade(NamedTuple):
@@ -79,11 +78,12 @@ def with_bound(row: Series, variable: str, place: Mapping[str, Any]) -> Series:
 
 
 def without_unseen(facets: Sequence[Facet], options: FigureOptions) -> list[Facet]:
-    """The facets without their bounds, if every gap is too thin to be seen."""
+    """The facets without their bounds, if every gap would hide under its curve and markers."""
     width, height = panel_inches(facets, options)
     across = _widest([row for facet in facets for row in facet.x_means], "x" in options.log)
     up = _widest([row for facet in facets for row in facet.means], "y" in options.log)
-    if 72 * max(width * across, height * up) >= _LEAST_LINES * rcParams["lines.linewidth"]:
+    hidden_points = (rcParams["lines.markersize"] + rcParams["lines.linewidth"]) / 2
+    if 72 * max(width * across, height * up) > hidden_points:
         return list(facets)
     return [
         facet._replace(

@@ -57,10 +57,8 @@ def check_idle(dataset: xr.Dataset) -> None:
             raise InputError(_REFUSAL.format(condition))
 
 
-def scope_on_sum_rate(dataset: xr.Dataset) -> str:
-    """A sentence for the note, if some link has no weight."""
-    has_idle = (_weights_and_min_rates(dataset)[0] == 0).any()
-    return "It leaves out allocations that send on a link of weight 0." if has_idle else ""
+def has_weightless_links(dataset: xr.Dataset) -> bool:
+    return bool((_weights_and_min_rates(dataset)[0] == 0).any())
 
 
 def _as_mbps(rates: xr.DataArray, dataset: xr.Dataset, variable: str) -> xr.DataArray:

@@ -25,7 +25,7 @@ Place = Mapping[str, Any]
 
 _USUAL_COLUMNS, _MOST_COLUMNS = 4, 6
 # At a paper's size of text: left of the panels, between two, and for each axis that makes rows.
-_LEFT_INCHES, _BETWEEN_INCHES, _SIDE_INCHES = 0.75, 0.12, 0.25
+_LEFT_INCHES, _BETWEEN_INCHES, _SIDE_INCHES = 0.85, 0.12, 0.25
 _TICK_INCHES = 0.3  # of a row's height
 
 
