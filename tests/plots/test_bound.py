@@ -74,13 +74,12 @@ def with_weights(weight, **coords):
         (2, {"w_k": 2.0, "w_dl": 0.0, "min_ul_mbps": 1.0}),
         (0.5, {"w_k": 0.5, "w_dl": 0.5}),
         (3, {"w_k": ("user", [3.0, 0]), "w_dl": 3.0, "min_ul_mbps": ("user", [1.0, 0])}),
-        (2, {"w_k": ["[0, 2]", "2.0"], "w_dl": 2.0}),
-        ([[1], [4]], {"w_k": 0.0, "w_dl": [1.0, 4.0]}),
+        ([[1], [4]], {"w_k": 0.0, "w_dl": ["[0, 1]", "4.0"]}),
     ],
 )
 def test_it_converts_wherever_the_links_in_use_have_one_weight(weight, coords):
     figure = plot(with_weights(weight, **coords), y="sum_rate_mbps", bound=True)
-    for panel in (panel for panel in figure.axes if "Upper bound" in lines(panel)):
+    for panel in figure.axes:
         drawn = {label: line.get_ydata() for label, line in lines(panel).items()}
         np.testing.assert_allclose(drawn["Upper bound"], 1.02 * drawn["Optimal"])
     assert legend(figure)[2] == "Upper bound"

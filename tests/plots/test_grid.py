@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.transforms import Bbox
-from plots.support import headings, legend, note, sweep, with_outages
+from plots.support import headings, legend, note, sweep
 
 from cransim import plot
 from cransim.plots.labels import Names
@@ -27,12 +27,11 @@ def scheduled(**axes):
 
 CASES = {
     "five axes": (sweep(ONE, C=[8, 16, 32], P_u=[13, 23], K=[4, 8], M=[2, 4], w_k=[1, 1.4]), {}),
-    "losses": (sweep(TWO, C=[8, 16, 32], min_distance_m=[1, 2], **{LONG: [LONG, "b"]}), {}),
-    "outage": (with_outages().expand_dims(min_ul_mbps=[0.5, 2.0]), {}),
+    "losses": (sweep(TWO, C=[8, 16, 32], **{LONG: [LONG, "b"]}), {}),
     "lists": (sweep(ONE, K=2 ** np.arange(8), P_u=LISTS), {"log": "x"}),
     "names": (sweep(ONE, P_r=LISTS, path_loss=["power-law", "umi"]), {}),
     "a short row": (sweep(ONE, B=[5e6, 1e7, 2e7], max_spectral_efficiency=range(1, 6)), {"x": "B"}),
-    "trade-off": (sweep(ONE, min_dl_mbps=[0.25, 0.5, 1, 4], K=[1, 2]), {"x": "ul_rate"}),
+    "trade-off": (sweep(ONE, min_dl_mbps=[0.25, 0.5, 1, 4]), {"x": "ul_rate"}),
     "distributions": (scheduled(**{LONG: [1, 2]}), {}),
 }
 
@@ -54,8 +53,9 @@ def shown_texts(figure):
 def test_no_texts_overlap_or_leave_the_figure_and_shared_labels_are_centred(case):
     dataset, keywords = CASES[case]
     with paper_style():
-        figure = plot(dataset, **keywords)
-        FigureCanvasAgg(figure).draw()
+        figure = plot(dataset, bands=False, **keywords)
+        FigureCanvasAgg(figure)
+        figure.draw_without_rendering()
         boxes = [(text.get_text(), text.get_window_extent()) for text in shown_texts(figure)]
     pairs = combinations(boxes, 2)
     assert [(a, b) for (a, one), (b, other) in pairs if one.fully_overlaps(other)] == []

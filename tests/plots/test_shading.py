@@ -99,12 +99,14 @@ def test_the_gaps_are_worked_out_once(monkeypatch):
 
 
 def test_power_is_shaded_downwards_over_the_served_draws():
-    panel = plot(with_outages("power"), select={"scheme": "optimal"}).axes[0]
+    dataset = with_outages("power")
+    dataset["objective_bound"] *= 1.02 / 1.2
+    panel = plot(dataset, select={"scheme": "optimal"}).axes[0]
     (area,), (bar,) = areas(panel), bars(panel)
     watts = np.mean(100 / np.array([9, 10, 10, 11]))
-    assert_allclose(area[:2], [[1, watts / 1.02], [1, watts]])
+    assert_allclose(area[:2], [[1, watts / 1.2], [1, watts]])
     served = np.mean(100 / np.array([30, 30, 33]))
-    assert_allclose(sorted(bar[1::2]), [served / 1.02, served])
+    assert_allclose(sorted(bar[1::2]), [served / 1.2, served])
 
 
 def test_points_without_a_line_get_bars():

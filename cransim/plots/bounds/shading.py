@@ -82,7 +82,7 @@ def without_unseen(facets: Sequence[Facet], options: FigureOptions) -> list[Face
     width, height = panel_inches(facets, options)
     across = _widest([row for facet in facets for row in facet.x_means], "x" in options.log)
     up = _widest([row for facet in facets for row in facet.means], "y" in options.log)
-    hidden_points = (rcParams["lines.markersize"] + rcParams["lines.linewidth"]) / 2
+    hidden_points = rcParams["lines.markersize"] + rcParams["lines.linewidth"]
     if 72 * max(width * across, height * up) > hidden_points:
         return list(facets)
     return [
