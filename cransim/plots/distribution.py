@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from cransim.model.errors import InputError
 from cransim.model.outputs import BIT_PER_SYMBOL
-from cransim.plots import labels
+from cransim.plots import labels, notes
 from cransim.plots.curves import (
     LEFT_OUT,
     Curve,
@@ -67,7 +67,7 @@ def schedule_figure(schedule: xr.Dataset, options: FigureOptions) -> Figure:
     caveat = slots_caveat(schedule["slot_gap"].values, scope)
     caveats = [f"{caveat[0].upper()}{caveat[1:]}."] if caveat else []
     if not options.has_note:
-        labels.warn_of_omissions(caveats)
+        notes.warn_of_omissions(caveats)
     curve = _Rates(names.value("policy", policy), look, rates)
     return _figure([_Row({}, [curve])], Legends([], [note, *caveats]), names, options)
 
@@ -85,18 +85,18 @@ def distribution_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureO
     curves = split_curves(scheme_curves(dataset, whole, USER_RATES, names), whole, None, by, names)
     places = facets_of(dataset, axes_of(curves[0].table), _MOST_ROWS)
     rows = [_Row(place, [_rates(curve, place) for curve in curves]) for place in places]
-    layouts = labels.draw_count(dataset, "mean_gap")
-    omissions = [gap_caveat(gaps_of(dataset), names.scheme), *labels.omissions(dataset, [], names)]
-    notes = [
-        labels.settings(dataset, by, names),
+    layouts = notes.draw_count(dataset, "mean_gap")
+    omissions = [gap_caveat(gaps_of(dataset), names.scheme), *notes.omissions(dataset, [], names)]
+    paragraphs = [
+        notes.settings(dataset, by, names),
         f"Users of {layouts} layouts, with the layouts' mean Jain index. {_gaps(dataset)}",
-        *labels.work_limits(dataset, names),
+        *notes.work_limits(dataset, names),
         *omissions,
     ]
     if not options.has_note:
-        labels.warn_of_omissions(omissions)
+        notes.warn_of_omissions(omissions)
     units = dataset[USER_RATES[0]].attrs.get("units", BIT_PER_SYMBOL)
-    return _figure(rows, Legends([], notes, names.legend_title(by)), names, options, units)
+    return _figure(rows, Legends([], paragraphs, names.legend_title(by)), names, options, units)
 
 
 def _check(options: FigureOptions) -> None:
@@ -159,9 +159,9 @@ def _figure(
             write_on([panel], place, words)
     else:
         idle = [name.lower() for side, name in enumerate(_DIRECTIONS) if side not in sides]
-        notes = [*legends.paragraphs, *(f"The {name} carries nothing." for name in idle)]
+        paragraphs = [*legends.paragraphs, *(f"The {name} carries nothing." for name in idle)]
         entries = [(curve.label, curve.look) for curve in rows[0].curves]
-        legends = Legends(entries, notes if options.note else [], legends.title)
+        legends = Legends(entries, paragraphs if options.note else [], legends.title)
         width = PAGE_INCHES if len(sides) > 1 else COLUMN_INCHES
         grid = Grid.of(places, [_DIRECTION])
         figure, stacks = framed_grid(grid, width, [_ROW_INCHES], words, legends)

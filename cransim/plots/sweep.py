@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from cransim.model.errors import InputError
-from cransim.plots import labels, panels
+from cransim.plots import labels, notes, panels
 from cransim.plots.bounds import shading
 from cransim.plots.bounds.curve import bound_curve
 from cransim.plots.curves import (
@@ -81,13 +81,13 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
     if gaps is not None and caveat and options.bound is not False:
         dataset = shading.with_bounds(dataset, sources, gaps, roles.variables)
     curves = scheme_curves(dataset, whole, roles.variables, names)
-    omissions = [*absent, *labels.omissions(dataset, roles.variables, names)]
-    remarks = labels.work_limits(dataset, names)
+    omissions = [*absent, *notes.omissions(dataset, roles.variables, names)]
+    remarks = notes.work_limits(dataset, names)
     if {"gap", labels.BOUND, OBJECTIVE_BOUND} & set(roles.variables) and any(
         map(bound_scope, schemes)
     ):
         remarks.append("Each scheme has its own bound, which holds under its restrictions alone.")
-    remarks += labels.zero_forcing(dataset, roles.variables, caveat)
+    remarks += notes.zero_forcing(dataset, roles.variables, caveat)
     if _wants_bound(dataset, roles, options):
         bound = bound_curve(dataset, sources, roles.y, names)
         curves.append(bound.curve)
@@ -104,7 +104,7 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
     facets = shading.without_unseen(facets, options)
     omissions += off_scale
     hides_outage = roles.omits_outage and not has_outage_panel
-    (omissions if hides_outage else remarks).extend(labels.outages(dataset, names))
+    (omissions if hides_outage else remarks).extend(notes.outages(dataset, names))
 
     lower = [_OUTAGE_LABEL] * has_outage_panel
     if baseline is not None:
@@ -112,17 +112,17 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
     words = axis_words(dataset, roles, lower, names)
     keys = [] if options.has_note else shading.legend_keys(facets, gaps)
     if not options.has_note:
-        labels.warn_of_omissions(omissions if keys else [caveat, *omissions])
+        notes.warn_of_omissions(omissions if keys else [caveat, *omissions])
     if options.panels:
         figure = options.users_figure()
         grid = [options.panels[index :: len(facets)] for index in range(len(facets))]
     else:
         intervals = ", with 95 % confidence intervals" * options.bands
         served = " served" * (roles.omits_outage and roles.y not in OF_EVERY_RESULT)
-        counts = f"Means of {labels.draw_count(dataset, roles.y)}{served} draws{intervals}."
-        notes = [labels.settings(dataset, roles.by, names), counts, caveat]
-        notes += [*shading.explanation(facets), *remarks, *omissions]
-        legends = Legends(keys, notes if options.note else [], names.legend_title(roles.by))
+        counts = f"Means of {notes.draw_count(dataset, roles.y)}{served} draws{intervals}."
+        paragraphs = [notes.settings(dataset, roles.by, names), counts, caveat]
+        paragraphs += [*shading.explanation(facets), *remarks, *omissions]
+        legends = Legends(keys, paragraphs if options.note else [], names.legend_title(roles.by))
         figure, grid = frame_facets(facets, words, legends)
     axis = dataset[roles.x_axis].values if roles.x_axis else None
     for facet, stack in zip(facets, grid, strict=True):
@@ -165,7 +165,7 @@ def _with_values(
     dataset: xr.Dataset, roles: Roles, names: labels.Names
 ) -> tuple[xr.Dataset, list[str]]:
     """The sweep without the schemes that never give a variable, and sentences that name them."""
-    notes, solved = [], has_result(dataset)
+    sentences, solved = [], has_result(dataset)
     others = [dim for dim in solved.dims if dim != "scheme"]
     for variable in roles.variables:
         counted = in_mean(dataset, variable)
@@ -180,9 +180,9 @@ def _with_values(
         lacks = ~known & counted.any(others)
         if lacks.any():
             schemes = ", ".join(map(names.scheme, dataset["scheme"].values[lacks.values].tolist()))
-            notes.append(f"No {plain(variable)} from {schemes}.")
+            sentences.append(f"No {plain(variable)} from {schemes}.")
             dataset = dataset.isel(scheme=~lacks.values)
-    return dataset, notes
+    return dataset, sentences
 
 
 def _wants_bound(dataset: xr.Dataset, roles: Roles, options: FigureOptions) -> bool:

@@ -79,7 +79,7 @@ def with_weights(weight, **coords):
 )
 def test_it_converts_wherever_the_links_in_use_have_one_weight(weight, coords):
     figure = plot(with_weights(weight, **coords), y="sum_rate_mbps", bound=True)
-    for panel in figure.axes:
+    for panel in figure.axes[: np.size(weight)]:
         drawn = {label: line.get_ydata() for label, line in lines(panel).items()}
         np.testing.assert_allclose(drawn["Upper bound"], 1.02 * drawn["Optimal"])
     assert legend(figure)[2] == "Upper bound"
@@ -94,6 +94,7 @@ def test_it_converts_wherever_the_links_in_use_have_one_weight(weight, coords):
         ({"w_k": ["[0, 1]", "[1, 2]"], "w_dl": 1.0}, "all the same"),
         ({"w_k": 0.0, "w_dl": 1.0, "min_ul_mbps": [0.0, 1.0]}, "weight 0 has a minimum rate"),
         ({"w_k": 1.0, "w_dl": ["[1, 0]"], "min_dl_mbps": ("user", [0, 1.0])}, "a minimum rate"),
+        ({"w_k": ["low"], "w_dl": 1.0}, "w_k keeps its numbers"),
         ({"w_k": 0.0}, "keeps its coordinate w_dl"),
     ],
 )

@@ -31,7 +31,7 @@ CASES = {
     "lists": (sweep(ONE, K=2 ** np.arange(8), P_u=LISTS), {"log": "x"}),
     "names": (sweep(ONE, P_r=LISTS, path_loss=["power-law", "umi"]), {}),
     "a short row": (sweep(ONE, B=[5e6, 1e7, 2e7], max_spectral_efficiency=range(1, 6)), {"x": "B"}),
-    "trade-off": (sweep(ONE, min_dl_mbps=[0.25, 0.5, 1, 4]), {"x": "ul_rate"}),
+    "trade-off": (sweep(ONE, min_dl_mbps=[0.25, 0.5, 1, 4], K=[1, 2]), {"x": "ul_rate"}),
     "distributions": (scheduled(**{LONG: [1, 2]}), {}),
 }
 
@@ -91,7 +91,9 @@ def test_a_built_in_parameter_has_words_and_its_unit(parameter):
     heading = names.heading(axis, value)
     assert heading.startswith(parameter.label) and heading.endswith(parameter.unit)
     in_legend = names.legend_title(axis) + names.curve(axis, value)
-    assert parameter.choices or (parameter.label in in_legend and parameter.unit in in_legend)
+    assert axis in ("duplex", "policy") or (
+        parameter.label in in_legend and parameter.unit in in_legend
+    )
     assert "_" not in (heading + in_legend + names.setting(axis, value)).replace("_{", "")
 
 

@@ -87,6 +87,9 @@ def _per_user(values: xr.DataArray | None) -> xr.DataArray:
         return xr.DataArray([0.0], dims="user")
     if "user" in values.dims:
         return xr.DataArray(values.variable)
-    lists = [np.ravel(json.loads(str(value))) for value in np.ravel(values).tolist()]
+    try:
+        lists = [np.ravel(json.loads(str(value))) for value in np.ravel(values).tolist()]
+    except ValueError:
+        raise InputError(_REFUSAL.format(f"{values.name} keeps its numbers")) from None
     table = [np.resize(row, max(map(len, lists))) for row in lists]
     return xr.DataArray(np.reshape(table, (*values.shape, -1)), dims=(*values.dims, "user"))

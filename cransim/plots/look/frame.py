@@ -50,7 +50,8 @@ def framed(width: float, height: float, rows: int, legends: Legends) -> Figure:
     legend = figure.legend(handles, ["-"] * len(labels), loc=place, ncols=columns)
     _write(legend, labels)
     if title:
-        legend.set_title("\n".join(title), {"size": legend_points()})
+        legend.set_title("\n".join(title))
+        legend.get_title().set_fontsize(legend_points())
         keep_literal(legend.get_title())
     if notes:
         style = {"ha": "left", "fontsize": small_points(), "fontweight": "normal"}

@@ -183,7 +183,9 @@ def _label_y(rows: Sequence[Sequence[Axes]], texts: Sequence[str], inches: Seque
 
 def _midway(first: Axes, last: Axes) -> Transform:
     """It keeps 0 midway from the lower left of `first` to the upper right of `last`."""
-    corners = ScaledTranslation(0, 0, first.transAxes) + ScaledTranslation(1, 1, last.transAxes)
+    start: Any = first.transAxes
+    end: Any = last.transAxes
+    corners = ScaledTranslation(0, 0, start) + ScaledTranslation(1, 1, end)
     return corners + Affine2D().scale(0.5)
 
 
