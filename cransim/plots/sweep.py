@@ -7,8 +7,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from cransim.model.errors import InputError
-from cransim.plots import labels, panels, shading
-from cransim.plots.bound import bound_curve
+from cransim.plots import labels, notes, panels
+from cransim.plots.bounds import shading
+from cransim.plots.bounds.curve import bound_curve
 from cransim.plots.curves import (
     Curve,
     apart_from,
@@ -21,12 +22,15 @@ from cransim.plots.curves import (
 from cransim.plots.layout import (
     Facet,
     Roles,
+    axis_words,
     draw_facet,
-    drawn_values,
     frame_facets,
-    label_panels,
+    label_trade_offs,
+    label_users_panels,
     scale_panels,
 )
+from cransim.plots.log_scales import for_log_scales
+from cransim.plots.look.frame import Legends
 from cransim.plots.look.text import plain
 from cransim.plots.options import FigureOptions
 from cransim.plots.panels import Series
@@ -40,7 +44,7 @@ from cransim.plots.selection import (
     without_lone_axes,
 )
 from cransim.solver.schemes import bound_scope
-from cransim.sweeps.objectives import main_variable, objectives_of, with_objective_units
+from cransim.sweeps.objectives import gaps_of, main_variable, objectives_of, with_objective_units
 from cransim.sweeps.outage import (
     OF_EVERY_RESULT,
     OUTAGE,
@@ -61,7 +65,9 @@ _BASELINES = ("exhaustive", "optimal", "heuristic", None)  # None is the bound
 
 def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions) -> Figure:
     """The means of `dataset`, which is a selection of `whole`."""
-    names = labels.Names(options.labels, labels.nameable_values(whole))
+    names = labels.Names(
+        options.labels, labels.nameable_values(whole), labels.own_parameters(whole)
+    )
     if counts_outage(whole):
         dataset, whole = with_outage(dataset), with_outage(whole)
     roles = _roles(dataset, options)
@@ -70,17 +76,18 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
     sources = with_comparable_rates(with_objective_units(sources))
     schemes = dataset["scheme"].values.tolist()
     dataset, absent = _with_values(sources.sel(scheme=schemes), roles, names)
-    caveat = gap_caveat(dataset, names.scheme)
-    if caveat and options.bound is not False:
-        dataset = shading.with_own_bounds(dataset, roles.variables)
+    gaps = gaps_of(dataset)
+    caveat = gap_caveat(gaps, names.scheme)
+    if gaps is not None and caveat and options.bound is not False:
+        dataset = shading.with_bounds(dataset, sources, gaps, roles.variables)
     curves = scheme_curves(dataset, whole, roles.variables, names)
-    omissions = [*absent, *labels.omissions(dataset, roles.variables, names)]
-    remarks = labels.work_limits(dataset, names)
+    omissions = [*absent, *notes.omissions(dataset, roles.variables, names)]
+    remarks = notes.work_limits(dataset, names)
     if {"gap", labels.BOUND, OBJECTIVE_BOUND} & set(roles.variables) and any(
         map(bound_scope, schemes)
     ):
         remarks.append("Each scheme has its own bound, which holds under its restrictions alone.")
-    remarks += labels.zero_forcing(dataset, roles.variables, caveat)
+    remarks += notes.zero_forcing(dataset, roles.variables, caveat)
     if _wants_bound(dataset, roles, options):
         bound = bound_curve(dataset, sources, roles.y, names)
         curves.append(bound.curve)
@@ -91,39 +98,47 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
     baseline = _baseline(curves, roles, options)
     places, has_outage_panel = _places(curves[0].table, roles, options)
     facets = [
-        _facet(curves, place, roles, baseline, has_outage_panel, options.bands, names)
-        for place in places
+        _facet(curves, place, roles, baseline, has_outage_panel, options.bands) for place in places
     ]
-    _check_scales(dataset, facets, roles, options)
+    facets, off_scale = for_log_scales(dataset, facets, roles, options)
+    facets = shading.without_unseen(facets, options)
+    omissions += off_scale
     hides_outage = roles.omits_outage and not has_outage_panel
-    (omissions if hides_outage else remarks).extend(labels.outages(dataset, names))
+    (omissions if hides_outage else remarks).extend(notes.outages(dataset, names))
 
-    keys = [] if options.has_note else shading.legend_keys(facets, dataset)
+    lower = [_OUTAGE_LABEL] * has_outage_panel
+    if baseline is not None:
+        lower.append(_loss_label(curves[baseline]))
+    words = axis_words(dataset, roles, lower, names)
+    keys = [] if options.has_note else shading.legend_keys(facets, gaps)
     if not options.has_note:
-        labels.warn_of_omissions(omissions if keys else [caveat, *omissions])
+        notes.warn_of_omissions(omissions if keys else [caveat, *omissions])
     if options.panels:
         figure = options.users_figure()
         grid = [options.panels[index :: len(facets)] for index in range(len(facets))]
     else:
         intervals = ", with 95 % confidence intervals" * options.bands
         served = " served" * (roles.omits_outage and roles.y not in OF_EVERY_RESULT)
-        counts = f"Means of {labels.draw_count(dataset, roles.y)}{served} draws{intervals}."
-        notes = [labels.settings(dataset, roles.by, names), counts, caveat]
-        notes += [*shading.explanation(facets), *remarks, *omissions]
-        figure, grid = frame_facets(facets, notes if options.note else [], keys)
-    for facet, stack in zip(facets, grid, strict=True):
-        draw_facet(stack, facet, dataset, roles, names)
-    scale_panels(grid, facets, dataset, roles, options, names)
+        counts = f"Means of {notes.draw_count(dataset, roles.y)}{served} draws{intervals}."
+        paragraphs = [notes.settings(dataset, roles.by, names), counts, caveat]
+        paragraphs += [*shading.explanation(facets), *remarks, *omissions]
+        legends = Legends(keys, paragraphs if options.note else [], names.legend_title(roles.by))
+        figure, grid = frame_facets(facets, words, legends)
     axis = dataset[roles.x_axis].values if roles.x_axis else None
+    for facet, stack in zip(facets, grid, strict=True):
+        draw_facet(stack, facet, axis)
+    scale_panels(grid, facets, dataset, roles, options, names)
     shading.shade([stack[0] for stack in grid], facets, axis, keys)
-    lower = [_OUTAGE_LABEL] * has_outage_panel
-    if baseline is not None:
-        name = (
-            curves[baseline].label.replace(", ", ",\n").replace(" zero-forcing", "\nzero-forcing")
-        )
-        lower.append(f"Loss against\n{name} (%)")
-    label_panels(grid, dataset, roles, lower, options)
+    if roles.x_variable and roles.x_axis:
+        label_trade_offs(grid, facets, dataset[roles.x_axis], options, names)
+    if options.panels:
+        label_users_panels(grid, facets, words)
     return figure
+
+
+def _loss_label(baseline: Curve) -> str:
+    name = baseline.label.replace(", ", ",\n").replace(" zero-forcing", "\nzero-forcing")
+    return f"Loss against\n{name} (%)"
 
 
 def _roles(dataset: xr.Dataset, options: FigureOptions) -> Roles:
@@ -150,7 +165,7 @@ def _with_values(
     dataset: xr.Dataset, roles: Roles, names: labels.Names
 ) -> tuple[xr.Dataset, list[str]]:
     """The sweep without the schemes that never give a variable, and sentences that name them."""
-    notes, solved = [], has_result(dataset)
+    sentences, solved = [], has_result(dataset)
     others = [dim for dim in solved.dims if dim != "scheme"]
     for variable in roles.variables:
         counted = in_mean(dataset, variable)
@@ -165,9 +180,9 @@ def _with_values(
         lacks = ~known & counted.any(others)
         if lacks.any():
             schemes = ", ".join(map(names.scheme, dataset["scheme"].values[lacks.values].tolist()))
-            notes.append(f"No {plain(variable)} from {schemes}.")
+            sentences.append(f"No {plain(variable)} from {schemes}.")
             dataset = dataset.isel(scheme=~lacks.values)
-    return dataset, notes
+    return dataset, sentences
 
 
 def _wants_bound(dataset: xr.Dataset, roles: Roles, options: FigureOptions) -> bool:
@@ -229,7 +244,6 @@ def _facet(
     baseline: int | None,
     has_outage_panel: bool,
     bands: bool,
-    names: labels.Names,
 ) -> Facet:
     summary = means_of(curves, roles.y, place, baseline)
     outage = panels.outage_series(curves, summary, bands) if has_outage_panel else []
@@ -242,23 +256,9 @@ def _facet(
 
     across = roles.x_variable
     return Facet(
-        names.title(place),
+        place,
         series(roles.y, summary),
         series(across, means_of(curves, across, place)) if across else [],
         [row for row in outage if row.curve.scheme],  # the bound has none
         [] if baseline is None else panels.loss_series(curves, summary, bands, baseline),
     )
-
-
-def _check_scales(
-    dataset: xr.Dataset, facets: Sequence[Facet], roles: Roles, options: FigureOptions
-) -> None:
-    """A logarithmic axis would drop some points without a word."""
-    if "losses" in options.log and not facets[0].losses:
-        raise InputError("log names losses, but this figure has no panel of losses.")
-    for name in sorted(options.log - {"losses"}):
-        values = drawn_values(dataset, facets, roles, name)
-        if name == "x" and not roles.x_variable and not panels.is_continuous(values):
-            raise InputError("a logarithmic x needs an axis of two or more numbers.")
-        if not values.size or values.min() <= 0:
-            raise InputError(f"a logarithmic {name} needs values above 0, but some are not.")
