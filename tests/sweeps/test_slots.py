@@ -90,7 +90,7 @@ def test_it_is_drawn_as_a_distribution_unless_a_variable_is_named(sweep, out):
     sweep(scheduled(axes={"policy": POLICIES, "C": [2, 3]}), out=out)
     figure = out.with_suffix(".svg")
     for flags, words in [
-        (["--curves", "C"], "Uplink, policy = Sum rate"),
+        (["--curves", "C"], "Scheduling policy = Sum rate"),
         (["--y", "ul_jain"], "index of uplink rates"),
     ]:
         assert CliRunner().invoke(main, ["plot", str(out), "--out", figure, *flags]).exit_code == 0
