@@ -44,6 +44,7 @@ class Sweep:
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
+        self._summaries: dict[str, xr.Dataset] = {}  # by baseline
         (self.axis,) = set(dataset["status"].dims) - {"scheme", "realization"}
         self.values = dataset[self.axis].values.tolist()
         self.schemes = dataset["scheme"].values.tolist()
@@ -57,10 +58,12 @@ class Sweep:
 
     def loss(self, scheme: str, baseline: str, at: object) -> tuple[float, float]:
         """1 - scheme / baseline, and the half-width of its 95 % interval."""
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", NOT_PROVEN)  # the claim's figure says so
-            row = cransim.summarize(self.dataset.sel({self.axis: at}), baseline=baseline)
-        return float(row["loss"].sel(scheme=scheme)), float(row["loss_ci"].sel(scheme=scheme))
+        if baseline not in self._summaries:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", NOT_PROVEN)  # the claim's figure says so
+                self._summaries[baseline] = cransim.summarize(self.dataset, baseline=baseline)
+        row = self._summaries[baseline].sel({"scheme": scheme, self.axis: at})
+        return float(row["loss"]), float(row["loss_ci"])
 
     def growth(self, scheme: str) -> float:
         return self.mean(scheme, self.last) / self.mean(scheme, self.first) - 1

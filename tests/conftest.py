@@ -1,7 +1,22 @@
+import gc
 import logging
 
+import dask
 import pytest
 from distributed import Client, LocalCluster
+
+
+# An idle cluster would otherwise sample its threads a hundred times a second.
+UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "10s",
+}
+
+
+def pytest_collection_finish():
+    """The libraries and the tests stay, so the garbage collector need not go through them again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="module")
@@ -9,6 +24,7 @@ def client():
     """Two workers inside the test process."""
     loopback = "127.0.0.1:0"
     with (
+        dask.config.set(UNWATCHED),
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,

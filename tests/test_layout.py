@@ -28,10 +28,19 @@ def test_the_code_digest_covers_every_file_wherever_it_is(tmp_path, monkeypatch)
     monkeypatch.setattr(_code_digest, "PACKAGE", copy)
     digest = _code_digest.code_digest.__wrapped__
     seen = [digest()]
-    for path in list(copy.rglob("*.py")):
+    for path in {path.parent: path for path in copy.rglob("*.py")}.values():
         path.write_text("# edited")
         seen.append(digest())
     (copy / "new" / "deep").mkdir(parents=True)
     (copy / "_version.py").rename(copy / "new" / "deep" / "_version.py")
     seen.append(digest())
-    assert len(set(seen)) == len(seen) > len(SOURCES)
+
+    monkeypatch.setattr(_code_digest, "PACKAGE", tmp_path / "alone")
+    for source in PACKAGE.rglob("*.py"):
+        path = tmp_path / "alone" / source.relative_to(PACKAGE)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        for text in ("# written", "# edited"):
+            path.write_text(text)
+            seen.append(digest())
+        path.unlink()
+    assert len(set(seen)) == len(seen) > 2 * len(SOURCES)

@@ -68,12 +68,12 @@ def assert_kept(old, new, except_status=()):
     assert_layout_kept(old, new)
     new = new.sel({dim: old[dim].values for dim in old.indexes})
     new = new.isel({dim: slice(size) for dim, size in old.sizes.items()})
-    settled = ~old.status.isin(list(except_status))
+    settled = (~old.status.isin(list(except_status))).variable
     for name, variable in old.variables.items():
-        before, after = variable.values, new[name].values
+        before, after = variable.values, new.variables[name].values
         if name in old.data_vars:
             mask = settled if "scheme" in variable.dims else settled.any("scheme")
-            mask = mask.broadcast_like(old[name]).transpose(*variable.dims).values
+            mask = mask.set_dims(dict(variable.sizes)).values
             before, after = before[mask], after[mask]
         np.testing.assert_array_equal(after, before, err_msg=name)
         if before.dtype.kind in "biuf":
