@@ -2,6 +2,9 @@
 
 A fingerprint is a digest of the scheme's code, and of all the user's code and data that it refers
 to. A library's functions and classes count by name.
+
+A digest has two forms, written once if they are equal. The first is that of release 0.2.0, and must
+never change. The portable one is the same in all versions of Python.
 """
 
 import argparse
@@ -20,11 +23,13 @@ from cransim.model.channels import Channels
 from cransim.sweeps.user_code import code_reading
 from cransim.sweeps.user_code.named_files import NamedFiles
 from cransim.sweeps.user_code.object_contents import UnidentifiedError, contents, phase_digest
+from cransim.sweeps.user_code.portable_classes import portable_attributes, typing_members
 from cransim.sweeps.user_code.user_modules import home_module, is_users_module
 
 PREFIX = "v2:"
 """Starts each digest. Those without it are `old_fingerprint`'s."""
 
+_FORMS = "|"
 _PHASES = "+"  # comes before the digest of the phases of any `Channels` that a function holds
 _SCALARS = (type(None), bool, int, float, complex, str, bytes, range, type(Ellipsis))
 _NAMESPACES = (SimpleNamespace, argparse.Namespace)
@@ -41,7 +46,17 @@ class Fingerprint(NamedTuple):
 
 
 def fingerprint(scheme: object) -> Fingerprint:
-    walk = _Walk(home_module(scheme).partition(".")[0])
+    released, portable = (_one_form(scheme, is_portable) for is_portable in (False, True))
+    digest = joined_forms(released.digest, portable.digest)
+    return portable._replace(digest=digest, unnamed=released.unnamed)
+
+
+def joined_forms(*forms: str) -> str:
+    return _FORMS.join(dict.fromkeys(forms))
+
+
+def _one_form(scheme: object, is_portable: bool) -> Fingerprint:
+    walk = _Walk(home_module(scheme).partition(".")[0], is_portable)
     parts = [walk.digest(scheme, "the scheme"), *walk.named_entries()]
     phases = b"".join(walk.phases).hex()
     replaced = (getattr(scheme, "__kwdefaults__", None) or {}).get("rng")
@@ -61,7 +76,14 @@ def fingerprint(scheme: object) -> Fingerprint:
 
 def is_same_digest(first: str, second: str) -> bool:
     """Whether two digests are of one function. One from before there were phases lacks theirs."""
-    return all(a == b for a, b in zip(first.split(_PHASES), second.split(_PHASES), strict=False))
+    ones, others = first.split(_FORMS), second.split(_FORMS)
+    if len(ones) == len(others):  # in later Pythons, the released form misses some changes
+        ones, others = ones[-1:], others[-1:]
+    return any(
+        all(a == b for a, b in zip(one.split(_PHASES), other.split(_PHASES), strict=False))
+        for one in ones
+        for other in others
+    )
 
 
 def _hex(data: bytes) -> str:
@@ -71,7 +93,8 @@ def _hex(data: bytes) -> str:
 class _Walk:
     """One pass over all that a scheme refers to. `package` is the user's even if installed."""
 
-    def __init__(self, package: str) -> None:
+    def __init__(self, package: str, is_portable: bool) -> None:
+        self._is_portable = is_portable
         self._package = None if package == "cransim" else package
         self._seen: dict[int, tuple[bytes, Any]] = {}  # holds each value, so its id stays its own
         self.unidentified: dict[str, None] = {}
@@ -151,7 +174,12 @@ class _Walk:
             defaults = {
                 key: (field.default, field.default_factory) for key, field in fields.items()
             }
-            return [value.__bases__, _attributes(value), defaults]
+            attributes = _attributes(value)
+            if self._is_portable:
+                attributes = portable_attributes(value, attributes)
+            return [value.__bases__, attributes, defaults]
+        if self._is_portable and (members := typing_members(value)):
+            return members
         if inspect.ismethod(value):
             return [value.__func__, value.__self__]
         if hasattr(value, "__wrapped__") and not self._is_users(type(value).__module__):
@@ -182,10 +210,10 @@ class _Walk:
             self.files.note_import(module.partition(".")[0])
         for code in code_reading.nested_codes(function.__code__):
             self.names.update(part for used in code.co_names for part in used.split("."))
-        yield self.digest(code_reading.code_text(function), name)
+        yield self.digest(code_reading.code_text(function, self._is_portable), name)
         settings = function.__defaults__, function.__kwdefaults__, vars(function)
         yield self.digest(settings, f"a default or attribute of {name}")
-        for reference, value in code_reading.references(function):
+        for reference, value in code_reading.references(function, self._is_portable):
             yield self.digest(*self._followed(value, reference))
 
     def _followed(self, value: Any, reference: code_reading.Reference) -> tuple[Any, str]:

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,6 +12,13 @@ RNG = "rng"
 CHANNEL_STREAM, SCHEME_STREAM = 0, 1  # stored results depend on these values
 
 _EMPTY = inspect.Parameter.empty
+
+# Python 3.14 evaluates annotations on demand, and they may name what only a type checker imports.
+_UNEVALUATED: dict[str, Any] = {}
+if sys.version_info >= (3, 14):
+    from annotationlib import Format
+
+    _UNEVALUATED = {"annotation_format": Format.STRING}
 
 
 class Keywords(NamedTuple):
@@ -50,11 +58,18 @@ def keywords_of(function: Callable[..., Any]) -> Keywords:
     )
 
 
+def annotation_texts(function: Callable[..., Any]) -> dict[str, Any]:
+    """The annotations of its parameters, which from Python 3.14 on are given as text."""
+    entries = _parameters(function, follow_wrapped=False).values()
+    return {entry.name: entry.annotation for entry in entries if entry.annotation is not _EMPTY}
+
+
 def _parameters(function: Callable[..., Any], follow_wrapped: bool) -> dict[str, inspect.Parameter]:
     try:
-        return dict(inspect.signature(function, follow_wrapped=follow_wrapped).parameters)
+        signature = inspect.signature(function, follow_wrapped=follow_wrapped, **_UNEVALUATED)
     except (TypeError, ValueError):  # a compiled function may have no signature
         return {}
+    return dict(signature.parameters)
 
 
 def seeded_rng(seed: int, realization: int, stream: int) -> np.random.Generator:
