@@ -27,7 +27,7 @@ MOST_ENTRIES = 48
 
 _ROOM_BYTES = 2**21  # about the largest entry
 _DAY_SECONDS = 86_400
-_OURS = re.compile(r"\w+-[0-9a-f]{32}\.(nbc|lease|[0-9a-f]{12}\.partial)")
+_OURS = re.compile(r"\w+-[0-9a-f]{32}\.(nbc|lease|numba|[0-9a-f]{12}\.partial)")
 
 
 def cache_folders(chosen: str) -> Iterator[Path]:
@@ -49,6 +49,7 @@ class Entry:
     def __init__(self, folder: Path, name: str, key: str) -> None:
         self._key = hashlib.sha256(key.encode()).digest()
         self.path = folder / f"{name}-{self._key.hex()[:32]}.nbc"
+        self.annex = self.path.with_suffix(".numba")  # a folder for files that Numba writes
         self._scratch = self.path.with_suffix(f".{secrets.token_hex(6)}.partial")
         self._lease = Lease(self.path.with_suffix(".lease"))
         folder.mkdir(0o700, parents=True, exist_ok=True)
@@ -107,13 +108,15 @@ class Entry:
                 is_old = time.time() - used > _DAY_SECONDS
                 if path.suffix == ".nbc":
                     entries.append((used, path))
-                elif path.suffix == ".lease" and is_old:
-                    shutil.rmtree(path)
+                elif path.suffix in (".lease", ".numba") and is_old:
+                    if path.suffix == ".lease" or not path.with_suffix(".nbc").exists():
+                        shutil.rmtree(path)
                 elif path.suffix == ".partial" and (is_old or path.name.startswith(self.path.stem)):
                     path.unlink()
         for _, path in sorted(entries, reverse=True)[MOST_ENTRIES - 1 :]:
             with suppress(OSError):
                 path.unlink()
+            shutil.rmtree(path.with_suffix(".numba"), ignore_errors=True)
 
 
 def _is_private(status: os.stat_result) -> bool:

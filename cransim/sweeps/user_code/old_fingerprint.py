@@ -132,7 +132,7 @@ def _function_members(function: Any, local: set[str], as_in_311: bool) -> list[A
 
 def _loaded_constants(code: CodeType) -> tuple[Any, ...]:
     """Python 3.14 keeps small integers and the bounds of slices out of `co_consts`."""
-    found = {}
+    found: dict[str, Any] = {}
     for step in dis.get_instructions(code):
         if step.opcode in dis.hasconst or step.opname == "LOAD_SMALL_INT":
             value = step.argval

@@ -15,7 +15,11 @@ from numba.core import config
 from numba.core.codegen import JITCPUCodegen
 
 from cransim._locking import Lease
-from cransim.kernels.support import cache_files, caching
+from cransim.kernels.support import cache_files, cache_turns
+from cransim.kernels.support.plain_cache import PlainCache
+from cransim.kernels.support.shortcuts.caching import SharedCache
+
+both_caches = pytest.mark.parametrize("cache", [SharedCache, PlainCache])
 
 
 def twice(x):
@@ -38,12 +42,17 @@ def source(tmp_path):
 
 
 @pytest.fixture
-def imported(source):
+def cache():
+    return SharedCache
+
+
+@pytest.fixture
+def imported(source, cache):
     """`twice` as a new process would have it."""
 
     def imported():
         dispatcher = numba.njit(twice)
-        caching.SharedCache(dispatcher, source, caching.source_digest(source))
+        cache(dispatcher, source, cache_turns.source_digest(source))
         return dispatcher
 
     return imported
@@ -59,6 +68,7 @@ def compiles(imported):
     return compiles
 
 
+@both_caches
 def test_each_signature_is_compiled_once(compiles):
     assert [compiles(x) for x in (1.5, 3, 2.5, 4)] == [True, True, False, False]
 
@@ -81,6 +91,7 @@ def test_processors_versions_and_settings_each_have_their_own_code(compiles, mon
     assert not compiles()
 
 
+@both_caches
 def test_code_compiled_after_an_edit_is_not_kept_for_the_unedited(imported, compiles, source):
     function = imported()
     (source / "new.py").touch()
@@ -101,6 +112,7 @@ def test_a_damaged_or_misplaced_entry_costs_one_compilation(compiles, folder):
         assert (compiles(), compiles()) == (True, False)
 
 
+@both_caches
 def test_a_failed_compilation_lets_others_try(imported, folder):
     with pytest.raises(numba.TypingError):
         imported()(None)
@@ -111,7 +123,7 @@ def test_a_process_that_hangs_is_not_waited_for_without_end(compiles, folder, mo
     assert compiles()
     (path,) = folder.iterdir()
     path.unlink()
-    monkeypatch.setattr(caching, "PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(cache_turns, "PATIENCE_SECONDS", 0)
     hanging = Lease(path.with_suffix(".lease"))
     assert hanging.acquire()
     assert (compiles(), compiles(), hanging.seems_held()) == (True, False, True)
@@ -129,6 +141,7 @@ def test_nothing_is_loaded_from_where_others_can_write(compiles, folder, mode, c
     assert f"{folder}: other accounts can write to it" in capsys.readouterr().err
 
 
+@both_caches
 def test_nothing_is_loaded_from_another_accounts_folder(compiles, folder, monkeypatch):
     assert compiles()
     another = os.geteuid() + 1
@@ -145,6 +158,7 @@ def test_a_lax_umask_does_not_spoil_the_cache(compiles, folder):
         os.umask(before)
 
 
+@both_caches
 def test_nowhere_to_write(compiles, folder, monkeypatch, capsys):
     folder.parent.write_text("a file, so that no folder can be made here")
     assert (compiles(), compiles()) == (True, False)
@@ -190,3 +204,20 @@ def test_the_usual_folder(monkeypatch):
     assert next(cache_files.cache_folders("")) == Path("/scratch/me/cransim")
     monkeypatch.delenv("XDG_CACHE_HOME")
     assert next(cache_files.cache_folders("")) == Path("/home/me/.cache/cransim")
+
+
+@pytest.mark.parametrize("cache", [PlainCache])
+def test_plain_code_is_compiled_again_if_damaged_or_for_other_source_or_machine(
+    compiles, folder, source, monkeypatch
+):
+    assert compiles()
+    (path,) = folder.glob("*.numba/*/*.nbc")
+    path.write_bytes(path.read_bytes().replace(b"twice", b"Twice", 1))
+    assert (compiles(), compiles()) == (True, False)
+    (source / "new.py").touch()
+    assert compiles()
+    monkeypatch.setattr(llvmlite.binding, "get_host_cpu_name", lambda: "another")
+    assert compiles()
+    monkeypatch.setattr(cache_files, "MOST_ENTRIES", 1)
+    assert compiles(3)
+    assert sorted(path.suffix for path in folder.iterdir()) == [".nbc", ".numba"]

@@ -11,7 +11,7 @@ import pytest
 
 import cransim
 from cransim import kernels
-from cransim.kernels.support import caching, compiling
+from cransim.kernels.support import cache_turns, compiling
 
 KERNELS = Path(kernels.__file__).parent
 PIPES = ("stdin", "stdout", "stderr")
@@ -97,7 +97,7 @@ def test_cached_code_can_allocate_in_a_process_that_compiles_nothing(toy, start,
 def test_the_cache_is_keyed_by_the_whole_package(copy):
     from cransim.kernels.engine import run as entry_point
 
-    assert entry_point._cache._digest == caching.source_digest(copy)
+    assert entry_point._cache._digest == cache_turns.source_digest(copy)
 
 
 def test_without_the_compiler_a_solve_is_refused():
@@ -111,26 +111,26 @@ def test_editing_renaming_or_adding_any_file_changes_the_digest(copy):
     files = [path for path in copy.rglob("*") if path.is_file()]
     folders = {path.parent for path in files}
     assert {"recovery", "dual", "subproblem", "support"} <= {folder.name for folder in folders}
-    digests = [caching.source_digest(copy)]
+    digests = [cache_turns.source_digest(copy)]
     for path in files:
         path.write_bytes(path.read_bytes() + b"\n")
-        digests.append(caching.source_digest(copy))
+        digests.append(cache_turns.source_digest(copy))
         path.rename(path.with_stem(path.stem + "_"))
-        digests.append(caching.source_digest(copy))
+        digests.append(cache_turns.source_digest(copy))
     for folder in folders:
         for name in ("new.py", "table.bin", "deeper/new.py"):
             (folder / name).parent.mkdir(exist_ok=True)
             (folder / name).touch()
-            digests.append(caching.source_digest(copy))
+            digests.append(cache_turns.source_digest(copy))
     assert len(set(digests)) == len(digests)
 
 
 def test_caches_and_hidden_files_leave_the_digest_alone(copy):
-    before = caching.source_digest(copy)
+    before = cache_turns.source_digest(copy)
     (copy / "dual" / "__pycache__").mkdir()
     for name in ("__pycache__/newton.pyc", "newton.nbi", ".newton.py.swp"):
         (copy / "dual" / name).touch()
-    assert caching.source_digest(copy) == before
+    assert cache_turns.source_digest(copy) == before
 
 
 def test_ctrl_c_does_not_wait_for_a_step_of_the_compiler_and_the_next_call_compiles(toy, start):

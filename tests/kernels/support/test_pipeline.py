@@ -16,8 +16,9 @@ from numba.core.registry import cpu_target
 from numba.core.runtime import _nrt_python, rtsys
 
 import cransim
-from cransim.kernels.support import compiling, linking, pipeline, resolving
+from cransim.kernels.support import compiling
 from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.shortcuts import linking, pipeline, resolving
 
 X = np.linspace(0.1, 3.0, 7)
 
@@ -178,7 +179,7 @@ def test_a_shortcut_is_left_out_if_numba_lacks_what_it_needs(check, name, monkey
     assert (links, remembers) == (check is not linking.can_link, check is linking.can_link)
 
 
-def test_numbas_own_compiler_is_used_if_an_import_fails():
+def test_numbas_own_compiler_is_used_if_an_import_fails(tmp_path):
     code = (
         "import numba.core.codegen\n"
         "del numba.core.codegen.JITCodeLibrary\n"
@@ -187,5 +188,6 @@ def test_numbas_own_compiler_is_used_if_an_import_fails():
         "print('pipeline_class' in compiling._COMMON, numba.njit(lambda x: twice(x))(4))"
     )
     environment = os.environ | {"PYTHONPATH": str(Path(cransim.__file__).parents[1])}
+    environment["NUMBA_CACHE_DIR"] = str(tmp_path)
     done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
     assert done.stdout.split() == [b"False", b"8"], done.stderr

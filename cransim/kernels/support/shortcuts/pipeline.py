@@ -12,8 +12,8 @@ from typing import Any
 
 from numba.core.compiler import Compiler
 
-from cransim.kernels.support.linking import EntryLibrary, InnerLibrary, can_link
-from cransim.kernels.support.resolving import RememberingTypes, can_remember
+from cransim.kernels.support.shortcuts.linking import EntryLibrary, InnerLibrary, can_link
+from cransim.kernels.support.shortcuts.resolving import RememberingTypes, can_remember
 
 # They fuse array expressions and mark where to free arrays.
 _ALLOCATION_PASSES = frozenset({"NopythonRewrites", "IRLegalization"})
