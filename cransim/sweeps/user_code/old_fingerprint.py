@@ -135,7 +135,14 @@ def _loaded_constants(code: CodeType) -> tuple[Any, ...]:
     found: dict[str, Any] = {}
     for step in dis.get_instructions(code):
         if step.opcode in dis.hasconst or step.opname == "LOAD_SMALL_INT":
-            value = step.argval
-            parts = (value.start, value.stop, value.step) if isinstance(value, slice) else (value,)
-            found |= {repr(part): part for part in parts}
+            found |= {repr(part): part for part in _unsliced(step.argval)}
     return tuple(found.values())
+
+
+def _unsliced(value: Any) -> list[Any]:
+    """The constants from which Python 3.11 builds an index such as `[0, 1:]`."""
+    if isinstance(value, slice):
+        return [value.start, value.stop, value.step]
+    if isinstance(value, tuple) and any(isinstance(item, slice) for item in value):
+        return [part for item in value for part in _unsliced(item)]
+    return [value]

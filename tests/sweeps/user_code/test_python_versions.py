@@ -55,7 +55,7 @@ DIGESTS = {
     "annotated class": "55d6f39a 55d6f39a c62ecfd6",
     "dataclass": "91d161a1 ed4f06ce daec771a",
     "dataclass's default": "aea37666 c19f53f0 b6c8e109",
-    "dataclass's factory": "a9c92a40 7554ae78 7d69f249",
+    "dataclass's factory": "a9c92a40 7554ae78 263f7c7d",
     "dataclass's order": "b3f24ff4 4bf5bbf1 87bf83e0",
     "dataclass's option": "820373c6 42000c1d c3f79a41",
     "dataclass's field": "f172e63b 4de1258c 538f4174",

@@ -12,19 +12,19 @@ from cransim.kernels.support.simd import LANES, sum_lanes, vload
 _EXPECTED = 156.0  # 2·(0 + 1 + … + 7), and 4·(3 + 22)
 
 
-class _Rows(NamedTuple):
+class _TrialRows(NamedTuple):
     values: np.ndarray
     counts: np.ndarray
 
 
-class _Table(NamedTuple):
-    rows: _Rows
+class _TrialTable(NamedTuple):
+    rows: _TrialRows
     factor: float
 
 
 @allocating
-def _new_table(x: np.ndarray) -> _Table:
-    return _Table(_Rows(x.copy(), np.zeros(1, np.int64)), 2.0)
+def _new_table(x: np.ndarray) -> _TrialTable:
+    return _TrialTable(_TrialRows(x.copy(), np.zeros(1, np.int64)), 2.0)
 
 
 @inlined
@@ -38,7 +38,7 @@ def _ends(x: np.ndarray) -> float:
 
 
 @kernel
-def _total(table: _Table, x: np.ndarray) -> float:
+def _total(table: _TrialTable, x: np.ndarray) -> float:
     total = 0.0
     for i in range(x.size):
         table.rows.counts[0] += 1
