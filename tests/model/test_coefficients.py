@@ -55,7 +55,7 @@ def test_other_gains_never_keep_the_old_coefficients():
     [
         (np.ones((3, 2, 5)), r"four axes \(K, M, L, N\). For one antenna"),
         (np.ones((3, 2, 2, 5)), r"the same \(K, M, L, N\)"),
-        (np.ones((3, 2, 65, 5)), r"n_antennas \(L\) is 65"),
+        (np.ones((3, 2, 257, 5)), r"n_antennas \(L\) is 257"),
         (np.ones((3, 2, 0, 5)), r"n_antennas \(L\) is 0"),
         (np.broadcast_to(1j, (1024, 64, 64, 64)), "K·M·L·N is 1024·64·64·64"),
         (np.full((3, 2, 4, 5), complex(0, np.nan)), r"h_ul\[0, 0, 0, 0\] is nanj"),

@@ -14,6 +14,7 @@ from typing import Any
 from cransim._code_digest import PACKAGE
 
 _INSTALLED = {"site-packages", "dist-packages"}
+_NEVER_LOCAL = {"cransim", *sys.stdlib_module_names}
 _LIBRARY_FOLDERS = (
     PACKAGE.resolve(),
     *(Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "platstdlib")),
@@ -110,15 +111,16 @@ def local_modules(function: Any) -> set[str]:
     for _ in range(home.count(".")):
         folder = folder.parent
     names = set()
+    prefix = os.path.normcase(os.path.join(folder, ""))
     for name, module in list(sys.modules.items()):
         file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
         if name == "__main__" or (
             isinstance(file, str)
             and module.__name__ == name
-            and name.partition(".")[0] not in {"cransim", *sys.stdlib_module_names}
-            and (path := Path(os.path.abspath(file))).suffix == ".py"
-            and path.is_relative_to(folder)
-            and not _INSTALLED.intersection(path.parts)
+            and name.partition(".")[0] not in _NEVER_LOCAL
+            and (path := os.path.abspath(file)).endswith(".py")
+            and os.path.normcase(path).startswith(prefix)
+            and not _INSTALLED.intersection(path.split(os.sep))
         ):
             names.add(name)
     return names
