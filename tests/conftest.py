@@ -5,7 +5,6 @@ import dask
 import pytest
 from distributed import Client, LocalCluster
 
-
 # An idle cluster would otherwise sample its threads a hundred times a second.
 UNWATCHED = {
     "distributed.worker.profile.enabled": False,

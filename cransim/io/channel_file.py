@@ -19,7 +19,7 @@ from cransim.io.inference.channel_arrays import beside, choose_sources, find_pos
 from cransim.io.inference.complex_parts import half_pairs
 from cransim.io.inference.doubts import layout_doubts
 from cransim.io.inference.position_advice import order_remark, position_advice
-from cransim.io.inference.positions import POSITIONS, read_positions
+from cransim.io.inference.positions import POSITIONS, Drop, read_positions
 from cransim.io.inference.roles import ANTENNA
 from cransim.io.options import OPTIONS, FileOptions, checked_options, spelt
 from cransim.io.reading import description
@@ -129,7 +129,8 @@ class ChannelFile:
             )
             del directions  # `Channels` copies the gains once more
             counts, chosen = self._layouts[0].node_counts, (self._part.users, self._part.rrhs)
-            positions = read_positions(self._positions, counts, chosen, self._stored, stored)
+            drop = Drop(stored, self._stored, self._layouts[0].has_realizations_as_entries)
+            positions = read_positions(self._positions, counts, chosen, drop)
             return Channels(*gains, *positions)._attach(coefficients)
 
     def levels(self, channels: Channels) -> GainLevels | None:
@@ -297,7 +298,7 @@ def load_channels(
     Channels(K=3, M=2, N=16)
     """
     require_bool(quiet=quiet)
-    sizes = {"n_users": n_users, "n_rrhs": n_rrhs, "n_subcarriers": n_subcarriers}
-    checked = checked_options(options)
-    file = open_channel_file(path, system, n_antennas=n_antennas, seed=seed, **sizes, **checked)
+    sizes: dict[str, Any] = {"n_users": n_users, "n_rrhs": n_rrhs, "n_subcarriers": n_subcarriers}
+    checked = sizes | checked_options(options)
+    file = open_channel_file(path, system, n_antennas=n_antennas, seed=seed, **checked)
     return file.load(realization, quiet)

@@ -4,6 +4,7 @@ import json
 import keyword
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from cransim.solver.solution import OUTAGES, UNDECIDED
 from cransim.sweeps.execution.own_code import with_fronthaul_limit
 from cransim.sweeps.outage_table import outage_lines
 from cransim.sweeps.spec.grid import Point, Spec
+from cransim.sweeps.spec.sources.file_series import is_pattern, listing_code
 from cransim.sweeps.storage.compact.statuses import is_among
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.user_code.own_functions import GENERATOR
@@ -165,6 +167,7 @@ def reproduction(spec: Spec, solve_id: int) -> list[str]:
     sizes = {size.name: value for size, value in zip(in_group("size"), point.shape, strict=True)}
     draw = _keywords(sizes | {"seed": spec.seed, "realization": realization})
     model = _keywords(point.model)
+    listing = []
     if point.scheduling:
         slots = f"for slot in range({point.scheduling['slots']})"
         channels = f"[{_call('draw_channels', *draw, 'slot=slot', *model)} {slots}]"
@@ -174,7 +177,13 @@ def reproduction(spec: Spec, solve_id: int) -> list[str]:
         channels = f"{_callable(spec.generator, 'own_channels')}({', '.join(arguments)})"
     elif spec.channels:
         options = _keywords({ANTENNAS.name: point.n_antennas} | spec.channels.options)
-        channels = _call("load_channels", repr(spec.channels.file), "system", *draw, *options)
+        file = repr(spec.channels.file)
+        if is_pattern(spec.channels.file, Path()):
+            listing = listing_code(spec.channels.file)
+            file = f"files[{realization}]"
+            if spec.channels.options.get("fading") != "rayleigh":
+                draw = _keywords(sizes)
+        channels = _call("load_channels", file, "system", *draw, *options)
     else:
         channels = _call("draw_channels", *draw, *model)
     if name in SCHEMES:
@@ -193,6 +202,7 @@ def reproduction(spec: Spec, solve_id: int) -> list[str]:
             f"result = {_call('evaluate', 'channels', 'system', allocation)}",
         ]
     lines = [
+        *listing,
         f"system = {_call('System', *_keywords(without_defaults(asdict(system))))}",
         f"channels = {channels}",
         *last,

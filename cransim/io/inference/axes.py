@@ -64,6 +64,12 @@ class Layout:
         return len(set(named)) < len(named) or any("*" in role for role in named)
 
     @property
+    def has_realizations_as_entries(self) -> bool:
+        """Whether the source is a cell or struct array whose outer axis is the realizations'."""
+        long = [role for role, size in zip(self.roles, self.shape, strict=True) if size > 1]
+        return self.source[0].cell and long[:1] == ["realization"]
+
+    @property
     def order(self) -> str:
         return " × ".join(map(str, self.roles))
 

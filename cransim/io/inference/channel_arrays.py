@@ -90,11 +90,15 @@ def find_positions(
     )
     if users and users is rrhs:
         raise InputError(f"{users} is named as the positions of both the users and the RRHs.")
-    return [_squeezed(v) if v and v.across and v.fetch else v for v in (users, rrhs)]
+    return [_squeezed(v) if v and _has_spare_axes(v) else v for v in (users, rrhs)]
+
+
+def _has_spare_axes(variable: Variable) -> bool:
+    return bool(variable.fetch) and (variable.across or (variable.cell and len(variable.shape) > 3))
 
 
 def _squeezed(variable: Variable) -> Variable:
-    """A field across entries without the axes of length 1 that the entries bring with them."""
+    """An array of entries without the axes of length 1 that the entries bring with them."""
     shape = tuple(size for size in variable.shape if size != 1)
     shape = (1,) * (2 - len(shape)) + shape
 

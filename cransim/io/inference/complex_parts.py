@@ -41,10 +41,10 @@ def half_axes(variable: Variable, roles: Sequence[Role]) -> Iterator[str]:
                 f"axes picks one of the real and imaginary part from {dim} of {variable}, "
                 f"{_COST}. For both, write part in place of {role}."
             )
-        elif labels and has_parts and role != "part":
+        elif labels and has_parts and role not in ("part", role_of(dim)):
             yield (
-                f"{_labelled(variable, axis)}, but is read as the {role} axis, the real part "
-                f"first. For complex values, write part in place of {role} in axes."
+                f"{_labelled(variable, axis)}, but is read as the {role} axis. "
+                f"For complex values, write part in place of {role} in axes."
             )
 
 

@@ -1,6 +1,7 @@
 """The optional positions in a channel file."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,14 @@ _COORDINATES = (2, 3)
 # Axes of nodes, coordinates and realizations. Of those that fit an array, the first counts.
 _LAYOUTS = (("nc", "cn", "rnc", "ncr"), ("rcn", "cnr"))
 _FORMS = [(form, width) for forms in _LAYOUTS for width in _COORDINATES for form in forms]
+
+
+class Drop(NamedTuple):
+    """One of a file's realizations."""
+
+    number: int
+    n_stored: int
+    is_an_entry: bool  # the channels are a cell or struct array with an entry for each realization
 
 
 def node_count(variable: Variable | None) -> int | None:
@@ -68,12 +77,11 @@ def read_positions(
     variables: Sequence[Variable | None],
     counts: Sequence[int],
     chosen: Sequence[np.ndarray],
-    n_stored: int,
-    realization: int,
+    drop: Drop,
 ) -> list[np.ndarray | None]:
     """The positions of the `chosen` users and RRHs among the file's `counts`, one row a node."""
     return [
-        _read_chosen(variable, count, nodes, n_stored, realization) if variable else None
+        _read_chosen(variable, count, nodes, drop) if variable else None
         for variable, count, nodes in zip(variables, counts, chosen, strict=True)
     ]
 
@@ -90,11 +98,9 @@ def _is_complex_vector(variable: Variable) -> bool:
     return np.iscomplexobj(variable.read((slice(1),) * len(shape)))
 
 
-def _read_chosen(
-    variable: Variable, count: int, nodes: np.ndarray, n_stored: int, realization: int
-) -> np.ndarray:
+def _read_chosen(variable: Variable, count: int, nodes: np.ndarray, drop: Drop) -> np.ndarray:
     span = slice(int(nodes.min()), int(nodes.max()) + 1)
-    points: np.ndarray = _read(variable, count, span, n_stored, realization)[nodes - span.start]
+    points: np.ndarray = _read(variable, count, span, drop)[nodes - span.start]
     if not np.isfinite(points).all():
         row, column = np.argwhere(~np.isfinite(points))[0]
         raise InputError(
@@ -104,19 +110,21 @@ def _read_chosen(
     return points
 
 
-def _read(
-    variable: Variable, count: int, nodes: slice, n_stored: int, realization: int
-) -> np.ndarray:
+def _read(variable: Variable, count: int, nodes: slice, drop: Drop) -> np.ndarray:
+    n_stored = drop.n_stored
+    forms = _FORMS
+    if variable.cell and drop.is_an_entry:  # there may be as many realizations as nodes
+        forms = sorted(_FORMS, key=lambda each: not each[0].startswith("r"))
     if _is_complex_vector(variable):
         if max(variable.shape) == count:
             points = variable.read().ravel()[nodes]
             return np.column_stack([points.real, points.imag])
     else:
-        for n_drops, drop in ((n_stored, realization), (1, 0)):
-            for form, width in _FORMS:
+        for n_drops, number in ((n_stored, drop.number), (1, 0)):
+            for form, width in forms:
                 sizes = {"n": count, "c": width, "r": n_drops}
                 if variable.shape == tuple(sizes[axis] for axis in form):
-                    index: dict[str, int | slice] = {"n": nodes, "c": slice(None), "r": drop}
+                    index: dict[str, int | slice] = {"n": nodes, "c": slice(None), "r": number}
                     values = variable.read(tuple(index[axis] for axis in form))
                     return values if form.index("n") < form.index("c") else values.T
     drops = f", with or without an axis of {n_stored} realizations" if n_stored > 1 else ""

@@ -7,7 +7,7 @@ import numpy as np
 
 from cransim.io.inference.axes import Layout
 from cransim.io.inference.channel_arrays import source_name
-from cransim.io.inference.names.parts import name_both_parts
+from cransim.io.inference.names.parts import part_labels
 from cransim.io.inference.units import DESCRIPTIONS
 from cransim.io.options import spelt
 from cransim.io.reading.sizes import PART_OPTIONS, FilePart
@@ -30,9 +30,8 @@ def array_lines(layouts: Sequence[Layout], kinds: Sequence[ValueKind]) -> Iterat
     for direction, layout, kind in zip(directions, layouts, kinds, strict=True):
         unit = DESCRIPTIONS[kind.unit] + ", with signs as phases" * kind.is_signed
         yield f"{direction}: {source_name(layout.source)}, {layout.order}, {unit}"
-    for role, labels in zip(layouts[0].roles, layouts[0].source[0].labels, strict=False):
-        if role == "part" and labels and name_both_parts(labels):
-            yield f"parts are read by their labels: {listed(labels)}"
+    if labels := part_labels(layouts[0].source[0], layouts[0].roles):
+        yield f"parts are read by their labels: {listed(labels)}"
     if columns := layouts[0].source[0].columns:
         yield f"columns: {listed(columns)}"
 

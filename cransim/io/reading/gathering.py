@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cransim.io.inference.axes import Layout
+from cransim.io.inference.names.parts import are_part_labels, part_labels
 from cransim.io.inference.roles import ANTENNA, KEPT, STACKED, STACKED_USERS
 from cransim.io.reading.sizes import FilePart
 from cransim.io.variable import Variable, joined
@@ -25,8 +26,10 @@ class PartReader:
     def __init__(self, layout: Layout, part: FilePart) -> None:
         self.layout, self.part = layout, part
         antennas = np.arange(part.n_antennas) * part.has_antenna  # padding repeats the first
+        labels = part_labels(layout.source[0], layout.roles)
+        real_and_imag = (1, 0) if labels and not are_part_labels(*labels) else (0, 1)
         place = {
-            "part": np.arange(2).reshape(-1, 1, 1, 1, 1),
+            "part": np.reshape(real_and_imag, (-1, 1, 1, 1, 1)),
             "user": part.users.reshape(-1, 1, 1, 1),
             "rrh": part.rrhs.reshape(-1, 1, 1),
             ANTENNA: antennas[..., None],

@@ -117,6 +117,8 @@ def _parsed(
         entries[section][parameter] = value
     channels = _file_source(table["channels"]) if "channels" in table else None
     if channels and isinstance(entries["fixed"].get(ANTENNAS), list | tuple):
+        if ANTENNAS.name in channels.options:
+            raise InputError(f"{ANTENNAS.title} is set twice: in [fixed] and in [channels].")
         channels.options[ANTENNAS.name] = _antenna_counts(entries["fixed"].pop(ANTENNAS))
     stated = [p.symbol for part in entries.values() for p in part if isinstance(p, OwnParameter)]
     own_schemes = [name for name in keywords if name != GENERATOR]

@@ -64,6 +64,8 @@ def test_dashes_and_split_numbers_are_refused(text, cause, tmp_path, refusal):
         lambda path: path.write_text("1e-05+2e-05i,-3e-05+0i\n0-4e-05i,5e-05-6e-05i"),
         lambda path: path.write_text("1e-05 + 2e-05i,-3e-05 + 0i\n0 - 4e-05i,5e-05 - 6e-05i"),
         lambda path: path.write_text("(1e-05+2e-05j),(-3e-05)\n(0+-4e-05j),(5e-05+-6e-05j)"),
+        lambda path: path.write_text('"(0, 0)","(0.5,1.5)"\n1e-5+2e-5j,-3e-5\n-4e-5j,5e-5-6e-5j'),
+        lambda path: path.write_text('"(0, 0)",1e-5+2e-5j,-3e-5\n"(0.5,1.5)",-4e-5j,5e-5-6e-5j'),
         lambda path: path.write_text("i,j\n1e-05+2e-05j,-3e-05\n-4e-05j,5e-05-6e-05j"),
         lambda path: path.write_text(",1),10%\n1-2,1e-5+2e-5j,-3e-5\n2-3,-4e-5j,5e-5-6e-5j"),
     ],

@@ -84,6 +84,12 @@ def test_a_number_picks_the_stored_entry(netcdf, load):
         load(path, axes="KMNL", unit="amplitude")
 
 
+@pytest.mark.parametrize("names", [["Q", "R"], ["site_j", "site_r"]])
+def test_nodes_with_such_labels_keep_their_order(names, tmp_path, load):
+    xr.Dataset({"gain": (CUBE, abs(H) ** 2)}, {"rrh": names}).to_netcdf(tmp_path / "h.nc")
+    np.testing.assert_array_equal(load(tmp_path / "h.nc").gain_ul, abs(H) ** 2)
+
+
 def test_magnitude_and_phase_are_refused(netcdf, load, refusal):
     path = netcdf(["Phase (rad)", "abs"], np.stack([np.angle(H), abs(H)], -1))
     assert "--axes user,rrh,subcarrier,1 " in refusal(path)

@@ -191,6 +191,18 @@ def test_positions_across_a_struct_array(save, load):
     np.testing.assert_array_equal(channels.user_xy, users)
 
 
+@pytest.mark.parametrize("width", [2, 3])
+@pytest.mark.parametrize("form", ["struct", "cell"])
+def test_positions_for_each_of_as_many_drops_as_users(save, load, form, width):
+    h = 1e-5j * np.arange(1, 33).reshape(4, 4, 2)
+    users = np.arange(16.0 * width).reshape(4, width, 4)
+    fields = {"H": row(*h), "user_xy": row(*users), "rrh_xy": row(*np.ones((4, 2, width)))}
+    path = save("5", {"drop": structs(**fields)} if form == "struct" else fields)
+    name = "drop.H" if form == "struct" else "H"
+    channels = load(path, variable=name, axes="RKM", realization=1, **FLAT)
+    np.testing.assert_array_equal(channels.user_xy, users[1].T)
+
+
 def test_entries_that_differ_beyond_the_sample(save, refusal, monkeypatch):
     monkeypatch.setattr(hdf5, "ENTRIES_SAMPLED", 2)
     path = save("7.3", {"H": row(CHANNEL, CHANNEL, SECOND)})

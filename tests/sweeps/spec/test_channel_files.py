@@ -8,6 +8,8 @@ from sweeps.support import spec
 from sweeps.toy_schemes import strongest, uplink
 
 import cransim
+from cransim.sweeps.report import reproduction
+from cransim.sweeps.spec.request import make_request
 
 
 @pytest.fixture
@@ -209,3 +211,28 @@ def test_unequal_rrhs_are_swept_and_resumed(sweep, tmp_path, out):
         assert found.gain.item() == pytest.approx((abs(h[0, 5:, 0]) ** 2).sum(), rel=1e-12, abs=0)
     with pytest.raises(cransim.InputError, match=r"n_antennas is .*4, 1, 3.* there"):
         sweep(given | {"fixed": {"L": [4, 3, 1]}}, last_rrh, out=out)
+    given["channels"]["n_antennas"] = [3, 1, 4]
+    with pytest.raises(cransim.InputError, match="is set twice"):
+        sweep(given | {"fixed": {"L": [4, 1, 3]}}, last_rrh)
+
+
+def test_a_solve_over_a_pattern_can_be_repeated(drops, monkeypatch):
+    monkeypatch.chdir(drops.parent)
+    request = make_request(drops, own_schemes=[strongest])
+    names = {"cransim": cransim, "strongest": strongest}
+    exec("\n".join(reproduction(request.spec, 2)), names)
+    expected = cransim.draw_channels(2, 2, 4, realization=2)
+    assert np.array_equal(names["channels"].gain_dl, expected.gain_dl)
+
+
+def test_a_signed_file_that_was_swept_without_its_phases_may_grow(sweep, tmp_path, out):
+    """Its magnitudes give the record that release 0.2.0 made of the signed values."""
+    h = 1e-5 * np.random.default_rng(0).normal(size=(3, 2, 2, 4))
+    channels = {"file": tmp_path / "h.npy", "axes": "RKMN", "unit": "amplitude"}
+    for values in (abs(h[:2]), h):
+        np.save(tmp_path / "h.npy", values)
+        found = sweep({"schemes": [], "channels": channels}, strongest, out=out)
+    assert found.throughput.count() == 3
+    np.save(tmp_path / "h.npy", -h)
+    with pytest.raises(cransim.InputError, match="has changed"):
+        sweep({"schemes": [], "channels": channels}, strongest, out=out)

@@ -20,8 +20,10 @@ def is_bracketed(cell: str) -> bool:
 
 
 def is_displayed_number(cell: str) -> bool:
+    """A pair without an exponent, as (0.5, 1.5), is rather a node's label than two parts."""
     text = _plain(cell)
-    return bool((_SHOWN.fullmatch(text) and _MARKED.search(text)) or _PAIR.fullmatch(text))
+    is_pair = _PAIR.fullmatch(text) and "e" in text
+    return bool((_SHOWN.fullmatch(text) and _MARKED.search(text)) or is_pair)
 
 
 def why_no_number(cell: str) -> str:
@@ -42,7 +44,7 @@ def why_no_number(cell: str) -> str:
     if is_displayed_number(cell):
         return (
             "which is no number in plain form, such as -1.5e-4: any minus sign comes first, and "
-            f"there are no other symbols. {_AGAIN}"
+            f"there are no other symbols. {_AGAIN} If it is a label, start it with a letter."
         )
     return "which is no number."
 

@@ -4,9 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from cransim.io.variable import Index, Variable, words
+from cransim.io.variable import Variable, words
 
 POLAR = {"mag", "magnitude", "abs", "amplitude", "phase", "angle"}
 
@@ -47,33 +45,21 @@ def name_both_parts(labels: Sequence[str]) -> bool:
 
 
 def with_labels(variable: Variable, found: Mapping[int, Sequence[Sequence[str]]]) -> Variable:
-    """The variable with the labels of its axes of length 2, each of which may have several sets.
-
-    An axis that is labelled imaginary, real then has the real part first in any slice of it. A
-    single index still picks the stored entry.
-    """
+    """The variable with the labels of its axes of length 2, each of which may have several sets."""
     labels: list[tuple[str, ...]] = []
     for axis, size in enumerate(variable.shape):
         sets = [*found.get(axis, ()), *_in_name("".join(variable.dims[axis : axis + 1]))]
         pairs = [tuple(pair) for pair in sets if len(pair) == size == 2 and any(pair)]
         labels.append(max(pairs, key=name_both_parts, default=()))
-    turned = [
-        bool(pair) and name_both_parts(pair) and not are_part_labels(*pair) for pair in labels
-    ]
-    stored = variable.fetch
-    if stored is None or not any(turned):
-        return replace(variable, labels=tuple(labels))
+    return replace(variable, labels=tuple(labels))
 
-    def fetch(index: Index) -> np.ndarray:
-        whole = slice(None)
-        picks = (*index, *[whole] * (len(turned) - len(index)))
-        axes = list(zip(turned, picks, strict=True))
-        kept = [(turn, at) for turn, at in axes if isinstance(at, slice)]
-        values = stored(tuple(whole if turn and isinstance(at, slice) else at for turn, at in axes))
-        values = np.flip(values, tuple(axis for axis, (turn, _) in enumerate(kept) if turn))
-        return values[tuple(at if turn else whole for turn, at in kept)]
 
-    return replace(variable, fetch=fetch, labels=tuple(labels))
+def part_labels(variable: Variable, roles: Sequence[object]) -> tuple[str, ...]:
+    """The labels of the `part` axis in the stored order, if they name both parts."""
+    for role, labels in zip(roles, variable.labels, strict=False):
+        if role == "part" and labels and name_both_parts(labels):
+            return labels
+    return ()
 
 
 def _said(name: str) -> tuple[str, ...]:

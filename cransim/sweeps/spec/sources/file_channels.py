@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +21,8 @@ from cransim.sweeps.spec.grid import Point, Sizes, Spec
 from cransim.sweeps.spec.reader import with_defaults
 from cransim.sweeps.spec.sources.file_series import FileSeries, matching_files
 from cransim.sweeps.user_code.object_contents import phase_digest
+
+_NO_PHASES = hashlib.sha256().hexdigest()
 
 
 class FileChannels:
@@ -98,7 +99,7 @@ class FileChannels:
         try:
             may_have_grown = used == held or (self.file_for(sizes).n_realizations or 0) > held
             now = self._contents_of(sizes, used) if may_have_grown else []
-            return now[: len(contents)] == contents
+            return bool(now) and _agree(now, contents)
         except InputError:  # it has other sizes now
             return False
 
@@ -147,9 +148,12 @@ class FileChannels:
 
     def _open(self, sizes: Mapping[str, Any]) -> ChannelFile | FileSeries:
         keywords = {**sizes, **self._options}  # the options may list each RRH's antennas
-        open_file = partial(
-            open_channel_file, system=self._system, seed=self._seed, said=self._said, **keywords
-        )
+
+        def open_file(path: Path) -> ChannelFile:
+            return open_channel_file(
+                path, self._system, seed=self._seed, said=self._said, **keywords
+            )
+
         file = FileSeries(self._series, open_file) if self._series else open_file(self.path)
         if sizes[ANTENNAS.name] not in (None, file.n_antennas):
             raise InputError(
@@ -170,10 +174,16 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 
 def is_same_start(first: str | None, second: str | None) -> bool:
-    """Whether two fingerprints' "first" agree. One from before there were phases lacks theirs."""
+    """Whether two fingerprints' "first" agree."""
     if first is None or second is None:
         return False
-    return all(a == b for a, b in zip(json.loads(first), json.loads(second), strict=False))
+    return _agree(json.loads(first), json.loads(second))
+
+
+def _agree(first: list[Any], second: list[Any]) -> bool:
+    """Phases count where both records have them. 0.1.0 read none, and 0.2.0 none from signs."""
+    pairs = zip(first, second, strict=False)
+    return all(one == other or _NO_PHASES in (one, other) for one, other in pairs)
 
 
 def _digests(realizations: Iterable[Channels]) -> list[str]:

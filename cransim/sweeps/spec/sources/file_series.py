@@ -12,14 +12,27 @@ from cransim.model.errors import InputError
 from cransim.model.plausibility import GainLevels
 
 
-def matching_files(name: str, folder: Path, out: Path | None) -> list[Path] | None:
-    """The files that a pattern matches, in natural order; None if `name` is not a pattern.
+def is_pattern(name: str, folder: Path) -> bool:
+    """A file's real name is none, whatever its characters."""
+    expanded = os.path.expanduser(name)
+    return glob.escape(expanded) != expanded and not os.path.exists(folder / expanded)
 
-    A file's real name is none, whatever its characters. The sweep's output is left out.
-    """
-    pattern = os.path.expanduser(name)
-    if glob.escape(pattern) == pattern or os.path.exists(folder / pattern):
+
+def listing_code(pattern: str) -> list[str]:
+    """Python that leaves the pattern's files in `files`, in the order of `matching_files`."""
+    parts = "re.split('([0-9]+)', name.casefold())"
+    return [
+        "import glob, re",
+        f"natural = lambda name: [int(p) if i % 2 else p for i, p in enumerate({parts})]",
+        f"files = sorted(sorted(glob.glob({os.path.expanduser(pattern)!r})), key=natural)",
+    ]
+
+
+def matching_files(name: str, folder: Path, out: Path | None) -> list[Path] | None:
+    """A pattern's files in natural order, without the sweep's output. None for a plain name."""
+    if not is_pattern(name, folder):
         return None
+    pattern = os.path.expanduser(name)
     paths = [folder / match for match in glob.glob(pattern, root_dir=folder)]
     paths = [path for path in paths if not path.is_dir() and not _belongs_to(path, out)]
     if not paths:
