@@ -5,6 +5,8 @@ import dask
 import pytest
 from distributed import Client, LocalCluster
 
+from cransim.kernels.support import cache_turns
+
 # An idle cluster would otherwise sample its threads a hundred times a second.
 UNWATCHED = {
     "distributed.worker.profile.enabled": False,
@@ -16,6 +18,13 @@ UNWATCHED = {
 def pytest_collection_finish():
     """The libraries and the tests stay, so the garbage collector need not go through them again."""
     gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def no_notice_of_compiling(request, monkeypatch):
+    """Any test may be the first to need a kernel. Those of the compiler do look at the notices."""
+    if "kernels" not in request.path.parts[-3:]:
+        monkeypatch.setattr(cache_turns, "say", lambda text: None)
 
 
 @pytest.fixture(scope="module")

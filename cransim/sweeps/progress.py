@@ -3,6 +3,7 @@
 import html
 import io
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -14,7 +15,7 @@ from tqdm import tqdm
 def progress_bar(total: int, left: int, quiet: bool) -> Iterator[Callable[[int, int], None]]:
     """A function of the solves just done and of the number of workers."""
     in_notebook = _in_notebook()
-    with (_NotebookBar if in_notebook else tqdm)(
+    with (_NotebookBar if in_notebook else _TextBar)(
         total=total,
         initial=total - left,
         unit=" solves",
@@ -36,7 +37,13 @@ def _in_notebook() -> bool:
     return hasattr(ipython and ipython.get_ipython(), "kernel")
 
 
-class _NotebookBar(tqdm):
+class _TextBar(tqdm):
+    """tqdm's own lock is shared between processes, for which Python 3.14 starts one more."""
+
+    _lock = threading.RLock()
+
+
+class _NotebookBar(_TextBar):
     """One output that is updated in place. Unlike tqdm's own, it needs no widgets."""
 
     _output: Any = None

@@ -29,6 +29,7 @@ from cransim.sweeps.execution.slurm.configuration import check_configuration
 from cransim.sweeps.execution.slurm.directives import TIME, Submission, explicit_flags
 from cransim.sweeps.execution.slurm.jobs import Attendance, Jobs
 from cransim.sweeps.execution.slurm.settings import job_class, walltime_seconds
+from cransim.sweeps.execution.slurm.tls import RunSecurity
 
 _DEFAULT_MEMORY = "2GB"
 _MINUTE_S = 60  # SLURM's shortest time limit
@@ -44,7 +45,8 @@ def slurm_cluster(workers: int, settings: dict[str, str]) -> Iterator[Client]:
     with ExitStack() as stack:
         stack.enter_context(own_scheduler_settings())
         workers = stack.enter_context(open_files_for(workers, _FILES_A_WORKER))
-        folder, security = stack.enter_context(tempfile.TemporaryDirectory()), Security.temporary()
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        security = RunSecurity.temporary()
         try:
             with interrupts_held():
                 scheduler = _scheduler_options(options["interface"], security)
