@@ -10,18 +10,18 @@ from cransim.kernels.dual.column_generation import (
     value_unit,
 )
 from cransim.kernels.dual.common_share import share_value
-from cransim.kernels.dual.group_prices import exchange_user_prices, guess_fees, scale_power_prices
+from cransim.kernels.families.zero_forcing.first_prices import exchange_user_prices, guess_fees, scale_power_prices
 from cransim.kernels.dual.initial_prices import clear_frozen, guess_prices, set_budgets, warm_start
-from cransim.kernels.dual.state import new_dual
-from cransim.kernels.groups.options import ENTRIES, value_pool
-from cransim.kernels.groups.pricing import may_idle
-from cransim.kernels.groups.state import Groups, load_channels, new_groups
+from cransim.kernels.prices import new_dual
+from cransim.kernels.families.zero_forcing.options import ENTRIES, value_pool
+from cransim.kernels.families.zero_forcing.pricing.passes import may_idle
+from cransim.kernels.families.zero_forcing.state import Groups, load_channels, new_groups
 from cransim.kernels.pool.options import Pool, best_slot, new_pool
-from cransim.kernels.pool.pricing import KEEP_ALL, PricingRule
+from cransim.kernels.families.single.pricing.passes import KEEP_ALL, PricingRule
 from cransim.kernels.problem import MAX_GROUP_SNR, Problem, ScaledBeams, price_offsets, value_scale
-from cransim.kernels.recovery.groups.rounds import recover_groups
-from cransim.kernels.subproblem.gains import load_gains
-from cransim.kernels.subproblem.rrh_selection import Selection
+from cransim.kernels.families.zero_forcing.recovery.rounds import recover_groups
+from cransim.kernels.gains import load_gains
+from cransim.kernels.families.single.subproblem.rrh_selection import Selection
 from cransim.kernels.support.compiling import entry_point, inlined, kernel
 from cransim.kernels.support.references import keep, reference
 

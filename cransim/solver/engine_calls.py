@@ -15,7 +15,7 @@ from cransim.kernels.problem import (
     ScaledBeams,
     padded_length,
 )
-from cransim.kernels.recovery.relief import DUTY
+from cransim.kernels.families.single.recovery.relief import DUTY
 
 DEFAULT_TOLERANCE = 5e-5
 FINEST_GAP = 1e-8  # rounding errors stop the methods short of any finer tolerance

@@ -132,7 +132,7 @@ def _try_saturated_cap(problem: Problem, goal: Goal) -> ScaledSolution | None:
 
 def ellipsoid(problem: Problem, goal: Goal) -> ScaledSolution:
     """The paper's Algorithm 1 or 2. `newton` then recovers an allocation from its prices."""
-    from cransim.kernels.dual.ellipsoid import minimise_by_ellipsoid
+    from cransim.kernels.families.single.ellipsoid import minimise_by_ellipsoid
 
     prices = zero_prices(problem)
     bound, updates, finished = minimise_by_ellipsoid(

@@ -20,10 +20,10 @@ from cransim.kernels.assignment.link_bound import (
 )
 from cransim.kernels.assignment.table import Table, new_table, subcarrier_value
 from cransim.kernels.dual.initial_prices import set_budgets
-from cransim.kernels.dual.state import new_dual
+from cransim.kernels.prices import new_dual
 from cransim.kernels.problem import IDLE, LOAD_UNIT_NATS, MIN_RATE, Problem, price_offsets, row_link
-from cransim.kernels.subproblem.gains import load_gains
-from cransim.kernels.subproblem.search import new_search, set_fees
+from cransim.kernels.gains import load_gains
+from cransim.kernels.families.single.subproblem.search import new_search, set_fees
 from cransim.kernels.support.compiling import entry_point, inlined, kernel
 from cransim.kernels.support.simd import maximum, minimum
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.problem import Problem, Record, padded, price_offsets
-from cransim.kernels.subproblem.rrh_selection import Selection, select_rrhs
-from cransim.kernels.subproblem.search import FEE, GAIN, Search, load_link
+from cransim.kernels.families.single.subproblem.rrh_selection import Selection, select_rrhs
+from cransim.kernels.families.single.subproblem.search import FEE, GAIN, Search, load_link
 from cransim.kernels.support.compiling import allocating, inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import LANES, maximum, min_lanes, minimum, vload, zeros

@@ -19,20 +19,20 @@ from cransim.kernels.dual.newton import (
     revalue,
     set_multiplier,
 )
-from cransim.kernels.dual.state import DualState
+from cransim.kernels.prices import DualState
 from cransim.kernels.dual.trust import (
     adapt_trust,
     budget_residual,
     first_trust,
     weigh_proximal_terms,
 )
-from cransim.kernels.groups.pricing import price_groups
+from cransim.kernels.families.zero_forcing.pricing.passes import price_groups
 from cransim.kernels.pool.options import Pool
-from cransim.kernels.pool.pricing import PricingRule, pricing_pass
-from cransim.kernels.pool.revaluation import EVERY, Update
+from cransim.kernels.families.single.pricing.passes import PricingRule, pricing_pass
+from cransim.kernels.families.single.revaluation import EVERY, Update
 from cransim.kernels.problem import DOWN, Problem, value_scale
-from cransim.kernels.subproblem.gains import USERS
-from cransim.kernels.subproblem.rrh_selection import Selection
+from cransim.kernels.gains import USERS
+from cransim.kernels.families.single.subproblem.rrh_selection import Selection
 from cransim.kernels.support.compiling import either, inlined, kernel
 from cransim.kernels.support.simd import maximum, minimum
 

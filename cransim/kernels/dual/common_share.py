@@ -6,7 +6,7 @@ no variable of its own.
 
 import numpy as np
 
-from cransim.kernels.dual.state import DualState
+from cransim.kernels.prices import DualState
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.logarithm import log
 

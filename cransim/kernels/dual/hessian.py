@@ -9,7 +9,7 @@ share/(t − value). It also adds each option's own second derivatives, times it
   cross_curvature between the two.
 """
 
-from cransim.kernels.dual.state import BATCH, DualState
+from cransim.kernels.prices import BATCH, DualState
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.support.compiling import inlined
 from cransim.kernels.support.linear_algebra import add_outer_products

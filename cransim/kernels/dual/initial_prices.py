@@ -6,8 +6,8 @@ The guess is a heuristic. It affects the number of passes, but any prices give a
 import numpy as np
 
 from cransim.kernels.dual.newton import set_multiplier
-from cransim.kernels.dual.state import DualState
-from cransim.kernels.pool.single_rrh import best_single_rrh_link
+from cransim.kernels.prices import DualState
+from cransim.kernels.families.single.pricing.single_rrh import best_single_rrh_link
 from cransim.kernels.problem import (
     ANY,
     BRANCH,
@@ -21,8 +21,8 @@ from cransim.kernels.problem import (
     price_offsets,
     rate_limited,
 )
-from cransim.kernels.subproblem.gains import USERS, gain_address
-from cransim.kernels.subproblem.optimal_power import quantized_snr
+from cransim.kernels.gains import USERS, gain_address
+from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import maximum, minimum, sqrt

@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.dual.common_share import add_share_terms, share_value
-from cransim.kernels.dual.group_hessian import assemble_groups
+from cransim.kernels.families.zero_forcing.hessian import assemble_groups
 from cransim.kernels.dual.hessian import assemble
-from cransim.kernels.dual.state import DualState
+from cransim.kernels.prices import DualState
 from cransim.kernels.dual.twins import average_twins
-from cransim.kernels.groups.options import update_groups
-from cransim.kernels.groups.state import Groups
+from cransim.kernels.families.zero_forcing.options import update_groups
+from cransim.kernels.families.zero_forcing.state import Groups
 from cransim.kernels.pool.options import Pool
-from cransim.kernels.pool.revaluation import AT_RISK, EVERY, Update, update_options
+from cransim.kernels.families.single.revaluation import AT_RISK, EVERY, Update, update_options
 from cransim.kernels.support.compiling import either, inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.linear_algebra import solve_in_place

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.dual.state import DualState
+from cransim.kernels.prices import DualState
 from cransim.kernels.problem import DOWN, LOAD_UNIT_NATS, Problem, price_offsets
 from cransim.kernels.support.compiling import inlined
 from cransim.kernels.support.logarithm import log1p

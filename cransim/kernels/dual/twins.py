@@ -7,9 +7,9 @@ Any prices give a valid bound, so twins need to be equal only nearly.
 
 import numpy as np
 
-from cransim.kernels.dual.state import DualState
+from cransim.kernels.prices import DualState
 from cransim.kernels.problem import ANY, BRANCH, DOWN, PADDING, UP, Problem, price_offsets
-from cransim.kernels.subproblem.gains import USERS, gain_at
+from cransim.kernels.gains import USERS, gain_at
 from cransim.kernels.support.compiling import inlined, kernel
 
 _TOLERANCE = 1e-4  # relative

@@ -12,7 +12,7 @@ import numpy as np
 
 from cransim.kernels.pool.options import Pool, append_entry, best_slot, copy_set, write_option
 from cransim.kernels.problem import Problem
-from cransim.kernels.subproblem.search import scrambled
+from cransim.kernels.families.single.subproblem.search import scrambled
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.simd import LANES, minimum, sum_lanes, vload, zeros
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from cransim.kernels.pool.options import Pool, append_entry, write_option
 from cransim.kernels.problem import IDLE, REQUIRED, Problem
-from cransim.kernels.subproblem.gains import gain_at
-from cransim.kernels.subproblem.search import KEY, Search
+from cransim.kernels.gains import gain_at
+from cransim.kernels.families.single.subproblem.search import KEY, Search
 from cransim.kernels.support.compiling import kernel
 from cransim.kernels.support.simd import maximum
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.dual.common_share import common_share
-from cransim.kernels.dual.state import DualState
+from cransim.kernels.prices import DualState
 from cransim.kernels.pool.options import Pool, best_slot
 from cransim.kernels.problem import Record
 from cransim.kernels.support.compiling import allocating, inlined, kernel

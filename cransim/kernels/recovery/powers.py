@@ -7,11 +7,11 @@ option silent, in slot N + n. The second takes the time that the first's floor d
 import numpy as np
 
 from cransim.kernels.dual.newton import Effort, Smoothing, minimise_over_pool
-from cransim.kernels.dual.state import DualState
+from cransim.kernels.prices import DualState
 from cransim.kernels.pool.options import Pool, copy_set, new_pool, write_option
-from cransim.kernels.pool.revaluation import AT_RISK, Update, update_options
+from cransim.kernels.families.single.revaluation import AT_RISK, Update, update_options
 from cransim.kernels.problem import IDLE, Problem, ScaledAllocation, price_offsets
-from cransim.kernels.subproblem.optimal_power import quantized_snr, uplink_power_for
+from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr, uplink_power_for
 from cransim.kernels.support.compiling import allocating, inlined, kernel
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import maximum, minimum, sqrt

@@ -6,11 +6,11 @@ The choice is a pool with one option a subcarrier, whose slot is the subcarrier'
 import numpy as np
 
 from cransim.kernels.pool.options import Pool, signal_weight, write_option
-from cransim.kernels.pool.revaluation import EVERY, Update, update_options
-from cransim.kernels.pool.single_rrh import best_single_rrh_link
-from cransim.kernels.pool.variants import contribution
+from cransim.kernels.families.single.revaluation import EVERY, Update, update_options
+from cransim.kernels.families.single.pricing.single_rrh import best_single_rrh_link
+from cransim.kernels.families.single.pricing.variants import contribution
 from cransim.kernels.problem import IDLE, Problem, rate_limited
-from cransim.kernels.subproblem.gains import gain_at
+from cransim.kernels.gains import gain_at
 from cransim.kernels.support.compiling import kernel
 from cransim.kernels.support.interrupts import is_interrupted, is_interrupted_at
 from cransim.kernels.support.logarithm import log, log1p

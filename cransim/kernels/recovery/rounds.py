@@ -9,11 +9,11 @@ The constants are tuning values. Shortfalls and values are in units of `value_un
 import numpy as np
 
 from cransim.kernels.dual.column_generation import Settings, Workspace, dual_value, value_unit
-from cransim.kernels.dual.state import new_dual
+from cransim.kernels.prices import new_dual
 from cransim.kernels.pool.options import Pool, copy_set
-from cransim.kernels.pool.pricing import KEEP_ALL, PricingRule
-from cransim.kernels.pool.revaluation import NEW, Update, update_options
-from cransim.kernels.pool.single_rrh import add_single_rrh_options
+from cransim.kernels.families.single.pricing.passes import KEEP_ALL, PricingRule
+from cransim.kernels.families.single.revaluation import NEW, Update, update_options
+from cransim.kernels.families.single.pricing.single_rrh import add_single_rrh_options
 from cransim.kernels.problem import (
     LOAD_UNIT_NATS,
     Problem,
@@ -23,20 +23,20 @@ from cransim.kernels.problem import (
     value_scale,
 )
 from cransim.kernels.recovery.loss_model import new_model, set_up_model
-from cransim.kernels.recovery.min_rates import (
+from cransim.kernels.families.single.recovery.min_rates import (
     compare_at_equal_rates,
     objective_value,
     secure_min_rates,
 )
 from cransim.kernels.recovery.powers import new_choice, set_powers, weighted_rate, write_allocation
-from cransim.kernels.recovery.rate_repair import balance_loads, fill_spare_rate, fit_rates
-from cransim.kernels.recovery.relief import relieve_rrhs
+from cransim.kernels.families.single.recovery.rate_repair import balance_loads, fill_spare_rate, fit_rates
+from cransim.kernels.families.single.recovery.relief import relieve_rrhs
 from cransim.kernels.recovery.repair import choose, exchange_subcarriers, fit_fronthaul
 from cransim.kernels.recovery.rounding import round_shares
 from cransim.kernels.recovery.tabu_search import TabuLimits, tabu_search
-from cransim.kernels.recovery.twin_rrhs import share_uses, take_turns
-from cransim.kernels.recovery.user_exchange import exchange_users
-from cransim.kernels.subproblem.rrh_selection import Selection
+from cransim.kernels.families.single.recovery.twin_rrhs import share_uses, take_turns
+from cransim.kernels.families.single.recovery.user_exchange import exchange_users
+from cransim.kernels.families.single.subproblem.rrh_selection import Selection
 from cransim.kernels.support.compiling import allocating, inlined
 from cransim.kernels.support.interrupts import is_interrupted
 

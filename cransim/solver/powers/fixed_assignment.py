@@ -17,7 +17,7 @@ from cransim.kernels.problem import (
     ScaledAllocation,
     padded_length,
 )
-from cransim.kernels.recovery.fixed_assignment import minimise_over_assignment
+from cransim.kernels.families.single.fixed_assignment import minimise_over_assignment
 from cransim.model.allocation import Allocation
 from cransim.solver.engine_calls import FINEST_GAP, ScaledSolution, zero_prices
 from cransim.solver.rows import PricedRow, row_table

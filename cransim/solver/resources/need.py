@@ -10,8 +10,8 @@ import numpy as np
 
 from cransim.kernels.assignment.table import COLUMNS
 from cransim.kernels.engine import SPARE_ENTRIES
-from cransim.kernels.groups.options import ENTRIES
-from cransim.kernels.groups.state import MEMBER
+from cransim.kernels.families.zero_forcing.options import ENTRIES
+from cransim.kernels.families.zero_forcing.state import MEMBER
 from cransim.kernels.pool.admission import POOL_SIZE
 from cransim.kernels.pool.options import OPTION
 from cransim.kernels.problem import padded_length

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from cransim.kernels.subproblem.optimal_power import (
+from cransim.kernels.families.single.subproblem.optimal_power import (
     optimal_downlink,
     optimal_uplink,
     single_rrh_uplink,

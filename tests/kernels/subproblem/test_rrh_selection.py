@@ -5,7 +5,7 @@ import pytest
 from enumeration import enumerated_dual, set_values
 
 from cransim import Channels, System, draw_channels, evaluate, solve
-from cransim.kernels.dual.ellipsoid import minimise_by_ellipsoid
+from cransim.kernels.families.single.ellipsoid import minimise_by_ellipsoid
 from cransim.kernels.problem import DOWN, UP
 from cransim.solver import engine_calls
 from cransim.solver.engine_calls import Goal, WarmStart, link_values, run_engine, zero_prices

@@ -1,0 +1,1 @@
+"""Finding the options that are best at given prices."""

@@ -1,0 +1,158 @@
+"""Searching the links that the screening leaves on one subcarrier, and pooling their best sets."""
+
+import numpy as np
+
+from cransim.kernels.pool.admission import Candidate, add_option, is_pooled
+from cransim.kernels.pool.options import Pool
+from cransim.kernels.problem import IDLE, Problem
+from cransim.kernels.gains import CHUNK
+from cransim.kernels.families.single.subproblem.rrh_selection import Selection, select_rrhs
+from cransim.kernels.families.single.subproblem.search import (
+    CHOSEN,
+    GAIN,
+    RIVAL,
+    VALUED,
+    Search,
+    load_link,
+    scrambled,
+)
+from cransim.kernels.support.compiling import inlined
+from cransim.kernels.support.interrupts import is_interrupted_at
+from cransim.kernels.support.simd import (
+    LANES,
+    if_above,
+    lowest_bit,
+    max_lanes,
+    maximum,
+    vload,
+    vstore,
+    zeros,
+)
+
+_MOST_RUNNERS_UP = 5  # links that may join besides the best; tied users would else fill the pool
+_REFRESH = 0.35  # of the margin: a pooled link whose bound falls short by more is left as it is
+_WORD = 62  # links in one mask of bits
+
+
+@inlined
+def price_links(
+    problem: Problem,
+    prices: np.ndarray,
+    pool: Pool,
+    search: Search,
+    n: int,
+    limits: tuple[float, float],
+    selection: Selection,
+) -> int:
+    """Raise `state.best` to the best link's value. Returns the last link in hand, or `IDLE`.
+
+    `limits` are the value of idling, and the margin within which a link joins the pool.
+    """
+    (idle_value, margin), state, table = limits, search.state[0], search.table
+    link, rival, n_searched = IDLE, IDLE, 0
+    for turn in range(_list_candidates(pool, search, n, limits)):
+        bound = search.value_bound[search.candidates[turn], n & (CHUNK - 1)]
+        is_crowded = n_searched > _MOST_RUNNERS_UP
+        state.value = maximum(state.best - (0.0 if is_crowded else margin), idle_value)
+        if bound <= state.value + (selection.slack if is_crowded else 0.0):
+            state.unexplored = maximum(bound, state.unexplored)
+            continue
+        link = search.candidates[turn]
+        load_link(problem, prices, search, link, n)
+        if not state.uplink and rival != IDLE and _is_dominated(search, link, rival):
+            continue
+        if not (state.uplink or selection.greedy) and rival == IDLE:
+            rival = link
+            for m in range(0, table.shape[1], LANES):
+                vstore(table, (RIVAL, m), vload(table, (GAIN, m)))
+        _start_from_pool(pool, search, n, link)
+        select_rrhs(problem, search, bound, selection)
+        if state.chosen_key != 0.0:
+            _pool_chosen(problem, pool, search, (n, link), limits)
+        n_searched += 1
+        if is_interrupted_at(n_searched, table.size):
+            break
+    return link
+
+
+@inlined
+def _list_candidates(pool: Pool, search: Search, n: int, limits: tuple[float, float]) -> int:
+    """List the links that are worth a search, and return their number.
+
+    The link with the highest bound goes first, so that its value rules out the others. Many are
+    shuffled, so that tied ones get their turn on different subcarriers.
+    """
+    (idle_value, margin), bounds, candidates = limits, search.value_bound, search.candidates
+    lane, best, count = n & (CHUNK - 1), search.state[0].best, 0
+    for entry in range(pool.count[n]):
+        option = pool.options[pool.slots[n, entry]]
+        if not option.silent:
+            bound = bounds[option.link, lane]
+            bounds[option.link, lane] = if_above(bound, best - _REFRESH * margin, bound, -np.inf)
+    threshold = maximum(best - margin, idle_value)
+    for first in range(0, search.links.size, _WORD):
+        bits = 0
+        for link in range(min(first + _WORD, search.links.size) - 1, first - 1, -1):
+            bits = 2 * bits + (bounds[link, lane] > threshold)
+        while bits:
+            candidates[count], count, bits = first + lowest_bit(bits), count + 1, bits & (bits - 1)
+    for place in range(1, count if count > 2 * _MOST_RUNNERS_UP and pool.count[n] else 0):
+        other = scrambled(n + place) * (place + 1) >> 32
+        candidates[place], candidates[other] = candidates[other], candidates[place]
+    top = 0
+    for place in range(1, count):
+        top = place if bounds[candidates[place], lane] > bounds[candidates[top], lane] else top
+    candidates[0], candidates[top] = candidates[top], candidates[0]
+    return count
+
+
+@inlined
+def _is_dominated(search: Search, link: int, rival: int) -> bool:
+    """Whether the downlink in hand is, but for rounding, nowhere better than the one in `RIVAL`."""
+    ours, theirs, excess = search.links[link], search.links[rival], zeros()
+    for m in range(0, search.table.shape[1], LANES):
+        allowed = (1.0 + 1e-13) * vload(search.table, (RIVAL, m))
+        excess = maximum(vload(search.table, (GAIN, m)) - allowed, excess)
+    is_priced_alike = not (ours.has_own_rows or theirs.has_own_rows) and ours.fee >= theirs.fee
+    return is_priced_alike and ours.weight <= theirs.weight and max_lanes(excess) == 0.0
+
+
+@inlined
+def _start_from_pool(pool: Pool, search: Search, n: int, link: int) -> None:
+    """Make the link's best pooled option the one to beat, and the set that was valued last."""
+    state, top, value = search.state[0], -1, -np.inf
+    for entry in range(pool.count[n]):
+        option = pool.options[pool.slots[n, entry]]
+        if option.link == link and option.value > value and not option.silent:
+            top, value = pool.slots[n, entry], option.value
+    if top < 0:
+        return
+    option = pool.options[top]
+    state.value, state.level = maximum(value, state.value), option.level
+    if (option.power if option.uplink else option.amplitude) > option.floor:  # else it is too low
+        state.key, state.fee, state.amplitude = option.key, option.fee, option.amplitude
+        state.last_value, state.last_level = value, option.level
+        for m in range(0, search.table.shape[1], LANES):
+            vstore(search.table, (VALUED, m), vload(pool.gains, (top, m)))
+
+
+@inlined
+def _pool_chosen(
+    problem: Problem,
+    pool: Pool,
+    search: Search,
+    where: tuple[int, int],
+    limits: tuple[float, float],
+) -> None:
+    """Pool the set that the search chose; also silent, if fees below 0 make that worth it."""
+    (n, link), (idle_value, margin), state = where, limits, search.state[0]
+    state.best = maximum(state.value, state.best)
+    for silent in range(2):
+        key = -state.chosen_key if silent else state.chosen_key
+        value = -state.chosen_fee if silent else state.value
+        if silent and (value <= idle_value or value < state.best - margin):
+            break
+        if not is_pooled(pool, n, link, key):
+            level, amplitude, rate = state.chosen_level, state.chosen_amplitude, state.chosen_rate
+            candidate = Candidate(link, key, value, margin, level, amplitude, rate)
+            add_option(problem, pool, n, search.table[CHOSEN], candidate, state.best)

@@ -1,0 +1,116 @@
+"""A pricing pass: solve every subcarrier's subproblem, and add the best options to the pool."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cransim.kernels.pool.admission import Candidate, add_option, is_pooled, prune_pool
+from cransim.kernels.families.single.pricing.links import price_links
+from cransim.kernels.pool.options import Pool, best_slot
+from cransim.kernels.families.single.pricing.perturbation import add_perturbed
+from cransim.kernels.families.single.pricing.variants import Toggles, add_variants, estimate_toggles
+from cransim.kernels.problem import IDLE, REQUIRED, Problem, Record
+from cransim.kernels.gains import CHUNK
+from cransim.kernels.families.single.subproblem.rrh_selection import HIGH_AMPLITUDE, Selection
+from cransim.kernels.families.single.subproblem.screening import prepare_screening, screen
+from cransim.kernels.families.single.subproblem.search import ZERO, Search, load_link, set_fees
+from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted_at
+from cransim.kernels.support.simd import maximum, minimum
+
+KEEP_ALL = 1e9  # a `keep_factor` that drops nothing from the pool
+_LONE_PART = 0.98  # of the signal: an RRH with more serves practically alone
+_IDLE_KEY = -1.0
+
+
+class PricingRule(NamedTuple):
+    """How a pass searches, and which options it pools. `admission.py` explains the margins."""
+
+    selection: Selection
+    margin: float  # the largest shortfall at which another link joins the pool
+    variant_factor: float  # a variant's margin, as a share of the fees that it changes
+    noise: float  # above 0, each subcarrier also pools a set for gains perturbed by this much
+    keep_factor: float  # a pooled option stays while its shortfall is within this many margins
+
+
+@kernel
+def pricing_pass(
+    problem: Problem, prices: np.ndarray, pool: Pool, search: Search, rule: PricingRule
+) -> tuple[float, float, float]:
+    """Solve Subproblem (15) on every subcarrier, with the choices of Eqs. (38) and (39).
+
+    The pool must be up to date with `prices`. Returns the sum of the best values that it found,
+    how much of that is due to options new to the pool, and the most that the sets which it left out
+    could add. With greedy selection they could add more.
+    """
+    state, selection, margins = search.state[0], rule.selection, (rule.margin, rule.variant_factor)
+    set_fees(problem, prices, search)
+    prepare_screening(problem, search)
+    total = new_value = unexplored = 0.0
+    for n in range(pool.slots.shape[0]):
+        if is_interrupted_at(n, problem.snr_per_channel.size):
+            return -np.inf, 0.0, 0.0
+        lane = n & (CHUNK - 1)
+        if lane == 0:
+            screen(problem, prices, search, n)
+        idle_value, pooled_best, top = 0.0, -np.inf, -1
+        for m in range(problem.rrhs.size if problem.membership.size else 0):
+            idle_value = -np.inf if problem.membership[n, m] == REQUIRED else idle_value
+        if problem.must_serve.size and problem.must_serve[n]:
+            idle_value = -np.inf
+        if pool.count[n] > 0:
+            top = prune_pool(pool, n, prices, rule.margin, rule.variant_factor, rule.keep_factor)
+            pooled_best = pool.options[top].value
+        state.best = state.unexplored = maximum(pooled_best, idle_value)
+
+        # 1. Mostly the best option stays, and a look at its RRHs spares its link the search.
+        toggles, has_toggles = Toggles(0.0, 0.0, 0.0, 0.0, 0.0), False
+        if top >= 0 and pool.options[top].amplitude > 0.0:
+            load_link(problem, prices, search, pool.options[top].link, n)
+            toggles, has_toggles = estimate_toggles(pool, search, top, margins), True
+            _spare_search(search, pool.options[top], lane, toggles, selection)
+
+        # 2. Search the links that are left.
+        last = price_links(problem, prices, pool, search, n, (idle_value, rule.margin), selection)
+        if state.best == -np.inf:  # no link reaches the RRHs that a branch requires
+            return -np.inf, 0.0, 0.0
+        if idle_value >= state.best - rule.margin and not is_pooled(pool, n, IDLE, _IDLE_KEY):
+            idle = Candidate(IDLE, _IDLE_KEY, 0.0, rule.margin, 0.0, 0.0, 0.0)
+            add_option(problem, pool, n, search.table[ZERO], idle, state.best)
+        total += state.best
+        unexplored += maximum(state.unexplored - state.best, 0.0)
+        if last != IDLE or not has_toggles or state.best > pooled_best:
+            top, has_toggles = best_slot(pool, n), False
+        best = pool.options[top]
+        new_value += best.value - pooled_best if pooled_best > -np.inf else 0.0
+
+        # 3. Pool other sets of the best link.
+        if rule.variant_factor > 0.0 and best.amplitude > 0.0:
+            if not has_toggles:
+                load_link(problem, prices, search, best.link, n)
+                toggles = estimate_toggles(pool, search, top, margins)
+            add_variants(problem, pool, search, (n, top), toggles, margins, selection.greedy)
+        link = last if best.silent else best.link
+        if rule.noise > 0.0 and link != IDLE and not selection.greedy:
+            add_perturbed(problem, prices, pool, search, (n, link), rule.noise, rule.margin)
+    return total, new_value, unexplored
+
+
+@inlined
+def _spare_search(
+    search: Search, option: Record, lane: int, toggles: Toggles, selection: Selection
+) -> None:
+    """Take the best option's link off the list if the option is, or seems to be, its best."""
+    state, bounds = search.state[0], search.value_bound
+    if state.rate_limited or selection.greedy:
+        return
+    if option.floor > 0.0 or option.amplitude < HIGH_AMPLITUDE:
+        return
+    bound = bounds[option.link, lane]
+    if not option.uplink:  # the bound of `set_bound.py`, at the option's level
+        at_level = maximum(option.value + toggles.excess, toggles.surplus - state.link_fee)
+        bound = minimum(at_level, bound)
+    may_exchange = state.has_small_sets and toggles.largest_part > _LONE_PART
+    seems_best = not (selection.proves or may_exchange or toggles.least_shortfall < 0.0)
+    if bound <= option.value or seems_best:
+        state.unexplored, bounds[option.link, lane] = maximum(bound, state.unexplored), -np.inf

@@ -1,0 +1,1 @@
+"""What the recovery needs to know of single users."""

@@ -1,0 +1,154 @@
+"""Making a choice of options meet the minimum rates, and the objective's value for it."""
+
+import math
+
+import numpy as np
+
+from cransim.kernels.pool.options import Pool
+from cransim.kernels.problem import LOAD_UNIT_NATS, MIN_RATE, Problem, price_offsets, row_link
+from cransim.kernels.recovery.loss_model import Model, add_use
+from cransim.kernels.recovery.powers import LEAST_RATE
+from cransim.kernels.families.single.recovery.relief import ELASTIC
+from cransim.kernels.recovery.repair import toggle_rrh
+from cransim.kernels.gains import gain_at
+from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
+from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted
+from cransim.kernels.support.logarithm import log, log1p
+from cransim.kernels.support.simd import maximum, minimum
+
+_ROUNDING = 1e-11  # relative; a rate may fall short by this
+_MARGIN = 1e-4  # relative; what an uplink at its budget should have to spare
+_BINDING = 0.9  # of a link's rate: a minimum above this binds
+_NEVER = 1e9  # a shortfall
+
+
+@kernel
+def compare_at_equal_rates(problem: Problem, pool: Pool, model: Model, duties: np.ndarray) -> None:
+    """On each subcarrier that a link needs, take the shortfalls at the rate that it has there.
+
+    At the prices alone a set that carries little may look nearly as good, though it would need far
+    more power to carry enough. The time of silent options goes to the others.
+    That rate goes to `duties`, and 0 for the other subcarriers.
+    """
+    for n in range(duties.size):
+        rate = sending = 0.0
+        for entry in range(
+            pool.count[n] if problem.must_serve.size and problem.must_serve[n] else 0
+        ):
+            option = pool.options[pool.slots[n, entry]]
+            rate += option.share * option.rate
+            sending += option.share if option.rate > 0.0 else 0.0
+        best, duties[n].rate = -np.inf, rate
+        for entry in range(pool.count[n] if rate > 0.0 else 0):
+            slot = pool.slots[n, entry]
+            option, share = pool.options[slot], 0.0
+            option.scratch = -_NEVER
+            if option.rate > 0.0:
+                cost = option.net_weight * option.rate - option.fee - option.value
+                cost *= math.expm1(rate) / math.expm1(option.rate)
+                option.scratch = maximum(option.net_weight * rate - cost - option.fee, -_NEVER)
+                share = option.share / sending
+            add_use(pool, model, slot, share - option.share)
+            option.share, best = share, maximum(option.scratch, best)
+        for entry in range(pool.count[n] if rate > 0.0 else 0):
+            option = pool.options[pool.slots[n, entry]]
+            option.scratch = best - option.scratch
+
+
+@kernel
+def secure_min_rates(
+    problem: Problem,
+    chosen: Pool,
+    prices: np.ndarray,
+    duties: np.ndarray,
+    firmness: float,
+    scratch: np.ndarray,
+) -> None:
+    """Add RRHs to each uplink whose whole budget does not give its minimum rate, and fill in the
+    rest of the `duties`. Only the part `firmness` of a needed rate counts, since the powers can
+    move some of it.
+    """
+    for n in range(duties.size):
+        duty = duties[n]
+        duty.rate = duty.rate if duty.rate > 0.0 else chosen.options[n].rate
+        duty.needed, duty.n_others, duty.spare = 0.0, ELASTIC, np.inf
+    for j in range(problem.n_rate_rows):
+        row = problem.rows[j]
+        if row.kind != MIN_RATE:
+            continue
+        link, need, spare = row_link(problem, row), -row.budget * LOAD_UNIT_NATS, np.inf
+        while row.ul_use_per_nat < 0.0 and need > 0.0 and not is_interrupted():
+            rate, n, m = _uplink_at_budget(problem, chosen, link)
+            spare = rate - need * (1.0 + _MARGIN)
+            if spare >= 0.0 or n < 0:
+                break
+            toggle_rrh(problem, chosen, prices, (n, m), scratch)
+        count, total = 0.0, 0.0
+        for n in range(duties.size):
+            if chosen.options[n].link == link:
+                count, total = count + 1.0, total + duties[n].rate
+        part = 1.0 if row.demand > 0.0 else minimum(need * (1.0 + _MARGIN) / total, 1.0 + _MARGIN)
+        for n in range(duties.size):
+            duty = duties[n]
+            if chosen.options[n].link == link:
+                duty.spare, duty.needed = (
+                    minimum(spare, duty.spare),
+                    maximum(firmness * part * duty.rate, duty.needed),
+                )
+                is_needed = problem.must_serve.size > 0 and problem.must_serve[n]
+                if is_needed or count == 1.0 or part > _BINDING:
+                    duty.n_others = count - 1.0
+
+
+@inlined
+def _uplink_at_budget(problem: Problem, chosen: Pool, link: int) -> tuple[float, int, int]:
+    """Its rate with its powers scaled to the budget; and where one more RRH adds most, if any."""
+    total = 0.0
+    for n in range(chosen.slots.shape[0]):
+        total += chosen.options[n].level + 1e-100 if chosen.options[n].link == link else 0.0
+    rate, most, best_n, best_m = 0.0, 0.0, -1, -1
+    for n in range(chosen.slots.shape[0]):
+        if chosen.options[n].link != link:
+            continue
+        power, snr = (chosen.options[n].level + 1e-100) / total, 0.0
+        for m in range(problem.rrhs.size):
+            snr += quantized_snr(power * chosen.gains[n, m], problem.eta)
+        rate += log1p(minimum(snr, problem.max_snr))
+        for m in range(problem.rrhs.size):
+            more = quantized_snr(power * gain_at(problem, link, n, m), problem.eta)
+            gain = minimum(more, problem.max_snr - snr) / (1.0 + snr)
+            if chosen.gains[n, m] == 0.0 and gain > most:
+                most, best_n, best_m = gain, n, m
+    return rate, best_n, best_m
+
+
+@kernel
+def objective_value(problem: Problem, chosen: Pool, value: float) -> tuple[float, float]:
+    """The value of scaled options, and the largest part of a minimum rate that they miss.
+
+    `value` is their weighted rate. The result is −∞ if they miss more than rounding.
+    """
+    width, share, missed = price_offsets(problem)[1], np.inf, 0.0
+    for n in range(chosen.slots.shape[0]):
+        option = chosen.options[n]
+        if problem.costs.size and option.rate > LEAST_RATE:
+            value -= problem.costs[width + option.user] * option.power
+            for j in range(width):
+                value -= problem.costs[j] * chosen.uses[n, j]
+    for j in range(problem.n_rate_rows):
+        row, load = problem.rows[j], 0.0
+        if row.kind != MIN_RATE:
+            continue
+        link = row_link(problem, row)
+        for n in range(chosen.slots.shape[0]):
+            load += (
+                chosen.options[n].rate / LOAD_UNIT_NATS if chosen.options[n].link == link else 0.0
+            )
+        if row.demand > 0.0:
+            share = minimum(load / row.demand, share)
+        else:
+            missed = maximum(1.0 + load / row.budget, missed)
+    if problem.share_weight > 0.0:
+        value += problem.share_weight * log(share) if share > LEAST_RATE else -np.inf
+    return -np.inf if missed > _ROUNDING else value, missed

@@ -1,0 +1,210 @@
+"""Making a choice of options use the fronthaul rate limits fully, without exceeding them."""
+
+import math
+
+import numpy as np
+
+from cransim.kernels.pool.options import Pool
+from cransim.kernels.problem import IDLE, LOAD_UNIT_NATS, Problem, Record
+from cransim.kernels.recovery.repair import choose, toggle_benefit, toggle_rrh
+from cransim.kernels.gains import gain_at
+from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
+from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted_at
+from cransim.kernels.support.logarithm import log1p
+from cransim.kernels.support.simd import maximum, minimum
+
+# Tuning values of `balance_loads`.
+_MOST_CHANGES = 4  # for each RRH
+_MOST_OVERLOAD = 1.5  # of its spare rate: an RRH joins no set with a larger load
+_CUT_LOSS = 2.3  # of cutting a nat from a downlink's rate, as a share of its net weight
+_MOST_LOSS = 0.58  # of the net weight: an RRH that adds more to a set stays in it
+
+
+@kernel
+def balance_loads(
+    problem: Problem, chosen: Pool, prices: np.ndarray, link_cost: float, scratch: np.ndarray
+) -> None:
+    """Let each RRH leave sets while that loses less than cutting its excess load, and then join
+    those for which it has room.
+    """
+    n_subcarriers = chosen.slots.shape[0]
+    for m in range(problem.rrhs.size):
+        rrh = problem.rrhs[m]
+        spare, count, uplinks = rrh.rate_limit * LOAD_UNIT_NATS, 0, 0
+        for n in range(n_subcarriers):
+            if chosen.gains[n, m] > 0.0:
+                spare -= _load(rrh, chosen.options[n])
+                count, uplinks = count + 1, uplinks + chosen.options[n].uplink
+        for _ in range(_MOST_CHANGES):
+            top, most = -1, 0.0
+            for n in range(n_subcarriers):
+                option, joins = chosen.options[n], chosen.gains[n, m] == 0.0
+                load = _load(rrh, option) * (1.0 if joins else -1.0)
+                is_needed = problem.must_serve.size > 0 and problem.must_serve[n]
+                if option.amplitude == 0.0 or joins != (spare > 0.0) or is_needed:
+                    continue
+                if joins and (
+                    count >= rrh.capacity
+                    or (option.uplink and uplinks >= rrh.max_uplinks)
+                    or load > (1.0 if problem.scale > 0.0 else _MOST_OVERLOAD) * spare
+                ):
+                    continue
+                excess = maximum(load - spare, 0.0) - maximum(-spare, 0.0)
+                gain = toggle_benefit(problem, chosen, prices, n, m)
+                if gain > -_MOST_LOSS * option.net_weight:
+                    gain -= _CUT_LOSS * option.net_weight * excess + (link_cost if joins else 0.0)
+                    top, most = (n, gain) if gain > most else (top, most)
+            if top < 0:
+                break
+            sign = 1 if chosen.gains[top, m] == 0.0 else -1
+            spare -= sign * _load(rrh, chosen.options[top])
+            count, uplinks = count + sign, uplinks + sign * chosen.options[top].uplink
+            toggle_rrh(problem, chosen, prices, (top, m), scratch[1])
+
+
+@inlined
+def _load(rrh: Record, option: Record) -> float:
+    return rrh.ul_load * LOAD_UNIT_NATS if option.uplink else option.rate
+
+
+@kernel
+def fill_spare_rate(
+    problem: Problem, chosen: Pool, uplinks: bool, least_value: float, scratch: np.ndarray
+) -> None:
+    """Give subcarriers to the RRHs with the most spare fronthaul rate.
+
+    A subcarrier is reassigned if it is idle, or is a downlink whose RRHs all reach their limits
+    without it. It then serves a downlink, or either direction if `uplinks`.
+    """
+    n_rrhs, n_subcarriers = problem.rrhs.size, chosen.slots.shape[0]
+    spare_nats, spare_subcarriers = scratch[0], scratch[1]
+    for m in range(n_rrhs):
+        spare_nats[m] = problem.rrhs[m].rate_limit * LOAD_UNIT_NATS
+        spare_subcarriers[m] = problem.rrhs[m].capacity
+    for n in range(n_subcarriers):
+        _subtract_load(problem, chosen, n, scratch, 1.0)
+    for n in range(n_subcarriers):
+        if is_interrupted_at(n, problem.snr_per_channel.size):
+            return
+        _subtract_load(problem, chosen, n, scratch, -1.0)
+        needed = chosen.options[n].value > least_value
+        for m in range(n_rrhs):
+            needed |= chosen.gains[n, m] > 0.0 and (
+                spare_nats[m] > 0.0 or chosen.options[n].uplink != 0
+            )
+        best, link, rrh = 0.0, IDLE, -1
+        for m in range(0 if needed else n_rrhs):
+            if spare_nats[m] > 0.0 and spare_subcarriers[m] > 0.0:
+                fits = uplinks and spare_nats[m] >= problem.rrhs[m].ul_load * LOAD_UNIT_NATS
+                rate, candidate = _most_efficient_link(problem, n, m, fits)
+                if rate * spare_nats[m] > best:
+                    best, link, rrh = rate * spare_nats[m], candidate, m
+        if rrh >= 0:
+            for m in range(n_rrhs):
+                chosen.gains[n, m] = gain_at(problem, link, n, m) if m == rrh else 0.0
+            choose(problem, chosen, n, link)
+        _subtract_load(problem, chosen, n, scratch, 1.0)
+
+
+@kernel
+def _subtract_load(
+    problem: Problem, chosen: Pool, n: int, scratch: np.ndarray, times: float
+) -> None:
+    """Subtract a subcarrier's load from its RRHs' spare nats and subcarriers, in `scratch`.
+
+    A downlink's rate is estimated low, at 1/N of the power.
+    """
+    snr = 0.0
+    for m in range(problem.rrhs.size):
+        snr += chosen.gains[n, m] * chosen.gains[n, m] / chosen.slots.shape[0]
+    snr = minimum(snr, problem.max_snr)
+    nats = log1p(snr)
+    for m in range(problem.rrhs.size):
+        if chosen.gains[n, m] > 0.0:
+            if chosen.options[n].uplink:
+                nats = problem.rrhs[m].ul_load * LOAD_UNIT_NATS
+            scratch[0, m] -= times * nats
+            scratch[1, m] -= times
+
+
+@inlined
+def _most_efficient_link(problem: Problem, n: int, m: int, uplinks: bool) -> tuple[float, int]:
+    """The rate and link with the most throughput for each nat on RRH `m`'s fronthaul."""
+    best, best_rate, best_link, n_users = 0.0, 0.0, IDLE, problem.weight.size // 2
+    for link in range(2 * n_users if uplinks else n_users):
+        gain = gain_at(problem, link, n, m)
+        snr = (gain if link >= n_users else gain * gain) / problem.allowed.shape[1]
+        snr = quantized_snr(snr, problem.eta) if link >= n_users else snr
+        rate = log1p(minimum(snr, problem.max_snr))
+        efficiency = problem.guessed_weight[link] * (1.0 + 1e-3 * rate)  # the rate breaks ties
+        efficiency *= rate / (problem.rrhs[m].ul_load * LOAD_UNIT_NATS) if link >= n_users else 1.0
+        if rate > 0.0 and efficiency > best:
+            best, best_rate, best_link = efficiency, rate, link
+    return best_rate, best_link
+
+
+@kernel
+def fit_rates(problem: Problem, chosen: Pool, scratch: np.ndarray) -> None:
+    """Lower downlink powers until every rate limit is met.
+
+    `chosen` comes from `scale_to_budgets`, and its uplinks alone must meet the limits. Downlinks
+    first get the rate in their `scratch`, the highest weights first, and then whatever is spare.
+    """
+    n_rrhs, n_subcarriers, room = problem.rrhs.size, chosen.slots.shape[0], scratch[0]
+    for m in range(n_rrhs):
+        room[m] = problem.rrhs[m].rate_limit
+        for n in range(n_subcarriers):
+            if chosen.options[n].uplink and chosen.gains[n, m] > 0.0:
+                room[m] -= problem.rrhs[m].ul_load
+        room[m] = maximum(room[m], 0.0) * LOAD_UNIT_NATS
+    weight = np.inf
+    while weight >= 0.0:
+        weight = _grant_rates(problem, chosen, weight, scratch)
+    for n in range(n_subcarriers):
+        option = chosen.options[n]
+        if not option.uplink and option.rate > 0.0:
+            rise = maximum(_least(chosen, n, room, option.rate - option.scratch), 0.0)
+            _take(chosen, n, room, rise)
+            if option.scratch + rise < option.rate:
+                factor = math.expm1(option.scratch + rise) / math.expm1(option.rate)
+                for m in range(n_rrhs):
+                    chosen.uses[n, m] *= factor
+                option.rate = option.scratch + rise
+
+
+@inlined
+def _grant_rates(problem: Problem, chosen: Pool, weight: float, scratch: np.ndarray) -> float:
+    """Lower the downlinks of one weight in proportion until they fit. Returns the next weight."""
+    room, load, lower = scratch[0], scratch[1], -1.0
+    for m in range(problem.rrhs.size):
+        load[m] = 0.0
+    for n in range(chosen.slots.shape[0]):
+        option = chosen.options[n]
+        if not option.uplink and option.weight < weight:
+            lower = maximum(option.weight, lower)
+        elif not option.uplink and option.weight == weight:
+            option.scratch = minimum(option.scratch, option.rate)
+            _take(chosen, n, load, -option.scratch)
+    for m in range(problem.rrhs.size):
+        load[m] = maximum(room[m], 0.0) / load[m] if load[m] > maximum(room[m], 0.0) else 1.0
+    for n in range(chosen.slots.shape[0]):
+        option = chosen.options[n]
+        if not option.uplink and option.weight == weight:
+            option.scratch *= _least(chosen, n, load, 1.0)
+            _take(chosen, n, room, option.scratch)
+    return lower
+
+
+@inlined
+def _least(chosen: Pool, n: int, values: np.ndarray, least: float) -> float:
+    """The lowest of `least` and the `values` of a subcarrier's RRHs."""
+    for m in range(chosen.gains.shape[1]):
+        least = minimum(values[m], least) if chosen.gains[n, m] > 0.0 else least
+    return least
+
+
+@inlined
+def _take(chosen: Pool, n: int, room: np.ndarray, nats: float) -> None:
+    for m in range(chosen.gains.shape[1]):
+        room[m] -= nats if chosen.gains[n, m] > 0.0 else 0.0

@@ -1,0 +1,149 @@
+"""Making a choice of options meet the fronthaul limits, where links cannot do without their rates.
+
+An RRH that is over a limit leaves a subcarrier, or hands its place to another RRH. A change is
+valued at the rate that the subcarrier has to carry: the link pays for it in power, or moves a part
+of it to its other subcarriers.
+"""
+
+import math
+
+import numpy as np
+
+from cransim.kernels.pool.options import Pool
+from cransim.kernels.problem import LOAD_UNIT_NATS, Problem, Record, price_offsets
+from cransim.kernels.recovery.repair import rewrite_choice
+from cransim.kernels.gains import gain_at
+from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
+from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted_at
+from cransim.kernels.support.logarithm import log, log1p
+from cransim.kernels.support.simd import maximum, minimum
+
+# What a subcarrier owes to its link's minimum rate.
+DUTY = np.dtype(
+    [
+        ("rate", "f8"),  # what it carries under time sharing
+        ("needed", "f8"),  # the part of that which its link cannot give up
+        ("n_others", "f8"),  # subcarriers that could take it over; `ELASTIC` if none need to
+        ("spare", "f8"),  # the rate that it may lose at an uplink's whole budget
+    ]
+)
+ELASTIC = 1e6
+
+_SUBCARRIERS, _UPLINKS, _NATS = range(3)  # the lines of an RRH's room
+_NO_ROOM = 0.5  # in net weights: the loss of passing an excess on, which doubles each time in a row
+_FATAL = 1e6  # in net weights, for each nat that an uplink cannot spare
+_MOST_NAT_LOSS = 1e3  # beyond this, the powers had better move a rate off a full fronthaul
+_MOVES_PER_SUBCARRIER = 4
+
+
+@kernel
+def relieve_rrhs(
+    problem: Problem,
+    chosen: Pool,
+    prices: np.ndarray,
+    duties: np.ndarray,
+    link_cost: float,
+    room: np.ndarray,
+) -> None:
+    """Meet the limits on subcarriers and uplinks, and make the needed rates fit.
+
+    `room` is scratch of four lines.
+    """
+    n_rrhs, n_subcarriers = problem.rrhs.size, duties.size
+    for m in range(n_rrhs):
+        rrh = problem.rrhs[m]
+        room[_SUBCARRIERS, m], room[_UPLINKS, m] = rrh.capacity, rrh.max_uplinks
+        room[_NATS, m] = rrh.rate_limit * LOAD_UNIT_NATS
+        for n in range(n_subcarriers):
+            chosen.uses[n, m] = 0.0  # 1 once it has left
+            if chosen.gains[n, m] > 0.0:
+                _take(problem, chosen.options[n], duties[n], room, m, 1.0)
+    no_room = _NO_ROOM
+    for _ in range(_MOVES_PER_SUBCARRIER * n_subcarriers):
+        place, passes_on = 0, False
+        while place < 3 * n_rrhs and room[place // n_rrhs, place % n_rrhs] >= 0.0:
+            place += 1
+        line, out, best_n, best_m, least = place // n_rrhs, place % n_rrhs, -1, -1, np.inf
+        for n in range(n_subcarriers if line < 3 else 0):
+            if is_interrupted_at(n, n_rrhs * n_rrhs):
+                return
+            option, duty = chosen.options[n], duties[n]
+            load = _load(problem.rrhs[out], option, duty)
+            relief = minimum(load, -room[_NATS, out]) if line == _NATS else 1.0
+            if chosen.gains[n, out] * relief == 0.0 or (line == _UPLINKS and not option.uplink):
+                continue
+            before = _loss(problem, chosen, prices, duty, (n, -1, -1))
+            for m in range(-1, n_rrhs):
+                loss = _loss(problem, chosen, prices, duty, (n, out, m)) - before
+                is_full = False
+                if m >= 0:
+                    is_full = room[_SUBCARRIERS, m] < 1.0
+                    is_full |= room[_NATS, m] < _load(problem.rrhs[m], option, duty)
+                    is_full |= option.uplink != 0 and room[_UPLINKS, m] < 1.0
+                    loss += link_cost + no_room * _weight(option) * is_full
+                    if (
+                        chosen.gains[n, m] + chosen.uses[n, m] > 0.0
+                        or gain_at(problem, option.link, n, m) == 0.0
+                    ):
+                        continue
+                if loss < least * relief:
+                    best_n, best_m, least, passes_on = n, m, loss / relief, is_full
+        if best_n < 0 or (line == _NATS and least > _MOST_NAT_LOSS):
+            break
+        option, no_room = chosen.options[best_n], 2.0 * no_room if passes_on else _NO_ROOM
+        chosen.gains[best_n, out], chosen.uses[best_n, out] = 0.0, 1.0
+        _take(problem, option, duties[best_n], room, out, -1.0)
+        if best_m >= 0:
+            chosen.gains[best_n, best_m] = gain_at(problem, option.link, best_n, best_m)
+            _take(problem, option, duties[best_n], room, best_m, 1.0)
+    for n in range(n_subcarriers):
+        rewrite_choice(problem, chosen, prices, n, room[3])
+
+
+@inlined
+def _weight(option: Record) -> float:
+    return maximum(option.net_weight, option.weight)
+
+
+@inlined
+def _load(rrh: Record, option: Record, duty: Record) -> float:
+    return rrh.ul_load * LOAD_UNIT_NATS if option.uplink else duty.needed
+
+
+@inlined
+def _take(
+    problem: Problem, option: Record, duty: Record, room: np.ndarray, m: int, times: float
+) -> None:
+    room[_SUBCARRIERS, m] -= times
+    room[_UPLINKS, m] -= times * option.uplink
+    room[_NATS, m] -= times * _load(problem.rrhs[m], option, duty)
+
+
+@kernel
+def _loss(
+    problem: Problem, chosen: Pool, prices: np.ndarray, duty: Record, change: tuple[int, int, int]
+) -> float:
+    """What a subcarrier's rate costs its link, once one RRH has left and one joined; -1 is none."""
+    n, leaves, joins = change
+    option, total, peak, before = chosen.options[n], 1e-300, 0.0, 0.0
+    power, weight = maximum(option.level, 1e-30), maximum(_weight(option), 1e-100)
+    for m in range(problem.rrhs.size):
+        gain = chosen.gains[n, m]
+        before += quantized_snr(gain * power, problem.eta)
+        gain = 0.0 if m == leaves else gain_at(problem, option.link, n, m) if m == joins else gain
+        if option.uplink:
+            total += quantized_snr(gain * power, problem.eta)
+            peak += quantized_snr(gain, problem.eta)
+        else:
+            total, peak = total + gain * gain / prices[m], peak + gain
+    fatal = 0.0
+    if option.uplink:
+        fatal = _FATAL * maximum(log1p(before) - log1p(total) - maximum(duty.spare, 0.0), 0.0)
+        total /= power * maximum(prices[price_offsets(problem)[1] + option.user], 1e-100)
+    others = maximum(duty.n_others, 1e-3)
+    rate = (others * log(maximum(weight * total, 1e-300)) + duty.rate) / (others + 1.0)
+    most = log1p(minimum(peak if option.uplink else peak * peak, problem.max_snr))
+    rate = maximum(minimum(duty.rate if duty.n_others == 0.0 else rate, most), 0.0)
+    moved = others * math.expm1(minimum((duty.rate - rate) / others, 40.0))
+    return math.expm1(rate) / total + weight * (moved + fatal)

@@ -1,0 +1,46 @@
+"""Recovery among equal RRHs, of which it matters only how many serve a subcarrier.
+
+The choice of options sees their budgets as shared, and they then take the places in turn.
+"""
+
+from cransim.kernels.prices import DualState
+from cransim.kernels.dual.twins import average_twins
+from cransim.kernels.pool.options import Pool
+from cransim.kernels.problem import Problem
+from cransim.kernels.recovery.repair import rewrite_choice
+from cransim.kernels.gains import gain_at
+from cransim.kernels.support.compiling import kernel
+from cransim.kernels.support.interrupts import is_interrupted
+
+
+@kernel
+def share_uses(pool: Pool, dual: DualState) -> None:
+    """Spread what each option uses of an RRH evenly over its twins."""
+    for n in range(pool.slots.shape[0]):
+        for entry in range(pool.count[n]):
+            average_twins(pool.uses[pool.slots[n, entry]], dual)
+
+
+@kernel
+def take_turns(problem: Problem, chosen: Pool, dual: DualState) -> None:
+    """Deal the places that twins have in the chosen sets out to them in turn, downlinks first."""
+    n_rrhs, n_subcarriers = problem.rrhs.size, chosen.slots.shape[0]
+    for leader in range(n_rrhs):
+        if is_interrupted():
+            return
+        m = leader
+        for turn in range(2 * n_subcarriers if dual.terms[leader].leader == leader else 0):
+            n, places = turn % n_subcarriers, 0
+            if chosen.options[n].uplink != (turn >= n_subcarriers):
+                continue
+            for twin in range(leader, n_rrhs):
+                if dual.terms[twin].leader == leader:
+                    places += chosen.gains[n, twin] > 0.0
+                    chosen.gains[n, twin] = 0.0
+            while places > 0:
+                if dual.terms[m].leader == leader:
+                    chosen.gains[n, m] = gain_at(problem, chosen.options[n].link, n, m)
+                    places -= 1
+                m = m + 1 if m + 1 < n_rrhs else leader
+    for n in range(n_subcarriers):
+        rewrite_choice(problem, chosen, dual.prices, n, dual.scratch)

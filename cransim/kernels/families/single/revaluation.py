@@ -1,0 +1,200 @@
+"""Bringing the pooled options up to date with the prices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cransim.kernels.pool.options import BATCH, Pool
+from cransim.kernels.problem import Record
+from cransim.kernels.families.single.subproblem.optimal_power import (
+    downlink_total,
+    optimal_downlink,
+    optimal_uplink,
+)
+from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.interrupts import is_interrupted_at
+from cransim.kernels.support.logarithm import log1p
+from cransim.kernels.support.simd import (
+    LANES,
+    if_above,
+    maximum,
+    minimum,
+    sqrt,
+    sum_lanes,
+    vload,
+    vstore,
+    zeros,
+)
+
+# Tuning values.
+_FLOOR_ERROR = 0.3  # the most value that a floor may take, in units of τ
+_SAFE_RATE = 2.5  # one pass does not move the power prices enough to switch off a rate above this
+_SAFE_SNR = 12.0  # the same, as an SNR
+_BELOW_CAP = 0.999  # keeps a floor apart from the caps
+
+
+# Which options to update. The last two are for prices that have not changed.
+EVERY, AT_RISK, NEW = range(3)
+
+
+class Update(NamedTuple):
+    first: int  # subcarrier
+    end: int
+    due: int  # `AT_RISK` means those that may switch off, and the new ones
+    floor_tau: float  # above 0, set the floors for this τ
+
+
+@kernel
+def update_options(
+    pool: Pool, prices: np.ndarray, inverse_mu: np.ndarray, eta: float, update: Update
+) -> None:
+    """Recompute the values, Eqs. (16) and (17), the powers and the curvatures.
+
+    Where an option switches off, its value has a corner that stalls Newton's method. So it keeps a
+    floor under its power, and hands its time to a silent option, which the barrier smooths. The
+    bound comes from the pricing pass, which has no floors. `inverse_mu` is scratch.
+    """
+    gains, uses, per_nat = pool.gains, pool.uses, pool.uses_per_nat
+    start, n_rate_rows, width = gains.shape[1], per_nat.shape[1], uses.shape[1]
+    for m in range(0, start, LANES):
+        vstore(inverse_mu, m, 1.0 / vload(prices, m))
+    # Each step is a loop of its own, so that the processor can work on several options at once.
+    for first in range(update.first, update.end, BATCH):
+        downs, ups = _list_due(pool, first, min(first + BATCH, update.end), update.due)
+        if is_interrupted_at(first // BATCH + 1, (downs + ups) * width):
+            return
+        for place in range(downs):
+            _charge(pool, prices, pool.due[0, place])
+        for place in range(ups):
+            _charge(pool, prices, pool.due[1, place])
+        for place in range(downs):
+            slot = pool.due[0, place]
+            _solve_downlink(pool.options[slot], gains[slot], prices, inverse_mu, update.floor_tau)
+        for place in range(ups):
+            slot = pool.due[1, place]
+            price = prices[width + pool.options[slot].user]
+            _solve_uplink(pool.options[slot], gains[slot], price, eta, update.floor_tau)
+        for place in range(downs):
+            slot = pool.due[0, place]
+            option = pool.options[slot]
+            _differentiate_downlink(option)
+            for m in range(0, start, LANES):  # Eq. (27)
+                root = minimum(option.level * vload(gains, (slot, m)) * vload(inverse_mu, m), 1.0)
+                vstore(uses, (slot, m), root * root)
+        for direction in range(2):
+            for place in range(ups if direction else downs):
+                slot = pool.due[direction, place]
+                option = pool.options[slot]
+                option.rate = log1p(option.amplitude * (1.0 if direction else option.amplitude))
+                option.value += option.net_weight * option.rate
+                for j in range(0, n_rate_rows, LANES):
+                    slope, fixed = vload(per_nat, (slot, j)), vload(uses, (slot, start + j))
+                    use = if_above(slope * slope, 0.0, slope * option.rate, fixed)
+                    vstore(uses, (slot, start + j), use)
+
+
+@inlined
+def _list_due(pool: Pool, first: int, last: int, due: int) -> tuple[int, int]:
+    """List the downlinks and the uplinks to update in `pool.due`. Returns their numbers."""
+    downs = ups = 0
+    for n in range(first, last):
+        for entry in range(pool.count[n]):
+            slot = pool.slots[n, entry]
+            option = pool.options[slot]
+            is_at_risk = (
+                (option.floor > 0.0) | (option.rate < _SAFE_RATE) | (option.has_rate_price != 0)
+            )
+            is_due = (due == EVERY) | (option.is_new != 0) | ((due == AT_RISK) & is_at_risk)
+            pool.due[0, downs] = pool.due[1, ups] = slot
+            downs += is_due & (option.uplink == 0)
+            ups += is_due & (option.uplink != 0)
+    return downs, ups
+
+
+@inlined
+def _charge(pool: Pool, prices: np.ndarray, slot: int) -> None:
+    """Set an option's net weight, and its value to minus its fees."""
+    option, start = pool.options[slot], pool.gains.shape[1]
+    uses, per_nat = pool.uses, pool.uses_per_nat
+    fees = rate_prices = zeros()
+    for j in range(0, per_nat.shape[1], LANES):
+        slope, price = vload(per_nat, (slot, j)), vload(prices, start + j)
+        fees += if_above(slope * slope, 0.0, 0.0, vload(uses, (slot, start + j)) * price)
+        rate_prices += slope * price
+    for j in range(start + per_nat.shape[1], uses.shape[1], LANES):
+        fees += vload(uses, (slot, j)) * vload(prices, j)
+    option.is_new, option.fee = False, sum_lanes(fees)
+    option.value = -option.fee
+    option.net_weight = option.weight - (sum_lanes(rate_prices) if per_nat.shape[1] else 0.0)
+
+
+@inlined
+def _floor_snr(option: Record, total: float, tau: float) -> float:
+    """The SNR γ with (γ − ln(1 + γ))/`total` ≈ the allowed error, if the option may switch off."""
+    if not option.has_rate_price and option.weight * total > _SAFE_SNR:
+        return 0.0
+    error = _FLOOR_ERROR * tau * total
+    return error + sqrt(2.0 * error)
+
+
+@inlined
+def _solve_uplink(
+    option: Record, gains: np.ndarray, price: float, eta: float, floor_tau: float
+) -> None:
+    """Find an uplink's power, and take its cost off the value."""
+    if option.silent:
+        return
+    if floor_tau > 0.0 and price > 0.0:
+        gain = 0.0
+        for m in range(gains.size):
+            gain += gains[m]
+        snr = minimum(_floor_snr(option, gain / price, floor_tau), _BELOW_CAP * option.ceiling)
+        option.floor = minimum(snr / gain, _BELOW_CAP)
+    # At a high SNR, 1/p is nearly linear in the price.
+    change = option.curvature * (price - option.power_price)
+    guess = option.level * option.level / (option.level + change)
+    guess = guess if guess > 0.0 else option.level
+    power, option.amplitude, sensitivity, slope = optimal_uplink(
+        gains, option.net_weight, price, eta, option.floor, option.ceiling, guess
+    )
+    option.power = option.level = power
+    option.curvature, option.cap_slope, option.power_price = sensitivity, maximum(slope, 0.0), price
+    option.value -= price * power
+    if option.has_rate_price:
+        rate_slope = price / option.net_weight if sensitivity > 0.0 else 0.0
+        option.cross_curvature = sensitivity * rate_slope
+        option.rate_curvature = sensitivity * rate_slope * rate_slope
+
+
+@inlined
+def _solve_downlink(
+    option: Record, gains: np.ndarray, mu: np.ndarray, inverse_mu: np.ndarray, floor_tau: float
+) -> None:
+    """Find a downlink's amplitude and level, and take its powers' cost off the value."""
+    if option.silent:
+        return
+    if floor_tau > 0.0:
+        total, steepest = downlink_total(gains, inverse_mu)
+        floor = sqrt(_floor_snr(option, total, floor_tau))
+        option.floor = minimum(floor, _BELOW_CAP * minimum(total / steepest, option.ceiling))
+    option.amplitude, option.level, cost, option.capped, option.total = optimal_downlink(
+        gains, mu, inverse_mu, option.net_weight, option.floor, option.ceiling, option.level
+    )
+    option.value -= cost
+
+
+@inlined
+def _differentiate_downlink(option: Record) -> None:
+    amplitude, level, total = option.amplitude, option.level, option.total
+    snr, free = amplitude * amplitude, level * total
+    option.curvature = option.rate_curvature = 0.0
+    if free > 0.0:
+        is_held = (amplitude == option.floor) | (amplitude == option.ceiling)
+        stiffness = option.capped * (1.0 + snr) + 2.0 * snr * free
+        if is_held or option.has_rate_price:
+            option.curvature = -2.0 / (level * free)
+        else:
+            option.curvature = 2.0 * (1.0 - snr) / (level * stiffness)
+        if option.has_rate_price and not is_held:
+            option.rate_curvature = 2.0 * amplitude * total * snr / ((1.0 + snr) * stiffness)
+            option.cross_curvature = (1.0 + snr) / (amplitude * free)

@@ -1,0 +1,157 @@
+"""A tighter bound on an uplink group, which counts most of the noise that members cause each other.
+
+Powers that would beat a target lie in a box, at first from 0 to 1. In the box, a member suffers at
+least the noise of the others' lowest powers, and loses at least a linear toll on what they send
+above those. That bound still separates by member. Its excess over the target says how far each
+power can be from its best, which shrinks the box, and so on.
+
+The toll: with x the others' further noise at an antenna, a member's SNR γ falls by the part
+D = Σ share·x/(noise + x), and its rate by at least D·γ/(1 + γ). Each factor is taken at its worst
+in the box. The SNRs are those of fixed residuals, as in `uplink_bound.py`.
+"""
+
+import numpy as np
+
+from cransim.kernels.families.zero_forcing.state import Groups, uplink_cap
+from cransim.kernels.families.zero_forcing.pricing.uplink_bound import bound_alone, snr_and_slope
+from cransim.kernels.families.zero_forcing.beams import square
+from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.logarithm import log1p
+from cransim.kernels.support.simd import (
+    LANES,
+    maximum,
+    minimum,
+    sqrt,
+    sum_lanes,
+    vload,
+    vstore,
+    zeros,
+)
+
+_LOW, _HIGH, _POWER, _TOLL, _VALUE = range(5)  # the columns of `Beams.box`
+_SIGNAL, _GAIN, _NOISE = range(3)  # the lines of `Beams.scratch`
+_ROUNDING = 1e-9  # of the bound; it widens the box
+
+# Tuning values; the bound holds at any.
+_ROUNDS, _SLOW = 8, 0.9  # a round that leaves more than this of the excess is the last
+_CURVATURE, _WIDEST = 1.4, 2.5  # for a first guess at the box's ends
+_STEPS = 2
+
+
+@kernel
+def bound_cross_noise(groups: Groups, slot: int, target: float, enough: float) -> float:
+    """A bound on the value of the uplink that was valued last, before fees and bonuses.
+
+    It is at least `target`, and is tightened only while it exceeds that by more than `enough`.
+    """
+    beams, box, size, excess = groups.beams, groups.beams.box, groups.sizes[slot], np.inf
+    for k in range(size):
+        box[k, _LOW], box[k, _HIGH], box[k, _POWER] = 0.0, 1.0, groups.members[slot, k].power
+        for a in range(0, beams.reach.size, LANES):
+            part = vload(beams.scale, a) / vload(beams.reach, a) / beams.cost[k]
+            vstore(beams.signal, (k, a), part * square(beams.inverse, k, a) / beams.cost[k])
+    for turn in range(_ROUNDS):
+        _set_tolls(groups, slot)
+        total = 0.0
+        for k in range(size):
+            member = groups.members[slot, k]
+            _load_member(groups, size, k)
+            terms = member.user, member.net_weight, box[k, _TOLL], box[k, _POWER]
+            signal, gain = beams.scratch[_SIGNAL], beams.scratch[_GAIN]
+            box[k, _VALUE], box[k, _POWER] = bound_alone(groups, signal, gain, terms)
+            total += box[k, _VALUE] + box[k, _TOLL] * box[k, _LOW]
+        is_slow, excess = total - target > _SLOW * excess, minimum(total - target, excess)
+        if excess <= enough or is_slow or turn == _ROUNDS - 1:
+            break
+        # Each member's value above is for the others' old limits, so all keep those until the end.
+        for k in range(size):
+            _load_member(groups, size, k)
+            level = box[k, _VALUE] - (total - target) - _ROUNDING * abs(total)
+            box[k, _VALUE], box[k, _HIGH] = _powers_above(groups, slot, k, level)
+        for k in range(size):
+            box[k, _LOW] = box[k, _VALUE]
+    return target + maximum(excess, 0.0)
+
+
+@inlined
+def _others(groups: Groups, size: int, k: int, a: int) -> float:
+    """The lanes of the noise that member k has at the others' lowest powers, without its own."""
+    total = zeros()
+    for j in range(size):
+        total += (j != k) * groups.beams.box[j, _LOW] * vload(groups.beams.gain, (j, a))
+    return 1.0 + groups.problem.eta * total
+
+
+@inlined
+def _load_member(groups: Groups, size: int, k: int) -> None:
+    """Write a member's signal and gain, relative to `_others`."""
+    beams = groups.beams
+    for a in range(0, beams.reach.size, LANES):
+        inverse = 1.0 / _others(groups, size, k, a)
+        vstore(beams.scratch, (_SIGNAL, a), inverse * vload(beams.signal, (k, a)))
+        vstore(beams.scratch, (_GAIN, a), inverse * vload(beams.gain, (k, a)))
+
+
+@inlined
+def _set_tolls(groups: Groups, slot: int) -> None:
+    """A member that may be at its cap need lose nothing."""
+    beams, box, size, eta = groups.beams, groups.beams.box, groups.sizes[slot], groups.problem.eta
+    signal, gain, n_antennas = beams.scratch[_SIGNAL], beams.scratch[_GAIN], beams.reach.size
+    for k in range(size):
+        box[k, _TOLL] = 0.0
+    for a in range(0, n_antennas, LANES):
+        received = zeros()
+        for j in range(size):
+            received += box[j, _HIGH] * vload(beams.gain, (j, a))
+        vstore(beams.scratch, (_NOISE, a), 1.0 + eta * received)
+    for k in range(size):
+        member, low, high = groups.members[slot, k], box[k, _LOW], box[k, _HIGH]
+        if not 0.0 < low <= high:
+            continue
+        _load_member(groups, size, k)
+        least, most = (
+            snr_and_slope(groups, signal, gain, low)[0],
+            snr_and_slope(groups, signal, gain, high)[0],
+        )
+        if not (least > 0.0 and most <= uplink_cap(groups, member.user)):
+            continue
+        for a in range(0, n_antennas, LANES):
+            own = eta * vload(gain, a)
+            share = maximum(low / least / (1.0 + high * own), low / most / (1.0 + low * own))
+            vstore(signal, a, share * vload(signal, a) / vload(beams.scratch, (_NOISE, a)))
+        for j in range(size):
+            total = zeros()
+            for a in range(0, n_antennas if j != k else 0, LANES):
+                total += vload(signal, a) * vload(beams.gain, (j, a))
+            box[j, _TOLL] += eta * member.net_weight * least / (1.0 + least) * sum_lanes(total)
+
+
+@inlined
+def _powers_above(groups: Groups, slot: int, k: int, level: float) -> tuple[float, float]:
+    """An interval that holds all powers in the box at which the loaded member's value is above
+    `level`. That value is concave, so the root of any tangent is such a limit.
+    """
+    beams, member, box = groups.beams, groups.members[slot, k], groups.beams.box
+    weight, price = member.net_weight, groups.tariff.user_price[member.user] + box[k, _TOLL]
+    low, high, best, drop = box[k, _LOW], box[k, _HIGH], box[k, _POWER], box[k, _VALUE] - level
+    width = minimum(sqrt(2.0 * drop / (_CURVATURE * price * best)), _WIDEST)
+    factor = 1.0 + width * (1.0 + 0.5 * width)
+    high = minimum(
+        (weight * log1p(minimum(uplink_cap(groups, member.user), 1e300)) - level) / price, high
+    )
+    for side in range(2):
+        power = (
+            minimum(best * factor + (drop / price if best == 0.0 else 0.0), 1.0)
+            if side
+            else best / factor
+        )
+        for _ in range(_STEPS):
+            snr, slope, _ = snr_and_slope(
+                groups, beams.scratch[_SIGNAL], beams.scratch[_GAIN], power
+            )
+            slope = weight * slope / (1.0 + snr) - price
+            root = power + (level - weight * log1p(snr) + price * power) / slope
+            low = maximum(root, low) if slope > 0.0 else low
+            high = minimum(root, high) if slope < 0.0 else high
+            power = minimum(maximum(root, 0.25 * power), 1.0)
+    return minimum(low, 1.0), maximum(high, minimum(low, 1.0))
