@@ -11,19 +11,19 @@ from cransim.kernels.dual.column_generation import (
     value_unit,
 )
 from cransim.kernels.dual.initial_prices import clear_frozen, guess_prices, set_budgets, warm_start
-from cransim.kernels.prices import new_dual
 from cransim.kernels.dual.twins import tie_twins
-from cransim.kernels.pool.admission import POOL_SIZE
-from cransim.kernels.pool.options import new_pool
+from cransim.kernels.families.single.link_values import bound_links
 from cransim.kernels.families.single.pricing.passes import PricingRule
 from cransim.kernels.families.single.revaluation import EVERY, Update, update_options
-from cransim.kernels.pool.time_shares import seed_pool, write_time_shares
-from cransim.kernels.problem import MAX_SNR, Problem, ScaledAllocation
-from cransim.kernels.recovery.rounds import recover
-from cransim.kernels.gains import load_gains
-from cransim.kernels.families.single.link_values import bound_links
 from cransim.kernels.families.single.subproblem.rrh_selection import Selection
 from cransim.kernels.families.single.subproblem.search import new_search
+from cransim.kernels.gains import load_gains
+from cransim.kernels.pool.admission import POOL_SIZE
+from cransim.kernels.pool.options import new_pool
+from cransim.kernels.pool.time_shares import seed_pool, write_time_shares
+from cransim.kernels.prices import new_dual
+from cransim.kernels.problem import MAX_SNR, Problem, ScaledAllocation
+from cransim.kernels.recovery.rounds import recover
 from cransim.kernels.support.compiling import entry_point
 
 SPARE_ENTRIES = 12  # of a subcarrier, for `add_single_rrh_options`
@@ -55,7 +55,9 @@ def run(
     if largest_snr > MAX_SNR:
         return np.nan, -np.inf, 0, False
     entries = POOL_SIZE + SPARE_ENTRIES
-    pool, dual, search = new_pool(problem, entries), new_dual(problem, entries), new_search(problem)
+    pool = new_pool(problem, entries)
+    dual = new_dual(problem, entries)
+    search = new_search(problem)
     slack = _SLACK_PER_TOLERANCE * settings.tolerance * value_unit(problem, largest_snr)
     exact = Selection(False, True, settings.exact_nodes, slack)
     set_budgets(problem, dual, strongest)

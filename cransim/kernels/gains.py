@@ -22,7 +22,8 @@ def gain_address(problem: Problem, link: int, n: int) -> tuple[int, int]:
     next RRH.
     """
     n_links, n_subcarriers = problem.allowed.shape
-    chunk, block = n & -CHUNK, n & -LANES
+    chunk = n & -CHUNK
+    block = n & -LANES
     before = chunk * n_links + link * min(CHUNK, n_subcarriers - chunk) + block - chunk
     return before * problem.rrhs.size + n - block, min(LANES, n_subcarriers - block)
 
@@ -39,7 +40,8 @@ def load_gains(problem: Problem) -> tuple[float, np.ndarray]:
     weighted SNR of each RRH's downlinks, of each RRH's uplinks, and of each user's uplinks.
     """
     n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
-    strongest, tops = np.empty((3, max(n_rrhs, n_users))), np.empty((n_rrhs, LANES))
+    strongest = np.empty((3, max(n_rrhs, n_users)))
+    tops = np.empty((n_rrhs, LANES))
     largest = 0.0
     for i in range(problem.gains.size - LANES + 1, problem.gains.size):
         problem.gains[i] = 0.0
@@ -49,7 +51,9 @@ def load_gains(problem: Problem) -> tuple[float, np.ndarray]:
         if is_interrupted_at(link + 1, n_rrhs * n_subcarriers):
             return np.inf, strongest
         _load_link(problem, link, tops)
-        direction, weight, top = 1 if link >= n_users else 0, problem.guessed_weight[link], 0.0
+        direction = 1 if link >= n_users else 0
+        weight = problem.guessed_weight[link]
+        top = 0.0
         for m in range(n_rrhs):
             snr = max_lanes(vload(tops, (m, 0)))
             top = maximum(snr, top)
@@ -63,7 +67,9 @@ def load_gains(problem: Problem) -> tuple[float, np.ndarray]:
 def _load_link(problem: Problem, link: int, tops: np.ndarray) -> None:
     """Write one link's gains. The lanes of `tops` receive each RRH's largest SNRs."""
     n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
-    gains, scale, uplink = problem.gains, problem.snr_per_channel[link], link >= n_users
+    gains = problem.gains
+    scale = problem.snr_per_channel[link]
+    uplink = link >= n_users
     channel = problem.ul_channel[link - n_users] if uplink else problem.dl_channel[link]
     for m in range(n_rrhs):
         vstore(tops, (m, 0), zeros())

@@ -10,18 +10,22 @@ from cransim.kernels.dual.column_generation import (
     value_unit,
 )
 from cransim.kernels.dual.common_share import share_value
-from cransim.kernels.families.zero_forcing.first_prices import exchange_user_prices, guess_fees, scale_power_prices
 from cransim.kernels.dual.initial_prices import clear_frozen, guess_prices, set_budgets, warm_start
-from cransim.kernels.prices import new_dual
+from cransim.kernels.families.single.pricing.passes import KEEP_ALL, PricingRule
+from cransim.kernels.families.single.subproblem.rrh_selection import Selection
+from cransim.kernels.families.zero_forcing.first_prices import (
+    exchange_user_prices,
+    guess_fees,
+    scale_power_prices,
+)
 from cransim.kernels.families.zero_forcing.options import ENTRIES, value_pool
 from cransim.kernels.families.zero_forcing.pricing.passes import may_idle
-from cransim.kernels.families.zero_forcing.state import Groups, load_channels, new_groups
-from cransim.kernels.pool.options import Pool, best_slot, new_pool
-from cransim.kernels.families.single.pricing.passes import KEEP_ALL, PricingRule
-from cransim.kernels.problem import MAX_GROUP_SNR, Problem, ScaledBeams, price_offsets, value_scale
 from cransim.kernels.families.zero_forcing.recovery.rounds import recover_groups
+from cransim.kernels.families.zero_forcing.state import Groups, load_channels, new_groups
 from cransim.kernels.gains import load_gains
-from cransim.kernels.families.single.subproblem.rrh_selection import Selection
+from cransim.kernels.pool.options import Pool, best_slot, new_pool
+from cransim.kernels.prices import new_dual
+from cransim.kernels.problem import MAX_GROUP_SNR, Problem, ScaledBeams, price_offsets, value_scale
 from cransim.kernels.support.compiling import entry_point, inlined, kernel
 from cransim.kernels.support.references import keep, reference
 
@@ -34,7 +38,9 @@ _MOST_EXACT_PASSES = 3
 _MUCH_LACKING = 1e-3  # of the bound: if an exact pass finds more, the greedy ones go on
 _RESTART_TAU = 0.01
 _LOOSE = 0.93  # of the bound: with a lower value of the pool, dearer rows are tried
-_RAISES, _FIRST_RAISE, _RAISE_GROWTH = 6, 0.06, 1.4
+_RAISES = 6
+_FIRST_RAISE = 0.06
+_RAISE_GROWTH = 1.4
 
 
 @entry_point
@@ -55,7 +61,8 @@ def run_groups(
     largest_snr, strongest = load_gains(problem)
     if largest_snr > MAX_GROUP_SNR:
         return np.nan, -np.inf, 0, False, np.nan
-    pool, dual = new_pool(problem, ENTRIES), new_dual(problem, ENTRIES)
+    pool = new_pool(problem, ENTRIES)
+    dual = new_dual(problem, ENTRIES)
     arrays = new_groups(problem, pool)
     groups = reference(arrays)
     load_channels(groups)
@@ -73,7 +80,8 @@ def run_groups(
     # With many RRHs `optimal` makes greedy passes too, and gains from what exact ones find.
     needs_proof = settings.greedy and proves
     if needs_proof and not problem.antennas.is_greedy:
-        bound, needs_proof = np.inf, False
+        bound = np.inf
+        needs_proof = False
         for left in range(_MOST_EXACT_PASSES - 1, -1, -1):
             bound, lacking = _prove(problem, work, settings, best, bound)
             rest = settings.max_passes - passes
@@ -85,7 +93,8 @@ def run_groups(
             )
             passes += more
 
-    throughput, reached = -np.inf, bound
+    throughput = -np.inf
+    reached = bound
     if bound > settings.cutoff:
         reached = _pooled_value(work)
         _write_time_shares(groups, pool, time_shares)
@@ -96,7 +105,8 @@ def run_groups(
     is_root = proves and problem.scale == 0.0 and not problem.antennas.is_branch
     if is_root and bound > settings.cutoff and reached < _LOOSE * bound:
         lowered = _raise_fronthaul_prices(problem, work, settings, best, bound)
-        bound, reached = lowered, min(reached, lowered)
+        bound = lowered
+        reached = min(reached, lowered)
     for j in range(best.size):
         dual.prices[j] = best[j]
     exchange_user_prices(problem, dual)
@@ -115,13 +125,15 @@ def _prove(
 
     Returns the lower of the two bounds, and the value of what the pool lacked.
     """
-    prices, unit = work.dual.prices, work.groups.progress[0].unit
+    prices = work.dual.prices
+    unit = work.groups.progress[0].unit
     value_pool(work.groups, work.pool, prices)
     exact = Selection(False, True, 0, _SLACK_PER_TOLERANCE * settings.tolerance * unit)
     rule = PricingRule(exact, _MARGIN * unit, 0.0, 0.0, KEEP_ALL)
     value, lacking, unexplored = dual_value(problem, work, prices, rule)
-    for j in range(best.size if value + unexplored < bound else 0):
-        best[j] = prices[j]
+    if value + unexplored < bound:
+        for j in range(best.size):
+            best[j] = prices[j]
     return min(value + unexplored, bound), lacking
 
 
@@ -134,20 +146,24 @@ def _raise_fronthaul_prices(
     The prices suit what uplinks reach. Where their bound is far above that and the fronthaul is
     scarce, every subcarrier adds the difference, also those that would stay idle.
     """
-    (start, width), step = price_offsets(problem), _FIRST_RAISE
-    for _raise in range(_RAISES if width > start else 0):
-        for j in range(best.size):
-            work.dual.prices[j] = best[j] * (1.0 + step if start <= j < width else 1.0)
-        before, (bound, _) = bound, _prove(problem, work, settings, best, bound)
-        if not bound < before:
-            break
-        step *= _RAISE_GROWTH
+    start, width = price_offsets(problem)
+    step = _FIRST_RAISE
+    if width > start:
+        for _raise in range(_RAISES):
+            for j in range(best.size):
+                work.dual.prices[j] = best[j] * (1.0 + step if start <= j < width else 1.0)
+            before = bound
+            bound, _ = _prove(problem, work, settings, best, bound)
+            if not bound < before:
+                break
+            step *= _RAISE_GROWTH
     return bound
 
 
 @inlined
 def _pooled_value(work: Workspace) -> float:
-    pool, dual = work.pool, work.dual
+    pool = work.pool
+    dual = work.dual
     total = share_value(dual, dual.prices)
     for n in range(pool.slots.shape[0]):
         value = pool.options[best_slot(pool, n)].value
@@ -164,7 +180,8 @@ def _write_time_shares(groups: Groups, pool: Pool, time_shares: np.ndarray) -> N
         for entry in range(pool.count[n]):
             slot = pool.slots[n, entry]
             option = pool.options[slot]
-            line, share = time_shares[n, option.uplink], option.share if pool.count[n] > 1 else 1.0
+            line = time_shares[n, option.uplink]
+            share = option.share if pool.count[n] > 1 else 1.0
             for j in range(groups.sizes[slot]):
                 line[groups.members[slot, j].user] += share
             for m in range(n_rrhs):

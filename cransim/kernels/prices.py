@@ -39,11 +39,15 @@ class DualState(NamedTuple):
 @allocating
 def new_dual(problem: Problem, entries: int) -> DualState:
     width = price_offsets(problem)[1]
-    size, n_outer = width + problem.weight.size // 2, BATCH + 2 * entries + 1
+    size = width + problem.weight.size // 2
+    n_outer = BATCH + 2 * entries + 1
     terms = np.empty(size, PRICE)
     for j in range(size):
-        terms[j].leader, terms[j].centre, terms[j].quadratic_weight = j, 0.0, 0.0
-        terms[j].cost, terms[j].demand = problem.costs[j] if problem.costs.size else 0.0, 0.0
+        terms[j].leader = j
+        terms[j].centre = 0.0
+        terms[j].quadratic_weight = 0.0
+        terms[j].cost = problem.costs[j] if problem.costs.size else 0.0
+        terms[j].demand = 0.0
     for j in range(problem.n_rate_rows):
         terms[price_offsets(problem)[0] + j].demand = problem.rows[j].demand
     return DualState(

@@ -19,7 +19,8 @@ import numpy as np
 from cransim.kernels.support.compiling import inlined
 from cransim.kernels.support.simd import LANES
 
-DOWN, UP = 0, 1
+DOWN = 0
+UP = 1
 IDLE = -1  # the link or user of an idle subcarrier
 ANY = -1  # a row's user or RRH, if it applies to all
 BARRED, REQUIRED = -1, 1  # in `Problem.membership`; 0 leaves the choice open

@@ -90,8 +90,10 @@ def solve(
     ((4, 4, 2, 64), True)
     """
     require_type("channels", channels, Channels)
-    system = _DEFAULT_SYSTEM if system is None else system
-    shape, n_antennas = channels.shape, channels.n_antennas
+    if system is None:
+        system = _DEFAULT_SYSTEM
+    shape = channels.shape
+    n_antennas = channels.n_antennas
     rules = check_request(shape, system, scheme, method, n_antennas)
     goal = Goal(rules.greedy, TOLERANCE.check(tolerance), WORK_LIMIT.check(work_limit))
     check_memory((*shape, n_antennas), system, scheme)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cransim.kernels import engine
 from cransim.kernels.dual.column_generation import Settings
+from cransim.kernels.families.single.recovery.relief import DUTY
 from cransim.kernels.pool.admission import POOL_SIZE
 from cransim.kernels.problem import (
     FEW_GROUP_RRHS,
@@ -15,7 +16,6 @@ from cransim.kernels.problem import (
     ScaledBeams,
     padded_length,
 )
-from cransim.kernels.families.single.recovery.relief import DUTY
 
 DEFAULT_TOLERANCE = 5e-5
 FINEST_GAP = 1e-8  # rounding errors stop the methods short of any finer tolerance
@@ -23,7 +23,8 @@ EXACT_NODES = 24  # of the search for one link's RRHs, before it may leave near-
 _MAX_PASSES = 60
 MAX_ROUNDS = 5
 _LINK_TOLERANCE = 0.01
-_NO_TIME_SHARES, _NO_VALUES = np.zeros((0, 0, 0)), np.zeros((0, 0))
+_NO_TIME_SHARES = np.zeros((0, 0, 0))
+_NO_VALUES = np.zeros((0, 0))
 
 # The GNU C library keeps up to twice the largest block that was ever freed. With less, it gives the
 # kernels' working arrays back after each solve, and getting them again takes a quarter of the time.
@@ -125,16 +126,15 @@ def _run_groups(
         np.empty((places[0], n_rrhs, n_antennas, n_subcarriers), complex),
     )
     time_shares[:] = 0
-    first, columns = (
-        padded_length(n_rrhs),
-        padded_length(n_users) * bool(problem.allowed[n_users:].any()),
-    )
+    first = padded_length(n_rrhs)
+    columns = padded_length(n_users) * bool(problem.allowed[n_users:].any())
 
     def widened(values: np.ndarray) -> np.ndarray:
         return np.concatenate((values[:first], np.zeros(columns), values[first:]))
 
     costs = widened(problem.costs) if problem.costs.size else problem.costs
-    problem, prices = problem._replace(user_columns=columns, costs=costs), widened(prices)
+    problem = problem._replace(user_columns=columns, costs=costs)
+    prices = widened(prices)
     if columns:
         prices[first : first + n_users] = prices[-n_users:]
     if n_rrhs > FEW_GROUP_RRHS:  # a proof then takes so long that most passes make none

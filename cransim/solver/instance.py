@@ -45,13 +45,15 @@ def build_problem(channels: Channels, system: System, rules: Scheme) -> tuple[Pr
         scale = scale * np.tile(
             _nearest_rrh(channels)[:, None] == np.arange(channels.n_rrhs), (2, 1)
         )
-    down, up = _read_only(channels.gain_dl), _read_only(channels.gain_ul)
+    down = _read_only(channels.gain_dl)
+    up = _read_only(channels.gain_ul)
     problem = Problem(down, up, scale, np.empty(2 * down.size + LANES - 1), *template[4:])
     if system.users_per_subcarrier > 1:
         assert channels.h_dl is not None and channels.h_ul is not None
         coefficients = _read_only(channels.h_dl), _read_only(channels.h_ul)
         nobody = np.empty((0, channels.n_subcarriers), bool)
-        size, caps = system.users_per_subcarrier, np.full(2 * channels.n_users, problem.max_snr)
+        size = system.users_per_subcarrier
+        caps = np.full(2 * channels.n_users, problem.max_snr)
         antennas = Antennas(*coefficients, size, caps, nobody, False, rules.greedy)
         problem = problem._replace(antennas=antennas)
     return problem, units
@@ -84,7 +86,9 @@ def _read_only(array: np.ndarray) -> np.ndarray:
 def on_subcarriers(problem: Problem, picked: np.ndarray) -> tuple[Problem, float]:
     """The problem on some subcarriers, with their share of each budget; and that of the powers."""
     share = picked.size / problem.allowed.shape[1]
-    rows, rrhs, power_share = problem.rows.copy(), problem.rrhs.copy(), share
+    rows = problem.rows.copy()
+    rrhs = problem.rrhs.copy()
+    power_share = share
     rows["budget"] *= share
     for name in ("capacity", "rate_limit", "max_uplinks"):
         rrhs[name] *= share
@@ -140,8 +144,10 @@ def with_seats(problem: Problem, required: np.ndarray) -> Problem:
 
 def link_weights(system: System, shape: tuple[int, int, int]) -> np.ndarray:
     """The system's weights by direction and user."""
-    limits, weight = limits_of(system, shape), np.empty((2, shape[0]))
-    weight[DOWN], weight[UP] = limits.dl_weight, limits.ul_weight
+    limits = limits_of(system, shape)
+    weight = np.empty((2, shape[0]))
+    weight[DOWN] = limits.dl_weight
+    weight[UP] = limits.ul_weight
     return weight
 
 
@@ -189,18 +195,22 @@ def problem_template(
 ) -> tuple[Problem, Units]:
     """All that does not depend on the channels' values."""
     n_users, n_rrhs, n_subcarriers = shape
-    limits, rrhs = limits_of(system, shape), np.empty(n_rrhs, RRH)
+    limits = limits_of(system, shape)
+    rrhs = np.empty(n_rrhs, RRH)
     rrhs["capacity"] = capacity = np.minimum(limits.fronthaul_limit, n_subcarriers)
-    user_power, rrh_power = limits.user_power_w, limits.rrh_power_w
+    user_power = limits.user_power_w
+    rrh_power = limits.rrh_power_w
     if rules.equal_power:
-        user_power, rrh_power = user_power / n_subcarriers, rrh_power / np.maximum(capacity, 1)
+        user_power = user_power / n_subcarriers
+        rrh_power = rrh_power / np.maximum(capacity, 1)
     bits = np.full(n_rrhs, np.inf) if limits.fronthaul_bits is None else limits.fronthaul_bits
     rrhs["rate_limit"] = bits * LOAD_PER_BIT * _SLACK
     rrhs["max_uplinks"] = _whole_uplinks(bits / n_forwarded, system)
     rrhs["ul_load"] = 2 * system.quantizer_bits * np.array(n_forwarded) * LOAD_PER_BIT
     # The greedy rule never drops its first RRH, whose cap would then hold back the whole set.
     rrhs["max_amplitude"] = np.inf if rules.greedy else max_amplitude(rrhs["rate_limit"])
-    max_snr, snr_gap = _max_snr(system), 10 ** (system.snr_gap_db / 10)
+    max_snr = _max_snr(system)
+    snr_gap = 10 ** (system.snr_gap_db / 10)
     rrhs["max_amplitude"] = np.minimum(rrhs["max_amplitude"], math.sqrt(max_snr))
     rrhs["channel_per_gain"] = 1 / np.sqrt(rrh_power)
     eta = 3 * 4.0**-system.quantizer_bits
@@ -211,7 +221,8 @@ def problem_template(
     scale *= (capacity > 0) / snr_gap
 
     allowed = np.empty((2, n_users, n_subcarriers), bool)
-    allowed[DOWN], allowed[UP] = limits.may_downlink, limits.may_uplink
+    allowed[DOWN] = limits.may_downlink
+    allowed[UP] = limits.may_uplink
     if rules.equal_shares:
         allowed &= _asa_users(limits) == np.arange(n_users)[:, None]
     n_usable = int((limits.may_downlink | limits.may_uplink).sum())

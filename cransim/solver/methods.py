@@ -28,8 +28,11 @@ _MAX_UPDATES = 10**7
 
 # A sample of the subcarriers gives the first prices if it holds enough for each RRH and user.
 _SAMPLE_STEP = 7
-_LEAST_SUBCARRIERS, _SUBCARRIERS_PER_RRH, _SUBCARRIERS_PER_USER = 512, 64, 16
-_SAMPLE_TOLERANCE, _SAMPLE_TAU = 0.004, 0.05
+_LEAST_SUBCARRIERS = 512
+_SUBCARRIERS_PER_RRH = 64
+_SUBCARRIERS_PER_USER = 16
+_SAMPLE_TOLERANCE = 0.004
+_SAMPLE_TAU = 0.05
 
 
 def newton(
@@ -109,11 +112,9 @@ def _try_saturated_cap(problem: Problem, goal: Goal) -> ScaledSolution | None:
     Then all prices are 0, and all such links tie, so each subcarrier is offered only to the
     strongest. None if the fronthaul or the power seems too scarce for that.
     """
-    n_subcarriers, rrhs, max_rate = (
-        problem.allowed.shape[1],
-        problem.rrhs,
-        math.log1p(problem.max_snr),
-    )
+    n_subcarriers = problem.allowed.shape[1]
+    rrhs = problem.rrhs
+    max_rate = math.log1p(problem.max_snr)
     most_carried = np.minimum(rrhs["capacity"], rrhs["rate_limit"] * LOAD_UNIT_NATS / max_rate)
     if most_carried.sum() < n_subcarriers:
         return None
@@ -140,5 +141,6 @@ def ellipsoid(problem: Problem, goal: Goal) -> ScaledSolution:
     )
     recovered = newton(problem, Goal(goal.greedy, goal.tolerance), WarmStart(prices, 0.01))
     if goal.greedy:
-        bound, prices = recovered.bound, recovered.prices
+        bound = recovered.bound
+        prices = recovered.prices
     return recovered._replace(bound=bound, prices=prices, iterations=updates, finished=finished)

@@ -53,7 +53,8 @@ def check_request(
     require_type("system", system, System)
     rules = find_scheme(scheme)
     n_users, _, n_subcarriers = shape
-    limits, method = limits_of(system, shape), METHOD.check(method)
+    limits = limits_of(system, shape)
+    method = METHOD.check(method)
     is_guaranteed = limits.has_min_rates or system.objective != THROUGHPUT
     _check_combination(system, scheme, method, is_guaranteed)
     if system.users_per_subcarrier > 1:
@@ -102,7 +103,8 @@ def _check_combination(system: System, scheme: str, method: str, is_guaranteed: 
 
 
 def _check_guarantees(system: System, scheme: str, method: str) -> None:
-    rules, asked = SCHEMES[scheme], beyond_throughput(system)
+    rules = SCHEMES[scheme]
+    asked = beyond_throughput(system)
     advice = (
         "Use 'optimal'." if system.users_per_subcarrier > 1 else "Use 'optimal', 'asa' or 'nrs'."
     )
@@ -124,7 +126,8 @@ def _check_guarantees(system: System, scheme: str, method: str) -> None:
 
 
 def _check_guaranteed_size(shape: tuple[int, int, int], system: System) -> None:
-    (n_users, _, n_subcarriers), asked = shape, beyond_throughput(system)
+    n_users, _, n_subcarriers = shape
+    asked = beyond_throughput(system)
     if n_users > _MOST_GUARANTEED_USERS or n_users * n_subcarriers > _MOST_GUARANTEED_PLACES:
         raise InputError(
             f"with {asked}, K must be at most {_MOST_GUARANTEED_USERS} and K·N at most "
@@ -162,7 +165,8 @@ def ellipsoid_work(shape: tuple[int, int, int], rules: Scheme) -> float:
 
 
 def _check_ellipsoid(shape: tuple[int, int, int], rules: Scheme) -> None:
-    (n_users, n_rrhs, n_subcarriers), work = shape, ellipsoid_work(shape, rules)
+    n_users, n_rrhs, n_subcarriers = shape
+    work = ellipsoid_work(shape, rules)
     if work > _ELLIPSOID_WORK:
         raise InputError(
             f"method 'ellipsoid' cannot finish at K={n_users}, M={n_rrhs}, N={n_subcarriers}: it "

@@ -30,9 +30,13 @@ STATUSES = {
 OUTAGES = UNATTAINABLE, UNDECIDED = "unattainable", "undecided"
 OF_OBJECTIVE = "that of the objective"  # as a unit, which `OBJECTIVE_UNITS` then gives
 
-_RATE, _USER, _RRH, _SUBCARRIER = BIT_PER_SYMBOL, ("user",), ("rrh",), ("subcarrier",)
+_RATE = BIT_PER_SYMBOL
+_USER = ("user",)
+_RRH = ("rrh",)
+_SUBCARRIER = ("subcarrier",)
 PLACE, ANTENNA = GROUP_DIMS = "place", "rrh_antenna"
-_GROUP, _BEAMS = (PLACE, "subcarrier"), (PLACE, "rrh", ANTENNA, "subcarrier")
+_GROUP = (PLACE, "subcarrier")
+_BEAMS = (PLACE, "rrh", ANTENNA, "subcarrier")
 
 # fmt: off
 SOLUTION_OUTPUTS = (
@@ -174,7 +178,8 @@ class Solution(Totals):
     @property
     def gap(self) -> float:
         """1 - the smaller ÷ the larger of the objective's value and bound."""
-        value, bound = self.objective_value, self.objective_bound
+        value = self.objective_value
+        bound = self.objective_bound
         if math.isnan(value + bound):
             return math.nan
         return 1 - min(value, bound) / max(value, bound) if value != bound else 0.0

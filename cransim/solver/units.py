@@ -46,10 +46,12 @@ class Units(NamedTuple):
         )
 
     def prices(self, prices: np.ndarray) -> Prices:
-        n_users, n_rrhs = self.user_power_w.size, self.rrh_power_w.size
+        n_users = self.user_power_w.size
+        n_rrhs = self.rrh_power_w.size
         weights = prices * self.price_factor * self.throughput
         flat = np.bincount(self.price_place, weights, n_users + 3 * n_rrhs)
-        nu, xi = n_users + n_rrhs, n_users + 2 * n_rrhs
+        nu = n_users + n_rrhs
+        xi = n_users + 2 * n_rrhs
         return Prices(flat[:n_users], flat[n_users:nu], flat[nu:xi], flat[xi:])
 
 
@@ -60,7 +62,9 @@ def units_of(
 
     The price of an RRH's whole uplinks is reported as part of ξ. Any prices give a bound.
     """
-    n_users, n_rrhs, kind = user_power_w.size, rrh_power_w.size, problem.rows["kind"]
+    n_users = user_power_w.size
+    n_rrhs = rrh_power_w.size
+    kind = problem.rows["kind"]
     is_count = kind == SUBCARRIER_LIMIT
     rrh = problem.rows["rrh"].clip(0)
     row_place = n_users + np.where(is_count, n_rrhs, 2 * n_rrhs) + rrh

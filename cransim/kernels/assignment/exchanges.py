@@ -64,7 +64,9 @@ def new_assignment(
 @kernel
 def describe(problem: Problem, table: Table, now: Assignment, link: int, fits: bool) -> float:
     """Bring a link up to date with `owner`, and its worth too if it `fits`. Returns the worth."""
-    holder, members, count = now.holders[link], now.members[link], 0
+    holder = now.holders[link]
+    members = now.members[link]
+    count = 0
     for n in range(now.owner.size):
         members[count] = n
         count += now.owner[n] == link
@@ -76,10 +78,12 @@ def describe(problem: Problem, table: Table, now: Assignment, link: int, fits: b
         for place in range(count):
             total += vload(table.values, (link, members[place], column))
         vstore(now.sums, (link, column), total)
-    holder.listed, holder.column = least_sum(table, link, now.sums[link]), 0
+    holder.listed = least_sum(table, link, now.sums[link])
+    holder.column = 0
     while now.sums[link, holder.column] > holder.listed:
         holder.column += 1
-    values, holder.least_surplus = table.values[link], np.inf
+    values = table.values[link]
+    holder.least_surplus = np.inf
     for place in range(min(count, _MOST_OFFERED)):
         least = np.inf
         for other in range(place, count):
@@ -95,7 +99,8 @@ def _spare(now: Assignment, link: int, leaves: int) -> float:
     """The least room in the quotas that `link` is in, and the link `leaves` is not."""
     least = np.inf
     for quota in range(now.quotas.shape[0]):
-        room, is_in = now.quotas[quota, -1], now.quotas[quota]
+        room = now.quotas[quota, -1]
+        is_in = now.quotas[quota]
         if (
             link < is_in.size - 1
             and is_in[link]
@@ -110,15 +115,20 @@ def _spare(now: Assignment, link: int, leaves: int) -> float:
 @kernel
 def trim(problem: Problem, table: Table, now: Assignment) -> None:
     """Idle the subcarriers that are worth least, until the fronthaul could serve the rest."""
-    none, idle = now.owner.size, now.holders.size - 1
+    none = now.owner.size
+    idle = now.holders.size - 1
     while True:
-        top, most = -1, -np.inf
+        top = -1
+        most = -np.inf
         for link in range(idle):
             holder = now.holders[link]
-            for place in range(holder.count if _spare(now, link, idle) < 0.0 else 0):
-                n = now.members[link, place]
-                gain = _changed(table, now, link, none, n) - now.pi[n]
-                top, most = (n, gain) if gain > most and not holder.is_frozen else (top, most)
+            if _spare(now, link, idle) < 0.0:
+                for place in range(holder.count):
+                    n = now.members[link, place]
+                    gain = _changed(table, now, link, none, n) - now.pi[n]
+                    if gain > most and not holder.is_frozen:
+                        top = n
+                        most = gain
         if top < 0 or is_interrupted():
             return
         link, now.owner[top], n_added = now.owner[top], idle, table.links[now.owner[top]].n_added
@@ -143,10 +153,12 @@ def improve(problem: Problem, table: Table, now: Assignment, most_cycles: int) -
             n = cycle[0, place]
             if n < now.owner.size:
                 cycle[2, place], now.owner[n] = now.owner[n], cycle[1, place]
-        gain, n_columns = 0.0, 0
+        gain = 0.0
+        n_columns = 0
         for place in range(length):
             link = cycle[1, place]
-            gain, n_columns = gain - now.holders[link].worth, n_columns - table.links[link].n_added
+            gain = gain - now.holders[link].worth
+            n_columns = n_columns - table.links[link].n_added
             gain += describe(problem, table, now, link, True)
             n_columns += table.links[link].n_added
         if gain < 0.0 and n_columns > 0:  # the table misled, and now knows better
@@ -178,7 +190,8 @@ def set_clearing_prices(table: Table, now: Assignment) -> None:
                     leaves = now.members[link, place] if place >= 0 else none
                     gain = _changed(table, now, link, n, leaves)
                     if gain > 0.0:
-                        now.pi[n], most = now.pi[n] + gain, maximum(gain, most)
+                        now.pi[n] = now.pi[n] + gain
+                        most = maximum(gain, most)
         if most <= table.accuracy:
             return
 
@@ -186,7 +199,8 @@ def set_clearing_prices(table: Table, now: Assignment) -> None:
 @inlined
 def _changed(table: Table, now: Assignment, link: int, joins: int, leaves: int) -> float:
     """What the table says that a link gains, less π. Either subcarrier may be none."""
-    least, none = zeros() + np.inf, now.owner.size
+    least = zeros() + np.inf
+    none = now.owner.size
     for column in range(0, table.links[link].width, LANES):
         total = vload(now.sums, (link, column))
         if joins != none:
@@ -201,10 +215,15 @@ def _changed(table: Table, now: Assignment, link: int, joins: int, leaves: int) 
 @kernel
 def _find_cycle(table: Table, now: Assignment) -> int:
     """Put the best of the shortest gaining cycles into `now.cycle`, and return its length."""
-    nodes, none, length, best = now.nodes, now.owner.size, 0, table.accuracy
+    nodes = now.nodes
+    none = now.owner.size
+    length = 0
+    best = table.accuracy
     for n in range(none + 1):
         node = nodes[n]
-        node.gain, node.parent, node.is_due = 0.0, -1, 1
+        node.gain = 0.0
+        node.parent = -1
+        node.is_due = 1
         node.link = now.owner[n] if n < none else -1
     for _ in range(_LONGEST_CYCLE):
         has_changed = False
@@ -213,11 +232,14 @@ def _find_cycle(table: Table, now: Assignment) -> int:
                 return 0
             if not nodes[tail].is_due:
                 continue
-            nodes[tail].is_due, origin = 0, tail
+            nodes[tail].is_due = 0
+            origin = tail
             for _ in range(_LONGEST_CYCLE):
-                origin = nodes[origin].parent if nodes[origin].parent >= 0 else origin
+                if nodes[origin].parent >= 0:
+                    origin = nodes[origin].parent
             for link in range(now.holders.size):
-                holder, gain = now.holders[link], nodes[tail].gain
+                holder = now.holders[link]
+                gain = nodes[tail].gain
                 if link == nodes[tail].link or holder.is_frozen:
                     continue
                 most = gain  # by the link's own column, before it lets go of any
@@ -241,12 +263,17 @@ def _find_cycle(table: Table, now: Assignment) -> int:
                         continue
                     meets = _walk_back(nodes, tail, head, link)
                     if meets == 0:
-                        node, has_changed = nodes[head], True
-                        node.gain, node.parent, node.link, node.is_due = reached, tail, link, 1
+                        node = nodes[head]
+                        has_changed = True
+                        node.gain = reached
+                        node.parent = tail
+                        node.link = link
+                        node.is_due = 1
                     elif meets > 0 and reached - nodes[head].gain > best:
                         total = _close(table, now, (tail, head, link, meets), False)
                         if total > best:
-                            best, length = total, meets
+                            best = total
+                            length = meets
                             _close(table, now, (tail, head, link, meets), True)
         if length > 0 or not has_changed:
             break
@@ -273,17 +300,27 @@ def _close(table: Table, now: Assignment, arc: tuple[int, int, int, int], writes
 
     Changed parents may have made it repeat a link, or the fronthaul may be too small for it.
     """
-    (tail, head, link, length), total, nodes = arc, 0.0, now.nodes
-    none, idle = now.owner.size, now.holders.size - 1
+    tail, head, link, length = arc
+    total = 0.0
+    nodes = now.nodes
+    none = now.owner.size
+    idle = now.holders.size - 1
     gains = loses = idle
     for place in range(length):
         total += _changed(table, now, link, tail, head)
         if writes:
-            now.cycle[0, place], now.cycle[1, place] = tail, link
-        gains, loses = link if head == none else gains, link if tail == none else loses
+            now.cycle[0, place] = tail
+            now.cycle[1, place] = link
+        if head == none:
+            gains = link
+        if tail == none:
+            loses = link
         earlier = tail
         for _ in range(place + 1, length):
-            total = -np.inf if nodes[earlier].link == link else total
+            if nodes[earlier].link == link:
+                total = -np.inf
             earlier = nodes[earlier].parent
-        head, link, tail = tail, nodes[tail].link, nodes[tail].parent
+        head = tail
+        link = nodes[tail].link
+        tail = nodes[tail].parent
     return total if _spare(now, gains, loses) >= 1.0 else -np.inf

@@ -61,7 +61,8 @@ class Bids(NamedTuple):
 
 @allocating
 def new_bids(table: Table, holders: np.ndarray) -> Bids:
-    n_links, n_subcarriers = holders.size - 1, table.values.shape[1]
+    n_links = holders.size - 1
+    n_subcarriers = table.values.shape[1]
     bids = np.empty(n_links, _BID)
     for link in range(n_links):
         counted = min(holders[link].count + _SPARE_COUNTS, n_subcarriers)
@@ -90,13 +91,19 @@ def lower_bound(
     steps: int,
 ) -> float:
     """Move `pi` towards a bound of `target`, until it is `enough`. Returns the bound at `pi`."""
-    slope, step, best = bids.direction[0], bids.direction[1], bids.direction[2]
-    lowest, length, stalled = np.inf, _FIRST_STEP, 0
+    slope = bids.direction[0]
+    step = bids.direction[1]
+    best = bids.direction[2]
+    lowest = np.inf
+    length = _FIRST_STEP
+    stalled = 0
     for turn in range(steps + 1):
         bound = 0.0
         for n in range(pi.size):
-            pi[n] = best[n] if turn == steps and turn > 0 else pi[n]
-            bound, slope[n] = bound + rounded_up(pi[n]), 1.0
+            if turn == steps and turn > 0:
+                pi[n] = best[n]
+            bound = bound + rounded_up(pi[n])
+            slope[n] = 1.0
         for link in range(bids.bids.size):
             bids.bids[link].fitted *= turn < steps
             bound += rounded_up(_bid(problem, table, bids, pi, link))
@@ -106,16 +113,20 @@ def lower_bound(
             return bound
         stalled += 1
         if bound < lowest:
-            lowest, stalled = bound, 0
+            lowest = bound
+            stalled = 0
             for n in range(pi.size):
                 best[n] = pi[n]
         elif stalled >= _PATIENCE:
-            length, stalled = _STEP_DECAY * length, 0
+            length = _STEP_DECAY * length
+            stalled = 0
         mean = norm = 0.0
         for n in range(pi.size):
-            slope[n] = minimum(slope[n], 0.0) if pi[n] == 0.0 else slope[n]
+            if pi[n] == 0.0:
+                slope[n] = minimum(slope[n], 0.0)
             step[n] = slope[n] + (_MOMENTUM * step[n] if turn > 0 else 0.0)
-            mean, norm = mean + step[n] / pi.size, norm + step[n] * step[n]
+            mean += step[n] / pi.size
+            norm += step[n] * step[n]
         norm += _COMMON_BOOST * mean * mean * pi.size
         factor = length * (lowest - target) / maximum(norm, 1.0)
         for n in range(pi.size):
@@ -132,33 +143,38 @@ def rounded_up(term: float) -> float:
 @inlined
 def _bid(problem: Problem, table: Table, bids: Bids, pi: np.ndarray, link: int) -> float:
     """A link's surplus. The first time that it wants a number, the table is fitted to that set."""
-    bid, wanted = bids.bids[link], bids.wanted[link]
+    bid = bids.bids[link]
+    wanted = bids.wanted[link]
     while True:
         _fill_totals(table, bids, pi, link)
         surplus, number, column = best_number(table, bids, pi, link, table.links[link].need)
-        values, is_single = table.values[link], number == 1 <= bid.counted
-        bid.count, wanted[0] = is_single, column
-        for n in range(
-            pi.size if number > 0 and not is_single else 0
-        ):  # by insertion, the best first
-            gain, place = values[n, column] - pi[n], bid.count
-            if number > bid.counted and gain > 0.0:
-                place = bid.count = bid.count + 1
-                place -= 1
-            elif bid.count < min(number, bid.counted):
-                bid.count += 1
-            elif place > 0 and gain > values[wanted[place - 1], column] - pi[wanted[place - 1]]:
-                place -= 1
-            else:
-                continue
-            while (
-                bid.counted
-                and place > 0
-                and gain > values[wanted[place - 1], column] - pi[wanted[place - 1]]
-            ):
-                wanted[place], place = wanted[place - 1], place - 1
-            wanted[place] = n
-        bids.surplus[link], n_added = surplus, table.links[link].n_added
+        values = table.values[link]
+        is_single = number == 1 <= bid.counted
+        bid.count = is_single
+        wanted[0] = column
+        if number > 0 and not is_single:
+            for n in range(pi.size):
+                gain = values[n, column] - pi[n]
+                place = bid.count
+                if number > bid.counted and gain > 0.0:
+                    place = bid.count = bid.count + 1
+                    place -= 1
+                elif bid.count < min(number, bid.counted):
+                    bid.count += 1
+                elif place > 0 and gain > values[wanted[place - 1], column] - pi[wanted[place - 1]]:
+                    place -= 1
+                else:
+                    continue
+                while (
+                    bid.counted
+                    and place > 0
+                    and gain > values[wanted[place - 1], column] - pi[wanted[place - 1]]
+                ):
+                    wanted[place] = wanted[place - 1]
+                    place = place - 1
+                wanted[place] = n
+        bids.surplus[link] = surplus
+        n_added = table.links[link].n_added
         is_fitted = bid.singles >> (column & 63) & 1 if is_single else bid.fitted >> number & 1
         if is_fitted or surplus == -np.inf:
             return surplus
@@ -172,9 +188,11 @@ def _bid(problem: Problem, table: Table, bids: Bids, pi: np.ndarray, link: int) 
 @inlined
 def _fill_totals(table: Table, bids: Bids, pi: np.ndarray, link: int) -> None:
     """Bound the link's surplus in each column, for each number and for all larger ones."""
-    counted, best = bids.bids[link].counted, bids.best
+    counted = bids.bids[link].counted
+    best = bids.best
     for column in range(0, table.links[link].width, LANES):
-        positive, last = zeros(), zeros() + (-np.inf if counted else np.inf)
+        positive = zeros()
+        last = zeros() + (-np.inf if counted else np.inf)
         for j in range(counted):
             vstore(best, (j, 0), last)
         for n in range(pi.size):
@@ -183,7 +201,8 @@ def _fill_totals(table: Table, bids: Bids, pi: np.ndarray, link: int) -> None:
             if max_lanes(if_above(gain, last, 1.0, 0.0)) > 0.0:
                 for j in range(counted):
                     kept = vload(best, (j, 0))
-                    last, gain = maximum(gain, kept), minimum(gain, kept)
+                    last = maximum(gain, kept)
+                    gain = minimum(gain, kept)
                     vstore(best, (j, 0), last)
         constant = vload(table.constants, (link, column))
         total = constant = constant + _ROUNDING * maximum(constant, 0.0 - constant)
@@ -203,25 +222,37 @@ def best_number(
     Also returns the number of subcarriers that gives it; and the best column for that number, or
     if it is 1 and counted, the subcarrier.
     """
-    terms, counted = table.links[link], bids.bids[link].counted
-    surplus, number, place, shift = -np.inf, counted + 1, 0, bids.shifts
+    terms = table.links[link]
+    counted = bids.bids[link].counted
+    surplus = -np.inf
+    number = counted + 1
+    place = 0
+    shift = bids.shifts
     for column in range(terms.width):
         change = (table.weights[link, column] - terms.least_weight) * (terms.need - need)
         shift[column] = change + _ROUNDING * abs(change)
-    for j in range(counted + 1, 0 if need > 0.0 else -1, -1):
-        least, best = np.inf, 0
-        for column in range(terms.width):
-            total = bids.totals[link, j, column] + shift[column]
-            least, best = (total, column) if total < least else (least, best)
-        if j == 1 <= counted and least >= surplus:
-            least = -np.inf
-            for n in range(pi.size):
-                own = zeros() + np.inf
-                for column in range(0, terms.width, LANES):
-                    constant = vload(bids.totals, (link, 0, column)) + vload(shift, column)
-                    own = minimum(constant + vload(table.values, (link, n, column)), own)
-                gain = min_lanes(own) - pi[n]
-                least, best = (gain, n) if gain > least else (least, best)
-        if least >= surplus and least > -np.inf:
-            surplus, number, place = least, j, best
+    if not (need > 0.0):
+        for j in range(counted + 1, -1, -1):
+            least = np.inf
+            best = 0
+            for column in range(terms.width):
+                total = bids.totals[link, j, column] + shift[column]
+                if total < least:
+                    least = total
+                    best = column
+            if j == 1 <= counted and least >= surplus:
+                least = -np.inf
+                for n in range(pi.size):
+                    own = zeros() + np.inf
+                    for column in range(0, terms.width, LANES):
+                        constant = vload(bids.totals, (link, 0, column)) + vload(shift, column)
+                        own = minimum(constant + vload(table.values, (link, n, column)), own)
+                    gain = min_lanes(own) - pi[n]
+                    if gain > least:
+                        least = gain
+                        best = n
+            if least >= surplus and least > -np.inf:
+                surplus = least
+                number = j
+                place = best
     return surplus, number, place

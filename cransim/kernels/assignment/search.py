@@ -20,10 +20,10 @@ from cransim.kernels.assignment.link_bound import (
 )
 from cransim.kernels.assignment.table import Table, new_table, subcarrier_value
 from cransim.kernels.dual.initial_prices import set_budgets
+from cransim.kernels.families.single.subproblem.search import new_search, set_fees
+from cransim.kernels.gains import load_gains
 from cransim.kernels.prices import new_dual
 from cransim.kernels.problem import IDLE, LOAD_UNIT_NATS, MIN_RATE, Problem, price_offsets, row_link
-from cransim.kernels.gains import load_gains
-from cransim.kernels.families.single.subproblem.search import new_search, set_fees
 from cransim.kernels.support.compiling import entry_point, inlined, kernel
 from cransim.kernels.support.simd import maximum, minimum
 
@@ -64,16 +64,22 @@ def assign_links(
     `has_slack` marks the links whose own weight takes them past their need, and `is_needed` the
     subcarriers that a link needs to reach that.
     """
-    (start, width), (n_links, n_subcarriers) = price_offsets(problem), problem.allowed.shape
-    dual, search = new_dual(problem, 1), new_search(problem)
+    start, width = price_offsets(problem)
+    n_links, n_subcarriers = problem.allowed.shape
+    dual = new_dual(problem, 1)
+    search = new_search(problem)
     set_budgets(problem, dual, load_gains(problem)[1])
-    prices, budgets = dual.prices, 0.0
-    floors, demands, needs = np.empty(n_links), np.empty(n_links), np.empty(n_links)
+    prices = dual.prices
+    budgets = 0.0
+    floors = np.empty(n_links)
+    demands = np.empty(n_links)
+    needs = np.empty(n_links)
     for link in range(n_links):
         floors[link] = demands[link] = 0.0
     for j in range(prices.size):
         term = dual.terms[j]
-        prices[j] = maximum(given[j], prices[j]) if term.scale > 0.0 else prices[j]
+        if term.scale > 0.0:
+            prices[j] = maximum(given[j], prices[j])
         if start <= j < width and problem.rows[j - start].kind == MIN_RATE:
             link = row_link(problem, problem.rows[j - start])
             floors[link] -= term.budget * LOAD_UNIT_NATS
@@ -83,13 +89,15 @@ def assign_links(
     for link in range(n_links):
         needs[link] = maximum(share * demands[link], floors[link])
     set_fees(problem, prices, search)
-    table, pi = new_table(problem, prices, search, needs, effort.accuracy), np.empty(n_subcarriers)
+    table = new_table(problem, prices, search, needs, effort.accuracy)
+    pi = np.empty(n_subcarriers)
     for n in range(n_subcarriers):
         pi[n] = 0.0
         for link in range(n_links):
             pi[n] = maximum(table.values[link, n, 0], pi[n])
         is_idle = owner[n] == IDLE or table.values[owner[n], n, 0] == -np.inf
-        owner[n] = n_links if is_idle else owner[n]
+        if is_idle:
+            owner[n] = n_links
 
     now = new_assignment(table, owner, pi, quotas)
     for link in range(n_links + 1):
@@ -110,15 +118,18 @@ def assign_links(
         out_of_reach = minimum(
             _least_share_out_of_reach(table, bids, pi, rates, share, budgets), out_of_reach
         )
-        for link in range(n_links if own < bound else 0):
-            surplus[link] = bids.surplus[link]
+        if own < bound:
+            for link in range(n_links):
+                surplus[link] = bids.surplus[link]
         bound = minimum(own, bound)
         if bound + budgets > effort.target:
             limits = effort.kicks * (1 - is_auction), cycles
             before = np.empty(n_subcarriers, np.int64)
             _kick(problem, table, now, bids, before, limits, bound - effort.enough)
     for n in range(n_subcarriers):
-        owner[n], is_needed[n] = IDLE if owner[n] == n_links else owner[n], False
+        if owner[n] == n_links:
+            owner[n] = IDLE
+        is_needed[n] = False
     for link in range(n_links):
         has_slack[link] = _mark_needed(problem, table, now, link, is_needed)
     return _worth(now) + budgets, bound + budgets, out_of_reach
@@ -129,8 +140,11 @@ def _mark_needed(
     problem: Problem, table: Table, now: Assignment, link: int, is_needed: np.ndarray
 ) -> bool:
     """Mark a link's best subcarriers until they give its need. Returns whether they do."""
-    terms, column, state = table.links[link], now.holders[link].column, table.search.state[0]
-    weight, missing = terms.least_weight, _NEED_MARGIN * terms.need
+    terms = table.links[link]
+    column = now.holders[link].column
+    state = table.search.state[0]
+    weight = terms.least_weight
+    missing = _NEED_MARGIN * terms.need
     price = table.power_prices[link, column] * weight / maximum(table.weights[link, column], 1e-300)
     for place in range(now.holders[link].count - 1, -1, -1):
         n = now.members[link, place]
@@ -162,26 +176,34 @@ def _kick(
     """Give the subcarriers that it bid for to each link that falls far short of its surplus, let
     the others recover, and keep the result if it is better.
     """
-    (kicks, cycles), owner, idle = limits, now.owner, now.holders.size - 1
+    kicks, cycles = limits
+    owner = now.owner
+    idle = now.holders.size - 1
     for link in range(idle + 1):
         describe(problem, table, now, link, False)
     cycles = improve(problem, table, now, cycles)
     for _ in range(kicks):
-        worth, top, most = _worth(now), -1, 10.0 * table.accuracy
+        worth = _worth(now)
+        top = -1
+        most = 10.0 * table.accuracy
         for link in range(idle):
             regret = bids.surplus[link] - now.holders[link].worth
             for place in range(now.holders[link].count):
                 regret += now.pi[now.members[link, place]]
             if regret > most and bids.bids[link].counted:
-                top, most = link, regret
+                top = link
+                most = regret
         if top < 0 or worth >= enough or cycles == 0:
             return
         bids.bids[top].counted = 0
         for n in range(owner.size):
-            before[n], owner[n] = owner[n], idle if owner[n] == top else owner[n]
+            before[n] = owner[n]
+            if owner[n] == top:
+                owner[n] = idle
         for place in range(bids.bids[top].count):
             n = bids.wanted[top, place]
-            owner[n] = top if table.values[top, n, 0] > -np.inf else owner[n]
+            if table.values[top, n, 0] > -np.inf:
+                owner[n] = top
         _describe_changes(problem, table, now, before)
         for is_frozen in range(1, -1, -1):
             now.holders[top].is_frozen = is_frozen
@@ -215,17 +237,20 @@ def _least_share_out_of_reach(
 
     Each bound is summed afresh, as that at `share` may be so far below 0 that the rest is lost.
     """
-    (floors, demands), low, high = rates, 0.0, np.inf
+    floors, demands = rates
+    low = 0.0
+    high = np.inf
     for n in range(pi.size):
         budgets += pi[n]
-    for turn in range(_BISECTIONS if share > 0.0 else 0):
-        trial = minimum(0.5 * (low + high), maximum(2.0 * low, share)) if turn else 0.0
-        total = rounded_up(budgets)
-        for link in range(floors.size):
-            surplus = bids.surplus[link]
-            if demands[link] > 0.0:
-                need = maximum(maximum(trial * demands[link], floors[link]), _LEAST_NEED)
-                surplus = best_number(table, bids, pi, link, need)[0]
-            total += rounded_up(surplus)
-        low, high = (low, trial) if total < -1e-6 * table.accuracy else (trial, high)
+    if share > 0.0:
+        for turn in range(_BISECTIONS):
+            trial = minimum(0.5 * (low + high), maximum(2.0 * low, share)) if turn else 0.0
+            total = rounded_up(budgets)
+            for link in range(floors.size):
+                surplus = bids.surplus[link]
+                if demands[link] > 0.0:
+                    need = maximum(maximum(trial * demands[link], floors[link]), _LEAST_NEED)
+                    surplus = best_number(table, bids, pi, link, need)[0]
+                total += rounded_up(surplus)
+            low, high = (low, trial) if total < -1e-6 * table.accuracy else (trial, high)
     return high

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.problem import Problem, Record, padded, price_offsets
 from cransim.kernels.families.single.subproblem.rrh_selection import Selection, select_rrhs
 from cransim.kernels.families.single.subproblem.search import FEE, GAIN, Search, load_link
+from cransim.kernels.problem import Problem, Record, padded, price_offsets
 from cransim.kernels.support.compiling import allocating, inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import LANES, maximum, min_lanes, minimum, vload, zeros
@@ -68,16 +68,19 @@ def new_table(
         search,
         accuracy,
     )
-    first_user, mean_weight = price_offsets(problem)[1] - n_links // 2, 0.0
+    first_user = price_offsets(problem)[1] - n_links // 2
+    mean_weight = 0.0
     for link in range(n_links):
         mean_weight += search.links[link].weight / n_links
     for link in range(n_links + 1):
-        terms, is_uplink = table.links[link], n_links // 2 <= link < n_links
+        terms = table.links[link]
+        is_uplink = n_links // 2 <= link < n_links
         weight = search.links[link].weight if link < n_links else 0.0
         terms.need = needs[link] if link < n_links else 0.0
         terms.least_weight = problem.weight[link] if link < n_links else 0.0
         terms.most_weight = _MOST_WEIGHT * maximum(weight, mean_weight)
-        terms.power_cost, terms.n_added = 0.0, 0
+        terms.power_cost = 0.0
+        terms.n_added = 0
         if is_uplink and problem.costs.size:
             terms.power_cost = problem.costs[first_user + link]
         _add_column(problem, table, link, weight, prices[first_user + link] if is_uplink else 0.0)
@@ -99,7 +102,8 @@ def _add_column(problem: Problem, table: Table, link: int, weight: float, price:
             table.values[link, n, column] = value
     for column in range(first, end):
         table.constants[link, column] = _constant(terms, weight, price)
-        table.weights[link, column], table.power_prices[link, column] = weight, price
+        table.weights[link, column] = weight
+        table.power_prices[link, column] = price
 
 
 @inlined
@@ -112,7 +116,8 @@ def subcarrier_value(
     problem: Problem, table: Table, link: int, n: int, weight: float, price: float
 ) -> float:
     """A bound on the link's value with at least one RRH. `search.state` has the chosen set."""
-    state, lines = table.search.state[0], table.search.table
+    state = table.search.state[0]
+    lines = table.search.table
     state.chosen_key = 0.0
     if not problem.allowed[link, n]:
         return -np.inf
@@ -121,10 +126,12 @@ def subcarrier_value(
     load_link(problem, table.prices, table.search, link, n)
     silent = -np.inf
     for m in range(problem.rrhs.size):
-        silent = maximum(-lines[FEE, m], silent) if lines[GAIN, m] > 0.0 else silent
+        if lines[GAIN, m] > 0.0:
+            silent = maximum(-lines[FEE, m], silent)
     if silent == -np.inf:
         return silent
-    state.weight, state.power_price = weight, price
+    state.weight = weight
+    state.power_price = price
     state.value = state.best = state.unexplored = silent
     slack = table.accuracy / table.values.shape[1]
     select_rrhs(problem, table.search, np.inf, Selection(False, True, _EXACT_NODES, slack))
@@ -146,27 +153,46 @@ def fit_column(problem: Problem, table: Table, link: int, members: np.ndarray) -
 
     The worth is convex in W, and its slope is the rate less the need.
     """
-    terms, listed, start = table.links[link], np.inf, 0
+    terms = table.links[link]
+    listed = np.inf
+    start = 0
     for column in range(min(terms.n_added, COLUMNS)):
         total = table.constants[link, column]
         for n in members:
             total += table.values[link, n, column]
-        listed, start = (total, column) if total < listed else (listed, start)
+        if total < listed:
+            listed = total
+            start = column
     is_uplink = problem.weight.size // 2 <= link < problem.weight.size
     if not (is_uplink or terms.need > 0.0) or listed == -np.inf:
         return listed
-    weight, price = table.weights[link, start], table.power_prices[link, start]
+    weight = table.weights[link, start]
+    price = table.power_prices[link, start]
     least_weight = maximum(terms.least_weight, _LEAST_WEIGHT / _MOST_WEIGHT * terms.most_weight)
-    lowest, best_weight, best_price, leap = listed, weight, price, 0.0
-    low, low_worth, low_slope, high, high_worth, high_slope = 0.0, 0.0, 0.0, np.inf, 0.0, 0.0
+    lowest = listed
+    best_weight = weight
+    best_price = price
+    leap = 0.0
+    low = 0.0
+    low_worth = 0.0
+    low_slope = 0.0
+    high = np.inf
+    high_worth = 0.0
+    high_slope = 0.0
     for _ in range(_MOST_TRIALS):
         worth, slope, n_active, price = _worth_at(problem, table, link, members, weight, price)
         if worth < lowest:
-            lowest, best_weight, best_price = worth, weight, price
+            lowest = worth
+            best_weight = weight
+            best_price = price
         if slope < 0.0:
-            low, low_worth, low_slope = weight, worth, slope
+            low = weight
+            low_worth = worth
+            low_slope = slope
         else:
-            high, high_worth, high_slope = weight, worth, slope
+            high = weight
+            high_worth = worth
+            high_slope = slope
         if high <= least_weight or low >= terms.most_weight or terms.need == 0.0:
             break
         is_rigid = n_active == 0 or price > terms.power_cost  # more rate takes more RRHs
@@ -184,7 +210,8 @@ def fit_column(problem: Problem, table: Table, link: int, members: np.ndarray) -
             if slope * (weight - least_weight) <= 0.25 * table.accuracy and slope >= 0.0:
                 break
             leap = maximum(maximum(_OVERSHOOT * abs(step), 2.0 * leap), 1e-3)
-            leap = maximum(leap, _FIRST_LEAP) if is_rigid else leap
+            if is_rigid:
+                leap = maximum(leap, _FIRST_LEAP)
             trial = weight * math.exp(leap if slope < 0.0 else -leap)
         trial = minimum(maximum(trial, least_weight), terms.most_weight)
         if price > terms.power_cost:
@@ -202,15 +229,23 @@ def _worth_at(
     """The worth at the best λ, which is sought from `price`; its slope in W; the subcarriers whose
     rate can change; and that λ. The power is about linear in the water level W/λ.
     """
-    terms, state = table.links[link], table.search.state[0]
-    is_uplink, low, high, boost = link >= problem.weight.size // 2, 0.0, np.inf, 1.0
+    terms = table.links[link]
+    state = table.search.state[0]
+    is_uplink = link >= problem.weight.size // 2
+    low = 0.0
+    high = np.inf
+    boost = 1.0
     least_price = maximum(terms.power_cost, _LEAST_WEIGHT**2 * weight)
     for trial in range(_MOST_TRIALS):
-        worth, rate, power, n_active = _constant(terms, weight, price), 0.0, 0.0, 0
+        worth = _constant(terms, weight, price)
+        rate = 0.0
+        power = 0.0
+        n_active = 0
         for n in members:
             worth += subcarrier_value(problem, table, link, n, weight, price)
             if state.chosen_key != 0.0 and state.chosen_rate > 0.0:
-                rate, power = rate + state.chosen_rate, power + state.chosen_level
+                rate += state.chosen_rate
+                power += state.chosen_level
                 n_active += 1
         unspent = 1.0 - power if is_uplink and (power > 1.0 or price > least_price) else 0.0
         level = weight / maximum(price, least_price)

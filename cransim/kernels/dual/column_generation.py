@@ -19,20 +19,20 @@ from cransim.kernels.dual.newton import (
     revalue,
     set_multiplier,
 )
-from cransim.kernels.prices import DualState
 from cransim.kernels.dual.trust import (
     adapt_trust,
     budget_residual,
     first_trust,
     weigh_proximal_terms,
 )
-from cransim.kernels.families.zero_forcing.pricing.passes import price_groups
-from cransim.kernels.pool.options import Pool
 from cransim.kernels.families.single.pricing.passes import PricingRule, pricing_pass
 from cransim.kernels.families.single.revaluation import EVERY, Update
-from cransim.kernels.problem import DOWN, Problem, value_scale
-from cransim.kernels.gains import USERS
 from cransim.kernels.families.single.subproblem.rrh_selection import Selection
+from cransim.kernels.families.zero_forcing.pricing.passes import price_groups
+from cransim.kernels.gains import USERS
+from cransim.kernels.pool.options import Pool
+from cransim.kernels.prices import DualState
+from cransim.kernels.problem import DOWN, Problem, value_scale
 from cransim.kernels.support.compiling import either, inlined, kernel
 from cransim.kernels.support.simd import maximum, minimum
 
@@ -125,16 +125,24 @@ def minimise_by_column_generation(
 
     Returns the lowest bound, whose prices go to `best`, the passes made, and whether it converged.
     """
-    pool, dual, n_subcarriers = work.pool, work.dual, problem.allowed.shape[1]
-    n_free, is_warm = _count_free(dual), settings.warm_start_tau > 0.0
+    pool = work.pool
+    dual = work.dual
+    n_subcarriers = problem.allowed.shape[1]
+    n_free = _count_free(dual)
+    is_warm = settings.warm_start_tau > 0.0
     density = minimum(_USUAL_SUBCARRIERS / n_subcarriers, 1.0)
-    error_per_tau, narrow = max(n_free, 1) / density**_TAU_EXPONENT, density**_MARGIN_EXPONENT
+    error_per_tau = max(n_free, 1) / density**_TAU_EXPONENT
+    narrow = density**_MARGIN_EXPONENT
     first_error = (settings.warm_start_tau if is_warm else _FIRST_TAU) * n_free
     unit = value_unit(problem, _most_value(problem, work.strongest))
-    error, trust = first_error * unit, first_trust(problem, work.strongest, is_warm)
+    error = first_error * unit
+    trust = first_trust(problem, work.strongest, is_warm)
     bound = lowest = centre_value = decrement = np.inf
-    proves, is_final = n_free == 0 or work.has_twin_rrhs, False
-    width, noise, stalled = narrow, 0.0, 0.0
+    proves = n_free == 0 or work.has_twin_rrhs
+    is_final = False
+    width = narrow
+    noise = 0.0
+    stalled = 0.0
     cutoff = settings.cutoff if problem.scale > 0.0 else maximum(settings.cutoff, 0.0)
     for passes in range(1, settings.max_passes + 1):
         # 1. Evaluate the dual function, which also adds options to the pool.
@@ -147,7 +155,8 @@ def minimise_by_column_generation(
                 * value_scale(problem, bound)
                 / n_subcarriers
             )
-        margin, variant_factor = _MARGIN * width * unit, _VARIANT_FACTOR * width
+        margin = _MARGIN * width * unit
+        variant_factor = _VARIANT_FACTOR * width
         selection = Selection(settings.greedy, proves, settings.exact_nodes, slack)
         rule = PricingRule(selection, margin, variant_factor, noise, trust.keep_factor)
         value, new_value, unexplored = dual_value(problem, work, dual.prices, rule)
@@ -159,7 +168,8 @@ def minimise_by_column_generation(
             return bound, passes, True
 
         # 2. Stop if the value is near the pool's minimum and the time shares meet the budgets.
-        improvement, lowest = lowest - value, value if settings.greedy else minimum(value, lowest)
+        improvement = lowest - value
+        lowest = value if settings.greedy else minimum(value, lowest)
         size = value_scale(problem, lowest if lowest > 0.0 else bound)
         target = _SHARE_OF_TOLERANCE * settings.tolerance * size
         if is_final:
@@ -178,7 +188,8 @@ def minimise_by_column_generation(
             return bound, passes, True
 
         # 3. Adapt the proximal terms to how well the pool predicted this pass, and lower τ.
-        unit, rise = value_unit(problem, size), value - centre_value
+        unit = value_unit(problem, size)
+        rise = value - centre_value
         has_risen = _MOST_RISE * error < rise < _RISE_PER_NEW * new_value
         if passes == 1:
             error = first_error * unit
@@ -191,19 +202,24 @@ def minimise_by_column_generation(
             left = new_value + decrement + _ERROR_PER_DECREASE * decrease
             error = _next_error(error, left, _FIRST_TAU * n_free * unit)
         has_risen &= not settings.greedy  # its value may rise and still be nearer the truth
-        is_final, error = error <= _FINAL_TAU_SLACK * target, maximum(error, target)
+        is_final = error <= _FINAL_TAU_SLACK * target
+        error = maximum(error, target)
         is_stuck = has_risen or stalled >= _STALLED_PASSES or passes >= _MOST_HASTY_PASSES
         if not proves and (is_final or is_stuck or value <= settings.cutoff):
             proves = True
             if not is_final:  # the hasty values may have been far too low
-                lowest, value, has_risen = np.inf, np.inf if unexplored > error else value, False
+                lowest = np.inf
+                if unexplored > error:
+                    value = np.inf
+                has_risen = False
         centre_value = centre_value if has_risen else value
         _move_centre(problem, work, has_risen)
 
         # 4. Move the prices towards the minimum over the pool.
         tau = error / error_per_tau
         proximal, radius = weigh_proximal_terms(problem, dual, trust, tau, unit * narrow)
-        smoothing, accuracy = Smoothing(tau, proximal, radius), _NEWTON_ACCURACY * error
+        smoothing = Smoothing(tau, proximal, radius)
+        accuracy = _NEWTON_ACCURACY * error
         most_decrease = _MOST_DECREASE * value_scale(problem, bound)
         effort = Effort(accuracy, _NEWTON_STEPS, pool.uses.shape[1], most_decrease)
         decrement = minimise_over_pool(work.groups, pool, dual, problem.eta, smoothing, effort)
@@ -229,9 +245,11 @@ def _next_error(error: float, left: float, first_error: float) -> float:
 @inlined
 def _move_centre(problem: Problem, work: Workspace, has_risen: bool) -> None:
     """Centre the proximal terms on the prices; or after a rise, go back towards their centre."""
-    pool, dual = work.pool, work.dual
+    pool = work.pool
+    dual = work.dual
     for j in range(dual.prices.size):
-        term, multiplier = dual.terms[j], dual.prices[j] - dual.terms[j].cost
+        term = dual.terms[j]
+        multiplier = dual.prices[j] - dual.terms[j].cost
         if not has_risen:
             term.centre = multiplier
         elif term.scale > 0.0:
@@ -251,7 +269,8 @@ def dual_value(
     )
     for j in range(prices.size):
         term = work.dual.terms[j].budget * (prices[j] - work.dual.terms[j].cost)
-        value, unexplored = value + term, unexplored + _CANCELLATION * maximum(-term, 0.0)
+        value += term
+        unexplored = unexplored + _CANCELLATION * maximum(-term, 0.0)
     return value + share_value(work.dual, prices), new_value, unexplored
 
 

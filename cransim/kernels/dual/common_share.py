@@ -15,8 +15,9 @@ from cransim.kernels.support.logarithm import log
 def common_share(dual: DualState, prices: np.ndarray) -> float:
     """The best t, or 0 if the objective has none."""
     total = 0.0
-    for j in range(prices.size if dual.share_weight > 0.0 else 0):
-        total += dual.terms[j].demand * prices[j]
+    if dual.share_weight > 0.0:
+        for j in range(prices.size):
+            total += dual.terms[j].demand * prices[j]
     return dual.share_weight / total if total > 0.0 else 0.0
 
 
@@ -31,9 +32,11 @@ def share_value(dual: DualState, prices: np.ndarray) -> float:
 @inlined
 def add_share_terms(dual: DualState) -> None:
     """Add its part to the gradient and to the Hessian's lower triangle."""
-    share, terms = common_share(dual, dual.prices), dual.terms
+    share = common_share(dual, dual.prices)
+    terms = dual.terms
     for i in range(terms.size):
         dual.gradient[i] -= share * terms[i].demand
-        for j in range(i + 1 if terms[i].demand > 0.0 else 0):
-            curvature = share * share * terms[i].demand * terms[j].demand / dual.share_weight
-            dual.hessian[i, j] += curvature
+        if terms[i].demand > 0.0:
+            for j in range(i + 1):
+                curvature = share * share * terms[i].demand * terms[j].demand / dual.share_weight
+                dual.hessian[i, j] += curvature

@@ -9,8 +9,8 @@ share/(t − value). It also adds each option's own second derivatives, times it
   cross_curvature between the two.
 """
 
-from cransim.kernels.prices import BATCH, DualState
 from cransim.kernels.pool.options import Pool
+from cransim.kernels.prices import BATCH, DualState
 from cransim.kernels.support.compiling import inlined
 from cransim.kernels.support.linear_algebra import add_outer_products
 from cransim.kernels.support.simd import LANES, if_above, vload, vstore
@@ -26,11 +26,18 @@ def assemble(pool: Pool, dual: DualState, tau: float, width: int) -> int:
 
     The rows whose prices lie from `width` on are left out.
     """
-    gradient, hessian, outer, diagonal = dual.gradient, dual.hessian, dual.outer, dual.step
-    uses, start, last = pool.uses, pool.gains.shape[1], pool.uses.shape[1]
+    gradient = dual.gradient
+    hessian = dual.hessian
+    outer = dual.outer
+    diagonal = dual.step
+    uses = pool.uses
+    start = pool.gains.shape[1]
+    last = pool.uses.shape[1]
     n_subcarriers = pool.slots.shape[0]
     clear_system(dual, width)
-    size, n_wide, n_narrow = width, 0, 0
+    size = width
+    n_wide = 0
+    n_narrow = 0
     for n in range(n_subcarriers):
         coupling_sum = 0.0
         if pool.count[n] > 1:
@@ -86,22 +93,35 @@ def add_covariance(
     Each row is an option's difference from the one with the largest coupling, so it is sparse. An
     option's `scratch` receives its coupling, and `dual.scratch` the mean use.
     """
-    (width, row), uses, outer, mean = sizes, pool.uses, dual.outer, dual.scratch
-    count, last, shares = pool.count[n], pool.uses.shape[1], 0.0
+    width, row = sizes
+    uses = pool.uses
+    outer = dual.outer
+    mean = dual.scratch
+    count = pool.count[n]
+    last = pool.uses.shape[1]
+    shares = 0.0
     for entry in range(count):
         option = pool.options[pool.slots[n, entry]]
         least = _LEAST_SHARE * option.central_share if option.share > 0.0 else option.central_share
         option.share = max(option.share, least)
         shares += option.share
-    normal, coupling_sum, top, strongest = 1.0 / shares, 0.0, 0, 0.0
+    normal = 1.0 / shares
+    coupling_sum = 0.0
+    top = 0
+    strongest = 0.0
     for entry in range(count):
         option = pool.options[pool.slots[n, entry]]
         option.share *= normal
         coupling = option.share * option.central_share
         coupling = if_above(coupling, _NEGLIGIBLE_COUPLING, coupling * (1.0 / tau), 0.0)
-        option.scratch, coupling_sum = coupling, coupling_sum + coupling
-        top, strongest = (entry, coupling) if coupling > strongest else (top, strongest)
-    reference, part, first_row = pool.slots[n, top], 1.0 / coupling_sum, row
+        option.scratch = coupling
+        coupling_sum += coupling
+        if coupling > strongest:
+            top = entry
+            strongest = coupling
+    reference = pool.slots[n, top]
+    part = 1.0 / coupling_sum
+    first_row = row
     for j in range(0, width, LANES):
         vstore(mean, j, 0.0)
     for entry in range(count - 1):
@@ -126,7 +146,9 @@ def add_covariance(
 
 @inlined
 def _write_rate_row(pool: Pool, dual: DualState, slot: int, row: int, width: int) -> None:
-    option, outer, start = pool.options[slot], dual.outer, pool.gains.shape[1]
+    option = pool.options[slot]
+    outer = dual.outer
+    start = pool.gains.shape[1]
     for m in range(0, start, LANES):
         power = vload(pool.uses, (slot, m))
         vstore(outer, (0, row, m), if_above(1.0, power, option.cross_curvature * power, 0.0))
@@ -143,8 +165,11 @@ def _add_user(
     pool: Pool, dual: DualState, where: tuple[int, int], coupling_sum: float, sizes: tuple[int, int]
 ) -> int:
     """An uplink's terms in its user's row, after `add_covariance`. Returns the Hessian's size."""
-    (n, entry), (width, size), hessian = where, sizes, dual.hessian
-    slot, last = pool.slots[n, entry], pool.uses.shape[1]
+    n, entry = where
+    width, size = sizes
+    hessian = dual.hessian
+    slot = pool.slots[n, entry]
+    last = pool.uses.shape[1]
     option = pool.options[slot]
     if option.power == 0.0:
         return size
@@ -154,7 +179,8 @@ def _add_user(
         for j in range(0, size + 1, LANES):
             vstore(hessian, (size, j), 0.0)
         size += 1
-    i, share = price.column, option.central_share
+    i = price.column
+    share = option.central_share
     dual.gradient[last + option.user] -= share * option.power
     if option.rate_curvature > 0.0 and share > NEGLIGIBLE_SHARE:
         for j in range(pool.uses_per_nat.shape[1]):

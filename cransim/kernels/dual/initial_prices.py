@@ -6,8 +6,10 @@ The guess is a heuristic. It affects the number of passes, but any prices give a
 import numpy as np
 
 from cransim.kernels.dual.newton import set_multiplier
-from cransim.kernels.prices import DualState
 from cransim.kernels.families.single.pricing.single_rrh import best_single_rrh_link
+from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
+from cransim.kernels.gains import USERS, gain_address
+from cransim.kernels.prices import DualState
 from cransim.kernels.problem import (
     ANY,
     BRANCH,
@@ -21,8 +23,6 @@ from cransim.kernels.problem import (
     price_offsets,
     rate_limited,
 )
-from cransim.kernels.gains import USERS, gain_address
-from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import maximum, minimum, sqrt
@@ -48,20 +48,26 @@ def set_budgets(problem: Problem, dual: DualState, strongest: np.ndarray) -> Non
 
     `strongest` comes from `load_gains`.
     """
-    (start, width), n_rrhs = price_offsets(problem), problem.rrhs.size
+    start, width = price_offsets(problem)
+    n_rrhs = problem.rrhs.size
     for j in range(dual.prices.size):
-        term, price = dual.terms[j], 0.0
+        term = dual.terms[j]
+        price = 0.0
         if j < start:
             reach = strongest[DOWN, j] if j < n_rrhs else 0.0
-            is_free, budget = reach > 0.0 and not problem.equal_power, 1.0
+            is_free = reach > 0.0 and not problem.equal_power
+            budget = 1.0
             price = maximum(_FREE_POWER * minimum(reach, 1.0), 1e-300) if reach > 0.0 else 1.0
         elif j >= width:
-            is_free, budget = strongest[USERS, j - width] > 0.0 and not problem.equal_power, 1.0
+            is_free = strongest[USERS, j - width] > 0.0 and not problem.equal_power
+            budget = 1.0
         else:
             row = problem.rows[j - start]
-            is_free, budget = row.kind != PADDING, row.budget
+            is_free = row.kind != PADDING
+            budget = row.budget
             if row.rrh != ANY and budget >= 0.0:
-                down, up = strongest[DOWN, row.rrh] > 0.0, strongest[UP, row.rrh] > 0.0
+                down = strongest[DOWN, row.rrh] > 0.0
+                up = strongest[UP, row.rrh] > 0.0
                 if row.kind == RATE_LIMIT:  # uplinks alone are held by their own limit
                     is_free = down
                 else:
@@ -70,13 +76,16 @@ def set_budgets(problem: Problem, dual: DualState, strongest: np.ndarray) -> Non
         size = abs(budget) + term.demand
         term.budget = budget if is_free else 0.0
         term.scale = (size if size != 0.0 else 1.0) if is_free else 0.0
-        dual.prices[j], dual.gradient[j] = maximum(price, term.cost), 0.0
+        dual.prices[j] = maximum(price, term.cost)
+        dual.gradient[j] = 0.0
 
 
 @kernel
 def guess_prices(problem: Problem, dual: DualState, strongest: np.ndarray) -> None:
     """Guess the prices that are not frozen."""
-    (start, width), prices, terms = price_offsets(problem), dual.prices, dual.terms
+    start, width = price_offsets(problem)
+    prices = dual.prices
+    terms = dual.terms
     n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
     total_capacity = 0.0
     for m in range(n_rrhs):
@@ -93,7 +102,8 @@ def guess_prices(problem: Problem, dual: DualState, strongest: np.ndarray) -> No
     for j in range(prices.size):
         if terms[j].scale > 0.0 and not start <= j < width:
             if j < start:
-                reach, served = strongest[DOWN, j], _DOWNLINK_SHARE * n_subcarriers / n_rrhs
+                reach = strongest[DOWN, j]
+                served = _DOWNLINK_SHARE * n_subcarriers / n_rrhs
                 served *= sqrt(reach) / rrh_pull
                 if total_capacity < n_subcarriers:
                     served = minimum(served, _capacity(problem, strongest, j))
@@ -127,10 +137,11 @@ def guess_prices(problem: Problem, dual: DualState, strongest: np.ndarray) -> No
 @inlined
 def warm_start(dual: DualState, given: np.ndarray, tau: float) -> None:
     """Replace the guesses by the `given` prices that are not NaN, unless `tau` is 0."""
-    for j in range(given.size if tau > 0.0 else 0):
-        if dual.terms[j].scale > 0.0 and not np.isnan(given[j]):
-            least = _WARM_START_FLOOR * tau * min(dual.prices[j], 1.0)
-            set_multiplier(dual, j, max(given[j] - dual.terms[j].cost, least))
+    if tau > 0.0:
+        for j in range(given.size):
+            if dual.terms[j].scale > 0.0 and not np.isnan(given[j]):
+                least = _WARM_START_FLOOR * tau * min(dual.prices[j], 1.0)
+                set_multiplier(dual, j, max(given[j] - dual.terms[j].cost, least))
 
 
 @inlined
@@ -148,12 +159,15 @@ def _capacity(problem: Problem, strongest: np.ndarray, m: int) -> float:
 def _scarce_fee(problem: Problem, prices: np.ndarray, m: int, total_capacity: float) -> float:
     """If subcarriers stay idle, ν is the whole value of a link with one RRH."""
     n_subcarriers = problem.allowed.shape[1]
-    samples, total, usable = min(_SAMPLES, n_subcarriers), 0.0, 0.0
+    samples = min(_SAMPLES, n_subcarriers)
+    total = 0.0
+    usable = 0.0
     for sample in range(samples):
         value = best_single_rrh_link(
             problem, prices, sample * n_subcarriers // samples, m, (0, problem.weight.size)
         )[0]
-        total, usable = total + value, usable + (value > 0.0)
+        total += value
+        usable += value > 0.0
     return total / usable if usable * n_subcarriers > total_capacity * samples else 0.0
 
 
@@ -164,7 +178,8 @@ def _rate_price(problem: Problem) -> float:
     samples = min(_SAMPLES, n_subcarriers)
     mean_load = mean_rate = best_efficiency = 0.0  # the last is the most throughput for a load of 1
     for sample in range(samples):
-        load, value = 0.0, 0.0
+        load = 0.0
+        value = 0.0
         for link in range(2 * n_users):
             first, step = gain_address(problem, link, sample * n_subcarriers // samples)
             gain = 0.0
@@ -183,8 +198,10 @@ def _rate_price(problem: Problem) -> float:
             if rate > 0.0:
                 best_efficiency = maximum(rate / own_load, best_efficiency)
             if rate > value:
-                value, load = rate, own_load
-        mean_load, mean_rate = mean_load + load / samples, mean_rate + value / samples
+                value = rate
+                load = own_load
+        mean_load += load / samples
+        mean_rate += value / samples
     if mean_load == 0.0:
         return 0.0
     set_size = 0.0  # how many RRHs a subcarrier can have within the limits

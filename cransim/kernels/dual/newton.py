@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.dual.common_share import add_share_terms, share_value
-from cransim.kernels.families.zero_forcing.hessian import assemble_groups
 from cransim.kernels.dual.hessian import assemble
-from cransim.kernels.prices import DualState
 from cransim.kernels.dual.twins import average_twins
+from cransim.kernels.families.single.revaluation import AT_RISK, EVERY, Update, update_options
+from cransim.kernels.families.zero_forcing.hessian import assemble_groups
 from cransim.kernels.families.zero_forcing.options import update_groups
 from cransim.kernels.families.zero_forcing.state import Groups
 from cransim.kernels.pool.options import Pool
-from cransim.kernels.families.single.revaluation import AT_RISK, EVERY, Update, update_options
+from cransim.kernels.prices import DualState
 from cransim.kernels.support.compiling import either, inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.linear_algebra import solve_in_place
@@ -37,7 +37,8 @@ _TWIN_SPRING = 1e5  # on the curvature: makes twins take the same step
 LEAST_PRICE = 1e-100
 _ABOVE_COST = 1 + 1e-14  # keeps a multiplier from being lost to rounding
 
-revalue, _assemble = either(update_options, update_groups), either(assemble, assemble_groups)
+revalue = either(update_options, update_groups)
+_assemble = either(assemble, assemble_groups)
 
 
 class Smoothing(NamedTuple):
@@ -69,18 +70,26 @@ def minimise_over_pool(
     A step's decrement is the decrease that the gradient predicts for it, and the last one is
     returned. The options that are not new must be up to date with the prices, and all are left so.
     """
-    prices, terms, steps = dual.prices, dual.terms, effort.steps
-    merit, least_merit, decrement, length = np.inf, -np.inf, np.inf, 0.0
+    prices = dual.prices
+    terms = dual.terms
+    steps = effort.steps
+    merit = np.inf
+    least_merit = -np.inf
+    decrement = np.inf
+    length = 0.0
     update = Update(0, pool.slots.shape[0], AT_RISK, smoothing.tau)
     while True:
         revalue(groups, pool, prices, dual.scratch, eta, update)
         trial = _smoothed_maxima(pool, smoothing.tau) + _price_terms(dual, smoothing)
         if length < 1e-12 or trial <= merit - _ARMIJO * length * decrement + 1e-13 * abs(merit):
-            least_merit = trial - effort.most_decrease if length == 0.0 else least_merit
+            if length == 0.0:
+                least_merit = trial - effort.most_decrease
             if steps == 0 or decrement < effort.accuracy or trial < least_merit:
                 return decrement
             steps -= 1
-            merit, length, update = trial, 1.0, Update(0, pool.slots.shape[0], EVERY, 0.0)
+            merit = trial
+            length = 1.0
+            update = Update(0, pool.slots.shape[0], EVERY, 0.0)
             size = _assemble(groups, pool, dual, smoothing.tau, effort.width)
             if dual.share_weight > 0.0:
                 add_share_terms(dual)
@@ -108,9 +117,13 @@ def set_multiplier(dual: DualState, j: int, multiplier: float) -> None:
 @inlined
 def _smoothed_maxima(pool: Pool, tau: float) -> float:
     """The sum of the subcarriers' smoothed maxima. Sets every option's central share."""
-    total, product, options, slots = 0.0, 1.0, pool.options, pool.slots
+    total = 0.0
+    product = 1.0
+    options = pool.options
+    slots = pool.slots
     for n in range(slots.shape[0]):
-        count, one = pool.count[n], options[slots[n, 0]]
+        count = pool.count[n]
+        one = options[slots[n, 0]]
         if count == 1:
             one.central_share = one.share = 1.0
             total += one.value + tau
@@ -146,9 +159,11 @@ def _smoothed_maxima(pool: Pool, tau: float) -> float:
                 product *= option.central_share
                 option.central_share -= rest * option.central_share * option.central_share
                 if product < 1e-150:
-                    total, product = total + tau * log(product), 1.0
+                    total = total + tau * log(product)
+                    product = 1.0
         if product < 1e-150:
-            total, product = total + tau * log(product), 1.0
+            total = total + tau * log(product)
+            product = 1.0
     return total + tau * log(product)
 
 
@@ -157,7 +172,8 @@ def _price_terms(dual: DualState, smoothing: Smoothing) -> float:
     """Σ budget·θ, the barrier that keeps the prices positive, and the proximal terms."""
     total = share_value(dual, dual.prices)
     for j in range(dual.prices.size):
-        term, price = dual.terms[j], dual.prices[j] - dual.terms[j].cost
+        term = dual.terms[j]
+        price = dual.prices[j] - dual.terms[j].cost
         if term.scale > 0.0:
             log_weight = smoothing.proximal_weight * term.scale
             barrier_weight = smoothing.tau + log_weight * term.centre
@@ -169,12 +185,17 @@ def _price_terms(dual: DualState, smoothing: Smoothing) -> float:
 @inlined
 def _newton_step(dual: DualState, smoothing: Smoothing, size: int) -> float:
     """Add each price's own terms and solve for the step. Returns its decrement."""
-    gradient, step, solution, hessian = dual.gradient, dual.step, dual.scratch, dual.hessian
+    gradient = dual.gradient
+    step = dual.step
+    solution = dual.scratch
+    hessian = dual.hessian
     average_twins(gradient, dual)
     for i in range(size):
         solution[i] = 0.0
     for j in range(gradient.size):
-        term, price, curvature = dual.terms[j], dual.prices[j] - dual.terms[j].cost, np.inf
+        term = dual.terms[j]
+        price = dual.prices[j] - dual.terms[j].cost
+        curvature = np.inf
         term.start = price
         if term.scale > 0.0:
             log_weight = smoothing.proximal_weight * term.scale
@@ -185,7 +206,8 @@ def _newton_step(dual: DualState, smoothing: Smoothing, size: int) -> float:
             curvature = term.quadratic_weight + maximum(slack, barrier) / price
             curvature += _RISE_DAMPING * maximum(-gradient[j], 0.0) / (price + smoothing.min_radius)
         step[j] = -gradient[j] / curvature
-        i, leader = term.column, dual.terms[term.leader].column
+        i = term.column
+        leader = dual.terms[term.leader].column
         if leader >= 0:
             i = leader if i < 0 else i  # twin users share a column
             hessian[i, i] += curvature
@@ -215,7 +237,8 @@ def _move_shares(pool: Pool, dual: DualState, tau: float, width: int) -> None:
         coupling_sum = mean = 0.0
         for entry in range(pool.count[n]):
             slot = pool.slots[n, entry]
-            option, drop = pool.options[slot], zeros()
+            option = pool.options[slot]
+            drop = zeros()
             for j in range(0, width, LANES):
                 drop += vload(pool.uses, (slot, j)) * vload(dual.step, j)
             option.scratch = sum_lanes(drop) + option.power * dual.step[last + option.user]

@@ -70,7 +70,8 @@ def adapt_trust(
     `error` is that of the smoothing.
     """
     if new_value > _OVERSHOOT_SHARE * decrease + _OVERSHOOT_PER_ERROR * error:
-        change, keep_change = _FAILED_GROWTH if has_risen else _GROWTH, _KEEP_GROWTH
+        change = _FAILED_GROWTH if has_risen else _GROWTH
+        keep_change = _KEEP_GROWTH
     else:
         change = _EXACT_DECAY if new_value <= _EXACT_SHARE * decrease else _DECAY
         keep_change = _KEEP_DECAY
@@ -86,9 +87,11 @@ def weigh_proximal_terms(
 ) -> tuple[float, float]:
     """Set the quadratic terms. Returns the logarithmic ones' weight, and a small price's radius."""
     start, width = price_offsets(problem)
-    proximal, radius = trust.factor * trust.proximal, _RADIUS * unit
+    proximal = trust.factor * trust.proximal
+    radius = _RADIUS * unit
     for j in range(dual.prices.size):
-        term, is_rate = dual.terms[j], start <= j < start + problem.n_rate_rows
+        term = dual.terms[j]
+        is_rate = start <= j < start + problem.n_rate_rows
         use = trust.load if is_rate else 1.0  # about what one subcarrier takes
         weight = _QUADRATIC_PER_PROXIMAL * proximal * term.scale / (use * term.centre + radius)
         if start <= j < width:
@@ -106,7 +109,9 @@ def budget_residual(problem: Problem, dual: DualState, trust: Trust) -> tuple[fl
     Strong proximal terms or a sharp curvature make Newton's steps short far from the minimum, so a
     short step shows convergence only if these are small too.
     """
-    start, total, excess = price_offsets(problem)[0], 0.0, 0.0
+    start = price_offsets(problem)[0]
+    total = 0.0
+    excess = 0.0
     for j in range(dual.prices.size):
         term = dual.terms[j]
         if term.scale > 0.0:

@@ -7,9 +7,9 @@ Any prices give a valid bound, so twins need to be equal only nearly.
 
 import numpy as np
 
+from cransim.kernels.gains import USERS, gain_at
 from cransim.kernels.prices import DualState
 from cransim.kernels.problem import ANY, BRANCH, DOWN, PADDING, UP, Problem, price_offsets
-from cransim.kernels.gains import USERS, gain_at
 from cransim.kernels.support.compiling import inlined, kernel
 
 _TOLERANCE = 1e-4  # relative
@@ -21,29 +21,39 @@ def tie_twins(problem: Problem, dual: DualState, strongest: np.ndarray) -> bool:
 
     Returns whether any RRHs are twins. A branch may treat twins differently, so it has none.
     """
-    (start, width), terms, has_twin_rrhs = price_offsets(problem), dual.terms, False
+    start, width = price_offsets(problem)
+    terms = dual.terms
+    has_twin_rrhs = False
     is_branch = problem.membership.size > 0
     for j in range(problem.rows.size):
         is_branch |= problem.rows[j].kind == BRANCH
     has_own_terms = is_branch or problem.scale > 0.0  # such as a user's minimum rate
-    for m in range(0 if is_branch else problem.rrhs.size):
-        for other in range(m):
-            may_lead = terms[other].leader == other and terms[other].cost == terms[m].cost
-            if may_lead and _are_twin_rrhs(problem, strongest, m, other):
-                terms[m].leader, has_twin_rrhs = other, True
-                break
-    for j in range(problem.rows.size if has_twin_rrhs else 0):
-        row = problem.rows[j]
-        for i in range(j if row.rrh != ANY and row.kind != PADDING else 0):
-            if problem.rows[i].kind == row.kind and problem.rows[i].rrh == terms[row.rrh].leader:
-                terms[start + j].leader = start + i
-    for k in range(0 if has_own_terms else terms.size - width):
-        for other in range(k):
-            if terms[width + other].leader == width + other and _are_twin_users(
-                problem, strongest, k, other
-            ):
-                terms[width + k].leader = width + other
-                break
+    if not is_branch:
+        for m in range(problem.rrhs.size):
+            for other in range(m):
+                may_lead = terms[other].leader == other and terms[other].cost == terms[m].cost
+                if may_lead and _are_twin_rrhs(problem, strongest, m, other):
+                    terms[m].leader = other
+                    has_twin_rrhs = True
+                    break
+    if has_twin_rrhs:
+        for j in range(problem.rows.size):
+            row = problem.rows[j]
+            if row.rrh != ANY and row.kind != PADDING:
+                for i in range(j):
+                    if (
+                        problem.rows[i].kind == row.kind
+                        and problem.rows[i].rrh == terms[row.rrh].leader
+                    ):
+                        terms[start + j].leader = start + i
+    if not has_own_terms:
+        for k in range(terms.size - width):
+            for other in range(k):
+                if terms[width + other].leader == width + other and _are_twin_users(
+                    problem, strongest, k, other
+                ):
+                    terms[width + k].leader = width + other
+                    break
     for j in range(terms.size):
         dual.prices[j] = dual.prices[terms[j].leader]
     return has_twin_rrhs
@@ -56,7 +66,8 @@ def _is_near(one: float, other: float) -> bool:
 
 @inlined
 def _are_twin_rrhs(problem: Problem, strongest: np.ndarray, m: int, other: int) -> bool:
-    ours, theirs = problem.rrhs[m], problem.rrhs[other]
+    ours = problem.rrhs[m]
+    theirs = problem.rrhs[other]
     if not (
         _is_near(strongest[DOWN, m], strongest[DOWN, other])
         and _is_near(strongest[UP, m], strongest[UP, other])
@@ -80,7 +91,8 @@ def _are_twin_users(problem: Problem, strongest: np.ndarray, k: int, other: int)
     """Only uplinks have a price."""
     if not _is_near(strongest[USERS, k], strongest[USERS, other]) or strongest[USERS, k] == 0.0:
         return False
-    ours, theirs = problem.weight.size // 2 + k, problem.weight.size // 2 + other
+    ours = problem.weight.size // 2 + k
+    theirs = problem.weight.size // 2 + other
     for n in range(problem.allowed.shape[1]):
         for m in range(problem.rrhs.size):
             if not _is_near(gain_at(problem, ours, n, m), gain_at(problem, theirs, n, m)):
@@ -96,9 +108,11 @@ def average_twins(values: np.ndarray, dual: DualState) -> None:
     """
     members = dual.step
     for j in range(values.size):
-        leader, members[j] = dual.terms[j].leader, 1.0
+        leader = dual.terms[j].leader
+        members[j] = 1.0
         if leader != j:
-            values[leader], members[leader] = values[leader] + values[j], members[leader] + 1.0
+            values[leader] = values[leader] + values[j]
+            members[leader] = members[leader] + 1.0
     for j in range(values.size):
         leader = dual.terms[j].leader
         values[j] = values[j] / members[j] if leader == j else values[leader]

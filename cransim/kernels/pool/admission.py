@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cransim.kernels.families.single.subproblem.search import scrambled
 from cransim.kernels.pool.options import Pool, append_entry, best_slot, copy_set, write_option
 from cransim.kernels.problem import Problem
-from cransim.kernels.families.single.subproblem.search import scrambled
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.simd import LANES, minimum, sum_lanes, vload, zeros
 
@@ -56,13 +56,16 @@ def admit(pool: Pool, n: int, value: float, margin: float, best: float) -> int:
     """
     if pool.count[n] < POOL_SIZE:
         return append_entry(pool, n)
-    slot, shortfall = -1, best - value
+    slot = -1
+    shortfall = best - value
     for entry in range(pool.count[n]):
         option = pool.options[pool.slots[n, entry]]
         if (best - option.value) * margin > shortfall * option.scratch or (
             slot < 0 and shortfall == 0.0
         ):
-            slot, shortfall, margin = pool.slots[n, entry], best - option.value, option.scratch
+            slot = pool.slots[n, entry]
+            shortfall = best - option.value
+            margin = option.scratch
     return slot
 
 
@@ -77,11 +80,13 @@ def add_option(
     copy_set(gains, pool, slot)
     write_option(problem, pool, slot, candidate.link, candidate.key < 0.0)
     option = pool.options[slot]
-    option.key, option.value = candidate.key, candidate.value
+    option.key = candidate.key
+    option.value = candidate.value
     option.scratch = candidate.margin
     if not option.silent:
         option.level = candidate.level
-        option.amplitude, option.rate = candidate.amplitude, candidate.rate
+        option.amplitude = candidate.amplitude
+        option.rate = candidate.rate
 
 
 @inlined
@@ -95,11 +100,13 @@ def prune_pool(
     if pool.count[n] == 1:
         pool.options[pool.slots[n, 0]].scratch = margin
         return pool.slots[n, 0]
-    top, kept = best_slot(pool, n), 0
+    top = best_slot(pool, n)
+    kept = 0
     best = pool.options[top]
     for entry in range(pool.count[n]):
         slot = pool.slots[n, entry]
-        option, own_margin = pool.options[slot], margin
+        option = pool.options[slot]
+        own_margin = margin
         if option.link == best.link and slot != top and option.silent == best.silent:
             distance = zeros()
             for j in range(pool.gains.shape[1], pool.uses.shape[1], LANES):
@@ -109,7 +116,8 @@ def prune_pool(
         own_margin *= 1.0 + _MARGIN_PER_SHARE * option.share
         option.scratch = own_margin / jitter(n, option.link, option.key)
         stays = best.value - option.value <= keep_factor * option.scratch
-        pool.slots[n, entry], pool.slots[n, kept] = pool.slots[n, kept], slot
+        pool.slots[n, entry] = pool.slots[n, kept]
+        pool.slots[n, kept] = slot
         kept += stays
     pool.count[n] = kept
     return top

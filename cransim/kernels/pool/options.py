@@ -64,7 +64,8 @@ class Pool(NamedTuple):
 @allocating
 def new_pool(problem: Problem, entries: int) -> Pool:
     n_subcarriers = problem.allowed.shape[1]
-    (start, width), size = price_offsets(problem), n_subcarriers * entries
+    start, width = price_offsets(problem)
+    size = n_subcarriers * entries
     count = np.empty(n_subcarriers + 1, np.int64)
     slots = np.empty((n_subcarriers, entries), np.int64)
     count[n_subcarriers] = 0
@@ -86,7 +87,8 @@ def new_pool(problem: Problem, entries: int) -> Pool:
 @inlined
 def append_entry(pool: Pool, n: int) -> int:
     """Lengthen a subcarrier's list, and return the new entry's slot."""
-    entry, last = pool.count[n], pool.count.size - 1
+    entry = pool.count[n]
+    last = pool.count.size - 1
     pool.count[n] += 1
     if pool.slots[n, entry] < 0:
         pool.slots[n, entry] = pool.count[last]
@@ -99,7 +101,8 @@ def best_slot(pool: Pool, n: int) -> int:
     best = pool.slots[n, 0]
     for entry in range(1, pool.count[n]):
         slot = pool.slots[n, entry]
-        best = slot if pool.options[slot].value > pool.options[best].value else best
+        if pool.options[slot].value > pool.options[best].value:
+            best = slot
     return best
 
 
@@ -120,9 +123,14 @@ def copy_set(gains: np.ndarray, pool: Pool, slot: int) -> None:
 @kernel
 def write_option(problem: Problem, pool: Pool, slot: int, link: int, silent: bool) -> None:
     """Make `slot` an option of `link`, with the set in its `gains`. The key is left open."""
-    option, n_users, start = pool.options[slot], problem.weight.size // 2, pool.gains.shape[1]
+    option = pool.options[slot]
+    n_users = problem.weight.size // 2
+    start = pool.gains.shape[1]
     uplink = link >= n_users
-    option.link, option.uplink, option.silent, option.is_new = link, uplink, silent, True
+    option.link = link
+    option.uplink = uplink
+    option.silent = silent
+    option.is_new = True
     option.user = link - n_users if uplink else max(link, 0)
     option.weight = option.net_weight = 0.0 if link == IDLE else problem.weight[link]
     option.ceiling = problem.max_snr if uplink else sqrt(problem.max_snr)
@@ -141,6 +149,7 @@ def write_option(problem: Problem, pool: Pool, slot: int, link: int, silent: boo
             per_nat = row.ul_use_per_nat if uplink else row.dl_use_per_nat
             pool.uses_per_nat[slot, j] = applies * per_nat
             option.has_rate_price |= applies & (per_nat != 0.0)
-    for m in range(problem.rrhs.size if rate_limited(problem) and not uplink else 0):
-        if pool.gains[slot, m] > 0.0:
-            option.ceiling = minimum(problem.rrhs[m].max_amplitude, option.ceiling)
+    if rate_limited(problem) and not uplink:
+        for m in range(problem.rrhs.size):
+            if pool.gains[slot, m] > 0.0:
+                option.ceiling = minimum(problem.rrhs[m].max_amplitude, option.ceiling)

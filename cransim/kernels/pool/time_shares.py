@@ -6,10 +6,10 @@ the time share itself. A line of zeros is no option.
 
 import numpy as np
 
+from cransim.kernels.families.single.subproblem.search import KEY, Search
+from cransim.kernels.gains import gain_at
 from cransim.kernels.pool.options import Pool, append_entry, write_option
 from cransim.kernels.problem import IDLE, REQUIRED, Problem
-from cransim.kernels.gains import gain_at
-from cransim.kernels.families.single.subproblem.search import KEY, Search
 from cransim.kernels.support.compiling import kernel
 from cransim.kernels.support.simd import maximum
 
@@ -20,11 +20,14 @@ _TINY_SHARE = 1e-12  # marks an option that has no time share yet
 def write_time_shares(pool: Pool, time_shares: np.ndarray) -> None:
     for n in range(time_shares.shape[0]):
         for entry in range(time_shares.shape[1]):
-            slot, line = pool.slots[n, min(entry, pool.count[n] - 1)], time_shares[n, entry]
-            option, share = pool.options[slot], 0.0
+            slot = pool.slots[n, min(entry, pool.count[n] - 1)]
+            line = time_shares[n, entry]
+            option = pool.options[slot]
+            share = 0.0
             if entry < pool.count[n] and option.link != IDLE:
                 share = maximum(option.share, _TINY_SHARE)
-            line[0], line[-1] = option.link + 0.5 * option.silent if share else 0.0, share
+            line[0] = option.link + 0.5 * option.silent if share else 0.0
+            line[-1] = share
             for m in range(line.size - 2):
                 line[1 + m] = share if pool.gains[slot, m] > 0.0 else 0.0
 
@@ -34,10 +37,13 @@ def seed_pool(problem: Problem, pool: Pool, search: Search, time_shares: np.ndar
     """Fill an empty pool with those options of `time_shares` that `problem` still allows."""
     for n in range(time_shares.shape[0]):
         for entry in range(time_shares.shape[1]):
-            line, key = time_shares[n, entry], 0.0
+            line = time_shares[n, entry]
+            key = 0.0
             if line[-1] == 0.0:
                 continue
-            link, slot, is_allowed = int(line[0]), append_entry(pool, n), True
+            link = int(line[0])
+            slot = append_entry(pool, n)
+            is_allowed = True
             for m in range(pool.gains.shape[1]):
                 is_member = m < problem.rrhs.size and line[1 + m] > 0.0
                 pool.gains[slot, m] = gain_at(problem, link, n, m) if is_member else 0.0

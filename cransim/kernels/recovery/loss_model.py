@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.dual.common_share import common_share
-from cransim.kernels.prices import DualState
 from cransim.kernels.pool.options import Pool, best_slot
+from cransim.kernels.prices import DualState
 from cransim.kernels.problem import Record
 from cransim.kernels.support.compiling import allocating, inlined, kernel
 from cransim.kernels.support.simd import LANES, if_above, maximum, minimum, sqrt, vload, vstore
@@ -47,14 +47,17 @@ def set_up_model(pool: Pool, dual: DualState, model: Model, unit: float, cut_los
     `cut_loss` is the throughput lost by lowering a downlink's fronthaul load by one unit. At 0,
     the freed power is taken to make up for most of that.
     """
-    budgets, start, width = model.budgets, pool.gains.shape[1], pool.uses.shape[1]
+    budgets = model.budgets
+    start = pool.gains.shape[1]
+    width = pool.uses.shape[1]
     for j in range(dual.prices.size):
         budgets[EXCESS, j] = budgets[SHAPE, j] = budgets[CAP_SLOPE, j] = 0.0
         budgets[PRICE, j] = (
             dual.prices[j] - dual.terms[j].cost if dual.terms[j].scale > 0.0 else 0.0
         )
     for n in range(model.choice.size):
-        best, shares = pool.options[best_slot(pool, n)], 0.0
+        best = pool.options[best_slot(pool, n)]
+        shares = 0.0
         best.share = maximum(best.share, 0.01)
         for entry in range(pool.count[n]):
             shares += pool.options[pool.slots[n, entry]].share
@@ -68,11 +71,12 @@ def set_up_model(pool: Pool, dual: DualState, model: Model, unit: float, cut_los
             if option.uplink:
                 j = width + option.user
                 budgets[SHAPE, j] += share * option.curvature * dual.prices[j]
-            for m in range(0, 0 if option.uplink else start, LANES):
-                power = vload(pool.uses, (slot, m))
-                fall = share * power * (2.0 + option.curvature * power * vload(dual.prices, m))
-                fall = if_above(1.0, power, fall, 0.0)
-                vstore(budgets, (SHAPE, m), vload(budgets, (SHAPE, m)) + fall)
+            if not option.uplink:
+                for m in range(0, start, LANES):
+                    power = vload(pool.uses, (slot, m))
+                    fall = share * power * (2.0 + option.curvature * power * vload(dual.prices, m))
+                    fall = if_above(1.0, power, fall, 0.0)
+                    vstore(budgets, (SHAPE, m), vload(budgets, (SHAPE, m)) + fall)
     common = common_share(dual, dual.prices)
     for j in range(dual.prices.size):
         if start <= j < width:
@@ -100,17 +104,21 @@ def cap_slope(option: Record, gain: float, power: float, price: float) -> float:
 @kernel
 def add_use(pool: Pool, model: Model, slot: int, times: float) -> None:
     """Add an option's uses to the totals."""
-    budgets, width, option = model.budgets, pool.uses.shape[1], pool.options[slot]
+    budgets = model.budgets
+    width = pool.uses.shape[1]
+    option = pool.options[slot]
     for j in range(0, width, LANES):
         use = vload(pool.uses, (slot, j))
         vstore(budgets, (EXCESS, j), vload(budgets, (EXCESS, j)) + times * use)
     if option.uplink:
         budgets[EXCESS, width + option.user] += times * option.power
         budgets[CAP_SLOPE, width + option.user] += times * option.cap_slope
-    for m in range(0, 0 if option.uplink else pool.gains.shape[1], LANES):
-        gain, power = vload(pool.gains, (slot, m)), vload(pool.uses, (slot, m))
-        slope = cap_slope(option, gain, power, vload(budgets, (PRICE, m)))
-        vstore(budgets, (CAP_SLOPE, m), vload(budgets, (CAP_SLOPE, m)) + times * slope)
+    if not option.uplink:
+        for m in range(0, pool.gains.shape[1], LANES):
+            gain = vload(pool.gains, (slot, m))
+            power = vload(pool.uses, (slot, m))
+            slope = cap_slope(option, gain, power, vload(budgets, (PRICE, m)))
+            vstore(budgets, (CAP_SLOPE, m), vload(budgets, (CAP_SLOPE, m)) + times * slope)
 
 
 @inlined
@@ -120,7 +128,8 @@ def power_penalty(excess: float, price: float, shape: float, slope: float) -> fl
 
     The arguments may be lanes.
     """
-    flat, span = 1.0 + shape * maximum(excess + 1.0, 0.0), 1.0 + 0.5 * excess
+    flat = 1.0 + shape * maximum(excess + 1.0, 0.0)
+    span = 1.0 + 0.5 * excess
     capped = maximum(slope, 0.0) * flat * maximum(excess, 0.0)
     return if_above(price, 0.0, (price * excess * excess * span + capped) / (flat * span), 0.0)
 

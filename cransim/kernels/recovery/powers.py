@@ -7,11 +7,11 @@ option silent, in slot N + n. The second takes the time that the first's floor d
 import numpy as np
 
 from cransim.kernels.dual.newton import Effort, Smoothing, minimise_over_pool
-from cransim.kernels.prices import DualState
-from cransim.kernels.pool.options import Pool, copy_set, new_pool, write_option
 from cransim.kernels.families.single.revaluation import AT_RISK, Update, update_options
-from cransim.kernels.problem import IDLE, Problem, ScaledAllocation, price_offsets
 from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr, uplink_power_for
+from cransim.kernels.pool.options import Pool, copy_set, new_pool, write_option
+from cransim.kernels.prices import DualState
+from cransim.kernels.problem import IDLE, Problem, ScaledAllocation, price_offsets
 from cransim.kernels.support.compiling import allocating, inlined, kernel
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import maximum, minimum, sqrt
@@ -29,9 +29,12 @@ _TINY_POWER = 1e-200  # spreads a budget evenly if the prices left all of it unu
 
 @allocating
 def new_choice(problem: Problem) -> Pool:
-    chosen, n_subcarriers = new_pool(problem, 2), problem.allowed.shape[1]
+    chosen = new_pool(problem, 2)
+    n_subcarriers = problem.allowed.shape[1]
     for n in range(n_subcarriers):
-        chosen.count[n], chosen.slots[n, 0], chosen.slots[n, 1] = 1, n, n_subcarriers + n
+        chosen.count[n] = 1
+        chosen.slots[n, 0] = n
+        chosen.slots[n, 1] = n_subcarriers + n
     return chosen
 
 
@@ -40,7 +43,8 @@ def price_choice(
     problem: Problem, chosen: Pool, dual: DualState, tau: float, effort: Effort
 ) -> bool:
     """Minimise the choice's dual function at one τ. Returns whether any option has a floor."""
-    n_subcarriers, has_floors = chosen.slots.shape[0], False
+    n_subcarriers = chosen.slots.shape[0]
+    has_floors = False
     update = Update(0, n_subcarriers, AT_RISK, tau)
     update_options(chosen, dual.prices, dual.scratch, problem.eta, update)
     for n in range(n_subcarriers):
@@ -48,7 +52,8 @@ def price_choice(
         has_floor = option.floor > 0.0
         has_floors |= has_floor
         if has_floor and chosen.count[n] == 1:
-            chosen.count[n], option.share = 2, 0.0
+            chosen.count[n] = 2
+            option.share = 0.0
             copy_set(chosen.gains[n], chosen, n_subcarriers + n)
             write_option(problem, chosen, n_subcarriers + n, option.link, True)
     minimise_over_pool(None, chosen, dual, problem.eta, Smoothing(tau, 0.0, tau), effort)
@@ -72,11 +77,15 @@ def fix_rows(problem: Problem, dual: DualState, fixed: DualState, margin: float)
     """Copy `dual` to `fixed`, without the rows that a choice of options has settled, and with the
     others' limits tighter by `margin`. Returns one more than the number of free prices.
     """
-    (start, width), n_free = price_offsets(problem), 1
+    start, width = price_offsets(problem)
+    n_free = 1
     for j in range(dual.prices.size):
-        term, is_kept = fixed.terms[j], not start + problem.n_rate_rows <= j < width
-        fixed.prices[j], term.cost = dual.prices[j] if is_kept else 0.0, dual.terms[j].cost
-        term.budget, term.scale = dual.terms[j].budget, dual.terms[j].scale * is_kept
+        term = fixed.terms[j]
+        is_kept = not start + problem.n_rate_rows <= j < width
+        fixed.prices[j] = dual.prices[j] if is_kept else 0.0
+        term.cost = dual.terms[j].cost
+        term.budget = dual.terms[j].budget
+        term.scale = dual.terms[j].scale * is_kept
         term.budget -= margin * abs(term.budget) if start <= j < width else 0.0
         n_free += term.scale > 0.0
     return n_free
@@ -95,8 +104,10 @@ def set_powers(
     `scales` are the `value_unit`, the value that may be left, a worth of all power below which
     even powers will do, and a relative margin by which to keep off the rates' limits.
     """
-    (start, width), (unit, accuracy, negligible, margin) = price_offsets(problem), scales
-    n_free, power_value = fix_rows(problem, dual, fixed, margin), 0.0
+    start, width = price_offsets(problem)
+    unit, accuracy, negligible, margin = scales
+    n_free = fix_rows(problem, dual, fixed, margin)
+    power_value = 0.0
     for j in range(dual.prices.size):
         power_value += 0.0 if start <= j < width else dual.terms[j].budget * dual.prices[j]
     is_even = problem.equal_power or power_value < negligible
@@ -104,7 +115,8 @@ def set_powers(
         option = chosen.options[n]
         option.is_new = True
         if is_even:
-            option.power, option.rate = 0.0, np.inf
+            option.power = 0.0
+            option.rate = np.inf
             for m in range(start):
                 chosen.uses[n, m] = 0.0
     last_tau = accuracy / n_free
@@ -130,24 +142,29 @@ def scale_to_budgets(problem: Problem, chosen: Pool, used: np.ndarray) -> None:
     An option's `rate` is brought up to date, and its `scratch` receives the rate that the prices
     asked for. `used` is scratch of the prices' length.
     """
-    n_rrhs, n_subcarriers, width = problem.rrhs.size, chosen.slots.shape[0], chosen.uses.shape[1]
+    n_rrhs = problem.rrhs.size
+    n_subcarriers = chosen.slots.shape[0]
+    width = chosen.uses.shape[1]
     for j in range(used.size):
         used[j] = 0.0
     for n in range(n_subcarriers):
         option = chosen.options[n]
         share = sending_share(chosen, n)
-        option.scratch, chosen.count[n] = share * option.rate, 1
+        option.scratch = share * option.rate
+        chosen.count[n] = 1
         if option.uplink:
             option.power = share * option.power + _TINY_POWER
             used[width + option.user] += option.power
-        for m in range(0 if option.uplink else n_rrhs):
-            power = share * chosen.uses[n, m] + _TINY_POWER if chosen.gains[n, m] > 0.0 else 0.0
-            chosen.uses[n, m] = power
-            used[m] += power
+        if not option.uplink:
+            for m in range(n_rrhs):
+                power = share * chosen.uses[n, m] + _TINY_POWER if chosen.gains[n, m] > 0.0 else 0.0
+                chosen.uses[n, m] = power
+                used[m] += power
     for j in range(problem.costs.size):
         used[j] = maximum(used[j], 1.0)
     for n in range(n_subcarriers):
-        option, total = chosen.options[n], 0.0
+        option = chosen.options[n]
+        total = 0.0
         if option.uplink:
             option.power = 1.0 if problem.equal_power else option.power / used[width + option.user]
         for m in range(n_rrhs):
@@ -163,8 +180,9 @@ def scale_to_budgets(problem: Problem, chosen: Pool, used: np.ndarray) -> None:
             option.power = uplink_power_for(
                 chosen.gains[n], problem.eta, problem.max_snr, option.power
             )[0]
-        for m in range(n_rrhs if snr > problem.max_snr and not option.uplink else 0):
-            chosen.uses[n, m] *= problem.max_snr / snr
+        if snr > problem.max_snr and not option.uplink:
+            for m in range(n_rrhs):
+                chosen.uses[n, m] *= problem.max_snr / snr
 
 
 @inlined

@@ -5,12 +5,12 @@ The choice is a pool with one option a subcarrier, whose slot is the subcarrier'
 
 import numpy as np
 
-from cransim.kernels.pool.options import Pool, signal_weight, write_option
-from cransim.kernels.families.single.revaluation import EVERY, Update, update_options
 from cransim.kernels.families.single.pricing.single_rrh import best_single_rrh_link
 from cransim.kernels.families.single.pricing.variants import contribution
-from cransim.kernels.problem import IDLE, Problem, rate_limited
+from cransim.kernels.families.single.revaluation import EVERY, Update, update_options
 from cransim.kernels.gains import gain_at
+from cransim.kernels.pool.options import Pool, signal_weight, write_option
+from cransim.kernels.problem import IDLE, Problem, rate_limited
 from cransim.kernels.support.compiling import kernel
 from cransim.kernels.support.interrupts import is_interrupted, is_interrupted_at
 from cransim.kernels.support.logarithm import log, log1p
@@ -29,24 +29,31 @@ def fit_fronthaul(
 
     With a rate limit, the second step instead takes RRHs off the uplinks that exceed it.
     """
-    n_rrhs, n_subcarriers, benefit = problem.rrhs.size, chosen.slots.shape[0], scratch[0]
+    n_rrhs = problem.rrhs.size
+    n_subcarriers = chosen.slots.shape[0]
+    benefit = scratch[0]
     for turn in range(2 * n_rrhs):
         if is_interrupted_at(turn, n_subcarriers):
             return
-        m, uplinks = turn % n_rrhs, turn >= n_rrhs and rate_limited(problem)
+        m = turn % n_rrhs
+        uplinks = turn >= n_rrhs and rate_limited(problem)
         joins = turn >= n_rrhs and not uplinks
         spare = problem.rrhs[m].max_uplinks if uplinks else problem.rrhs[m].capacity
         for n in range(n_subcarriers):
             spare -= (chosen.gains[n, m] > 0.0) & (not uplinks or chosen.options[n].uplink != 0)
         changes = int(spare if joins else -spare)
-        for n in range(n_subcarriers if changes > 0 else 0):
-            benefit[n] = -np.inf
-            if joins != (chosen.gains[n, m] > 0.0) and (chosen.options[n].uplink or not uplinks):
-                benefit[n] = toggle_benefit(problem, chosen, prices, n, m)
+        if changes > 0:
+            for n in range(n_subcarriers):
+                benefit[n] = -np.inf
+                if joins != (chosen.gains[n, m] > 0.0) and (
+                    chosen.options[n].uplink or not uplinks
+                ):
+                    benefit[n] = toggle_benefit(problem, chosen, prices, n, m)
         for _ in range(changes):
             top = 0
             for n in range(n_subcarriers):
-                top = n if benefit[n] > benefit[top] else top
+                if benefit[n] > benefit[top]:
+                    top = n
             if benefit[top] == -np.inf or (joins and benefit[top] < link_cost):
                 break
             benefit[top] = -np.inf
@@ -58,19 +65,25 @@ def exchange_subcarriers(
     problem: Problem, chosen: Pool, prices: np.ndarray, scratch: np.ndarray
 ) -> None:
     """Move each RRH from the subcarriers where it adds least to those where it would add more."""
-    n_subcarriers, benefit = chosen.slots.shape[0], scratch[0]
+    n_subcarriers = chosen.slots.shape[0]
+    benefit = scratch[0]
     for m in range(problem.rrhs.size):
         if is_interrupted():
             return
         for n in range(n_subcarriers):
             benefit[n] = toggle_benefit(problem, chosen, prices, n, m)
         for _ in range(_MOST_EXCHANGES):
-            joins, leaves, gain, loss = -1, -1, 0.0, np.inf
+            joins = -1
+            leaves = -1
+            gain = 0.0
+            loss = np.inf
             for n in range(n_subcarriers):
                 if chosen.gains[n, m] > 0.0 and -benefit[n] < loss:
-                    leaves, loss = n, -benefit[n]
+                    leaves = n
+                    loss = -benefit[n]
                 elif chosen.gains[n, m] == 0.0 and benefit[n] > gain:
-                    joins, gain = n, benefit[n]
+                    joins = n
+                    gain = benefit[n]
             if not gain > _WORTH_EXCHANGING * loss:
                 break
             for n in (leaves, joins):
@@ -113,7 +126,8 @@ def choose(problem: Problem, chosen: Pool, n: int, link: int) -> None:
 @kernel
 def toggle_benefit(problem: Problem, chosen: Pool, prices: np.ndarray, n: int, m: int) -> float:
     """About what the value before fees gains if RRH `m` joins or leaves; −∞ if it cannot join."""
-    option, joins = chosen.options[n], chosen.gains[n, m] == 0.0
+    option = chosen.options[n]
+    joins = chosen.gains[n, m] == 0.0
     if option.link == IDLE:
         value = best_single_rrh_link(problem, prices, n, m, (0, problem.weight.size))[0]
         return value if value > 0.0 else -np.inf

@@ -28,7 +28,8 @@ def round_shares(pool: Pool, model: Model, least_share: float) -> None:
         model.choice[n] = pool.slots[n, 0]
         if pool.count[n] == 1:
             continue
-        least, lowest = 0.0, np.inf
+        least = 0.0
+        lowest = np.inf
         for entry in range(pool.count[n]):
             slot = pool.slots[n, entry]
             add_use(pool, model, slot, -pool.options[slot].share)
@@ -38,18 +39,23 @@ def round_shares(pool: Pool, model: Model, least_share: float) -> None:
             if pool.options[slot].share >= least:
                 loss = _loss_with(pool, model.budgets, slot)
                 if loss < lowest:
-                    model.choice[n], lowest = slot, loss
+                    model.choice[n] = slot
+                    lowest = loss
         add_use(pool, model, model.choice[n], 1.0)
 
 
 @inlined
 def _loss_with(pool: Pool, budgets: np.ndarray, slot: int) -> float:
     """The loss with this option added, less a constant."""
-    option, loss = pool.options[slot], zeros()
-    start, width = pool.gains.shape[1], pool.uses.shape[1]
+    option = pool.options[slot]
+    loss = zeros()
+    start = pool.gains.shape[1]
+    width = pool.uses.shape[1]
     for j in range(0, width, LANES):
-        use, price = vload(pool.uses, (slot, j)), vload(budgets, (PRICE, j))
-        excess, shape = vload(budgets, (EXCESS, j)) + use, vload(budgets, (SHAPE, j))
+        use = vload(pool.uses, (slot, j))
+        price = vload(budgets, (PRICE, j))
+        excess = vload(budgets, (EXCESS, j)) + use
+        shape = vload(budgets, (SHAPE, j))
         if j < start:
             slope = cap_slope(option, vload(pool.gains, (slot, j)), use, price)
             loss += power_penalty(excess, price, shape, vload(budgets, (CAP_SLOPE, j)) + slope)
@@ -58,7 +64,9 @@ def _loss_with(pool: Pool, budgets: np.ndarray, slot: int) -> float:
     total = option.scratch + sum_lanes(loss)
     if option.uplink:
         j = width + option.user
-        excess, price, shape = budgets[EXCESS, j], budgets[PRICE, j], budgets[SHAPE, j]
+        excess = budgets[EXCESS, j]
+        price = budgets[PRICE, j]
+        shape = budgets[SHAPE, j]
         slope = budgets[CAP_SLOPE, j]
         total += power_penalty(excess + option.power, price, shape, slope + option.cap_slope)
         total -= power_penalty(excess, price, shape, slope)

@@ -9,11 +9,25 @@ The constants are tuning values. Shortfalls and values are in units of `value_un
 import numpy as np
 
 from cransim.kernels.dual.column_generation import Settings, Workspace, dual_value, value_unit
-from cransim.kernels.prices import new_dual
-from cransim.kernels.pool.options import Pool, copy_set
 from cransim.kernels.families.single.pricing.passes import KEEP_ALL, PricingRule
-from cransim.kernels.families.single.revaluation import NEW, Update, update_options
 from cransim.kernels.families.single.pricing.single_rrh import add_single_rrh_options
+from cransim.kernels.families.single.recovery.min_rates import (
+    compare_at_equal_rates,
+    objective_value,
+    secure_min_rates,
+)
+from cransim.kernels.families.single.recovery.rate_repair import (
+    balance_loads,
+    fill_spare_rate,
+    fit_rates,
+)
+from cransim.kernels.families.single.recovery.relief import relieve_rrhs
+from cransim.kernels.families.single.recovery.twin_rrhs import share_uses, take_turns
+from cransim.kernels.families.single.recovery.user_exchange import exchange_users
+from cransim.kernels.families.single.revaluation import NEW, Update, update_options
+from cransim.kernels.families.single.subproblem.rrh_selection import Selection
+from cransim.kernels.pool.options import Pool, copy_set
+from cransim.kernels.prices import new_dual
 from cransim.kernels.problem import (
     LOAD_UNIT_NATS,
     Problem,
@@ -23,20 +37,10 @@ from cransim.kernels.problem import (
     value_scale,
 )
 from cransim.kernels.recovery.loss_model import new_model, set_up_model
-from cransim.kernels.families.single.recovery.min_rates import (
-    compare_at_equal_rates,
-    objective_value,
-    secure_min_rates,
-)
 from cransim.kernels.recovery.powers import new_choice, set_powers, weighted_rate, write_allocation
-from cransim.kernels.families.single.recovery.rate_repair import balance_loads, fill_spare_rate, fit_rates
-from cransim.kernels.families.single.recovery.relief import relieve_rrhs
 from cransim.kernels.recovery.repair import choose, exchange_subcarriers, fit_fronthaul
 from cransim.kernels.recovery.rounding import round_shares
 from cransim.kernels.recovery.tabu_search import TabuLimits, tabu_search
-from cransim.kernels.families.single.recovery.twin_rrhs import share_uses, take_turns
-from cransim.kernels.families.single.recovery.user_exchange import exchange_users
-from cransim.kernels.families.single.subproblem.rrh_selection import Selection
 from cransim.kernels.support.compiling import allocating, inlined
 from cransim.kernels.support.interrupts import is_interrupted
 
@@ -85,18 +89,27 @@ def recover(
     That is −∞ if no allocation was found that meets the minimum rates. `duties` is scratch for
     those. It is None for plain throughput, and Numba then compiles only the steps that this takes.
     """
-    pool, dual, (n_users, n_rrhs, n_subcarriers) = work.pool, work.dual, problem.dl_channel.shape
-    model, choice = new_model(pool, dual), np.empty(n_subcarriers, np.int64)
-    chosen, fixed = new_choice(problem), new_dual(problem, 2)
+    pool = work.pool
+    dual = work.dual
+    n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
+    model = new_model(pool, dual)
+    choice = np.empty(n_subcarriers, np.int64)
+    chosen = new_choice(problem)
+    fixed = new_dual(problem, 2)
     scratch = np.empty((4, max(n_subcarriers, pool.gains.shape[1])))
     has_rates = problem.n_rate_rows > 0 and problem.scale > 0.0
-    unit, allowed = value_unit(problem, bound), settings.tolerance * value_scale(problem, bound)
+    unit = value_unit(problem, bound)
+    allowed = settings.tolerance * value_scale(problem, bound)
     is_branch = settings.known_gap > 0.0
     shortfall = settings.known_gap if is_branch else _FIRST_SHORTFALL * unit
-    throughput, enough, effort, cut_loss = -np.inf, _FIRST_GAP * allowed, 1.0, 0.0
+    throughput = -np.inf
+    enough = _FIRST_GAP * allowed
+    effort = 1.0
+    cut_loss = 0.0
     for k in range(n_users):
         cut_loss = max(cut_loss, problem.guessed_weight[k] * LOAD_UNIT_NATS)
-    is_plain, link_cost = problem.scale == 0.0, 0.0
+    is_plain = problem.scale == 0.0
+    link_cost = 0.0
     for j in range(price_offsets(problem)[0], price_offsets(problem)[1]):
         link_cost = max(dual.terms[j].cost, link_cost)
     for attempt in range(settings.max_rounds):
@@ -121,7 +134,8 @@ def recover(
         if duties is not None:
             compare_at_equal_rates(problem, pool, model, duties)
         round_shares(pool, model, 0.0 if is_thorough else _LEAST_SHARE)
-        moves, patience = int(_MOVES * effort), int(_PATIENCE * effort)
+        moves = int(_MOVES * effort)
+        patience = int(_PATIENCE * effort)
         limits = TabuLimits(shortfall, moves, patience, _SMALL_LOSS * allowed, repair_loss)
         tabu_search(pool, model, limits, unit, choice)
         _copy_choice(problem, pool, choice, chosen)
@@ -150,7 +164,8 @@ def recover(
         may_be_even = (
             attempt == 0 and is_plain and (rate_limited(problem) or problem.max_snr == np.inf)
         )
-        value, margin = -np.inf, 0.0 if is_plain else _MARGIN_PER_TOLERANCE * settings.tolerance
+        value = -np.inf
+        margin = 0.0 if is_plain else _MARGIN_PER_TOLERANCE * settings.tolerance
         for _ in range(_POWER_TRIALS):
             scales = unit, _POWER_ACCURACY * allowed, allowed if may_be_even else 0.0, margin
             set_powers(problem, chosen, dual, fixed, scales)
@@ -170,7 +185,8 @@ def recover(
             break
         wider = min(_SHORTFALL_PER_GAP * (bound - throughput), _WIDEST_SHORTFALL * unit)
         shortfall = max(shortfall, wider)
-        effort, enough = _ROUND_GROWTH * effort, _GAP_GROWTH * enough
+        effort = _ROUND_GROWTH * effort
+        enough = _GAP_GROWTH * enough
     return throughput
 
 
@@ -178,9 +194,13 @@ def recover(
 def _copy_choice(problem: Problem, pool: Pool, choice: np.ndarray, chosen: Pool) -> None:
     """Copy the chosen options, with what the repairs read of their powers."""
     for n in range(choice.size):
-        option, copy = pool.options[choice[n]], chosen.options[n]
+        option = pool.options[choice[n]]
+        copy = chosen.options[n]
         copy_set(pool.gains[choice[n]], chosen, n)
         choose(problem, chosen, n, option.link)
-        copy.level, copy.amplitude, copy.rate = option.level, option.amplitude, option.rate
-        copy.value, copy.net_weight = option.value, option.net_weight
+        copy.level = option.level
+        copy.amplitude = option.amplitude
+        copy.rate = option.rate
+        copy.value = option.value
+        copy.net_weight = option.net_weight
         copy.power_price = option.power_price

@@ -60,7 +60,8 @@ def tabu_search(
 ) -> None:
     """Search from `model.choice`, and leave the choice with the lowest loss in `best`."""
     max_shortfall, n_moves = _count_moves(pool, model, limits, unit)
-    moves, changes = np.empty(n_moves, _MOVE), np.empty((n_moves, pool.uses.shape[1] + 2), _CHANGE)
+    moves = np.empty(n_moves, _MOVE)
+    changes = np.empty((n_moves, pool.uses.shape[1] + 2), _CHANGE)
     _list_moves(pool, model, max_shortfall, moves)
     _search(pool, model, (moves, changes), limits, unit, best)
 
@@ -77,26 +78,35 @@ def _search(
     """The search may exceed the rows' limits. While no move lowers the loss, the penalty of each
     count that is off its limit grows, which leads to chains of exchanges.
     """
-    (moves, changes), budgets, choice = table, model.budgets, model.choice
-    first_count, width = pool.gains.shape[1] + pool.uses_per_nat.shape[1], pool.uses.shape[1]
+    moves, changes = table
+    budgets = model.budgets
+    choice = model.choice
+    first_count = pool.gains.shape[1] + pool.uses_per_nat.shape[1]
+    width = pool.uses.shape[1]
     shortfalls = 0.0
     for n in range(choice.size):
         shortfalls += pool.options[choice[n]].scratch
         best[n] = choice[n]
-    lowest, patience, step, stale, stale_end = np.inf, limits.patience, 0, 0, moves.size
+    lowest = np.inf
+    patience = limits.patience
+    step = 0
+    stale = 0
+    stale_end = moves.size
     while step < patience and not is_interrupted_at(step, moves.size):
         step += 1
         row_loss, power_loss, repair_loss = _penalties(pool, budgets, limits.repair_loss)
         loss = shortfalls + row_loss + power_loss + repair_loss
         if loss < lowest - 1e-9 * unit:
-            lowest, patience = loss, step + limits.patience
+            lowest = loss
+            patience = step + limits.patience
             for i in range(moves.size):
                 best[moves[i].n] = choice[moves[i].n]
             if loss <= limits.enough:
                 return
         for i in range(stale, stale_end):
             _describe(pool, model, moves[i], changes[i], _SMALL_SPENDING * unit)
-        chosen, least = -1, np.inf
+        chosen = -1
+        least = np.inf
         for i in range(moves.size):
             move = moves[i]
             change = move.shortfall
@@ -116,14 +126,17 @@ def _search(
                 after = power_penalty(excess, budgets[PRICE, j], budgets[SHAPE, j], slope)
                 change += after - budgets[PENALTY, j]
             if change < least:
-                chosen, least = i, change
-        for j in range(first_count, width if least >= 0.0 else 0):
-            excess = budgets[EXCESS, j]
-            is_off = excess > 0.5 or (excess < -0.5 and budgets[SHAPE, j] < budgets[PRICE, j])
-            budgets[SHAPE, j] *= _PENALTY_GROWTH if is_off else _PENALTY_DECAY
+                chosen = i
+                least = change
+        if least >= 0.0:
+            for j in range(first_count, width):
+                excess = budgets[EXCESS, j]
+                is_off = excess > 0.5 or (excess < -0.5 and budgets[SHAPE, j] < budgets[PRICE, j])
+                budgets[SHAPE, j] *= _PENALTY_GROWTH if is_off else _PENALTY_DECAY
         stale = stale_end = 0
         if chosen >= 0:
-            n, slot = moves[chosen].n, moves[chosen].slot
+            n = moves[chosen].n
+            slot = moves[chosen].slot
             shortfalls += moves[chosen].shortfall
             add_use(pool, model, choice[n], -1.0)
             add_use(pool, model, slot, 1.0)
@@ -137,10 +150,13 @@ def _search(
 @inlined
 def _penalties(pool: Pool, budgets: np.ndarray, removal: float) -> tuple[float, float, float]:
     """Fill `PENALTY`. Returns the rows' and the powers' sums, and the repair's further loss."""
-    start, width = pool.gains.shape[1], pool.uses.shape[1]
+    start = pool.gains.shape[1]
+    width = pool.uses.shape[1]
     row_loss = power_loss = repair_loss = 0.0
     for j in range(budgets.shape[1]):
-        excess, price, shape = budgets[EXCESS, j], budgets[PRICE, j], budgets[SHAPE, j]
+        excess = budgets[EXCESS, j]
+        price = budgets[PRICE, j]
+        shape = budgets[SHAPE, j]
         if start <= j < width:
             is_rate = j < start + pool.uses_per_nat.shape[1]
             budgets[PENALTY, j] = row_penalty(excess, price, shape, is_rate)
@@ -157,9 +173,14 @@ def _penalties(pool: Pool, budgets: np.ndarray, removal: float) -> tuple[float, 
 @inlined
 def _describe(pool: Pool, model: Model, move: Record, changes: np.ndarray, small: float) -> None:
     """List what a move changes, against its subcarrier's present choice."""
-    budgets, start, width = model.budgets, pool.gains.shape[1], pool.uses.shape[1]
-    to, away = move.slot, model.choice[move.n]
-    new, old, count = pool.options[to], pool.options[away], 0
+    budgets = model.budgets
+    start = pool.gains.shape[1]
+    width = pool.uses.shape[1]
+    to = move.slot
+    away = model.choice[move.n]
+    new = pool.options[to]
+    old = pool.options[away]
+    count = 0
     move.shortfall = new.scratch - old.scratch
     if to == away:
         move.tabu_until = _NEVER
@@ -170,11 +191,14 @@ def _describe(pool: Pool, model: Model, move: Record, changes: np.ndarray, small
         count += changes[count].use != 0.0
     move.n_rows = count
     for m in range(start):
-        taken, freed, price = pool.uses[to, m], pool.uses[away, m], budgets[PRICE, m]
+        taken = pool.uses[to, m]
+        freed = pool.uses[away, m]
+        price = budgets[PRICE, m]
         if taken != freed and price > 0.0:
             slope = cap_slope(new, pool.gains[to, m], taken, price)
             slope -= cap_slope(old, pool.gains[away, m], freed, price)
-            changes[count].budget, changes[count].use = m, taken - freed
+            changes[count].budget = m
+            changes[count].use = taken - freed
             changes[count].cap_slope = slope
             count += abs(taken - freed) * (price + budgets[CAP_SLOPE, m]) + abs(slope) > small
     for option, sign in ((new, 1.0), (old, -1.0)):
@@ -204,8 +228,9 @@ def _is_listed(pool: Pool, model: Model, n: int, entry: int, max_shortfall: floa
 def _n_listed(pool: Pool, model: Model, n: int, max_shortfall: float) -> int:
     """How many of a subcarrier's options are moves; none if it has no choice."""
     count = 0
-    for entry in range(pool.count[n] if pool.count[n] > 1 else 0):
-        count += _is_listed(pool, model, n, entry, max_shortfall)
+    if pool.count[n] > 1:
+        for entry in range(pool.count[n]):
+            count += _is_listed(pool, model, n, entry, max_shortfall)
     return count if count > 1 else 0
 
 
@@ -217,7 +242,8 @@ def _count_moves(pool: Pool, model: Model, limits: TabuLimits, unit: float) -> t
         n_moves = n_choices = 0
         for n in range(model.choice.size):
             count = _n_listed(pool, model, n, max_shortfall)
-            n_moves, n_choices = n_moves + count, n_choices + (count > 0)
+            n_moves += count
+            n_choices += count > 0
         if n_moves - n_choices <= limits.max_moves:
             return max_shortfall, n_moves
         if max_shortfall < 1e-6 * unit:
@@ -230,8 +256,12 @@ def _list_moves(pool: Pool, model: Model, max_shortfall: float, moves: np.ndarra
     count = 0
     for n in range(model.choice.size):
         first = count
-        for entry in range(pool.count[n] if _n_listed(pool, model, n, max_shortfall) else 0):
-            if count < moves.size and _is_listed(pool, model, n, entry, max_shortfall):
-                move = moves[count]
-                move.n, move.slot, move.first, move.tabu_until = n, pool.slots[n, entry], first, 0
-                count += 1
+        if _n_listed(pool, model, n, max_shortfall):
+            for entry in range(pool.count[n]):
+                if count < moves.size and _is_listed(pool, model, n, entry, max_shortfall):
+                    move = moves[count]
+                    move.n = n
+                    move.slot = pool.slots[n, entry]
+                    move.first = first
+                    move.tabu_until = 0
+                    count += 1

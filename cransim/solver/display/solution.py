@@ -30,7 +30,8 @@ class TextTable(NamedTuple):
 
 def solution_totals(solution: Solution, name_any_scope: bool = False) -> dict[str, str]:
     """A bound that covers zero-forcing only is marked so; other scopes, if that is asked for."""
-    chosen, system = solution.allocation, solution.system
+    chosen = solution.allocation
+    system = solution.system
     sizes = dict(zip("KMN", _shape(solution), strict=True))
     up, down = _directions(solution)
     groups = {}
@@ -64,7 +65,8 @@ def status_text(solution: Solution) -> str:
 
 def _objective_totals(solution: Solution) -> dict[str, str]:
     """The objective's value and bound, or in an outage how much of the minimum rates is met."""
-    objective, totals = solution.system.objective, {}
+    objective = solution.system.objective
+    totals = {}
     if solution.status in OUTAGES:
         rate, least = _rates_and_minimums(solution)
         share = np.floor(1e4 * (rate[least > 0] / least[least > 0]).min()) / 100
@@ -93,17 +95,20 @@ def _objective_totals(solution: Solution) -> dict[str, str]:
 
 def solution_tables(solution: Solution) -> tuple[TextTable, TextTable]:
     """A row for each user, and one for each RRH."""
-    chosen, n_users = solution.allocation, solution.ul_rate.size
+    chosen = solution.allocation
+    n_users = solution.ul_rate.size
     limits = limits_of(solution.system, _shape(solution))
     up, down = _directions(solution)
     user, ul_power = groups_of(chosen)
-    sends, receives = (user >= 0) & up, (user >= 0) & down
+    sends = (user >= 0) & up
+    receives = (user >= 0) & down
     user_power = np.bincount(user[sends], ul_power[sends], n_users)
     rate, least = _rates_and_minimums(solution)
     missed = rate < least * (1 - BUDGET_TOLERANCE)
     unit = BIT_PER_SYMBOL
     if has_guarantees(solution.system):  # in the unit of the minimum rates
-        unit, rate = "Mbit/s", in_mbps(rate, solution.system.bandwidth_hz, up.size)
+        unit = "Mbit/s"
+        rate = in_mbps(rate, solution.system.bandwidth_hz, up.size)
     ul_rate, dl_rate = rate
     users = {
         "UL subcarriers": np.bincount(user[sends], minlength=n_users),
@@ -161,7 +166,8 @@ def _rates_and_minimums(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
 def _directions(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     """Which subcarriers carry an uplink, and which a downlink."""
     chosen = solution.allocation
-    served, uplink = (groups_of(chosen)[0] >= 0).any(axis=0), chosen.uplink
+    served = (groups_of(chosen)[0] >= 0).any(axis=0)
+    uplink = chosen.uplink
     return served & uplink, served & ~uplink
 
 

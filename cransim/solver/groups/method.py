@@ -44,7 +44,8 @@ def _try_saturated_cap(problem: Problem, goal: Goal) -> ScaledSolution | None:
     Its bound is the dual function with free power, at no fee or at one that leaves no value. None
     if the power seems too scarce.
     """
-    (per_subcarrier, per_rrh), max_rate = seats(problem), math.log1p(problem.max_snr)
+    per_subcarrier, per_rrh = seats(problem)
+    max_rate = math.log1p(problem.max_snr)
     weight = problem.weight[:, None] * problem.allowed
     ranked = -np.sort(-weight.reshape(2, -1, weight.shape[1]), axis=1)
     by_subcarrier = float(ranked[:, :per_subcarrier].sum(axis=1).max(axis=0).sum())

@@ -3,7 +3,9 @@
 from cransim.model.errors import InputError
 from cransim.solver.schemes import SCHEMES
 
-_MOST_USERS, _MOST_GUARANTEED_USERS, _MOST_RRHS = 256, 64, 128
+_MOST_USERS = 256
+_MOST_GUARANTEED_USERS = 64
+_MOST_RRHS = 128
 _MOST_CHANNELS = 2**23  # K·M·L·N
 _ASKED = "users_per_subcarrier (U) above 1"
 PART_ADVICE = " Of a channel file, read a part with --users (users=) or --rrhs (rrhs=)."

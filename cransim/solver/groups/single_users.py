@@ -16,7 +16,9 @@ def without_groups(problem: Problem) -> Problem:
 
 def as_beams(problem: Problem, single: ScaledAllocation) -> ScaledBeams:
     """Maximal-ratio beams for an allocation of `without_groups(problem)`."""
-    antennas, user, every = problem.antennas, single.user.clip(0), np.arange(single.user.size)
+    antennas = problem.antennas
+    user = single.user.clip(0)
+    every = np.arange(single.user.size)
     h = np.where(
         single.uplink[:, None, None], antennas.ul[user, ..., every], antennas.dl[user, ..., every]
     ).transpose(1, 2, 0)
@@ -29,7 +31,9 @@ def as_beams(problem: Problem, single: ScaledAllocation) -> ScaledBeams:
     norm = np.linalg.norm(first, axis=(0, 1))
 
     users = np.full((antennas.group_size, user.size), IDLE)
-    ul_power, beams = np.zeros(users.shape), np.zeros((len(users), *h.shape), complex)
-    users[0], ul_power[0] = single.user, single.ul_power
+    ul_power = np.zeros(users.shape)
+    beams = np.zeros((len(users), *h.shape), complex)
+    users[0] = single.user
+    ul_power[0] = single.ul_power
     beams[0] = first / np.where(single.uplink & (norm > 0), norm, 1.0)
     return ScaledBeams(users, single.uplink, single.rrhs, ul_power, beams)

@@ -43,11 +43,13 @@ def solve_objective(
         ]
     reports = [score(outcome.allocation or _idle(problem)) for outcome in outcomes]
     best = max(range(len(reports)), key=lambda i: _merit(reports[i], outcomes[i]))
-    report, outcome = reports[best], max(outcomes, key=lambda each: each.bound)
+    report = reports[best]
+    outcome = max(outcomes, key=lambda each: each.bound)
     bound = -outcome.bound if system.objective == POWER else outcome.bound
     in_the_way = outcomes[best].in_the_way
     if outcome.bound == -math.inf:
-        bound, in_the_way = math.nan, np.max([each.in_the_way for each in outcomes], axis=0)
+        bound = math.nan
+        in_the_way = np.max([each.in_the_way for each in outcomes], axis=0)
     bound, status = certify_objective(report, bound, all(each.finished for each in outcomes))
     if status == UNDECIDED:
         in_the_way = np.r_[report.dl_rate, report.ul_rate] * math.log(2) < floor
@@ -81,7 +83,8 @@ def _solve_part(task: Task) -> Outcome:
     """The bound is that of `task` itself, and the allocation may be that of its lifted rates."""
     if task.problem.antennas:
         return _solve_groups(task)
-    found, other = _optimise(task), lifted(task)
+    found = _optimise(task)
+    other = lifted(task)
     if other is None or found.bound == -math.inf:
         return found
     second = found.then(_optimise(other.after(found)))
@@ -89,7 +92,8 @@ def _solve_part(task: Task) -> Outcome:
     for allocation in (
         (second.allocation, lowered(task, second.allocation)) if second.allocation else ()
     ):
-        report, best = task.score(allocation), task.score(found.allocation or _idle(task.problem))
+        report = task.score(allocation)
+        best = task.score(found.allocation or _idle(task.problem))
         if report.feasible and _merit(report, second) > _merit(best, found):
             found = found._replace(
                 allocation=allocation, in_the_way=found.in_the_way & best.feasible
@@ -99,7 +103,8 @@ def _solve_part(task: Task) -> Outcome:
 
 def _solve_groups(task: Task) -> Outcome:
     """Unless the gap is narrow, the allocation is at least as good as that for single users."""
-    problem, found = task.problem, _optimise(task)
+    problem = task.problem
+    found = _optimise(task)
     report = task.score(found.allocation or _idle(problem))
     reached = _merit(report, found)[1] if report.feasible else math.nan
     if found.bound == -math.inf or abs(found.bound - reached) <= WIDE_GAP * abs(reached):

@@ -15,7 +15,8 @@ def quotas(problem: Problem, links: Links, needs: np.ndarray, reserve: float) ->
     They are all links, less `reserve` places; the uplinks, beside the rates that the downlinks
     need; and the same for those links that reach one RRH alone.
     """
-    rrhs, is_uplink = problem.rrhs, np.arange(needs.size) >= needs.size // 2
+    rrhs = problem.rrhs
+    is_uplink = np.arange(needs.size) >= needs.size // 2
     is_alone = links.near & (links.near.sum(axis=1, keepdims=True) == 1)
     homes = np.flatnonzero(is_alone.any(axis=0))
     groups = np.vstack((np.ones(needs.size, bool), is_alone.T[homes]))
@@ -41,7 +42,9 @@ def starved_links(
     link of a group, and independent channels.
     """
     rrhs = problem.rrhs
-    reach, by_rrh, (per_subcarrier, per_rrh) = links.reach, links.near, links.seats
+    reach = links.reach
+    by_rrh = links.near
+    per_subcarrier, per_rrh = links.seats
     starved = is_asked & ~by_rrh.any(axis=1)
     served = is_asked & ~starved
     is_uplink = np.arange(served.size) >= served.size // 2
@@ -53,7 +56,8 @@ def starved_links(
         rivals = served & counts
         if rivals.any() and (near[rivals] @ room).min() < np.count_nonzero(rivals):
             short, matched = _match(near & rivals[:, None], room)
-            starved, served = starved if starved.any() else short, served & ~rivals | matched
+            starved = starved if starved.any() else short
+            served = served & ~rivals | matched
     if problem.antennas:
         short, served = dependent_links(problem, served)
         starved = starved if starved.any() else short
@@ -90,8 +94,10 @@ def _match(near: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     from scipy.sparse import csgraph, csr_matrix
 
     n_links, n_places = near.shape
-    source, sink = n_links + n_places, n_links + n_places + 1
-    asked, (links, places) = np.flatnonzero(near.any(axis=1)), np.nonzero(near)
+    source = n_links + n_places
+    sink = n_links + n_places + 1
+    asked = np.flatnonzero(near.any(axis=1))
+    links, places = np.nonzero(near)
     tails = np.r_[np.full(asked.size, source), links, n_links + np.arange(n_places)]
     heads = np.r_[asked, n_links + places, np.full(n_places, sink)]
     limits = np.r_[np.ones(asked.size), np.full(links.size, 2), room].astype(np.int32)

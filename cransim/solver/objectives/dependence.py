@@ -19,7 +19,8 @@ _NEGLIGIBLE = 1e-200  # a √SNR whose square is 0
 def dependent_links(problem: Problem, is_asked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """As `starved_links`, for the shortage that dependent channels cause."""
     n_users = is_asked.size // 2
-    starved, served = np.zeros_like(is_asked), is_asked.copy()
+    starved = np.zeros_like(is_asked)
+    served = is_asked.copy()
     for direction in (DOWN, UP):
         links = direction * n_users + np.flatnonzero(is_asked.reshape(2, -1)[direction])
         seating = _Seating(problem, direction)

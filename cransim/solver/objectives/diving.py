@@ -40,7 +40,8 @@ def dive(
 ) -> None:
     """Put an RRH into a set or bar it from it, whichever leaves the higher bound, and repeat."""
     _, n_rrhs, n_subcarriers = problem.dl_channel.shape
-    membership, time_shares = np.zeros((n_subcarriers, n_rrhs), np.int8), no_time_shares(problem)
+    membership = np.zeros((n_subcarriers, n_rrhs), np.int8)
+    time_shares = no_time_shares(problem)
     found = solve(problem, prices, time_shares)
     for margin in _MARGINS:
         if problem.must_serve.any() and is_promising(found.bound):
@@ -52,9 +53,11 @@ def dive(
         doubt = np.minimum(shares, 1 - shares) * (membership == 0)
         if not is_promising(found.bound) or doubt.max() < _WHOLE:
             return
-        place, branches = np.unravel_index(doubt.argmax(), doubt.shape), []
+        place = np.unravel_index(doubt.argmax(), doubt.shape)
+        branches = []
         for decision in (REQUIRED, BARRED):
-            own, own_shares = membership.copy(), time_shares.copy()
+            own = membership.copy()
+            own_shares = time_shares.copy()
             own[place] = decision
             branch = solve(problem._replace(membership=own), found.prices, own_shares)
             branches.append((branch, own, own_shares))
@@ -66,7 +69,8 @@ def _with_margin(problem: Problem, prices: np.ndarray, solve: Solve, margin: flo
 
     If the power budgets bind, time sharing buys only just enough RRHs, and any rounding is fatal.
     """
-    rows, time_shares = problem.rows.copy(), no_time_shares(problem)
+    rows = problem.rows.copy()
+    time_shares = no_time_shares(problem)
     rows["budget"][rows["kind"] == MIN_RATE] *= 1 + margin
     solve(problem._replace(rows=rows), prices, time_shares, recovers=False)
     is_kept = (_rrh_shares(time_shares) > _WHOLE) & problem.must_serve[:, None]
@@ -89,7 +93,8 @@ def dive_groups(
 
     Each step makes the likeliest seats certain, at most one for each link and subcarrier.
     """
-    n_users, required = len(problem.dl_channel), np.zeros_like(problem.allowed)
+    n_users = len(problem.dl_channel)
+    required = np.zeros_like(problem.allowed)
     for _ in range(_SEAT_STEPS):
         shares = time_shares[:, :, :n_users].reshape(len(time_shares), -1)
         shares = shares * (shares < 1 - _WHOLE)

@@ -71,21 +71,24 @@ def estimate_efficiency(links: Links, terms: Terms, circuit_power: float) -> flo
     total = np.maximum(links.gain, 1e-200) / terms.power_cost[links.source]
     most = float((terms.weight * total * (links.gain > 0)).max())
     price = _FIRST_EFFICIENCY * most
-    for _ in range(_EFFICIENCY_STEPS if most else 0):
-        own = terms._replace(link_cost=price * terms.link_cost)
-        _, throughput, cost = _at_a_cost(links, total / price, own)
-        if throughput == 0:
-            price *= _FIRST_EFFICIENCY
-            continue
-        before, price = price, throughput / (cost / price + circuit_power)
-        if abs(price - before) < 0.1 * price:
-            break
+    if most:
+        for _ in range(_EFFICIENCY_STEPS):
+            own = terms._replace(link_cost=price * terms.link_cost)
+            _, throughput, cost = _at_a_cost(links, total / price, own)
+            if throughput == 0:
+                price *= _FIRST_EFFICIENCY
+                continue
+            before = price
+            price = throughput / (cost / price + circuit_power)
+            if abs(price - before) < 0.1 * price:
+                break
     return price
 
 
 def _within_budgets(links: Links, gain: np.ndarray, terms: Terms) -> Estimate:
     """Power is free, so each link has about the rate of an even spread."""
-    need, n_served = terms.demand if terms.demand.any() else terms.floor, links.n_served
+    need = terms.demand if terms.demand.any() else terms.floor
+    n_served = links.n_served
     spread = max(n_served / max(int(np.count_nonzero(need)), 1), 1.0)
     rate = np.minimum(np.log1p(gain / spread), links.max_rate)
     if terms.demand.any():
@@ -110,9 +113,14 @@ def _at_a_cost(links: Links, total: np.ndarray, terms: Terms) -> tuple[np.ndarra
     best = int((terms.weight * free_rate - free_cost).argmax())
     pi = terms.weight[best] * free_rate[best] - free_cost[best]
     spare = links.n_served if pi > terms.link_cost else 0.0
-    asked, net_weight, throughput, cost = np.flatnonzero(terms.floor), terms.weight.copy(), 0.0, 0.0
+    asked = np.flatnonzero(terms.floor)
+    net_weight = terms.weight.copy()
+    throughput = 0.0
+    cost = 0.0
     if asked.size:
-        need, log_total, max_rate = terms.floor[asked], np.log(total[asked]), links.max_rate[asked]
+        need = terms.floor[asked]
+        log_total = np.log(total[asked])
+        max_rate = links.max_rate[asked]
         ends = need * asked.size / links.n_served, need / links.n_served
         high, low = (np.interp(ends, _RATES, _LOG_WORTH) - log_total).max(axis=1)
         log_pi = low + (high + 1 - low) * _GRID
@@ -120,9 +128,11 @@ def _at_a_cost(links: Links, total: np.ndarray, terms: Terms) -> tuple[np.ndarra
         counts = (need / rates).sum(axis=1)
         pi = max(pi, np.exp(np.interp(-links.n_served, -counts, log_pi[:, 0])), terms.link_cost)
         rate = np.minimum(np.interp(np.log(pi) + log_total, _LOG_WORTH, _RATES), max_rate)
-        own_cost, count = np.expm1(rate) / total[asked], need / rate
+        own_cost = np.expm1(rate) / total[asked]
+        count = need / rate
         net_weight[asked] = np.maximum((pi + own_cost) / rate, terms.weight[asked])
-        throughput, cost = terms.weight[asked] @ need, (own_cost + terms.link_cost) @ count
+        throughput = terms.weight[asked] @ need
+        cost = (own_cost + terms.link_cost) @ count
         spare = max(spare - count.sum(), 0.0)
     throughput += spare * terms.weight[best] * free_rate[best]
     return net_weight, float(throughput), float(cost + spare * (free_cost[best] + terms.link_cost))

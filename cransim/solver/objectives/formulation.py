@@ -42,33 +42,39 @@ class Formulation(NamedTuple):
 
 def formulate(base: Problem, terms: Terms, guess: Estimate) -> Formulation:
     n_users, n_rrhs, _ = base.dl_channel.shape
-    floors, demands = np.flatnonzero(terms.floor), np.flatnonzero(terms.demand)
+    floors = np.flatnonzero(terms.floor)
+    demands = np.flatnonzero(terms.demand)
     links = np.concatenate((floors, demands))
     fronthaul = np.flatnonzero(base.rows["kind"][: base.n_rate_rows] != PADDING).size
     n_rate_rows = padded_length(fronthaul + links.size)
     rows = np.empty(n_rate_rows + base.rows.size - base.n_rate_rows, ROW)
     rows[:n_rate_rows] = PricedRow()
-    rows[:fronthaul], rows[n_rate_rows:] = base.rows[:fronthaul], base.rows[base.n_rate_rows :]
-    own, is_uplink = rows[fronthaul : fronthaul + links.size], links >= n_users
-    own["kind"], own["user"] = MIN_RATE, links % n_users
+    rows[:fronthaul] = base.rows[:fronthaul]
+    rows[n_rate_rows:] = base.rows[base.n_rate_rows :]
+    own = rows[fronthaul : fronthaul + links.size]
+    is_uplink = links >= n_users
+    own["kind"] = MIN_RATE
+    own["user"] = links % n_users
     own["budget"][: floors.size] = -terms.floor[floors] / LOAD_UNIT_NATS
     own["demand"][floors.size :] = guess.share * terms.demand[demands] / LOAD_UNIT_NATS
-    own["ul_use_per_nat"], own["dl_use_per_nat"] = (
-        is_uplink / -LOAD_UNIT_NATS,
-        ~is_uplink / -LOAD_UNIT_NATS,
-    )
+    own["ul_use_per_nat"] = is_uplink / -LOAD_UNIT_NATS
+    own["dl_use_per_nat"] = ~is_uplink / -LOAD_UNIT_NATS
 
     if base.antennas:
         rows = np.concatenate((rows, _seat_rows(base, terms)))
 
-    start, unit = padded_length(n_rrhs), guess.unit
-    prices, costs = np.full(start + rows.size + n_users, np.nan), base.costs
+    start = padded_length(n_rrhs)
+    unit = guess.unit
+    prices = np.full(start + rows.size + n_users, np.nan)
+    costs = base.costs
     if terms.power_cost is not None:
         costs = np.zeros(prices.size)
-        costs[:n_rrhs], costs[-n_users:] = terms.power_cost[:n_rrhs], terms.power_cost[n_rrhs:]
+        costs[:n_rrhs] = terms.power_cost[:n_rrhs]
+        costs[-n_users:] = terms.power_cost[n_rrhs:]
         costs[start:-n_users] = terms.link_cost * (rows["kind"] == SUBCARRIER_LIMIT)
         costs /= unit
-    weight, net_weight = terms.weight / unit, guess.net_weight / unit
+    weight = terms.weight / unit
+    net_weight = guess.net_weight / unit
     rho = np.maximum(net_weight - weight, 0.02 * net_weight) / np.bincount(
         links, None, 2 * n_users
     ).clip(1)
@@ -119,12 +125,15 @@ def rescaled(
     base: Problem, terms: Terms, form: Formulation, found: ScaledSolution
 ) -> Formulation | None:
     """The formulation that suits what time sharing `found`, if that is far from `form`."""
-    problem, (n_users, n_rrhs, _) = form.problem, base.dl_channel.shape
-    rows, start = problem.rows[: problem.n_rate_rows], padded_length(n_rrhs)
+    problem = form.problem
+    n_users, n_rrhs, _ = base.dl_channel.shape
+    rows = problem.rows[: problem.n_rate_rows]
+    start = padded_length(n_rrhs)
     rho = found.prices[start : start + rows.size] * (rows["kind"] == MIN_RATE) / LOAD_UNIT_NATS
     links = (rows["user"] + n_users * (rows["ul_use_per_nat"] < 0)).clip(0)
     net_weight = problem.weight + np.bincount(links, rho, 2 * n_users)
-    share, size = form.share, abs(found.bound)
+    share = form.share
+    size = abs(found.bound)
     if problem.share_weight:
         factor = math.exp(min(found.bound / problem.share_weight, _MOST_EXPONENT))
         share *= factor
@@ -142,7 +151,8 @@ def rescaled(
 
 def converted(found: ScaledSolution, old: Formulation, new: Formulation) -> ScaledSolution:
     """`found` for `old`, with its value and bound in the units of `new`."""
-    factor, shift = old.unit / new.unit, 0.0
+    factor = old.unit / new.unit
+    shift = 0.0
     if new.problem.share_weight:
         factor = new.problem.share_weight / old.problem.share_weight
         shift = new.problem.share_weight * (math.log(old.share) - math.log(new.share))

@@ -96,9 +96,13 @@ def most_efficiency(task: Task, start: Start) -> Outcome:
     If the throughput less q times the power is at most D, no efficiency is above q + D/P for a D
     above 0, where P is the circuit power, or else above q. So q is set a little too high.
     """
-    problem, circuit, tolerance = task.problem, task.system.circuit_power_w, task.goal.gap()
+    problem = task.problem
+    circuit = task.system.circuit_power_w
+    tolerance = task.goal.gap()
     price = estimate_efficiency(task.links, task.priced(problem.weight, 1.0), circuit)
-    best, reached, bound = nothing(problem), 0.0, _efficiency_at_no_power(task)
+    best = nothing(problem)
+    reached = 0.0
+    bound = _efficiency_at_no_power(task)
     if price == 0:  # no link with a weight has a channel
         found = least_power(task, start) if task.floor.any() else best
         return found._replace(bound=0.0 if found.bound > -math.inf else found.bound)
@@ -115,7 +119,8 @@ def most_efficiency(task: Task, start: Start) -> Outcome:
         report = task.score(found.allocation)
         own = report.throughput / task.units.throughput / (report.power_w or math.inf)
         best = found if own >= reached else found._replace(allocation=best.allocation)
-        reached, start = max(own, reached), best.allocation if task.floor.any() else None
+        reached = max(own, reached)
+        start = best.allocation if task.floor.any() else None
         duality_gap = (found.bound - found.value) / (report.power_w or math.inf)
         is_close = bound - reached <= 2 * _BEYOND * duality_gap + 0.2 * tolerance * reached
         if (is_close and reached > 0) or not best.finished:
@@ -126,7 +131,9 @@ def most_efficiency(task: Task, start: Start) -> Outcome:
 
 def _efficiency_at_no_power(task: Task) -> float:
     """A bound on the weighted rate for each watt: ln(1 + x) ≤ x, and the RRHs' gains add up."""
-    problem, units, n_users = task.problem, task.units, task.floor.size // 2
+    problem = task.problem
+    units = task.units
+    n_users = task.floor.size // 2
     down = problem.snr_per_channel[:n_users] / units.rrh_power_w[:, 0]
     up = problem.snr_per_channel[n_users:] / units.user_power_w[:, None]
     snr_per_watt = [

@@ -40,16 +40,25 @@ _HOPELESS = 30.0  # in `Problem.scale`: a share's value below which the engine g
 
 # Tuning values. Accuracies are in tolerances.
 _TAU = 0.05
-_ROOT_PASSES, _ROUND_PASSES = 30, 25
+_ROOT_PASSES = 30
+_ROUND_PASSES = 25
 _RESCALINGS = 3
-_ROOT_ACCURACY, _ROUND_ACCURACY, _TABLE_ACCURACY, _BOUND_ACCURACY = 0.6, 0.2, 0.04, 0.2
+_ROOT_ACCURACY = 0.6
+_ROUND_ACCURACY = 0.2
+_TABLE_ACCURACY = 0.04
+_BOUND_ACCURACY = 0.2
 _MANY_SUBCARRIERS = 24  # for each link with a rate; time sharing is then worth rounding itself
 _RECOVERIES = 3
-_STEPS, _AUCTION_STEPS, _KICKS = 50, 30, 4
+_STEPS = 50
+_AUCTION_STEPS = 30
+_KICKS = 4
 _MISLED, _MISLED_STEP, _MISLED_FACTOR = 0.2, 0.5, 2.0  # the first is in `Problem.scale`
 _CYCLE_WORK = 2e8  # exchanges, times the links and subcarriers that each one looks at
-_WORTH_A_DIVE, _DIVE_ACCURACY, _MOST_DIVING_SUBCARRIERS = 20.0, 2.0, 512
-_WORTH_A_GROUP_DIVE, _MOST_DIVING_SHARES = 60.0, 2**14
+_WORTH_A_DIVE = 20.0
+_DIVE_ACCURACY = 2.0
+_MOST_DIVING_SUBCARRIERS = 512
+_WORTH_A_GROUP_DIVE = 60.0
+_MOST_DIVING_SHARES = 2**14
 _MOST_PRICE_FACTOR, _PRICE_RISE = 2.5, 0.01  # from one round's prices to the engine's
 
 
@@ -78,17 +87,24 @@ class Rounds:
     """The state of a search, in the units of `form`. It begins with time sharing, the `root`."""
 
     def __init__(self, base: Problem, links: Links, terms: Terms, goal: Goal) -> None:
-        self._base, self._links, self._terms, self.tolerance = base, links, terms, goal.gap()
-        self._passes, self._limit = 0, math.inf if goal.work_limit is None else goal.work_limit
+        self._base = base
+        self._links = links
+        self._terms = terms
+        self.tolerance = goal.gap()
+        self._passes = 0
+        self._limit = math.inf if goal.work_limit is None else goal.work_limit
         self.form = formulate(base, terms, estimate(links, terms))
         self.root, self._time_shares = self._share_time()
         n_links, n_subcarriers = base.allowed.shape
-        self.best, self.prices = self.root, self.root.prices
-        self._reserve, self._times_misled = 0.0, 0
+        self.best = self.root
+        self.prices = self.root.prices
+        self._reserve = 0.0
+        self._times_misled = 0
         self._most_promising = -math.inf, self.problem, self.prices
         self.owner = np.empty(0, int) if base.antennas else _rounded(self._time_shares, n_links)
         self.surplus = np.zeros(n_links)
-        self._is_needed, self._has_slack = np.zeros(n_subcarriers, bool), np.zeros(n_links, bool)
+        self._is_needed = np.zeros(n_subcarriers, bool)
+        self._has_slack = np.zeros(n_links, bool)
 
     @property
     def problem(self) -> Problem:
@@ -97,7 +113,8 @@ class Rounds:
     @property
     def cutoff(self) -> float:
         """Every allocation that meets the minimum rates is worth more than this."""
-        problem, terms = self.problem, self._terms
+        problem = self.problem
+        terms = self._terms
         if problem.share_weight:
             return -_HOPELESS * problem.scale
         most_cost = terms.link_cost * problem.rrhs["capacity"].sum()
@@ -111,10 +128,12 @@ class Rounds:
 
     def assign(self, share: float, target: float) -> tuple[float, float, float]:
         """Improve `owner`, and return what `assign_links` does."""
-        allowed, n_links = self.tolerance * self.problem.scale, self.surplus.size
+        allowed = self.tolerance * self.problem.scale
+        n_links = self.surplus.size
         cycles = max(int(_CYCLE_WORK / (n_links * self.owner.size)), n_links)
         cycles = min(64 + 4 * self.owner.size, cycles)
-        accuracy, enough = _TABLE_ACCURACY * allowed, _BOUND_ACCURACY * allowed
+        accuracy = _TABLE_ACCURACY * allowed
+        enough = _BOUND_ACCURACY * allowed
         effort = AssignmentEffort(accuracy, cycles, _STEPS, _AUCTION_STEPS, _KICKS, target, enough)
         needs = np.maximum(share * self.form.share * self._terms.demand, self._terms.floor)
         arrays = (
@@ -139,11 +158,13 @@ class Rounds:
             allowed=problem.allowed & is_open, must_serve=self._is_needed.copy()
         )
         cutoff = max(self.cutoff, min(self.best.throughput, self.root.bound) - 0.1 * problem.scale)
-        goal, factor = self._goal(_ROUND_ACCURACY, _ROUND_PASSES, cutoff), _MOST_PRICE_FACTOR
+        goal = self._goal(_ROUND_ACCURACY, _ROUND_PASSES, cutoff)
+        factor = _MOST_PRICE_FACTOR
         found = self._solved(fixed, goal, self.prices, _RECOVERIES)
         if found.bound < expected - _MISLED * problem.scale:
             self._times_misled += 1
-            step, factor = max(step, _MISLED_STEP), factor * _MISLED_FACTOR**self._times_misled
+            step = max(step, _MISLED_STEP)
+            factor = factor * _MISLED_FACTOR**self._times_misled
             self._keep_reserve()
             fixed = fixed._replace(must_serve=problem.must_serve)  # an RRH may have too many
             found = self._solved(fixed, goal, self.prices, _RECOVERIES)
@@ -152,7 +173,8 @@ class Rounds:
 
         budget = np.concatenate((np.ones(padded_length(problem.rrhs.size)), problem.rows["budget"]))
         shared = np.flatnonzero(budget > 0)  # unlike the links' rates and the users' powers
-        before, self.prices = self.prices[shared], self.prices.copy()
+        before = self.prices[shared]
+        self.prices = self.prices.copy()
         most = factor * before + _PRICE_RISE * problem.scale / budget[shared]
         self.prices[shared] += step * (np.minimum(found.prices[shared], most) - before)
 
@@ -187,9 +209,11 @@ class Rounds:
     def start_from(self, allocation: ScaledAllocation | None) -> None:
         """Complete the assignment of `allocation`, if there is one."""
         if allocation is not None and not self._base.antennas:
-            user, n_users = allocation.user, self.surplus.size // 2
+            user = allocation.user
+            n_users = self.surplus.size // 2
             self.owner = np.where(user == IDLE, IDLE, user + n_users * allocation.uplink)
-            self._is_needed[:], self._has_slack[:] = user != IDLE, False
+            self._is_needed[:] = user != IDLE
+            self._has_slack[:] = False
             self.complete(0.5 if self.root.finished else 1.0)
 
     def outcome(self, value: float, bound: float) -> Outcome:
@@ -203,15 +227,19 @@ class Rounds:
 
         The result has the lowest bound and the best allocation of all those solves.
         """
-        base, terms, last = self._base, self._terms, math.inf
+        base = self._base
+        terms = self._terms
+        last = math.inf
         earlier: list[tuple[ScaledSolution, Formulation]] = []
         n_rates = np.count_nonzero(terms.floor + terms.demand)
         accuracy = _ROOT_ACCURACY
         rounds = int(base.allowed.shape[1] >= _MANY_SUBCARRIERS * n_rates)
         if base.antennas or not n_rates:  # no assignment follows
-            rounds, accuracy = MAX_ROUNDS, _ROUND_ACCURACY
+            rounds = MAX_ROUNDS
+            accuracy = _ROUND_ACCURACY
         for left in range(_RESCALINGS, -1, -1):
-            time_shares, start = no_time_shares(base), WarmStart(self.form.prices, _TAU)
+            time_shares = no_time_shares(base)
+            start = WarmStart(self.form.prices, _TAU)
             goal = self._goal(accuracy, _ROOT_PASSES, self.cutoff)
             root = self._counted(run_engine(self.problem, goal, start, rounds, time_shares))
             if math.isnan(root.bound):
@@ -234,7 +262,8 @@ class Rounds:
             if form is None:
                 break
             earlier.append((root, self.form))
-            self.form, last = form, bound
+            self.form = form
+            last = bound
         for found, form in earlier:
             root = best_of(root, converted(found, form, self.form))
         return root, time_shares
@@ -258,7 +287,8 @@ class Rounds:
         found = self._counted(
             run_engine(problem, goal, WarmStart(prices, _TAU), rounds, *time_shares)
         )
-        self.best = found if found.throughput > self.best.throughput else self.best
+        if found.throughput > self.best.throughput:
+            self.best = found
         return found
 
     def _goal(self, accuracy: float, passes: int, cutoff: float) -> Goal:
@@ -276,7 +306,8 @@ def _rounded(time_shares: np.ndarray, n_links: int) -> np.ndarray:
     places = time_shares[:, :, 0].astype(int) + n_links * np.arange(n_subcarriers)[:, None]
     shares = np.bincount(places.ravel(), time_shares[:, :, -1].ravel(), n_subcarriers * n_links)
     shares = shares.reshape(n_subcarriers, n_links)
-    owner, owed = shares.argmax(axis=1), np.zeros(n_links)
+    owner = shares.argmax(axis=1)
+    owed = np.zeros(n_links)
     for n in np.flatnonzero(shares.max(axis=1) < 0.7).tolist():
         owed += shares[n]
         owner[n] = (owed - (shares[n] < 0.02) * 1e9).argmax()

@@ -27,7 +27,9 @@ def best_value(
 ) -> Outcome:
     """The most weighted rate less the costs. The links of `start` are tried first."""
     rounds = Rounds(base, links, terms, goal)
-    bound, cutoff, scale = rounds.root.bound, rounds.cutoff, rounds.problem.scale
+    bound = rounds.root.bound
+    cutoff = rounds.cutoff
+    scale = rounds.problem.scale
     rounds.start_from(start)
     is_hopeful = rounds.root.finished or start or not rounds.may_go_on
     for turn, gap in enumerate(_gaps(base, _VALUE_GAPS) if is_hopeful else ()):
@@ -40,7 +42,8 @@ def best_value(
             break
         rounds.complete(1 / (turn + 2), estimate)
     rounds.dive()
-    unit, bound = rounds.form.unit, -math.inf if bound <= cutoff else bound + PROOF * scale
+    unit = rounds.form.unit
+    bound = -math.inf if bound <= cutoff else bound + PROOF * scale
     return rounds.outcome(unit * rounds.best.throughput, unit * bound)
 
 
@@ -57,7 +60,8 @@ def best_share(
     If that is out of reach, the outcome names links that are in the way.
     """
     rounds = Rounds(base, links, terms, goal)
-    scale, unit = rounds.problem.scale, rounds.form.share
+    scale = rounds.problem.scale
+    unit = rounds.form.share
     wanted /= unit
 
     def share(value: float) -> float:
@@ -68,12 +72,14 @@ def best_share(
     is_hopeful = rounds.root.bound > rounds.cutoff
     for turn, gap in enumerate(_gaps(base, _SHARE_GAPS) if is_hopeful else ()):
         reached = share(rounds.best.throughput)
-        is_open, is_close = wanted < bound, reached > max(bound * (1 - gap * rounds.tolerance), 0)
+        is_open = wanted < bound
+        is_close = reached > max(bound * (1 - gap * rounds.tolerance), 0)
         if (reached >= wanted if is_open else is_close) or (turn and not rounds.may_go_on):
             break
         least = _FIRST_SHARE if reached or not turn else _AFTER_FAILURE
         trial = max(math.sqrt(reached * ceiling), least * ceiling)
-        trial = wanted if is_open and (turn % 2 or trial > wanted) else trial
+        if is_open and (turn % 2 or trial > wanted):
+            trial = wanted
         trial = min(max(trial, 1 / _FARTHEST), _FARTHEST)
         estimate, _, out_of_reach = rounds.assign(trial, -rounds.tolerance * scale)
         ceiling = bound = min(bound, out_of_reach)
@@ -111,7 +117,8 @@ def _in_the_way(rounds: Rounds, share: float) -> np.ndarray:
     if rounds.problem.antennas:
         return np.ones(rounds.surplus.size, bool)
     _, bound, _ = rounds.assign(share, -rounds.problem.scale)
-    surplus, allowance = rounds.surplus, PROOF * rounds.problem.scale
+    surplus = rounds.surplus
+    allowance = PROOF * rounds.problem.scale
     if not bound < -allowance:
         return np.ones(surplus.size, bool)
     if bound == -math.inf:

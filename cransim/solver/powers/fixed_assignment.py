@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from cransim.kernels.families.single.fixed_assignment import minimise_over_assignment
 from cransim.kernels.problem import (
     ANY,
     IDLE,
@@ -17,7 +18,6 @@ from cransim.kernels.problem import (
     ScaledAllocation,
     padded_length,
 )
-from cransim.kernels.families.single.fixed_assignment import minimise_over_assignment
 from cransim.model.allocation import Allocation
 from cransim.solver.engine_calls import FINEST_GAP, ScaledSolution, zero_prices
 from cransim.solver.rows import PricedRow, row_table
@@ -47,11 +47,14 @@ def best_powers(problem: Problem, given: Allocation) -> ScaledSolution:
     `problem` comes from `with_spare_rates`. A subcarrier that can add nothing ends up idle.
     """
     links = _Links(problem, given)
-    asked, rates = links.with_equal_powers(), np.empty(given.user.size)
+    asked = links.with_equal_powers()
+    rates = np.empty(given.user.size)
     throughput, allocation = links.fitted(asked)
-    bound, rounds = float(links.weight @ links.peak_rates), 0
+    bound = float(links.weight @ links.peak_rates)
+    rounds = 0
     prices, budget = links.first_prices()
-    free, lowest = budget > 0, np.zeros_like(prices)
+    free = budget > 0
+    lowest = np.zeros_like(prices)
     for error in _BARRIER_ERRORS:
         if throughput >= bound * (1 - FINEST_GAP):
             break
@@ -63,11 +66,13 @@ def best_powers(problem: Problem, given: Allocation) -> ScaledSolution:
             problem, links.gains, asked, rates, prices, budget, tau, _NEWTON_STEPS
         )
         if dual_value < bound:
-            bound, lowest = dual_value, prices * free
+            bound = dual_value
+            lowest = prices * free
         for most_rates in (np.inf, rates) if links.limited.any() else (np.inf,):
             value, fitted = links.fitted(asked, most_rates)
             if value > throughput:
-                throughput, allocation = value, fitted
+                throughput = value
+                allocation = fitted
     # A full fronthaul has no rate left to charge for, so its price may cancel any weight.
     lowest[links.xi] += (links.spare_nats == 0) * links.stopped_weight * LOAD_UNIT_NATS
     return ScaledSolution(throughput, bound, allocation, lowest, rounds, finished=True)
@@ -78,20 +83,21 @@ class _Links:
 
     def __init__(self, problem: Problem, given: Allocation) -> None:
         n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
-        link, place = (
-            given.user + n_users * given.uplink,
-            (given.user, slice(None), np.arange(n_subcarriers)),
-        )
+        link = given.user + n_users * given.uplink
+        place = (given.user, slice(None), np.arange(n_subcarriers))
         channel = np.where(given.uplink, problem.ul_channel[place].T, problem.dl_channel[place].T)
-        snr, weight = channel * problem.snr_per_channel[link].T * given.rrhs, problem.weight[link]
+        snr = channel * problem.snr_per_channel[link].T * given.rrhs
+        weight = problem.weight[link]
         spare_nats = problem.rrhs["rate_limit"] * LOAD_UNIT_NATS
         downlink_sets = given.rrhs & ~given.uplink
         stopped = downlink_sets[spare_nats == 0].any(axis=0)
         active = (weight > 0) & snr.any(axis=0) & ~stopped
 
         self.user = np.where(active, given.user, IDLE)
-        self.uplink, self.rrhs = given.uplink & active, given.rrhs & active
-        self.snr, self.weight = snr * active, weight * active
+        self.uplink = given.uplink & active
+        self.rrhs = given.rrhs & active
+        self.snr = snr * active
+        self.weight = weight * active
         self.senders = downlink_sets & (self.snr > 0)
         self.stopped_weight = (downlink_sets * weight).max(axis=1)  # (M,)
         self.spare_nats = spare_nats  # (M,)
@@ -99,7 +105,8 @@ class _Links:
 
         gains = np.where(self.uplink, self.snr, np.sqrt(self.snr))
         self.gains = np.ascontiguousarray(np.maximum(gains, _BLOCKED_GAIN * self.rrhs))
-        self.problem, self.n_users = problem, n_users
+        self.problem = problem
+        self.n_users = n_users
         self.max_rate = math.log1p(problem.max_snr)
         self.peak_rates = np.minimum(self._rates(self.uplink, self.senders), self.max_rate)
         carried = downlink_sets & active
@@ -111,14 +118,17 @@ class _Links:
 
     def first_prices(self) -> tuple[np.ndarray, np.ndarray]:
         """About the slope of the throughput in each budget at equal powers, and the budgets."""
-        n_rrhs, n_users = self.xi.size, self.n_users
-        prices, budget = zero_prices(self.problem), zero_prices(self.problem)
+        n_rrhs = self.xi.size
+        n_users = self.n_users
+        prices = zero_prices(self.problem)
+        budget = zero_prices(self.problem)
         users = self._by_user(self.uplink)[self.user]
         sharing = np.where(self.uplink, users, (self.senders.T * self.senders.sum(axis=1)).max(1))
         slopes = self.weight * self.snr / np.maximum(sharing + self.snr.sum(axis=0), 1)
         prices[:n_rrhs] = (slopes * self.senders).sum(axis=1)
         prices[-n_users:] = self._by_user(slopes.sum(axis=0))
-        budget[:n_rrhs], budget[-n_users:] = self.senders.any(axis=1), self._by_user(users) > 0
+        budget[:n_rrhs] = self.senders.any(axis=1)
+        budget[-n_users:] = self._by_user(users) > 0
         budget[self.xi] = np.where(self.limited.any(axis=1), self.spare_nats / LOAD_UNIT_NATS, 0)
         row = padded_length(n_rrhs)
         prices[:row][budget[:row] == 0] = 1  # as in `initial_prices`: gains are divided by μ

@@ -9,12 +9,19 @@ from cransim.solver.schemes import Scheme
 from cransim.solver.search.api import MAX_NODES
 
 # In seconds. Each but the first is for one unit of the product that it multiplies.
-_CALL, _LINK, _RRH_PAIR, _GUARANTEED_LINK = 2e-4, 4e-8, 1.2e-8, 1e-5
-_GROUP_LINK, _GROUP, _ELLIPSOID_SET = 2e-6, 5e-8, 1.5e-8
+_CALL = 2e-4
+_LINK = 4e-8
+_RRH_PAIR = 1.2e-8
+_GUARANTEED_LINK = 1e-5
+_GROUP_LINK = 2e-6
+_GROUP = 5e-8
+_ELLIPSOID_SET = 1.5e-8
 
-_RATE_LIMIT_FACTOR, _GUARANTEED_GROUP_FACTOR = 4.0, 5.0
+_RATE_LIMIT_FACTOR = 4.0
+_GUARANTEED_GROUP_FACTOR = 5.0
 _GROUP_RRHS = 16  # beyond these, the node limit keeps the search for sets from growing
-_USUAL_PASSES, _USUAL_UPDATES = 10, 3000
+_USUAL_PASSES = 10
+_USUAL_UPDATES = 3000
 
 
 def rough_seconds(

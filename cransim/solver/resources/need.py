@@ -20,7 +20,8 @@ from cransim.solver.instance import link_min_rates, link_weights, problem_templa
 from cransim.solver.request import Size, has_guarantees
 from cransim.solver.schemes import Scheme
 
-_REAL, _COMPLEX = 8, 16
+_REAL = 8
+_COMPLEX = 16
 _CHOSEN = 2  # the entries of the recovery's own pool
 _MOST_MOVES, _CHANGE = 14_000, 24  # the tabu search's moves, and their bytes for each price
 _CODE = 500e6  # for loading or compiling the kernels, and for small arrays
@@ -46,14 +47,16 @@ def channel_bytes(size: Size, system: System) -> int:
 
 def least_need(size: Size, system: System, rules: Scheme) -> Need:
     """What is sure to be held at one time, besides the channels."""
-    is_grouped, n_subcarriers = system.users_per_subcarrier > 1, size.n_subcarriers
+    is_grouped = system.users_per_subcarrier > 1
+    n_subcarriers = size.n_subcarriers
     n_forwarded = (size.n_antennas if is_grouped else 1,) * size.n_rrhs
     template, _ = problem_template(system, size.shape, rules, n_forwarded)
     n_rates = int(np.count_nonzero(link_min_rates(system, size.shape)))
     if system.objective == MAX_MIN:
         n_rates = max(n_rates, int(np.count_nonzero(link_weights(system, size.shape))))
     rows = _Rows(template.rows.size + n_rates * (1 + is_grouped), template.n_rate_rows + n_rates)
-    gains, option = 2 * _REAL * size.n_links, _option_bytes(size, rows)
+    gains = 2 * _REAL * size.n_links
+    option = _option_bytes(size, rows)
     if is_grouped:
         has_uplinks = bool(template.allowed[size.n_users :].any())
         held = _group_bytes(size, system, rows, has_uplinks) + _beam_bytes(size, system)
@@ -70,8 +73,10 @@ def most_need(size: Size, system: System) -> float:
 
     The branches that `exhaustive` keeps open are left out. Its work limit bounds them.
     """
-    is_grouped, is_guaranteed = system.users_per_subcarrier > 1, has_guarantees(system)
-    has_rate_limit, n_rrhs = system.fronthaul_mbps is not None, padded_length(size.n_rrhs)
+    is_grouped = system.users_per_subcarrier > 1
+    is_guaranteed = has_guarantees(system)
+    has_rate_limit = system.fronthaul_mbps is not None
+    n_rrhs = padded_length(size.n_rrhs)
     n_rates = 4 * size.n_users * is_guaranteed  # a minimum rate and a share for each link
     rows = _Rows(n_rrhs * (1 + 2 * has_rate_limit) + n_rates, n_rrhs * has_rate_limit + n_rates)
     held = _single_user_bytes(size, rows) + 2 * _time_share_bytes(size)
@@ -95,10 +100,8 @@ def _option_bytes(size: Size, rows: _Rows, user_columns: int = 0) -> int:
 
 def _single_user_bytes(size: Size, rows: _Rows) -> int:
     """The two pools, the allocation, and the two Hessians."""
-    entries, n_prices = (
-        POOL_SIZE + SPARE_ENTRIES + _CHOSEN,
-        size.n_rrhs + rows.every + size.n_users,
-    )
+    entries = POOL_SIZE + SPARE_ENTRIES + _CHOSEN
+    n_prices = size.n_rrhs + rows.every + size.n_users
     per_subcarrier = entries * _option_bytes(size, rows) + (_REAL + 1) * size.n_rrhs
     return size.n_subcarriers * per_subcarrier + 2 * _REAL * n_prices**2
 
@@ -110,10 +113,8 @@ def _time_share_bytes(size: Size) -> int:
 def _group_bytes(size: Size, system: System, rows: _Rows, has_uplinks: bool) -> int:
     """The pool, and the large arrays of `new_groups`."""
     n_users, n_rrhs, n_subcarriers, n_antennas = size
-    members, users = (
-        min(system.users_per_subcarrier, n_users, n_rrhs * n_antennas),
-        padded_length(n_users),
-    )
+    members = min(system.users_per_subcarrier, n_users, n_rrhs * n_antennas)
+    users = padded_length(n_users)
     option = _option_bytes(size, rows, users * has_uplinks) + members * MEMBER.itemsize
     channels = 2 * _COMPLEX * n_users * padded_length(n_rrhs) * n_antennas + 2 * _REAL * users
     tree = _COMPLEX * (members + 1) * n_rrhs * n_antennas * users

@@ -5,7 +5,8 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-_PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+_PROC = Path("/proc")
+_CGROUPS = Path("/sys/fs/cgroup")
 
 
 class Room(NamedTuple):
@@ -16,7 +17,8 @@ class Room(NamedTuple):
 
 
 def memory_room() -> Room:
-    own, machine = _text(_PROC / "self" / "status"), _text(_PROC / "meminfo")
+    own = _text(_PROC / "self" / "status")
+    machine = _text(_PROC / "meminfo")
     limits = _text(_PROC / "self" / "limits")
     reserved = min(
         _number(limits, "Max address space") - _kilobytes(own, "VmSize", 0),
@@ -28,7 +30,8 @@ def memory_room() -> Room:
 
 def _cgroup_limit() -> float:
     """The lowest memory limit of this process's control group and of those above it."""
-    least, groups = math.inf, _text(_PROC / "self" / "cgroup")
+    least = math.inf
+    groups = _text(_PROC / "self" / "cgroup")
     for controller, path in re.findall(r"^\d+:(memory|):/(.*)", groups, re.MULTILINE):
         name = "memory.limit_in_bytes" if controller else "memory.max"
         for folder in (Path(path), *Path(path).parents):

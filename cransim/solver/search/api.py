@@ -25,7 +25,8 @@ _MOST_WORK = 1.5e7
 _FEW_RRHS, _RATE_WORK_EXPONENT = 6, 1.5  # rate prices make the search for large sets slower
 _MANY_USERS = 6  # with uplinks; branching copes with fewer
 _MOST_LINK_BOUND_WORK = 1.2e6  # of one pass
-_GROUP_WORK, _GROUP_NODE_PASSES = 3.0, 25
+_GROUP_WORK = 3.0
+_GROUP_NODE_PASSES = 25
 _TINY = 512  # subcarriers times RRH sets times groups
 
 
@@ -44,7 +45,8 @@ def short_search(problem: Problem, found: ScaledSolution, goal: Goal) -> ScaledS
     passes_left = goal.work_limit - found.iterations if goal.work_limit else np.inf
     ceiling = found.bound
     if passes_left > _LEAST_NODES * _NODE_PASSES and is_cheap:
-        user, uplink = found.allocation.user, found.allocation.uplink
+        user = found.allocation.user
+        uplink = found.allocation.uplink
         if found.throughput > 0 and np.unique(user[uplink]).size >= _MANY_USERS:
             enough = found.throughput * (1 + wide)
             ceiling = min(link_bound(problem, found.prices, enough), ceiling)
@@ -70,7 +72,8 @@ def _short_group_search(problem: Problem, found: ScaledSolution, goal: Goal) -> 
     n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
     if n_rrhs > FEW_GROUP_RRHS or not found.finished:
         return found
-    most, n_sets = seats(problem)[0], n_subcarriers * 2**n_rrhs
+    most = seats(problem)[0]
+    n_sets = n_subcarriers * 2**n_rrhs
     n_groups = sum(math.comb(n_users, size) for size in range(1, most + 1))
     pass_work = 3000.0 + _GROUP_WORK * n_sets * n_users * most
     is_tiny = n_sets * n_groups <= _TINY

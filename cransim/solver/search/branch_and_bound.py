@@ -63,7 +63,12 @@ def branch_and_bound(
     The goal's work limit is that of each branch; without one, each is solved to the tolerance. The
     result keeps the prices, the iterations and the end of `found`.
     """
-    gap, order, best, closed, nodes, passes = goal.gap(), count(1), found, 0.0, 0, 0
+    gap = goal.gap()
+    order = count(1)
+    best = found
+    closed = 0.0
+    nodes = 0
+    passes = 0
     nothing = np.empty(0, int), np.empty(0)
     queue = [_Open(-found.bound, 0, (), Node(problem, ()), found.prices, nothing)]
     costs = PseudoCosts(problem)
@@ -75,10 +80,14 @@ def branch_and_bound(
             return found._replace(bound=max(closed, inherited)), progress
 
         waiting = heapq.heappop(queue)
-        decisions, node = waiting.decisions, restrict(problem, waiting.decisions)
+        decisions = waiting.decisions
+        node = restrict(problem, waiting.decisions)
         result, time_shares = _solve_branch(problem, node, waiting, goal, progress)
-        nodes, passes, bound = nodes + 1, passes + result.iterations, min(result.bound, inherited)
-        best = result if result.throughput > best.throughput * (1 + _ROUNDING) else best
+        nodes = nodes + 1
+        passes = passes + result.iterations
+        bound = min(result.bound, inherited)
+        if result.throughput > best.throughput * (1 + _ROUNDING):
+            best = result
         if decisions and not waiting.is_leaf:
             effect = (inherited - bound) / (inherited - progress.reached)
             costs.record(decisions[-1].quantity, effect)
@@ -105,13 +114,16 @@ def _solve_branch(
     root: Problem, node: Node, waiting: _Open, goal: Goal, progress: Progress
 ) -> tuple[ScaledSolution, np.ndarray]:
     """The branch's result, and its time shares."""
-    known_gap, time_shares = progress.bound - progress.reached, no_time_shares(root)
+    known_gap = progress.bound - progress.reached
+    time_shares = no_time_shares(root)
     time_shares.put(*waiting.options)
     first_price = _FIRST_PRICE * min(known_gap, progress.bound / len(time_shares), 1.0)
     prices = inherited_prices(root, node, waiting.parent, waiting.prices, first_price)
-    tolerance, rounds = _TOLERANCE_PER_AIM * goal.gap(), 1
+    tolerance = _TOLERANCE_PER_AIM * goal.gap()
+    rounds = 1
     if waiting.is_leaf:
-        tolerance, rounds = _LEAF_TOLERANCE_PER_AIM * goal.gap(), MAX_ROUNDS
+        tolerance = _LEAF_TOLERANCE_PER_AIM * goal.gap()
+        rounds = MAX_ROUNDS
     elif goal.work_limit:
         tolerance = _TOLERANCE_PER_GAP * progress.gap
     cutoff = progress.reached / (1 - goal.gap())

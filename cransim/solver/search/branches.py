@@ -65,13 +65,17 @@ class Node(NamedTuple):
 def restrict(root: Problem, decisions: tuple[Decision, ...]) -> Node:
     """`root` under `decisions`. Of two on the same quantity and side, the later is tighter."""
     n_users, n_rrhs, n_subcarriers = root.dl_channel.shape
-    allowed, scale, rrhs = root.allowed.copy(), root.snr_per_channel.copy(), root.rrhs
+    allowed = root.allowed.copy()
+    scale = root.snr_per_channel.copy()
+    rrhs = root.rrhs
     membership = np.zeros((n_subcarriers, n_rrhs), np.int8)
     required = np.zeros_like(allowed)
     rows: dict[tuple[Count, bool], PricedRow] = {}
     for quantity, at_least, limit in decisions:
         if isinstance(quantity, Place):
-            n, link, m = quantity.subcarrier, quantity.link, quantity.rrh
+            n = quantity.subcarrier
+            link = quantity.link
+            m = quantity.rrh
             if link == ANY:
                 membership[n, m] = REQUIRED if at_least else BARRED
             elif root.antennas and at_least:  # others may join it
@@ -127,7 +131,8 @@ def inherited_prices(
     shared = padded_length(n_rrhs) + _used_rows(root)
     known = dict(zip(parent.priced, prices[shared:].tolist(), strict=False))
     result = zero_prices(node.problem)
-    result[:shared], result[-n_users:] = prices[:shared], prices[-n_users:]
+    result[:shared] = prices[:shared]
+    result[-n_users:] = prices[-n_users:]
     result[shared : shared + len(node.priced)] = [
         known.get(key, first_price) for key in node.priced
     ]

@@ -55,7 +55,8 @@ def branch(
     n_users, n_rrhs, _ = node.dl_channel.shape
     subcarriers, entries = (time_shares[..., -1] > _LEAST_SHARE).nonzero()
     lines = time_shares[subcarriers, entries]
-    links, served = lines[:, 0].astype(int), lines[:, 1:]
+    links = lines[:, 0].astype(int)
+    served = lines[:, 1:]
 
     counts = np.zeros((3, n_users + 1, n_rrhs + 1))  # as `Count` has them, with ANY last
     np.add.at(counts, np.divmod(links, n_users), served)
@@ -88,7 +89,8 @@ def _score_remainders(counts: np.ndarray, score: np.ndarray, made: tuple[Decisio
     They leave a remainder of its rate, which a part of a downlink may carry at a higher rate than a
     whole one could. A branch with at least that many uplinks caps each downlink at the remainder.
     """
-    uplinks, downlinks = np.rint(counts[UP, ANY, :ANY]), counts[DOWN, ANY, :ANY]
+    uplinks = np.rint(counts[UP, ANY, :ANY])
+    downlinks = counts[DOWN, ANY, :ANY]
     is_whole = (score[UP, ANY, :ANY] == 0) & (uplinks > 0) & (downlinks > _LEAST_FRACTION)
     for m in np.flatnonzero(is_whole).tolist():
         if Decision(Count(UP, ANY, m), True, int(uplinks[m])) not in made:
@@ -102,7 +104,8 @@ def _most_fractional_place(
 ) -> tuple[Place, float]:
     """The open place whose time share is nearest to a half, and that share; 0 if all are whole."""
     n_users, n_rrhs, n_subcarriers = node.dl_channel.shape
-    by_rrh, by_link = np.zeros((n_subcarriers, n_rrhs + 1)), np.zeros((n_subcarriers, 2 * n_users))
+    by_rrh = np.zeros((n_subcarriers, n_rrhs + 1))
+    by_link = np.zeros((n_subcarriers, 2 * n_users))
     np.add.at(by_rrh, subcarriers, served)
     np.add.at(by_link, (subcarriers, links), served[:, ANY])
     # Against idling alone, giving a subcarrier to a link decides nothing.
@@ -110,6 +113,7 @@ def _most_fractional_place(
     is_open = node.membership == 0 if node.membership.size else True
     shares = np.hstack([np.minimum(by_link, others.clip(0)), by_rrh[:, :ANY] * is_open])
     n, column = divmod(int(np.minimum(shares, 1 - _LEAST_SHARE - shares).argmax()), shares.shape[1])
-    m, share = column - 2 * n_users, float(shares[n, column])
+    m = column - 2 * n_users
+    share = float(shares[n, column])
     place = Place(n, column, ANY) if m < 0 else Place(n, ANY, m)
     return place, share if share < 1 - _LEAST_SHARE else 0.0

@@ -16,7 +16,8 @@ def branch_groups(
     n_users, n_rrhs, n_subcarriers = node.dl_channel.shape
     by_link = time_shares[:, :, :n_users].reshape(n_subcarriers, -1)
     served = time_shares[:, :, n_users:]
-    by_rrh, decided = served.sum(axis=1), {decision.quantity for decision in made}
+    by_rrh = served.sum(axis=1)
+    decided = {decision.quantity for decision in made}
     for direction, counts in ((UP, served[:, UP].sum(axis=0)), (BOTH, by_rrh.sum(axis=0))):
         fraction = np.abs(counts - np.rint(counts))
         m = int(fraction.argmax())

@@ -30,18 +30,22 @@ _ROW_TRIALS = 6
 
 def link_bound(problem: Problem, prices: np.ndarray, enough: float) -> float:
     """The bound near the time-sharing `prices`. It is not lowered further than to `enough`."""
-    lowest, factor, step = _bound_at(problem, prices), 1.0, _FIRST_ROW_STEP
+    lowest = _bound_at(problem, prices)
+    factor = 1.0
+    step = _FIRST_ROW_STEP
     rows = slice(padded_length(problem.rrhs.size), -problem.dl_channel.shape[0])
-    for _ in range(_ROW_TRIALS if prices[rows].any() else 0):
-        if lowest <= enough:
-            break
-        trial = prices.copy()
-        trial[rows] *= factor + step
-        bound = _bound_at(problem, trial)
-        if bound < lowest:
-            lowest, factor = bound, factor + step
-        else:
-            step *= -1 if step == _FIRST_ROW_STEP and factor == 1 else -0.5  # back, then closer
+    if prices[rows].any():
+        for _ in range(_ROW_TRIALS):
+            if lowest <= enough:
+                break
+            trial = prices.copy()
+            trial[rows] *= factor + step
+            bound = _bound_at(problem, trial)
+            if bound < lowest:
+                lowest = bound
+                factor = factor + step
+            else:
+                step *= -1 if step == _FIRST_ROW_STEP and factor == 1 else -0.5  # back, then closer
     return lowest
 
 
@@ -64,10 +68,12 @@ def _bound_at(problem: Problem, prices: np.ndarray) -> float:
     powers = np.multiply(_RRH_PRICE_FACTORS, prices[:n_rrhs].sum())
     counts = np.arange(1, n_subcarriers + 1)
 
-    centre, reach = 0.0, 0.5 * min(pi.mean(), 1.0)
+    centre = 0.0
+    reach = 0.5 * min(pi.mean(), 1.0)
     for _ in range(3):  # ever finer grids
         shifts = centre + reach * _SHIFTS[:, None, None]
         users = np.maximum((gains - shifts * counts).max(axis=2), 0).sum(axis=1)
         bounds = users + (powers + np.maximum(pi + shifts, downlinks).sum(axis=2)).min(axis=1)
-        centre, reach = shifts[bounds.argmin()].item(), reach / 5
+        centre = shifts[bounds.argmin()].item()
+        reach = reach / 5
     return float(rows + bounds.min())

@@ -8,11 +8,7 @@ import math
 import numpy as np
 
 from cransim.kernels.dual.initial_prices import clear_frozen, guess_prices, set_budgets
-from cransim.kernels.prices import DualState, new_dual
-from cransim.kernels.pool.options import Pool, append_entry, copy_set, new_pool, write_option
 from cransim.kernels.families.single.revaluation import EVERY, Update, update_options
-from cransim.kernels.problem import IDLE, MAX_SNR, Problem, Record
-from cransim.kernels.gains import load_gains
 from cransim.kernels.families.single.subproblem.rrh_selection import Selection, select_rrhs
 from cransim.kernels.families.single.subproblem.search import (
     CHOSEN,
@@ -25,6 +21,10 @@ from cransim.kernels.families.single.subproblem.search import (
     set_fees,
     value_trial,
 )
+from cransim.kernels.gains import load_gains
+from cransim.kernels.pool.options import Pool, append_entry, copy_set, new_pool, write_option
+from cransim.kernels.prices import DualState, new_dual
+from cransim.kernels.problem import IDLE, MAX_SNR, Problem, Record
 from cransim.kernels.support.compiling import entry_point, inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted, is_interrupted_at
 
@@ -42,11 +42,15 @@ def minimise_by_ellipsoid(
     largest_snr, strongest = load_gains(problem)
     if largest_snr > MAX_SNR:
         return np.nan, 0, False
-    dual, search, winner = new_dual(problem, 1), new_search(problem), new_pool(problem, 1)
+    dual = new_dual(problem, 1)
+    search = new_search(problem)
+    winner = new_pool(problem, 1)
     set_budgets(problem, dual, strongest)
     guess_prices(problem, dual, strongest)
-    prices, subgradient = dual.prices, dual.gradient
-    free, size = np.zeros(best.size, np.int64), 0
+    prices = dual.prices
+    subgradient = dual.gradient
+    free = np.zeros(best.size, np.int64)
+    size = 0
     for j in range(best.size):
         best[j] = prices[j]
         if dual.terms[j].scale > 0.0:
@@ -56,7 +60,8 @@ def minimise_by_ellipsoid(
 
     # Idling is worth 0, so g(θ) ≥ Σ budget·θ: at the optimum that sum is at most any dual value U.
     # In the coordinates budget·θ this simplex lies in the ball of radius U around (U/size, ...).
-    shape, axis = np.zeros((size, size)), np.zeros(size)
+    shape = np.zeros((size, size))
+    axis = np.zeros(size)
     for i in range(size):
         shape[i, i] = lowest / dual.terms[free[i]].budget
         prices[free[i]] = shape[i, i] / size
@@ -69,7 +74,8 @@ def minimise_by_ellipsoid(
             if prices[free[i]] <= 0.0:
                 negative = free[i]
         if negative >= 0:
-            value, depth = np.inf, -prices[negative]
+            value = np.inf
+            depth = -prices[negative]
             for j in range(subgradient.size):
                 subgradient[j] = -1.0 if j == negative else 0.0
         else:
@@ -99,7 +105,8 @@ def _cut(
 
     Returns the most that subgradient·θ could fall within the old one.
     """
-    size, max_drop = axis.size, 0.0
+    size = axis.size
+    max_drop = 0.0
     for j in range(size):
         axis[j] = 0.0
         for i in range(size):
@@ -126,7 +133,10 @@ def _dual_and_subgradient(
     problem: Problem, dual: DualState, search: Search, winner: Pool, greedy: bool
 ) -> float:
     """The dual function, Eq. (12). Its subgradient, Eqs. (41) to (43), goes to `dual.gradient`."""
-    prices, subgradient, state, total = dual.prices, dual.gradient, search.state[0], 0.0
+    prices = dual.prices
+    subgradient = dual.gradient
+    state = search.state[0]
+    total = 0.0
     set_fees(problem, prices, search)
     for j in range(prices.size):
         subgradient[j] = dual.terms[j].budget
@@ -134,7 +144,9 @@ def _dual_and_subgradient(
     for n in range(problem.allowed.shape[1]):
         if is_interrupted_at(n, problem.weight.size << min(problem.rrhs.size, 12)):
             break
-        best_link, state.value, winner.count[n] = IDLE, 0.0, 0
+        best_link = IDLE
+        state.value = 0.0
+        winner.count[n] = 0
         for link in range(problem.weight.size):
             if problem.allowed[link, n]:
                 load_link(problem, prices, search, link, n)
@@ -143,7 +155,8 @@ def _dual_and_subgradient(
                     select_rrhs(problem, search, np.inf, Selection(True, False, 0, 0.0))
                 else:
                     _enumerate(state, search.table)
-                best_link = link if state.value > before else best_link
+                if state.value > before:
+                    best_link = link
         total += state.value
         if best_link != IDLE:
             slot = append_entry(winner, n)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cransim.kernels.dual.newton import Effort
-from cransim.kernels.prices import new_dual
 from cransim.kernels.families.single.revaluation import EVERY, Update, update_options
+from cransim.kernels.prices import new_dual
 from cransim.kernels.problem import IDLE, Problem, ScaledAllocation
 from cransim.kernels.recovery.powers import new_choice, price_choice, sending_share
 from cransim.kernels.recovery.repair import choose
@@ -31,9 +31,11 @@ def minimise_over_assignment(
     assignment's throughput.
     """
     n_rrhs, n_subcarriers = gains.shape
-    chosen, dual = new_choice(problem), new_dual(problem, 2)
+    chosen = new_choice(problem)
+    dual = new_dual(problem, 2)
     for j in range(prices.size):
-        term, dual.prices[j] = dual.terms[j], prices[j]
+        term = dual.terms[j]
+        dual.prices[j] = prices[j]
         term.budget = term.scale = budget[j]
     for n in range(n_subcarriers):
         for m in range(chosen.gains.shape[1]):
@@ -46,8 +48,10 @@ def minimise_over_assignment(
     price_choice(problem, chosen, dual, tau, effort)
 
     for n in range(n_subcarriers):
-        option, share = chosen.options[n], sending_share(chosen, n)
-        allocation.ul_power[n], rates[n] = share * option.power, share * option.rate
+        option = chosen.options[n]
+        share = sending_share(chosen, n)
+        allocation.ul_power[n] = share * option.power
+        rates[n] = share * option.rate
         for m in range(n_rrhs):
             allocation.dl_power[m, n] = share * chosen.uses[n, m]
         option.floor = 0.0

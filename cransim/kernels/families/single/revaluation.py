@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.pool.options import BATCH, Pool
-from cransim.kernels.problem import Record
 from cransim.kernels.families.single.subproblem.optimal_power import (
     downlink_total,
     optimal_downlink,
     optimal_uplink,
 )
+from cransim.kernels.pool.options import BATCH, Pool
+from cransim.kernels.problem import Record
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.logarithm import log1p
@@ -54,8 +54,12 @@ def update_options(
     floor under its power, and hands its time to a silent option, which the barrier smooths. The
     bound comes from the pricing pass, which has no floors. `inverse_mu` is scratch.
     """
-    gains, uses, per_nat = pool.gains, pool.uses, pool.uses_per_nat
-    start, n_rate_rows, width = gains.shape[1], per_nat.shape[1], uses.shape[1]
+    gains = pool.gains
+    uses = pool.uses
+    per_nat = pool.uses_per_nat
+    start = gains.shape[1]
+    n_rate_rows = per_nat.shape[1]
+    width = uses.shape[1]
     for m in range(0, start, LANES):
         vstore(inverse_mu, m, 1.0 / vload(prices, m))
     # Each step is a loop of its own, so that the processor can work on several options at once.
@@ -88,7 +92,8 @@ def update_options(
                 option.rate = log1p(option.amplitude * (1.0 if direction else option.amplitude))
                 option.value += option.net_weight * option.rate
                 for j in range(0, n_rate_rows, LANES):
-                    slope, fixed = vload(per_nat, (slot, j)), vload(uses, (slot, start + j))
+                    slope = vload(per_nat, (slot, j))
+                    fixed = vload(uses, (slot, start + j))
                     use = if_above(slope * slope, 0.0, slope * option.rate, fixed)
                     vstore(uses, (slot, start + j), use)
 
@@ -114,16 +119,20 @@ def _list_due(pool: Pool, first: int, last: int, due: int) -> tuple[int, int]:
 @inlined
 def _charge(pool: Pool, prices: np.ndarray, slot: int) -> None:
     """Set an option's net weight, and its value to minus its fees."""
-    option, start = pool.options[slot], pool.gains.shape[1]
-    uses, per_nat = pool.uses, pool.uses_per_nat
+    option = pool.options[slot]
+    start = pool.gains.shape[1]
+    uses = pool.uses
+    per_nat = pool.uses_per_nat
     fees = rate_prices = zeros()
     for j in range(0, per_nat.shape[1], LANES):
-        slope, price = vload(per_nat, (slot, j)), vload(prices, start + j)
+        slope = vload(per_nat, (slot, j))
+        price = vload(prices, start + j)
         fees += if_above(slope * slope, 0.0, 0.0, vload(uses, (slot, start + j)) * price)
         rate_prices += slope * price
     for j in range(start + per_nat.shape[1], uses.shape[1], LANES):
         fees += vload(uses, (slot, j)) * vload(prices, j)
-    option.is_new, option.fee = False, sum_lanes(fees)
+    option.is_new = False
+    option.fee = sum_lanes(fees)
     option.value = -option.fee
     option.net_weight = option.weight - (sum_lanes(rate_prices) if per_nat.shape[1] else 0.0)
 
@@ -158,7 +167,9 @@ def _solve_uplink(
         gains, option.net_weight, price, eta, option.floor, option.ceiling, guess
     )
     option.power = option.level = power
-    option.curvature, option.cap_slope, option.power_price = sensitivity, maximum(slope, 0.0), price
+    option.curvature = sensitivity
+    option.cap_slope = maximum(slope, 0.0)
+    option.power_price = price
     option.value -= price * power
     if option.has_rate_price:
         rate_slope = price / option.net_weight if sensitivity > 0.0 else 0.0
@@ -185,8 +196,11 @@ def _solve_downlink(
 
 @inlined
 def _differentiate_downlink(option: Record) -> None:
-    amplitude, level, total = option.amplitude, option.level, option.total
-    snr, free = amplitude * amplitude, level * total
+    amplitude = option.amplitude
+    level = option.level
+    total = option.total
+    snr = amplitude * amplitude
+    free = level * total
     option.curvature = option.rate_curvature = 0.0
     if free > 0.0:
         is_held = (amplitude == option.floor) | (amplitude == option.ceiling)

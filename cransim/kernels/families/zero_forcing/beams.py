@@ -27,22 +27,27 @@ def zero_force(groups: Groups, slot: int, first: int) -> bool:
 
     Returns false if their channels are dependent.
     """
-    beams, channel, size = groups.beams, groups.channel, groups.sizes[slot]
-    scale, residual, inverse = beams.scale, beams.residual, beams.inverse
+    beams = groups.beams
+    channel = groups.channel
+    size = groups.sizes[slot]
+    scale = beams.scale
+    residual = beams.residual
+    inverse = beams.inverse
     for j in range(size):
         line = first + groups.members[slot, j].user
         for a in range(0, channel.shape[1], LANES):
             vstore(residual, (j, a), vload(channel, (line, a)))
         norm = pivot = _norm(scale, residual, j)
-        for _ in range(2 if j else 0):
-            for i in range(j):
-                real, imag = _product(scale, residual, j, residual, i)
-                _subtract(
-                    residual, j, i, real * beams.inverse_pivot[i], imag * beams.inverse_pivot[i]
-                )
-            pivot = _norm(scale, residual, j)
-            if pivot > _ILL_CONDITIONED * norm:
-                break
+        if j:
+            for _ in range(2):
+                for i in range(j):
+                    real, imag = _product(scale, residual, j, residual, i)
+                    _subtract(
+                        residual, j, i, real * beams.inverse_pivot[i], imag * beams.inverse_pivot[i]
+                    )
+                pivot = _norm(scale, residual, j)
+                if pivot > _ILL_CONDITIONED * norm:
+                    break
         if not pivot > DEPENDENT * norm + _LEAST_PIVOT:
             return False
         factor = beams.inverse_pivot[j] = 1.0 / pivot
@@ -59,7 +64,8 @@ def zero_force(groups: Groups, slot: int, first: int) -> bool:
 @inlined
 def square(vectors: np.ndarray, i: int, a: int) -> float:
     """The lanes of |vectors[i]|² from antenna `a` on."""
-    real, imag = vload(vectors, (i, a)), vload(vectors, (i, a + vectors.shape[1] // 2))
+    real = vload(vectors, (i, a))
+    imag = vload(vectors, (i, a + vectors.shape[1] // 2))
     return real * real + imag * imag
 
 
@@ -76,10 +82,14 @@ def _product(
     scale: np.ndarray, left: np.ndarray, i: int, right: np.ndarray, j: int
 ) -> tuple[float, float]:
     """Σ scale·left[i]·conj(right[j])."""
-    real, imag, half = zeros(), zeros(), scale.size
+    real = zeros()
+    imag = zeros()
+    half = scale.size
     for a in range(0, half, LANES):
-        x, y = vload(left, (i, a)), vload(left, (i, half + a))
-        u, v = vload(right, (j, a)), vload(right, (j, half + a))
+        x = vload(left, (i, a))
+        y = vload(left, (i, half + a))
+        u = vload(right, (j, a))
+        v = vload(right, (j, half + a))
         real += vload(scale, a) * (x * u + y * v)
         imag += vload(scale, a) * (y * u - x * v)
     return sum_lanes(real), sum_lanes(imag)
@@ -90,7 +100,8 @@ def _subtract(vectors: np.ndarray, i: int, j: int, real: float, imag: float) -> 
     """Take a complex multiple of line `j` from line `i`."""
     half = vectors.shape[1] // 2
     for a in range(0, half, LANES):
-        u, v = vload(vectors, (j, a)), vload(vectors, (j, half + a))
+        u = vload(vectors, (j, a))
+        v = vload(vectors, (j, half + a))
         vstore(vectors, (i, a), vload(vectors, (i, a)) - (real * u - imag * v))
         vstore(vectors, (i, half + a), vload(vectors, (i, half + a)) - (real * v + imag * u))
 
@@ -98,7 +109,8 @@ def _subtract(vectors: np.ndarray, i: int, j: int, real: float, imag: float) -> 
 @inlined
 def reach_by_price(groups: Groups) -> None:
     """Let each antenna count for 1/μ."""
-    inverse_mu, reach = groups.tariff.inverse_mu, groups.beams.reach
+    inverse_mu = groups.tariff.inverse_mu
+    reach = groups.beams.reach
     for block in range(0, reach.size, inverse_mu.size):
         for m in range(0, inverse_mu.size, LANES):
             vstore(reach, block + m, vload(inverse_mu, m))
@@ -107,7 +119,8 @@ def reach_by_price(groups: Groups) -> None:
 @inlined
 def keep_to_set(groups: Groups, pool: Pool, slot: int) -> None:
     """Set `scale` from `reach`."""
-    beams, rrhs = groups.beams, groups.beams.profit.size
+    beams = groups.beams
+    rrhs = groups.beams.profit.size
     for block in range(0, beams.reach.size, rrhs):
         for m in range(0, rrhs, LANES):
             vstore(
@@ -118,7 +131,8 @@ def keep_to_set(groups: Groups, pool: Pool, slot: int) -> None:
 @inlined
 def split_costs(groups: Groups, size: int) -> None:
     """Set `energy`: each RRH's part of a member's cost, or what it would add to B times cost²."""
-    beams, rrhs = groups.beams, groups.beams.profit.size
+    beams = groups.beams
+    rrhs = groups.beams.profit.size
     for j in range(size):
         for m in range(0, rrhs, LANES):
             total = zeros()
@@ -132,7 +146,8 @@ def set_profits(groups: Groups, pool: Pool, slot: int) -> None:
     """Set `profit` for the group that was valued last: the slope of its value in each RRH's part
     in the set. That is about the most that an RRH adds by joining, and the least by staying.
     """
-    beams, size = groups.beams, groups.sizes[slot] if pool.options[slot].total > 0.0 else 0
+    beams = groups.beams
+    size = groups.sizes[slot] if pool.options[slot].total > 0.0 else 0
     split_costs(groups, size)
     for m in range(0, beams.profit.size, LANES):
         total = zeros()

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cransim.kernels.prices import DualState
-from cransim.kernels.families.zero_forcing.pricing.greedy import ANYONE, choose_greedily, reaches
-from cransim.kernels.families.zero_forcing.options import TRIAL, spare_slot
-from cransim.kernels.families.zero_forcing.state import Groups, set_tariff
-from cransim.kernels.families.zero_forcing.pricing.user_search import load_subcarrier
 from cransim.kernels.families.zero_forcing.beams import set_profits
+from cransim.kernels.families.zero_forcing.options import TRIAL, spare_slot
+from cransim.kernels.families.zero_forcing.pricing.greedy import ANYONE, choose_greedily, reaches
+from cransim.kernels.families.zero_forcing.pricing.user_search import load_subcarrier
+from cransim.kernels.families.zero_forcing.state import Groups, set_tariff
 from cransim.kernels.pool.options import Pool
+from cransim.kernels.prices import DualState
 from cransim.kernels.problem import SUBCARRIER_LIMIT, Problem, padded, price_offsets
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted
@@ -32,9 +32,11 @@ def exchange_user_prices(problem: Problem, dual: DualState) -> None:
     A frozen price has no budget to pay for a multiplier, so it stays at its cost. If that is 0, the
     user has no uplink, and any price that can be divided by will do.
     """
-    first, width = padded(problem.rrhs.size), price_offsets(problem)[1]
+    first = padded(problem.rrhs.size)
+    width = price_offsets(problem)[1]
     for k in range(min(problem.user_columns, problem.weight.size // 2)):
-        one, other = dual.terms[first + k], dual.terms[width + k]
+        one = dual.terms[first + k]
+        other = dual.terms[width + k]
         one.budget, other.budget = other.budget, one.budget
         one.cost, other.cost = other.cost, one.cost
         one.scale, other.scale = other.scale, one.scale
@@ -50,32 +52,39 @@ def scale_power_prices(groups: Groups, dual: DualState) -> None:
 
     The floor acts as a cost. The passes add back what that takes from the dual function.
     """
-    problem, now, antennas = groups.problem, groups.progress[0], 0.0
+    problem = groups.problem
+    now = groups.progress[0]
+    antennas = 0.0
     _, n_rrhs, n_antennas, n_subcarriers = problem.antennas.dl.shape
     for m in range(n_rrhs):
         antennas += n_antennas * problem.rrhs[m].capacity / n_subcarriers
-    size, now.offset = minimum(antennas, groups.tree.nodes.size), 0.0
+    size = minimum(antennas, groups.tree.nodes.size)
+    now.offset = 0.0
     size = maximum(size, min(n_antennas, groups.tree.nodes.size))
     for j in range(price_offsets(problem)[0]):
-        term, price = dual.terms[j], dual.prices[j]
+        term = dual.terms[j]
+        price = dual.prices[j]
         if term.scale > 0.0:
             multiplier = (price - term.cost) * (1.0 + (size - 1.0) * minimum(price, 1.0))
             floor = maximum(_PRICE_FLOOR * price - term.cost, 0.0)
-            term.cost, now.offset = term.cost + floor, now.offset + floor
+            term.cost = term.cost + floor
+            now.offset = now.offset + floor
             dual.prices[j] = term.cost + multiplier
 
 
 @kernel
 def guess_fees(groups: Groups, pool: Pool, dual: DualState) -> None:
     """Shift the guesses of ν to what one RRH is worth to a set of the usual size."""
-    problem, n_subcarriers = groups.problem, pool.slots.shape[0]
+    problem = groups.problem
+    n_subcarriers = pool.slots.shape[0]
     start = price_offsets(problem)[0]
     set_size = mean = count = level = 0.0
     for m in range(problem.rrhs.size):
         set_size += problem.rrhs[m].capacity / n_subcarriers
     for j in range(problem.rows.size):
         if problem.rows[j].kind == SUBCARRIER_LIMIT and dual.terms[start + j].scale > 0.0:
-            mean, count = mean + dual.prices[start + j], count + 1.0
+            mean += dual.prices[start + j]
+            count += 1.0
     if count == 0.0:
         return
     set_tariff(groups, dual.prices)
@@ -85,9 +94,12 @@ def guess_fees(groups: Groups, pool: Pool, dual: DualState) -> None:
         for direction in range(2):
             if load_subcarrier(groups, sample * n_subcarriers // samples, direction):
                 value, worth = _worth_of_an_rrh(groups, pool, set_size)
-                best, own = (value, worth) if value > best else (best, own)
+                if value > best:
+                    best = value
+                    own = worth
         level += own / samples
-    mean, spread = mean / count, minimum(level, _SPREAD_PER_USER * groups.tree.nodes.size)
+    mean = mean / count
+    spread = minimum(level, _SPREAD_PER_USER * groups.tree.nodes.size)
     if groups.progress[0].max_rate < _HIGH_CAP:  # all RRHs are then worth about the same
         spread = 0.0
     for j in range(problem.rows.size):
@@ -104,21 +116,28 @@ def _worth_of_an_rrh(groups: Groups, pool: Pool, set_size: float) -> tuple[float
     """Drop the least useful RRH again and again. Returns the value at about `set_size` RRHs, and
     the loss from one RRH there.
     """
-    trial, n_rrhs, size = spare_slot(pool, TRIAL), groups.problem.rrhs.size, 0
+    trial = spare_slot(pool, TRIAL)
+    n_rrhs = groups.problem.rrhs.size
+    size = 0
     for m in range(pool.gains.shape[1]):
         pool.gains[trial, m] = m < n_rrhs and reaches(groups, m)
         size += pool.gains[trial, m] > 0.0
     value = before = worth = 0.0
-    is_whole, first = abs(set_size - np.rint(set_size)) < _WHOLE, size
+    is_whole = abs(set_size - np.rint(set_size)) < _WHOLE
+    first = size
     while True:
         choose_greedily(groups, pool, ANYONE)
-        before, value = value, maximum(pool.options[trial].total, 0.0)
+        before = value
+        value = maximum(pool.options[trial].total, 0.0)
         loss = maximum(before - value, 0.0) if size < first else 0.0
         if size < set_size - _WHOLE or size == 0 or is_interrupted():
             return before, worth + _TOWARDS_LOSS * (loss - worth) if is_whole and size else loss
-        worth, weakest, profit = loss, -1, groups.beams.profit
+        worth = loss
+        weakest = -1
+        profit = groups.beams.profit
         set_profits(groups, pool, trial)
         for m in range(n_rrhs):
             if pool.gains[trial, m] > 0.0 and (weakest < 0 or profit[m] < profit[weakest]):
                 weakest = m
-        pool.gains[trial, weakest], size = 0.0, size - 1
+        pool.gains[trial, weakest] = 0.0
+        size = size - 1

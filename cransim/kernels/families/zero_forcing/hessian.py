@@ -8,7 +8,6 @@
 """
 
 from cransim.kernels.dual.hessian import NEGLIGIBLE_SHARE, add_covariance, clear_system
-from cransim.kernels.prices import BATCH, DualState
 from cransim.kernels.families.zero_forcing.downlink import solve_downlink
 from cransim.kernels.families.zero_forcing.options import has_beams, use_per_nat
 from cransim.kernels.families.zero_forcing.state import Groups
@@ -20,6 +19,7 @@ from cransim.kernels.families.zero_forcing.uplink import (
     rate_slope,
 )
 from cransim.kernels.pool.options import Pool
+from cransim.kernels.prices import BATCH, DualState
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.linear_algebra import add_outer_products
@@ -29,7 +29,9 @@ from cransim.kernels.support.simd import LANES, vload, vstore, zeros
 @kernel
 def assemble_groups(groups: Groups, pool: Pool, dual: DualState, tau: float, width: int) -> int:
     """Fill the gradient and the Hessian's lower triangle, and return the Hessian's size."""
-    gradient, hessian, rrhs = dual.gradient, dual.hessian, groups.beams.profit.size
+    gradient = dual.gradient
+    hessian = dual.hessian
+    rrhs = groups.beams.profit.size
     clear_system(dual, width)
     n_wide = 0
     for n in range(pool.slots.shape[0]):
@@ -74,9 +76,14 @@ def _flushed(dual: DualState, n_wide: int, width: int) -> int:
 def _add_downlink(
     groups: Groups, pool: Pool, dual: DualState, where: tuple[int, int], row: int, width: int
 ) -> int:
-    (n, slot), beams, outer, last = where, groups.beams, dual.outer, dual.outer.shape[2] - 1
-    share, size = pool.options[slot].central_share, groups.sizes[slot]
-    rrhs, half = beams.profit.size, beams.reach.size
+    n, slot = where
+    beams = groups.beams
+    outer = dual.outer
+    last = dual.outer.shape[2] - 1
+    share = pool.options[slot].central_share
+    size = groups.sizes[slot]
+    rrhs = beams.profit.size
+    half = beams.reach.size
     solve_downlink(groups, pool, slot, n)
     for k in range(size):
         member = groups.members[slot, k]
@@ -86,9 +93,12 @@ def _add_downlink(
             for m in range(0, rrhs, LANES):
                 real = imag = zeros()
                 for a in range(m, half, rrhs):
-                    x, y = vload(beams.residual, (i, a)), vload(beams.residual, (i, half + a))
-                    u, v = vload(beams.inverse, (k, a)), vload(beams.inverse, (k, half + a))
-                    real, imag = real + (x * u + y * v), imag + (y * u - x * v)
+                    x = vload(beams.residual, (i, a))
+                    y = vload(beams.residual, (i, half + a))
+                    u = vload(beams.inverse, (k, a))
+                    v = vload(beams.inverse, (k, half + a))
+                    real += x * u + y * v
+                    imag += y * u - x * v
                 scale = vload(beams.scale, m) * vload(beams.scale, m)
                 vstore(outer, (1, 2 * i, m), scale * real)
                 vstore(outer, (1, 2 * i + 1, m), scale * imag)
@@ -96,8 +106,9 @@ def _add_downlink(
             outer[1, 2 * i, last] = outer[1, 2 * i + 1, last] = weight
         is_wide = member.is_free and groups.problem.n_rate_rows > 0
         part, line = (0, row) if is_wide else (1, 2 * size)
-        for j in range(0, width if is_wide else 0, LANES):
-            vstore(outer, (0, row, j), 0.0)
+        if is_wide:
+            for j in range(0, width, LANES):
+                vstore(outer, (0, row, j), 0.0)
         for m in range(0, rrhs, LANES):
             power = vload(beams.energy, (k, m)) * vload(beams.scale, m)
             vstore(outer, (part, line, m), member.net_weight / beams.cost[k] * power)
@@ -114,8 +125,11 @@ def _add_downlink(
 def _add_uplink(
     groups: Groups, pool: Pool, dual: DualState, where: tuple[int, int], row: int, width: int
 ) -> int:
-    (n, slot), beams, outer = where, groups.beams, dual.outer
-    size, rrhs = groups.sizes[slot], beams.profit.size
+    n, slot = where
+    beams = groups.beams
+    outer = dual.outer
+    size = groups.sizes[slot]
+    rrhs = beams.profit.size
     load_uplink_gains(groups, slot, n)
     if not combine(groups, pool, slot, n):
         return row
@@ -124,12 +138,13 @@ def _add_uplink(
         for j in range(0, width, LANES):
             vstore(outer, (0, row + i, j), 0.0)
         outer[0, row + i, rrhs + groups.members[slot, i].user] = groups.members[slot, i].power
-        for k in range(size if groups.problem.n_rate_rows else 0):
-            slope = rate_slope(groups, slot, k, i, noise_of(groups, slot, k))
-            member = groups.members[slot, k]
-            _add_rate_slopes(
-                groups, pool, dual, (slot, member.user, row + i), slope * (not member.is_capped)
-            )
+        if groups.problem.n_rate_rows:
+            for k in range(size):
+                slope = rate_slope(groups, slot, k, i, noise_of(groups, slot, k))
+                member = groups.members[slot, k]
+                _add_rate_slopes(
+                    groups, pool, dual, (slot, member.user, row + i), slope * (not member.is_capped)
+                )
         for j in range(0, width, LANES):
             rest = vload(outer, (0, row + i, j))
             for before in range(i):
@@ -144,7 +159,8 @@ def _add_rate_slopes(
     groups: Groups, pool: Pool, dual: DualState, where: tuple[int, int, int], slope: float
 ) -> None:
     """Add `slope` times a member's uses per nat to a row of `outer`."""
-    (slot, user, row), start = where, pool.gains.shape[1]
+    slot, user, row = where
+    start = pool.gains.shape[1]
     for j in range(groups.problem.n_rate_rows):
         dual.outer[0, row, start + j] += slope * use_per_nat(
             pool, slot, groups.problem.rows[j], user

@@ -8,14 +8,14 @@ An option's `total` is its value before fees, or −1 if its members' channels a
 
 import numpy as np
 
+from cransim.kernels.families.single.revaluation import EVERY, Update
+from cransim.kernels.families.single.subproblem.search import scrambled
 from cransim.kernels.families.zero_forcing.downlink import solve_downlink
 from cransim.kernels.families.zero_forcing.state import Groups, set_tariff
 from cransim.kernels.families.zero_forcing.uplink import solve_uplink
 from cransim.kernels.pool.admission import POOL_SIZE, admit, is_pooled
 from cransim.kernels.pool.options import Pool
-from cransim.kernels.families.single.revaluation import EVERY, Update
 from cransim.kernels.problem import ANY, IDLE, Record, price_offsets, rate_limited
-from cransim.kernels.families.single.subproblem.search import scrambled
 from cransim.kernels.support.compiling import inlined, kernel, variable
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import LANES, maximum, minimum, vload, vstore
@@ -34,16 +34,24 @@ def spare_slot(pool: Pool, which: int) -> int:
 def add_member(groups: Groups, slot: int, user: int, power: float) -> None:
     """`power` is where the search for an uplink's power starts."""
     member = groups.members[slot, groups.sizes[slot]]
-    member.user, member.power, member.is_capped = user, power, False
+    member.user = user
+    member.power = power
+    member.is_capped = False
     groups.sizes[slot] += 1
 
 
 @kernel
 def write_group(groups: Groups, pool: Pool, slot: int, uplink: bool) -> None:
     """Make `slot` an option of its members, with the set in its `gains`."""
-    problem, option, start = groups.problem, pool.options[slot], pool.gains.shape[1]
-    option.uplink, option.silent, option.is_new = uplink, groups.sizes[slot] == 0, True
-    option.link, option.key, option.ceiling = IDLE if option.silent else uplink, 0.0, np.inf
+    problem = groups.problem
+    option = pool.options[slot]
+    start = pool.gains.shape[1]
+    option.uplink = uplink
+    option.silent = groups.sizes[slot] == 0
+    option.is_new = True
+    option.link = IDLE if option.silent else uplink
+    option.key = 0.0
+    option.ceiling = np.inf
     option.user = option.has_rate_price = 0
     option.share = option.power = option.amplitude = option.net_weight = 0.0
     option.curvature = option.cap_slope = 0.0
@@ -90,8 +98,11 @@ def use_per_nat(pool: Pool, slot: int, row: Record, user: int) -> float:
 @kernel
 def charge(groups: Groups, pool: Pool, slot: int) -> None:
     """Set an option's fee and its members' net weights."""
-    tariff, option, rrhs = groups.tariff, pool.options[slot], groups.tariff.inverse_mu.size
-    direction, rate_price = option.uplink, 0.0
+    tariff = groups.tariff
+    option = pool.options[slot]
+    rrhs = groups.tariff.inverse_mu.size
+    direction = option.uplink
+    rate_price = 0.0
     option.fee = tariff.fee[direction, rrhs] if option.key > 0.0 else 0.0
     for m in range(rrhs):
         option.fee += pool.gains[slot, m] * tariff.fee[direction, m]
@@ -104,9 +115,12 @@ def charge(groups: Groups, pool: Pool, slot: int) -> None:
 @kernel
 def value_group(groups: Groups, pool: Pool, slot: int, n: int) -> bool:
     """Bring an option up to date with the tariff. Returns whether all members add value."""
-    option, size = pool.options[slot], groups.sizes[slot]
+    option = pool.options[slot]
+    size = groups.sizes[slot]
     charge(groups, pool, slot)
-    value, option.is_new, all_send = 0.0, False, True
+    value = 0.0
+    option.is_new = False
+    all_send = True
     if size and option.uplink:
         value = solve_uplink(groups, pool, slot, n)
     elif size:
@@ -117,8 +131,9 @@ def value_group(groups: Groups, pool: Pool, slot: int, n: int) -> bool:
             member.snr = member.rate = member.power = member.slope = 0.0
             member.is_free = member.is_capped = False
         all_send &= member.snr > 0.0 or groups.tariff.bonus[option.uplink, member.user] > 0.0
-    for j in range(0, pool.gains.shape[1] if value < 0.0 else 0, LANES):
-        vstore(pool.uses, (slot, j), 0.0)
+    if value < 0.0:
+        for j in range(0, pool.gains.shape[1], LANES):
+            vstore(pool.uses, (slot, j), 0.0)
     option.total = value if value < 0.0 else value + bonus_of(groups, pool, slot)
     option.value = maximum(option.total, 0.0) - option.fee
     count_rates(groups, pool, slot)
@@ -134,9 +149,11 @@ def has_beams(pool: Pool, slot: int) -> bool:
 @kernel
 def count_rates(groups: Groups, pool: Pool, slot: int) -> None:
     """Set an option's uses of the rate rows."""
-    problem, uplink = groups.problem, pool.options[slot].uplink
+    problem = groups.problem
+    uplink = pool.options[slot].uplink
     for j in range(problem.n_rate_rows):
-        row, use = problem.rows[j], 0.0
+        row = problem.rows[j]
+        use = 0.0
         if (row.ul_use_per_nat if uplink else row.dl_use_per_nat) != 0.0:
             for k in range(groups.sizes[slot]):
                 member = groups.members[slot, k]
@@ -175,7 +192,8 @@ def write_idle(groups: Groups, pool: Pool, slot: int, n: int) -> None:
 
 @kernel
 def copy_group(groups: Groups, pool: Pool, source: int, target: int) -> None:
-    pool.options[target], groups.sizes[target] = pool.options[source], groups.sizes[source]
+    pool.options[target] = pool.options[source]
+    groups.sizes[target] = groups.sizes[source]
     for j in range(groups.sizes[source]):
         groups.members[target, j] = groups.members[source, j]
     for j in range(0, pool.gains.shape[1], LANES):
@@ -187,7 +205,8 @@ def copy_group(groups: Groups, pool: Pool, source: int, target: int) -> None:
 @kernel
 def offer(groups: Groups, pool: Pool, slot: int) -> None:
     """Pool a copy of an option that has been valued, if it is new and its shortfall is small."""
-    now, option = groups.progress[0], pool.options[slot]
+    now = groups.progress[0]
+    option = pool.options[slot]
     now.best = maximum(option.value, now.best)
     if option.value >= now.best - now.margin and not is_pooled(
         pool, now.n, option.link, option.key
@@ -195,4 +214,5 @@ def offer(groups: Groups, pool: Pool, slot: int) -> None:
         target = admit(pool, now.n, option.value, now.margin, now.best)
         if target >= 0:
             copy_group(groups, pool, slot, target)
-            pool.options[target].scratch, pool.options[target].share = now.margin, 0.0
+            pool.options[target].scratch = now.margin
+            pool.options[target].share = 0.0

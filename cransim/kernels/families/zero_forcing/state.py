@@ -132,8 +132,11 @@ class Groups(NamedTuple):
 def new_groups(problem: Problem, pool: Pool) -> Groups:
     n_users, n_rrhs, n_antennas, n_subcarriers = problem.antennas.dl.shape
     most = min(problem.antennas.group_size, n_users, n_rrhs * n_antennas)
-    users, rrhs = padded(n_users), padded(n_rrhs)
-    antennas, columns, n_slots = rrhs * n_antennas, 2 * n_rrhs * n_antennas, pool.options.size
+    users = padded(n_users)
+    rrhs = padded(n_rrhs)
+    antennas = rrhs * n_antennas
+    columns = 2 * n_rrhs * n_antennas
+    n_slots = pool.options.size
     tariff = Tariff(
         np.empty(rrhs),
         np.empty(users),
@@ -205,9 +208,12 @@ def uplink_cap(groups: Groups, user: int) -> float:
 @kernel
 def load_channels(groups: Groups) -> None:
     """A link that is ruled out gets a ceiling of 0, and no channel."""
-    problem, channel, rrhs = groups.problem, groups.channel, groups.tariff.inverse_mu.size
+    problem = groups.problem
+    channel = groups.channel
+    rrhs = groups.tariff.inverse_mu.size
     n_users, n_rrhs, n_antennas, n_subcarriers = problem.antennas.dl.shape
-    half, roots = rrhs * n_antennas, groups.beams.profit
+    half = rrhs * n_antennas
+    roots = groups.beams.profit
     groups.progress[0].max_rate = log1p(minimum(problem.max_snr, 1e300))
     for direction in range(2):
         given = problem.antennas.ul if direction == UP else problem.antennas.dl
@@ -215,15 +221,17 @@ def load_channels(groups: Groups) -> None:
             if is_interrupted_at(k, half * n_subcarriers):
                 return
             link = direction * n_users + k
-            for m in range(n_rrhs if k < n_users else 0):
-                roots[m] = sqrt(problem.snr_per_channel[link, m])
+            if k < n_users:
+                for m in range(n_rrhs):
+                    roots[m] = sqrt(problem.snr_per_channel[link, m])
             for n in range(n_subcarriers):
                 groups.ceiling[direction, n, k] = total = 0.0
                 if k >= n_users or not problem.allowed[link, n]:
                     continue
                 line = first_line(groups, direction, n) + k
                 for m in range(rrhs):
-                    snr, is_open = 0.0, m < n_rrhs
+                    snr = 0.0
+                    is_open = m < n_rrhs
                     if is_open and problem.membership.size:
                         is_open = problem.membership[n, m] != BARRED
                     for antenna in range(n_antennas):
@@ -233,18 +241,22 @@ def load_channels(groups: Groups) -> None:
                         channel[line, half + antenna * rrhs + m] = imag
                         snr += real * real + imag * imag
                     total += sqrt(snr) if direction == DOWN else snr
-                total = total * total if direction == DOWN else total
+                if direction == DOWN:
+                    total = total * total
                 groups.ceiling[direction, n, k] = minimum(total, problem.antennas.max_snr[link])
 
 
 @kernel
 def set_tariff(groups: Groups, prices: np.ndarray) -> None:
     """A row that names a user must be a lower limit, and name no RRH."""
-    problem, tariff = groups.problem, groups.tariff
-    n_users, rrhs = problem.weight.size // 2, tariff.inverse_mu.size
+    problem = groups.problem
+    tariff = groups.tariff
+    n_users = problem.weight.size // 2
+    rrhs = tariff.inverse_mu.size
     start = price_offsets(problem)[0]
     for m in range(rrhs):
-        tariff.inverse_mu[m], tariff.rate_price[m] = 1.0 / prices[m], 0.0
+        tariff.inverse_mu[m] = 1.0 / prices[m]
+        tariff.rate_price[m] = 0.0
     for m in range(rrhs + 1):
         tariff.fee[DOWN, m] = tariff.fee[UP, m] = 0.0
     for k in range(tariff.user_price.size):
@@ -254,7 +266,8 @@ def set_tariff(groups: Groups, prices: np.ndarray) -> None:
             tariff.weight[direction, k] = problem.weight[link] if k < n_users else 0.0
             tariff.bonus[direction, k] = 0.0
     for j in range(problem.rows.size):
-        row, price = problem.rows[j], prices[start + j]
+        row = problem.rows[j]
+        price = prices[start + j]
         if row.user != ANY:
             tariff.weight[DOWN, row.user] -= price * row.dl_use_per_nat
             tariff.weight[UP, row.user] -= price * row.ul_use_per_nat

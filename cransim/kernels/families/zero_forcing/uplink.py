@@ -8,11 +8,11 @@ passed.
 
 import numpy as np
 
-from cransim.kernels.families.zero_forcing.state import Groups, first_line, uplink_cap
+from cransim.kernels.families.single.subproblem.optimal_power import single_rrh_uplink
 from cransim.kernels.families.zero_forcing.beams import keep_to_set, square, zero_force
+from cransim.kernels.families.zero_forcing.state import Groups, first_line, uplink_cap
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import UP
-from cransim.kernels.families.single.subproblem.optimal_power import single_rrh_uplink
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import (
@@ -38,7 +38,8 @@ def solve_uplink(groups: Groups, pool: Pool, slot: int, n: int) -> float:
     """Improve the members' powers, and set their SNRs. Returns the value before fees, or −1 if
     their channels are dependent.
     """
-    value, rrhs = 0.0, groups.beams.profit.size
+    value = 0.0
+    rrhs = groups.beams.profit.size
     load_uplink_gains(groups, slot, n)
     for _ in range(_TURNS):
         if not combine(groups, pool, slot, n):
@@ -61,7 +62,8 @@ def solve_uplink(groups: Groups, pool: Pool, slot: int, n: int) -> float:
 
 @inlined
 def load_uplink_gains(groups: Groups, slot: int, n: int) -> None:
-    gain, first = groups.beams.gain, first_line(groups, UP, n)
+    gain = groups.beams.gain
+    first = first_line(groups, UP, n)
     for j in range(groups.sizes[slot]):
         for a in range(0, gain.shape[1], LANES):
             vstore(gain, (j, a), square(groups.channel, first + groups.members[slot, j].user, a))
@@ -70,7 +72,9 @@ def load_uplink_gains(groups: Groups, slot: int, n: int) -> None:
 @kernel
 def combine(groups: Groups, pool: Pool, slot: int, n: int) -> bool:
     """Find the best combiners for the members' powers, and their `coupling`."""
-    beams, size, eta = groups.beams, groups.sizes[slot], groups.problem.eta
+    beams = groups.beams
+    size = groups.sizes[slot]
+    eta = groups.problem.eta
     for a in range(0, beams.reach.size, LANES):
         received = zeros()
         for j in range(size):
@@ -96,7 +100,8 @@ def combine(groups: Groups, pool: Pool, slot: int, n: int) -> bool:
 
 @inlined
 def noise_of(groups: Groups, slot: int, k: int) -> float:
-    coupling, size = groups.beams.coupling, groups.sizes[slot]
+    coupling = groups.beams.coupling
+    size = groups.sizes[slot]
     total = coupling[k, size]
     for j in range(size):
         total += coupling[k, j] * groups.members[slot, j].power
@@ -124,12 +129,16 @@ def _respond_in_turn(groups: Groups, slot: int) -> bool:
 
     Returns whether that loss matters.
     """
-    coupling, size = groups.beams.coupling, groups.sizes[slot]
-    harm, is_coupled = groups.beams.scratch[1], False
+    coupling = groups.beams.coupling
+    size = groups.sizes[slot]
+    harm = groups.beams.scratch[1]
+    is_coupled = False
     for j in range(size):
         harm[j] = _harm(groups, slot, j)
     for k in range(size):
-        member, others, noise = groups.members[slot, k], 0.0, coupling[k, size]
+        member = groups.members[slot, k]
+        others = 0.0
+        noise = coupling[k, size]
         for j in range(size):
             if j != k:
                 others += harm[j] * coupling[j, k]
@@ -148,7 +157,8 @@ def _respond_in_turn(groups: Groups, slot: int) -> bool:
 @inlined
 def _harm(groups: Groups, slot: int, j: int) -> float:
     """The value that a member loses for each unit of noise. At the cap it spends more power."""
-    member, noise = groups.members[slot, j], noise_of(groups, slot, j)
+    member = groups.members[slot, j]
+    noise = noise_of(groups, slot, j)
     if member.is_capped:
         return (
             member.power_price * member.power / (noise - groups.beams.coupling[j, j] * member.power)
@@ -159,7 +169,8 @@ def _harm(groups: Groups, slot: int, j: int) -> float:
 @inlined
 def rate_slope(groups: Groups, slot: int, k: int, j: int, noise: float) -> float:
     """The slope of member k's rate in the logarithm of member j's power. `noise` is k's."""
-    power, other = groups.members[slot, k].power, groups.members[slot, j].power
+    power = groups.members[slot, k].power
+    other = groups.members[slot, j].power
     return power / (noise + power) * ((j == k) - groups.beams.coupling[k, j] * other / noise)
 
 
@@ -168,8 +179,12 @@ def factor_hessian(groups: Groups, slot: int) -> None:
     """Set `factor` to the Cholesky factor of minus the value's Hessian in relative changes of the
     free powers, with its diagonal inverted. `scratch[2]` receives the gradient.
     """
-    beams, size, members = groups.beams, groups.sizes[slot], groups.members[slot]
-    factor, slopes, gradient = beams.factor, beams.scratch[1], beams.scratch[2]
+    beams = groups.beams
+    size = groups.sizes[slot]
+    members = groups.members[slot]
+    factor = beams.factor
+    slopes = beams.scratch[1]
+    gradient = beams.scratch[2]
     for i in range(size):
         gradient[i] = -groups.tariff.user_price[members[i].user] * members[i].power
         for j in range(i + 1):
@@ -208,9 +223,12 @@ def _newton_step(groups: Groups, slot: int, value: float) -> float:
     """Where quantization noise dominates, only the powers' ratios matter much, and no member
     gains by moving alone. This step moves all together, if that raises `value`.
     """
-    beams, size, members = groups.beams, groups.sizes[slot], groups.members[slot]
+    beams = groups.beams
+    size = groups.sizes[slot]
+    members = groups.members[slot]
     factor_hessian(groups, slot)
-    step, kept = beams.scratch[2], beams.scratch[1]
+    step = beams.scratch[2]
+    kept = beams.scratch[1]
     substitute_forward(beams.factor, step, size)
     largest = _MOST_STEP
     for i in range(size - 1, -1, -1):
@@ -219,7 +237,8 @@ def _newton_step(groups: Groups, slot: int, value: float) -> float:
         step[i] *= beams.factor[i, i]
         largest = maximum(abs(step[i]), largest)
     for i in range(size):
-        change, kept[i] = step[i] * _MOST_STEP / largest, members[i].power
+        change = step[i] * _MOST_STEP / largest
+        kept[i] = members[i].power
         members[i].power = minimum(
             kept[i] * (1.0 + change if change > 0.0 else 1.0 / (1.0 - change)), 1.0
         )

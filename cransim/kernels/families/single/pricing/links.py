@@ -2,10 +2,6 @@
 
 import numpy as np
 
-from cransim.kernels.pool.admission import Candidate, add_option, is_pooled
-from cransim.kernels.pool.options import Pool
-from cransim.kernels.problem import IDLE, Problem
-from cransim.kernels.gains import CHUNK
 from cransim.kernels.families.single.subproblem.rrh_selection import Selection, select_rrhs
 from cransim.kernels.families.single.subproblem.search import (
     CHOSEN,
@@ -16,6 +12,10 @@ from cransim.kernels.families.single.subproblem.search import (
     load_link,
     scrambled,
 )
+from cransim.kernels.gains import CHUNK
+from cransim.kernels.pool.admission import Candidate, add_option, is_pooled
+from cransim.kernels.pool.options import Pool
+from cransim.kernels.problem import IDLE, Problem
 from cransim.kernels.support.compiling import inlined
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import (
@@ -48,8 +48,12 @@ def price_links(
 
     `limits` are the value of idling, and the margin within which a link joins the pool.
     """
-    (idle_value, margin), state, table = limits, search.state[0], search.table
-    link, rival, n_searched = IDLE, IDLE, 0
+    idle_value, margin = limits
+    state = search.state[0]
+    table = search.table
+    link = IDLE
+    rival = IDLE
+    n_searched = 0
     for turn in range(_list_candidates(pool, search, n, limits)):
         bound = search.value_bound[search.candidates[turn], n & (CHUNK - 1)]
         is_crowded = n_searched > _MOST_RUNNERS_UP
@@ -82,8 +86,12 @@ def _list_candidates(pool: Pool, search: Search, n: int, limits: tuple[float, fl
     The link with the highest bound goes first, so that its value rules out the others. Many are
     shuffled, so that tied ones get their turn on different subcarriers.
     """
-    (idle_value, margin), bounds, candidates = limits, search.value_bound, search.candidates
-    lane, best, count = n & (CHUNK - 1), search.state[0].best, 0
+    idle_value, margin = limits
+    bounds = search.value_bound
+    candidates = search.candidates
+    lane = n & (CHUNK - 1)
+    best = search.state[0].best
+    count = 0
     for entry in range(pool.count[n]):
         option = pool.options[pool.slots[n, entry]]
         if not option.silent:
@@ -95,13 +103,17 @@ def _list_candidates(pool: Pool, search: Search, n: int, limits: tuple[float, fl
         for link in range(min(first + _WORD, search.links.size) - 1, first - 1, -1):
             bits = 2 * bits + (bounds[link, lane] > threshold)
         while bits:
-            candidates[count], count, bits = first + lowest_bit(bits), count + 1, bits & (bits - 1)
-    for place in range(1, count if count > 2 * _MOST_RUNNERS_UP and pool.count[n] else 0):
-        other = scrambled(n + place) * (place + 1) >> 32
-        candidates[place], candidates[other] = candidates[other], candidates[place]
+            candidates[count] = first + lowest_bit(bits)
+            count += 1
+            bits = bits & (bits - 1)
+    if count > 2 * _MOST_RUNNERS_UP and pool.count[n]:
+        for place in range(1, count):
+            other = scrambled(n + place) * (place + 1) >> 32
+            candidates[place], candidates[other] = candidates[other], candidates[place]
     top = 0
     for place in range(1, count):
-        top = place if bounds[candidates[place], lane] > bounds[candidates[top], lane] else top
+        if bounds[candidates[place], lane] > bounds[candidates[top], lane]:
+            top = place
     candidates[0], candidates[top] = candidates[top], candidates[0]
     return count
 
@@ -109,7 +121,9 @@ def _list_candidates(pool: Pool, search: Search, n: int, limits: tuple[float, fl
 @inlined
 def _is_dominated(search: Search, link: int, rival: int) -> bool:
     """Whether the downlink in hand is, but for rounding, nowhere better than the one in `RIVAL`."""
-    ours, theirs, excess = search.links[link], search.links[rival], zeros()
+    ours = search.links[link]
+    theirs = search.links[rival]
+    excess = zeros()
     for m in range(0, search.table.shape[1], LANES):
         allowed = (1.0 + 1e-13) * vload(search.table, (RIVAL, m))
         excess = maximum(vload(search.table, (GAIN, m)) - allowed, excess)
@@ -120,18 +134,25 @@ def _is_dominated(search: Search, link: int, rival: int) -> bool:
 @inlined
 def _start_from_pool(pool: Pool, search: Search, n: int, link: int) -> None:
     """Make the link's best pooled option the one to beat, and the set that was valued last."""
-    state, top, value = search.state[0], -1, -np.inf
+    state = search.state[0]
+    top = -1
+    value = -np.inf
     for entry in range(pool.count[n]):
         option = pool.options[pool.slots[n, entry]]
         if option.link == link and option.value > value and not option.silent:
-            top, value = pool.slots[n, entry], option.value
+            top = pool.slots[n, entry]
+            value = option.value
     if top < 0:
         return
     option = pool.options[top]
-    state.value, state.level = maximum(value, state.value), option.level
+    state.value = maximum(value, state.value)
+    state.level = option.level
     if (option.power if option.uplink else option.amplitude) > option.floor:  # else it is too low
-        state.key, state.fee, state.amplitude = option.key, option.fee, option.amplitude
-        state.last_value, state.last_level = value, option.level
+        state.key = option.key
+        state.fee = option.fee
+        state.amplitude = option.amplitude
+        state.last_value = value
+        state.last_level = option.level
         for m in range(0, search.table.shape[1], LANES):
             vstore(search.table, (VALUED, m), vload(pool.gains, (top, m)))
 
@@ -145,7 +166,9 @@ def _pool_chosen(
     limits: tuple[float, float],
 ) -> None:
     """Pool the set that the search chose; also silent, if fees below 0 make that worth it."""
-    (n, link), (idle_value, margin), state = where, limits, search.state[0]
+    n, link = where
+    idle_value, margin = limits
+    state = search.state[0]
     state.best = maximum(state.value, state.best)
     for silent in range(2):
         key = -state.chosen_key if silent else state.chosen_key
@@ -153,6 +176,8 @@ def _pool_chosen(
         if silent and (value <= idle_value or value < state.best - margin):
             break
         if not is_pooled(pool, n, link, key):
-            level, amplitude, rate = state.chosen_level, state.chosen_amplitude, state.chosen_rate
+            level = state.chosen_level
+            amplitude = state.chosen_amplitude
+            rate = state.chosen_rate
             candidate = Candidate(link, key, value, margin, level, amplitude, rate)
             add_option(problem, pool, n, search.table[CHOSEN], candidate, state.best)

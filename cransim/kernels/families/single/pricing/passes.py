@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.pool.admission import Candidate, add_option, is_pooled, prune_pool
 from cransim.kernels.families.single.pricing.links import price_links
-from cransim.kernels.pool.options import Pool, best_slot
 from cransim.kernels.families.single.pricing.perturbation import add_perturbed
 from cransim.kernels.families.single.pricing.variants import Toggles, add_variants, estimate_toggles
-from cransim.kernels.problem import IDLE, REQUIRED, Problem, Record
-from cransim.kernels.gains import CHUNK
 from cransim.kernels.families.single.subproblem.rrh_selection import HIGH_AMPLITUDE, Selection
 from cransim.kernels.families.single.subproblem.screening import prepare_screening, screen
 from cransim.kernels.families.single.subproblem.search import ZERO, Search, load_link, set_fees
+from cransim.kernels.gains import CHUNK
+from cransim.kernels.pool.admission import Candidate, add_option, is_pooled, prune_pool
+from cransim.kernels.pool.options import Pool, best_slot
+from cransim.kernels.problem import IDLE, REQUIRED, Problem, Record
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import maximum, minimum
@@ -43,7 +43,9 @@ def pricing_pass(
     how much of that is due to options new to the pool, and the most that the sets which it left out
     could add. With greedy selection they could add more.
     """
-    state, selection, margins = search.state[0], rule.selection, (rule.margin, rule.variant_factor)
+    state = search.state[0]
+    selection = rule.selection
+    margins = (rule.margin, rule.variant_factor)
     set_fees(problem, prices, search)
     prepare_screening(problem, search)
     total = new_value = unexplored = 0.0
@@ -53,9 +55,13 @@ def pricing_pass(
         lane = n & (CHUNK - 1)
         if lane == 0:
             screen(problem, prices, search, n)
-        idle_value, pooled_best, top = 0.0, -np.inf, -1
-        for m in range(problem.rrhs.size if problem.membership.size else 0):
-            idle_value = -np.inf if problem.membership[n, m] == REQUIRED else idle_value
+        idle_value = 0.0
+        pooled_best = -np.inf
+        top = -1
+        if problem.membership.size:
+            for m in range(problem.rrhs.size):
+                if problem.membership[n, m] == REQUIRED:
+                    idle_value = -np.inf
         if problem.must_serve.size and problem.must_serve[n]:
             idle_value = -np.inf
         if pool.count[n] > 0:
@@ -64,10 +70,12 @@ def pricing_pass(
         state.best = state.unexplored = maximum(pooled_best, idle_value)
 
         # 1. Mostly the best option stays, and a look at its RRHs spares its link the search.
-        toggles, has_toggles = Toggles(0.0, 0.0, 0.0, 0.0, 0.0), False
+        toggles = Toggles(0.0, 0.0, 0.0, 0.0, 0.0)
+        has_toggles = False
         if top >= 0 and pool.options[top].amplitude > 0.0:
             load_link(problem, prices, search, pool.options[top].link, n)
-            toggles, has_toggles = estimate_toggles(pool, search, top, margins), True
+            toggles = estimate_toggles(pool, search, top, margins)
+            has_toggles = True
             _spare_search(search, pool.options[top], lane, toggles, selection)
 
         # 2. Search the links that are left.
@@ -80,7 +88,8 @@ def pricing_pass(
         total += state.best
         unexplored += maximum(state.unexplored - state.best, 0.0)
         if last != IDLE or not has_toggles or state.best > pooled_best:
-            top, has_toggles = best_slot(pool, n), False
+            top = best_slot(pool, n)
+            has_toggles = False
         best = pool.options[top]
         new_value += best.value - pooled_best if pooled_best > -np.inf else 0.0
 
@@ -101,7 +110,8 @@ def _spare_search(
     search: Search, option: Record, lane: int, toggles: Toggles, selection: Selection
 ) -> None:
     """Take the best option's link off the list if the option is, or seems to be, its best."""
-    state, bounds = search.state[0], search.value_bound
+    state = search.state[0]
+    bounds = search.value_bound
     if state.rate_limited or selection.greedy:
         return
     if option.floor > 0.0 or option.amplitude < HIGH_AMPLITUDE:
@@ -113,4 +123,5 @@ def _spare_search(
     may_exchange = state.has_small_sets and toggles.largest_part > _LONE_PART
     seems_best = not (selection.proves or may_exchange or toggles.least_shortfall < 0.0)
     if bound <= option.value or seems_best:
-        state.unexplored, bounds[option.link, lane] = maximum(bound, state.unexplored), -np.inf
+        state.unexplored = maximum(bound, state.unexplored)
+        bounds[option.link, lane] = -np.inf

@@ -5,9 +5,6 @@ Nearly equal subcarriers would else all pool the same few sets, which cannot bal
 
 import numpy as np
 
-from cransim.kernels.pool.admission import Candidate, add_option, is_pooled
-from cransim.kernels.pool.options import Pool
-from cransim.kernels.problem import Problem
 from cransim.kernels.families.single.subproblem.rrh_selection import Selection, select_rrhs
 from cransim.kernels.families.single.subproblem.search import (
     CHOSEN,
@@ -18,6 +15,9 @@ from cransim.kernels.families.single.subproblem.search import (
     scrambled,
     value_trial,
 )
+from cransim.kernels.pool.admission import Candidate, add_option, is_pooled
+from cransim.kernels.pool.options import Pool
+from cransim.kernels.problem import Problem
 from cransim.kernels.support.compiling import kernel
 from cransim.kernels.support.simd import LANES, if_above, minimum, vload, vstore
 
@@ -37,14 +37,18 @@ def add_perturbed(
     margin: float,
 ) -> None:
     """Pool a link's best set for SNRs that are each off by up to the share `noise`."""
-    (n, link), state, table = where, search.state[0], search.table
+    n, link = where
+    state = search.state[0]
+    table = search.table
     best = state.best
     load_link(problem, prices, search, link, n)
     seed = scrambled(int(abs(best) * 1e6 % 1e9) + 7 * n)
     for m in range(problem.rrhs.size):
         random = (scrambled(seed + m) & 0xFFFF) / 0x8000 - 1.0
         table[GAIN, m] *= 1.0 + noise * random * (1.0 if state.uplink else 0.5)
-    state.value, state.best, state.unexplored = best - _MARGIN * margin, -np.inf, -np.inf
+    state.value = best - _MARGIN * margin
+    state.best = -np.inf
+    state.unexplored = -np.inf
     select_rrhs(problem, search, np.inf, Selection(False, False, 0, _SLACK * margin))
     if state.chosen_key == 0.0 or is_pooled(pool, n, link, state.chosen_key):
         return

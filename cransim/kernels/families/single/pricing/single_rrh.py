@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from cransim.kernels.families.single.subproblem.optimal_power import (
+    single_rrh_downlink,
+    single_rrh_uplink,
+)
+from cransim.kernels.families.single.subproblem.search import KEY, Search
+from cransim.kernels.gains import gain_at
 from cransim.kernels.pool.admission import is_pooled
 from cransim.kernels.pool.options import Pool, append_entry, write_option
 from cransim.kernels.problem import IDLE, Problem, price_offsets
-from cransim.kernels.gains import gain_at
-from cransim.kernels.families.single.subproblem.optimal_power import single_rrh_downlink, single_rrh_uplink
-from cransim.kernels.families.single.subproblem.search import KEY, Search
 from cransim.kernels.support.compiling import kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 
@@ -20,11 +23,14 @@ def best_single_rrh_link(
 
     Only powers are charged. Of downlinks that would all fill its fronthaul, the strongest wins.
     """
-    best, best_link, n_users = 0.0, IDLE, problem.weight.size // 2
+    best = 0.0
+    best_link = IDLE
+    n_users = problem.weight.size // 2
     if problem.must_serve.size and problem.must_serve[n]:
         best = -np.inf
     for link in range(links[0], links[1]):
-        gain, weight = gain_at(problem, link, n, m), problem.guessed_weight[link]
+        gain = gain_at(problem, link, n, m)
+        weight = problem.guessed_weight[link]
         if gain == 0.0:
             continue
         if link < n_users:
@@ -33,7 +39,8 @@ def best_single_rrh_link(
             price = prices[price_offsets(problem)[1] + link - n_users]
             value = single_rrh_uplink(gain, weight, price, problem.eta, problem.max_snr)[0]
         if value > best:
-            best, best_link = value, link
+            best = value
+            best_link = link
     return best, best_link
 
 
@@ -50,7 +57,8 @@ def add_single_rrh_options(
         if is_interrupted_at(n, n_users * n_rrhs):
             return
         for turn in range(n, n + 2 * n_rrhs):
-            m, first = turn // 2 % n_rrhs, turn % 2 * n_users
+            m = turn // 2 % n_rrhs
+            first = turn % 2 * n_users
             if pool.count[n] == pool.slots.shape[1]:
                 break
             link = best_single_rrh_link(problem, prices, n, m, (first, first + n_users))[1]

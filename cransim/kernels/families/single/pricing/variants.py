@@ -7,9 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.pool.admission import Candidate, add_option, is_pooled
-from cransim.kernels.pool.options import Pool, signal_weight
-from cransim.kernels.problem import Problem
 from cransim.kernels.families.single.subproblem.optimal_power import downlink_profit, quantized_snr
 from cransim.kernels.families.single.subproblem.search import (
     COST,
@@ -27,6 +24,9 @@ from cransim.kernels.families.single.subproblem.search import (
     Search,
     scrambled,
 )
+from cransim.kernels.pool.admission import Candidate, add_option, is_pooled
+from cransim.kernels.pool.options import Pool, signal_weight
+from cransim.kernels.problem import Problem
 from cransim.kernels.support.compiling import inlined
 from cransim.kernels.support.logarithm import log_above
 from cransim.kernels.support.simd import (
@@ -85,17 +85,21 @@ class Toggles(NamedTuple):
 @inlined
 def estimate_toggles(pool: Pool, search: Search, top: int, margins: tuple[float, float]) -> Toggles:
     """Estimate the toggles of the option in slot `top`, whose link must be in hand."""
-    best, table, (margin, factor) = pool.options[top], search.table, margins
+    best = pool.options[top]
+    table = search.table
+    margin, factor = margins
     state = search.state[0]
     weight = signal_weight(best, state.weight, state.power_price)
     terms = weight, best.level, best.amplitude, state.eta
     n_near = largest = excess = surplus = zeros()
     least = zeros() + np.inf
     for m in range(0, table.shape[1], LANES):
-        mu, inverse = vload(table, (MU, m)), vload(table, (INVERSE_MU, m))
+        mu = vload(table, (MU, m))
+        inverse = vload(table, (INVERSE_MU, m))
         profit, part = contribution(best.uplink != 0, terms, vload(table, (GAIN, m)), mu, inverse)
         cost = vload(table, (FEE, m)) + vload(table, (RATE_PRICE, m)) * best.rate
-        member, status = vload(pool.gains, (top, m)), vload(table, (ROOT, m))
+        member = vload(pool.gains, (top, m))
+        status = vload(table, (ROOT, m))
         sign = if_above(member, 0.0, -1.0, 1.0)
         excess += if_above(status * status, 0.0, 0.0, maximum(sign * (profit - cost), 0.0))
         surplus += if_above(profit - cost, status, profit - cost, 0.0)
@@ -135,18 +139,23 @@ def add_variants(
 
     It follows `estimate_toggles`. With `weak_only`, the strongest stays, as under the greedy rule.
     """
-    (n, top), table, (margin, factor), n_rrhs = where, search.table, margins, problem.rrhs.size
-    first, left = scrambled(n) * n_rrhs >> 32, _MOST_VARIANTS
-    for turn in range(n_rrhs if toggles.n_near > 0.0 else 0):
-        m = first + turn - (n_rrhs if first + turn >= n_rrhs else 0)
-        own_margin = minimum(factor * abs(table[COST, m]), margin)
-        if (
-            table[REDUCED, m] < own_margin
-            and left > 0
-            and not (weak_only and table[SUPPLY, m] > _WEAK_PART)
-        ):
-            left -= 1
-            _add_changed(problem, pool, table, (n, top, m, m), table[REDUCED, m], own_margin)
+    n, top = where
+    table = search.table
+    margin, factor = margins
+    n_rrhs = problem.rrhs.size
+    first = scrambled(n) * n_rrhs >> 32
+    left = _MOST_VARIANTS
+    if toggles.n_near > 0.0:
+        for turn in range(n_rrhs):
+            m = first + turn - (n_rrhs if first + turn >= n_rrhs else 0)
+            own_margin = minimum(factor * abs(table[COST, m]), margin)
+            if (
+                table[REDUCED, m] < own_margin
+                and left > 0
+                and not (weak_only and table[SUPPLY, m] > _WEAK_PART)
+            ):
+                left -= 1
+                _add_changed(problem, pool, table, (n, top, m, m), table[REDUCED, m], own_margin)
     if toggles.largest_part >= _WEAK_PART and search.state[0].has_small_sets and not weak_only:
         _add_exchanges(problem, pool, table, where, toggles.largest_part, margin)
 
@@ -161,12 +170,15 @@ def _add_exchanges(
     margin: float,
 ) -> None:
     """Exchange the member with `part` of the signal for RRHs that would do nearly as well."""
-    (n, top), out = where, 0
+    n, top = where
+    out = 0
     for m in range(problem.rrhs.size):
-        out = m if (table[SUPPLY, m] == part) & (table[TRIAL, m] > 0.0) else out
+        if (table[SUPPLY, m] == part) & (table[TRIAL, m] > 0.0):
+            out = m
     if table[ROOT, out] != OPEN:
         return
-    profit, n_near = table[SUPPLY + 1, out], zeros()
+    profit = table[SUPPLY + 1, out]
+    n_near = zeros()
     for m in range(0, table.shape[1], LANES):
         ratio = maximum(1.0 + vload(table, (SUPPLY, m)) - part, 1e-9)
         shortfall = vload(table, (COST, m)) - table[COST, out] - profit / part * log_above(ratio)
@@ -174,13 +186,15 @@ def _add_exchanges(
         shortfall = if_above(may_join, 0.0, shortfall, np.inf)
         n_near += if_above(margin, shortfall, 1.0, 0.0)
         vstore(table, (REDUCED, m), shortfall)
-    n_rrhs, left = problem.rrhs.size, _MOST_EXCHANGES
+    n_rrhs = problem.rrhs.size
+    left = _MOST_EXCHANGES
     first = scrambled(n) * n_rrhs >> 32
-    for turn in range(n_rrhs if sum_lanes(n_near) > 0.0 else 0):
-        m = first + turn - (n_rrhs if first + turn >= n_rrhs else 0)
-        if table[REDUCED, m] < margin and left > 0:
-            left -= 1
-            _add_changed(problem, pool, table, (n, top, m, out), table[REDUCED, m], margin)
+    if sum_lanes(n_near) > 0.0:
+        for turn in range(n_rrhs):
+            m = first + turn - (n_rrhs if first + turn >= n_rrhs else 0)
+            if table[REDUCED, m] < margin and left > 0:
+                left -= 1
+                _add_changed(problem, pool, table, (n, top, m, out), table[REDUCED, m], margin)
 
 
 @inlined

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from cransim.kernels.families.single.recovery.relief import ELASTIC
+from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
+from cransim.kernels.gains import gain_at
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import LOAD_UNIT_NATS, MIN_RATE, Problem, price_offsets, row_link
 from cransim.kernels.recovery.loss_model import Model, add_use
 from cransim.kernels.recovery.powers import LEAST_RATE
-from cransim.kernels.families.single.recovery.relief import ELASTIC
 from cransim.kernels.recovery.repair import toggle_rrh
-from cransim.kernels.gains import gain_at
-from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.logarithm import log, log1p
@@ -33,27 +33,30 @@ def compare_at_equal_rates(problem: Problem, pool: Pool, model: Model, duties: n
     """
     for n in range(duties.size):
         rate = sending = 0.0
-        for entry in range(
-            pool.count[n] if problem.must_serve.size and problem.must_serve[n] else 0
-        ):
-            option = pool.options[pool.slots[n, entry]]
-            rate += option.share * option.rate
-            sending += option.share if option.rate > 0.0 else 0.0
-        best, duties[n].rate = -np.inf, rate
-        for entry in range(pool.count[n] if rate > 0.0 else 0):
-            slot = pool.slots[n, entry]
-            option, share = pool.options[slot], 0.0
-            option.scratch = -_NEVER
-            if option.rate > 0.0:
-                cost = option.net_weight * option.rate - option.fee - option.value
-                cost *= math.expm1(rate) / math.expm1(option.rate)
-                option.scratch = maximum(option.net_weight * rate - cost - option.fee, -_NEVER)
-                share = option.share / sending
-            add_use(pool, model, slot, share - option.share)
-            option.share, best = share, maximum(option.scratch, best)
-        for entry in range(pool.count[n] if rate > 0.0 else 0):
-            option = pool.options[pool.slots[n, entry]]
-            option.scratch = best - option.scratch
+        if problem.must_serve.size and problem.must_serve[n]:
+            for entry in range(pool.count[n]):
+                option = pool.options[pool.slots[n, entry]]
+                rate += option.share * option.rate
+                sending += option.share if option.rate > 0.0 else 0.0
+        best = -np.inf
+        duties[n].rate = rate
+        if rate > 0.0:
+            for entry in range(pool.count[n]):
+                slot = pool.slots[n, entry]
+                option = pool.options[slot]
+                share = 0.0
+                option.scratch = -_NEVER
+                if option.rate > 0.0:
+                    cost = option.net_weight * option.rate - option.fee - option.value
+                    cost *= math.expm1(rate) / math.expm1(option.rate)
+                    option.scratch = maximum(option.net_weight * rate - cost - option.fee, -_NEVER)
+                    share = option.share / sending
+                add_use(pool, model, slot, share - option.share)
+                option.share, best = share, maximum(option.scratch, best)
+        if rate > 0.0:
+            for entry in range(pool.count[n]):
+                option = pool.options[pool.slots[n, entry]]
+                option.scratch = best - option.scratch
 
 
 @kernel
@@ -72,22 +75,28 @@ def secure_min_rates(
     for n in range(duties.size):
         duty = duties[n]
         duty.rate = duty.rate if duty.rate > 0.0 else chosen.options[n].rate
-        duty.needed, duty.n_others, duty.spare = 0.0, ELASTIC, np.inf
+        duty.needed = 0.0
+        duty.n_others = ELASTIC
+        duty.spare = np.inf
     for j in range(problem.n_rate_rows):
         row = problem.rows[j]
         if row.kind != MIN_RATE:
             continue
-        link, need, spare = row_link(problem, row), -row.budget * LOAD_UNIT_NATS, np.inf
+        link = row_link(problem, row)
+        need = -row.budget * LOAD_UNIT_NATS
+        spare = np.inf
         while row.ul_use_per_nat < 0.0 and need > 0.0 and not is_interrupted():
             rate, n, m = _uplink_at_budget(problem, chosen, link)
             spare = rate - need * (1.0 + _MARGIN)
             if spare >= 0.0 or n < 0:
                 break
             toggle_rrh(problem, chosen, prices, (n, m), scratch)
-        count, total = 0.0, 0.0
+        count = 0.0
+        total = 0.0
         for n in range(duties.size):
             if chosen.options[n].link == link:
-                count, total = count + 1.0, total + duties[n].rate
+                count += 1.0
+                total += duties[n].rate
         part = 1.0 if row.demand > 0.0 else minimum(need * (1.0 + _MARGIN) / total, 1.0 + _MARGIN)
         for n in range(duties.size):
             duty = duties[n]
@@ -107,11 +116,15 @@ def _uplink_at_budget(problem: Problem, chosen: Pool, link: int) -> tuple[float,
     total = 0.0
     for n in range(chosen.slots.shape[0]):
         total += chosen.options[n].level + 1e-100 if chosen.options[n].link == link else 0.0
-    rate, most, best_n, best_m = 0.0, 0.0, -1, -1
+    rate = 0.0
+    most = 0.0
+    best_n = -1
+    best_m = -1
     for n in range(chosen.slots.shape[0]):
         if chosen.options[n].link != link:
             continue
-        power, snr = (chosen.options[n].level + 1e-100) / total, 0.0
+        power = (chosen.options[n].level + 1e-100) / total
+        snr = 0.0
         for m in range(problem.rrhs.size):
             snr += quantized_snr(power * chosen.gains[n, m], problem.eta)
         rate += log1p(minimum(snr, problem.max_snr))
@@ -119,7 +132,9 @@ def _uplink_at_budget(problem: Problem, chosen: Pool, link: int) -> tuple[float,
             more = quantized_snr(power * gain_at(problem, link, n, m), problem.eta)
             gain = minimum(more, problem.max_snr - snr) / (1.0 + snr)
             if chosen.gains[n, m] == 0.0 and gain > most:
-                most, best_n, best_m = gain, n, m
+                most = gain
+                best_n = n
+                best_m = m
     return rate, best_n, best_m
 
 
@@ -129,7 +144,9 @@ def objective_value(problem: Problem, chosen: Pool, value: float) -> tuple[float
 
     `value` is their weighted rate. The result is −∞ if they miss more than rounding.
     """
-    width, share, missed = price_offsets(problem)[1], np.inf, 0.0
+    width = price_offsets(problem)[1]
+    share = np.inf
+    missed = 0.0
     for n in range(chosen.slots.shape[0]):
         option = chosen.options[n]
         if problem.costs.size and option.rate > LEAST_RATE:
@@ -137,7 +154,8 @@ def objective_value(problem: Problem, chosen: Pool, value: float) -> tuple[float
             for j in range(width):
                 value -= problem.costs[j] * chosen.uses[n, j]
     for j in range(problem.n_rate_rows):
-        row, load = problem.rows[j], 0.0
+        row = problem.rows[j]
+        load = 0.0
         if row.kind != MIN_RATE:
             continue
         link = row_link(problem, row)

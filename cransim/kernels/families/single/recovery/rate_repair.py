@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
+from cransim.kernels.gains import gain_at
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import IDLE, LOAD_UNIT_NATS, Problem, Record
 from cransim.kernels.recovery.repair import choose, toggle_benefit, toggle_rrh
-from cransim.kernels.gains import gain_at
-from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.logarithm import log1p
@@ -31,15 +31,20 @@ def balance_loads(
     n_subcarriers = chosen.slots.shape[0]
     for m in range(problem.rrhs.size):
         rrh = problem.rrhs[m]
-        spare, count, uplinks = rrh.rate_limit * LOAD_UNIT_NATS, 0, 0
+        spare = rrh.rate_limit * LOAD_UNIT_NATS
+        count = 0
+        uplinks = 0
         for n in range(n_subcarriers):
             if chosen.gains[n, m] > 0.0:
                 spare -= _load(rrh, chosen.options[n])
-                count, uplinks = count + 1, uplinks + chosen.options[n].uplink
+                count += 1
+                uplinks += chosen.options[n].uplink
         for _ in range(_MOST_CHANGES):
-            top, most = -1, 0.0
+            top = -1
+            most = 0.0
             for n in range(n_subcarriers):
-                option, joins = chosen.options[n], chosen.gains[n, m] == 0.0
+                option = chosen.options[n]
+                joins = chosen.gains[n, m] == 0.0
                 load = _load(rrh, option) * (1.0 if joins else -1.0)
                 is_needed = problem.must_serve.size > 0 and problem.must_serve[n]
                 if option.amplitude == 0.0 or joins != (spare > 0.0) or is_needed:
@@ -54,12 +59,15 @@ def balance_loads(
                 gain = toggle_benefit(problem, chosen, prices, n, m)
                 if gain > -_MOST_LOSS * option.net_weight:
                     gain -= _CUT_LOSS * option.net_weight * excess + (link_cost if joins else 0.0)
-                    top, most = (n, gain) if gain > most else (top, most)
+                    if gain > most:
+                        top = n
+                        most = gain
             if top < 0:
                 break
             sign = 1 if chosen.gains[top, m] == 0.0 else -1
             spare -= sign * _load(rrh, chosen.options[top])
-            count, uplinks = count + sign, uplinks + sign * chosen.options[top].uplink
+            count += sign
+            uplinks += sign * chosen.options[top].uplink
             toggle_rrh(problem, chosen, prices, (top, m), scratch[1])
 
 
@@ -77,8 +85,10 @@ def fill_spare_rate(
     A subcarrier is reassigned if it is idle, or is a downlink whose RRHs all reach their limits
     without it. It then serves a downlink, or either direction if `uplinks`.
     """
-    n_rrhs, n_subcarriers = problem.rrhs.size, chosen.slots.shape[0]
-    spare_nats, spare_subcarriers = scratch[0], scratch[1]
+    n_rrhs = problem.rrhs.size
+    n_subcarriers = chosen.slots.shape[0]
+    spare_nats = scratch[0]
+    spare_subcarriers = scratch[1]
     for m in range(n_rrhs):
         spare_nats[m] = problem.rrhs[m].rate_limit * LOAD_UNIT_NATS
         spare_subcarriers[m] = problem.rrhs[m].capacity
@@ -93,13 +103,18 @@ def fill_spare_rate(
             needed |= chosen.gains[n, m] > 0.0 and (
                 spare_nats[m] > 0.0 or chosen.options[n].uplink != 0
             )
-        best, link, rrh = 0.0, IDLE, -1
-        for m in range(0 if needed else n_rrhs):
-            if spare_nats[m] > 0.0 and spare_subcarriers[m] > 0.0:
-                fits = uplinks and spare_nats[m] >= problem.rrhs[m].ul_load * LOAD_UNIT_NATS
-                rate, candidate = _most_efficient_link(problem, n, m, fits)
-                if rate * spare_nats[m] > best:
-                    best, link, rrh = rate * spare_nats[m], candidate, m
+        best = 0.0
+        link = IDLE
+        rrh = -1
+        if not needed:
+            for m in range(n_rrhs):
+                if spare_nats[m] > 0.0 and spare_subcarriers[m] > 0.0:
+                    fits = uplinks and spare_nats[m] >= problem.rrhs[m].ul_load * LOAD_UNIT_NATS
+                    rate, candidate = _most_efficient_link(problem, n, m, fits)
+                    if rate * spare_nats[m] > best:
+                        best = rate * spare_nats[m]
+                        link = candidate
+                        rrh = m
         if rrh >= 0:
             for m in range(n_rrhs):
                 chosen.gains[n, m] = gain_at(problem, link, n, m) if m == rrh else 0.0
@@ -131,16 +146,22 @@ def _subtract_load(
 @inlined
 def _most_efficient_link(problem: Problem, n: int, m: int, uplinks: bool) -> tuple[float, int]:
     """The rate and link with the most throughput for each nat on RRH `m`'s fronthaul."""
-    best, best_rate, best_link, n_users = 0.0, 0.0, IDLE, problem.weight.size // 2
+    best = 0.0
+    best_rate = 0.0
+    best_link = IDLE
+    n_users = problem.weight.size // 2
     for link in range(2 * n_users if uplinks else n_users):
         gain = gain_at(problem, link, n, m)
         snr = (gain if link >= n_users else gain * gain) / problem.allowed.shape[1]
-        snr = quantized_snr(snr, problem.eta) if link >= n_users else snr
+        if link >= n_users:
+            snr = quantized_snr(snr, problem.eta)
         rate = log1p(minimum(snr, problem.max_snr))
         efficiency = problem.guessed_weight[link] * (1.0 + 1e-3 * rate)  # the rate breaks ties
         efficiency *= rate / (problem.rrhs[m].ul_load * LOAD_UNIT_NATS) if link >= n_users else 1.0
         if rate > 0.0 and efficiency > best:
-            best, best_rate, best_link = efficiency, rate, link
+            best = efficiency
+            best_rate = rate
+            best_link = link
     return best_rate, best_link
 
 
@@ -151,7 +172,9 @@ def fit_rates(problem: Problem, chosen: Pool, scratch: np.ndarray) -> None:
     `chosen` comes from `scale_to_budgets`, and its uplinks alone must meet the limits. Downlinks
     first get the rate in their `scratch`, the highest weights first, and then whatever is spare.
     """
-    n_rrhs, n_subcarriers, room = problem.rrhs.size, chosen.slots.shape[0], scratch[0]
+    n_rrhs = problem.rrhs.size
+    n_subcarriers = chosen.slots.shape[0]
+    room = scratch[0]
     for m in range(n_rrhs):
         room[m] = problem.rrhs[m].rate_limit
         for n in range(n_subcarriers):
@@ -176,7 +199,9 @@ def fit_rates(problem: Problem, chosen: Pool, scratch: np.ndarray) -> None:
 @inlined
 def _grant_rates(problem: Problem, chosen: Pool, weight: float, scratch: np.ndarray) -> float:
     """Lower the downlinks of one weight in proportion until they fit. Returns the next weight."""
-    room, load, lower = scratch[0], scratch[1], -1.0
+    room = scratch[0]
+    load = scratch[1]
+    lower = -1.0
     for m in range(problem.rrhs.size):
         load[m] = 0.0
     for n in range(chosen.slots.shape[0]):
@@ -200,7 +225,8 @@ def _grant_rates(problem: Problem, chosen: Pool, weight: float, scratch: np.ndar
 def _least(chosen: Pool, n: int, values: np.ndarray, least: float) -> float:
     """The lowest of `least` and the `values` of a subcarrier's RRHs."""
     for m in range(chosen.gains.shape[1]):
-        least = minimum(values[m], least) if chosen.gains[n, m] > 0.0 else least
+        if chosen.gains[n, m] > 0.0:
+            least = minimum(values[m], least)
     return least
 
 

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
+from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
+from cransim.kernels.gains import gain_at
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import LOAD_UNIT_NATS, Problem, Record, price_offsets
 from cransim.kernels.recovery.repair import rewrite_choice
-from cransim.kernels.gains import gain_at
-from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.logarithm import log, log1p
@@ -50,10 +50,12 @@ def relieve_rrhs(
 
     `room` is scratch of four lines.
     """
-    n_rrhs, n_subcarriers = problem.rrhs.size, duties.size
+    n_rrhs = problem.rrhs.size
+    n_subcarriers = duties.size
     for m in range(n_rrhs):
         rrh = problem.rrhs[m]
-        room[_SUBCARRIERS, m], room[_UPLINKS, m] = rrh.capacity, rrh.max_uplinks
+        room[_SUBCARRIERS, m] = rrh.capacity
+        room[_UPLINKS, m] = rrh.max_uplinks
         room[_NATS, m] = rrh.rate_limit * LOAD_UNIT_NATS
         for n in range(n_subcarriers):
             chosen.uses[n, m] = 0.0  # 1 once it has left
@@ -61,38 +63,50 @@ def relieve_rrhs(
                 _take(problem, chosen.options[n], duties[n], room, m, 1.0)
     no_room = _NO_ROOM
     for _ in range(_MOVES_PER_SUBCARRIER * n_subcarriers):
-        place, passes_on = 0, False
+        place = 0
+        passes_on = False
         while place < 3 * n_rrhs and room[place // n_rrhs, place % n_rrhs] >= 0.0:
             place += 1
-        line, out, best_n, best_m, least = place // n_rrhs, place % n_rrhs, -1, -1, np.inf
-        for n in range(n_subcarriers if line < 3 else 0):
-            if is_interrupted_at(n, n_rrhs * n_rrhs):
-                return
-            option, duty = chosen.options[n], duties[n]
-            load = _load(problem.rrhs[out], option, duty)
-            relief = minimum(load, -room[_NATS, out]) if line == _NATS else 1.0
-            if chosen.gains[n, out] * relief == 0.0 or (line == _UPLINKS and not option.uplink):
-                continue
-            before = _loss(problem, chosen, prices, duty, (n, -1, -1))
-            for m in range(-1, n_rrhs):
-                loss = _loss(problem, chosen, prices, duty, (n, out, m)) - before
-                is_full = False
-                if m >= 0:
-                    is_full = room[_SUBCARRIERS, m] < 1.0
-                    is_full |= room[_NATS, m] < _load(problem.rrhs[m], option, duty)
-                    is_full |= option.uplink != 0 and room[_UPLINKS, m] < 1.0
-                    loss += link_cost + no_room * _weight(option) * is_full
-                    if (
-                        chosen.gains[n, m] + chosen.uses[n, m] > 0.0
-                        or gain_at(problem, option.link, n, m) == 0.0
-                    ):
-                        continue
-                if loss < least * relief:
-                    best_n, best_m, least, passes_on = n, m, loss / relief, is_full
+        line = place // n_rrhs
+        out = place % n_rrhs
+        best_n = -1
+        best_m = -1
+        least = np.inf
+        if line < 3:
+            for n in range(n_subcarriers):
+                if is_interrupted_at(n, n_rrhs * n_rrhs):
+                    return
+                option = chosen.options[n]
+                duty = duties[n]
+                load = _load(problem.rrhs[out], option, duty)
+                relief = minimum(load, -room[_NATS, out]) if line == _NATS else 1.0
+                if chosen.gains[n, out] * relief == 0.0 or (line == _UPLINKS and not option.uplink):
+                    continue
+                before = _loss(problem, chosen, prices, duty, (n, -1, -1))
+                for m in range(-1, n_rrhs):
+                    loss = _loss(problem, chosen, prices, duty, (n, out, m)) - before
+                    is_full = False
+                    if m >= 0:
+                        is_full = room[_SUBCARRIERS, m] < 1.0
+                        is_full |= room[_NATS, m] < _load(problem.rrhs[m], option, duty)
+                        is_full |= option.uplink != 0 and room[_UPLINKS, m] < 1.0
+                        loss += link_cost + no_room * _weight(option) * is_full
+                        if (
+                            chosen.gains[n, m] + chosen.uses[n, m] > 0.0
+                            or gain_at(problem, option.link, n, m) == 0.0
+                        ):
+                            continue
+                    if loss < least * relief:
+                        best_n = n
+                        best_m = m
+                        least = loss / relief
+                        passes_on = is_full
         if best_n < 0 or (line == _NATS and least > _MOST_NAT_LOSS):
             break
-        option, no_room = chosen.options[best_n], 2.0 * no_room if passes_on else _NO_ROOM
-        chosen.gains[best_n, out], chosen.uses[best_n, out] = 0.0, 1.0
+        option = chosen.options[best_n]
+        no_room = 2.0 * no_room if passes_on else _NO_ROOM
+        chosen.gains[best_n, out] = 0.0
+        chosen.uses[best_n, out] = 1.0
         _take(problem, option, duties[best_n], room, out, -1.0)
         if best_m >= 0:
             chosen.gains[best_n, best_m] = gain_at(problem, option.link, best_n, best_m)
@@ -126,8 +140,12 @@ def _loss(
 ) -> float:
     """What a subcarrier's rate costs its link, once one RRH has left and one joined; -1 is none."""
     n, leaves, joins = change
-    option, total, peak, before = chosen.options[n], 1e-300, 0.0, 0.0
-    power, weight = maximum(option.level, 1e-30), maximum(_weight(option), 1e-100)
+    option = chosen.options[n]
+    total = 1e-300
+    peak = 0.0
+    before = 0.0
+    power = maximum(option.level, 1e-30)
+    weight = maximum(_weight(option), 1e-100)
     for m in range(problem.rrhs.size):
         gain = chosen.gains[n, m]
         before += quantized_snr(gain * power, problem.eta)
@@ -136,7 +154,8 @@ def _loss(
             total += quantized_snr(gain * power, problem.eta)
             peak += quantized_snr(gain, problem.eta)
         else:
-            total, peak = total + gain * gain / prices[m], peak + gain
+            total += gain * gain / prices[m]
+            peak += gain
     fatal = 0.0
     if option.uplink:
         fatal = _FATAL * maximum(log1p(before) - log1p(total) - maximum(duty.spare, 0.0), 0.0)

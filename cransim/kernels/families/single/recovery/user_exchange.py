@@ -6,11 +6,11 @@ another has two. Rates are estimated with each user's power spread evenly.
 
 import numpy as np
 
+from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
+from cransim.kernels.gains import gain_address, gain_at
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import IDLE, Problem
 from cransim.kernels.recovery.repair import choose
-from cransim.kernels.gains import gain_address, gain_at
-from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
 from cransim.kernels.support.compiling import allocating, kernel
 from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.logarithm import log1p
@@ -42,13 +42,15 @@ def exchange_users(problem: Problem, chosen: Pool, least_gain: float) -> None:
             loss = option.weight * option.rate - freed_power
         else:
             continue
-        taker, most = -1, least_gain + loss
+        taker = -1
+        most = least_gain + loss
         for k in range(n_users):
             if k == owner or (owner == IDLE and users[k, _COUNT] > 0.0):
                 continue
             gain = _throughput(problem, chosen, n, k, users[k, _COUNT] + 1.0)
             if gain > 0.0 and gain + users[k, _MORE] > most:
-                taker, most = k, gain + users[k, _MORE]
+                taker = k
+                most = gain + users[k, _MORE]
         if taker >= 0:
             for m in range(problem.rrhs.size):
                 if chosen.gains[n, m] > 0.0:
@@ -60,10 +62,13 @@ def exchange_users(problem: Problem, chosen: Pool, least_gain: float) -> None:
 
 @kernel
 def _describe_user(problem: Problem, chosen: Pool, k: int, user: np.ndarray) -> None:
-    link, count = problem.weight.size // 2 + k, 0.0
+    link = problem.weight.size // 2 + k
+    count = 0.0
     for n in range(chosen.slots.shape[0]):
         count += chosen.options[n].link == link
-    user[_COUNT], user[_FEWER], user[_MORE] = count, 0.0, 0.0
+    user[_COUNT] = count
+    user[_FEWER] = 0.0
+    user[_MORE] = 0.0
     for n in range(chosen.slots.shape[0]):
         if chosen.options[n].link == link:
             now = _throughput(problem, chosen, n, k, count)
@@ -74,7 +79,8 @@ def _describe_user(problem: Problem, chosen: Pool, k: int, user: np.ndarray) -> 
 @kernel
 def _throughput(problem: Problem, chosen: Pool, n: int, k: int, count: float) -> float:
     """User `k`'s on subcarrier `n` and its RRHs, with a share of 1/`count` of its power."""
-    link, snr = problem.weight.size // 2 + k, 0.0
+    link = problem.weight.size // 2 + k
+    snr = 0.0
     first, step = gain_address(problem, link, n)
     power = 1.0 if problem.equal_power else 1.0 / count
     for m in range(problem.rrhs.size):

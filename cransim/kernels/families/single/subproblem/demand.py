@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.problem import Record
 from cransim.kernels.families.single.subproblem.optimal_power import (
     optimal_downlink,
     uplink_power_for,
@@ -27,6 +26,7 @@ from cransim.kernels.families.single.subproblem.search import (
     SUPPLY,
     TRIAL,
 )
+from cransim.kernels.problem import Record
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import (
@@ -75,15 +75,21 @@ def sum_node(state: Record, table: np.ndarray, line: int) -> NodeSums:
     members = opens = fees = gains = strongest = zeros()
     cheapest = zeros() + np.inf
     for m in range(0, table.shape[1], LANES):
-        status, gain, fee = vload(table, (line, m)), vload(table, (GAIN, m)), vload(table, (FEE, m))
-        is_member, is_left = if_above(OPEN, status, 1.0, 0.0), if_above(OUT, status, 1.0, 0.0)
+        status = vload(table, (line, m))
+        gain = vload(table, (GAIN, m))
+        fee = vload(table, (FEE, m))
+        is_member = if_above(OPEN, status, 1.0, 0.0)
+        is_left = if_above(OUT, status, 1.0, 0.0)
         is_open = is_left - is_member
-        members, opens, gains = members + is_member, opens + is_open, gains + is_left * gain
+        members += is_member
+        opens += is_open
+        gains += is_left * gain
         fees += is_member * fee + is_open * minimum(fee, 0.0)
         cheapest = minimum(if_above(is_open, 0.0, fee, np.inf), cheapest)
         strongest = maximum(is_open * gain, strongest)
         vstore(table, (TRIAL, m), is_member * gain)
-    n_members, least_open_fee = sum_lanes(members), min_lanes(cheapest)
+    n_members = sum_lanes(members)
+    least_open_fee = min_lanes(cheapest)
     least_fee = state.link_fee + sum_lanes(fees)
     least_fee += maximum(least_open_fee, 0.0) if n_members == 0.0 else 0.0
     return NodeSums(
@@ -124,7 +130,8 @@ def downlink_demand(
     paid = prices = highest = zeros()
     cheapest = ceilings = lowest = zeros() + np.inf
     for m in range(0, table.shape[1], LANES):
-        status, price = vload(table, (line, m)), vload(table, (RATE_PRICE, m))
+        status = vload(table, (line, m))
+        price = vload(table, (RATE_PRICE, m))
         ceiling = vload(table, (MAX_AMPLITUDE, m))
         paid += if_above(OPEN, status, price, 0.0)
         prices += if_above(OUT, status, price, 0.0)
@@ -145,7 +152,8 @@ def downlink_demand(
         if span.low > span.high * (1.0 + 1e-12):
             return Demand(0.0, 0.0, 0.0, -1.0)
         least_rate = span.low = minimum(span.low, span.high)
-        low, high = sqrt(math.expm1(span.low)), sqrt(math.expm1(span.high))
+        low = sqrt(math.expm1(span.low))
+        high = sqrt(math.expm1(span.high))
     for m in range(0, table.shape[1], LANES):
         price = maximum(vload(table, (RATE_PRICE, m)) - prepaid, 0.0)
         price = if_above(OPEN, vload(table, (line, m)), 0.0, price)
@@ -162,7 +170,8 @@ def uplink_demand(state: Record, table: np.ndarray, line: int, value: float, top
     For that to hold, a member counts as if it saturated like the strongest open RRH. Members at
     the cap count with the lower weight at which they would just reach it.
     """
-    weight, price = maximum(state.weight, 0.0), state.power_price
+    weight = maximum(state.weight, 0.0)
+    price = state.power_price
     if state.amplitude >= state.max_snr:
         slope = uplink_power_for(table[TRIAL], state.eta, np.inf, state.level)[1]
         weight = minimum(maximum(price * (1.0 + state.max_snr) / slope, 1e-100), weight)
@@ -172,7 +181,8 @@ def uplink_demand(state: Record, table: np.ndarray, line: int, value: float, top
         power = minimum(power, most_power)
         snrs = slopes = zeros()
         for m in range(0, table.shape[1], LANES):
-            status, gain = vload(table, (line, m)), vload(table, (GAIN, m))
+            status = vload(table, (line, m))
+            gain = vload(table, (GAIN, m))
             damping = 1.0 / (1.0 + state.eta * power * gain)
             slopes += if_above(OUT, status, gain * damping * damping, 0.0)
             least_damping = minimum(damping, 1.0 / (1.0 + state.eta * power * top))
@@ -193,7 +203,8 @@ def spanned_uplink_demand(
 
     An RRH's SNR is concave in the power, so it lies below its tangent in the middle of the span.
     """
-    middle, snrs = span_middle(state, span), zeros()
+    middle = span_middle(state, span)
+    snrs = zeros()
     for m in range(0, table.shape[1], LANES):
         gain = vload(table, (GAIN, m))
         damping = 1.0 / (1.0 + state.eta * middle * gain)
@@ -204,7 +215,8 @@ def spanned_uplink_demand(
         vstore(table, (SUPPLY + 1, m), offset + slope * span.high)
         vstore(table, (COST, m), vload(table, (FEE, m)))
         vstore(table, (COST + 1, m), vload(table, (FEE, m)))
-    weight, base = maximum(state.weight, 0.0), -state.link_fee - state.power_price * span.low
+    weight = maximum(state.weight, 0.0)
+    base = -state.link_fee - state.power_price * span.low
     level = _FIRST_UPLINK_LEVEL * weight / (1.0 + sum_lanes(snrs))
     return Demand(base, weight, 1.0, np.inf), level
 

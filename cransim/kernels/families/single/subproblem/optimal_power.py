@@ -47,7 +47,8 @@ def single_rrh_uplink(
         power = minimum(maximum(2.0 * (level - 1.0) / (gain * (1.0 + 2.0 * eta + root)), 0.0), 1.0)
     snr = quantized_snr(gain * power, eta)
     if snr > ceiling:
-        snr, power = ceiling, ceiling / (gain * (1.0 - eta * ceiling))
+        snr = ceiling
+        power = ceiling / (gain * (1.0 - eta * ceiling))
     return weight * log1p(snr) - price * power, power
 
 
@@ -83,7 +84,8 @@ def optimal_uplink(
             parts += part
             slopes += part * damping
             curvatures += part * part * damping
-        snr, slope = power * sum_lanes(parts), sum_lanes(slopes)
+        snr = power * sum_lanes(parts)
+        slope = sum_lanes(slopes)
         excess = weight * slope - price * (1.0 + snr)
         step = sensitivity = bend = 0.0
         if (excess >= 0.0 and power == 1.0) or (excess <= 0.0 and power == floor):
@@ -130,7 +132,8 @@ def uplink_power_for(
             damping = 1.0 / (1.0 + eta * power * vload(gains, m))
             parts += vload(gains, m) * damping
             slopes += vload(gains, m) * damping * damping
-        snr, slope = power * sum_lanes(parts), sum_lanes(slopes)
+        snr = power * sum_lanes(parts)
+        slope = sum_lanes(slopes)
         if not snr > target * (1.0 + 1e-13):
             break
         power /= 1.0 + (snr / target - 1.0) * snr / (power * slope)
@@ -183,7 +186,10 @@ def _capped_downlink(
 ) -> tuple[float, float, float, float, float]:
     """`optimal_downlink`, by alternating between the level and the RRHs that it caps."""
     weight, floor, ceiling, whole_total = terms
-    amplitude, capped, total, cost = 0.0, -1.0, 0.0, 0.0
+    amplitude = 0.0
+    capped = -1.0
+    total = 0.0
+    cost = 0.0
     for _ in range(gains.size + 4):  # from the third step, the capped only grow or only shrink
         amplitudes = totals = costs = zeros()
         for m in range(0, gains.size, LANES):
@@ -194,7 +200,9 @@ def _capped_downlink(
             totals += if_above(level * ratio, 1.0, 0.0, gain * ratio)
         if sum_lanes(amplitudes) == capped and sum_lanes(totals) == total:
             break
-        capped, total, cost = sum_lanes(amplitudes), sum_lanes(totals), sum_lanes(costs)
+        capped = sum_lanes(amplitudes)
+        total = sum_lanes(totals)
+        cost = sum_lanes(costs)
         amplitude, level = balanced_level(capped, total, weight, floor, ceiling)
         if not floor < amplitude < ceiling:
             level = maximum(level, amplitude / whole_total)
@@ -216,8 +224,10 @@ def balanced_level(
     else:
         amplitude = 0.5 * (capped + sqrt(capped * capped + 4.0 * pull))
         for _ in range(_MOST_STEPS):
-            free, growth = amplitude - capped, 1.0 + amplitude * amplitude
-            before, bend = amplitude, 2.0 * amplitude * free
+            free = amplitude - capped
+            growth = 1.0 + amplitude * amplitude
+            before = amplitude
+            bend = 2.0 * amplitude * free
             # The step is not subtracted, which would cancel where the root is tiny.
             amplitude = (capped * growth + bend * amplitude) / (growth + bend - pull)
             amplitude = maximum(minimum(amplitude, before), capped)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.problem import Problem, Record
 from cransim.kernels.families.single.subproblem.demand import span_middle
 from cransim.kernels.families.single.subproblem.search import (
     FEE,
@@ -29,6 +28,7 @@ from cransim.kernels.families.single.subproblem.search import (
     value_trial,
 )
 from cransim.kernels.families.single.subproblem.set_bound import bound_node
+from cransim.kernels.problem import Problem, Record
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import (
@@ -82,28 +82,39 @@ def select_rrhs(problem: Problem, search: Search, bound: float, selection: Selec
 
 @inlined
 def _branch_and_bound(search: Search, bound: float, selection: Selection) -> None:
-    state, table = search.state[0], search.table
+    state = search.state[0]
+    table = search.table
     has_span = state.max_snr == np.inf if state.uplink else state.rate_limited != 0
     may_span = table.shape[1] > _FEW_RRHS and has_span
     is_hasty = not (selection.proves or may_span or state.rate_limited)
-    exact_nodes, is_warm = selection.exact_nodes if selection.proves else 0, state.key != 0.0
+    exact_nodes = selection.exact_nodes if selection.proves else 0
+    is_warm = state.key != 0.0
     difficulty = state.ul_difficulty if state.uplink else state.dl_difficulty
     is_spanned = may_span and difficulty > _DIFFICULT
     difficulty = maximum(difficulty - _DIFFICULTY_DECAY, 0.0)
     _start(search, bound, is_spanned)
-    depth, visits, has_tried, allowance = 0, 0, False, 0.0
+    depth = 0
+    visits = 0
+    has_tried = False
+    allowance = 0.0
     while depth >= 0:
         visits += 1
         if may_span and not is_spanned and visits > _PLAIN_VISITS:
-            is_spanned, difficulty, depth, visits = True, difficulty + 1.0, 0, 0
+            is_spanned = True
+            difficulty += 1.0
+            depth = 0
+            visits = 0
             _start(search, bound, is_spanned)
         if visits > exact_nodes or is_spanned:
             effort = visits / _USUAL_VISITS
             allowance = selection.slack * (1.0 + effort * effort * effort)
 
         # 1. Bound the node. A pooled uplink's first node would add nothing to the screening.
-        node, line = search.nodes[depth], ROOT + 1 + depth
-        own_bound, span_error, cutoff = node.bound, -1.0, _cutoff(state, allowance, has_tried)
+        node = search.nodes[depth]
+        line = ROOT + 1 + depth
+        own_bound = node.bound
+        span_error = -1.0
+        cutoff = _cutoff(state, allowance, has_tried)
         is_known = visits == 1 and is_warm and state.uplink != 0 and not is_spanned
         if node.bound > cutoff and not is_known:
             own_bound, span_error = bound_node(state, table, line, node, cutoff, is_warm)
@@ -113,7 +124,8 @@ def _branch_and_bound(search: Search, bound: float, selection: Selection) -> Non
         # 2. Value the set that the bound suggests.
         is_priced = span_error >= 0.0
         if is_priced and node.bound > cutoff:
-            before, has_tried = state.value, True
+            before = state.value
+            has_tried = True
             if not is_trial_empty(table):
                 value_trial(state, table)
                 is_plain = (
@@ -128,8 +140,11 @@ def _branch_and_bound(search: Search, bound: float, selection: Selection) -> Non
                 continue
 
         # 3. Leave the node, or narrow it.
-        is_warm, child = False, search.nodes[depth + 1]
-        child.bound, child.low, child.high = node.bound, node.low, node.high
+        is_warm = False
+        child = search.nodes[depth + 1]
+        child.bound = node.bound
+        child.low = node.low
+        child.high = node.high
         if node.bound <= cutoff:
             state.unexplored = maximum(node.bound, state.unexplored)
             depth -= 1
@@ -151,12 +166,17 @@ def _branch_and_bound(search: Search, bound: float, selection: Selection) -> Non
 
 @inlined
 def _start(search: Search, bound: float, is_spanned: bool) -> None:
-    state, table, node = search.state[0], search.table, search.nodes[0]
+    state = search.state[0]
+    table = search.table
+    node = search.nodes[0]
     for m in range(0, table.shape[1], LANES):
         vstore(table, (ROOT + 1, m), vload(table, (ROOT, m)))
-    node.bound, node.low, node.high = bound, 0.0 if is_spanned else -1.0, _ANY_RATE
+    node.bound = bound
+    node.low = 0.0 if is_spanned else -1.0
+    node.high = _ANY_RATE
     if state.uplink and is_spanned:  # no best power exceeds w/λ
-        weight, price = maximum(state.weight, 1e-100), state.power_price
+        weight = maximum(state.weight, 1e-100)
+        price = state.power_price
         node.high = weight / price if price > weight else 1.0
         node.low = 0.0 if price > 0.0 or state.weight <= 0.0 else 1.0
 
@@ -183,7 +203,9 @@ def _cutoff(state: Record, allowance: float, has_tried: bool) -> float:
 @inlined
 def _settle(state: Record, table: np.ndarray, line: int, bound: float, cutoff: float) -> bool:
     """Decide each RRH whose reduced value rules out one choice. Returns whether any joined."""
-    excess, joined, left_out = bound - cutoff, zeros(), zeros() - np.inf
+    excess = bound - cutoff
+    joined = zeros()
+    left_out = zeros() - np.inf
     for m in range(0, table.shape[1], LANES):
         status = vload(table, (line, m))
         reduced = if_above(status * status, 0.0, 0.0, vload(table, (REDUCED, m)))
@@ -203,20 +225,24 @@ def _branch(state: Record, table: np.ndarray, line: int) -> bool:
     So is every RRH that is no stronger and no cheaper, as it could be exchanged for that one.
     Returns False if none is open.
     """
-    top, strength = -1, -1.0
+    top = -1
+    strength = -1.0
     for m in range(table.shape[1]):
         if table[line, m] == OPEN:
             gain = table[GAIN, m]
             if not state.uplink and state.level > 0.0:
                 gain *= minimum(state.level * gain * table[INVERSE_MU, m], 1.0)
             if gain > strength or (gain == strength and table[FEE, m] < table[FEE, top]):
-                top, strength = m, gain
+                top = m
+                strength = gain
     if top < 0:
         return False
-    gain, per_price = table[GAIN, top], 0.0 if state.uplink else 1.0
+    gain = table[GAIN, top]
+    per_price = 0.0 if state.uplink else 1.0
     total = per_price * gain * gain * table[INVERSE_MU, top]
     for m in range(0, table.shape[1], LANES):
-        status, other = vload(table, (line, m)), vload(table, (GAIN, m))
+        status = vload(table, (line, m))
+        other = vload(table, (GAIN, m))
         vstore(table, (line + 1, m), status)
         new = if_above(other, gain, status, if_above(OPEN, status, IN, OUT))
         other_total = per_price * other * other * vload(table, (INVERSE_MU, m))
@@ -225,7 +251,8 @@ def _branch(state: Record, table: np.ndarray, line: int) -> bool:
         new = if_above(table[RATE_PRICE, top], vload(table, (RATE_PRICE, m)), status, new)
         new = if_above(vload(table, (MAX_AMPLITUDE, m)), table[MAX_AMPLITUDE, top], status, new)
         vstore(table, (line, m), new)
-    table[line, top], table[line + 1, top] = OUT, IN
+    table[line, top] = OUT
+    table[line + 1, top] = IN
     return True
 
 
@@ -236,11 +263,13 @@ def _select_greedily(problem: Problem, state: Record, table: np.ndarray) -> None
         vstore(table, (TRIAL, m), 0.0)
     value = 0.0
     while True:
-        top, strongest = -1, 0.0
+        top = -1
+        strongest = 0.0
         for m in range(problem.rrhs.size):
             channel = table[GAIN, m] * (1.0 if state.uplink else problem.rrhs[m].channel_per_gain)
             if channel > strongest and table[ROOT, m] == OPEN:
-                top, strongest = m, channel
+                top = m
+                strongest = channel
         if top < 0:
             return
         table[ROOT, top], table[TRIAL, top] = OUT, table[GAIN, top]

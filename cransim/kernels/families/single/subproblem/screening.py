@@ -10,8 +10,6 @@ import math
 
 import numpy as np
 
-from cransim.kernels.problem import Problem, price_offsets, rate_limited
-from cransim.kernels.gains import CHUNK, gain_address
 from cransim.kernels.families.single.subproblem.search import (
     COMMON_FEE,
     COMMON_RATE_PRICE,
@@ -19,6 +17,8 @@ from cransim.kernels.families.single.subproblem.search import (
     INVERSE_MU,
     Search,
 )
+from cransim.kernels.gains import CHUNK, gain_address
+from cransim.kernels.problem import Problem, price_offsets, rate_limited
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.logarithm import log1p, log_above
 from cransim.kernels.support.simd import LANES, if_above, maximum, minimum, vload, vstore, zeros
@@ -30,19 +30,27 @@ _ROUNDING = 1e-12  # added to each logarithm, to cover floating-point error
 @kernel
 def prepare_screening(problem: Problem, search: Search) -> None:
     """Work out the discounts and the least fees, after `set_fees`."""
-    links, table, n_users = search.links, search.table, search.links.size // 2
-    state, least_rate_price, max_amplitude = search.state[0], np.inf, 0.0
+    links = search.links
+    table = search.table
+    n_users = search.links.size // 2
+    state = search.state[0]
+    least_rate_price = np.inf
+    max_amplitude = 0.0
     for m in range(problem.rrhs.size):
         if problem.rrhs[m].rate_limit > 0.0:
             least_rate_price = minimum(table[COMMON_RATE_PRICE, m], least_rate_price)
             max_amplitude = maximum(problem.rrhs[m].max_amplitude, max_amplitude)
-    state.least_rate_price, state.max_amplitude = least_rate_price, max_amplitude
+    state.least_rate_price = least_rate_price
+    state.max_amplitude = max_amplitude
     state.has_small_sets = rate_limited(problem)
     for direction in range(2):
-        least, negative, weight = np.inf, 0.0, 1e-300
+        least = np.inf
+        negative = 0.0
+        weight = 1e-300
         for m in range(problem.rrhs.size):
             fee = table[COMMON_FEE + direction, m]
-            least, negative = minimum(fee, least), negative + minimum(fee, 0.0)
+            least = minimum(fee, least)
+            negative = negative + minimum(fee, 0.0)
         least = maximum(least, 0.0)
         for link in range(direction * n_users, (direction + 1) * n_users):
             links[link].least_fee += links[link].fee + least + negative
@@ -62,10 +70,14 @@ def prepare_screening(problem: Problem, search: Search) -> None:
 @inlined
 def screen(problem: Problem, prices: np.ndarray, search: Search, first: int) -> None:
     """Fill `search.value_bound` for the chunk of subcarriers that starts at `first`."""
-    gains, links, table, n_users = problem.gains, search.links, search.table, search.links.size // 2
+    gains = problem.gains
+    links = search.links
+    table = search.table
+    n_users = search.links.size // 2
     state = search.state[0]
     max_rate = log1p(problem.max_snr) if problem.max_snr < np.inf else np.inf
-    last, bounds = min(first + CHUNK, problem.allowed.shape[1]), search.value_bound
+    last = min(first + CHUNK, problem.allowed.shape[1])
+    bounds = search.value_bound
     for k in range(n_users):
         # Problem (26), with the SNR at most that of all the RRHs' whole budgets.
         weight = maximum(links[k].weight - state.least_rate_price, 0.0)
@@ -75,8 +87,10 @@ def screen(problem: Problem, prices: np.ndarray, search: Search, first: int) -> 
             for m in range(problem.rrhs.size):
                 gain = vload(gains, index + m * step) * table[DISCOUNT, m]
                 part = gain * gain * table[INVERSE_MU, m]
-                total, best_total = total + part, maximum(part, best_total)
-                peak, best_peak = peak + gain, maximum(gain, best_peak)
+                total += part
+                best_total = maximum(part, best_total)
+                peak += gain
+                best_peak = maximum(gain, best_peak)
             joint = state.dl_joint_discount
             level = weight * maximum(joint * joint * total, best_total)
             peak = minimum(maximum(joint * peak, best_peak), state.max_amplitude)
@@ -86,7 +100,8 @@ def screen(problem: Problem, prices: np.ndarray, search: Search, first: int) -> 
     for k in range(n_users):
         # Replace the concave γ(p) by its tangent at the largest useful power, then water-fill.
         link = n_users + k
-        weight, price = maximum(links[link].weight, 0.0), prices[price_offsets(problem)[1] + k]
+        weight = maximum(links[link].weight, 0.0)
+        price = prices[price_offsets(problem)[1] + k]
         water = minimum(weight / price, 1e200) if price > 0.0 else 1e200
         tangent_power = minimum(water, 1.0)
         for n in range(first, last, LANES):
@@ -96,7 +111,8 @@ def screen(problem: Problem, prices: np.ndarray, search: Search, first: int) -> 
                 gain = vload(gains, index + m * step)
                 saturation = problem.eta * tangent_power * gain
                 part = table[DISCOUNT + 1, m] * gain / ((1.0 + saturation) * (1.0 + saturation))
-                slope, offset = slope + part, offset + part * saturation
+                slope += part
+                offset += part * saturation
                 best_gain = maximum(table[DISCOUNT + 1, m] * gain, best_gain)
             saturation = problem.eta * tangent_power * best_gain
             part = best_gain / ((1.0 + saturation) * (1.0 + saturation))

@@ -9,6 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cransim.kernels.families.single.subproblem.optimal_power import (
+    optimal_downlink,
+    optimal_uplink,
+    single_rrh_downlink,
+    single_rrh_uplink,
+)
+from cransim.kernels.gains import CHUNK, gain_address
 from cransim.kernels.problem import (
     ANY,
     REQUIRED,
@@ -17,13 +24,6 @@ from cransim.kernels.problem import (
     padded,
     price_offsets,
     rate_limited,
-)
-from cransim.kernels.gains import CHUNK, gain_address
-from cransim.kernels.families.single.subproblem.optimal_power import (
-    optimal_downlink,
-    optimal_uplink,
-    single_rrh_downlink,
-    single_rrh_uplink,
 )
 from cransim.kernels.support.compiling import allocating, inlined, kernel
 from cransim.kernels.support.logarithm import log1p
@@ -49,7 +49,9 @@ VALUED = 16  # the set that was valued last
 RIVAL = 17  # the gains of a link in hand before
 SUPPLY, COST, REDUCED = 18, 20, 22  # see `set_bound.py`; each has a second line
 ROOT = 24  # from here on, the search's first node and a line for each depth. An RRH is one of:
-IN, OPEN, OUT = -np.inf, 0.0, np.inf
+IN = -np.inf
+OPEN = 0.0
+OUT = np.inf
 MOST_SPLITS = 32  # of a node's span, on the way to any one node
 
 _NODE = np.dtype([("bound", "f8"), ("low", "f8"), ("high", "f8")])
@@ -120,7 +122,8 @@ def scrambled(number: int) -> int:
 
 @allocating
 def new_search(problem: Problem) -> Search:
-    n_rrhs, n_links = problem.rrhs.size, problem.weight.size
+    n_rrhs = problem.rrhs.size
+    n_links = problem.weight.size
     table = np.empty((ROOT + n_rrhs + MOST_SPLITS + 3, padded(n_rrhs)))
     for m in range(table.shape[1]):
         for line in range(ROOT):
@@ -144,9 +147,13 @@ def new_search(problem: Problem) -> Search:
 @kernel
 def set_fees(problem: Problem, prices: np.ndarray, search: Search) -> None:
     """Turn the rows' prices into fees and rate prices."""
-    state, links, table = search.state[0], search.links, search.table
-    start, n_users = table.shape[1], links.size // 2
-    state.eta, state.max_snr = problem.eta, problem.max_snr
+    state = search.state[0]
+    links = search.links
+    table = search.table
+    start = table.shape[1]
+    n_users = links.size // 2
+    state.eta = problem.eta
+    state.max_snr = problem.max_snr
     state.rate_limited = rate_limited(problem) or problem.max_snr < np.inf
     for m in range(0, start, LANES):
         vstore(table, (MU, m), vload(prices, m))
@@ -158,14 +165,16 @@ def set_fees(problem: Problem, prices: np.ndarray, search: Search) -> None:
         links[link].weight = problem.weight[link]
         links[link].fee = links[link].least_fee = links[link].has_own_rows = 0
     for j in range(problem.rows.size):
-        row, price = problem.rows[j], prices[start + j]
+        row = problem.rows[j]
+        price = prices[start + j]
         if row.user == ANY and row.rrh != ANY:
             table[COMMON_FEE, row.rrh] += price * row.dl_use
             table[COMMON_FEE + 1, row.rrh] += price * row.ul_use
             table[COMMON_RATE_PRICE, row.rrh] += price * row.dl_use_per_nat
         elif price > 0.0:
             for k in range(max(row.user, 0), n_users if row.user == ANY else row.user + 1):
-                down, up = links[k], links[n_users + k]
+                down = links[k]
+                up = links[n_users + k]
                 if row.rrh == ANY:
                     down.fee += price * row.dl_use
                     up.fee += price * row.ul_use
@@ -180,12 +189,17 @@ def set_fees(problem: Problem, prices: np.ndarray, search: Search) -> None:
 @inlined
 def load_link(problem: Problem, prices: np.ndarray, search: Search, link: int, n: int) -> None:
     """Take a link on subcarrier `n` in hand."""
-    state, table, n_users = search.state[0], search.table, search.links.size // 2
+    state = search.state[0]
+    table = search.table
+    n_users = search.links.size // 2
     direction = 1 if link >= n_users else 0
-    user, (start, width) = link - direction * n_users, price_offsets(problem)
+    user = link - direction * n_users
+    start, width = price_offsets(problem)
     state.key = state.chosen_key = state.level = 0.0
-    state.uplink, state.power_price = direction, prices[width + user]
-    state.weight, state.link_fee = search.links[link].weight, search.links[link].fee
+    state.uplink = direction
+    state.power_price = prices[width + user]
+    state.weight = search.links[link].weight
+    state.link_fee = search.links[link].fee
     first, step = gain_address(problem, link, n)
     for m in range(problem.rrhs.size):
         table[GAIN, m] = problem.gains[first + m * step]
@@ -199,7 +213,8 @@ def load_link(problem: Problem, prices: np.ndarray, search: Search, link: int, n
                 table[ROOT, m] = IN
     if search.links[link].has_own_rows:
         for j in range(problem.rows.size):
-            row, price = problem.rows[j], prices[start + j]
+            row = problem.rows[j]
+            price = prices[start + j]
             if row.user == user and row.rrh != ANY:
                 table[FEE, row.rrh] += price * (row.ul_use if direction else row.dl_use)
                 table[RATE_PRICE, row.rrh] += 0.0 if direction else price * row.dl_use_per_nat
@@ -218,7 +233,8 @@ def value_trial(state: Record, table: np.ndarray) -> float:
     """The value of the set in `TRIAL`, Eq. (16) or (17). It is chosen if above `state.value`."""
     fees = keys = changes = zeros()
     for m in range(0, table.shape[1], LANES):
-        gain, last = vload(table, (TRIAL, m)), vload(table, (VALUED, m))
+        gain = vload(table, (TRIAL, m))
+        last = vload(table, (VALUED, m))
         fees += if_above(gain, 0.0, vload(table, (FEE, m)), 0.0)
         keys += if_above(gain, 0.0, vload(table, (KEY, m)), 0.0)
         changes += maximum(gain, last) - minimum(gain, last)
@@ -226,19 +242,24 @@ def value_trial(state: Record, table: np.ndarray) -> float:
     if state.key != 0.0 and sum_lanes(changes) == 0.0:
         state.level = state.last_level
         return state.last_value
-    state.fee, state.key, weight = state.link_fee + sum_lanes(fees), sum_lanes(keys), state.weight
+    state.fee = state.link_fee + sum_lanes(fees)
+    state.key = sum_lanes(keys)
+    weight = state.weight
     if state.uplink:
         state.level, state.amplitude, _, _ = optimal_uplink(
             table[TRIAL], weight, state.power_price, state.eta, 0.0, state.max_snr, state.level
         )
-        rate, cost = log1p(state.amplitude), state.power_price * state.level
+        rate = log1p(state.amplitude)
+        cost = state.power_price * state.level
     else:
-        rate_prices, ceilings = zeros(), zeros() + np.inf
-        for m in range(0, table.shape[1] if state.rate_limited else 0, LANES):
-            gain = vload(table, (TRIAL, m))
-            rate_prices += if_above(gain, 0.0, vload(table, (RATE_PRICE, m)), 0.0)
-            ceiling = if_above(gain, 0.0, vload(table, (MAX_AMPLITUDE, m)), np.inf)
-            ceilings = minimum(ceiling, ceilings)
+        rate_prices = zeros()
+        ceilings = zeros() + np.inf
+        if state.rate_limited:
+            for m in range(0, table.shape[1], LANES):
+                gain = vload(table, (TRIAL, m))
+                rate_prices += if_above(gain, 0.0, vload(table, (RATE_PRICE, m)), 0.0)
+                ceiling = if_above(gain, 0.0, vload(table, (MAX_AMPLITUDE, m)), np.inf)
+                ceilings = minimum(ceiling, ceilings)
         weight -= sum_lanes(rate_prices)
         state.amplitude, state.level, cost, _, _ = optimal_downlink(
             table[TRIAL],
@@ -253,9 +274,12 @@ def value_trial(state: Record, table: np.ndarray) -> float:
     value = state.last_value = weight * rate - cost - state.fee
     state.last_level = state.level
     if value > state.value:
-        state.value, state.chosen_key = value, state.key
-        state.chosen_level, state.chosen_fee = state.level, state.fee
-        state.chosen_amplitude, state.chosen_rate = state.amplitude, rate
+        state.value = value
+        state.chosen_key = state.key
+        state.chosen_level = state.level
+        state.chosen_fee = state.fee
+        state.chosen_amplitude = state.amplitude
+        state.chosen_rate = rate
         for m in range(0, table.shape[1], LANES):
             vstore(table, (CHOSEN, m), vload(table, (TRIAL, m)))
     return value
@@ -267,7 +291,9 @@ def bound_trial(state: Record, table: np.ndarray) -> float:
 
     It merges the RRHs into one, as the paper does on the downlink.
     """
-    gain, total, fee = 0.0, 0.0, state.link_fee
+    gain = 0.0
+    total = 0.0
+    fee = state.link_fee
     for m in range(table.shape[1]):
         gain += table[TRIAL, m]
         total += table[TRIAL, m] * table[TRIAL, m] * table[INVERSE_MU, m]

@@ -8,7 +8,6 @@ against its sign lowers the bound by that much. On the uplink, RRHs supply their
 
 import numpy as np
 
-from cransim.kernels.problem import Record
 from cransim.kernels.families.single.subproblem.demand import (
     Demand,
     downlink_demand,
@@ -36,6 +35,7 @@ from cransim.kernels.families.single.subproblem.search import (
     ZERO,
     value_trial,
 )
+from cransim.kernels.problem import Record
 from cransim.kernels.support.compiling import inlined
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import (
@@ -71,7 +71,8 @@ def bound_node(
     Also returns about how much of the bound is due to the span's width. If that is 0 or more,
     `REDUCED` goes with the bound, and `TRIAL` is the set that it suggests.
     """
-    node, is_spanned = sum_node(state, table, line), span.low >= 0.0
+    node = sum_node(state, table, line)
+    is_spanned = span.low >= 0.0
     if node.n_members + node.n_open == 0.0:
         return -np.inf, -1.0
     value = 0.0
@@ -132,12 +133,20 @@ def _lowest_bound(
     The RRHs' surplus is convex along a span, so it lies below its chord. Also returns the place in
     the span, from 0 to 1, at which the bound is reached.
     """
-    low, low_bound, low_slope = 0.0, 0.0, 0.0
-    high, high_bound, high_slope = np.inf, 0.0, 0.0
+    low = 0.0
+    low_bound = 0.0
+    low_slope = 0.0
+    high = np.inf
+    high_bound = 0.0
+    high_slope = 0.0
     width = span.high - span.low if span.low >= 0.0 else 0.0
     for turn in range(_MOST_LEVELS):
         profit, capped, total = _supply(state, table, line, level, 0)
-        far, far_capped, far_total, weight, place = profit, capped, total, demand.weight, 0.0
+        far = profit
+        far_capped = capped
+        far_total = total
+        weight = demand.weight
+        place = 0.0
         if span.low >= 0.0:
             far, far_capped, far_total = _supply(state, table, line, level, 1)
             if state.uplink:
@@ -149,14 +158,20 @@ def _lowest_bound(
         wanted, surplus = _surplus(state, demand, weight, level)
         if width > 0.0 and not state.uplink:
             place = (log1p(wanted * wanted) - span.low) / width
-        capped, total = capped + place * (far_capped - capped), total + place * (far_total - total)
-        bound, slope = demand.base + surplus + profit, 2.0 * (capped + level * total - wanted)
+        capped += place * (far_capped - capped)
+        total += place * (far_total - total)
+        bound = demand.base + surplus + profit
+        slope = 2.0 * (capped + level * total - wanted)
         if bound <= cutoff or slope == 0.0 or turn == _MOST_LEVELS - 1:
             break
         if slope > 0.0:
-            high, high_bound, high_slope = level, bound, slope
+            high = level
+            high_bound = bound
+            high_slope = slope
         else:
-            low, low_bound, low_slope = level, bound, slope
+            low = level
+            low_bound = bound
+            low_slope = slope
         if state.uplink:
             target = 0.5 * weight / (demand.low + capped)
         else:
@@ -186,9 +201,11 @@ def _supply(
     mu, inverse_mu = (ZERO, INFINITE) if state.uplink else (MU, INVERSE_MU)
     profits = capped = totals = zeros()
     for m in range(0, table.shape[1], LANES):
-        gain, inverse = vload(table, (supply, m)), vload(table, (inverse_mu, m))
+        gain = vload(table, (supply, m))
+        inverse = vload(table, (inverse_mu, m))
         profit, root = downlink_profit(gain, vload(table, (mu, m)), inverse, level)
-        reduced, status = profit - vload(table, (COST + end, m)), vload(table, (line, m))
+        reduced = profit - vload(table, (COST + end, m))
+        status = vload(table, (line, m))
         profits += if_above(reduced, status, reduced, 0.0)
         gain = if_above(reduced, status, gain, 0.0)
         capped += if_above(1.0, root, 0.0, gain)
@@ -204,11 +221,16 @@ def _join_ends(state: Record, table: np.ndarray, line: int, span: Record, place:
 
     Returns an estimate of what the span's width adds to the bound.
     """
-    place, error = 0.5 if state.uplink else place, zeros()
+    if state.uplink:
+        place = 0.5
+    error = zeros()
     for m in range(0, table.shape[1], LANES):
-        near, far = vload(table, (REDUCED, m)), vload(table, (REDUCED + 1, m))
-        status, gain = vload(table, (line, m)), vload(table, (GAIN, m))
-        less, more = minimum(near, far), maximum(near, far)
+        near = vload(table, (REDUCED, m))
+        far = vload(table, (REDUCED + 1, m))
+        status = vload(table, (line, m))
+        gain = vload(table, (GAIN, m))
+        less = minimum(near, far)
+        more = maximum(near, far)
         vstore(table, (REDUCED, m), maximum(less, 0.0) + minimum(more, 0.0))
         vstore(table, (TRIAL, m), if_above(near + place * (far - near), status, gain, 0.0))
         error += if_above(less, status, 0.0, if_above(more, status, more - less, 0.0))

@@ -12,9 +12,9 @@ in the box. The SNRs are those of fixed residuals, as in `uplink_bound.py`.
 
 import numpy as np
 
-from cransim.kernels.families.zero_forcing.state import Groups, uplink_cap
-from cransim.kernels.families.zero_forcing.pricing.uplink_bound import bound_alone, snr_and_slope
 from cransim.kernels.families.zero_forcing.beams import square
+from cransim.kernels.families.zero_forcing.pricing.uplink_bound import bound_alone, snr_and_slope
+from cransim.kernels.families.zero_forcing.state import Groups, uplink_cap
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import (
@@ -44,9 +44,14 @@ def bound_cross_noise(groups: Groups, slot: int, target: float, enough: float) -
 
     It is at least `target`, and is tightened only while it exceeds that by more than `enough`.
     """
-    beams, box, size, excess = groups.beams, groups.beams.box, groups.sizes[slot], np.inf
+    beams = groups.beams
+    box = groups.beams.box
+    size = groups.sizes[slot]
+    excess = np.inf
     for k in range(size):
-        box[k, _LOW], box[k, _HIGH], box[k, _POWER] = 0.0, 1.0, groups.members[slot, k].power
+        box[k, _LOW] = 0.0
+        box[k, _HIGH] = 1.0
+        box[k, _POWER] = groups.members[slot, k].power
         for a in range(0, beams.reach.size, LANES):
             part = vload(beams.scale, a) / vload(beams.reach, a) / beams.cost[k]
             vstore(beams.signal, (k, a), part * square(beams.inverse, k, a) / beams.cost[k])
@@ -57,10 +62,12 @@ def bound_cross_noise(groups: Groups, slot: int, target: float, enough: float) -
             member = groups.members[slot, k]
             _load_member(groups, size, k)
             terms = member.user, member.net_weight, box[k, _TOLL], box[k, _POWER]
-            signal, gain = beams.scratch[_SIGNAL], beams.scratch[_GAIN]
+            signal = beams.scratch[_SIGNAL]
+            gain = beams.scratch[_GAIN]
             box[k, _VALUE], box[k, _POWER] = bound_alone(groups, signal, gain, terms)
             total += box[k, _VALUE] + box[k, _TOLL] * box[k, _LOW]
-        is_slow, excess = total - target > _SLOW * excess, minimum(total - target, excess)
+        is_slow = total - target > _SLOW * excess
+        excess = minimum(total - target, excess)
         if excess <= enough or is_slow or turn == _ROUNDS - 1:
             break
         # Each member's value above is for the others' old limits, so all keep those until the end.
@@ -95,8 +102,13 @@ def _load_member(groups: Groups, size: int, k: int) -> None:
 @inlined
 def _set_tolls(groups: Groups, slot: int) -> None:
     """A member that may be at its cap need lose nothing."""
-    beams, box, size, eta = groups.beams, groups.beams.box, groups.sizes[slot], groups.problem.eta
-    signal, gain, n_antennas = beams.scratch[_SIGNAL], beams.scratch[_GAIN], beams.reach.size
+    beams = groups.beams
+    box = groups.beams.box
+    size = groups.sizes[slot]
+    eta = groups.problem.eta
+    signal = beams.scratch[_SIGNAL]
+    gain = beams.scratch[_GAIN]
+    n_antennas = beams.reach.size
     for k in range(size):
         box[k, _TOLL] = 0.0
     for a in range(0, n_antennas, LANES):
@@ -105,14 +117,14 @@ def _set_tolls(groups: Groups, slot: int) -> None:
             received += box[j, _HIGH] * vload(beams.gain, (j, a))
         vstore(beams.scratch, (_NOISE, a), 1.0 + eta * received)
     for k in range(size):
-        member, low, high = groups.members[slot, k], box[k, _LOW], box[k, _HIGH]
+        member = groups.members[slot, k]
+        low = box[k, _LOW]
+        high = box[k, _HIGH]
         if not 0.0 < low <= high:
             continue
         _load_member(groups, size, k)
-        least, most = (
-            snr_and_slope(groups, signal, gain, low)[0],
-            snr_and_slope(groups, signal, gain, high)[0],
-        )
+        least = snr_and_slope(groups, signal, gain, low)[0]
+        most = snr_and_slope(groups, signal, gain, high)[0]
         if not (least > 0.0 and most <= uplink_cap(groups, member.user)):
             continue
         for a in range(0, n_antennas, LANES):
@@ -121,8 +133,9 @@ def _set_tolls(groups: Groups, slot: int) -> None:
             vstore(signal, a, share * vload(signal, a) / vload(beams.scratch, (_NOISE, a)))
         for j in range(size):
             total = zeros()
-            for a in range(0, n_antennas if j != k else 0, LANES):
-                total += vload(signal, a) * vload(beams.gain, (j, a))
+            if j != k:
+                for a in range(0, n_antennas, LANES):
+                    total += vload(signal, a) * vload(beams.gain, (j, a))
             box[j, _TOLL] += eta * member.net_weight * least / (1.0 + least) * sum_lanes(total)
 
 
@@ -131,9 +144,15 @@ def _powers_above(groups: Groups, slot: int, k: int, level: float) -> tuple[floa
     """An interval that holds all powers in the box at which the loaded member's value is above
     `level`. That value is concave, so the root of any tangent is such a limit.
     """
-    beams, member, box = groups.beams, groups.members[slot, k], groups.beams.box
-    weight, price = member.net_weight, groups.tariff.user_price[member.user] + box[k, _TOLL]
-    low, high, best, drop = box[k, _LOW], box[k, _HIGH], box[k, _POWER], box[k, _VALUE] - level
+    beams = groups.beams
+    member = groups.members[slot, k]
+    box = groups.beams.box
+    weight = member.net_weight
+    price = groups.tariff.user_price[member.user] + box[k, _TOLL]
+    low = box[k, _LOW]
+    high = box[k, _HIGH]
+    best = box[k, _POWER]
+    drop = box[k, _VALUE] - level
     width = minimum(sqrt(2.0 * drop / (_CURVATURE * price * best)), _WIDEST)
     factor = 1.0 + width * (1.0 + 0.5 * width)
     high = minimum(
@@ -151,7 +170,9 @@ def _powers_above(groups: Groups, slot: int, k: int, level: float) -> tuple[floa
             )
             slope = weight * slope / (1.0 + snr) - price
             root = power + (level - weight * log1p(snr) + price * power) / slope
-            low = maximum(root, low) if slope > 0.0 else low
-            high = minimum(root, high) if slope < 0.0 else high
+            if slope > 0.0:
+                low = maximum(root, low)
+            if slope < 0.0:
+                high = minimum(root, high)
             power = minimum(maximum(root, 0.25 * power), 1.0)
     return minimum(low, 1.0), maximum(high, minimum(low, 1.0))

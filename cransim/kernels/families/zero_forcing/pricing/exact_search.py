@@ -8,8 +8,6 @@ out counts at its bound, in `unexplored`.
 
 import numpy as np
 
-from cransim.kernels.families.zero_forcing.pricing.cross_noise import bound_cross_noise
-from cransim.kernels.families.zero_forcing.pricing.greedy import reaches
 from cransim.kernels.families.zero_forcing.options import (
     KEPT,
     TRIAL,
@@ -22,8 +20,9 @@ from cransim.kernels.families.zero_forcing.options import (
     value_group,
     write_group,
 )
+from cransim.kernels.families.zero_forcing.pricing.cross_noise import bound_cross_noise
+from cransim.kernels.families.zero_forcing.pricing.greedy import reaches
 from cransim.kernels.families.zero_forcing.pricing.set_bound import bound_over_sets
-from cransim.kernels.families.zero_forcing.state import MOST_LISTED_RRHS, Groups
 from cransim.kernels.families.zero_forcing.pricing.uplink_bound import bound_uplink
 from cransim.kernels.families.zero_forcing.pricing.user_search import (
     JOINT,
@@ -40,6 +39,7 @@ from cransim.kernels.families.zero_forcing.pricing.user_search import (
     value_extensions,
     write_path,
 )
+from cransim.kernels.families.zero_forcing.state import MOST_LISTED_RRHS, Groups
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import DOWN, FEW_GROUP_RRHS, REQUIRED, UP, rate_limited
 from cransim.kernels.support.compiling import inlined, kernel, variable
@@ -65,7 +65,8 @@ def _threshold(groups: Groups) -> float:
     cannot raise the bound. Past the node limit it gives up ever more.
     """
     now = groups.progress[0]
-    low, high = now.best - now.margin + now.slack, maximum(now.best + now.slack, now.unexplored)
+    low = now.best - now.margin + now.slack
+    high = maximum(now.best + now.slack, now.unexplored)
     if now.nodes < now.soft_limit:
         spent = now.nodes / now.soft_limit
         return low + spent * spent * (high - low) if low > -np.inf else low
@@ -77,10 +78,14 @@ def _threshold(groups: Groups) -> float:
 @kernel
 def search_sets(groups: Groups, pool: Pool) -> None:
     """Dropping an RRH never raises a B, so a set inherits the bounds of those that contain it."""
-    problem, tree, now = groups.problem, groups.tree, groups.progress[0]
-    fee, n_antennas = groups.tariff.fee[now.direction], problem.antennas.dl.shape[2]
+    problem = groups.problem
+    tree = groups.tree
+    now = groups.progress[0]
+    fee = groups.tariff.fee[now.direction]
+    n_antennas = problem.antennas.dl.shape[2]
     n_listed, n_unlisted, least_rate_price = _list_rrhs(groups, pool)
-    every, is_monotone = (1 << n_listed) - 1, now.direction == UP or not rate_limited(problem)
+    every = (1 << n_listed) - 1
+    is_monotone = now.direction == UP or not rate_limited(problem)
     for mask in range(1, every + 1):
         tree.sets[mask, 0] = tree.sets[mask & (mask - 1), 0] + fee[tree.listed[lowest_bit(mask)]]
     load_norms(groups, pool, 0.0)
@@ -88,24 +93,26 @@ def search_sets(groups: Groups, pool: Pool) -> None:
     for size in range(tree.alone.size):
         tree.alone[size] = best_few(groups, 0, 0, size)
 
-    for mask in range(every, -1 if n_unlisted else 0, -1):
-        if is_interrupted_at(mask, tree.columns.size):
-            return
-        bound, n_members = np.inf, n_unlisted
-        for i in range(n_listed):
-            if mask >> i & 1:
-                n_members += 1
-            elif is_monotone:
-                bound = minimum(tree.sets[mask | 1 << i, 1], bound)
-        bound = minimum(tree.alone[min(n_members * n_antennas, tree.alone.size - 1)], bound)
-        now.fee = tree.sets[mask, 0]
-        if bound - now.fee > _threshold(groups):
+    if n_unlisted:
+        for mask in range(every, -1, -1):
+            if is_interrupted_at(mask, tree.columns.size):
+                return
+            bound = np.inf
+            n_members = n_unlisted
             for i in range(n_listed):
-                pool.gains[spare_slot(pool, TRIAL), tree.listed[i]] = mask >> i & 1
-            rate_price = maximum(set_rate_price(groups, pool), least_rate_price)
-            bound = minimum(search_groups(groups, pool, rate_price), bound)
-        tree.sets[mask, 1] = bound
-        now.unexplored = maximum(bound - now.fee, now.unexplored)
+                if mask >> i & 1:
+                    n_members += 1
+                elif is_monotone:
+                    bound = minimum(tree.sets[mask | 1 << i, 1], bound)
+            bound = minimum(tree.alone[min(n_members * n_antennas, tree.alone.size - 1)], bound)
+            now.fee = tree.sets[mask, 0]
+            if bound - now.fee > _threshold(groups):
+                for i in range(n_listed):
+                    pool.gains[spare_slot(pool, TRIAL), tree.listed[i]] = mask >> i & 1
+                rate_price = maximum(set_rate_price(groups, pool), least_rate_price)
+                bound = minimum(search_groups(groups, pool, rate_price), bound)
+            tree.sets[mask, 1] = bound
+            now.unexplored = maximum(bound - now.fee, now.unexplored)
 
 
 @inlined
@@ -114,9 +121,17 @@ def _list_rrhs(groups: Groups, pool: Pool) -> tuple[int, int, float]:
 
     Returns how many are listed and how many not, and the least rate price.
     """
-    problem, tree, now = groups.problem, groups.tree, groups.progress[0]
-    fee, n_rrhs, trial = groups.tariff.fee[now.direction], tree.charge.size, spare_slot(pool, TRIAL)
-    n_listed, n_useful, least, tree.sets[0, 0], now.n_open = 0, 0, np.inf, fee[fee.size - 1], 0
+    problem = groups.problem
+    tree = groups.tree
+    now = groups.progress[0]
+    fee = groups.tariff.fee[now.direction]
+    n_rrhs = tree.charge.size
+    trial = spare_slot(pool, TRIAL)
+    n_listed = 0
+    n_useful = 0
+    least = np.inf
+    tree.sets[0, 0] = fee[fee.size - 1]
+    now.n_open = 0
     for m in range(pool.gains.shape[1]):
         pool.gains[trial, m] = 0.0
     for m in range(n_rrhs):
@@ -124,9 +139,12 @@ def _list_rrhs(groups: Groups, pool: Pool) -> tuple[int, int, float]:
         is_fixed = problem.membership.size > 0 and problem.membership[now.n, m] == REQUIRED
         is_useful = is_fixed or reaches(groups, m)
         is_fixed |= is_useful and fee[m] <= 0.0 and rate_price == 0.0
-        pool.gains[trial, m], tree.relaxed[m], tree.charge[m] = is_useful, 1.0, 0.0
+        pool.gains[trial, m] = is_useful
+        tree.relaxed[m] = 1.0
+        tree.charge[m] = 0.0
         tree.sets[0, 0] += fee[m] if is_fixed else 0.0
-        n_useful, least = n_useful + is_useful, minimum(rate_price if is_useful else np.inf, least)
+        n_useful += is_useful
+        least = minimum(rate_price if is_useful else np.inf, least)
         if is_useful and not is_fixed:
             tree.charge[m] = maximum(fee[m] + rate_price * _USUAL_RATE * tree.nodes.size, 1e-300)
             now.n_open += 1
@@ -134,11 +152,14 @@ def _list_rrhs(groups: Groups, pool: Pool) -> tuple[int, int, float]:
     while now.n_open and n_listed < MOST_LISTED_RRHS:
         dearest = 0
         for m in range(n_rrhs):
-            dearest = m if tree.charge[m] > tree.charge[dearest] else dearest
+            if tree.charge[m] > tree.charge[dearest]:
+                dearest = m
         if tree.charge[dearest] < least_charge:
             break
-        tree.listed[n_listed], tree.charge[dearest] = dearest, 0.0
-        n_listed, now.n_open = n_listed + 1, now.n_open - 1
+        tree.listed[n_listed] = dearest
+        tree.charge[dearest] = 0.0
+        n_listed += 1
+        now.n_open = now.n_open - 1
     return n_listed, n_useful - n_listed, least if n_useful else 0.0
 
 
@@ -148,9 +169,12 @@ def search_groups(groups: Groups, pool: Pool, rate_price: float) -> float:
 
     Returns a bound on all of them, plus `fee`.
     """
-    tree, now = groups.tree, groups.progress[0]
-    most, floor = load_norms(groups, pool, rate_price), now.n_required
-    now.set_bound, tree.nodes[0].value = -np.inf, 0.0
+    tree = groups.tree
+    now = groups.progress[0]
+    most = load_norms(groups, pool, rate_price)
+    floor = now.n_required
+    now.set_bound = -np.inf
+    tree.nodes[0].value = 0.0
     if floor > most:
         return -np.inf
     if floor:
@@ -163,22 +187,26 @@ def search_groups(groups: Groups, pool: Pool, rate_price: float) -> float:
     now.set_bound = maximum(-np.inf if floor else 0.0, now.set_bound)
     if floor == most:
         return now.set_bound
-    depth, is_fresh = floor, True
+    depth = floor
+    is_fresh = True
     _rank(groups, depth, most)
     while depth >= floor and not is_interrupted_at(now.nodes, tree.columns.size):
-        node, threshold = tree.nodes[depth], _threshold(groups) + now.fee
+        node = tree.nodes[depth]
+        threshold = _threshold(groups) + now.fee
         room = most - depth - 1
         rest = best_few(groups, depth, node.next + 1, room) if node.next < node.count else 0.0
         bound = node.value + tree.ranked[depth, node.next] + rest
         if node.next == node.count or bound <= threshold:
             now.set_bound = maximum(bound if node.next < node.count else -np.inf, now.set_bound)
-            depth, is_fresh = depth - 1, False
+            depth = depth - 1
+            is_fresh = False
             continue
         if is_fresh:
             if depth == 0:
                 load_columns(groups, pool)
             value_extensions(groups, depth)
-        node.user, is_fresh = tree.order[depth, node.next], False
+        node.user = tree.order[depth, node.next]
+        is_fresh = False
         node.next += 1
         tree.levels[depth, OPEN, node.user] = 0.0
         value = tree.levels[depth, JOINT, node.user]
@@ -191,14 +219,16 @@ def search_groups(groups: Groups, pool: Pool, rate_price: float) -> float:
             now.set_bound = maximum(value, now.set_bound)
         if rest > 0.0:
             descend(groups, depth)
-            depth, is_fresh = depth + 1, True
+            depth += 1
+            is_fresh = True
             _rank(groups, depth, most)
     return now.set_bound
 
 
 @inlined
 def _rank(groups: Groups, depth: int, most: int) -> None:
-    now, value = groups.progress[0], groups.tree.nodes[depth].value
+    now = groups.progress[0]
+    value = groups.tree.nodes[depth].value
     left_out = rank_candidates(groups, depth, most - depth, _threshold(groups) + now.fee - value)
     now.set_bound = maximum(value + left_out, now.set_bound)
 
@@ -206,7 +236,8 @@ def _rank(groups: Groups, depth: int, most: int) -> None:
 @inlined
 def _seat_required(groups: Groups, most: int) -> bool:
     """Begin the path with the users that a branch requires. Returns whether they fit."""
-    tree, depth = groups.tree, 0
+    tree = groups.tree
+    depth = 0
     for k in range(groups.problem.weight.size // 2):
         if is_required(groups, k):
             if not tree.levels[depth, RESIDUAL, k] > 0.0:
@@ -222,9 +253,12 @@ def _seat_required(groups: Groups, most: int) -> bool:
 @kernel
 def _visit(groups: Groups, pool: Pool, size: int) -> None:
     """Value the path's group, offer it, and count it in `set_bound`."""
-    now, trial = groups.progress[0], spare_slot(pool, TRIAL)
+    now = groups.progress[0]
+    trial = spare_slot(pool, TRIAL)
     write_path(groups, pool, size)
-    enough, bound, bonus = _threshold(groups) + now.fee, np.inf, bonus_of(groups, pool, trial)
+    enough = _threshold(groups) + now.fee
+    bound = np.inf
+    bonus = bonus_of(groups, pool, trial)
     if now.n_open:
         now.nodes += 2 * size
         bound = groups.tree.levels[size - 1, JOINT, groups.tree.nodes[size - 1].user]
@@ -250,8 +284,10 @@ def _visit(groups: Groups, pool: Pool, size: int) -> None:
 @inlined
 def _tightened(groups: Groups, pool: Pool, bound: float, bonus: float) -> float:
     """The trial uplink's `bound`, lowered as far as that can lower the subcarrier's."""
-    now, trial = groups.progress[0], spare_slot(pool, TRIAL)
-    target, enough = maximum(now.best, now.unexplored) + now.fee, _TIGHT * now.unit
+    now = groups.progress[0]
+    trial = spare_slot(pool, TRIAL)
+    target = maximum(now.best, now.unexplored) + now.fee
+    enough = _TIGHT * now.unit
     if not bound > target + enough:
         return bound
     now.nodes += groups.sizes[trial] ** 2
@@ -266,7 +302,8 @@ def _tightened(groups: Groups, pool: Pool, bound: float, bonus: float) -> float:
 @inlined
 def _rounded(groups: Groups, pool: Pool) -> int:
     """A slot with the trial's group, less the open RRHs that its bound hardly uses."""
-    tree, kept = groups.tree, spare_slot(pool, KEPT)
+    tree = groups.tree
+    kept = spare_slot(pool, KEPT)
     copy_group(groups, pool, spare_slot(pool, TRIAL), kept)
     for m in range(groups.problem.rrhs.size):
         if tree.charge[m] > 0.0 and tree.relaxed[m] < _ROUNDED_IN:

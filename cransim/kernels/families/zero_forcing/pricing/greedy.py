@@ -6,6 +6,7 @@ set one at a time while that raises the value.
 
 import numpy as np
 
+from cransim.kernels.families.zero_forcing.beams import set_profits
 from cransim.kernels.families.zero_forcing.options import (
     KEPT,
     TRIAL,
@@ -15,7 +16,6 @@ from cransim.kernels.families.zero_forcing.options import (
     value_group,
     write_group,
 )
-from cransim.kernels.families.zero_forcing.state import Groups
 from cransim.kernels.families.zero_forcing.pricing.user_search import (
     JOINT,
     OWN,
@@ -26,7 +26,7 @@ from cransim.kernels.families.zero_forcing.pricing.user_search import (
     value_extensions,
     write_path,
 )
-from cransim.kernels.families.zero_forcing.beams import set_profits
+from cransim.kernels.families.zero_forcing.state import Groups
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import DOWN, UP
 from cransim.kernels.support.compiling import inlined, kernel, variable
@@ -41,10 +41,13 @@ def choose_greedily(groups: Groups, pool: Pool, first: int) -> bool:
     """Give the trial's set its greedy group, starting with the user `first` or with `ANYONE`, and
     value it. Returns whether all members send.
     """
-    tree, now, trial = groups.tree, groups.progress[0], spare_slot(pool, TRIAL)
+    tree = groups.tree
+    now = groups.progress[0]
+    trial = spare_slot(pool, TRIAL)
     most = load_norms(groups, pool, set_rate_price(groups, pool))
     load_columns(groups, pool)
-    size, value = 0, 0.0
+    size = 0
+    value = 0.0
     while size < most and not is_interrupted_at(size + 1, tree.columns.size):
         if size:
             descend(groups, size - 1)
@@ -53,7 +56,8 @@ def choose_greedily(groups: Groups, pool: Pool, first: int) -> bool:
         for k in range(tree.levels.shape[2]):
             is_open = tree.levels[size, OWN, k] > 0.0 and (size > 0 or first in (k, ANYONE))
             if is_open and tree.levels[size, JOINT, k] > value:
-                best, value = k, tree.levels[size, JOINT, k]
+                best = k
+                value = tree.levels[size, JOINT, k]
         if best < 0:
             break
         tree.nodes[size].user = best
@@ -78,8 +82,11 @@ def reaches(groups: Groups, m: int) -> bool:
 @kernel
 def start_greedily(groups: Groups, pool: Pool) -> None:
     """Keep the greedy group on all RRHs; or on the cheapest, where rate prices leave no weight."""
-    trial, kept = spare_slot(pool, TRIAL), spare_slot(pool, KEPT)
-    n_rrhs, rate_price, cheapest = groups.problem.rrhs.size, groups.tariff.rate_price, -1
+    trial = spare_slot(pool, TRIAL)
+    kept = spare_slot(pool, KEPT)
+    n_rrhs = groups.problem.rrhs.size
+    rate_price = groups.tariff.rate_price
+    cheapest = -1
     for m in range(pool.gains.shape[1]):
         pool.gains[trial, m] = m < n_rrhs and reaches(groups, m)
         if pool.gains[trial, m] and (cheapest < 0 or rate_price[m] < rate_price[cheapest]):
@@ -94,8 +101,11 @@ def start_greedily(groups: Groups, pool: Pool) -> None:
 @kernel
 def improve_set(groups: Groups, pool: Pool) -> None:
     """Improve the kept option by moving RRHs and regrouping. All that it tries is offered."""
-    now, trial, kept = groups.progress[0], spare_slot(pool, TRIAL), spare_slot(pool, KEPT)
-    n_rrhs, surplus = groups.problem.rrhs.size, groups.tree.surplus
+    now = groups.progress[0]
+    trial = spare_slot(pool, TRIAL)
+    kept = spare_slot(pool, KEPT)
+    n_rrhs = groups.problem.rrhs.size
+    surplus = groups.tree.surplus
     if value_group(groups, pool, kept, now.n) and groups.sizes[kept]:
         offer(groups, pool, kept)
     _estimate_surplus(groups, pool, kept)
@@ -125,7 +135,8 @@ def improve_set(groups: Groups, pool: Pool) -> None:
 @kernel
 def _try(groups: Groups, pool: Pool, all_send: bool) -> None:
     """Offer the trial, which has just been valued, and keep it if it is better."""
-    trial, kept = spare_slot(pool, TRIAL), spare_slot(pool, KEPT)
+    trial = spare_slot(pool, TRIAL)
+    kept = spare_slot(pool, KEPT)
     if all_send and groups.sizes[trial]:
         offer(groups, pool, trial)
         value = pool.options[kept].value if groups.sizes[kept] else -np.inf
@@ -137,10 +148,13 @@ def _try(groups: Groups, pool: Pool, all_send: bool) -> None:
 @inlined
 def _estimate_surplus(groups: Groups, pool: Pool, slot: int) -> None:
     """Set `surplus` to what each RRH adds to the option that was valued last, less its charges."""
-    tariff, direction, rate = groups.tariff, groups.progress[0].direction, 0.0
+    tariff = groups.tariff
+    direction = groups.progress[0].direction
+    rate = 0.0
     set_profits(groups, pool, slot)
-    for j in range(groups.sizes[slot] if direction == DOWN else 0):
-        rate += groups.members[slot, j].rate
+    if direction == DOWN:
+        for j in range(groups.sizes[slot]):
+            rate += groups.members[slot, j].rate
     for m in range(groups.problem.rrhs.size):
         profit = groups.beams.profit[m]
         groups.tree.surplus[m] = profit - tariff.fee[direction, m] - rate * tariff.rate_price[m]

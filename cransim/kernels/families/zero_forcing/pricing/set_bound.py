@@ -8,10 +8,10 @@ part by a fraction, which a few steps seek. On the uplink it leaves out quantiza
 
 import numpy as np
 
-from cransim.kernels.families.zero_forcing.options import TRIAL, spare_slot
-from cransim.kernels.families.zero_forcing.state import Groups, first_line
-from cransim.kernels.families.zero_forcing.pricing.user_search import CEILING, PRICE, WEIGHT
 from cransim.kernels.families.zero_forcing.beams import reach_by_price, split_costs, zero_force
+from cransim.kernels.families.zero_forcing.options import TRIAL, spare_slot
+from cransim.kernels.families.zero_forcing.pricing.user_search import CEILING, PRICE, WEIGHT
+from cransim.kernels.families.zero_forcing.state import Groups, first_line
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import DOWN
 from cransim.kernels.support.compiling import kernel
@@ -20,7 +20,8 @@ from cransim.kernels.support.simd import maximum, minimum
 
 # Tuning values.
 _STEPS = 8
-_DAMPING, _FASTEST_FALL = 0.5, 0.1
+_DAMPING = 0.5
+_FASTEST_FALL = 0.1
 _LEAST_PART = 1e-3  # keeps the members apart
 
 
@@ -30,12 +31,19 @@ def bound_over_sets(groups: Groups, pool: Pool, enough: float) -> float:
 
     It starts from the parts in `Tree.relaxed`, and moves them.
     """
-    beams, tree, now, trial = groups.beams, groups.tree, groups.progress[0], spare_slot(pool, TRIAL)
-    rrhs, size, fee, bound = beams.profit.size, groups.sizes[trial], groups.tariff.fee, np.inf
+    beams = groups.beams
+    tree = groups.tree
+    now = groups.progress[0]
+    trial = spare_slot(pool, TRIAL)
+    rrhs = beams.profit.size
+    size = groups.sizes[trial]
+    fee = groups.tariff.fee
+    bound = np.inf
     slopes = beams.scratch[1]
     reach_by_price(groups)
-    for a in range(0 if now.direction == DOWN else beams.reach.size):
-        beams.reach[a] = 1.0
+    if not (now.direction == DOWN):
+        for a in range(beams.reach.size):
+            beams.reach[a] = 1.0
     for _ in range(_STEPS):
         for block in range(0, beams.reach.size, rrhs):
             for m in range(rrhs):
@@ -47,7 +55,8 @@ def bound_over_sets(groups: Groups, pool: Pool, enough: float) -> float:
         total = 0.0
         for j in range(size):
             user = groups.members[trial, j].user
-            weight, ceiling = tree.terms[WEIGHT, user], tree.terms[CEILING, user]
+            weight = tree.terms[WEIGHT, user]
+            ceiling = tree.terms[CEILING, user]
             price = 1.0 if now.direction == DOWN else tree.terms[PRICE, user]
             if not weight > 0.0:
                 slopes[j] = 0.0
@@ -59,7 +68,8 @@ def bound_over_sets(groups: Groups, pool: Pool, enough: float) -> float:
             slopes[j] = snr * cost / beams.cost[j] * cost / (price * beams.cost[j])
         for m in range(groups.problem.rrhs.size):
             is_open = tree.charge[m] > 0.0
-            surplus, bend = -fee[now.direction, m] * is_open, 1e-300
+            surplus = -fee[now.direction, m] * is_open
+            bend = 1e-300
             for j in range(size):
                 profit = slopes[j] * beams.energy[j, m]
                 surplus += profit

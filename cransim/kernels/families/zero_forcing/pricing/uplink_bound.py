@@ -7,9 +7,9 @@ at the p for which r is the zero-forcing residual.
 
 import numpy as np
 
+from cransim.kernels.families.zero_forcing.beams import keep_to_set, square, zero_force
 from cransim.kernels.families.zero_forcing.state import Groups, first_line, uplink_cap
 from cransim.kernels.families.zero_forcing.uplink import load_uplink_gains
-from cransim.kernels.families.zero_forcing.beams import keep_to_set, square, zero_force
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import UP
 from cransim.kernels.support.compiling import inlined, kernel
@@ -17,7 +17,8 @@ from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import LANES, maximum, minimum, sum_lanes, vload, vstore, zeros
 
 # Tuning values; the bound holds at any accuracy.
-_STEPS, _ACCURACY = 30, 2e-3
+_STEPS = 30
+_ACCURACY = 2e-3
 _TURNS, _SETTLED = 3, 0.1  # the second is the relative change of a power that needs no new combiner
 
 
@@ -27,8 +28,12 @@ def bound_uplink(groups: Groups, pool: Pool, slot: int, n: int, enough: float) -
 
     It starts from the members' powers and moves them. It is 0 if their channels are dependent.
     """
-    beams, size, eta = groups.beams, groups.sizes[slot], groups.problem.eta
-    values, is_moving, total = beams.scratch[1], beams.scratch[2], np.inf
+    beams = groups.beams
+    size = groups.sizes[slot]
+    eta = groups.problem.eta
+    values = beams.scratch[1]
+    is_moving = beams.scratch[2]
+    total = np.inf
     load_uplink_gains(groups, slot, n)
     for turn in range(_TURNS):
         if total <= enough:
@@ -67,10 +72,12 @@ def bound_alone(
     p, so the bound is the best value under its tangent at the last Newton step.
     """
     user, weight, toll, power = terms
-    price, cap = groups.tariff.user_price[user] + toll, uplink_cap(groups, user)
+    price = groups.tariff.user_price[user] + toll
+    cap = uplink_cap(groups, user)
     snr = slope = point = 0.0
     for _ in range(_STEPS):
-        point, (snr, slope, bend) = power, snr_and_slope(groups, signal, gain, power)
+        point = power
+        snr, slope, bend = snr_and_slope(groups, signal, gain, power)
         if not slope > 0.0:
             return 0.0, 0.0
         stiffness = price * (slope + bend / slope * (1.0 + snr))
@@ -89,7 +96,10 @@ def snr_and_slope(
     groups: Groups, signal: np.ndarray, gain: np.ndarray, power: float
 ) -> tuple[float, float, float]:
     """That SNR, its slope in the power, and minus its second derivative."""
-    eta, parts, slopes, bends = groups.problem.eta, zeros(), zeros(), zeros()
+    eta = groups.problem.eta
+    parts = zeros()
+    slopes = zeros()
+    bends = zeros()
     for a in range(0, groups.beams.reach.size, LANES):
         damping = 1.0 / (1.0 + eta * power * vload(gain, a))
         part = vload(signal, a) * damping

@@ -11,10 +11,10 @@ would reach alone.
 
 import numpy as np
 
-from cransim.kernels.families.zero_forcing.options import TRIAL, add_member, spare_slot, write_group
-from cransim.kernels.families.zero_forcing.state import Groups, first_line
-from cransim.kernels.families.zero_forcing.pricing.uplink_bound import bound_alone
 from cransim.kernels.families.zero_forcing.beams import square
+from cransim.kernels.families.zero_forcing.options import TRIAL, add_member, spare_slot, write_group
+from cransim.kernels.families.zero_forcing.pricing.uplink_bound import bound_alone
+from cransim.kernels.families.zero_forcing.state import Groups, first_line
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import DOWN, UP, rate_limited
 from cransim.kernels.support.compiling import inlined, kernel, variable
@@ -37,37 +37,51 @@ RESIDUAL, OPEN, OWN, JOINT = range(
     4
 )  # those of `Tree.levels`; JOINT is the value with a user added
 ROOT = variable(0)  # its depth
-_LEAST_RESIDUAL, _MOST_COST = 1e-200, 1e250
+_LEAST_RESIDUAL = 1e-200
+_MOST_COST = 1e250
 
 
 @kernel
 def load_subcarrier(groups: Groups, n: int, direction: int) -> bool:
     """Prepare the search of one direction. Returns whether any user may be served."""
-    problem, tree, now, tariff = groups.problem, groups.tree, groups.progress[0], groups.tariff
+    problem = groups.problem
+    tree = groups.tree
+    now = groups.progress[0]
+    tariff = groups.tariff
     n_users, n_rrhs, n_antennas, _ = problem.antennas.dl.shape
-    now.n, now.direction, now.n_required, is_open = n, direction, 0, False
+    now.n = n
+    now.direction = direction
+    now.n_required = 0
+    is_open = False
     now.n_open = 0
     for k in range(n_users):
         is_open |= groups.ceiling[direction, n, k] > 0.0
         now.n_required += is_required(groups, k)
     if not is_open:
         return False
-    rrhs, half = tariff.inverse_mu.size, groups.beams.reach.size
+    rrhs = tariff.inverse_mu.size
+    half = groups.beams.reach.size
     first = first_line(groups, direction, n)
     for m in range(n_rrhs):
         factor = sqrt(tariff.inverse_mu[m]) if direction == DOWN else 1.0
         for k in range(tree.norms.shape[1]):
-            norm, is_open = 0.0, groups.ceiling[direction, n, k] > 0.0
+            norm = 0.0
+            is_open = groups.ceiling[direction, n, k] > 0.0
             for antenna in range(n_antennas):
-                a, column = antenna * rrhs + m, 2 * (m * n_antennas + antenna)
+                a = antenna * rrhs + m
+                column = 2 * (m * n_antennas + antenna)
                 real = factor * groups.channel[first + k, a] if is_open else 0.0
                 imag = factor * groups.channel[first + k, half + a] if is_open else 0.0
-                tree.columns[column, k], tree.columns[column + 1, k] = real, imag
+                tree.columns[column, k] = real
+                tree.columns[column + 1, k] = imag
                 norm += real * real + imag * imag
             tree.norms[m, k] = norm
     for k in range(tree.norms.shape[1]):
-        weight, price = tariff.weight[direction, k], tariff.user_price[k]
-        tree.terms[PRICE, k], tree.terms[ALONE, k], tree.terms[POWER, k] = price, 0.0, 0.0
+        weight = tariff.weight[direction, k]
+        price = tariff.user_price[k]
+        tree.terms[PRICE, k] = price
+        tree.terms[ALONE, k] = 0.0
+        tree.terms[POWER, k] = 0.0
         if direction == UP and groups.ceiling[UP, n, k] > 0.0:
             gain = groups.beams.gain
             for a in range(0, half, LANES):
@@ -81,7 +95,8 @@ def load_subcarrier(groups: Groups, n: int, direction: int) -> bool:
 
 @inlined
 def is_required(groups: Groups, k: int) -> bool:
-    required, now = groups.problem.antennas.required, groups.progress[0]
+    required = groups.problem.antennas.required
+    now = groups.progress[0]
     return required.size > 0 and required[now.direction * (required.shape[0] // 2) + k, now.n]
 
 
@@ -91,8 +106,12 @@ def load_norms(groups: Groups, pool: Pool, rate_price: float) -> int:
 
     Returns the most users that the set can serve.
     """
-    problem, tree, now = groups.problem, groups.tree, groups.progress[0]
-    trial, n_antennas, now.n_columns = spare_slot(pool, TRIAL), problem.antennas.dl.shape[2], 0
+    problem = groups.problem
+    tree = groups.tree
+    now = groups.progress[0]
+    trial = spare_slot(pool, TRIAL)
+    n_antennas = problem.antennas.dl.shape[2]
+    now.n_columns = 0
     for m in range(problem.rrhs.size):
         now.n_columns += n_antennas * (pool.gains[trial, m] > 0.0)
     now.eta = problem.eta / max(now.n_columns, 1)
@@ -112,7 +131,9 @@ def load_norms(groups: Groups, pool: Pool, rate_price: float) -> int:
 @kernel
 def load_columns(groups: Groups, pool: Pool) -> None:
     """Give the root the channels at the set's antennas."""
-    tree, trial, line = groups.tree, spare_slot(pool, TRIAL), 0
+    tree = groups.tree
+    trial = spare_slot(pool, TRIAL)
+    line = 0
     width = tree.columns.shape[0] // tree.norms.shape[0]
     for m in range(tree.norms.shape[0]):
         for column in range(m * width, (m + (pool.gains[trial, m] > 0.0)) * width):
@@ -124,16 +145,19 @@ def load_columns(groups: Groups, pool: Pool) -> None:
 @inlined
 def _value_bound(groups: Groups, cost: Lanes, terms: tuple[Lanes, Lanes, Lanes, Lanes]) -> Lanes:
     """The most that a user is worth at this cost. `terms` are its first four of `Tree.terms`."""
-    (weight, ceiling, price, alone), now = terms, groups.progress[0]
+    weight, ceiling, price, alone = terms
+    now = groups.progress[0]
     if now.direction == DOWN:
         snr = minimum(maximum(weight / cost - 1.0, 0.0), ceiling)
         return weight * minimum(_log1p_above(snr), now.max_rate) - snr * cost
-    gain, eta = 1.0 / cost, now.eta
+    gain = 1.0 / cost
+    eta = now.eta
     level = weight * gain / price
     root = sqrt(1.0 + 4.0 * eta * (1.0 + eta) * level)
     signal = minimum(maximum(2.0 * (level - 1.0) / (1.0 + 2.0 * eta + root), 0.0), gain)
     snr = signal / (1.0 + eta * signal)
-    signal, snr = if_above(snr, ceiling, ceiling, signal), minimum(snr, ceiling)
+    signal = if_above(snr, ceiling, ceiling, signal)
+    snr = minimum(snr, ceiling)
     return minimum(weight * minimum(_log1p_above(snr), now.max_rate) - price * signal * cost, alone)
 
 
@@ -144,7 +168,8 @@ def _log1p_above(x: Lanes) -> Lanes:
 
 @kernel
 def _value_candidates(groups: Groups, depth: int) -> None:
-    levels, terms = groups.tree.levels, groups.tree.terms
+    levels = groups.tree.levels
+    terms = groups.tree.terms
     for k in range(0, levels.shape[2], LANES):
         cost = 1.0 / maximum(vload(levels, (depth, RESIDUAL, k)), _LEAST_RESIDUAL)
         own = (
@@ -163,7 +188,8 @@ def _value_candidates(groups: Groups, depth: int) -> None:
 def value_extensions(groups: Groups, depth: int) -> None:
     """Set the value of the node's group with each candidate added."""
     tree = groups.tree
-    levels, terms = tree.levels, tree.terms
+    levels = tree.levels
+    terms = tree.terms
     for k in range(0, levels.shape[2], LANES):
         inverse = 1.0 / maximum(vload(levels, (depth, RESIDUAL, k)), _LEAST_RESIDUAL)
         total = vload(levels, (depth, OWN, k))
@@ -184,8 +210,13 @@ def rank_candidates(groups: Groups, depth: int, room: int, needed: float) -> flo
 
     Leaves out those that cannot help to add more than `needed`, and returns what they could add.
     """
-    tree, top, left_out = groups.tree, zeros(), zeros()
-    levels, ranked, order, count = tree.levels, tree.ranked, tree.order, 0
+    tree = groups.tree
+    top = zeros()
+    left_out = zeros()
+    levels = tree.levels
+    ranked = tree.ranked
+    order = tree.order
+    count = 0
     for k in range(0, levels.shape[2], LANES):
         top = maximum(vload(levels, (depth, OWN, k)), top)
     others = (room - 1) * max_lanes(top)
@@ -193,19 +224,23 @@ def rank_candidates(groups: Groups, depth: int, room: int, needed: float) -> flo
     for k in range(0, levels.shape[2], LANES):
         own = vload(levels, (depth, OWN, k))
         left_out = maximum(if_above(own, least, 0.0, own), left_out)
-    for k in range(levels.shape[2] if max_lanes(top) > least else 0):
-        order[depth, count] = k
-        count += levels[depth, OWN, k] > least
+    if max_lanes(top) > least:
+        for k in range(levels.shape[2]):
+            order[depth, count] = k
+            count += levels[depth, OWN, k] > least
     for i in range(count):
-        k, place = order[depth, i], i
+        k = order[depth, i]
+        place = i
         while place and ranked[depth, place - 1] < levels[depth, OWN, k]:
             ranked[depth, place] = ranked[depth, place - 1]
             order[depth, place] = order[depth, place - 1]
             place -= 1
-        ranked[depth, place], order[depth, place] = levels[depth, OWN, k], k
+        ranked[depth, place] = levels[depth, OWN, k]
+        order[depth, place] = k
     for place in range(count, count + tree.nodes.size):
         tree.ranked[depth, place] = 0.0
-    tree.nodes[depth].next, tree.nodes[depth].count = 0, count
+    tree.nodes[depth].next = 0
+    tree.nodes[depth].count = count
     return max_lanes(left_out) + others if max_lanes(left_out) > 0.0 else -np.inf
 
 
@@ -220,26 +255,36 @@ def best_few(groups: Groups, depth: int, first: int, count: int) -> float:
 @kernel
 def descend(groups: Groups, depth: int) -> None:
     """Make the next node: this one's group and its `user`, whose residual the others lose."""
-    tree, now = groups.tree, groups.progress[0]
-    vectors, parts, levels, user = tree.vectors, tree.parts, tree.levels, tree.nodes[depth].user
+    tree = groups.tree
+    now = groups.progress[0]
+    vectors = tree.vectors
+    parts = tree.parts
+    levels = tree.levels
+    user = tree.nodes[depth].user
     inverse = 1.0 / maximum(levels[depth, RESIDUAL, user], _LEAST_RESIDUAL)
     levels[depth, OPEN, user] = 0.0
     for k in range(0, levels.shape[2], LANES):
         real = imag = norm = zeros()
         for a in range(0, 2 * now.n_columns, 2):
-            x, y = vload(vectors, (depth, a, k)), vload(vectors, (depth, a + 1, k))
-            u, v = vectors[depth, a, user], vectors[depth, a + 1, user]
-            real, imag = real + (x * u + y * v), imag + (y * u - x * v)
-        real, imag = real * inverse, imag * inverse
+            x = vload(vectors, (depth, a, k))
+            y = vload(vectors, (depth, a + 1, k))
+            u = vectors[depth, a, user]
+            v = vectors[depth, a + 1, user]
+            real += x * u + y * v
+            imag += y * u - x * v
+        real = real * inverse
+        imag = imag * inverse
         for a in range(0, 2 * now.n_columns, 2):
-            u, v = vectors[depth, a, user], vectors[depth, a + 1, user]
+            u = vectors[depth, a, user]
+            v = vectors[depth, a + 1, user]
             x = vload(vectors, (depth, a, k)) - (real * u - imag * v)
             y = vload(vectors, (depth, a + 1, k)) - (real * v + imag * u)
             vstore(vectors, (depth + 1, a, k), x)
             vstore(vectors, (depth + 1, a + 1, k), y)
             norm += x * x + y * y
         for i in range(0, 2 * depth, 2):
-            u, v = parts[depth, i, user], parts[depth, i + 1, user]
+            u = parts[depth, i, user]
+            v = parts[depth, i + 1, user]
             vstore(parts, (depth + 1, i, k), vload(parts, (depth, i, k)) - (real * u - imag * v))
             vstore(
                 parts,
@@ -251,7 +296,8 @@ def descend(groups: Groups, depth: int) -> None:
         vstore(levels, (depth + 1, RESIDUAL, k), norm)
         vstore(levels, (depth + 1, OPEN, k), vload(levels, (depth, OPEN, k)))
     for i in range(depth):
-        u, v = parts[depth, 2 * i, user], parts[depth, 2 * i + 1, user]
+        u = parts[depth, 2 * i, user]
+        v = parts[depth, 2 * i + 1, user]
         tree.cost[depth + 1, i] = tree.cost[depth, i] + (u * u + v * v) * inverse
     tree.cost[depth + 1, depth] = inverse
     tree.nodes[depth + 1].value = levels[depth, JOINT, user]
@@ -262,7 +308,8 @@ def descend(groups: Groups, depth: int) -> None:
 @kernel
 def write_path(groups: Groups, pool: Pool, size: int) -> None:
     """Make the trial an option of the users of the first `size` nodes."""
-    tree, trial = groups.tree, spare_slot(pool, TRIAL)
+    tree = groups.tree
+    trial = spare_slot(pool, TRIAL)
     groups.sizes[trial] = 0
     for i in range(size):
         add_member(groups, trial, tree.nodes[i].user, tree.terms[POWER, tree.nodes[i].user])
@@ -272,7 +319,8 @@ def write_path(groups: Groups, pool: Pool, size: int) -> None:
 @inlined
 def set_rate_price(groups: Groups, pool: Pool) -> float:
     """What the trial's set, less its open RRHs, takes off a user's weight."""
-    total, trial = 0.0, spare_slot(pool, TRIAL)
+    total = 0.0
+    trial = spare_slot(pool, TRIAL)
     if groups.progress[0].direction == DOWN and rate_limited(groups.problem):
         for m in range(groups.problem.rrhs.size):
             is_open = groups.progress[0].n_open > 0 and groups.tree.charge[m] > 0.0

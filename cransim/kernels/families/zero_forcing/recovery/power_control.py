@@ -10,12 +10,17 @@ for its demand. Bisection finds the largest t that keeps the budgets, in each di
 import numpy as np
 
 from cransim.kernels.families.zero_forcing.options import count_rates, has_beams
+from cransim.kernels.families.zero_forcing.recovery.powers import WITHIN, set_downlink
 from cransim.kernels.families.zero_forcing.state import Groups
-from cransim.kernels.families.zero_forcing.uplink import combine, load_uplink_gains, noise_of, uplink_value
+from cransim.kernels.families.zero_forcing.uplink import (
+    combine,
+    load_uplink_gains,
+    noise_of,
+    uplink_value,
+)
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import RATE_LIMIT, price_offsets
 from cransim.kernels.recovery.ledger import sum_link_rates
-from cransim.kernels.families.zero_forcing.recovery.powers import WITHIN, set_downlink
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.simd import maximum, minimum, sqrt
@@ -57,7 +62,9 @@ def _find_largest_share(
     groups: Groups, chosen: Pool, ledger: np.ndarray, parts: np.ndarray, direction: int
 ) -> bool:
     """Leave one direction at the largest t. Returns whether even 0 keeps the budgets."""
-    low, high, leap = 0.0, np.inf, _FIRST_LEAP
+    low = 0.0
+    high = np.inf
+    leap = _FIRST_LEAP
     share = 0.0
     for trial in range(_TRIALS + 1):
         fits = _reach_targets(groups, chosen, ledger, parts, direction, share)
@@ -116,7 +123,8 @@ def _reach_targets(
 @inlined
 def _keeps_budgets(groups: Groups, chosen: Pool, direction: int) -> bool:
     """Those of the users' powers; or of the RRHs' powers and their fronthaul rates."""
-    problem, rrhs = groups.problem, groups.beams.profit.size
+    problem = groups.problem
+    rrhs = groups.beams.profit.size
     start = price_offsets(problem)[0]
     for j in range(start + problem.n_rate_rows):
         is_users = rrhs <= j < start
@@ -137,7 +145,9 @@ def _reach_uplink(groups: Groups, chosen: Pool, slot: int, n: int) -> bool:
     With the combiners fixed they solve a linear system, and the best combiners for those powers
     need no more. Where the system has no solution, each member answers the present noise.
     """
-    members, size, rrhs = groups.members[slot], groups.sizes[slot], groups.beams.profit.size
+    members = groups.members[slot]
+    size = groups.sizes[slot]
+    rrhs = groups.beams.profit.size
     powers = groups.beams.scratch[1]
     load_uplink_gains(groups, slot, n)
     for j in range(size):
@@ -166,7 +176,9 @@ def _solve_powers(groups: Groups, slot: int, powers: np.ndarray) -> bool:
 
     The solution is not negative exactly if every pivot is positive, which is returned.
     """
-    coupling, matrix, size = groups.beams.coupling, groups.beams.factor, groups.sizes[slot]
+    coupling = groups.beams.coupling
+    matrix = groups.beams.factor
+    size = groups.sizes[slot]
     for k in range(size):
         snr = groups.members[slot, k].snr
         powers[k] = snr * coupling[k, size]

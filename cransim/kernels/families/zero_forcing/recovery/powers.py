@@ -3,7 +3,12 @@
 import numpy as np
 
 from cransim.kernels.dual.newton import Effort, Smoothing, minimise_over_pool
-from cransim.kernels.prices import DualState
+from cransim.kernels.families.zero_forcing.beams import (
+    keep_to_set,
+    reach_by_price,
+    split_costs,
+    zero_force,
+)
 from cransim.kernels.families.zero_forcing.options import (
     count_rates,
     has_beams,
@@ -13,8 +18,8 @@ from cransim.kernels.families.zero_forcing.options import (
 )
 from cransim.kernels.families.zero_forcing.state import Groups, first_line
 from cransim.kernels.families.zero_forcing.uplink import combine, load_uplink_gains, uplink_value
-from cransim.kernels.families.zero_forcing.beams import keep_to_set, reach_by_price, split_costs, zero_force
 from cransim.kernels.pool.options import Pool
+from cransim.kernels.prices import DualState
 from cransim.kernels.problem import DOWN, IDLE, ScaledBeams, price_offsets
 from cransim.kernels.recovery.ledger import sum_link_rates
 from cransim.kernels.recovery.powers import fix_rows
@@ -26,7 +31,8 @@ WITHIN = 1.0 - 1e-12  # of a budget, so that rounding cannot exceed it
 
 # Tuning values.
 _NEARLY = 0.99  # of a minimum rate
-_STEPS, _MOST_TAUS = 40, 16
+_STEPS = 40
+_MOST_TAUS = 16
 _FIRST_TAU, _TAU_DECAY = 0.02, 0.04  # with rate prices, which may have far to go
 _ACCURACY = (
     0.01  # in units of τ. An error in the prices costs its first power, as beams scale whole
@@ -47,12 +53,12 @@ def set_powers(
     `scales` are the `value_unit`, the value that may be left, and a relative margin by which to
     keep off the rates' limits.
     """
-    problem, (unit, accuracy, margin) = groups.problem, scales
-    last_tau, width = (
-        accuracy / fix_rows(problem, dual, fixed, margin),
-        price_offsets(problem)[0] + problem.n_rate_rows,
-    )
-    tau, may_drop = maximum(_FIRST_TAU * unit if problem.n_rate_rows else 0.0, last_tau), True
+    problem = groups.problem
+    unit, accuracy, margin = scales
+    last_tau = accuracy / fix_rows(problem, dual, fixed, margin)
+    width = price_offsets(problem)[0] + problem.n_rate_rows
+    tau = maximum(_FIRST_TAU * unit if problem.n_rate_rows else 0.0, last_tau)
+    may_drop = True
     for _ in range(_MOST_TAUS):
         value_pool(groups, chosen, fixed.prices)
         effort = Effort(tau if tau > last_tau else _ACCURACY * tau, _STEPS, width, np.inf)
@@ -73,7 +79,8 @@ def _drop_silent_members(groups: Groups, chosen: Pool, ledger: np.ndarray) -> bo
     sum_link_rates(groups, chosen, ledger)
     has_dropped = False
     for n in range(chosen.slots.shape[0]):
-        slot, size = chosen.slots[n, 0], 0
+        slot = chosen.slots[n, 0]
+        size = 0
         for j in range(groups.sizes[slot]):
             member = groups.members[slot, j]
             entry = ledger[member.user + chosen.options[slot].uplink * (ledger.size // 2)]
@@ -82,7 +89,8 @@ def _drop_silent_members(groups: Groups, chosen: Pool, ledger: np.ndarray) -> bo
                 groups.members[slot, size] = member
                 size += 1
         if 0 < size < groups.sizes[slot]:
-            groups.sizes[slot], has_dropped = size, True
+            groups.sizes[slot] = size
+            has_dropped = True
             write_group(groups, chosen, slot, chosen.options[slot].uplink != 0)
     return has_dropped
 
@@ -90,7 +98,8 @@ def _drop_silent_members(groups: Groups, chosen: Pool, ledger: np.ndarray) -> bo
 @inlined
 def _scale_to_budgets(groups: Groups, chosen: Pool, used: np.ndarray) -> None:
     """Scale each downlink to its most loaded RRH, and each user's uplinks to its budget."""
-    start, rrhs = chosen.gains.shape[1], groups.beams.profit.size
+    start = chosen.gains.shape[1]
+    rrhs = groups.beams.profit.size
     for j in range(start):
         used[j] = 0.0
         for n in range(chosen.slots.shape[0]):
@@ -99,7 +108,8 @@ def _scale_to_budgets(groups: Groups, chosen: Pool, used: np.ndarray) -> None:
             used[j] / WITHIN, 1.0 if j >= rrhs or groups.problem.costs.size else 1e-100
         )
     for n in range(chosen.slots.shape[0]):
-        slot, load = chosen.slots[n, 0], 0.0
+        slot = chosen.slots[n, 0]
+        load = 0.0
         if not has_beams(chosen, slot):
             continue
         if chosen.options[slot].uplink:
@@ -116,16 +126,18 @@ def _scale_to_budgets(groups: Groups, chosen: Pool, used: np.ndarray) -> None:
             continue
         for m in range(rrhs):
             load = maximum(used[m] if chosen.uses[slot, m] > 0.0 else 0.0, load)
-        for j in range(groups.sizes[slot] if load > 0.0 else 0):
-            member = groups.members[slot, j]
-            member.snr = minimum(member.snr / load, groups.problem.max_snr)
+        if load > 0.0:
+            for j in range(groups.sizes[slot]):
+                member = groups.members[slot, j]
+                member.snr = minimum(member.snr / load, groups.problem.max_snr)
         set_downlink(groups, chosen, n)
 
 
 @kernel
 def set_downlink(groups: Groups, chosen: Pool, n: int) -> None:
     """Bring a downlink's beams, powers and rates up to date with its members' SNRs."""
-    slot, beams = chosen.slots[n, 0], groups.beams
+    slot = chosen.slots[n, 0]
+    beams = groups.beams
     reach_by_price(groups)
     keep_to_set(groups, chosen, slot)
     zero_force(groups, slot, first_line(groups, DOWN, n))
@@ -143,14 +155,15 @@ def set_downlink(groups: Groups, chosen: Pool, n: int) -> None:
 @kernel
 def write_beams(groups: Groups, chosen: Pool, allocation: ScaledBeams) -> None:
     """Copy out the members that carry anything. A combiner gets a norm of 1."""
-    beams, (most, n_rrhs, n_antennas, _) = groups.beams, allocation.beams.shape
-    rrhs, half = beams.profit.size, beams.reach.size
+    beams = groups.beams
+    most, n_rrhs, n_antennas, _ = allocation.beams.shape
+    rrhs = beams.profit.size
+    half = beams.reach.size
     for n in range(allocation.uplink.size):
-        slot, place = chosen.slots[n, 0], 0
-        size, uplink = (
-            groups.sizes[slot] if has_beams(chosen, slot) else 0,
-            chosen.options[slot].uplink != 0,
-        )
+        slot = chosen.slots[n, 0]
+        place = 0
+        size = groups.sizes[slot] if has_beams(chosen, slot) else 0
+        uplink = chosen.options[slot].uplink != 0
         if size and uplink:
             load_uplink_gains(groups, slot, n)
             combine(groups, chosen, slot, n)
@@ -160,14 +173,17 @@ def write_beams(groups: Groups, chosen: Pool, allocation: ScaledBeams) -> None:
             is_member = j < size
             if place == most or (is_member and not groups.members[slot, j].rate > 0.0):
                 continue
-            member, factor = groups.members[slot, j if is_member else 0], 0.0
+            member = groups.members[slot, j if is_member else 0]
+            factor = 0.0
             if is_member:
                 factor = 1.0 / sqrt(beams.coupling[j, size]) if uplink else sqrt(member.snr)
             allocation.users[place, n] = member.user if is_member else IDLE
             allocation.ul_power[place, n] = member.power if is_member and uplink else 0.0
             for m in range(n_rrhs):
                 for antenna in range(n_antennas):
-                    a, real, imag = antenna * rrhs + m, 0.0, 0.0
+                    a = antenna * rrhs + m
+                    real = 0.0
+                    imag = 0.0
                     if is_member and chosen.gains[slot, m] > 0.0:
                         real = factor * beams.scale[a] * beams.inverse[j, a]
                         imag = -factor * beams.scale[a] * beams.inverse[j, half + a]

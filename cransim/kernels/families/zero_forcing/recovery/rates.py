@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cransim.kernels.families.zero_forcing.recovery.powers import set_downlink
 from cransim.kernels.families.zero_forcing.state import Groups
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import (
@@ -11,7 +12,6 @@ from cransim.kernels.problem import (
     price_offsets,
     row_link,
 )
-from cransim.kernels.families.zero_forcing.recovery.powers import set_downlink
 from cransim.kernels.support.compiling import kernel
 from cransim.kernels.support.logarithm import log
 from cransim.kernels.support.simd import maximum, minimum
@@ -24,21 +24,29 @@ _PAST_A_MISS = 2.0  # a tuning value: times what a link missed, it is to get mor
 @kernel
 def fit_rates(groups: Groups, chosen: Pool, part: np.ndarray) -> None:
     """Lower the downlinks' rates in proportion, each to what its most loaded RRH can carry."""
-    problem, start = groups.problem, price_offsets(groups.problem)[0]
+    problem = groups.problem
+    start = price_offsets(groups.problem)[0]
     for m in range(problem.rrhs.size):
         part[m] = 1.0
     for j in range(problem.n_rate_rows):
-        row, up, down = problem.rows[j], 0.0, 0.0
-        for n in range(chosen.slots.shape[0] if row.kind == RATE_LIMIT else 0):
-            slot = chosen.slots[n, 0]
-            use, uplink = chosen.uses[slot, start + j], chosen.options[slot].uplink
-            up, down = up + use * uplink, down + use * (1 - uplink)
+        row = problem.rows[j]
+        up = 0.0
+        down = 0.0
+        if row.kind == RATE_LIMIT:
+            for n in range(chosen.slots.shape[0]):
+                slot = chosen.slots[n, 0]
+                use = chosen.uses[slot, start + j]
+                uplink = chosen.options[slot].uplink
+                up += use * uplink
+                down += use * (1 - uplink)
         if down > 0.0:
             part[row.rrh] = minimum(maximum(_WITHIN * row.budget - up, 0.0) / down, 1.0)
     for n in range(chosen.slots.shape[0]):
-        slot, least = chosen.slots[n, 0], 1.0
-        for m in range(0 if chosen.options[slot].uplink else problem.rrhs.size):
-            least = minimum(part[m] if chosen.gains[slot, m] > 0.0 else 1.0, least)
+        slot = chosen.slots[n, 0]
+        least = 1.0
+        if not chosen.options[slot].uplink:
+            for m in range(problem.rrhs.size):
+                least = minimum(part[m] if chosen.gains[slot, m] > 0.0 else 1.0, least)
         if least < 1.0 and chosen.options[slot].total > 0.0:
             for j in range(groups.sizes[slot]):
                 groups.members[slot, j].snr = np.expm1(least * groups.members[slot, j].rate)
@@ -51,23 +59,31 @@ def objective_value(groups: Groups, chosen: Pool, ledger: np.ndarray) -> tuple[f
 
     The value is −∞ if it misses any. The `ledger` then asks for more next time.
     """
-    problem, (start, width) = groups.problem, price_offsets(groups.problem)
-    n_users, rrhs = problem.weight.size // 2, groups.beams.profit.size
-    value, share, missed = 0.0, np.inf, 0.0
+    problem = groups.problem
+    start, width = price_offsets(groups.problem)
+    n_users = problem.weight.size // 2
+    rrhs = groups.beams.profit.size
+    value = 0.0
+    share = np.inf
+    missed = 0.0
     for n in range(chosen.slots.shape[0]):
-        slot, rate = chosen.slots[n, 0], 0.0
+        slot = chosen.slots[n, 0]
+        rate = 0.0
         for j in range(groups.sizes[slot]):
             member = groups.members[slot, j]
             rate += member.rate
             link = member.user + chosen.options[slot].uplink * n_users
             value += problem.weight[link] * member.rate
-        for j in range(width if problem.costs.size and rate > 0.0 else 0):
-            is_user = rrhs <= j < min(start, rrhs + n_users)
-            value -= problem.costs[width + j - rrhs if is_user else j] * chosen.uses[slot, j]
+        if problem.costs.size and rate > 0.0:
+            for j in range(width):
+                is_user = rrhs <= j < min(start, rrhs + n_users)
+                value -= problem.costs[width + j - rrhs if is_user else j] * chosen.uses[slot, j]
     for j in range(problem.n_rate_rows):
-        row, load = problem.rows[j], 0.0
-        for n in range(chosen.slots.shape[0] if row.kind == MIN_RATE else 0):
-            load -= chosen.uses[chosen.slots[n, 0], start + j]
+        row = problem.rows[j]
+        load = 0.0
+        if row.kind == MIN_RATE:
+            for n in range(chosen.slots.shape[0]):
+                load -= chosen.uses[chosen.slots[n, 0], start + j]
         if row.demand > 0.0:
             share = minimum(load / row.demand, share)
         elif row.kind == MIN_RATE:

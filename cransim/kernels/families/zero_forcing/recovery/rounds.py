@@ -7,35 +7,48 @@ import numpy as np
 
 from cransim.kernels.dual.column_generation import Settings, Workspace, dual_value, value_unit
 from cransim.kernels.dual.common_share import share_value
-from cransim.kernels.prices import new_dual
+from cransim.kernels.families.single.pricing.passes import KEEP_ALL, PricingRule
+from cransim.kernels.families.single.subproblem.rrh_selection import Selection
 from cransim.kernels.families.zero_forcing.options import ENTRIES, copy_group
 from cransim.kernels.families.zero_forcing.pricing.passes import MARGIN_FACTOR
-from cransim.kernels.families.zero_forcing.state import set_tariff
-from cransim.kernels.families.single.pricing.passes import KEEP_ALL, PricingRule
-from cransim.kernels.problem import LOAD_UNIT_NATS, Problem, ScaledBeams, price_offsets, value_scale
-from cransim.kernels.recovery.ledger import new_ledger
 from cransim.kernels.families.zero_forcing.recovery.power_control import control_powers
 from cransim.kernels.families.zero_forcing.recovery.powers import set_powers, write_beams
 from cransim.kernels.families.zero_forcing.recovery.rates import fit_rates, objective_value
-from cransim.kernels.families.zero_forcing.recovery.toggles import exchange_subcarriers, fit_fronthaul, new_choice
 from cransim.kernels.families.zero_forcing.recovery.seating import seat_links
+from cransim.kernels.families.zero_forcing.recovery.toggles import (
+    exchange_subcarriers,
+    fit_fronthaul,
+    new_choice,
+)
+from cransim.kernels.families.zero_forcing.state import set_tariff
+from cransim.kernels.prices import new_dual
+from cransim.kernels.problem import LOAD_UNIT_NATS, Problem, ScaledBeams, price_offsets, value_scale
+from cransim.kernels.recovery.ledger import new_ledger
 from cransim.kernels.recovery.loss_model import SHAPE, new_model, set_up_model
 from cransim.kernels.recovery.rounding import round_shares
 from cransim.kernels.recovery.tabu_search import TabuLimits, tabu_search
-from cransim.kernels.families.single.subproblem.rrh_selection import Selection
 from cransim.kernels.support.compiling import allocating
 from cransim.kernels.support.interrupts import is_interrupted
 
-_FIRST_GAP, _GAP_GROWTH = 2.0, 2.0
-_FIRST_SHORTFALL, _SHORTFALL_PER_GAP, _WIDEST_SHORTFALL = 0.3, 0.3, 2.4
+_FIRST_GAP = 2.0
+_GAP_GROWTH = 2.0
+_FIRST_SHORTFALL = 0.3
+_SHORTFALL_PER_GAP = 0.3
+_WIDEST_SHORTFALL = 2.4
 _LEAST_SHARE = 0.05
-_MOVES, _PATIENCE, _ROUND_GROWTH = 330, 10, 1.8
-_SMALL_LOSS, _REPAIR_LOSS = 0.07, 1.0
+_MOVES = 330
+_PATIENCE = 10
+_ROUND_GROWTH = 1.8
+_SMALL_LOSS = 0.07
+_REPAIR_LOSS = 1.0
 _POWER_SHAPE = 1.0  # of the loss model: a power's use is about inverse to its price
 _FIRST_FIRMNESS, _FIRMNESS_GROWTH = 1.5, 3.0  # see `seat_links`
 _POWER_ACCURACY = 0.05
 _MISSED_SHARE = 1e-3  # relative
-_MARGIN_PER_TOLERANCE, _MARGIN_PER_MISS, _NEAR_MISS, _POWER_TRIALS = 0.01, 4.0, 0.01, 3
+_MARGIN_PER_TOLERANCE = 0.01
+_MARGIN_PER_MISS = 4.0
+_NEAR_MISS = 0.01
+_POWER_TRIALS = 3
 
 
 @allocating
@@ -45,17 +58,28 @@ def recover_groups(
     """As `recover`. `reached` is the dual value of the pooled options, which stands for the bound:
     what that has above it, no choice among them can gain.
     """
-    groups, pool, dual, n_subcarriers = work.groups, work.pool, work.dual, problem.allowed.shape[1]
-    model, choice = new_model(pool, dual), np.empty(n_subcarriers, np.int64)
-    chosen, fixed, ledger = new_choice(pool), new_dual(problem, ENTRIES), new_ledger(problem)
-    scratch, link_cost = np.empty(max(n_subcarriers, problem.rrhs.size)), 0.0
+    groups = work.groups
+    pool = work.pool
+    dual = work.dual
+    n_subcarriers = problem.allowed.shape[1]
+    model = new_model(pool, dual)
+    choice = np.empty(n_subcarriers, np.int64)
+    chosen = new_choice(pool)
+    fixed = new_dual(problem, ENTRIES)
+    ledger = new_ledger(problem)
+    scratch = np.empty(max(n_subcarriers, problem.rrhs.size))
+    link_cost = 0.0
     parts = np.empty((n_subcarriers, groups.members.shape[1]))
     for j in range(price_offsets(problem)[0], price_offsets(problem)[1]):
         link_cost = max(dual.terms[j].cost, link_cost)
     size = max(abs(reached), 1e-200)  # in a branch, a value may be negative
-    unit, allowed = value_unit(problem, size), settings.tolerance * value_scale(problem, size)
-    best, shortfall, enough = -np.inf, _FIRST_SHORTFALL * unit, _FIRST_GAP * allowed
-    effort, firmness = 1.0, _FIRST_FIRMNESS
+    unit = value_unit(problem, size)
+    allowed = settings.tolerance * value_scale(problem, size)
+    best = -np.inf
+    shortfall = _FIRST_SHORTFALL * unit
+    enough = _FIRST_GAP * allowed
+    effort = 1.0
+    firmness = _FIRST_FIRMNESS
     for attempt in range(settings.max_rounds):
         # 1. Add options.
         if attempt:
@@ -71,7 +95,8 @@ def recover_groups(
         for j in range(pool.gains.shape[1]):
             model.budgets[SHAPE, j] = _POWER_SHAPE
         round_shares(pool, model, 0.0 if attempt else _LEAST_SHARE)
-        moves, patience = int(_MOVES * effort), int(_PATIENCE * effort)
+        moves = int(_MOVES * effort)
+        patience = int(_PATIENCE * effort)
         limits = TabuLimits(shortfall, moves, patience, _SMALL_LOSS * allowed, _REPAIR_LOSS * unit)
         tabu_search(pool, model, limits, unit, choice)
         for n in range(n_subcarriers):
@@ -87,7 +112,8 @@ def recover_groups(
             break
 
         # 4. Set the powers.
-        value, margin = -np.inf, _MARGIN_PER_TOLERANCE * settings.tolerance
+        value = -np.inf
+        margin = _MARGIN_PER_TOLERANCE * settings.tolerance
         for _ in range(_POWER_TRIALS):
             scales = unit, _POWER_ACCURACY * allowed, margin
             set_powers(groups, chosen, dual, fixed, ledger, scales)
@@ -113,6 +139,8 @@ def recover_groups(
         if reached - best <= enough:
             break
         wider = min(_SHORTFALL_PER_GAP * (reached - best), _WIDEST_SHORTFALL * unit)
-        shortfall, enough = max(shortfall, wider), _GAP_GROWTH * enough
-        effort, firmness = _ROUND_GROWTH * effort, _FIRMNESS_GROWTH * firmness
+        shortfall = max(shortfall, wider)
+        enough = _GAP_GROWTH * enough
+        effort = _ROUND_GROWTH * effort
+        firmness = _FIRMNESS_GROWTH * firmness
     return best

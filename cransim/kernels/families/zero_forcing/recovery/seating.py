@@ -3,8 +3,6 @@
 import numpy as np
 
 from cransim.kernels.dual.common_share import common_share
-from cransim.kernels.prices import DualState
-from cransim.kernels.families.zero_forcing.pricing.greedy import choose_greedily, reaches
 from cransim.kernels.families.zero_forcing.options import (
     KEPT,
     TRIAL,
@@ -15,17 +13,20 @@ from cransim.kernels.families.zero_forcing.options import (
     value_group,
     write_group,
 )
-from cransim.kernels.families.zero_forcing.state import Groups
+from cransim.kernels.families.zero_forcing.pricing.greedy import choose_greedily, reaches
 from cransim.kernels.families.zero_forcing.pricing.user_search import POWER, load_subcarrier
-from cransim.kernels.pool.options import Pool
-from cransim.kernels.problem import UP
 from cransim.kernels.families.zero_forcing.recovery.toggles import n_served
+from cransim.kernels.families.zero_forcing.state import Groups
+from cransim.kernels.pool.options import Pool
+from cransim.kernels.prices import DualState
+from cransim.kernels.problem import UP
 from cransim.kernels.support.compiling import inlined, kernel, variable
 from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.logarithm import log
 from cransim.kernels.support.simd import maximum, minimum
 
-_ALL, _UPLINKS = variable(False), variable(True)
+_ALL = variable(False)
+_UPLINKS = variable(True)
 
 # Tuning values.
 _FIRST_SUBCARRIER = 1e3  # in `Problem.scale`: the loss of a link that needs one and has none
@@ -52,19 +53,24 @@ def seat_links(
     for n in range(n_subcarriers):
         _book(groups, chosen, ledger, chosen.slots[n, 0], 1.0, firmness)
     for _ in range(_MOVES_PER_LINK * ledger.size):
-        neediest, most = -1, 0.0
+        neediest = -1
+        most = 0.0
         for link in range(ledger.size):
             loss = _loss(groups, ledger, link, firmness)
             if loss > most and _deficit(groups, ledger, link) > 0.0 and not ledger[link].is_settled:
-                neediest, most = link, loss
+                neediest = link
+                most = loss
         if neediest < 0:
             return
-        place, least = -1, -1e-9 * most
+        place = -1
+        least = -1e-9 * most
         for n in range(n_subcarriers):
             change = _seat(groups, chosen, ledger, (n, neediest), least, firmness)
             if is_interrupted():
                 return
-            place, least = (n, change) if change < least else (place, least)
+            if change < least:
+                place = n
+                least = change
         if place < 0:
             ledger[neediest].is_settled = True
             continue
@@ -90,7 +96,9 @@ def _deficit(groups: Groups, ledger: np.ndarray, link: int) -> float:
 @kernel
 def _loss(groups: Groups, ledger: np.ndarray, link: int, firmness: float) -> float:
     """About what the Lagrangian loses when the link's powers are moved to meet its need."""
-    problem, entry, n_users = groups.problem, ledger[link], ledger.size // 2
+    problem = groups.problem
+    entry = ledger[link]
+    n_users = ledger.size // 2
     if entry.need == 0.0:
         return 0.0
     if entry.count < 0.5:
@@ -142,8 +150,12 @@ def _seat(
 
     The set stays, unless it is empty.
     """
-    (n, link), n_users, trial = where, ledger.size // 2, spare_slot(chosen, TRIAL)
-    slot, direction, user = chosen.slots[n, 0], link // n_users, link % n_users
+    n, link = where
+    n_users = ledger.size // 2
+    trial = spare_slot(chosen, TRIAL)
+    slot = chosen.slots[n, 0]
+    direction = link // n_users
+    user = link % n_users
     size = groups.sizes[slot] if chosen.options[slot].uplink == direction else 0
     if (size and has_member(groups, slot, user)) or not groups.ceiling[direction, n, user] > 0.0:
         return np.inf
@@ -178,11 +190,17 @@ def _has_room(groups: Groups, chosen: Pool, slot: int, user: int) -> bool:
     """Fit the trial's set to the fronthaul in the loaded direction. An empty one gets the user's
     best RRH with room. Returns whether any RRH is left.
     """
-    problem, trial, norms = groups.problem, spare_slot(chosen, TRIAL), groups.tree.norms
-    uplink, is_empty = groups.progress[0].direction == UP, chosen.options[slot].key == 0.0
-    is_new_uplink, best, total = uplink and (is_empty or not chosen.options[slot].uplink), -1, 0.0
+    problem = groups.problem
+    trial = spare_slot(chosen, TRIAL)
+    norms = groups.tree.norms
+    uplink = groups.progress[0].direction == UP
+    is_empty = chosen.options[slot].key == 0.0
+    is_new_uplink = uplink and (is_empty or not chosen.options[slot].uplink)
+    best = -1
+    total = 0.0
     for m in range(problem.rrhs.size):
-        rrh, is_member = problem.rrhs[m], chosen.gains[slot, m] > 0.0
+        rrh = problem.rrhs[m]
+        is_member = chosen.gains[slot, m] > 0.0
         fits = reaches(groups, m) and (is_member or is_empty)
         if fits and is_empty:
             fits = n_served(chosen, m, _ALL) < rrh.capacity
@@ -193,5 +211,6 @@ def _has_room(groups: Groups, chosen: Pool, slot: int, user: int) -> bool:
         if fits and (best < 0 or norms[m, user] > norms[best, user]):
             best = m
     if is_empty and best >= 0:
-        chosen.gains[trial, best], total = 1.0, norms[best, user]
+        chosen.gains[trial, best] = 1.0
+        total = norms[best, user]
     return total > 0.0

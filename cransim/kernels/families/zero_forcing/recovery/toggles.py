@@ -5,7 +5,6 @@ The choice is a pool with one option a subcarrier. It shares the arrays of the p
 
 import numpy as np
 
-from cransim.kernels.families.zero_forcing.pricing.greedy import ANYONE, choose_greedily, reaches
 from cransim.kernels.families.zero_forcing.options import (
     KEPT,
     TRIAL,
@@ -15,8 +14,9 @@ from cransim.kernels.families.zero_forcing.options import (
     write_group,
     write_idle,
 )
-from cransim.kernels.families.zero_forcing.state import Groups
+from cransim.kernels.families.zero_forcing.pricing.greedy import ANYONE, choose_greedily, reaches
 from cransim.kernels.families.zero_forcing.pricing.user_search import load_subcarrier
+from cransim.kernels.families.zero_forcing.state import Groups
 from cransim.kernels.pool.admission import POOL_SIZE
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import UP, rate_limited
@@ -29,9 +29,11 @@ _WORTH_EXCHANGING = 1.1  # the gain at fixed prices, as a multiple of the loss
 @allocating
 def new_choice(pool: Pool) -> Pool:
     n_subcarriers = pool.slots.shape[0]
-    count, slots = np.empty(n_subcarriers + 1, np.int64), np.empty((n_subcarriers, 1), np.int64)
+    count = np.empty(n_subcarriers + 1, np.int64)
+    slots = np.empty((n_subcarriers, 1), np.int64)
     for n in range(n_subcarriers):
-        count[n], slots[n, 0] = 1, POOL_SIZE * n_subcarriers + n
+        count[n] = 1
+        slots[n, 0] = POOL_SIZE * n_subcarriers + n
     return Pool(count, slots, pool.options, pool.gains, pool.uses, pool.uses_per_nat, pool.due)
 
 
@@ -40,22 +42,26 @@ def fit_fronthaul(groups: Groups, chosen: Pool, link_cost: float, benefit: np.nd
     """Take each RRH that is over a limit off the subcarriers where it adds least. Then, unless
     rates are limited, add each that is under C where it adds most, if more than `link_cost`.
     """
-    problem, n_subcarriers = groups.problem, chosen.slots.shape[0]
+    problem = groups.problem
+    n_subcarriers = chosen.slots.shape[0]
     n_rrhs = problem.rrhs.size
     for turn in range(2 * n_rrhs):
-        m, uplinks = turn % n_rrhs, turn >= n_rrhs and rate_limited(problem)
+        m = turn % n_rrhs
+        uplinks = turn >= n_rrhs and rate_limited(problem)
         joins = turn >= n_rrhs and not uplinks
         spare = problem.rrhs[m].max_uplinks if uplinks else problem.rrhs[m].capacity
         spare -= n_served(chosen, m, uplinks)
         changes = int(spare if joins else -spare)
-        for n in range(n_subcarriers if changes > 0 else 0):
-            benefit[n] = -np.inf
-            if joins != _counts(chosen, n, m, uplinks):
-                benefit[n] = _toggle(groups, chosen, n, m)
+        if changes > 0:
+            for n in range(n_subcarriers):
+                benefit[n] = -np.inf
+                if joins != _counts(chosen, n, m, uplinks):
+                    benefit[n] = _toggle(groups, chosen, n, m)
         for _ in range(changes):
             top = 0
             for n in range(n_subcarriers):
-                top = n if benefit[n] > benefit[top] else top
+                if benefit[n] > benefit[top]:
+                    top = n
             if benefit[top] == -np.inf or (joins and benefit[top] <= link_cost):
                 break
             benefit[top] = -np.inf
@@ -70,12 +76,17 @@ def exchange_subcarriers(groups: Groups, chosen: Pool, benefit: np.ndarray) -> N
         for n in range(n_subcarriers):
             benefit[n] = _toggle(groups, chosen, n, m)
         while True:
-            joins, leaves, gain, loss = -1, -1, 0.0, np.inf
+            joins = -1
+            leaves = -1
+            gain = 0.0
+            loss = np.inf
             for n in range(n_subcarriers):
                 if _counts(chosen, n, m, False) and -benefit[n] < loss:
-                    leaves, loss = n, -benefit[n]
+                    leaves = n
+                    loss = -benefit[n]
                 elif not _counts(chosen, n, m, False) and benefit[n] > gain:
-                    joins, gain = n, benefit[n]
+                    joins = n
+                    gain = benefit[n]
             if joins < 0 or not gain > _WORTH_EXCHANGING * loss:
                 break
             for n in (leaves, joins):
@@ -111,8 +122,12 @@ def _toggle(groups: Groups, chosen: Pool, n: int, m: int) -> float:
     """
     if is_interrupted():
         return -np.inf
-    slot, trial, kept = chosen.slots[n, 0], spare_slot(chosen, TRIAL), spare_slot(chosen, KEPT)
-    option, joins, best = chosen.options[slot], chosen.gains[slot, m] == 0.0, 0.0
+    slot = chosen.slots[n, 0]
+    trial = spare_slot(chosen, TRIAL)
+    kept = spare_slot(chosen, KEPT)
+    option = chosen.options[slot]
+    joins = chosen.gains[slot, m] == 0.0
+    best = 0.0
     write_idle(groups, chosen, kept, n)
     for direction in range(2):
         if direction != option.uplink and not (option.silent and joins):
