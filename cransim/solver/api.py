@@ -10,10 +10,10 @@ from cransim.model.system import MAX_MIN, System
 from cransim.solver.certificate import checked_solution
 from cransim.solver.duplex import combined, solve_parts
 from cransim.solver.engine_calls import Goal
+from cransim.solver.families.table import family_for
 from cransim.solver.instance import build_problem
 from cransim.solver.request import check_request, has_guarantees
 from cransim.solver.resources.memory import check_memory, out_of_memory
-from cransim.solver.schemes import Scheme
 from cransim.solver.solution import Solution
 
 _DEFAULT_SYSTEM = System()
@@ -92,35 +92,27 @@ def solve(
     require_type("channels", channels, Channels)
     if system is None:
         system = _DEFAULT_SYSTEM
-    shape = channels.shape
-    n_antennas = channels.n_antennas
-    rules = check_request(shape, system, scheme, method, n_antennas)
+    sizes = (*channels.shape, channels.n_antennas)
+    rules = check_request(sizes[:3], system, scheme, method, channels.n_antennas)
     goal = Goal(rules.greedy, TOLERANCE.check(tolerance), WORK_LIMIT.check(work_limit))
-    check_memory((*shape, n_antennas), system, scheme)
+    check_memory(sizes, system, scheme)
     try:
-        return _solve(channels, system, scheme, rules, method, goal)
+        problem, units = build_problem(channels, system, rules)
+        if has_guarantees(system):
+            from cransim.solver.objectives.api import solve_objective
+
+            return solve_objective(channels, system, scheme, problem, units, goal)
+        result = combined(solve_parts(problem, rules, method, goal, tdd=system.duplex == "tdd"))
+        report = evaluate(channels, system, units.allocation(result.allocation))
+        return checked_solution(result, units, report, scheme, method)
     except MemoryError as error:
-        raise out_of_memory((*shape, n_antennas), system, scheme) from error
-
-
-def _solve(
-    channels: Channels, system: System, scheme: str, rules: Scheme, method: str, goal: Goal
-) -> Solution:
-    problem, units = build_problem(channels, system, rules)
-    if has_guarantees(system):
-        from cransim.solver.objectives.api import solve_objective
-
-        return solve_objective(channels, system, scheme, problem, units, goal)
-    result = combined(solve_parts(problem, rules, method, goal, system.duplex == "tdd"))
-
-    report = evaluate(channels, system, units.allocation(result.allocation))
-    return checked_solution(result, units, report, scheme, method)
+        raise out_of_memory(sizes, system, scheme) from error
 
 
 def warm_up(method: str, system: System | None = None) -> None:
     """Compile the kernels that `method` and `system` need, or load them from the cache."""
     solve(draw_channels(1, 1, 1), method=method)
-    if system is not None and has_guarantees(system):
-        solve(draw_channels(2, 1, 5), System(objective=MAX_MIN))
-    if system is not None and system.users_per_subcarrier > 1:  # which may fall back on the above
-        solve(draw_channels(1, 1, 1), System(users_per_subcarrier=2))
+    if system is not None:
+        solve(draw_channels(1, 1, 1), family_for(system).example)
+        if has_guarantees(system):
+            solve(draw_channels(2, 1, 5), System(objective=MAX_MIN))

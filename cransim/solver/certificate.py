@@ -5,8 +5,10 @@ from typing import Any
 
 from cransim.model.evaluation import Report
 from cransim.model.system import POWER
+from cransim.solver.display.solution import OPTIMAL_GAP
 from cransim.solver.engine_calls import ScaledSolution
-from cransim.solver.solution import OPTIMAL_GAP, UNATTAINABLE, UNDECIDED, Solution
+from cransim.solver.families.table import scope_of
+from cransim.solver.solution import UNATTAINABLE, UNDECIDED, Solution
 from cransim.solver.units import Units
 
 _ROUNDING = 1e-10  # added to the bound, relatively, to cover floating-point error
@@ -30,9 +32,9 @@ def certify_objective(report: Report, bound: float, finished: bool) -> tuple[flo
     bound = float(bound) * (1 - _ROUNDING if is_lower else 1 + _ROUNDING)
     if report.keeps_budgets and not report.feasible:
         return bound, UNATTAINABLE if math.isnan(bound) else UNDECIDED
-    value = report.objective_value
-    smaller, larger = (bound, value) if is_lower else (value, bound)
-    return bound, _status(report, smaller, larger, finished)
+    if is_lower:
+        return bound, _status(report, bound, report.objective_value, finished)
+    return bound, _status(report, report.objective_value, bound, finished)
 
 
 def _status(report: Report, smaller: float, larger: float, finished: bool) -> str:
@@ -73,5 +75,6 @@ def solution_of(report: Report, scheme: str, method: str, **proof: Any) -> Solut
         scheme=scheme,
         method=method,
         system=report.system,
+        _bound_scope=scope_of(scheme, report.system),
         **proof,
     )

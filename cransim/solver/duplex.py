@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 from cransim.kernels.problem import DOWN, UP, Problem
 from cransim.solver.engine_calls import Goal, ScaledSolution, WarmStart
-from cransim.solver.groups.method import newton_for_groups
 from cransim.solver.instance import one_direction
 from cransim.solver.methods import ellipsoid, newton
 from cransim.solver.schemes import Scheme
@@ -30,13 +29,12 @@ def solve_parts(
     problems = (one_direction(problem, DOWN), one_direction(problem, UP)) if tdd else (problem,)
     first_goal = Goal() if rules.exhaustive else goal
     parts: list[ScaledSolution] = []
-    default = newton_for_groups if problem.antennas else newton
     for index, part in enumerate(problems):
         if method == "ellipsoid":
             parts.append(ellipsoid(part, goal))
         else:
             part_goal = first_goal._replace(cutoff=parts[0].throughput) if parts else first_goal
-            parts.append(default(part, part_goal, starts[index] if starts else None))
+            parts.append(newton(part, part_goal, starts[index] if starts else None))
     if method == "newton" and not (rules.greedy or starts):
         _improve(short_search, problems, parts, first_goal)
     if rules.exhaustive:

@@ -6,24 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cransim.kernels import engine
-from cransim.kernels.dual.column_generation import Settings
-from cransim.kernels.families.single.recovery.relief import DUTY
-from cransim.kernels.pool.admission import POOL_SIZE
-from cransim.kernels.problem import (
-    FEW_GROUP_RRHS,
-    Problem,
-    ScaledAllocation,
-    ScaledBeams,
-    padded_length,
-)
+from cransim.kernels.pool.time_shares import TimeShares
+from cransim.kernels.prices import price_layout
+from cransim.kernels.problem import IDLE, Problem
+from cransim.kernels.settings import Settings
+from cransim.solver.families.table import family_of
+from cransim.solver.instance import check_snr
 
 DEFAULT_TOLERANCE = 5e-5
 FINEST_GAP = 1e-8  # rounding errors stop the methods short of any finer tolerance
-EXACT_NODES = 24  # of the search for one link's RRHs, before it may leave near-ties open
-_MAX_PASSES = 60
+GAP_TO_NARROW = 0.005  # a wider gap justifies more work: a fall-back, a search or a cold start
+EXACT_NODES = 20  # of the search for one link's RRHs, before it may leave near-ties open
 MAX_ROUNDS = 5
+_MAX_PASSES = 60
 _LINK_TOLERANCE = 0.01
-_NO_TIME_SHARES = np.zeros((0, 0, 0))
 _NO_VALUES = np.zeros((0, 0))
 
 # The GNU C library keeps up to twice the largest block that was ever freed. With less, it gives the
@@ -35,12 +31,12 @@ class ScaledSolution(NamedTuple):
     """A result in the kernels' units."""
 
     throughput: float  # the objective's value; −∞, and `allocation` unset, if none was found
-    bound: float  # NaN if an SNR is too large
-    allocation: Any  # a `ScaledAllocation`, or with groups `ScaledBeams`
+    bound: float
+    allocation: Any  # of the problem's family
     prices: np.ndarray
     iterations: int
     finished: bool  # it stopped before the work limit
-    looseness: float = 0.0  # with groups: the part of the bound that no branching can remove
+    looseness: float = 0.0  # the bound less the dual value of the options that were found
 
 
 def best_of(found: ScaledSolution, other: ScaledSolution) -> ScaledSolution:
@@ -63,6 +59,10 @@ class Goal(NamedTuple):
         """The relative gap to aim for."""
         return max(default if self.tolerance is None else self.tolerance, FINEST_GAP)
 
+    def is_missed(self, found: ScaledSolution, gap: float) -> bool:
+        """Whether the bound leaves more than both `gap` and the tolerance to be gained."""
+        return max(found.throughput, self.cutoff) < found.bound * (1 - max(gap, self.gap()))
+
 
 class WarmStart(NamedTuple):
     """Prices to start from."""
@@ -75,97 +75,63 @@ def run_engine(
     problem: Problem,
     goal: Goal,
     start: WarmStart | None = None,
-    max_rounds: int = MAX_ROUNDS,
-    time_shares: np.ndarray = _NO_TIME_SHARES,
-    values: np.ndarray = _NO_VALUES,
     *,
+    max_rounds: int = MAX_ROUNDS,
+    time_shares: TimeShares = _NO_TIME_SHARES,
+    values: np.ndarray = _NO_VALUES,
     proves: bool = True,
 ) -> ScaledSolution:
     """One search for prices, and at most `max_rounds` of recovery. `engine.run` has the rest."""
-    _, n_rrhs, n_subcarriers = problem.dl_channel.shape
-    prices = start.prices.copy() if start else zero_prices(problem)
+    family = family_of(problem)
+    greedy = goal.greedy or problem.rrhs.size > family.most_exact_rrhs
     settings = Settings(
-        greedy=goal.greedy,
+        greedy=greedy,
         tolerance=goal.gap(),
         max_passes=goal.work_limit or _MAX_PASSES,
         max_rounds=max_rounds,
         exact_nodes=0 if goal.known_gap else EXACT_NODES,
         warm_start_tau=start.tau if start else 0.0,
         known_gap=goal.known_gap,
-        cutoff=-math.inf if goal.greedy else goal.cutoff,
+        cutoff=-math.inf if greedy else goal.cutoff,
+        proves=proves,
+        keeps_proof_options=greedy and not goal.greedy,
     )
-    if problem.antennas:
-        return _run_groups(problem, settings, prices, time_shares, proves)
-    allocation = ScaledAllocation(
-        np.empty(n_subcarriers, np.int64),
-        np.empty(n_subcarriers, bool),
-        np.empty((n_rrhs, n_subcarriers), bool),
-        np.empty(n_subcarriers),
-        np.empty((n_rrhs, n_subcarriers)),
+    allocation = family.idle(problem)
+    prices = start.prices.copy() if start else zero_prices(problem)
+    status, bound, reached, value, passes = engine.run(
+        problem, settings, allocation, prices, time_shares, values, family.duties(problem)
     )
-    duties = np.empty(n_subcarriers if problem.n_rate_rows else 0, DUTY) if problem.scale else None
-    bound, throughput, passes, finished = engine.run(
-        problem, settings, allocation, prices, time_shares, values, duties
-    )
-    return ScaledSolution(throughput, bound, allocation, prices, passes, finished)
-
-
-def _run_groups(
-    problem: Problem, settings: Settings, prices: np.ndarray, time_shares: np.ndarray, proves: bool
-) -> ScaledSolution:
-    """That engine lays out the prices with room for λ after μ, if there are uplinks."""
-    from cransim.kernels.group_engine import run_groups
-
-    n_users, n_rrhs, n_antennas, n_subcarriers = problem.antennas.dl.shape
-    places = problem.antennas.group_size, n_subcarriers
-    allocation = ScaledBeams(
-        np.empty(places, np.int64),
-        np.empty(n_subcarriers, bool),
-        np.empty((n_rrhs, n_subcarriers), bool),
-        np.empty(places),
-        np.empty((places[0], n_rrhs, n_antennas, n_subcarriers), complex),
-    )
-    time_shares[:] = 0
-    first = padded_length(n_rrhs)
-    columns = padded_length(n_users) * bool(problem.allowed[n_users:].any())
-
-    def widened(values: np.ndarray) -> np.ndarray:
-        return np.concatenate((values[:first], np.zeros(columns), values[first:]))
-
-    costs = widened(problem.costs) if problem.costs.size else problem.costs
-    problem = problem._replace(user_columns=columns, costs=costs)
-    prices = widened(prices)
-    if columns:
-        prices[first : first + n_users] = prices[-n_users:]
-    if n_rrhs > FEW_GROUP_RRHS:  # a proof then takes so long that most passes make none
-        settings = settings._replace(greedy=True, cutoff=-math.inf)
-    bound, throughput, passes, finished, reached = run_groups(
-        problem, settings, allocation, prices, time_shares, proves
-    )
-    prices = np.concatenate((prices[:first], prices[first + columns :]))
+    if status == engine.SNR_TOO_LARGE:
+        check_snr(problem)
+    finished = status == engine.CONVERGED
     return ScaledSolution(
-        throughput, bound, allocation, prices, passes, finished, max(bound - reached, 0.0)
+        value, bound, allocation, prices, passes, finished, max(0, bound - reached)
     )
 
 
 def link_values(problem: Problem, prices: np.ndarray, direction: int) -> np.ndarray:
     """(K, N) bounds on the links' values at `prices`. A downlink's also covers idling."""
-    n_users, _, n_subcarriers = problem.dl_channel.shape
-    values = np.full((2 * n_users, n_subcarriers), np.nan)
-    wanted = values[direction * n_users :][:n_users]
+    values = np.full(problem.allowed.shape, np.nan)
+    wanted = values.reshape(2, -1, values.shape[1])[direction]
     wanted[:] = 0
-    run_engine(problem, Goal(tolerance=_LINK_TOLERANCE), WarmStart(prices, 0.0), values=values)
+    run_engine(problem, Goal(tolerance=_LINK_TOLERANCE), WarmStart(prices, tau=0.0), values=values)
     return wanted
 
 
-def no_time_shares(problem: Problem) -> np.ndarray:
-    """An empty pool, in the layout of `kernels/pool/time_shares.py` or of `run_groups`."""
-    n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
-    if problem.antennas:
-        return np.zeros((n_subcarriers, 2, n_users + n_rrhs))
-    return np.zeros((n_subcarriers, POOL_SIZE, n_rrhs + 2))
-
-
 def zero_prices(problem: Problem) -> np.ndarray:
-    n_users, n_rrhs, _ = problem.dl_channel.shape
-    return np.zeros(padded_length(n_rrhs) + problem.rows.size + n_users)
+    return np.zeros(price_layout(problem).size)
+
+
+def link_shares(problem: Problem, time_shares: TimeShares) -> np.ndarray:
+    """(N, 2K) the part of a subcarrier's time in which each link has it."""
+    n, entry, place = np.nonzero(time_shares.users != IDLE)
+    options = time_shares.options[n, entry]
+    links = time_shares.users[n, entry, place] + len(problem.dl_channel) * options["uplink"]
+    shares = np.zeros(problem.allowed.shape[::-1])
+    np.add.at(shares, (n, links), options["share"])
+    return shares
+
+
+def rrh_shares(time_shares: TimeShares) -> np.ndarray:
+    """(N, M) the same for each RRH."""
+    return np.einsum("ne,nem->nm", time_shares.options["share"], time_shares.rrhs)

@@ -10,22 +10,14 @@ from functools import lru_cache
 import numpy as np
 
 from cransim.channel_models.draw import distances_m
-from cransim.kernels.problem import (
-    DOWN,
-    LOAD_UNIT_NATS,
-    MAX_GROUP_SNR,
-    MAX_SNR,
-    RRH,
-    UP,
-    Antennas,
-    Problem,
-)
+from cransim.kernels.problem import DOWN, LOAD_UNIT_NATS, RRH, UP, Problem
 from cransim.kernels.support.simd import LANES
-from cransim.model.beams.phases import require_phases
 from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.model.limits import Limits, limits_of
 from cransim.model.system import ENERGY_EFFICIENCY, POWER, System
+from cransim.solver.families.record import read_only
+from cransim.solver.families.table import family_for, family_of
 from cransim.solver.rows import fronthaul_rows, row_table
 from cransim.solver.schemes import Scheme
 from cransim.solver.units import LOAD_PER_BIT, Units, units_of
@@ -36,51 +28,27 @@ _UNREACHABLE_NATS = 200.0  # above any downlink's rate, at the largest SNR and n
 
 def build_problem(channels: Channels, system: System, rules: Scheme) -> tuple[Problem, Units]:
     """Problem (10) under the scheme `rules`, and the units that it is in."""
-    if system.users_per_subcarrier > 1:
-        require_phases(channels, f"users_per_subcarrier (U) = {system.users_per_subcarrier}")
     n_forwarded = forwarded_antennas(channels, system)
     template, units = problem_template(system, channels.shape, rules, n_forwarded)
     scale = template.snr_per_channel
     if rules.nearest_rrh:
-        scale = scale * np.tile(
-            _nearest_rrh(channels)[:, None] == np.arange(channels.n_rrhs), (2, 1)
-        )
-    down = _read_only(channels.gain_dl)
-    up = _read_only(channels.gain_ul)
-    problem = Problem(down, up, scale, np.empty(2 * down.size + LANES - 1), *template[4:])
-    if system.users_per_subcarrier > 1:
-        assert channels.h_dl is not None and channels.h_ul is not None
-        coefficients = _read_only(channels.h_dl), _read_only(channels.h_ul)
-        nobody = np.empty((0, channels.n_subcarriers), bool)
-        size = system.users_per_subcarrier
-        caps = np.full(2 * channels.n_users, problem.max_snr)
-        antennas = Antennas(*coefficients, size, caps, nobody, False, rules.greedy)
-        problem = problem._replace(antennas=antennas)
+        is_nearest = _nearest_rrh(channels)[:, None] == np.arange(channels.n_rrhs)
+        scale = scale * np.tile(is_nearest, (2, 1))
+    problem = template._replace(
+        dl_channel=read_only(channels.gain_dl),
+        ul_channel=read_only(channels.gain_ul),
+        snr_per_channel=scale,
+        gains=np.empty(2 * channels.gain_dl.size + LANES - 1),
+        family=units.family.new_data(channels, template, rules),
+    )
     return problem, units
 
 
-def seats(problem: Problem) -> tuple[int, int]:
-    """The most links on a subcarrier, and for each RRH on it: each needs an antenna."""
-    if not problem.antennas:
-        return 1, 1
-    n_users, n_rrhs, n_antennas, _ = problem.antennas.dl.shape
-    most = min(problem.antennas.group_size, n_users)
-    return min(most, n_rrhs * n_antennas), min(most, n_antennas)
-
-
 def forwarded_antennas(channels: Channels, system: System) -> tuple[int, ...]:
-    """The signals that each RRH quantizes. For single users it combines its antennas first."""
-    if system.users_per_subcarrier > 1:
+    """The signals that each RRH quantizes."""
+    if family_for(system).forwards_each_antenna:
         return channels._antenna_counts()
     return (1,) * channels.n_rrhs
-
-
-def _read_only(array: np.ndarray) -> np.ndarray:
-    """Numba would compile once more for a writable array, such as an unpickled one."""
-    if array.flags.writeable:
-        array = array.view()
-        array.flags.writeable = False
-    return array
 
 
 def on_subcarriers(problem: Problem, picked: np.ndarray) -> tuple[Problem, float]:
@@ -88,26 +56,27 @@ def on_subcarriers(problem: Problem, picked: np.ndarray) -> tuple[Problem, float
     share = picked.size / problem.allowed.shape[1]
     rows = problem.rows.copy()
     rrhs = problem.rrhs.copy()
-    power_share = share
     rows["budget"] *= share
     for name in ("capacity", "rate_limit", "max_uplinks"):
         rrhs[name] *= share
-    if problem.equal_power:
-        power_share = 1.0
-    down = _read_only(problem.dl_channel.take(picked, axis=2))
+    power_share = 1.0 if problem.equal_power else share
+    down = read_only(problem.dl_channel.take(picked, axis=2))
     sample = problem._replace(
         dl_channel=down,
-        ul_channel=_read_only(problem.ul_channel.take(picked, axis=2)),
+        ul_channel=read_only(problem.ul_channel.take(picked, axis=2)),
         snr_per_channel=problem.snr_per_channel * power_share,
         gains=problem.gains[: 2 * down.size + LANES - 1],
         allowed=problem.allowed.take(picked, axis=1),
         rows=rows,
         rrhs=rrhs,
+        family=family_of(problem).on_subcarriers(problem.family, picked),
     )
-    if antennas := problem.antennas:
-        dl, ul = (_read_only(each.take(picked, axis=3)) for each in (antennas.dl, antennas.ul))
-        sample = sample._replace(antennas=antennas._replace(dl=dl, ul=ul))
     return sample, power_share
+
+
+def summed_snr(problem: Problem, scale: np.ndarray) -> np.ndarray:
+    """(2K, N) Σ_m |h|²·scale of each link on each subcarrier, for a `scale` (2K, M)."""
+    return np.einsum("lmn,lm->ln", np.concatenate((problem.dl_channel, problem.ul_channel)), scale)
 
 
 def largest_snr(problem: Problem, direction: int) -> float:
@@ -118,13 +87,14 @@ def largest_snr(problem: Problem, direction: int) -> float:
 
 
 def check_snr(problem: Problem) -> None:
-    """Refuse gains that cannot be meant. The kernels report them with a bound of NaN."""
+    """Refuse gains that cannot be meant."""
     snr = max(largest_snr(problem, DOWN), largest_snr(problem, UP))
-    most, case = (MAX_GROUP_SNR, " with U above 1") if problem.antennas else (MAX_SNR, "")
-    if snr > most:
+    family = family_of(problem)
+    if snr > family.max_snr:
+        case = f" with {family.asked}" if family.asked else ""
         raise InputError(
-            f"the gains, powers and noise give an SNR of {10 * math.log10(snr):.0f} dB, but "
-            f"it must be at most {10 * math.log10(most):.0f} dB{case}. Gains are linear |h|²."
+            f"the gains, powers and noise give an SNR of {10 * math.log10(snr):.0f} dB, but it "
+            f"must be at most {10 * math.log10(family.max_snr):.0f} dB{case}. Gains are linear |h|²."
         )
 
 
@@ -134,21 +104,10 @@ def one_direction(problem: Problem, direction: int) -> Problem:
     return problem._replace(allowed=allowed)
 
 
-def with_seats(problem: Problem, required: np.ndarray) -> Problem:
-    """A branch in whose groups the `required` links, (2K, N), must sit. That sets the direction."""
-    is_taken = required.reshape(2, -1, required.shape[1]).max(axis=1)
-    allowed = problem.allowed & ~np.repeat(is_taken[::-1], len(required) // 2, axis=0)
-    antennas = problem.antennas._replace(required=required, is_branch=True)
-    return problem._replace(allowed=allowed, antennas=antennas)
-
-
 def link_weights(system: System, shape: tuple[int, int, int]) -> np.ndarray:
     """The system's weights by direction and user."""
     limits = limits_of(system, shape)
-    weight = np.empty((2, shape[0]))
-    weight[DOWN] = limits.dl_weight
-    weight[UP] = limits.ul_weight
-    return weight
+    return np.array((limits.dl_weight, limits.ul_weight))
 
 
 def link_min_rates(system: System, shape: tuple[int, int, int]) -> np.ndarray:
@@ -184,9 +143,12 @@ def _whole_uplinks(fronthaul_bits: np.ndarray, system: System) -> np.ndarray:
 
 def max_amplitude(rate_limit: np.ndarray) -> np.ndarray:
     """The √SNR of a downlink that fills `rate_limit`."""
-    nats = np.maximum(rate_limit * LOAD_UNIT_NATS, 0).tolist()
-    # Python's expm1, because NumPy's last digit depends on the processor's vector unit.
-    return np.sqrt([math.expm1(each) if each < _UNREACHABLE_NATS else np.inf for each in nats])
+    return np.sqrt([_snr_for(max(each * LOAD_UNIT_NATS, 0)) for each in rate_limit.tolist()])
+
+
+def _snr_for(nats: float) -> float:
+    """By Python's expm1, because NumPy's last digit depends on the processor's vector unit."""
+    return math.expm1(nats) if nats < _UNREACHABLE_NATS else math.inf
 
 
 @lru_cache(maxsize=16)
@@ -197,7 +159,8 @@ def problem_template(
     n_users, n_rrhs, n_subcarriers = shape
     limits = limits_of(system, shape)
     rrhs = np.empty(n_rrhs, RRH)
-    rrhs["capacity"] = capacity = np.minimum(limits.fronthaul_limit, n_subcarriers)
+    capacity = np.minimum(limits.fronthaul_limit, n_subcarriers)
+    rrhs["capacity"] = capacity
     user_power = limits.user_power_w
     rrh_power = limits.rrh_power_w
     if rules.equal_power:
@@ -207,11 +170,12 @@ def problem_template(
     rrhs["rate_limit"] = bits * LOAD_PER_BIT * _SLACK
     rrhs["max_uplinks"] = _whole_uplinks(bits / n_forwarded, system)
     rrhs["ul_load"] = 2 * system.quantizer_bits * np.array(n_forwarded) * LOAD_PER_BIT
-    # The greedy rule never drops its first RRH, whose cap would then hold back the whole set.
-    rrhs["max_amplitude"] = np.inf if rules.greedy else max_amplitude(rrhs["rate_limit"])
-    max_snr = _max_snr(system)
+    max_snr = _snr_for((system.max_spectral_efficiency or math.inf) * math.log(2))
     snr_gap = 10 ** (system.snr_gap_db / 10)
-    rrhs["max_amplitude"] = np.minimum(rrhs["max_amplitude"], math.sqrt(max_snr))
+    rrhs["max_amplitude"] = math.sqrt(max_snr)
+    # The greedy rule never drops its first RRH, whose rate limit would then hold back the whole set.
+    if not rules.greedy:
+        rrhs["max_amplitude"] = np.minimum(rrhs["max_amplitude"], max_amplitude(rrhs["rate_limit"]))
     rrhs["channel_per_gain"] = 1 / np.sqrt(rrh_power)
     eta = 3 * 4.0**-system.quantizer_bits
 
@@ -227,8 +191,8 @@ def problem_template(
         allowed &= _asa_users(limits) == np.arange(n_users)[:, None]
     n_usable = int((limits.may_downlink | limits.may_uplink).sum())
     n_uplinks = int(limits.may_uplink.sum())
-    has_link_cost = system.link_power_w > 0 and system.objective in (POWER, ENERGY_EFFICIENCY)
-    if has_link_cost:  # it lies on the rows for C, so they are kept even if they cannot bind
+    # The cost of an RRH's use lies on the rows for C, so they are kept even if they cannot bind.
+    if system.link_power_w > 0 and system.objective in (POWER, ENERGY_EFFICIENCY):
         n_usable = n_subcarriers + 1
     table, n_rate_rows = row_table(fronthaul_rows(rrhs, n_usable, n_uplinks))
 
@@ -252,15 +216,12 @@ def problem_template(
         costs=nothing,
         share_weight=0.0,
         scale=0.0,
+        has_guarantees=False,
+        group_size=system.users_per_subcarrier,
+        family=None,
     )
-    units = units_of(template, user_power, rrh_power, math.nan)
+    units = units_of(template, family_for(system), user_power, rrh_power)
     return weighted(template, units, link_weights(system, shape), link_min_rates(system, shape))
-
-
-def _max_snr(system: System) -> float:
-    """The SNR, after the SNR gap, at which a subcarrier reaches the cap on its rate."""
-    nats = (system.max_spectral_efficiency or math.inf) * math.log(2)
-    return math.expm1(nats) if nats < _UNREACHABLE_NATS else math.inf
 
 
 def _asa_users(limits: Limits) -> np.ndarray:

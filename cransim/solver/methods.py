@@ -8,11 +8,13 @@ from cransim.kernels.problem import (
     DOWN,
     LOAD_UNIT_NATS,
     RATE_LIMIT,
+    SUBCARRIER_LIMIT,
     Problem,
     is_rate_limited,
-    padded_length,
 )
+from cransim.model.errors import InputError
 from cransim.solver.engine_calls import (
+    GAP_TO_NARROW,
     Goal,
     ScaledSolution,
     WarmStart,
@@ -20,10 +22,11 @@ from cransim.solver.engine_calls import (
     run_engine,
     zero_prices,
 )
-from cransim.solver.instance import check_snr, largest_snr, on_subcarriers
+from cransim.solver.families.table import family_of
+from cransim.solver.instance import largest_snr, on_subcarriers, summed_snr
+from cransim.solver.prices import joined
 
 RATE_LIMIT_TOLERANCE = 3e-4  # whole subcarriers leave a wider gap on a limit in bit/s
-_SPARE_POWER = 1.0  # in budgets: what the strongest links may need to reach the cap everywhere
 _MAX_UPDATES = 10**7
 
 # A sample of the subcarriers gives the first prices if it holds enough for each RRH and user.
@@ -35,28 +38,40 @@ _SAMPLE_TOLERANCE = 0.004
 _SAMPLE_TAU = 0.05
 
 
-def newton(
-    problem: Problem,
-    goal: Goal,
-    start: WarmStart | None = None,
-    saturated: ScaledSolution | None = None,
-) -> ScaledSolution:
-    """The default method. Groups bring their own `saturated` trial."""
+def newton(problem: Problem, goal: Goal, start: WarmStart | None = None) -> ScaledSolution:
+    """The default method. It resolves ties slowly, so trials for a saturated limit go first.
+
+    If a wide gap is left, the allocation is at least as good as that of the family's fall-back.
+    """
     start = start or _start_from_sample(problem, goal)
+    trial = None
     if is_rate_limited(problem):
         goal = goal._replace(tolerance=goal.gap(RATE_LIMIT_TOLERANCE))
-    if is_rate_limited(problem) and not problem.antennas:
-        saturated = try_saturated_fronthaul(problem, goal, max_rounds=1)
-    if saturated is None and problem.max_snr < math.inf and not problem.antennas:
-        saturated = _try_saturated_cap(problem, goal)
-    found = (
-        run_engine(problem, goal, start)
-        if saturated is None
-        else _go_on(saturated, problem, goal, start)
-    )
-    if math.isnan(found.bound):
-        check_snr(problem)
-    return found
+        trial = _try_saturated_fronthaul(problem, goal)
+    if trial is None and problem.max_snr < math.inf:
+        trial = _try_saturated_cap(problem, goal)
+
+    if trial is None:
+        found = run_engine(problem, goal, start)
+    elif trial.throughput >= trial.bound * (1 - goal.gap()):
+        return trial._replace(finished=True)
+    else:
+        cutoff = max(goal.cutoff, trial.throughput * (1 + goal.gap()))
+        found = run_engine(problem, goal._replace(cutoff=cutoff), start)
+        if trial.bound < found.bound:
+            found = found._replace(prices=trial.prices)
+        found = best_of(found, trial)
+    return _or_fall_back(problem, found, goal)
+
+
+def _or_fall_back(problem: Problem, found: ScaledSolution, goal: Goal) -> ScaledSolution:
+    """`found`; or if its gap is wide, with the allocation of a simpler family if that is better."""
+    fall_back = family_of(problem).fall_back
+    if not (fall_back and goal.is_missed(found, GAP_TO_NARROW)):
+        return found
+    simpler, convert = fall_back(problem)
+    other = newton(simpler, goal._replace(cutoff=found.throughput))
+    return best_of(found, other._replace(bound=math.inf, allocation=convert(other.allocation)))
 
 
 def _start_from_sample(problem: Problem, goal: Goal) -> WarmStart | None:
@@ -68,67 +83,62 @@ def _start_from_sample(problem: Problem, goal: Goal) -> WarmStart | None:
     steps = np.arange(n_subcarriers // _SAMPLE_STEP)
     # Uneven, so that it cannot keep step with a pattern such as ASA's.
     picked = _SAMPLE_STEP * steps + steps * steps // 3 % _SAMPLE_STEP
-    sample, power_share = on_subcarriers(problem, picked)
-    prices = run_engine(
-        sample, Goal(goal.greedy, _SAMPLE_TOLERANCE), max_rounds=0, proves=False
-    ).prices
-    prices[:n_rrhs] /= power_share
-    prices[-n_users:] /= power_share
-    return WarmStart(prices, _SAMPLE_TAU)
+    sample, share = on_subcarriers(problem, picked)
+    rough = Goal(greedy=goal.greedy, tolerance=_SAMPLE_TOLERANCE)
+    try:
+        prices = run_engine(sample, rough, max_rounds=0, proves=False).prices
+    except InputError:  # the whole problem is refused too, with its own SNR in the message
+        return None
+    return WarmStart(prices * joined(problem, rrhs=1 / share, rows=1, users=1 / share), _SAMPLE_TAU)
 
 
-def _go_on(
-    saturated: ScaledSolution, problem: Problem, goal: Goal, start: WarmStart | None
-) -> ScaledSolution:
-    """Solve as usual unless the `saturated` trial is good enough, and keep the best of both."""
-    if saturated.throughput >= saturated.bound * (1 - goal.gap()):
-        return saturated._replace(finished=True)
-    cutoff = max(goal.cutoff, saturated.throughput * (1 + goal.gap()))
-    found = run_engine(problem, goal._replace(cutoff=cutoff), start)
-    if saturated.bound < found.bound:
-        found = found._replace(prices=saturated.prices)
-    return best_of(found, saturated)
-
-
-def try_saturated_fronthaul(problem: Problem, goal: Goal, max_rounds: int) -> ScaledSolution | None:
+def _try_saturated_fronthaul(problem: Problem, goal: Goal) -> ScaledSolution | None:
     """One pass that assumes that only the rate limits bind. None if downlinks cannot reach them.
 
     Then ξ is the downlink's weight, the other prices are 0, and almost every option has the same
-    value, which Newton's method resolves slowly.
+    value. Groups gain nothing there, so a family with a fall-back leaves the allocation to that.
     """
-    n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
+    n_users, _, n_subcarriers = problem.dl_channel.shape
     most_downlink_nats = n_subcarriers * math.log1p(largest_snr(problem, DOWN))
     if problem.rrhs["rate_limit"].sum() * LOAD_UNIT_NATS > most_downlink_nats:
         return None
-    prices = zero_prices(problem)
-    xi = padded_length(n_rrhs) + np.flatnonzero(problem.rows["kind"] == RATE_LIMIT)
-    prices[xi] = problem.weight[:n_users].max() * LOAD_UNIT_NATS
-    return run_engine(problem, goal._replace(work_limit=1), WarmStart(prices, 1e-9), max_rounds)
+    xi = problem.weight[:n_users].max() * LOAD_UNIT_NATS
+    start = WarmStart(joined(problem, rows=xi * (problem.rows["kind"] == RATE_LIMIT)), tau=1e-9)
+    rounds = 0 if family_of(problem).fall_back else 1
+    found = run_engine(problem, goal._replace(work_limit=1), start, max_rounds=rounds)
+    return _or_fall_back(problem, found, goal)
 
 
 def _try_saturated_cap(problem: Problem, goal: Goal) -> ScaledSolution | None:
-    """One pass that assumes that every subcarrier reaches the cap, with a link of the top weight.
+    """One pass that assumes that every seat reaches the cap. None if the power seems too scarce.
 
-    Then all prices are 0, and all such links tie, so each subcarrier is offered only to the
-    strongest. None if the fronthaul or the power seems too scarce for that.
+    Its bound is the dual function with free power: the cap's rate times the lower of two sums of
+    weights. One takes the top weights for each subcarrier's seats, at no fee. The other takes them
+    for an RRH's seats, times ΣC, at a fee for each use of an RRH that leaves no option a value.
     """
-    n_subcarriers = problem.allowed.shape[1]
-    rrhs = problem.rrhs
-    max_rate = math.log1p(problem.max_snr)
-    most_carried = np.minimum(rrhs["capacity"], rrhs["rate_limit"] * LOAD_UNIT_NATS / max_rate)
-    if most_carried.sum() < n_subcarriers:
+    family = family_of(problem)
+    snr = summed_snr(problem, problem.snr_per_channel) * problem.allowed
+    trial = family.at_cap(problem, snr)
+    if trial is None:
         return None
+    offered, greedy = trial
+    per_subcarrier, per_rrh = family.seats(problem)
     weight = problem.weight[:, None] * problem.allowed
-    top = weight.max(axis=0)
-    channel = np.concatenate((problem.dl_channel, problem.ul_channel))
-    snr = np.einsum("lmn,lm->ln", channel, problem.snr_per_channel) * (weight == top)
-    with np.errstate(divide="ignore"):
-        if not problem.max_snr * (1 / snr.max(axis=0)[top > 0]).sum() < _SPARE_POWER:
-            return None
-    offered = problem.allowed & (np.arange(len(snr))[:, None] == snr.argmax(axis=0))
-    found = run_engine(problem._replace(allowed=offered), goal._replace(work_limit=1), max_rounds=1)
-    bound = max_rate * float(top.sum()) if not math.isnan(found.bound) else found.bound
-    return found._replace(bound=bound, prices=zero_prices(problem))
+    ranked = -np.sort(-weight.reshape(2, -1, weight.shape[1]), axis=1)
+    by_subcarrier = float(ranked[:, :per_subcarrier].sum(axis=1).max(axis=0).sum())
+    per_use = float(ranked[:, :per_rrh].sum(axis=1).max())
+    seated = min(by_subcarrier, per_use * float(problem.rrhs["capacity"].sum()))
+    best = (snr * offered.allowed).max(axis=0)
+    with np.errstate(over="ignore"):
+        needed = problem.max_snr * (1 / best[best > 0]).sum()
+    if not 0 < needed * seated < family.spare_power * by_subcarrier:
+        return None
+    one_pass = goal._replace(greedy=greedy or goal.greedy, work_limit=1)
+    found = run_engine(offered, one_pass, max_rounds=1, proves=False)
+    max_rate = math.log1p(problem.max_snr)
+    fee = max_rate * per_use if seated < by_subcarrier else 0.0
+    prices = joined(problem, rows=fee * (problem.rows["kind"] == SUBCARRIER_LIMIT))
+    return found._replace(bound=max_rate * seated, prices=prices, looseness=0.0)
 
 
 def ellipsoid(problem: Problem, goal: Goal) -> ScaledSolution:
@@ -139,8 +149,7 @@ def ellipsoid(problem: Problem, goal: Goal) -> ScaledSolution:
     bound, updates, finished = minimise_by_ellipsoid(
         problem, goal.greedy, goal.gap(), goal.work_limit or _MAX_UPDATES, prices
     )
-    recovered = newton(problem, Goal(goal.greedy, goal.tolerance), WarmStart(prices, 0.01))
-    if goal.greedy:
-        bound = recovered.bound
-        prices = recovered.prices
-    return recovered._replace(bound=bound, prices=prices, iterations=updates, finished=finished)
+    found = newton(problem, Goal(goal.greedy, goal.tolerance), WarmStart(prices, tau=0.01))
+    if not goal.greedy:
+        found = found._replace(bound=bound, prices=prices)
+    return found._replace(iterations=updates, finished=finished)

@@ -13,6 +13,7 @@ from cransim.kernels.problem import (
     ROW,
     SUBCARRIER_LIMIT,
     UPLINK_LIMIT,
+    Problem,
     padded_length,
 )
 
@@ -40,6 +41,13 @@ def row_table(rows: Sequence[PricedRow]) -> tuple[np.ndarray, int]:
     return np.array(rate + fixed, ROW), len(rate)
 
 
+def with_rows(problem: Problem, rows: Sequence[PricedRow]) -> Problem:
+    """`problem` with these `rows` after its own."""
+    own = [PricedRow(*row) for row in problem.rows.tolist()]
+    table, n_rate_rows = row_table([row for row in (*own, *rows) if row.kind != PADDING])
+    return problem._replace(rows=table, n_rate_rows=n_rate_rows)
+
+
 def fronthaul_rows(rrhs: np.ndarray, n_usable: int, n_uplinks: int) -> list[PricedRow]:
     """The rows for C and the rate limit that can bind.
 
@@ -51,9 +59,10 @@ def fronthaul_rows(rrhs: np.ndarray, n_usable: int, n_uplinks: int) -> list[Pric
         if capacity == 0 or rate_limit == 0:  # its gains are 0
             continue
         if rate_limit < np.inf:
-            rows.append(PricedRow(RATE_LIMIT, ANY, m, rate_limit, 0.0, ul_load, 1 / LOAD_UNIT_NATS))
+            uses = {"ul_use": ul_load, "dl_use_per_nat": 1 / LOAD_UNIT_NATS}
+            rows.append(PricedRow(RATE_LIMIT, rrh=m, budget=rate_limit, **uses))
         if capacity < n_usable:
-            rows.append(PricedRow(SUBCARRIER_LIMIT, ANY, m, capacity, 1.0, 1.0))
+            rows.append(PricedRow(SUBCARRIER_LIMIT, rrh=m, budget=capacity, dl_use=1, ul_use=1))
         if 0 < max_uplinks < min(capacity, n_uplinks):
-            rows.append(PricedRow(UPLINK_LIMIT, ANY, m, max_uplinks, 0.0, 1.0))
+            rows.append(PricedRow(UPLINK_LIMIT, rrh=m, budget=max_uplinks, ul_use=1))
     return rows

@@ -25,6 +25,7 @@ SCHEMES = {
 }
 
 FIXED_ASSIGNMENT = "fixed-assignment"  # the scheme of a result from `optimize_powers`
+RESTRICTED = "under this scheme's restrictions"
 ZERO_FORCING = "for zero-forcing beams only"  # the scope of every bound with U > 1
 
 
@@ -47,4 +48,4 @@ def bound_scope(name: str, users_per_subcarrier: int = 1) -> str:
         return ZERO_FORCING
     rules = SCHEMES.get(name, Scheme())
     restricted = rules.equal_power or rules.equal_shares or rules.nearest_rrh
-    return "under this scheme's restrictions" if restricted else ""
+    return RESTRICTED if restricted else ""

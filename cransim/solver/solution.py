@@ -2,8 +2,9 @@
 
 import inspect
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,22 +13,16 @@ from cransim.model.evaluation import OBJECTIVE_UNITS, Totals
 from cransim.model.limits import weighted_note
 from cransim.model.outputs import ALWAYS, BIT_PER_SYMBOL, Output, outputs_dataset
 from cransim.model.system import THROUGHPUT, System
-from cransim.solver.display.gaps import in_brackets, solve_caveat
-from cransim.solver.schemes import FIXED_ASSIGNMENT, bound_scope
+from cransim.solver.display.gaps import gap_between, in_brackets, solve_caveat
+from cransim.solver.display.solution import OUTAGES, solution_html
+from cransim.solver.display.solution import STATUSES as STATUSES
+from cransim.solver.families.table import scope_of
+from cransim.solver.schemes import RESTRICTED
 
 if TYPE_CHECKING:
     import xarray as xr
 
-OPTIMAL_GAP = 1e-6
-
-STATUSES = {
-    "optimal": f"proven optimal to {OPTIMAL_GAP:g} relative",
-    "converged": "finished; the optimum lies between the value and the bound",
-    "work_limit": "stopped at the work limit; the allocation is feasible and the bound holds",
-    "unattainable": "proven: no allocation meets the minimum rates",
-    "undecided": "no allocation that meets the minimum rates was found, but one may exist",
-}
-OUTAGES = UNATTAINABLE, UNDECIDED = "unattainable", "undecided"
+UNATTAINABLE, UNDECIDED = OUTAGES
 OF_OBJECTIVE = "that of the objective"  # as a unit, which `OBJECTIVE_UNITS` then gives
 
 _RATE = BIT_PER_SYMBOL
@@ -169,6 +164,7 @@ class Solution(Totals):
     system: System
     _bound: float = field(default=math.nan, kw_only=True)  # on an objective other than throughput
     _limiting: tuple[int, ...] = field(default=(), kw_only=True)  # user, plus K for an uplink
+    _bound_scope: str | None = field(default=None, kw_only=True)  # read it with `_scope`
 
     @property
     def objective_bound(self) -> float:
@@ -178,11 +174,7 @@ class Solution(Totals):
     @property
     def gap(self) -> float:
         """1 - the smaller ÷ the larger of the objective's value and bound."""
-        value = self.objective_value
-        bound = self.objective_bound
-        if math.isnan(value + bound):
-            return math.nan
-        return 1 - min(value, bound) / max(value, bound) if value != bound else 0.0
+        return float(gap_between(self.objective_value, self.objective_bound))
 
     @property
     def ul_limiting(self) -> np.ndarray:
@@ -213,8 +205,6 @@ class Solution(Totals):
         )
 
     def _repr_html_(self) -> str:
-        from cransim.solver.display.solution import solution_html  # which imports this module
-
         return solution_html(self)
 
     def to_xarray(self) -> "xr.Dataset":
@@ -226,15 +216,27 @@ class Solution(Totals):
             dataset[name].attrs["units"] = OBJECTIVE_UNITS[self.system.objective]
         for name in (*BOUND_OUTPUTS, "status"):
             dataset[name].attrs["long_name"] += self._scope_note()
-        return dataset
+        return dataset.assign_attrs(bound_scope=self._scope())
 
     def _scope(self) -> str:
-        return bound_scope(self.scheme, self.system.users_per_subcarrier)
+        """What the bound covers. Without a stored scope, as in a solution that was built by hand
+        or pickled by version 0.1 or 0.2, it is that of a solve with this scheme and system.
+        """
+        if self._bound_scope is None:
+            return scope_of(self.scheme, self.system)
+        return self._bound_scope
 
     def _scope_note(self) -> str:
         """A restricted scheme's name says enough."""
-        is_needed = self.scheme == FIXED_ASSIGNMENT or self.system.users_per_subcarrier > 1
-        return f" ({self._scope()})" if is_needed else ""
+        return "" if self._scope() == RESTRICTED else in_brackets(self._scope())
+
+
+def saved_scope(attrs: Mapping[str, Any]) -> str:
+    """The scope of a saved solution's bound. Versions 0.1 and 0.2 saved only what decides it."""
+    if "bound_scope" in attrs:
+        return attrs["bound_scope"]
+    system = System(users_per_subcarrier=int(attrs.get("users_per_subcarrier", 1)))
+    return scope_of(attrs["scheme"], system)
 
 
 # The private fields are arguments, so that `dataclasses.replace` keeps them, but `help` omits them.

@@ -1,7 +1,7 @@
 """When a gap is wide, and the words for that wherever a person reads a result."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,13 +30,23 @@ class WideGaps(NamedTuple):
     def of_scheme(self, scheme: str, title: str, scheduled: bool) -> str:
         """What follows `NOT_PROVEN` for a scheme of a sweep, which is shown as `title`."""
         counts = f"slots of {self.among('schedules')}" if scheduled else self.among("solves")
-        return _within(f"{title} in {counts}".lstrip(), bound_scope(scheme))
+        return within(f"{title} in {counts}".lstrip(), bound_scope(scheme))
+
+
+def gap_between(value: Any, bound: Any) -> np.ndarray:
+    """1 − the smaller ÷ the larger, of numbers or arrays. It is NaN where either is."""
+    with np.errstate(invalid="ignore"):
+        return np.where(
+            value == bound, 0.0, 1 - np.minimum(value, bound) / np.maximum(value, bound)
+        )
 
 
 def wide_gaps(gaps: np.ndarray) -> WideGaps | None:
     """None if no gap is wide. NaN is no gap. A contiguous array is never copied whole."""
     flat = gaps.reshape(-1)
-    n_wide = n_known = place = 0
+    n_wide = 0
+    n_known = 0
+    place = 0
     worst = WIDE_GAP
     for start in range(0, flat.size, _BLOCK):
         block = flat[start : start + _BLOCK]
@@ -60,14 +70,14 @@ def solve_caveat(gap: float, objective: str, scope: str) -> str:
     if not gap > WIDE_GAP:
         return ""
     if objective == POWER:  # the gap is a share of the value here, and elsewhere of the bound
-        return _within(f"{NOT_PROVEN}, which may be {gap_text(gap)} lower", scope)
-    return _within(f"{NOT_PROVEN}, and may be {gap_text(gap)} below it", scope)
+        return within(f"{NOT_PROVEN}, which may be {gap_text(gap)} lower", scope)
+    return within(f"{NOT_PROVEN}, and may be {gap_text(gap)} below it", scope)
 
 
 def slots_caveat(slot_gaps: np.ndarray, scope: str) -> str:
     """The same for a schedule."""
     found = wide_gaps(slot_gaps)
-    return _within(f"{NOT_PROVEN} in {found.among('slots')}", scope) if found else ""
+    return within(f"{NOT_PROVEN} in {found.among('slots')}", scope) if found else ""
 
 
 def sweep_caveat(schemes: Iterable[str]) -> str:
@@ -81,5 +91,5 @@ def in_brackets(caveat: str) -> str:
     return f" ({caveat})" if caveat else ""
 
 
-def _within(text: str, scope: str) -> str:
+def within(text: str, scope: str) -> str:
     return f"{text}, {scope}" if scope else text

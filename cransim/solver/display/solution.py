@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,22 @@ from cransim.model.evaluation import BUDGET_TOLERANCE, OBJECTIVE_UNITS
 from cransim.model.limits import in_mbps, limits_of, weighted_note
 from cransim.model.outputs import BIT_PER_SYMBOL
 from cransim.model.system import POWER, THROUGHPUT
-from cransim.solver.display.gaps import gap_text, solve_caveat
+from cransim.solver.display.gaps import gap_text, solve_caveat, within
 from cransim.solver.request import has_guarantees
-from cransim.solver.schemes import ZERO_FORCING
-from cransim.solver.solution import OUTAGES, STATUSES, Solution
+from cransim.solver.schemes import RESTRICTED
+
+Solution = Any  # the class of that name, whose module imports this one
+
+OPTIMAL_GAP = 1e-6
+
+STATUSES = {
+    "optimal": f"proven optimal to {OPTIMAL_GAP:g} relative",
+    "converged": "finished; the optimum lies between the value and the bound",
+    "work_limit": "stopped at the work limit; the allocation is feasible and the bound holds",
+    "unattainable": "proven: no allocation meets the minimum rates",
+    "undecided": "no allocation that meets the minimum rates was found, but one may exist",
+}
+OUTAGES = "unattainable", "undecided"
 
 _MOST_ROWS = 10
 # No colours are set, so that the notebook's theme decides them.
@@ -29,7 +41,7 @@ class TextTable(NamedTuple):
 
 
 def solution_totals(solution: Solution, name_any_scope: bool = False) -> dict[str, str]:
-    """A bound that covers zero-forcing only is marked so; other scopes, if that is asked for."""
+    """The bound is marked with its scope; with that of a restricted scheme only if asked for."""
     chosen = solution.allocation
     system = solution.system
     sizes = dict(zip("KMN", _shape(solution), strict=True))
@@ -51,7 +63,7 @@ def solution_totals(solution: Solution, name_any_scope: bool = False) -> dict[st
         **groups,
     }
     scope = solution._scope()
-    if scope and (name_any_scope or scope == ZERO_FORCING) and solution.status not in OUTAGES:
+    if scope and (name_any_scope or scope != RESTRICTED) and solution.status not in OUTAGES:
         for name in totals.keys() & {"status", "upper bound", "lower bound", "gap"}:
             totals[name] += f", {scope}"
     return totals
@@ -59,8 +71,8 @@ def solution_totals(solution: Solution, name_any_scope: bool = False) -> dict[st
 
 def status_text(solution: Solution) -> str:
     """A restricted scheme's outage says nothing of the other allocations."""
-    scope = solution._scope() if solution.status in OUTAGES else ""
-    return f"{solution.status}: {STATUSES[solution.status]}" + f", {scope}" * bool(scope)
+    text = f"{solution.status}: {STATUSES[solution.status]}"
+    return within(text, solution._scope()) if solution.status in OUTAGES else text
 
 
 def _objective_totals(solution: Solution) -> dict[str, str]:
@@ -82,15 +94,15 @@ def _objective_totals(solution: Solution) -> dict[str, str]:
         totals["gap"] = gap_text(solution.gap)
         if caveat := solve_caveat(solution.gap, objective, solution._scope()):
             totals["wide gap"] = caveat
-    links = [
-        f"{direction}{'s' * (len(users) > 1)} of user{'s' * (len(users) > 1)} {', '.join(users)}"
-        for direction, mask in (
-            ("uplink", solution.ul_limiting),
-            ("downlink", solution.dl_limiting),
-        )
-        if (users := list(map(str, np.flatnonzero(mask))))
-    ]
-    return totals | ({"in the way": "; ".join(links)} if links else {})
+    links = []
+    for direction, mask in (("uplink", solution.ul_limiting), ("downlink", solution.dl_limiting)):
+        users = ", ".join(map(str, np.flatnonzero(mask)))
+        plural = "s" if mask.sum() > 1 else ""
+        if users:
+            links.append(f"{direction}{plural} of user{plural} {users}")
+    if links:
+        totals["in the way"] = "; ".join(links)
+    return totals
 
 
 def solution_tables(solution: Solution) -> tuple[TextTable, TextTable]:
@@ -167,8 +179,7 @@ def _directions(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     """Which subcarriers carry an uplink, and which a downlink."""
     chosen = solution.allocation
     served = (groups_of(chosen)[0] >= 0).any(axis=0)
-    uplink = chosen.uplink
-    return served & uplink, served & ~uplink
+    return served & chosen.uplink, served & ~chosen.uplink
 
 
 def _by_node(node: str, columns: dict[str, np.ndarray]) -> TextTable:

@@ -1,1 +1,0 @@
-"""What the solver does besides, outside the kernels, when users may share a subcarrier."""

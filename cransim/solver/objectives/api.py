@@ -1,25 +1,26 @@
 """From a system with minimum rates or another objective to a checked `Solution`."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from cransim.kernels.problem import DOWN, IDLE, UP, Problem, ScaledAllocation, ScaledBeams
+from cransim.kernels.problem import DOWN, UP, Problem
 from cransim.model.channels import Channels
 from cransim.model.evaluation import Report, evaluate
 from cransim.model.parameters import METHOD
 from cransim.model.system import MAX_MIN, POWER, THROUGHPUT, System
 from cransim.solver.certificate import certify_objective, solution_of
-from cransim.solver.engine_calls import Goal
-from cransim.solver.groups.single_users import as_beams, without_groups
+from cransim.solver.engine_calls import GAP_TO_NARROW, Goal
+from cransim.solver.families.table import family_of
 from cransim.solver.instance import link_min_rates, one_direction
 from cransim.solver.objectives.counting import starved_links
-from cransim.solver.objectives.estimates import model_links
+from cransim.solver.objectives.estimates import Links
 from cransim.solver.objectives.optimisers import OPTIMISERS, Task, largest_share
 from cransim.solver.objectives.rounds import Outcome
 from cransim.solver.objectives.tiny_rates import lifted, lowered
-from cransim.solver.search.api import WIDE_GAP
 from cransim.solver.solution import UNATTAINABLE, UNDECIDED, Solution
 from cransim.solver.units import Units
 
@@ -33,20 +34,20 @@ def solve_objective(
     goal = goal._replace(tolerance=goal.gap(DEFAULT_TOLERANCE))
     floor = link_min_rates(system, channels.shape)
 
-    def score(allocation: ScaledAllocation | ScaledBeams) -> Report:
+    def score(allocation: Any) -> Report:
         return evaluate(channels, system, units.allocation(allocation))
 
     with np.errstate(over="ignore"):  # a bound may be infinite
-        outcomes = [
-            _solve_part(Task(part, model_links(part), floor, system, units, goal, score))
-            for part in _parts(problem, system, floor)
-        ]
-    reports = [score(outcome.allocation or _idle(problem)) for outcome in outcomes]
-    best = max(range(len(reports)), key=lambda i: _merit(reports[i], outcomes[i]))
-    report = reports[best]
+        parts = _parts(problem, system, floor)
+        tasks = [Task(part, Links(part), floor, system, units, goal, score) for part in parts]
+        outcomes = [_solve_part(task) for task in tasks]
+    best = outcomes[0]
+    if len(outcomes) > 1:
+        best = max(outcomes, key=partial(_merit, tasks[0]))
+    report = tasks[0].report(best)
     outcome = max(outcomes, key=lambda each: each.bound)
     bound = -outcome.bound if system.objective == POWER else outcome.bound
-    in_the_way = outcomes[best].in_the_way
+    in_the_way = best.in_the_way
     if outcome.bound == -math.inf:
         bound = math.nan
         in_the_way = np.max([each.in_the_way for each in outcomes], axis=0)
@@ -80,52 +81,39 @@ def _parts(problem: Problem, system: System, floor: np.ndarray) -> list[Problem]
 
 
 def _solve_part(task: Task) -> Outcome:
-    """The bound is that of `task` itself, and the allocation may be that of its lifted rates."""
-    if task.problem.antennas:
-        return _solve_groups(task)
+    """The bound is that of `task` itself.
+
+    The allocation may be that of its lifted rates; or, if the gap is wide, that of the fall-back.
+    """
     found = _optimise(task)
-    other = lifted(task)
-    if other is None or found.bound == -math.inf:
+    family = family_of(task.problem)
+    if found.bound == -math.inf:
         return found
-    second = found.then(_optimise(other.after(found)))
-    found = found._replace(passes=second.passes)
-    for allocation in (
-        (second.allocation, lowered(task, second.allocation)) if second.allocation else ()
-    ):
-        report = task.score(allocation)
-        best = task.score(found.allocation or _idle(task.problem))
-        if report.feasible and _merit(report, second) > _merit(best, found):
-            found = found._replace(
-                allocation=allocation, in_the_way=found.in_the_way & best.feasible
-            )
+    if family.assigns_links and (raised := lifted(task)):
+        other = _optimise(raised.after(found))
+        found = _better(task, found, other, lambda same: same, partial(lowered, task))
+    if family.fall_back:
+        is_feasible, reached, _ = _merit(task, found)
+        if is_feasible and abs(found.bound - reached) <= GAP_TO_NARROW * abs(reached):
+            return found
+        simpler, convert = family.fall_back(task.problem)
+        second = task.after(found)._replace(
+            problem=simpler, links=Links(simpler), score=lambda each: task.score(convert(each))
+        )
+        found = _better(task, found, _solve_part(second), convert)
     return found
 
 
-def _solve_groups(task: Task) -> Outcome:
-    """Unless the gap is narrow, the allocation is at least as good as that for single users."""
-    problem = task.problem
-    found = _optimise(task)
-    report = task.score(found.allocation or _idle(problem))
-    reached = _merit(report, found)[1] if report.feasible else math.nan
-    if found.bound == -math.inf or abs(found.bound - reached) <= WIDE_GAP * abs(reached):
+def _better(task: Task, found: Outcome, other: Outcome, *conversions: Callable) -> Outcome:
+    """`found` with the work of both, and with a conversion of the `other` allocation if better."""
+    found = other.then(found)
+    if other.allocation is None:
         return found
-    alone = without_groups(problem)
-
-    def score(allocation: Any) -> Report:
-        return task.score(as_beams(problem, allocation))
-
-    single = _solve_part(
-        task.after(found)._replace(problem=alone, links=model_links(alone), score=score)
-    )
-    found = found._replace(passes=found.passes + single.passes)
-    if single.allocation is None or _merit(score(single.allocation), single) <= _merit(
-        report, found
-    ):
-        return found
-    in_the_way = found.in_the_way & (found.bound == 0)
-    return found._replace(
-        value=single.value, allocation=as_beams(problem, single.allocation), in_the_way=in_the_way
-    )
+    rivals = [
+        found._replace(value=other.value, allocation=convert(other.allocation))
+        for convert in conversions
+    ]
+    return max(found, *rivals, key=partial(_merit, task))
 
 
 def _optimise(task: Task) -> Outcome:
@@ -154,18 +142,10 @@ def _optimise(task: Task) -> Outcome:
     )
 
 
-def _merit(report: Report, outcome: Outcome) -> tuple[bool, float, float]:
-    """Orders the directions of TDD. In an outage, `outcome.value` is the share of the rates."""
+def _merit(task: Task, outcome: Outcome) -> tuple[bool, float, float]:
+    """Orders outcomes. In an outage, `outcome.value` is the share of the rates."""
+    report = task.report(outcome)
     if not report.feasible:
         return False, outcome.value, report.throughput
     sign = -1 if report.system.objective == POWER else 1
     return True, sign * report.objective_value, report.throughput
-
-
-def _idle(problem: Problem) -> ScaledAllocation | ScaledBeams:
-    _, *shape = problem.dl_channel.shape
-    row = np.zeros(shape[1])
-    idle = ScaledAllocation(
-        np.full(row.size, IDLE), row > 0, np.zeros(shape, bool), row, np.zeros(shape)
-    )
-    return as_beams(problem, idle) if problem.antennas else idle

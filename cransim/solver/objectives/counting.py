@@ -1,12 +1,15 @@
 """What follows from counting: a link needs a subcarrier, and a subcarrier needs an RRH."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from cransim.kernels.problem import LOAD_UNIT_NATS, Problem
-from cransim.solver.objectives.dependence import dependent_links
+from cransim.solver.families.table import family_of
 from cransim.solver.objectives.estimates import Links
+
+Shortage = tuple[np.ndarray, np.ndarray]  # as `starved_links` returns it
 
 
 def quotas(problem: Problem, links: Links, needs: np.ndarray, reserve: float) -> np.ndarray:
@@ -33,66 +36,59 @@ def quotas(problem: Problem, links: Links, needs: np.ndarray, reserve: float) ->
     return table[table[:, -1] < problem.allowed.shape[1]]
 
 
-def starved_links(
-    problem: Problem, links: Links, is_asked: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Of the links that are asked for, some that cannot all be served, and as many as can be.
+def starved_links(problem: Problem, links: Links, is_asked: np.ndarray) -> Shortage:
+    """Of the (2K,) links that are asked for, some that cannot all be served, and as many as can be.
 
-    The first result is empty if counting shows no shortage. Zero-forcing needs an antenna for each
-    link of a group, and independent channels.
+    The first result is that of the first count that shows a shortage, and empty if none does.
     """
+    if known := links.shortages.get(is_asked.tobytes()):
+        return known
     rrhs = problem.rrhs
-    reach = links.reach
-    by_rrh = links.near
-    per_subcarrier, per_rrh = links.seats
-    starved = is_asked & ~by_rrh.any(axis=1)
+    family = family_of(problem)
+    per_subcarrier, per_rrh = family.seats(problem)
+    usable = np.asarray(links.reach.any(axis=1))
+    is_uplink = np.arange(is_asked.size) >= is_asked.size // 2
+    uplinks = np.minimum(rrhs["max_uplinks"], is_asked.size)
+    counts = [
+        partial(_match, usable, np.full(usable.shape[1], per_subcarrier), True),
+        partial(_match, links.near, rrhs["capacity"] * per_rrh, True),
+        partial(_match, links.near, uplinks * per_rrh, is_uplink),
+    ]
+    if family.shortage:
+        counts.append(partial(family.shortage, problem))
+    counts.append(partial(_two_directions, usable, per_subcarrier))
+    starved = is_asked & ~links.near.any(axis=1)
     served = is_asked & ~starved
-    is_uplink = np.arange(served.size) >= served.size // 2
-    for near, room, counts in (
-        (np.asarray(reach.any(axis=1)), np.full(reach.shape[2], per_subcarrier), True),
-        (by_rrh, rrhs["capacity"] * per_rrh, True),
-        (by_rrh, np.minimum(rrhs["max_uplinks"], served.size) * per_rrh, is_uplink),
-    ):
-        rivals = served & counts
-        if rivals.any() and (near[rivals] @ room).min() < np.count_nonzero(rivals):
-            short, matched = _match(near & rivals[:, None], room)
-            starved = starved if starved.any() else short
-            served = served & ~rivals | matched
-    if problem.antennas:
-        short, served = dependent_links(problem, served)
-        starved = starved if starved.any() else short
-        short, served = _links_of_two_directions(links, served)
-        starved = starved if starved.any() else short
+    for count in counts:
+        short, served = count(served)
+        if not starved.any():
+            starved = short
+    links.shortages[is_asked.tobytes()] = starved, served
     return starved, served
 
 
-def _links_of_two_directions(links: Links, is_asked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As `starved_links`: a group has one direction, so each takes whole subcarriers."""
+def _two_directions(usable: np.ndarray, seats: int, is_asked: np.ndarray) -> Shortage:
+    """A subcarrier has one direction, so each direction takes whole ones of the `usable` (2K, N)."""
     down, up = is_asked.reshape(2, -1)
-    n_subcarriers = np.count_nonzero(links.reach[is_asked].any(axis=(0, 1)))
-    left = n_subcarriers - math.ceil(np.count_nonzero(down) / links.seats[0])
-    served = np.concatenate((down, up & (up.cumsum() <= left * links.seats[0])))
+    left = np.count_nonzero(usable[is_asked].any(axis=0)) - math.ceil(down.sum() / seats)
+    served = np.concatenate((down, up & (up.cumsum() <= left * seats)))
     return is_asked & (served != is_asked).any(), served
 
 
-def peak_rates(problem: Problem) -> np.ndarray:
-    """(2K, N) nats that no link passes on a subcarrier: those alone, with all RRHs and power."""
-    n_users, n_rrhs, _ = problem.dl_channel.shape
-    n_samples = n_rrhs * (problem.antennas.dl.shape[2] if problem.antennas else 1)
-    down, up = problem.snr_per_channel.reshape(2, n_users, n_rrhs)
-    amplitude = np.einsum("kmn,km->kn", np.sqrt(problem.dl_channel), np.sqrt(down))
-    received = np.einsum("kmn,km->kn", problem.ul_channel, up)
-    snr = np.concatenate((amplitude**2, np.minimum(received, n_samples / problem.eta)))
-    return np.log1p(np.minimum(snr, problem.max_snr)) * problem.allowed
+def _match(
+    near: np.ndarray, room: np.ndarray, is_counted: np.ndarray | bool, is_asked: np.ndarray
+) -> Shortage:
+    """Give each link that is counted one of the P places `near` (2K, P) it, by a maximum flow.
 
-
-def _match(near: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give each link one place that is `near` it, by a maximum flow.
-
-    Returns the links that together have too few places, and those that got one.
+    A place has `room` (P,) for so many links.
     """
+    rivals = is_asked & is_counted
+    if (near[rivals] @ room >= np.count_nonzero(rivals)).all():
+        return np.zeros_like(is_asked), is_asked
+
     from scipy.sparse import csgraph, csr_matrix
 
+    near = near & rivals[:, None]
     n_links, n_places = near.shape
     source = n_links + n_places
     sink = n_links + n_places + 1
@@ -104,4 +100,5 @@ def _match(near: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     graph = csr_matrix((limits, (tails, heads)), shape=(sink + 1, sink + 1))
     flow = csgraph.maximum_flow(graph, source, sink).flow
     reached = csgraph.breadth_first_order(graph - flow > 0, source, return_predecessors=False)
-    return np.isin(np.arange(n_links), reached), flow[source].toarray()[0, :n_links] > 0
+    matched = flow[source].toarray()[0, :n_links] > 0
+    return np.isin(np.arange(n_links), reached), is_asked & ~rivals | matched

@@ -5,28 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.problem import (
-    ANY,
-    LOAD_UNIT_NATS,
-    MIN_RATE,
-    MIN_SEATS,
-    PADDING,
-    ROW,
-    SUBCARRIER_LIMIT,
-    Antennas,
-    Problem,
-    padded_length,
-)
+from cransim.kernels.problem import LOAD_UNIT_NATS, MIN_RATE, SUBCARRIER_LIMIT, Problem
 from cransim.solver.engine_calls import ScaledSolution
-from cransim.solver.objectives.counting import peak_rates
-from cransim.solver.objectives.estimates import Estimate
+from cransim.solver.families.table import family_of
+from cransim.solver.objectives.estimates import Estimate, Links
 from cransim.solver.objectives.terms import Terms
-from cransim.solver.rows import PricedRow, row_table
+from cransim.solver.prices import joined, parts_of
+from cransim.solver.rows import PricedRow, with_rows
 
 PROOF = 1e-9  # in `Problem.scale`: what a bound is raised by, to cover rounding
 _FAR = 4.0  # the factor by which the size of the objective may be off
 _MOST_EXPONENT = 50.0
-_SPARE_SHARE, _SPARE_NATS = 1.05, 0.01  # so that the powers can aim past a minimum rate
 
 
 class Formulation(NamedTuple):
@@ -40,113 +29,71 @@ class Formulation(NamedTuple):
     share: float
 
 
-def formulate(base: Problem, terms: Terms, guess: Estimate) -> Formulation:
+def formulate(base: Problem, links: Links, terms: Terms, guess: Estimate) -> Formulation:
+    """Each minimum rate is a row −R ≤ −floor, and each demand a row t·demand − R ≤ 0.
+
+    Their prices ρ start at the guessed net weight less the link's own weight.
+    """
     n_users, n_rrhs, _ = base.dl_channel.shape
-    floors = np.flatnonzero(terms.floor)
-    demands = np.flatnonzero(terms.demand)
-    links = np.concatenate((floors, demands))
-    fronthaul = np.flatnonzero(base.rows["kind"][: base.n_rate_rows] != PADDING).size
-    n_rate_rows = padded_length(fronthaul + links.size)
-    rows = np.empty(n_rate_rows + base.rows.size - base.n_rate_rows, ROW)
-    rows[:n_rate_rows] = PricedRow()
-    rows[:fronthaul] = base.rows[:fronthaul]
-    rows[n_rate_rows:] = base.rows[base.n_rate_rows :]
-    own = rows[fronthaul : fronthaul + links.size]
-    is_uplink = links >= n_users
-    own["kind"] = MIN_RATE
-    own["user"] = links % n_users
-    own["budget"][: floors.size] = -terms.floor[floors] / LOAD_UNIT_NATS
-    own["demand"][floors.size :] = guess.share * terms.demand[demands] / LOAD_UNIT_NATS
-    own["ul_use_per_nat"] = is_uplink / -LOAD_UNIT_NATS
-    own["dl_use_per_nat"] = ~is_uplink / -LOAD_UNIT_NATS
-
-    if base.antennas:
-        rows = np.concatenate((rows, _seat_rows(base, terms)))
-
-    start = padded_length(n_rrhs)
+    rows = []
+    for field, nats in (("budget", -terms.floor), ("demand", guess.share * terms.demand)):
+        for link in np.flatnonzero(nats).tolist():
+            use = "dl_use_per_nat" if link < n_users else "ul_use_per_nat"
+            values = {field: nats[link] / LOAD_UNIT_NATS, use: -1 / LOAD_UNIT_NATS}
+            rows.append(PricedRow(MIN_RATE, link % n_users, **values))
     unit = guess.unit
-    prices = np.full(start + rows.size + n_users, np.nan)
-    costs = base.costs
-    if terms.power_cost is not None:
-        costs = np.zeros(prices.size)
-        costs[:n_rrhs] = terms.power_cost[:n_rrhs]
-        costs[-n_users:] = terms.power_cost[n_rrhs:]
-        costs[start:-n_users] = terms.link_cost * (rows["kind"] == SUBCARRIER_LIMIT)
-        costs /= unit
-    weight = terms.weight / unit
-    net_weight = guess.net_weight / unit
-    rho = np.maximum(net_weight - weight, 0.02 * net_weight) / np.bincount(
-        links, None, 2 * n_users
-    ).clip(1)
-    prices[start + fronthaul : start + fronthaul + links.size] = LOAD_UNIT_NATS * rho[links]
     is_asked = (terms.weight + terms.floor + terms.demand) > 0
-    problem = base._replace(
+    problem = with_rows(base, rows)._replace(
         allowed=base.allowed & is_asked[:, None],
-        weight=weight,
-        guessed_weight=net_weight,
-        rows=rows,
-        n_rate_rows=n_rate_rows,
-        costs=costs,
-        share_weight=guess.value / unit if demands.size else 0.0,
+        weight=terms.weight / unit,
+        guessed_weight=guess.net_weight / unit,
+        share_weight=guess.value / unit if terms.demand.any() else 0.0,
         scale=guess.value / unit,
-        antennas=base.antennas and _with_useful_rates(base.antennas, terms),
+        has_guarantees=True,
+    )
+    problem = family_of(base).for_rates(problem, terms.floor, terms.demand, links.peak_rates)
+    if terms.power_cost is not None:
+        rrhs, users = np.split(terms.power_cost, [n_rrhs])
+        fees = terms.use_cost * (problem.rows["kind"] == SUBCARRIER_LIMIT)
+        problem = problem._replace(costs=joined(problem, rrhs=rrhs, rows=fees, users=users) / unit)
+
+    is_rate, owners = _rate_rows(problem)
+    rho = np.maximum(problem.guessed_weight - problem.weight, 0.02 * problem.guessed_weight)
+    prices = np.full_like(joined(problem), np.nan)
+    parts_of(problem, prices).rows[is_rate] = (
+        LOAD_UNIT_NATS * rho[owners] / np.bincount(owners)[owners]
     )
     return Formulation(problem, prices, unit, guess.share)
 
 
-def _with_useful_rates(antennas: Antennas, terms: Terms) -> Antennas:
-    """A link that only has to meet its minimum rate needs no more than that from one subcarrier.
-
-    Without this cap, time sharing would fill its seats with silence, and carry the rate elsewhere.
-    """
-    nats = np.minimum(_SPARE_SHARE * terms.floor + _SPARE_NATS, 700.0)
-    useful = np.where(terms.weight + terms.demand > 0, np.inf, np.expm1(nats))
-    return antennas._replace(max_snr=np.minimum(antennas.max_snr, useful))
+def _rate_rows(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows are minimum rates or demands, and the link of each of those."""
+    is_rate = problem.rows["kind"] == MIN_RATE
+    rows = problem.rows[is_rate]
+    return is_rate, rows["user"] + len(problem.dl_channel) * (rows["ul_use_per_nat"] < 0)
 
 
-def _seat_rows(base: Problem, terms: Terms) -> np.ndarray:
-    """The fewest groups in which each link that needs a rate must sit.
-
-    Time sharing alone would meet a small rate with a sliver of one subcarrier.
-    """
-    n_users = len(base.dl_channel)
-    rate = peak_rates(base).max(axis=1).clip(1e-300)
-    least = np.ceil(terms.floor / rate * (1 - 1e-6)).clip(1, base.allowed.shape[1])
-    rows = [
-        PricedRow(
-            MIN_SEATS, link % n_users, ANY, -least[link], -(link < n_users), -(link >= n_users)
-        )
-        for link in np.flatnonzero(terms.floor + terms.demand).tolist()
-    ]
-    return row_table(rows)[0]
-
-
-def rescaled(
-    base: Problem, terms: Terms, form: Formulation, found: ScaledSolution
-) -> Formulation | None:
-    """The formulation that suits what time sharing `found`, if that is far from `form`."""
+def better_guess(terms: Terms, form: Formulation, found: ScaledSolution) -> Estimate | None:
+    """The estimate that suits what time sharing `found`, if that is far from `form`."""
     problem = form.problem
-    n_users, n_rrhs, _ = base.dl_channel.shape
-    rows = problem.rows[: problem.n_rate_rows]
-    start = padded_length(n_rrhs)
-    rho = found.prices[start : start + rows.size] * (rows["kind"] == MIN_RATE) / LOAD_UNIT_NATS
-    links = (rows["user"] + n_users * (rows["ul_use_per_nat"] < 0)).clip(0)
-    net_weight = problem.weight + np.bincount(links, rho, 2 * n_users)
-    share = form.share
-    size = abs(found.bound)
+    is_rate, owners = _rate_rows(problem)
+    rho = parts_of(problem, found.prices).rows[is_rate] / LOAD_UNIT_NATS
+    net_weight = problem.weight + np.bincount(owners, rho, problem.weight.size)
+    guess = Estimate(form.unit * net_weight, form.unit * problem.scale, form.unit, form.share)
     if problem.share_weight:
         factor = math.exp(min(found.bound / problem.share_weight, _MOST_EXPONENT))
-        share *= factor
+        guess = guess._replace(share=form.share * factor)
     else:
+        size = abs(found.bound)
         if terms.power_cost is not None and terms.weight.any():  # the two parts may cancel
             size = max(size, min(size + float(net_weight @ terms.floor), problem.scale))
         factor = size / problem.scale
+        guess = guess._replace(value=form.unit * size)
+        if not terms.weight.any():
+            guess = guess._replace(unit=form.unit * factor)
     if not 0 < factor < math.inf or (found.finished and 1 / _FAR < factor < _FAR):
         return None
-    change = 1.0 if problem.share_weight or terms.weight.any() else factor
-    value = problem.scale * (1.0 if problem.share_weight else factor)
-    guess = Estimate(form.unit * net_weight, form.unit * change, form.unit * value, share)
-    return formulate(base, terms, guess)._replace(prices=found.prices / change)
+    return guess
 
 
 def converted(found: ScaledSolution, old: Formulation, new: Formulation) -> ScaledSolution:
@@ -161,10 +108,3 @@ def converted(found: ScaledSolution, old: Formulation, new: Formulation) -> Scal
         throughput=factor * found.throughput + shift,
         bound=factor * (found.bound + rounding) + shift,
     )
-
-
-def without_min_rates(base: Problem, problem: Problem, prices: np.ndarray) -> np.ndarray:
-    """The `prices` of `problem`, laid out for the `base` that it was formulated from."""
-    start = padded_length(base.rrhs.size)
-    prices = np.delete(prices, slice(start + base.n_rate_rows, start + problem.n_rate_rows))
-    return np.delete(prices, slice(start + base.rows.size, -len(base.dl_channel)))

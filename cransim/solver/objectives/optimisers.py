@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cransim.kernels.problem import Problem, ScaledAllocation, ScaledBeams
+from cransim.kernels.problem import Problem
 from cransim.model.evaluation import Report
 from cransim.model.limits import in_mbps
 from cransim.model.system import ENERGY_EFFICIENCY, MAX_MIN, POWER, THROUGHPUT, System
 from cransim.solver.engine_calls import Goal
+from cransim.solver.families.table import family_of
+from cransim.solver.instance import summed_snr
 from cransim.solver.objectives.counting import starved_links
 from cransim.solver.objectives.estimates import Links, estimate_efficiency
 from cransim.solver.objectives.rounds import Outcome, nothing
@@ -18,7 +20,7 @@ from cransim.solver.objectives.search import best_share, best_value
 from cransim.solver.objectives.terms import Terms
 from cransim.solver.units import Units
 
-Start = ScaledAllocation | None  # an allocation that meets the minimum rates, if one is known
+Start = Any  # an allocation that meets the minimum rates, or None if none is known
 
 _DINKELBACH_STEPS = 12
 _BEYOND = 1.3  # in duality gaps: how far above the best efficiency a proof is sought
@@ -33,7 +35,7 @@ class Task(NamedTuple):
     system: System
     units: Units
     goal: Goal
-    score: Callable[[ScaledAllocation | ScaledBeams], Report]
+    score: Callable[[Any], Report]  # of an allocation
 
     def after(self, spent: Outcome) -> "Task":
         """The same, with what `spent` leaves of the work limit."""
@@ -41,24 +43,31 @@ class Task(NamedTuple):
         left = None if limit is None else max(limit - spent.passes, 0)
         return self._replace(goal=self.goal._replace(work_limit=left))
 
+    def report(self, outcome: Outcome) -> Report:
+        """The score of its allocation, or else of sending nothing."""
+        return self.score(outcome.allocation or family_of(self.problem).idle(self.problem))
+
     def priced(self, weight: np.ndarray, watt: float) -> Terms:
         """Terms in which each watt consumed costs `watt`, but for the circuit power."""
         budgets = np.concatenate((self.units.rrh_power_w[:, 0], self.units.user_power_w))
         power_cost = watt * budgets / self.system.amplifier_efficiency
-        return Terms(weight, self.floor, 0 * weight, power_cost, watt * self.system.link_power_w)
+        use_cost = watt * self.system.link_power_w
+        return Terms(weight, self.floor, np.zeros_like(weight), power_cost, use_cost)
 
     def in_mbps(self, bits: float) -> float:
         return in_mbps(bits, self.system.bandwidth_hz, self.problem.allowed.shape[1])
 
 
 def most_throughput(task: Task, start: Start) -> Outcome:
-    terms = Terms(task.problem.weight, task.floor, 0 * task.floor)
+    terms = Terms(task.problem.weight, task.floor, demand=0 * task.floor)
     found = best_value(task.problem, task.links, terms, task.goal, start)
     return found._replace(bound=found.bound * task.units.throughput)
 
 
 def least_power(task: Task, start: Start) -> Outcome:
-    found = best_value(task.problem, task.links, task.priced(0 * task.floor, 1.0), task.goal, start)
+    found = best_value(
+        task.problem, task.links, task.priced(0 * task.floor, watt=1.0), task.goal, start
+    )
     return found._replace(bound=min(found.bound, 0.0) - task.system.circuit_power_w)
 
 
@@ -67,26 +76,26 @@ def largest_share(
 ) -> Outcome:
     if not demand.any():
         return nothing(task.problem)
-    terms = Terms(0 * demand, floor, demand)
+    terms = Terms(weight=0 * demand, floor=floor, demand=demand)
     return best_share(task.problem, task.links, terms, task.goal, start, wanted)
 
 
 def max_min(task: Task, start: Start) -> Outcome:
     """Where starved links hold it at 0, the others still get the best that they can."""
     weight = task.problem.weight
-    in_the_way = starved = starved_links(task.problem, task.links, weight + task.floor > 0)[0]
+    starved = starved_links(task.problem, task.links, weight + task.floor > 0)[0]
     if not starved.any():
         found = largest_share(task, weight, task.floor, start)
         top_weight = task.units.throughput * math.log(2)
         return found._replace(bound=task.in_mbps(found.bound / math.log(2)) / top_weight)
+    in_the_way = starved
     while (starved & (weight > 0)).any():
         weight = weight * ~starved
         starved = starved_links(task.problem, task.links, weight + task.floor > 0)[0]
-    rest = (
-        largest_share(task, weight, task.floor, start)
-        if weight.any()
-        else most_throughput(task, start)
-    )
+    if weight.any():
+        rest = largest_share(task, weight, task.floor, start)
+    else:
+        rest = most_throughput(task, start)
     return rest._replace(bound=0.0, in_the_way=in_the_way)
 
 
@@ -112,7 +121,10 @@ def most_efficiency(task: Task, start: Start) -> Outcome:
         if found.bound == -math.inf:
             return found
         excess = found.bound - price * circuit
-        bound = min(bound, price if excess <= 0 else price + excess / circuit if circuit else bound)
+        if excess <= 0:
+            bound = min(bound, price)
+        elif circuit:
+            bound = min(bound, price + excess / circuit)
         if found.allocation is None:
             best = found._replace(allocation=best.allocation)
             break
@@ -133,14 +145,11 @@ def _efficiency_at_no_power(task: Task) -> float:
     """A bound on the weighted rate for each watt: ln(1 + x) ≤ x, and the RRHs' gains add up."""
     problem = task.problem
     units = task.units
-    n_users = task.floor.size // 2
-    down = problem.snr_per_channel[:n_users] / units.rrh_power_w[:, 0]
-    up = problem.snr_per_channel[n_users:] / units.user_power_w[:, None]
-    snr_per_watt = [
-        np.einsum("kmn,km->kn", channel, scale)
-        for channel, scale in ((problem.dl_channel, down), (problem.ul_channel, up))
-    ]
-    best = (np.concatenate(snr_per_watt) * problem.allowed).max(axis=1)
+    n_users = units.user_power_w.size
+    scale = problem.snr_per_channel.copy()
+    scale[:n_users] /= units.rrh_power_w[:, 0]
+    scale[n_users:] /= units.user_power_w[:, None]
+    best = (summed_snr(problem, scale) * problem.allowed).max(axis=1)
     return float((problem.weight * best).max()) * task.system.amplifier_efficiency
 
 

@@ -6,60 +6,53 @@ and moves the prices towards those that it ends with.
 """
 
 import math
+from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cransim.kernels.assignment.search import AssignmentEffort, assign_links
-from cransim.kernels.problem import FEW_GROUP_RRHS, IDLE, Problem, ScaledAllocation, padded_length
+from cransim.kernels.pool.time_shares import TimeShares, no_time_shares
+from cransim.kernels.problem import IDLE, MIN_RATE, REQUIRED, Problem
 from cransim.solver.engine_calls import (
     MAX_ROUNDS,
     Goal,
     ScaledSolution,
     WarmStart,
     best_of,
-    no_time_shares,
+    link_shares,
+    rrh_shares,
     run_engine,
     zero_prices,
 )
-from cransim.solver.instance import check_snr
+from cransim.solver.families.single import WHOLE
+from cransim.solver.families.table import family_of
 from cransim.solver.objectives.counting import quotas
-from cransim.solver.objectives.diving import dive, dive_groups
 from cransim.solver.objectives.estimates import Links, estimate
-from cransim.solver.objectives.formulation import (
-    PROOF,
-    Formulation,
-    converted,
-    formulate,
-    rescaled,
-    without_min_rates,
-)
+from cransim.solver.objectives.formulation import PROOF, better_guess, converted, formulate
 from cransim.solver.objectives.terms import Terms
+from cransim.solver.prices import carried_over, joined
 
 _HOPELESS = 30.0  # in `Problem.scale`: a share's value below which the engine gives up
 
 # Tuning values. Accuracies are in tolerances.
 _TAU = 0.05
-_ROOT_PASSES = 30
-_ROUND_PASSES = 25
+_PASSES = 30
 _RESCALINGS = 3
 _ROOT_ACCURACY = 0.6
 _ROUND_ACCURACY = 0.2
 _TABLE_ACCURACY = 0.04
 _BOUND_ACCURACY = 0.2
-_MANY_SUBCARRIERS = 24  # for each link with a rate; time sharing is then worth rounding itself
+_MANY_SUBCARRIERS = 20  # for each link with a rate; time sharing is then worth rounding itself
 _RECOVERIES = 3
-_STEPS = 50
-_AUCTION_STEPS = 30
-_KICKS = 4
-_MISLED, _MISLED_STEP, _MISLED_FACTOR = 0.2, 0.5, 2.0  # the first is in `Problem.scale`
+_MISLED = 0.2  # in `Problem.scale`
 _CYCLE_WORK = 2e8  # exchanges, times the links and subcarriers that each one looks at
-_WORTH_A_DIVE = 20.0
 _DIVE_ACCURACY = 2.0
 _MOST_DIVING_SUBCARRIERS = 512
-_WORTH_A_GROUP_DIVE = 60.0
-_MOST_DIVING_SHARES = 2**14
-_MOST_PRICE_FACTOR, _PRICE_RISE = 2.5, 0.01  # from one round's prices to the engine's
+_DIVE_STEPS = 20
+_MARGINS = 1e-3, 5e-3
+_PRICE_FACTOR = 2.5  # these two limit a price's rise from one round to the next
+_PRICE_RISE = 0.01
 
 
 class Outcome(NamedTuple):
@@ -80,28 +73,46 @@ class Outcome(NamedTuple):
 
 def nothing(problem: Problem) -> Outcome:
     no_links = np.zeros(problem.weight.size, bool)
-    return Outcome(-math.inf, math.inf, None, zero_prices(problem), no_links, 0, True)
+    return Outcome(
+        -math.inf, math.inf, None, zero_prices(problem), no_links, passes=0, finished=True
+    )
+
+
+class _Solved(NamedTuple):
+    """A problem, and what the engine has made of it."""
+
+    problem: Problem
+    found: ScaledSolution
+    time_shares: TimeShares
 
 
 class Rounds:
-    """The state of a search, in the units of `form`. It begins with time sharing, the `root`."""
+    """The state of a search, in the units of `form`. It begins with time sharing, the `root`.
+
+    Only a family that `assigns_links` has rounds. Any other recovers an allocation from the root,
+    and dives from there.
+    """
 
     def __init__(self, base: Problem, links: Links, terms: Terms, goal: Goal) -> None:
         self._base = base
         self._links = links
         self._terms = terms
+        self.family = family_of(base)
         self.tolerance = goal.gap()
         self._passes = 0
         self._limit = math.inf if goal.work_limit is None else goal.work_limit
-        self.form = formulate(base, terms, estimate(links, terms))
-        self.root, self._time_shares = self._share_time()
-        n_links, n_subcarriers = base.allowed.shape
+        self.form = formulate(base, links, terms, estimate(links, terms))
+        root = self._share_time()
+        self.root = root.found
         self.best = self.root
         self.prices = self.root.prices
         self._reserve = 0.0
         self._times_misled = 0
-        self._most_promising = -math.inf, self.problem, self.prices
-        self.owner = np.empty(0, int) if base.antennas else _rounded(self._time_shares, n_links)
+        self._most_promising = root
+        if self.family.assigns_links:
+            self._most_promising = root._replace(found=self.root._replace(bound=-math.inf))
+            self.owner = _rounded(link_shares(base, root.time_shares))
+        n_links, n_subcarriers = base.allowed.shape
         self.surplus = np.zeros(n_links)
         self._is_needed = np.zeros(n_subcarriers, bool)
         self._has_slack = np.zeros(n_links, bool)
@@ -117,8 +128,9 @@ class Rounds:
         terms = self._terms
         if problem.share_weight:
             return -_HOPELESS * problem.scale
-        most_cost = terms.link_cost * problem.rrhs["capacity"].sum()
-        most_cost += 0.0 if terms.power_cost is None else terms.power_cost.sum()
+        most_cost = terms.use_cost * problem.rrhs["capacity"].sum()
+        if terms.power_cost is not None:
+            most_cost += terms.power_cost.sum()
         least = (terms.weight @ terms.floor - most_cost) / self.form.unit
         return float(least - PROOF * (problem.scale + abs(least)))
 
@@ -131,19 +143,19 @@ class Rounds:
         allowed = self.tolerance * self.problem.scale
         n_links = self.surplus.size
         cycles = max(int(_CYCLE_WORK / (n_links * self.owner.size)), n_links)
-        cycles = min(64 + 4 * self.owner.size, cycles)
-        accuracy = _TABLE_ACCURACY * allowed
-        enough = _BOUND_ACCURACY * allowed
-        effort = AssignmentEffort(accuracy, cycles, _STEPS, _AUCTION_STEPS, _KICKS, target, enough)
-        needs = np.maximum(share * self.form.share * self._terms.demand, self._terms.floor)
-        arrays = (
-            quotas(self.problem, self._links, needs, self._reserve),
-            self.owner,
-            self.surplus,
-            self._is_needed,
-            self._has_slack,
+        effort = AssignmentEffort(
+            accuracy=_TABLE_ACCURACY * allowed,
+            cycles=min(64 + 4 * self.owner.size, cycles),
+            steps=50,
+            auction_steps=30,
+            kicks=4,
+            target=target,
+            enough=_BOUND_ACCURACY * allowed,
         )
-        return assign_links(self.problem, self.prices, share, effort, *arrays)
+        needs = np.maximum(share * self.form.share * self._terms.demand, self._terms.floor)
+        limits = quotas(self.problem, self._links, needs, self._reserve)
+        results = self.owner, self.surplus, self._is_needed, self._has_slack
+        return assign_links(self.problem, self.prices, share, effort, limits, *results)
 
     def complete(self, step: float, expected: float = -math.inf) -> None:
         """Solve for the RRHs and powers of `owner`, and move the prices `step` towards theirs.
@@ -158,71 +170,85 @@ class Rounds:
             allowed=problem.allowed & is_open, must_serve=self._is_needed.copy()
         )
         cutoff = max(self.cutoff, min(self.best.throughput, self.root.bound) - 0.1 * problem.scale)
-        goal = self._goal(_ROUND_ACCURACY, _ROUND_PASSES, cutoff)
-        factor = _MOST_PRICE_FACTOR
-        found = self._solved(fixed, goal, self.prices, _RECOVERIES)
-        if found.bound < expected - _MISLED * problem.scale:
+        goal = self._goal(_ROUND_ACCURACY, cutoff)
+        factor = _PRICE_FACTOR
+        solved = self._solve(fixed, goal, self.prices, _RECOVERIES)
+        if solved.found.bound < expected - _MISLED * problem.scale:
             self._times_misled += 1
-            step = max(step, _MISLED_STEP)
-            factor = factor * _MISLED_FACTOR**self._times_misled
+            step = max(step, 0.5)
+            factor *= 2**self._times_misled
             self._keep_reserve()
             fixed = fixed._replace(must_serve=problem.must_serve)  # an RRH may have too many
-            found = self._solved(fixed, goal, self.prices, _RECOVERIES)
-        if found.bound > self._most_promising[0]:
-            self._most_promising = found.bound, fixed, found.prices
+            solved = self._solve(fixed, goal, self.prices, _RECOVERIES)
+        if solved.found.bound > self._most_promising.found.bound:
+            self._most_promising = solved
 
-        budget = np.concatenate((np.ones(padded_length(problem.rrhs.size)), problem.rows["budget"]))
-        shared = np.flatnonzero(budget > 0)  # unlike the links' rates and the users' powers
+        budget = joined(problem, rrhs=1, rows=problem.rows["budget"])
+        shared = budget > 0  # unlike the links' rates and the users' powers
         before = self.prices[shared]
         self.prices = self.prices.copy()
         most = factor * before + _PRICE_RISE * problem.scale / budget[shared]
-        self.prices[shared] += step * (np.minimum(found.prices[shared], most) - before)
+        self.prices[shared] += step * (np.minimum(solved.found.prices[shared], most) - before)
 
     def dive(self) -> None:
-        """Round the RRHs of the most promising assignment step by step, if they lost much."""
-        bound, fixed, start = self._most_promising
-        enough = _WORTH_A_DIVE * self.tolerance * fixed.scale
+        """Settle the most promising time shares step by step, if rounding them at once lost much.
 
-        def solve(
-            problem: Problem, prices: np.ndarray, time_shares: np.ndarray, recovers: bool = True
-        ) -> ScaledSolution:
-            cutoff = (
-                max(self.cutoff, self.best.throughput + 0.5 * enough) if recovers else -math.inf
-            )
-            goal = self._goal(_DIVE_ACCURACY, _ROUND_PASSES, cutoff)
-            return self._solved(problem, goal, prices, (_RECOVERIES - 1) * recovers, time_shares)
+        A link with few subcarriers cannot make up for a lost RRH or seat. After each step the
+        prices are found again, so that the other links adapt to it.
+        """
+        problem, found, time_shares = self._most_promising
+        _, n_rrhs, n_subcarriers = problem.dl_channel.shape
+        if n_subcarriers > _MOST_DIVING_SUBCARRIERS or n_rrhs > self.family.most_exact_rrhs:
+            return
+        enough = self.family.worth_a_dive * self.tolerance * problem.scale + 2 * self.root.looseness
 
-        def is_promising(bound: float) -> bool:
-            return self.may_go_on and bound > max(self.cutoff, self.best.throughput + enough)
+        def solve(branch: Problem) -> _Solved:
+            goal = self._goal(_DIVE_ACCURACY, max(self.cutoff, self.best.throughput + 0.5 * enough))
+            return self._solve(branch, goal, found.prices, _RECOVERIES - 1, deepcopy(time_shares))
 
-        if self._base.antennas:
-            enough = _WORTH_A_GROUP_DIVE * self.tolerance * fixed.scale + 2 * self.root.looseness
-            if (
-                is_promising(self.root.bound)
-                and fixed.rrhs.size <= FEW_GROUP_RRHS
-                and self._time_shares.size <= _MOST_DIVING_SHARES
-            ):
-                dive_groups(self.problem, start, self._time_shares, solve, is_promising)
-        elif is_promising(bound) and self.owner.size <= _MOST_DIVING_SUBCARRIERS:
-            dive(fixed, start, solve, is_promising)
+        def is_promising() -> bool:
+            return self.may_go_on and found.bound > max(self.cutoff, self.best.throughput + enough)
 
-    def start_from(self, allocation: ScaledAllocation | None) -> None:
+        for margin in _MARGINS:
+            if problem.must_serve.any() and is_promising():
+                solve(self._with_margin(problem, found.prices, margin))
+        for _ in range(_DIVE_STEPS):
+            if not is_promising():
+                return
+            shares = link_shares(problem, time_shares), rrh_shares(time_shares)
+            branches = [solve(branch) for branch in self.family.dive_step(problem, *shares)]
+            if not branches:
+                return
+            problem, found, time_shares = max(branches, key=lambda each: each.found.bound)
+
+    def _with_margin(self, problem: Problem, prices: np.ndarray, margin: float) -> Problem:
+        """`problem`, where needed subcarriers keep every RRH that slightly higher rates would use.
+
+        If the power budgets bind, time sharing buys only just enough RRHs, and rounding is fatal.
+        """
+        rows = problem.rows.copy()
+        rows["budget"][rows["kind"] == MIN_RATE] *= 1 + margin
+        goal = self._goal(_DIVE_ACCURACY, cutoff=-math.inf)
+        higher = self._run(problem._replace(rows=rows), goal, prices, rounds=0)
+        is_kept = (rrh_shares(higher.time_shares) > WHOLE) & problem.must_serve[:, None]
+        return problem._replace(membership=(REQUIRED * is_kept).astype(np.int8))
+
+    def start_from(self, allocation: Any) -> None:
         """Complete the assignment of `allocation`, if there is one."""
-        if allocation is not None and not self._base.antennas:
+        if allocation is not None and self.family.assigns_links:
             user = allocation.user
             n_users = self.surplus.size // 2
             self.owner = np.where(user == IDLE, IDLE, user + n_users * allocation.uplink)
             self._is_needed[:] = user != IDLE
-            self._has_slack[:] = False
             self.complete(0.5 if self.root.finished else 1.0)
 
     def outcome(self, value: float, bound: float) -> Outcome:
         allocation = self.best.allocation if self.best.throughput > -math.inf else None
-        prices = without_min_rates(self._base, self.problem, self.root.prices * self.form.unit)
+        prices = carried_over(self.root.prices * self.form.unit, self.problem, self._base)
         no_links = np.zeros(self.surplus.size, bool)
         return Outcome(value, bound, allocation, prices, no_links, self._passes, self.may_go_on)
 
-    def _share_time(self) -> tuple[ScaledSolution, np.ndarray]:
+    def _share_time(self) -> _Solved:
         """Solve the root, in a new `form` each time that the last one's units prove far off.
 
         The result has the lowest bound and the best allocation of all those solves.
@@ -230,43 +256,36 @@ class Rounds:
         base = self._base
         terms = self._terms
         last = math.inf
-        earlier: list[tuple[ScaledSolution, Formulation]] = []
+        earlier = []
         n_rates = np.count_nonzero(terms.floor + terms.demand)
         accuracy = _ROOT_ACCURACY
-        rounds = int(base.allowed.shape[1] >= _MANY_SUBCARRIERS * n_rates)
-        if base.antennas or not n_rates:  # no assignment follows
+        rounds = 1 if base.allowed.shape[1] >= _MANY_SUBCARRIERS * n_rates else 0
+        if not (self.family.assigns_links and n_rates):  # no assignment follows
             rounds = MAX_ROUNDS
             accuracy = _ROUND_ACCURACY
         for left in range(_RESCALINGS, -1, -1):
-            time_shares = no_time_shares(base)
-            start = WarmStart(self.form.prices, _TAU)
-            goal = self._goal(accuracy, _ROOT_PASSES, self.cutoff)
-            root = self._counted(run_engine(self.problem, goal, start, rounds, time_shares))
-            if math.isnan(root.bound):
-                check_snr(base)
-                root = root._replace(bound=math.inf)  # as a NaN it would read as unattainable
-            bound = root.bound * self.form.unit
-            if not self.problem.share_weight and abs(last - bound) < self.tolerance * abs(bound):
-                root = root._replace(finished=True)  # it has stalled
-            if (
-                base.antennas
-                and self.problem.share_weight
-                and last < math.inf
-                and abs(bound) < self.tolerance * self.problem.scale * self.form.unit
-            ):
-                root = root._replace(
-                    finished=True
-                )  # the same for a share, whose unit is the last bound
+            form = self.form
+            goal = self._goal(accuracy, self.cutoff)
+            problem, root, time_shares = self._run(form.problem, goal, form.prices, rounds)
+            if math.isnan(root.bound):  # it would read as unattainable
+                root = root._replace(bound=math.inf)
+            bound = root.bound * form.unit
+            if problem.share_weight:  # its unit is the last bound
+                has_stalled = last < math.inf and abs(root.bound) < self.tolerance * problem.scale
+            else:
+                has_stalled = abs(last - bound) < self.tolerance * abs(bound)
+            root = root._replace(finished=root.finished or has_stalled)
             may_rescale = left and root.bound > self.cutoff and self.may_go_on
-            form = rescaled(base, terms, self.form, root) if may_rescale else None
-            if form is None:
+            guess = better_guess(terms, form, root) if may_rescale else None
+            if guess is None:
                 break
-            earlier.append((root, self.form))
-            self.form = form
+            earlier.append((root, form))
+            prices = root.prices * (form.unit / guess.unit)
+            self.form = formulate(base, self._links, terms, guess)._replace(prices=prices)
             last = bound
         for found, form in earlier:
             root = best_of(root, converted(found, form, self.form))
-        return root, time_shares
+        return _Solved(problem, root, time_shares)
 
     def _keep_reserve(self) -> None:
         """If `owner` leaves the RRHs no room to serve a subcarrier together, leave more."""
@@ -275,42 +294,43 @@ class Rounds:
             n_needed = np.count_nonzero(self._terms.floor + self._terms.demand)
             self._reserve = max(min(2 * self._reserve + 1, places - n_needed), 0.0)
 
-    def _solved(
+    def _solve(self, *arguments: Any) -> _Solved:
+        """`_run` on a restricted problem, whose allocation is kept if it is the best."""
+        solved = self._run(*arguments)
+        if solved.found.throughput > self.best.throughput:
+            self.best = solved.found
+        return solved
+
+    def _run(
         self,
         problem: Problem,
         goal: Goal,
         prices: np.ndarray,
         rounds: int,
-        *time_shares: np.ndarray,
-    ) -> ScaledSolution:
-        """Run the engine on a restricted problem, and keep the best allocation."""
-        found = self._counted(
-            run_engine(problem, goal, WarmStart(prices, _TAU), rounds, *time_shares)
-        )
-        if found.throughput > self.best.throughput:
-            self.best = found
-        return found
-
-    def _goal(self, accuracy: float, passes: int, cutoff: float) -> Goal:
-        limit = int(max(min(passes, self._limit - self._passes), 1))
-        return Goal(False, accuracy * self.tolerance, limit, cutoff)
-
-    def _counted(self, found: ScaledSolution) -> ScaledSolution:
+        time_shares: TimeShares | None = None,
+    ) -> _Solved:
+        """Run the engine from `prices`, with `rounds` of recovery. It overwrites `time_shares`."""
+        time_shares = time_shares or no_time_shares(problem)
+        start = WarmStart(prices, _TAU)
+        found = run_engine(problem, goal, start, max_rounds=rounds, time_shares=time_shares)
         self._passes += found.iterations
-        return found
+        return _Solved(problem, found, time_shares)
+
+    def _goal(self, accuracy: float, cutoff: float) -> Goal:
+        limit = int(max(min(_PASSES, self._limit - self._passes), 1))
+        return Goal(tolerance=accuracy * self.tolerance, work_limit=limit, cutoff=cutoff)
 
 
-def _rounded(time_shares: np.ndarray, n_links: int) -> np.ndarray:
-    """A link for each subcarrier, such that each link gets about as many as its time shares."""
-    n_subcarriers = len(time_shares)
-    places = time_shares[:, :, 0].astype(int) + n_links * np.arange(n_subcarriers)[:, None]
-    shares = np.bincount(places.ravel(), time_shares[:, :, -1].ravel(), n_subcarriers * n_links)
-    shares = shares.reshape(n_subcarriers, n_links)
+def _rounded(shares: np.ndarray) -> np.ndarray:
+    """(N,) a link for each subcarrier, such that each gets about as many as its `shares` (N, 2K).
+
+    A contested subcarrier goes to the link that is owed the most, of those with a share in it.
+    """
     owner = shares.argmax(axis=1)
-    owed = np.zeros(n_links)
+    owed = np.zeros(shares.shape[1])
     for n in np.flatnonzero(shares.max(axis=1) < 0.7).tolist():
         owed += shares[n]
-        owner[n] = (owed - (shares[n] < 0.02) * 1e9).argmax()
+        owner[n] = np.where(shares[n] >= min(0.02, shares[n].max()), owed, -np.inf).argmax()
         owed[owner[n]] -= shares[n].sum()
     owner[shares.sum(axis=1) < 0.5] = IDLE
     return owner

@@ -1,12 +1,12 @@
 """The two searches: for the best value at given minimum rates, and for the best common share."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from cransim.kernels.problem import Problem, ScaledAllocation
+from cransim.kernels.problem import Problem
 from cransim.solver.engine_calls import Goal
-from cransim.solver.objectives.counting import peak_rates
 from cransim.solver.objectives.estimates import Links
 from cransim.solver.objectives.formulation import PROOF
 from cransim.solver.objectives.rounds import Outcome, Rounds
@@ -14,7 +14,7 @@ from cransim.solver.objectives.terms import Terms
 
 # Tuning values. Each further round is justified only by a wider gap, given in tolerances.
 _VALUE_GAPS = 1, 5, 10, 20, 40
-_SHARE_GAPS = 1, 10, 20, 30, 45, 70, 100, 150
+_SHARE_GAPS = 1, 10, 20, 30, 50, 70, 100, 150
 _FIRST_SHARE = 0.94  # of the bound
 _AFTER_FAILURE = 0.6
 _FARTHEST = 1e30  # from the estimated share: a bound from rough prices may be almost infinite
@@ -22,9 +22,7 @@ _ROUGH = 1.5  # a bound this far above the share is compared with what each link
 _LARGE = 2**16  # links times subcarriers
 
 
-def best_value(
-    base: Problem, links: Links, terms: Terms, goal: Goal, start: ScaledAllocation | None
-) -> Outcome:
+def best_value(base: Problem, links: Links, terms: Terms, goal: Goal, start: Any) -> Outcome:
     """The most weighted rate less the costs. The links of `start` are tried first."""
     rounds = Rounds(base, links, terms, goal)
     bound = rounds.root.bound
@@ -32,11 +30,11 @@ def best_value(
     scale = rounds.problem.scale
     rounds.start_from(start)
     is_hopeful = rounds.root.finished or start or not rounds.may_go_on
-    for turn, gap in enumerate(_gaps(base, _VALUE_GAPS) if is_hopeful else ()):
+    for turn, gap in enumerate(_gaps(rounds, _VALUE_GAPS)):
         is_close = bound - rounds.best.throughput <= gap * rounds.tolerance * scale
-        if is_close or bound <= cutoff or (turn and not rounds.may_go_on):
+        if not is_hopeful or is_close or bound <= cutoff or (turn and not rounds.may_go_on):
             break
-        estimate, own_bound, _ = rounds.assign(0.0, -math.inf)
+        estimate, own_bound, _ = rounds.assign(share=0.0, target=-math.inf)
         bound = min(bound, own_bound)  # in this order, a NaN is passed over
         if estimate <= cutoff:
             break
@@ -48,12 +46,7 @@ def best_value(
 
 
 def best_share(
-    base: Problem,
-    links: Links,
-    terms: Terms,
-    goal: Goal,
-    start: ScaledAllocation | None,
-    wanted: float,
+    base: Problem, links: Links, terms: Terms, goal: Goal, start: Any, wanted: float
 ) -> Outcome:
     """The largest common share of the demands. The search may end once it reaches `wanted`.
 
@@ -68,9 +61,9 @@ def best_share(
         return math.exp(min(value / scale, 700.0))
 
     rounds.start_from(start)
-    bound = ceiling = share(rounds.root.bound)
-    is_hopeful = rounds.root.bound > rounds.cutoff
-    for turn, gap in enumerate(_gaps(base, _SHARE_GAPS) if is_hopeful else ()):
+    bound = share(rounds.root.bound)
+    ceiling = bound
+    for turn, gap in enumerate(_gaps(rounds, _SHARE_GAPS)):
         reached = share(rounds.best.throughput)
         is_open = wanted < bound
         is_close = reached > max(bound * (1 - gap * rounds.tolerance), 0)
@@ -82,7 +75,8 @@ def best_share(
             trial = wanted
         trial = min(max(trial, 1 / _FARTHEST), _FARTHEST)
         estimate, _, out_of_reach = rounds.assign(trial, -rounds.tolerance * scale)
-        ceiling = bound = min(bound, out_of_reach)
+        bound = min(bound, out_of_reach)
+        ceiling = bound
         if bound == 0:
             break
         if estimate < 0:
@@ -92,7 +86,7 @@ def best_share(
         rounds.dive()
     if not bound < _ROUGH * share(rounds.best.throughput):
         is_asked = terms.demand > 0
-        alone = peak_rates(base).sum(axis=1)[is_asked] / terms.demand[is_asked]
+        alone = links.peak_rates.sum(axis=1)[is_asked] / terms.demand[is_asked]
         bound = min(float(alone.min()) / unit, bound)
     bound *= 1 + PROOF
     found = rounds.outcome(unit * share(rounds.best.throughput), unit * bound)
@@ -102,21 +96,21 @@ def best_share(
     return found
 
 
-def _gaps(problem: Problem, gaps: tuple[int, ...]) -> tuple[int, ...]:
-    """On a large problem a round takes seconds, so every second one is left out.
+def _gaps(rounds: Rounds, gaps: tuple[int, ...]) -> tuple[int, ...]:
+    """The gap that justifies each round, if there are to be any.
 
-    Rounds give each subcarrier to one link, so groups have none.
+    On a large problem a round takes seconds, so every second one is left out.
     """
-    if problem.antennas:
+    if not (rounds.family.assigns_links and rounds.root.bound > rounds.cutoff):
         return ()
-    return gaps[::2] if problem.allowed.size > _LARGE else gaps
+    return gaps[::2] if rounds.problem.allowed.size > _LARGE else gaps
 
 
 def _in_the_way(rounds: Rounds, share: float) -> np.ndarray:
     """Links for which `share` stays out of reach when nothing is asked of the others."""
-    if rounds.problem.antennas:
-        return np.ones(rounds.surplus.size, bool)
-    _, bound, _ = rounds.assign(share, -rounds.problem.scale)
+    bound = math.inf
+    if rounds.family.assigns_links:
+        _, bound, _ = rounds.assign(share, -rounds.problem.scale)
     surplus = rounds.surplus
     allowance = PROOF * rounds.problem.scale
     if not bound < -allowance:

@@ -15,4 +15,4 @@ class Terms(NamedTuple):
     floor: np.ndarray  # the minimum rate
     demand: np.ndarray
     power_cost: np.ndarray | None = None  # of each RRH's and then each user's whole budget
-    link_cost: float = 0.0  # of one RRH on one subcarrier
+    use_cost: float = 0.0  # of an RRH's use: one RRH on one subcarrier

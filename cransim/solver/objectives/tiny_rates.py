@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from cransim.kernels.problem import ScaledAllocation
+from cransim.kernels.families.single.data import ScaledAllocation
 from cransim.model.system import MAX_MIN
 from cransim.solver.objectives.optimisers import Task
 
-_TINY, _LIFTED = 1e-3, 4e-3  # in nats a symbol, or relative to the largest weight
+# In nats a symbol, or relative to the largest weight.
+_TINY = 1e-3
+_LIFTED = 4e-3
 
 
 def lifted(task: Task) -> Task | None:
@@ -24,9 +26,7 @@ def lowered(task: Task, allocation: ScaledAllocation) -> ScaledAllocation:
 
     A rate is concave in the power, so a part of the power gives at least that part of the rate.
     """
-    part = np.divide(
-        task.floor, _raised(task.floor), out=np.ones_like(task.floor), where=task.floor > 0
-    )
+    part = np.where(_raised(task.floor) > task.floor, task.floor / _LIFTED, 1.0)
     own = part[allocation.user + task.floor.size // 2 * allocation.uplink]
     return allocation._replace(
         ul_power=own * allocation.ul_power, dl_power=own * allocation.dl_power

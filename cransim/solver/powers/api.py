@@ -13,6 +13,8 @@ from cransim.model.limits import limits_of
 from cransim.model.parameters import METHOD
 from cransim.model.system import System
 from cransim.solver.certificate import certify, checked_solution
+from cransim.solver.families import single
+from cransim.solver.families.table import family_for
 from cransim.solver.instance import build_problem, check_snr
 from cransim.solver.powers.fixed_assignment import best_powers, with_spare_rates
 from cransim.solver.request import beyond_throughput, has_guarantees
@@ -65,7 +67,7 @@ def optimize_powers(channels: Channels, system: System, allocation: Allocation) 
     ('optimal', 1.0)
     """
     given = evaluate(channels, system, allocation)
-    if system.users_per_subcarrier > 1 or not isinstance(allocation, Allocation):
+    if family_for(system) is not single.FAMILY or not isinstance(allocation, Allocation):
         raise InputError(
             "optimize_powers keeps one user on each subcarrier, and does not shape beams. Call it "
             "with a plain Allocation, and a System whose users_per_subcarrier (U) is 1."
@@ -88,7 +90,8 @@ def optimize_powers(channels: Channels, system: System, allocation: Allocation) 
     problem, units = build_problem(channels, unlimited, Scheme())
     check_snr(problem)
     problem = with_spare_rates(problem, _spare_nats(channels, system, allocation))
-    units = units_of(problem, units.user_power_w, units.rrh_power_w[:, 0], units.throughput)
+    priced = units_of(problem, units.family, units.user_power_w, units.rrh_power_w[:, 0])
+    units = priced._replace(throughput=units.throughput)
     result = best_powers(problem, allocation)
     found = units.allocation(result.allocation)
     report = evaluate(channels, system, Allocation(*assignment, found.ul_power_w, found.dl_power_w))

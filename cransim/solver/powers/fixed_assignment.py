@@ -8,19 +8,13 @@ import math
 
 import numpy as np
 
+from cransim.kernels.families.single.data import ScaledAllocation
 from cransim.kernels.families.single.fixed_assignment import minimise_over_assignment
-from cransim.kernels.problem import (
-    ANY,
-    IDLE,
-    LOAD_UNIT_NATS,
-    RATE_LIMIT,
-    Problem,
-    ScaledAllocation,
-    padded_length,
-)
+from cransim.kernels.problem import IDLE, LOAD_UNIT_NATS, RATE_LIMIT, Problem
 from cransim.model.allocation import Allocation
-from cransim.solver.engine_calls import FINEST_GAP, ScaledSolution, zero_prices
-from cransim.solver.rows import PricedRow, row_table
+from cransim.solver.engine_calls import FINEST_GAP, ScaledSolution
+from cransim.solver.prices import joined, parts_of
+from cransim.solver.rows import PricedRow, with_rows
 
 # Tuning values. The barrier's error is τ for each free price, relative to the throughput.
 _BARRIER_ERRORS = 0.1 * 0.2 ** np.arange(14)
@@ -35,10 +29,9 @@ def with_spare_rates(problem: Problem, spare_nats: np.ndarray) -> Problem:
     rrhs["rate_limit"] = spare_nats / LOAD_UNIT_NATS
     rrhs["max_amplitude"] = np.inf  # a cap would take over a part of the limit's price
     rows = [
-        PricedRow(RATE_LIMIT, ANY, m, dl_use_per_nat=1 / LOAD_UNIT_NATS) for m in range(rrhs.size)
+        PricedRow(RATE_LIMIT, rrh=m, dl_use_per_nat=1 / LOAD_UNIT_NATS) for m in range(rrhs.size)
     ]
-    table, n_rate_rows = row_table(rows)
-    return problem._replace(rrhs=rrhs, rows=table, n_rate_rows=n_rate_rows)
+    return with_rows(problem._replace(rrhs=rrhs), rows)
 
 
 def best_powers(problem: Problem, given: Allocation) -> ScaledSolution:
@@ -74,7 +67,8 @@ def best_powers(problem: Problem, given: Allocation) -> ScaledSolution:
                 throughput = value
                 allocation = fitted
     # A full fronthaul has no rate left to charge for, so its price may cancel any weight.
-    lowest[links.xi] += (links.spare_nats == 0) * links.stopped_weight * LOAD_UNIT_NATS
+    xi = parts_of(problem, lowest).rows[: problem.rrhs.size]
+    xi += (links.spare_nats == 0) * links.stopped_weight * LOAD_UNIT_NATS
     return ScaledSolution(throughput, bound, allocation, lowest, rounds, finished=True)
 
 
@@ -101,7 +95,6 @@ class _Links:
         self.senders = downlink_sets & (self.snr > 0)
         self.stopped_weight = (downlink_sets * weight).max(axis=1)  # (M,)
         self.spare_nats = spare_nats  # (M,)
-        self.xi = padded_length(n_rrhs) + np.arange(n_rrhs)  # (M,) its places among the prices
 
         gains = np.where(self.uplink, self.snr, np.sqrt(self.snr))
         self.gains = np.ascontiguousarray(np.maximum(gains, _BLOCKED_GAIN * self.rrhs))
@@ -118,20 +111,17 @@ class _Links:
 
     def first_prices(self) -> tuple[np.ndarray, np.ndarray]:
         """About the slope of the throughput in each budget at equal powers, and the budgets."""
-        n_rrhs = self.xi.size
-        n_users = self.n_users
-        prices = zero_prices(self.problem)
-        budget = zero_prices(self.problem)
+        problem = self.problem
         users = self._by_user(self.uplink)[self.user]
         sharing = np.where(self.uplink, users, (self.senders.T * self.senders.sum(axis=1)).max(1))
         slopes = self.weight * self.snr / np.maximum(sharing + self.snr.sum(axis=0), 1)
-        prices[:n_rrhs] = (slopes * self.senders).sum(axis=1)
-        prices[-n_users:] = self._by_user(slopes.sum(axis=0))
-        budget[:n_rrhs] = self.senders.any(axis=1)
-        budget[-n_users:] = self._by_user(users) > 0
-        budget[self.xi] = np.where(self.limited.any(axis=1), self.spare_nats / LOAD_UNIT_NATS, 0)
-        row = padded_length(n_rrhs)
-        prices[:row][budget[:row] == 0] = 1  # as in `initial_prices`: gains are divided by μ
+        is_sender = self.senders.any(axis=1)
+        # As in `initial_prices`, a frozen μ is 1: gains are divided by it.
+        mu = np.where(is_sender, (slopes * self.senders).sum(axis=1), 1)
+        prices = joined(problem, rrhs=mu, users=self._by_user(slopes.sum(axis=0)), padding=1.0)
+        budget = joined(problem, rrhs=is_sender, users=self._by_user(users) > 0)
+        spare = np.where(self.limited.any(axis=1), problem.rrhs["rate_limit"], 0)
+        parts_of(problem, budget).rows[: spare.size] = spare
         return prices, budget
 
     def fitted(

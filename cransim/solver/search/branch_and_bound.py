@@ -7,25 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cransim.kernels.pool.time_shares import TimeShares, no_time_shares
 from cransim.kernels.problem import Problem
 from cransim.solver.engine_calls import (
     MAX_ROUNDS,
     Goal,
     ScaledSolution,
     WarmStart,
-    no_time_shares,
+    best_of,
     run_engine,
 )
-from cransim.solver.search.branches import Decision, Node, inherited_prices, restrict
+from cransim.solver.prices import carried_over
+from cransim.solver.search.branches import Decision, restrict
 from cransim.solver.search.branching import PseudoCosts, branch
-from cransim.solver.search.group_branching import branch_groups
-
-_ROUNDING = 1e-12  # an allocation must be better by more than this
 
 # Tuning values for solving a branch.
-_TAU = 0.013
-_FIRST_PRICE = 0.55  # of a new row, as a share of the gap
-_TOLERANCE_PER_GAP = 0.012  # rough time shares would mislead the branching
+_TAU = 0.01
+_FIRST_PRICE = 0.5  # of a new row, as a share of the gap
+_TOLERANCE_PER_GAP = 0.01  # rough time shares would mislead the branching
 _TOLERANCE_PER_AIM = 0.3  # where the gap is to be closed
 _LEAF_TOLERANCE_PER_AIM = 0.01
 
@@ -49,9 +48,10 @@ class _Open(NamedTuple):
     priority: float  # minus its parent's bound
     order: int
     decisions: tuple[Decision, ...]
-    parent: Node
+    parent: Problem
     prices: np.ndarray
-    options: tuple[np.ndarray, np.ndarray]  # the places and values of its nonzero time shares
+    places: np.ndarray  # (N, E) bool: where the parent's time shares have an option
+    options: list[np.ndarray]  # what each of their arrays holds there
     is_leaf: bool = False  # its time shares are whole but a gap was left, so it is solved again
 
 
@@ -65,43 +65,34 @@ def branch_and_bound(
     """
     gap = goal.gap()
     order = count(1)
-    best = found
     closed = 0.0
     nodes = 0
     passes = 0
-    nothing = np.empty(0, int), np.empty(0)
-    queue = [_Open(-found.bound, 0, (), Node(problem, ()), found.prices, nothing)]
+    queue = [_Open(-found.bound, 0, (), problem, found.prices, *_packed(no_time_shares(problem)))]
     costs = PseudoCosts(problem)
     while True:
         inherited = -queue[0].priority if queue else 0.0
-        progress = Progress(max(best.throughput, goal.cutoff, 0.0), inherited, nodes, passes)
+        progress = Progress(max(found.throughput, goal.cutoff, 0.0), inherited, nodes, passes)
         if progress.gap <= gap or not may_go_on(progress):
-            found = found._replace(throughput=best.throughput, allocation=best.allocation)
             return found._replace(bound=max(closed, inherited)), progress
 
         waiting = heapq.heappop(queue)
         decisions = waiting.decisions
-        node = restrict(problem, waiting.decisions)
-        result, time_shares = _solve_branch(problem, node, waiting, goal, progress)
-        nodes = nodes + 1
-        passes = passes + result.iterations
+        node = restrict(problem, decisions)
+        result, time_shares = _solve_branch(node, waiting, goal, progress)
+        nodes += 1
+        passes += result.iterations
         bound = min(result.bound, inherited)
-        if result.throughput > best.throughput * (1 + _ROUNDING):
-            best = result
+        found = best_of(found, result._replace(bound=np.inf))
         if decisions and not waiting.is_leaf:
             effect = (inherited - bound) / (inherited - progress.reached)
             costs.record(decisions[-1].quantity, effect)
-        if bound * (1 - gap) <= max(progress.reached, best.throughput):
+        if bound * (1 - gap) <= max(progress.reached, found.throughput):
             closed = max(closed, bound)
             continue
 
-        places = np.flatnonzero(time_shares)
-        start = node, result.prices, (places, time_shares.take(places))
-        children = (
-            branch_groups(node.problem, time_shares, decisions)
-            if problem.antennas
-            else branch(node.problem, time_shares, decisions, costs)
-        )
+        start = node, result.prices, *_packed(time_shares)
+        children = branch(node, time_shares, decisions, costs)
         for decision in children:
             heapq.heappush(queue, _Open(-bound, next(order), (*decisions, decision), *start))
         if not children and waiting.is_leaf:
@@ -110,15 +101,22 @@ def branch_and_bound(
             heapq.heappush(queue, _Open(-bound, next(order), decisions, *start, is_leaf=True))
 
 
+def _packed(time_shares: TimeShares) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Most entries are empty, and many branches may wait."""
+    places = time_shares.options["share"] > 0
+    return places, [array[places] for array in time_shares]
+
+
 def _solve_branch(
-    root: Problem, node: Node, waiting: _Open, goal: Goal, progress: Progress
-) -> tuple[ScaledSolution, np.ndarray]:
+    node: Problem, waiting: _Open, goal: Goal, progress: Progress
+) -> tuple[ScaledSolution, TimeShares]:
     """The branch's result, and its time shares."""
     known_gap = progress.bound - progress.reached
-    time_shares = no_time_shares(root)
-    time_shares.put(*waiting.options)
-    first_price = _FIRST_PRICE * min(known_gap, progress.bound / len(time_shares), 1.0)
-    prices = inherited_prices(root, node, waiting.parent, waiting.prices, first_price)
+    time_shares = no_time_shares(node)
+    for array, values in zip(time_shares, waiting.options, strict=True):
+        array[waiting.places] = values
+    first_price = _FIRST_PRICE * min(known_gap, progress.bound / len(waiting.places), 1.0)
+    start = WarmStart(carried_over(waiting.prices, waiting.parent, node, first_price), _TAU)
     tolerance = _TOLERANCE_PER_AIM * goal.gap()
     rounds = 1
     if waiting.is_leaf:
@@ -127,6 +125,5 @@ def _solve_branch(
     elif goal.work_limit:
         tolerance = _TOLERANCE_PER_GAP * progress.gap
     cutoff = progress.reached / (1 - goal.gap())
-    own_goal = Goal(False, tolerance, goal.work_limit, cutoff, known_gap)
-    result = run_engine(node.problem, own_goal, WarmStart(prices, _TAU), rounds, time_shares)
-    return result, time_shares
+    goal = goal._replace(tolerance=tolerance, cutoff=cutoff, known_gap=known_gap)
+    return run_engine(node, goal, start, max_rounds=rounds, time_shares=time_shares), time_shares

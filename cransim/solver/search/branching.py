@@ -7,18 +7,21 @@ last, and settle everything that is left.
 
 import numpy as np
 
+from cransim.kernels.pool.time_shares import TimeShares
 from cransim.kernels.problem import ANY, DOWN, UP, Problem
+from cransim.solver.engine_calls import link_shares, rrh_shares
+from cransim.solver.families.table import family_of
 from cransim.solver.search.branches import BOTH, Count, Decision, Place, split
 
 _LEAST_SHARE = 1e-7  # of a subcarrier; less is the barrier's doing
-_LEAST_FRACTION = 0.015  # the same for a count
+_LEAST_FRACTION = 0.02  # the same for a count
 
 # Tuning values. A quantity's score is its distance from a whole number, times a weight.
-_RRH_WEIGHTS = 0.7, 2.6, 1.5  # of an RRH's downlinks, its uplinks, and both
-_DIRECTION_WEIGHT = 0.45
-_LINK_WEIGHT = 0.17  # of a link's subcarriers, in all or with one RRH
+_RRH_WEIGHTS = 0.7, 3.0, 1.5  # of an RRH's downlinks, its uplinks, and both
+_DIRECTION_WEIGHT = 0.5
+_LINK_WEIGHT = 0.2  # of a link's subcarriers, in all or with one RRH
 _FEW_LINKS = 4  # with more fractional links, each one decides less
-_PLACE_WEIGHT = 0.028
+_PLACE_WEIGHT = 0.03
 _SIZE_EXPONENT = 0.7  # a fraction matters less in a larger count
 _REMAINDER_WEIGHT = 3.0  # on the best score of that RRH
 _LEAST_REMAINDER_SCORE = 0.003
@@ -46,41 +49,42 @@ class PseudoCosts:
 
 
 def branch(
-    node: Problem, time_shares: np.ndarray, made: tuple[Decision, ...], costs: PseudoCosts
+    node: Problem, time_shares: TimeShares, made: tuple[Decision, ...], costs: PseudoCosts
 ) -> tuple[Decision, ...]:
     """Two decisions that together leave out the time shares, but no allocation.
 
     The likelier comes first. There are none if the time shares are an allocation already.
     """
     n_users, n_rrhs, _ = node.dl_channel.shape
-    subcarriers, entries = (time_shares[..., -1] > _LEAST_SHARE).nonzero()
-    lines = time_shares[subcarriers, entries]
-    links = lines[:, 0].astype(int)
-    served = lines[:, 1:]
+    is_used = time_shares.options["share"] > _LEAST_SHARE
+    options, users, rrhs = (array[is_used] for array in time_shares)
+    directions = options["uplink"].astype(int)
+    served = options["share"][:, None] * np.column_stack((rrhs, np.ones(len(rrhs))))
 
     counts = np.zeros((3, n_users + 1, n_rrhs + 1))  # as `Count` has them, with ANY last
-    np.add.at(counts, np.divmod(links, n_users), served)
-    counts[:BOTH, ANY] = counts[:BOTH].sum(axis=1)
+    np.add.at(counts, (directions, ANY), served)
+    if family_of(node).assigns_links:
+        np.add.at(counts, (directions, users[:, 0]), served)
     counts[BOTH, ANY] = counts[DOWN, ANY] + counts[UP, ANY]
     for quantity, at_least, limit in made:  # time shares meet these only roughly
         if isinstance(quantity, Count):
             counts[quantity] = (max if at_least else min)(counts[quantity], limit)
     fraction = np.abs(counts - np.rint(counts))
-    score = fraction * (fraction > _LEAST_FRACTION) * costs.weights
+    score = np.where(fraction > _LEAST_FRACTION, fraction * costs.weights, 0.0)
     score /= (1 + counts) ** _SIZE_EXPONENT
     score[:, :ANY] /= max(np.count_nonzero(score[:, :ANY, ANY]) / _FEW_LINKS, 1)
     if node.n_rate_rows:
         _score_remainders(counts, score, made)
 
-    where = direction, user, m = tuple(map(int, np.unravel_index(score.argmax(), score.shape)))
-    if score[where] < 0.5 * _PLACE_WEIGHT:
-        place, share = _most_fractional_place(node, subcarriers, links, served)
-        if _PLACE_WEIGHT * min(share, 1 - share) > score[where]:
-            return split(place, share)
-        if score[where] == 0:
-            return ()
+    direction, user, m = map(int, np.unravel_index(score.argmax(), score.shape))
     count = Count(direction, ANY if user == n_users else user, ANY if m == n_rrhs else m)
-    return split(count, float(counts[where]))
+    if score[count] < 0.5 * _PLACE_WEIGHT:
+        place, share = _most_fractional_place(node, time_shares, made)
+        if _PLACE_WEIGHT * min(share, 1 - share) > score[count]:
+            return split(place, share)
+        if score[count] == 0:
+            return ()
+    return split(count, float(counts[count]))
 
 
 def _score_remainders(counts: np.ndarray, score: np.ndarray, made: tuple[Decision, ...]) -> None:
@@ -100,20 +104,21 @@ def _score_remainders(counts: np.ndarray, score: np.ndarray, made: tuple[Decisio
 
 
 def _most_fractional_place(
-    node: Problem, subcarriers: np.ndarray, links: np.ndarray, served: np.ndarray
+    node: Problem, time_shares: TimeShares, made: tuple[Decision, ...]
 ) -> tuple[Place, float]:
     """The open place whose time share is nearest to a half, and that share; 0 if all are whole."""
-    n_users, n_rrhs, n_subcarriers = node.dl_channel.shape
-    by_rrh = np.zeros((n_subcarriers, n_rrhs + 1))
-    by_link = np.zeros((n_subcarriers, 2 * n_users))
-    np.add.at(by_rrh, subcarriers, served)
-    np.add.at(by_link, (subcarriers, links), served[:, ANY])
-    # Against idling alone, giving a subcarrier to a link decides nothing.
-    others = by_rrh[:, ANY:] - by_link - _LEAST_SHARE / 2
-    is_open = node.membership == 0 if node.membership.size else True
-    shares = np.hstack([np.minimum(by_link, others.clip(0)), by_rrh[:, :ANY] * is_open])
-    n, column = divmod(int(np.minimum(shares, 1 - _LEAST_SHARE - shares).argmax()), shares.shape[1])
-    m = column - 2 * n_users
-    share = float(shares[n, column])
-    place = Place(n, column, ANY) if m < 0 else Place(n, ANY, m)
-    return place, share if share < 1 - _LEAST_SHARE else 0.0
+    by_link = link_shares(node, time_shares)
+    by_rrh = rrh_shares(time_shares)
+    if family_of(node).assigns_links:  # against idling alone, giving it to a link decides nothing
+        by_link = np.minimum(by_link, by_link.sum(axis=1, keepdims=True) - by_link)
+    for place, _, _ in made:
+        if isinstance(place, Place) and place.link == ANY:
+            by_rrh[place.subcarrier, place.rrh] = 0
+        elif isinstance(place, Place):
+            by_link[place.subcarrier, place.link] = 0
+    shares = np.hstack((by_link, by_rrh))
+    doubt = np.minimum(shares, 1 - shares)
+    n, column = divmod(int(doubt.argmax()), shares.shape[1])
+    m = column - by_link.shape[1]
+    place = Place(n, link=column, rrh=ANY) if m < 0 else Place(n, link=ANY, rrh=m)
+    return place, float(shares[n, column]) if doubt[n, column] > _LEAST_SHARE else 0.0

@@ -13,8 +13,9 @@ import math
 
 import numpy as np
 
-from cransim.kernels.problem import DOWN, UP, Problem, padded_length
+from cransim.kernels.problem import DOWN, UP, Problem
 from cransim.solver.engine_calls import link_values
+from cransim.solver.prices import joined, parts_of
 
 # Tuning values. At a low SNR the best λ for each j lie close to that of time sharing.
 _USER_PRICE_FACTORS = (
@@ -33,17 +34,16 @@ def link_bound(problem: Problem, prices: np.ndarray, enough: float) -> float:
     lowest = _bound_at(problem, prices)
     factor = 1.0
     step = _FIRST_ROW_STEP
-    rows = slice(padded_length(problem.rrhs.size), -problem.dl_channel.shape[0])
-    if prices[rows].any():
+    if parts_of(problem, prices).rows.any():
         for _ in range(_ROW_TRIALS):
             if lowest <= enough:
                 break
-            trial = prices.copy()
-            trial[rows] *= factor + step
-            bound = _bound_at(problem, trial)
+            bound = _bound_at(
+                problem, prices * joined(problem, rrhs=1, rows=factor + step, users=1)
+            )
             if bound < lowest:
                 lowest = bound
-                factor = factor + step
+                factor += step
             else:
                 step *= -1 if step == _FIRST_ROW_STEP and factor == 1 else -0.5  # back, then closer
     return lowest
@@ -51,11 +51,13 @@ def link_bound(problem: Problem, prices: np.ndarray, enough: float) -> float:
 
 def _bound_at(problem: Problem, prices: np.ndarray) -> float:
     """The bound with these prices on the rows."""
-    n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
+    n_users, _, n_subcarriers = problem.dl_channel.shape
+    parts = parts_of(problem, prices)
 
     def values(direction: int, factor: float) -> np.ndarray:
         trial = prices.copy()
-        trial[slice(-n_users, None) if direction == UP else slice(n_rrhs)] *= factor
+        own = parts_of(problem, trial)
+        (own.users if direction == UP else own.rrhs)[:] *= factor
         return link_values(problem, trial, direction)
 
     downlinks = np.array([values(DOWN, factor).max(axis=0) for factor in _RRH_PRICE_FACTORS])
@@ -63,9 +65,9 @@ def _bound_at(problem: Problem, prices: np.ndarray) -> float:
     gains = np.full((n_users, n_subcarriers), np.inf)  # by user and j - 1
     for factor in _USER_PRICE_FACTORS:
         best_first = -np.sort(pi - values(UP, factor), axis=1)
-        np.minimum(gains, factor * prices[-n_users:, None] + best_first.cumsum(axis=1), out=gains)
-    rows = (prices[padded_length(n_rrhs) : -n_users] * problem.rows["budget"]).sum()
-    powers = np.multiply(_RRH_PRICE_FACTORS, prices[:n_rrhs].sum())
+        np.minimum(gains, factor * parts.users[:, None] + best_first.cumsum(axis=1), out=gains)
+    rows = parts.rows @ problem.rows["budget"]
+    powers = np.multiply(_RRH_PRICE_FACTORS, parts.rrhs.sum())
     counts = np.arange(1, n_subcarriers + 1)
 
     centre = 0.0
@@ -75,5 +77,5 @@ def _bound_at(problem: Problem, prices: np.ndarray) -> float:
         users = np.maximum((gains - shifts * counts).max(axis=2), 0).sum(axis=1)
         bounds = users + (powers + np.maximum(pi + shifts, downlinks).sum(axis=2)).min(axis=1)
         centre = shifts[bounds.argmin()].item()
-        reach = reach / 5
+        reach /= 5
     return float(rows + bounds.min())

@@ -10,22 +10,23 @@ from collections import defaultdict
 import numpy as np
 
 from cransim.kernels.problem import DOWN, UP, Problem
-from cransim.solver.instance import seats
 
 _ROUNDING = 2e-15  # of the largest singular value; the kernels take more than this for dependent
 _NEGLIGIBLE = 1e-200  # a √SNR whose square is 0
 
 
-def dependent_links(problem: Problem, is_asked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As `starved_links`, for the shortage that dependent channels cause."""
+def dependent_links(
+    problem: Problem, is_asked: np.ndarray, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `starved_links`, for the shortage that dependent channels cause in groups of `most`."""
     n_users = is_asked.size // 2
     starved = np.zeros_like(is_asked)
     served = is_asked.copy()
     for direction in (DOWN, UP):
         links = direction * n_users + np.flatnonzero(is_asked.reshape(2, -1)[direction])
-        seating = _Seating(problem, direction)
-        if seating.is_roomy(links):
+        if (problem.allowed[links].sum(axis=1) >= links.size).all():  # each can be alone
             continue
+        seating = _Seating(problem, direction, most)
         for link in links.tolist():
             rivals = seating.seat(link)
             served[link] = not rivals
@@ -37,16 +38,12 @@ def dependent_links(problem: Problem, is_asked: np.ndarray) -> tuple[np.ndarray,
 class _Seating:
     """Groups of independent links, one for each subcarrier."""
 
-    def __init__(self, problem: Problem, direction: int) -> None:
+    def __init__(self, problem: Problem, direction: int, most: int) -> None:
         self._problem = problem
-        self._channels = problem.antennas.ul if direction == UP else problem.antennas.dl
+        self._channels = problem.family.ul if direction == UP else problem.family.dl
         self._groups: dict[int, list[int]] = defaultdict(list)
-        self._most = seats(problem)[0]
+        self._most = most
         self._immovable: set[int] = set()
-
-    def is_roomy(self, links: np.ndarray) -> bool:
-        """Whether the subcarriers that they may use are as many as the links."""
-        return bool((self._problem.allowed[links].sum(axis=1) >= links.size).all())
 
     def most_seats(self, links: list[int]) -> int:
         return sum(self._seats(links, n) for n in range(self._channels.shape[3]))

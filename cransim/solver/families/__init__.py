@@ -1,0 +1,1 @@
+"""What differs between the families of options, outside the kernels: one record for each."""
