@@ -173,7 +173,7 @@ def problem_template(
     max_snr = _snr_for((system.max_spectral_efficiency or math.inf) * math.log(2))
     snr_gap = 10 ** (system.snr_gap_db / 10)
     rrhs["max_amplitude"] = math.sqrt(max_snr)
-    # The greedy rule never drops its first RRH, whose rate limit would then hold back the whole set.
+    # The greedy rule never drops its first RRH, whose rate limit would hold back the whole set.
     if not rules.greedy:
         rrhs["max_amplitude"] = np.minimum(rrhs["max_amplitude"], max_amplitude(rrhs["rate_limit"]))
     rrhs["channel_per_gain"] = 1 / np.sqrt(rrh_power)

@@ -97,7 +97,7 @@ def test_branches_are_bounded_by_their_dual_function_and_keep_the_optimum(pair, 
         decisions = [
             Decision(q, side, low + side) for (q, low), side in zip(pair, sides, strict=True)
         ]
-        problem = restrict(root, tuple(decisions)).problem
+        problem = restrict(root, tuple(decisions))
         found = run_engine(problem, Goal(), max_rounds=0)
         expected = enumerated_dual(problem, found.prices)
         assert expected - 1e-8 <= found.bound <= max(1.0001 * expected, 0)

@@ -119,7 +119,7 @@ def _better(task: Task, found: Outcome, other: Outcome, *conversions: Callable) 
 def _optimise(task: Task) -> Outcome:
     """Optimise the objective. Without an allocation, ask how much of the rates can be met."""
     optimise = OPTIMISERS[task.system.objective]
-    starved, served = starved_links(task.problem, task.links, task.floor > 0)
+    starved, served = starved_links(task.links, task.floor > 0)
     if starved.any():
         share = largest_share(task, task.floor * served, np.zeros_like(task.floor))
         return share._replace(bound=-math.inf, in_the_way=starved)

@@ -5,20 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from cransim.kernels.problem import LOAD_UNIT_NATS, Problem
+from cransim.kernels.problem import LOAD_UNIT_NATS
 from cransim.solver.families.table import family_of
 from cransim.solver.objectives.estimates import Links
 
 Shortage = tuple[np.ndarray, np.ndarray]  # as `starved_links` returns it
 
 
-def quotas(problem: Problem, links: Links, needs: np.ndarray, reserve: float) -> np.ndarray:
+def quotas(links: Links, needs: np.ndarray, reserve: float) -> np.ndarray:
     """Groups of links, and the most subcarriers that the fronthaul can serve for each.
 
     They are all links, less `reserve` places; the uplinks, beside the rates that the downlinks
     need; and the same for those links that reach one RRH alone.
     """
-    rrhs = problem.rrhs
+    rrhs = links.problem.rrhs
     is_uplink = np.arange(needs.size) >= needs.size // 2
     is_alone = links.near & (links.near.sum(axis=1, keepdims=True) == 1)
     homes = np.flatnonzero(is_alone.any(axis=0))
@@ -33,16 +33,17 @@ def quotas(problem: Problem, links: Links, needs: np.ndarray, reserve: float) ->
     least_load = np.concatenate(([rrhs["ul_load"].min()], rrhs["ul_load"][homes]))
     uplinks = np.minimum(total(rrhs["max_uplinks"]), np.maximum(spare, 0) / least_load)
     table = np.column_stack((np.vstack((groups, groups & is_uplink)), np.r_[served, uplinks]))
-    return table[table[:, -1] < problem.allowed.shape[1]]
+    return table[table[:, -1] < links.reach.shape[2]]
 
 
-def starved_links(problem: Problem, links: Links, is_asked: np.ndarray) -> Shortage:
+def starved_links(links: Links, is_asked: np.ndarray) -> Shortage:
     """Of the (2K,) links that are asked for, some that cannot all be served, and as many as can be.
 
     The first result is that of the first count that shows a shortage, and empty if none does.
     """
     if known := links.shortages.get(is_asked.tobytes()):
         return known
+    problem = links.problem
     rrhs = problem.rrhs
     family = family_of(problem)
     per_subcarrier, per_rrh = family.seats(problem)
@@ -68,7 +69,7 @@ def starved_links(problem: Problem, links: Links, is_asked: np.ndarray) -> Short
 
 
 def _two_directions(usable: np.ndarray, seats: int, is_asked: np.ndarray) -> Shortage:
-    """A subcarrier has one direction, so each direction takes whole ones of the `usable` (2K, N)."""
+    """A subcarrier has one direction, so each takes whole ones of the `usable` (2K, N)."""
     down, up = is_asked.reshape(2, -1)
     left = np.count_nonzero(usable[is_asked].any(axis=0)) - math.ceil(down.sum() / seats)
     served = np.concatenate((down, up & (up.cumsum() <= left * seats)))

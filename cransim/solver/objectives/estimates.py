@@ -31,6 +31,7 @@ class Estimate(NamedTuple):
 class Links:
     """The model, and what else is known of the links whatever is asked of them.
 
+    problem : that of the throughput, without minimum rates
     reach : (2K, M, N) bool, the RRH may serve the link on the subcarrier
     near : (2K, M) bool, it may on any
     gain : (2K,) the SNR at the whole budget
@@ -43,6 +44,7 @@ class Links:
     def __init__(self, problem: Problem) -> None:
         n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
         family = family_of(problem)
+        self.problem = problem
         scale = problem.snr_per_channel
         channel = np.concatenate((problem.dl_channel, problem.ul_channel))
         channel *= problem.allowed[:, None]

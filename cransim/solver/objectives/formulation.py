@@ -29,11 +29,12 @@ class Formulation(NamedTuple):
     share: float
 
 
-def formulate(base: Problem, links: Links, terms: Terms, guess: Estimate) -> Formulation:
+def formulate(links: Links, terms: Terms, guess: Estimate) -> Formulation:
     """Each minimum rate is a row −R ≤ −floor, and each demand a row t·demand − R ≤ 0.
 
     Their prices ρ start at the guessed net weight less the link's own weight.
     """
+    base = links.problem
     n_users, n_rrhs, _ = base.dl_channel.shape
     rows = []
     for field, nats in (("budget", -terms.floor), ("demand", guess.share * terms.demand)):

@@ -60,7 +60,7 @@ class Task(NamedTuple):
 
 def most_throughput(task: Task, start: Start) -> Outcome:
     terms = Terms(task.problem.weight, task.floor, demand=0 * task.floor)
-    found = best_value(task.problem, task.links, terms, task.goal, start)
+    found = best_value(task.links, terms, task.goal, start)
     return found._replace(bound=found.bound * task.units.throughput)
 
 
@@ -77,13 +77,13 @@ def largest_share(
     if not demand.any():
         return nothing(task.problem)
     terms = Terms(weight=0 * demand, floor=floor, demand=demand)
-    return best_share(task.problem, task.links, terms, task.goal, start, wanted)
+    return best_share(task.links, terms, task.goal, start, wanted)
 
 
 def max_min(task: Task, start: Start) -> Outcome:
     """Where starved links hold it at 0, the others still get the best that they can."""
     weight = task.problem.weight
-    starved = starved_links(task.problem, task.links, weight + task.floor > 0)[0]
+    starved = starved_links(task.links, weight + task.floor > 0)[0]
     if not starved.any():
         found = largest_share(task, weight, task.floor, start)
         top_weight = task.units.throughput * math.log(2)
@@ -91,7 +91,7 @@ def max_min(task: Task, start: Start) -> Outcome:
     in_the_way = starved
     while (starved & (weight > 0)).any():
         weight = weight * ~starved
-        starved = starved_links(task.problem, task.links, weight + task.floor > 0)[0]
+        starved = starved_links(task.links, weight + task.floor > 0)[0]
     if weight.any():
         rest = largest_share(task, weight, task.floor, start)
     else:
@@ -117,7 +117,7 @@ def most_efficiency(task: Task, start: Start) -> Outcome:
         return found._replace(bound=0.0 if found.bound > -math.inf else found.bound)
     for _ in range(_DINKELBACH_STEPS):
         terms = task.priced(problem.weight, price)
-        found = best.then(best_value(problem, task.links, terms, task.after(best).goal, start))
+        found = best.then(best_value(task.links, terms, task.after(best).goal, start))
         if found.bound == -math.inf:
             return found
         excess = found.bound - price * circuit

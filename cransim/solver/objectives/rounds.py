@@ -93,15 +93,15 @@ class Rounds:
     and dives from there.
     """
 
-    def __init__(self, base: Problem, links: Links, terms: Terms, goal: Goal) -> None:
-        self._base = base
+    def __init__(self, links: Links, terms: Terms, goal: Goal) -> None:
+        base = links.problem
         self._links = links
         self._terms = terms
         self.family = family_of(base)
         self.tolerance = goal.gap()
         self._passes = 0
         self._limit = math.inf if goal.work_limit is None else goal.work_limit
-        self.form = formulate(base, links, terms, estimate(links, terms))
+        self.form = formulate(links, terms, estimate(links, terms))
         root = self._share_time()
         self.root = root.found
         self.best = self.root
@@ -153,7 +153,7 @@ class Rounds:
             enough=_BOUND_ACCURACY * allowed,
         )
         needs = np.maximum(share * self.form.share * self._terms.demand, self._terms.floor)
-        limits = quotas(self.problem, self._links, needs, self._reserve)
+        limits = quotas(self._links, needs, self._reserve)
         results = self.owner, self.surplus, self._is_needed, self._has_slack
         return assign_links(self.problem, self.prices, share, effort, limits, *results)
 
@@ -244,7 +244,7 @@ class Rounds:
 
     def outcome(self, value: float, bound: float) -> Outcome:
         allocation = self.best.allocation if self.best.throughput > -math.inf else None
-        prices = carried_over(self.root.prices * self.form.unit, self.problem, self._base)
+        prices = carried_over(self.root.prices * self.form.unit, self.problem, self._links.problem)
         no_links = np.zeros(self.surplus.size, bool)
         return Outcome(value, bound, allocation, prices, no_links, self._passes, self.may_go_on)
 
@@ -253,13 +253,12 @@ class Rounds:
 
         The result has the lowest bound and the best allocation of all those solves.
         """
-        base = self._base
         terms = self._terms
         last = math.inf
         earlier = []
         n_rates = np.count_nonzero(terms.floor + terms.demand)
         accuracy = _ROOT_ACCURACY
-        rounds = 1 if base.allowed.shape[1] >= _MANY_SUBCARRIERS * n_rates else 0
+        rounds = 1 if self.problem.allowed.shape[1] >= _MANY_SUBCARRIERS * n_rates else 0
         if not (self.family.assigns_links and n_rates):  # no assignment follows
             rounds = MAX_ROUNDS
             accuracy = _ROUND_ACCURACY
@@ -281,7 +280,7 @@ class Rounds:
                 break
             earlier.append((root, form))
             prices = root.prices * (form.unit / guess.unit)
-            self.form = formulate(base, self._links, terms, guess)._replace(prices=prices)
+            self.form = formulate(self._links, terms, guess)._replace(prices=prices)
             last = bound
         for found, form in earlier:
             root = best_of(root, converted(found, form, self.form))

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from cransim.kernels.problem import Problem
 from cransim.solver.engine_calls import Goal
 from cransim.solver.objectives.estimates import Links
 from cransim.solver.objectives.formulation import PROOF
@@ -22,9 +21,9 @@ _ROUGH = 1.5  # a bound this far above the share is compared with what each link
 _LARGE = 2**16  # links times subcarriers
 
 
-def best_value(base: Problem, links: Links, terms: Terms, goal: Goal, start: Any) -> Outcome:
+def best_value(links: Links, terms: Terms, goal: Goal, start: Any) -> Outcome:
     """The most weighted rate less the costs. The links of `start` are tried first."""
-    rounds = Rounds(base, links, terms, goal)
+    rounds = Rounds(links, terms, goal)
     bound = rounds.root.bound
     cutoff = rounds.cutoff
     scale = rounds.problem.scale
@@ -45,14 +44,12 @@ def best_value(base: Problem, links: Links, terms: Terms, goal: Goal, start: Any
     return rounds.outcome(unit * rounds.best.throughput, unit * bound)
 
 
-def best_share(
-    base: Problem, links: Links, terms: Terms, goal: Goal, start: Any, wanted: float
-) -> Outcome:
+def best_share(links: Links, terms: Terms, goal: Goal, start: Any, wanted: float) -> Outcome:
     """The largest common share of the demands. The search may end once it reaches `wanted`.
 
     If that is out of reach, the outcome names links that are in the way.
     """
-    rounds = Rounds(base, links, terms, goal)
+    rounds = Rounds(links, terms, goal)
     scale = rounds.problem.scale
     unit = rounds.form.share
     wanted /= unit

@@ -76,7 +76,7 @@ class _Links:
     """The link on each subcarrier. Arrays have the shape (N,) or (M, N) unless they are marked."""
 
     def __init__(self, problem: Problem, given: Allocation) -> None:
-        n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
+        n_users, _, n_subcarriers = problem.dl_channel.shape
         link = given.user + n_users * given.uplink
         place = (given.user, slice(None), np.arange(n_subcarriers))
         channel = np.where(given.uplink, problem.ul_channel[place].T, problem.dl_channel[place].T)

@@ -157,9 +157,22 @@ def test_the_command_line_and_sweeps_give_the_same_solve(channels, tmp_path):
     assert swept.throughput.sel(U=4).item() == expected.throughput
 
 
-def test_single_users_load_no_kernel_for_groups():
-    program = (
-        "import sys, cransim; cransim.solve(cransim.draw_channels(n_antennas=2));"
-        "sys.exit('cransim.kernels.group_engine' in sys.modules)"
-    )
-    subprocess.run([sys.executable, "-c", program], check=True)
+def test_single_users_load_no_module_of_the_kernels_for_groups():
+    """The larger solve has its memory checked. Asking for groups shows that they would be seen."""
+    program = """
+import sys, cransim
+from cransim.solver.request import check_options
+
+def count():
+    package = "cransim.kernels.families.zero_forcing"
+    print(sum(name.startswith(package) for name in sys.modules))
+
+repr(cransim.solve(cransim.draw_channels(8, 4, 512, n_antennas=2)))
+cransim.solve(cransim.draw_channels(2, 2, 8), cransim.System(objective="max-min"))
+count()
+check_options(cransim.System(users_per_subcarrier=2), "heuristic")
+count()
+"""
+    done = subprocess.run([sys.executable, "-c", program], check=True, capture_output=True)
+    alone, with_groups = map(int, done.stdout.split())
+    assert alone == 0 < with_groups

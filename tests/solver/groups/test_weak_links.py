@@ -158,8 +158,8 @@ def test_a_subnormal_coefficient_counts_as_none():
 
 
 def test_a_bound_of_nan_proves_nothing(monkeypatch):
-    def failing(*arguments, run_engine=rounds.run_engine):
-        return run_engine(*arguments)._replace(bound=np.nan, throughput=-np.inf)
+    def failing(*arguments, run_engine=rounds.run_engine, **keywords):
+        return run_engine(*arguments, **keywords)._replace(bound=np.nan, throughput=-np.inf)
 
     monkeypatch.setattr(rounds, "run_engine", failing)
     system = System(users_per_subcarrier=2, min_dl_mbps=1)
