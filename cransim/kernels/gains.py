@@ -89,7 +89,7 @@ def _load_link(problem: Problem, link: int, tops: np.ndarray) -> None:
         for n in range(first, first + step):
             is_open = problem.allowed[link, n]
             # A lone user's set needs no RRH that is blocked for it, but a group's set may.
-            if problem.membership.size and problem.antennas is None:
+            if problem.membership.size and problem.group_size == 1:
                 for m in range(n_rrhs):
                     if problem.membership[n, m] == REQUIRED:
                         is_open &= channel[m, n] * scale[m] > 0.0

@@ -1,15 +1,11 @@
-"""The kernels' input and output, and the layout of the price vector.
+"""The kernels' input.
 
 Units: rates are in nats, the largest weight is 1, a power is a share of its budget, and an SNR is
-taken at the full budget. A link is one user in one direction, numbered direction·K + user.
-
-The prices θ are the Lagrange multipliers of Eq. (11), in one vector: μ for each RRH's power, then
-one price for each of `Problem.rows`, then λ for each user's power. Vectors over RRHs or rows are
-padded to a multiple of four. A price is frozen, and left out of the search, if its constraint
-cannot bind.
+taken at the full budget. A link is one user in one direction, numbered direction·K + user. Vectors
+over RRHs or rows are padded to a multiple of four.
 
 The objective is the weighted rate, less a cost for each use of a budget, plus A·ln t if the links
-are to get a common share t of their demands. A price is its cost plus its multiplier.
+are to get a common share t of their demands.
 """
 
 from typing import Any, NamedTuple
@@ -28,9 +24,6 @@ BARRED, REQUIRED = -1, 1  # in `Problem.membership`; 0 leaves the choice open
 # The unit of fronthaul loads and rate limits, in nats a symbol. It is about one link's load, so
 # that ξ has the same scale as ν.
 LOAD_UNIT_NATS = 12.0
-MAX_SNR = 1e40
-MAX_GROUP_SNR = 1e18  # above it, rounding errors in the beams would be as strong as the noise
-FEW_GROUP_RRHS = 10  # up to this many, every pass over groups goes through all RRH sets
 
 Record = Any  # one element of a structured array
 
@@ -66,18 +59,6 @@ RRH = np.dtype(
 )
 
 
-class Antennas(NamedTuple):
-    """What a problem with several users on a subcarrier has besides."""
-
-    dl: np.ndarray  # (K, M, L, N) complex, read-only; `snr_per_channel` scales its squares
-    ul: np.ndarray
-    group_size: int  # U
-    max_snr: np.ndarray  # (2K,) the cap, or less if a link has no use for more
-    required: np.ndarray  # (2K, N) bool: a branch puts the link in the group; or (0, N)
-    is_branch: bool
-    is_greedy: bool  # the scheme's groups and sets are greedy ones
-
-
 class Problem(NamedTuple):
     """One instance of Problem (10), with the restrictions of a scheme or a branch."""
 
@@ -98,29 +79,10 @@ class Problem(NamedTuple):
     equal_power: bool  # EPA: every power is 1, and has no budget
     costs: np.ndarray  # laid out like the prices, or empty if there are none
     share_weight: float  # A, or 0
-    scale: float  # about the size of the objective; 0 for plain throughput, without minimum rates
-    antennas: Any = None  # `Antennas`, if users may share a subcarrier
-    user_columns: int = 0  # inside the engine for groups: room for λ between μ and the rows
-
-
-class ScaledAllocation(NamedTuple):
-    """An allocation whose powers are shares of their budgets."""
-
-    user: np.ndarray  # (N,)
-    uplink: np.ndarray  # (N,) bool
-    rrhs: np.ndarray  # (M, N) bool
-    ul_power: np.ndarray  # (N,)
-    dl_power: np.ndarray  # (M, N)
-
-
-class ScaledBeams(NamedTuple):
-    """A `BeamAllocation` whose powers, and the squares of whose downlink beams, are such shares."""
-
-    users: np.ndarray  # (U, N)
-    uplink: np.ndarray
-    rrhs: np.ndarray
-    ul_power: np.ndarray  # (U, N)
-    beams: np.ndarray  # (U, M, L, N)
+    has_guarantees: bool  # there are minimum rates, or another objective than throughput
+    scale: float  # with those, about the size of the objective
+    group_size: int  # U, the most links on a subcarrier
+    family: Any  # the data of the kind of options; see `family.py`
 
 
 def padded_length(length: int) -> int:
@@ -129,13 +91,6 @@ def padded_length(length: int) -> int:
 
 
 padded = inlined(padded_length)
-
-
-@inlined
-def price_offsets(problem: Problem) -> tuple[int, int]:
-    """Where the rows' prices start in the price vector, and where λ does."""
-    start = padded(problem.rrhs.size) + problem.user_columns
-    return start, start + problem.rows.size
 
 
 def is_rate_limited(problem: Problem) -> bool:
@@ -155,4 +110,4 @@ def row_link(problem: Problem, row: Record) -> int:
 @inlined
 def value_scale(problem: Problem, value: float) -> float:
     """What an error in the objective's `value` is compared with."""
-    return problem.scale if problem.scale > 0.0 else value
+    return problem.scale if problem.has_guarantees else value

@@ -30,7 +30,7 @@ def solve_parts(
     problems = (one_direction(problem, DOWN), one_direction(problem, UP)) if tdd else (problem,)
     first_goal = Goal() if rules.exhaustive else goal
     parts: list[ScaledSolution] = []
-    default = newton_for_groups if problem.antennas else newton
+    default = newton_for_groups if problem.family else newton
     for index, part in enumerate(problems):
         if method == "ellipsoid":
             parts.append(ellipsoid(part, goal))

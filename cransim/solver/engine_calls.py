@@ -6,16 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cransim.kernels import engine
-from cransim.kernels.dual.column_generation import Settings
-from cransim.kernels.families.single.recovery.relief import DUTY
-from cransim.kernels.pool.admission import POOL_SIZE
-from cransim.kernels.problem import (
-    FEW_GROUP_RRHS,
-    Problem,
-    ScaledAllocation,
-    ScaledBeams,
-    padded_length,
-)
+from cransim.kernels.families.single.data import DUTY, ScaledAllocation
+from cransim.kernels.families.zero_forcing.data import FEW_GROUP_RRHS, ScaledBeams
+from cransim.kernels.pool import time_shares as formats
+from cransim.kernels.pool.options import POOL_SIZE
+from cransim.kernels.problem import Problem, padded_length
+from cransim.kernels.settings import Settings
 
 DEFAULT_TOLERANCE = 5e-5
 FINEST_GAP = 1e-8  # rounding errors stop the methods short of any finer tolerance
@@ -25,6 +21,9 @@ MAX_ROUNDS = 5
 _LINK_TOLERANCE = 0.01
 _NO_TIME_SHARES = np.zeros((0, 0, 0))
 _NO_VALUES = np.zeros((0, 0))
+_EMPTY = formats.TimeShares(
+    np.zeros((0, 0), formats._SHARED_OPTION), np.zeros((0, 0, 0), int), np.zeros((0, 0, 0), bool)
+)
 
 # The GNU C library keeps up to twice the largest block that was ever freed. With less, it gives the
 # kernels' working arrays back after each solve, and getting them again takes a quarter of the time.
@@ -93,10 +92,13 @@ def run_engine(
         warm_start_tau=start.tau if start else 0.0,
         known_gap=goal.known_gap,
         cutoff=-math.inf if goal.greedy else goal.cutoff,
+        proves=proves,
+        keeps_proof_options=False,
     )
-    if problem.antennas:
-        return _run_groups(problem, settings, prices, time_shares, proves)
-    allocation = ScaledAllocation(
+    if problem.family and n_rrhs > FEW_GROUP_RRHS:
+        keeps = not problem.family.is_greedy
+        settings = settings._replace(greedy=True, cutoff=-math.inf, keeps_proof_options=keeps)
+    allocation: Any = ScaledAllocation(
         np.empty(n_subcarriers, np.int64),
         np.empty(n_subcarriers, bool),
         np.empty((n_rrhs, n_subcarriers), bool),
@@ -104,48 +106,35 @@ def run_engine(
         np.empty((n_rrhs, n_subcarriers)),
     )
     duties = np.empty(n_subcarriers if problem.n_rate_rows else 0, DUTY) if problem.scale else None
-    bound, throughput, passes, finished = engine.run(
-        problem, settings, allocation, prices, time_shares, values, duties
+    if problem.family:
+        places, duties = (problem.group_size, n_subcarriers), None
+        beams = np.empty((places[0], *problem.family.dl.shape[1:]), complex)
+        allocation = ScaledBeams(np.empty(places, int), *allocation[1:3], np.empty(places), beams)
+    shares = formats.no_time_shares(problem) if time_shares.size else _EMPTY
+    if time_shares.size and not problem.family:
+        n_users, link = len(problem.dl_channel), time_shares[..., 0].astype(int)
+        shares.options["share"] = time_shares[..., -1]
+        shares.options["silent"] = time_shares[..., 0] > link
+        shares.options["uplink"], shares.users[..., 0] = np.divmod(link, n_users)
+        shares.rrhs[:] = time_shares[..., 1:-1] > 0
+    status, bound, reached, throughput, passes = engine.run(
+        problem, settings, allocation, prices, shares, values, duties
     )
-    return ScaledSolution(throughput, bound, allocation, prices, passes, finished)
-
-
-def _run_groups(
-    problem: Problem, settings: Settings, prices: np.ndarray, time_shares: np.ndarray, proves: bool
-) -> ScaledSolution:
-    """That engine lays out the prices with room for λ after μ, if there are uplinks."""
-    from cransim.kernels.group_engine import run_groups
-
-    n_users, n_rrhs, n_antennas, n_subcarriers = problem.antennas.dl.shape
-    places = problem.antennas.group_size, n_subcarriers
-    allocation = ScaledBeams(
-        np.empty(places, np.int64),
-        np.empty(n_subcarriers, bool),
-        np.empty((n_rrhs, n_subcarriers), bool),
-        np.empty(places),
-        np.empty((places[0], n_rrhs, n_antennas, n_subcarriers), complex),
-    )
-    time_shares[:] = 0
-    first = padded_length(n_rrhs)
-    columns = padded_length(n_users) * bool(problem.allowed[n_users:].any())
-
-    def widened(values: np.ndarray) -> np.ndarray:
-        return np.concatenate((values[:first], np.zeros(columns), values[first:]))
-
-    costs = widened(problem.costs) if problem.costs.size else problem.costs
-    problem = problem._replace(user_columns=columns, costs=costs)
-    prices = widened(prices)
-    if columns:
-        prices[first : first + n_users] = prices[-n_users:]
-    if n_rrhs > FEW_GROUP_RRHS:  # a proof then takes so long that most passes make none
-        settings = settings._replace(greedy=True, cutoff=-math.inf)
-    bound, throughput, passes, finished, reached = run_groups(
-        problem, settings, allocation, prices, time_shares, proves
-    )
-    prices = np.concatenate((prices[:first], prices[first + columns :]))
-    return ScaledSolution(
-        throughput, bound, allocation, prices, passes, finished, max(bound - reached, 0.0)
-    )
+    if time_shares.size:
+        n_users, share = len(problem.dl_channel), shares.options["share"]
+        served = shares.rrhs * share[..., None]
+        if problem.family:
+            seated = (shares.users[..., None] == np.arange(n_users)).sum(axis=2) * share[..., None]
+            for up in (0, 1):
+                own = (shares.options["uplink"] == up)[..., None]
+                time_shares[:, up] = (np.dstack((seated, served)) * own).sum(axis=1)
+        else:
+            link = shares.users[..., 0] + n_users * shares.options["uplink"]
+            time_shares[..., 0] = (link + 0.5 * shares.options["silent"]) * (share > 0)
+            time_shares[..., 1:-1], time_shares[..., -1] = served, share
+    bound = math.nan if status == engine.SNR_TOO_LARGE else bound
+    loose = bound - reached if problem.family and math.isfinite(bound) else 0.0
+    return ScaledSolution(throughput, bound, allocation, prices, passes, not status, loose)
 
 
 def link_values(problem: Problem, prices: np.ndarray, direction: int) -> np.ndarray:
@@ -161,7 +150,7 @@ def link_values(problem: Problem, prices: np.ndarray, direction: int) -> np.ndar
 def no_time_shares(problem: Problem) -> np.ndarray:
     """An empty pool, in the layout of `kernels/pool/time_shares.py` or of `run_groups`."""
     n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
-    if problem.antennas:
+    if problem.family:
         return np.zeros((n_subcarriers, 2, n_users + n_rrhs))
     return np.zeros((n_subcarriers, POOL_SIZE, n_rrhs + 2))
 

@@ -10,16 +10,9 @@ from functools import lru_cache
 import numpy as np
 
 from cransim.channel_models.draw import distances_m
-from cransim.kernels.problem import (
-    DOWN,
-    LOAD_UNIT_NATS,
-    MAX_GROUP_SNR,
-    MAX_SNR,
-    RRH,
-    UP,
-    Antennas,
-    Problem,
-)
+from cransim.kernels.families.single.data import MAX_SNR, SingleUsers
+from cransim.kernels.families.zero_forcing.data import MAX_GROUP_SNR, ZeroForcing
+from cransim.kernels.problem import DOWN, LOAD_UNIT_NATS, RRH, UP, Problem
 from cransim.kernels.support.simd import LANES
 from cransim.model.beams.phases import require_phases
 from cransim.model.channels import Channels
@@ -54,17 +47,17 @@ def build_problem(channels: Channels, system: System, rules: Scheme) -> tuple[Pr
         nobody = np.empty((0, channels.n_subcarriers), bool)
         size = system.users_per_subcarrier
         caps = np.full(2 * channels.n_users, problem.max_snr)
-        antennas = Antennas(*coefficients, size, caps, nobody, False, rules.greedy)
-        problem = problem._replace(antennas=antennas)
+        antennas = ZeroForcing(*coefficients, caps, nobody, False, rules.greedy)
+        problem = problem._replace(family=antennas, group_size=size)
     return problem, units
 
 
 def seats(problem: Problem) -> tuple[int, int]:
     """The most links on a subcarrier, and for each RRH on it: each needs an antenna."""
-    if not problem.antennas:
+    if not problem.family:
         return 1, 1
-    n_users, n_rrhs, n_antennas, _ = problem.antennas.dl.shape
-    most = min(problem.antennas.group_size, n_users)
+    n_users, n_rrhs, n_antennas, _ = problem.family.dl.shape
+    most = min(problem.group_size, n_users)
     return min(most, n_rrhs * n_antennas), min(most, n_antennas)
 
 
@@ -104,9 +97,9 @@ def on_subcarriers(problem: Problem, picked: np.ndarray) -> tuple[Problem, float
         rows=rows,
         rrhs=rrhs,
     )
-    if antennas := problem.antennas:
+    if antennas := problem.family:
         dl, ul = (_read_only(each.take(picked, axis=3)) for each in (antennas.dl, antennas.ul))
-        sample = sample._replace(antennas=antennas._replace(dl=dl, ul=ul))
+        sample = sample._replace(family=antennas._replace(dl=dl, ul=ul))
     return sample, power_share
 
 
@@ -120,7 +113,7 @@ def largest_snr(problem: Problem, direction: int) -> float:
 def check_snr(problem: Problem) -> None:
     """Refuse gains that cannot be meant. The kernels report them with a bound of NaN."""
     snr = max(largest_snr(problem, DOWN), largest_snr(problem, UP))
-    most, case = (MAX_GROUP_SNR, " with U above 1") if problem.antennas else (MAX_SNR, "")
+    most, case = (MAX_GROUP_SNR, " with U above 1") if problem.family else (MAX_SNR, "")
     if snr > most:
         raise InputError(
             f"the gains, powers and noise give an SNR of {10 * math.log10(snr):.0f} dB, but "
@@ -138,8 +131,8 @@ def with_seats(problem: Problem, required: np.ndarray) -> Problem:
     """A branch in whose groups the `required` links, (2K, N), must sit. That sets the direction."""
     is_taken = required.reshape(2, -1, required.shape[1]).max(axis=1)
     allowed = problem.allowed & ~np.repeat(is_taken[::-1], len(required) // 2, axis=0)
-    antennas = problem.antennas._replace(required=required, is_branch=True)
-    return problem._replace(allowed=allowed, antennas=antennas)
+    antennas = problem.family._replace(required=required, is_branch=True)
+    return problem._replace(allowed=allowed, family=antennas)
 
 
 def link_weights(system: System, shape: tuple[int, int, int]) -> np.ndarray:
@@ -251,7 +244,10 @@ def problem_template(
         equal_power=rules.equal_power,
         costs=nothing,
         share_weight=0.0,
+        has_guarantees=False,
         scale=0.0,
+        group_size=1,
+        family=SingleUsers(),
     )
     units = units_of(template, user_power, rrh_power, math.nan)
     return weighted(template, units, link_weights(system, shape), link_min_rates(system, shape))

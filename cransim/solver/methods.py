@@ -45,9 +45,9 @@ def newton(
     start = start or _start_from_sample(problem, goal)
     if is_rate_limited(problem):
         goal = goal._replace(tolerance=goal.gap(RATE_LIMIT_TOLERANCE))
-    if is_rate_limited(problem) and not problem.antennas:
+    if is_rate_limited(problem) and not problem.family:
         saturated = try_saturated_fronthaul(problem, goal, max_rounds=1)
-    if saturated is None and problem.max_snr < math.inf and not problem.antennas:
+    if saturated is None and problem.max_snr < math.inf and not problem.family:
         saturated = _try_saturated_cap(problem, goal)
     found = (
         run_engine(problem, goal, start)

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cransim.kernels.families.single.data import ScaledAllocation
+from cransim.kernels.families.zero_forcing.data import ScaledBeams
 from cransim.kernels.problem import (
     LOAD_UNIT_NATS,
     RATE_LIMIT,
     SUBCARRIER_LIMIT,
     UPLINK_LIMIT,
     Problem,
-    ScaledAllocation,
-    ScaledBeams,
     padded_length,
 )
 from cransim.model.allocation import Allocation

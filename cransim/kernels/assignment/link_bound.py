@@ -231,28 +231,28 @@ def best_number(
     for column in range(terms.width):
         change = (table.weights[link, column] - terms.least_weight) * (terms.need - need)
         shift[column] = change + _ROUNDING * abs(change)
-    if not (need > 0.0):
-        for j in range(counted + 1, -1, -1):
-            least = np.inf
-            best = 0
-            for column in range(terms.width):
-                total = bids.totals[link, j, column] + shift[column]
-                if total < least:
-                    least = total
-                    best = column
-            if j == 1 <= counted and least >= surplus:
-                least = -np.inf
-                for n in range(pi.size):
-                    own = zeros() + np.inf
-                    for column in range(0, terms.width, LANES):
-                        constant = vload(bids.totals, (link, 0, column)) + vload(shift, column)
-                        own = minimum(constant + vload(table.values, (link, n, column)), own)
-                    gain = min_lanes(own) - pi[n]
-                    if gain > least:
-                        least = gain
-                        best = n
-            if least >= surplus and least > -np.inf:
-                surplus = least
-                number = j
-                place = best
+    fewest = 1 if need > 0.0 else 0
+    for j in range(counted + 1, fewest - 1, -1):
+        least = np.inf
+        best = 0
+        for column in range(terms.width):
+            total = bids.totals[link, j, column] + shift[column]
+            if total < least:
+                least = total
+                best = column
+        if j == 1 <= counted and least >= surplus:
+            least = -np.inf
+            for n in range(pi.size):
+                own = zeros() + np.inf
+                for column in range(0, terms.width, LANES):
+                    constant = vload(bids.totals, (link, 0, column)) + vload(shift, column)
+                    own = minimum(constant + vload(table.values, (link, n, column)), own)
+                gain = min_lanes(own) - pi[n]
+                if gain > least:
+                    least = gain
+                    best = n
+        if least >= surplus and least > -np.inf:
+            surplus = least
+            number = j
+            place = best
     return surplus, number, place

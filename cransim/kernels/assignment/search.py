@@ -19,12 +19,12 @@ from cransim.kernels.assignment.link_bound import (
     rounded_up,
 )
 from cransim.kernels.assignment.table import Table, new_table, subcarrier_value
-from cransim.kernels.dual.initial_prices import set_budgets
-from cransim.kernels.families.single.subproblem.search import new_search, set_fees
+from cransim.kernels.dual.workspace import new_arrays
 from cransim.kernels.gains import load_gains
-from cransim.kernels.prices import new_dual
-from cransim.kernels.problem import IDLE, LOAD_UNIT_NATS, MIN_RATE, Problem, price_offsets, row_link
+from cransim.kernels.prices import price_offsets
+from cransim.kernels.problem import IDLE, LOAD_UNIT_NATS, MIN_RATE, Problem, row_link
 from cransim.kernels.support.compiling import entry_point, inlined, kernel
+from cransim.kernels.support.references import keep, reference
 from cransim.kernels.support.simd import maximum, minimum
 
 _BISECTIONS = 30
@@ -64,11 +64,9 @@ def assign_links(
     `has_slack` marks the links whose own weight takes them past their need, and `is_needed` the
     subcarriers that a link needs to reach that.
     """
-    start, width = price_offsets(problem)
+    first_row, first_user = price_offsets(problem)
     n_links, n_subcarriers = problem.allowed.shape
-    dual = new_dual(problem, 1)
-    search = new_search(problem)
-    set_budgets(problem, dual, load_gains(problem)[1])
+    arrays, _, dual = new_arrays(problem, load_gains(problem)[1], 0, 1.0)
     prices = dual.prices
     budgets = 0.0
     floors = np.empty(n_links)
@@ -80,16 +78,15 @@ def assign_links(
         term = dual.terms[j]
         if term.scale > 0.0:
             prices[j] = maximum(given[j], prices[j])
-        if start <= j < width and problem.rows[j - start].kind == MIN_RATE:
-            link = row_link(problem, problem.rows[j - start])
+        if first_row <= j < first_user and problem.rows[j - first_row].kind == MIN_RATE:
+            link = row_link(problem, problem.rows[j - first_row])
             floors[link] -= term.budget * LOAD_UNIT_NATS
             demands[link] += term.demand * LOAD_UNIT_NATS
-        elif j < width:
+        elif j < first_user:
             budgets += term.budget * (prices[j] - term.cost)
     for link in range(n_links):
         needs[link] = maximum(share * demands[link], floors[link])
-    set_fees(problem, prices, search)
-    table = new_table(problem, prices, search, needs, effort.accuracy)
+    table = new_table(problem, prices, reference(arrays), needs, effort.accuracy)
     pi = np.empty(n_subcarriers)
     for n in range(n_subcarriers):
         pi[n] = 0.0
@@ -132,6 +129,7 @@ def assign_links(
         is_needed[n] = False
     for link in range(n_links):
         has_slack[link] = _mark_needed(problem, table, now, link, is_needed)
+    keep(arrays)
     return _worth(now) + budgets, bound + budgets, out_of_reach
 
 
@@ -142,16 +140,15 @@ def _mark_needed(
     """Mark a link's best subcarriers until they give its need. Returns whether they do."""
     terms = table.links[link]
     column = now.holders[link].column
-    state = table.search.state[0]
     weight = terms.least_weight
     missing = _NEED_MARGIN * terms.need
     price = table.power_prices[link, column] * weight / maximum(table.weights[link, column], 1e-300)
+    price = maximum(price, terms.power_cost)
     for place in range(now.holders[link].count - 1, -1, -1):
         n = now.members[link, place]
         is_needed[n] = missing > 0.0
         if missing > 0.0 and weight > 0.0:
-            subcarrier_value(problem, table, link, n, weight, maximum(price, terms.power_cost))
-            missing -= state.chosen_rate if state.chosen_key != 0.0 else 0.0
+            missing -= subcarrier_value(problem, table, link, n, weight, price)[1]
     return weight > 0.0 and (missing <= 0.0 or table.weights[link, column] < _NEED_MARGIN * weight)
 
 

@@ -11,15 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.families.single.subproblem.rrh_selection import Selection, select_rrhs
-from cransim.kernels.families.single.subproblem.search import FEE, GAIN, Search, load_link
-from cransim.kernels.problem import Problem, Record, padded, price_offsets
+from cransim.kernels.family import State, net_weights, value_link
+from cransim.kernels.prices import price_offsets
+from cransim.kernels.problem import Problem, Record, padded
 from cransim.kernels.support.compiling import allocating, inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import LANES, maximum, min_lanes, minimum, vload, zeros
 
 COLUMNS = 16
-_EXACT_NODES = 24
 
 # Tuning values of `fit_column`.
 _MOST_WEIGHT = 1e4  # times the first; it is then the penalty on a rate that is out of reach
@@ -48,15 +47,15 @@ class Table(NamedTuple):
     weights: np.ndarray  # the same; W
     power_prices: np.ndarray  # the same; λ
     prices: np.ndarray  # those of the RRHs' budgets, in the usual layout
-    search: Search
+    state: State  # the family's
     accuracy: float  # of a set's worth
 
 
 @allocating
 def new_table(
-    problem: Problem, prices: np.ndarray, search: Search, needs: np.ndarray, accuracy: float
+    problem: Problem, prices: np.ndarray, state: State, needs: np.ndarray, accuracy: float
 ) -> Table:
-    """A table whose one column has the W and λ of `prices`, after `set_fees`."""
+    """A table whose one column has the W and λ of `prices`."""
     n_links, n_subcarriers = problem.allowed.shape
     table = Table(
         np.empty(n_links + 1, LINK),
@@ -65,17 +64,19 @@ def new_table(
         np.empty((n_links + 1, COLUMNS)),
         np.empty((n_links + 1, COLUMNS)),
         prices,
-        search,
+        state,
         accuracy,
     )
     first_user = price_offsets(problem)[1] - n_links // 2
+    weights = np.empty(n_links)
+    net_weights(state, prices, weights)
     mean_weight = 0.0
     for link in range(n_links):
-        mean_weight += search.links[link].weight / n_links
+        mean_weight += weights[link] / n_links
     for link in range(n_links + 1):
         terms = table.links[link]
         is_uplink = n_links // 2 <= link < n_links
-        weight = search.links[link].weight if link < n_links else 0.0
+        weight = weights[link] if link < n_links else 0.0
         terms.need = needs[link] if link < n_links else 0.0
         terms.least_weight = problem.weight[link] if link < n_links else 0.0
         terms.most_weight = _MOST_WEIGHT * maximum(weight, mean_weight)
@@ -97,7 +98,7 @@ def _add_column(problem: Problem, table: Table, link: int, weight: float, price:
     for n in range(table.values.shape[1]):
         value = 0.0
         if link < problem.weight.size:
-            value = subcarrier_value(problem, table, link, n, weight, price)
+            value = subcarrier_value(problem, table, link, n, weight, price)[0]
         for column in range(first, end):
             table.values[link, n, column] = value
     for column in range(first, end):
@@ -114,28 +115,14 @@ def _constant(terms: Record, weight: float, price: float) -> float:
 @kernel
 def subcarrier_value(
     problem: Problem, table: Table, link: int, n: int, weight: float, price: float
-) -> float:
-    """A bound on the link's value with at least one RRH. `search.state` has the chosen set."""
-    state = table.search.state[0]
-    lines = table.search.table
-    state.chosen_key = 0.0
+) -> tuple[float, float, float]:
+    """A bound on the link's value with at least one RRH, and the best set's rate and power."""
     if not problem.allowed[link, n]:
-        return -np.inf
-    if is_interrupted_at(n, lines.size):
-        return 0.0
-    load_link(problem, table.prices, table.search, link, n)
-    silent = -np.inf
-    for m in range(problem.rrhs.size):
-        if lines[GAIN, m] > 0.0:
-            silent = maximum(-lines[FEE, m], silent)
-    if silent == -np.inf:
-        return silent
-    state.weight = weight
-    state.power_price = price
-    state.value = state.best = state.unexplored = silent
+        return -np.inf, 0.0, 0.0
+    if is_interrupted_at(n, 64 * problem.rrhs.size):
+        return 0.0, 0.0, 0.0
     slack = table.accuracy / table.values.shape[1]
-    select_rrhs(problem, table.search, np.inf, Selection(False, True, _EXACT_NODES, slack))
-    return maximum(state.value, state.unexplored)
+    return value_link(table.state, table.prices, link, n, weight, price, slack)
 
 
 @inlined
@@ -230,7 +217,6 @@ def _worth_at(
     rate can change; and that λ. The power is about linear in the water level W/λ.
     """
     terms = table.links[link]
-    state = table.search.state[0]
     is_uplink = link >= problem.weight.size // 2
     low = 0.0
     high = np.inf
@@ -242,10 +228,11 @@ def _worth_at(
         power = 0.0
         n_active = 0
         for n in members:
-            worth += subcarrier_value(problem, table, link, n, weight, price)
-            if state.chosen_key != 0.0 and state.chosen_rate > 0.0:
-                rate += state.chosen_rate
-                power += state.chosen_level
+            value, own_rate, own_power = subcarrier_value(problem, table, link, n, weight, price)
+            worth += value
+            if own_rate > 0.0:
+                rate += own_rate
+                power += own_power
                 n_active += 1
         unspent = 1.0 - power if is_uplink and (power > 1.0 or price > least_price) else 0.0
         level = weight / maximum(price, least_price)

@@ -6,10 +6,9 @@ The guess is a heuristic. It affects the number of passes, but any prices give a
 import numpy as np
 
 from cransim.kernels.dual.newton import set_multiplier
-from cransim.kernels.families.single.pricing.single_rrh import best_single_rrh_link
-from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
 from cransim.kernels.gains import USERS, gain_address
-from cransim.kernels.prices import DualState
+from cransim.kernels.one_rrh import best_single_rrh_link, quantized_snr
+from cransim.kernels.prices import DualState, price_offsets
 from cransim.kernels.problem import (
     ANY,
     BRANCH,
@@ -20,7 +19,6 @@ from cransim.kernels.problem import (
     UP,
     UPLINK_LIMIT,
     Problem,
-    price_offsets,
     rate_limited,
 )
 from cransim.kernels.support.compiling import inlined, kernel
@@ -48,21 +46,24 @@ def set_budgets(problem: Problem, dual: DualState, strongest: np.ndarray) -> Non
 
     `strongest` comes from `load_gains`.
     """
-    start, width = price_offsets(problem)
+    first_row, first_user = price_offsets(problem)
     n_rrhs = problem.rrhs.size
     for j in range(dual.prices.size):
         term = dual.terms[j]
         price = 0.0
-        if j < start:
+        if j < first_row:
             reach = strongest[DOWN, j] if j < n_rrhs else 0.0
             is_free = reach > 0.0 and not problem.equal_power
             budget = 1.0
             price = maximum(_FREE_POWER * minimum(reach, 1.0), 1e-300) if reach > 0.0 else 1.0
-        elif j >= width:
-            is_free = strongest[USERS, j - width] > 0.0 and not problem.equal_power
+        elif j >= first_user:
+            is_free = (
+                j - first_user < problem.weight.size // 2 and strongest[USERS, j - first_user] > 0.0
+            )
+            is_free &= not problem.equal_power
             budget = 1.0
         else:
-            row = problem.rows[j - start]
+            row = problem.rows[j - first_row]
             is_free = row.kind != PADDING
             budget = row.budget
             if row.rrh != ANY and budget >= 0.0:
@@ -83,7 +84,7 @@ def set_budgets(problem: Problem, dual: DualState, strongest: np.ndarray) -> Non
 @kernel
 def guess_prices(problem: Problem, dual: DualState, strongest: np.ndarray) -> None:
     """Guess the prices that are not frozen."""
-    start, width = price_offsets(problem)
+    first_row, first_user = price_offsets(problem)
     prices = dual.prices
     terms = dual.terms
     n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
@@ -100,21 +101,21 @@ def guess_prices(problem: Problem, dual: DualState, strongest: np.ndarray) -> No
     # A power's price is about the number of subcarriers that it serves, unless the SNR is so low
     # that the best link's gain caps it.
     for j in range(prices.size):
-        if terms[j].scale > 0.0 and not start <= j < width:
-            if j < start:
+        if terms[j].scale > 0.0 and not first_row <= j < first_user:
+            if j < first_row:
                 reach = strongest[DOWN, j]
                 served = _DOWNLINK_SHARE * n_subcarriers / n_rrhs
                 served *= sqrt(reach) / rrh_pull
                 if total_capacity < n_subcarriers:
                     served = minimum(served, _capacity(problem, strongest, j))
             else:
-                reach = strongest[USERS, j - width]
+                reach = strongest[USERS, j - first_user]
                 served = minimum(n_subcarriers, total_capacity) / n_users
                 served *= sqrt(reach) / user_pull
             _set_guess(dual, j, 1.0 / (1.0 / served + 2.0 / reach))
     rate_price = _rate_price(problem) if rate_limited(problem) else 0.0
-    for j in range(start, width):
-        row = problem.rows[j - start]
+    for j in range(first_row, first_user):
+        row = problem.rows[j - first_row]
         if terms[j].scale == 0.0:
             continue
         if row.kind == RATE_LIMIT:
@@ -136,12 +137,14 @@ def guess_prices(problem: Problem, dual: DualState, strongest: np.ndarray) -> No
 
 @inlined
 def warm_start(dual: DualState, given: np.ndarray, tau: float) -> None:
-    """Replace the guesses by the `given` prices that are not NaN, unless `tau` is 0."""
+    """Take the `given` prices that are not NaN, unless `tau` is 0, and make twins agree."""
     if tau > 0.0:
         for j in range(given.size):
             if dual.terms[j].scale > 0.0 and not np.isnan(given[j]):
                 least = _WARM_START_FLOOR * tau * min(dual.prices[j], 1.0)
                 set_multiplier(dual, j, max(given[j] - dual.terms[j].cost, least))
+    for j in range(dual.prices.size):
+        dual.prices[j] = dual.prices[dual.terms[j].leader]
 
 
 @inlined

@@ -14,15 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.dual.common_share import add_share_terms, share_value
-from cransim.kernels.dual.hessian import assemble
 from cransim.kernels.dual.twins import average_twins
-from cransim.kernels.families.single.revaluation import AT_RISK, EVERY, Update, update_options
-from cransim.kernels.families.zero_forcing.hessian import assemble_groups
-from cransim.kernels.families.zero_forcing.options import update_groups
-from cransim.kernels.families.zero_forcing.state import Groups
+from cransim.kernels.family import State, assemble, revalue
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.prices import DualState
-from cransim.kernels.support.compiling import either, inlined, kernel
+from cransim.kernels.settings import AT_RISK, EVERY, Update
+from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.linear_algebra import solve_in_place
 from cransim.kernels.support.logarithm import log
@@ -37,9 +34,6 @@ _TWIN_SPRING = 1e5  # on the curvature: makes twins take the same step
 LEAST_PRICE = 1e-100
 _ABOVE_COST = 1 + 1e-14  # keeps a multiplier from being lost to rounding
 
-revalue = either(update_options, update_groups)
-_assemble = either(assemble, assemble_groups)
-
 
 class Smoothing(NamedTuple):
     """The terms that are added to the pool's dual function."""
@@ -52,18 +46,13 @@ class Smoothing(NamedTuple):
 class Effort(NamedTuple):
     accuracy: float  # stop after a step whose decrement is below this
     steps: int  # or after this many
-    width: int  # the prices from here up to λ must be frozen
-    most_decrease: float  # or once the value has fallen by this much, as the pool may lack options
+    width: int  # the columns of `Pool.uses` from here on must be frozen
+    most_decrease: float  # or once the value has fallen by this; the pool may lack options
 
 
 @kernel
 def minimise_over_pool(
-    groups: Groups | None,
-    pool: Pool,
-    dual: DualState,
-    eta: float,
-    smoothing: Smoothing,
-    effort: Effort,
+    state: State, pool: Pool, dual: DualState, smoothing: Smoothing, effort: Effort
 ) -> float:
     """Take Newton steps, each with a backtracking line search.
 
@@ -77,9 +66,9 @@ def minimise_over_pool(
     least_merit = -np.inf
     decrement = np.inf
     length = 0.0
-    update = Update(0, pool.slots.shape[0], AT_RISK, smoothing.tau)
+    update = Update(0, pool.count.size, AT_RISK, smoothing.tau)
     while True:
-        revalue(groups, pool, prices, dual.scratch, eta, update)
+        revalue(state, pool, prices, update)
         trial = _smoothed_maxima(pool, smoothing.tau) + _price_terms(dual, smoothing)
         if length < 1e-12 or trial <= merit - _ARMIJO * length * decrement + 1e-13 * abs(merit):
             if length == 0.0:
@@ -89,8 +78,8 @@ def minimise_over_pool(
             steps -= 1
             merit = trial
             length = 1.0
-            update = Update(0, pool.slots.shape[0], EVERY, 0.0)
-            size = _assemble(groups, pool, dual, smoothing.tau, effort.width)
+            update = Update(0, pool.count.size, EVERY, floor_tau=0.0)
+            size = assemble(state, pool, dual, smoothing.tau, effort.width)
             if dual.share_weight > 0.0:
                 add_share_terms(dual)
             decrement = _newton_step(dual, smoothing, size)
@@ -229,9 +218,8 @@ def _newton_step(dual: DualState, smoothing: Smoothing, size: int) -> float:
 
 @inlined
 def _move_shares(pool: Pool, dual: DualState, tau: float, width: int) -> None:
-    """Update the time shares for the step. An option's `scratch` holds the drop in its value."""
-    last = pool.uses.shape[1]
-    for n in range(pool.slots.shape[0]):
+    """Update the time shares for the step."""
+    for n in range(pool.count.size):
         if pool.count[n] == 1:
             continue
         coupling_sum = mean = 0.0
@@ -241,12 +229,12 @@ def _move_shares(pool: Pool, dual: DualState, tau: float, width: int) -> None:
             drop = zeros()
             for j in range(0, width, LANES):
                 drop += vload(pool.uses, (slot, j)) * vload(dual.step, j)
-            option.scratch = sum_lanes(drop) + option.power * dual.step[last + option.user]
+            option.drop = sum_lanes(drop) + option.power * dual.step[pool.first_user + option.user]
             coupling_sum += option.share * option.central_share
-            mean += option.share * option.central_share * option.scratch
+            mean += option.share * option.central_share * option.drop
         mean /= coupling_sum
         for entry in range(pool.count[n]):
             option = pool.options[pool.slots[n, entry]]
-            change = option.share * (option.scratch - mean) * (1.0 / tau)
+            change = option.share * (option.drop - mean) * (1.0 / tau)
             share = option.central_share * (1.0 - change)
             option.share = minimum(maximum(share, _SHRINK * option.share), 1.0)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.prices import DualState
-from cransim.kernels.problem import DOWN, LOAD_UNIT_NATS, Problem, price_offsets
+from cransim.kernels.prices import DualState, price_offsets
+from cransim.kernels.problem import DOWN, LOAD_UNIT_NATS, Problem
 from cransim.kernels.support.compiling import inlined
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import maximum, minimum
@@ -86,15 +86,15 @@ def weigh_proximal_terms(
     problem: Problem, dual: DualState, trust: Trust, tau: float, unit: float
 ) -> tuple[float, float]:
     """Set the quadratic terms. Returns the logarithmic ones' weight, and a small price's radius."""
-    start, width = price_offsets(problem)
+    first_row, first_user = price_offsets(problem)
     proximal = trust.factor * trust.proximal
     radius = _RADIUS * unit
     for j in range(dual.prices.size):
         term = dual.terms[j]
-        is_rate = start <= j < start + problem.n_rate_rows
+        is_rate = first_row <= j < first_row + problem.n_rate_rows
         use = trust.load if is_rate else 1.0  # about what one subcarrier takes
         weight = _QUADRATIC_PER_PROXIMAL * proximal * term.scale / (use * term.centre + radius)
-        if start <= j < width:
+        if first_row <= j < first_user:
             reach = _ROW_RADIUS_PER_PRICE * use * term.centre + _ROW_RADIUS_PER_TAU * tau
             weight += trust.factor * trust.row_proximal * use / minimum(reach, radius)
         term.quadratic_weight = _RATE_ROW_PROXIMAL * use * weight if is_rate else weight
@@ -109,7 +109,7 @@ def budget_residual(problem: Problem, dual: DualState, trust: Trust) -> tuple[fl
     Strong proximal terms or a sharp curvature make Newton's steps short far from the minimum, so a
     short step shows convergence only if these are small too.
     """
-    start = price_offsets(problem)[0]
+    first_row = price_offsets(problem)[0]
     total = 0.0
     excess = 0.0
     for j in range(dual.prices.size):
@@ -118,6 +118,6 @@ def budget_residual(problem: Problem, dual: DualState, trust: Trust) -> tuple[fl
             multiplier = dual.prices[j] - term.cost
             slope = term.quadratic_weight * (multiplier - term.centre)
             total += (abs(slope) + abs(dual.gradient[j])) * multiplier
-            use = trust.load if start <= j < start + problem.n_rate_rows else 1.0
+            use = trust.load if first_row <= j < first_row + problem.n_rate_rows else 1.0
             excess = maximum(slope / maximum(term.scale, use), excess)
     return total, excess

@@ -8,35 +8,34 @@ Any prices give a valid bound, so twins need to be equal only nearly.
 import numpy as np
 
 from cransim.kernels.gains import USERS, gain_at
-from cransim.kernels.prices import DualState
-from cransim.kernels.problem import ANY, BRANCH, DOWN, PADDING, UP, Problem, price_offsets
+from cransim.kernels.prices import DualState, price_offsets
+from cransim.kernels.problem import ANY, BRANCH, DOWN, PADDING, UP, Problem
 from cransim.kernels.support.compiling import inlined, kernel
 
 _TOLERANCE = 1e-4  # relative
 
 
 @kernel
-def tie_twins(problem: Problem, dual: DualState, strongest: np.ndarray) -> bool:
-    """Give each price that of its first twin, which becomes its `leader`.
+def tie_twins(problem: Problem, dual: DualState, strongest: np.ndarray) -> None:
+    """Make each price's first twin its `leader`.
 
-    Returns whether any RRHs are twins. A branch may treat twins differently, so it has none.
+    A branch may treat twins differently, so it has none. Only the gains are compared, which suits
+    a family that does not see phases.
     """
-    start, width = price_offsets(problem)
+    first_row, first_user = price_offsets(problem)
     terms = dual.terms
-    has_twin_rrhs = False
     is_branch = problem.membership.size > 0
     for j in range(problem.rows.size):
         is_branch |= problem.rows[j].kind == BRANCH
-    has_own_terms = is_branch or problem.scale > 0.0  # such as a user's minimum rate
+    has_own_terms = is_branch or problem.has_guarantees  # such as a user's minimum rate
     if not is_branch:
         for m in range(problem.rrhs.size):
             for other in range(m):
                 may_lead = terms[other].leader == other and terms[other].cost == terms[m].cost
                 if may_lead and _are_twin_rrhs(problem, strongest, m, other):
                     terms[m].leader = other
-                    has_twin_rrhs = True
                     break
-    if has_twin_rrhs:
+    if has_twin_rrhs(problem, dual):
         for j in range(problem.rows.size):
             row = problem.rows[j]
             if row.rrh != ANY and row.kind != PADDING:
@@ -45,18 +44,23 @@ def tie_twins(problem: Problem, dual: DualState, strongest: np.ndarray) -> bool:
                         problem.rows[i].kind == row.kind
                         and problem.rows[i].rrh == terms[row.rrh].leader
                     ):
-                        terms[start + j].leader = start + i
+                        terms[first_row + j].leader = first_row + i
     if not has_own_terms:
-        for k in range(terms.size - width):
+        for k in range(terms.size - first_user):
             for other in range(k):
-                if terms[width + other].leader == width + other and _are_twin_users(
+                if terms[first_user + other].leader == first_user + other and _are_twin_users(
                     problem, strongest, k, other
                 ):
-                    terms[width + k].leader = width + other
+                    terms[first_user + k].leader = first_user + other
                     break
-    for j in range(terms.size):
-        dual.prices[j] = dual.prices[terms[j].leader]
-    return has_twin_rrhs
+
+
+@inlined
+def has_twin_rrhs(problem: Problem, dual: DualState) -> bool:
+    found = False
+    for m in range(problem.rrhs.size):
+        found |= dual.terms[m].leader != m
+    return found
 
 
 @inlined

@@ -1,57 +1,29 @@
-"""The pool as branch and bound sees it: an array (N, POOL_SIZE, M + 2) with a line for each option.
+"""The pool as branch and bound sees it."""
 
-A line holds the link (plus ½ if it is silent), the option's time share for each RRH in its set, and
-the time share itself. A line of zeros is no option.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.families.single.subproblem.search import KEY, Search
-from cransim.kernels.gains import gain_at
-from cransim.kernels.pool.options import Pool, append_entry, write_option
-from cransim.kernels.problem import IDLE, REQUIRED, Problem
-from cransim.kernels.support.compiling import kernel
-from cransim.kernels.support.simd import maximum
+from cransim.kernels.pool.options import POOL_SIZE
+from cransim.kernels.problem import Problem
 
-_TINY_SHARE = 1e-12  # marks an option that has no time share yet
+_SHARED_OPTION = np.dtype([("share", "f8"), ("uplink", "?"), ("silent", "?")], align=True)
 
 
-@kernel
-def write_time_shares(pool: Pool, time_shares: np.ndarray) -> None:
-    for n in range(time_shares.shape[0]):
-        for entry in range(time_shares.shape[1]):
-            slot = pool.slots[n, min(entry, pool.count[n] - 1)]
-            line = time_shares[n, entry]
-            option = pool.options[slot]
-            share = 0.0
-            if entry < pool.count[n] and option.link != IDLE:
-                share = maximum(option.share, _TINY_SHARE)
-            line[0] = option.link + 0.5 * option.silent if share else 0.0
-            line[-1] = share
-            for m in range(line.size - 2):
-                line[1 + m] = share if pool.gains[slot, m] > 0.0 else 0.0
+class TimeShares(NamedTuple):
+    """Each subcarrier's options that have RRHs. An entry with a share of 0 is no option."""
+
+    options: np.ndarray  # (N, POOL_SIZE) share, uplink and silent
+    users: np.ndarray  # (N, POOL_SIZE, U) padded with IDLE
+    rrhs: np.ndarray  # (N, POOL_SIZE, M) bool
 
 
-@kernel
-def seed_pool(problem: Problem, pool: Pool, search: Search, time_shares: np.ndarray) -> None:
-    """Fill an empty pool with those options of `time_shares` that `problem` still allows."""
-    for n in range(time_shares.shape[0]):
-        for entry in range(time_shares.shape[1]):
-            line = time_shares[n, entry]
-            key = 0.0
-            if line[-1] == 0.0:
-                continue
-            link = int(line[0])
-            slot = append_entry(pool, n)
-            is_allowed = True
-            for m in range(pool.gains.shape[1]):
-                is_member = m < problem.rrhs.size and line[1 + m] > 0.0
-                pool.gains[slot, m] = gain_at(problem, link, n, m) if is_member else 0.0
-                key += search.table[KEY, m] if is_member else 0.0
-                has_place = m < problem.rrhs.size and problem.membership.size > 0
-                if is_member or (has_place and problem.membership[n, m] == REQUIRED):
-                    is_allowed &= pool.gains[slot, m] > 0.0
-            write_option(problem, pool, slot, link, line[0] > link)
-            pool.options[slot].key = -key if line[0] > link else key
-            pool.options[slot].share = line[-1]
-            pool.count[n] -= not is_allowed
+def no_time_shares(problem: Problem) -> TimeShares:
+    """Those of an empty pool."""
+    _, n_rrhs, n_subcarriers = problem.dl_channel.shape
+    entries = n_subcarriers, POOL_SIZE
+    return TimeShares(
+        np.zeros(entries, _SHARED_OPTION),
+        np.zeros((*entries, problem.group_size), np.int64),
+        np.zeros((*entries, n_rrhs), bool),
+    )

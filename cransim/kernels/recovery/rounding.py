@@ -8,7 +8,6 @@ from cransim.kernels.recovery.loss_model import (
     EXCESS,
     PRICE,
     SHAPE,
-    Model,
     add_use,
     cap_slope,
     power_penalty,
@@ -19,13 +18,13 @@ from cransim.kernels.support.simd import LANES, sum_lanes, vload, zeros
 
 
 @kernel
-def round_shares(pool: Pool, model: Model, least_share: float) -> None:
-    """Let the subcarriers choose in turn, so that their errors in the budgets cancel.
+def round_shares(pool: Pool, model: np.ndarray, choice: np.ndarray, least_share: float) -> None:
+    """Let the subcarriers choose their slots in turn, so that their errors in the budgets cancel.
 
     Options with less than `least_share` of their subcarrier's largest time share are passed over.
     """
-    for n in range(model.choice.size):
-        model.choice[n] = pool.slots[n, 0]
+    for n in range(choice.size):
+        choice[n] = pool.slots[n, 0]
         if pool.count[n] == 1:
             continue
         least = 0.0
@@ -37,37 +36,39 @@ def round_shares(pool: Pool, model: Model, least_share: float) -> None:
         for entry in range(pool.count[n]):
             slot = pool.slots[n, entry]
             if pool.options[slot].share >= least:
-                loss = _loss_with(pool, model.budgets, slot)
+                loss = _loss_with(pool, model, slot)
                 if loss < lowest:
-                    model.choice[n] = slot
+                    choice[n] = slot
                     lowest = loss
-        add_use(pool, model, model.choice[n], 1.0)
+        add_use(pool, model, choice[n], 1.0)
 
 
 @inlined
-def _loss_with(pool: Pool, budgets: np.ndarray, slot: int) -> float:
+def _loss_with(pool: Pool, model: np.ndarray, slot: int) -> float:
     """The loss with this option added, less a constant."""
     option = pool.options[slot]
     loss = zeros()
-    start = pool.gains.shape[1]
-    width = pool.uses.shape[1]
-    for j in range(0, width, LANES):
+    first_row = pool.gains.shape[1]
+    first_user = pool.first_user
+    for j in range(0, pool.uses.shape[1], LANES):
         use = vload(pool.uses, (slot, j))
-        price = vload(budgets, (PRICE, j))
-        excess = vload(budgets, (EXCESS, j)) + use
-        shape = vload(budgets, (SHAPE, j))
-        if j < start:
+        price = vload(model, (PRICE, j))
+        excess = vload(model, (EXCESS, j)) + use
+        shape = vload(model, (SHAPE, j))
+        if j < first_row:
             slope = cap_slope(option, vload(pool.gains, (slot, j)), use, price)
-            loss += power_penalty(excess, price, shape, vload(budgets, (CAP_SLOPE, j)) + slope)
+            loss += power_penalty(excess, price, shape, vload(model, (CAP_SLOPE, j)) + slope)
+        elif j >= first_user:
+            loss += power_penalty(excess, price, shape, 0.0)
         else:
-            loss += row_penalty(excess, price, shape, j < start + pool.uses_per_nat.shape[1])
-    total = option.scratch + sum_lanes(loss)
+            loss += row_penalty(excess, price, shape, j < first_row + pool.uses_per_nat.shape[1])
+    total = option.shortfall + sum_lanes(loss)
     if option.uplink:
-        j = width + option.user
-        excess = budgets[EXCESS, j]
-        price = budgets[PRICE, j]
-        shape = budgets[SHAPE, j]
-        slope = budgets[CAP_SLOPE, j]
+        j = first_user + option.user
+        excess = model[EXCESS, j]
+        price = model[PRICE, j]
+        shape = model[SHAPE, j]
+        slope = model[CAP_SLOPE, j]
         total += power_penalty(excess + option.power, price, shape, slope + option.cap_slope)
         total -= power_penalty(excess, price, shape, slope)
     return total

@@ -6,73 +6,47 @@ repairs rest on estimates, so rounds differ in which they make, and the best res
 The constants are tuning values. Shortfalls and values are in units of `value_unit`.
 """
 
+from typing import Any
+
 import numpy as np
 
-from cransim.kernels.dual.column_generation import Settings, Workspace, dual_value, value_unit
-from cransim.kernels.families.single.pricing.passes import KEEP_ALL, PricingRule
-from cransim.kernels.families.single.pricing.single_rrh import add_single_rrh_options
-from cransim.kernels.families.single.recovery.min_rates import (
-    compare_at_equal_rates,
-    objective_value,
-    secure_min_rates,
-)
-from cransim.kernels.families.single.recovery.rate_repair import (
-    balance_loads,
-    fill_spare_rate,
-    fit_rates,
-)
-from cransim.kernels.families.single.recovery.relief import relieve_rrhs
-from cransim.kernels.families.single.recovery.twin_rrhs import share_uses, take_turns
-from cransim.kernels.families.single.recovery.user_exchange import exchange_users
-from cransim.kernels.families.single.revaluation import NEW, Update, update_options
-from cransim.kernels.families.single.subproblem.rrh_selection import Selection
-from cransim.kernels.pool.options import Pool, copy_set
-from cransim.kernels.prices import new_dual
-from cransim.kernels.problem import (
-    LOAD_UNIT_NATS,
-    Problem,
-    ScaledAllocation,
-    price_offsets,
-    rate_limited,
-    value_scale,
-)
-from cransim.kernels.recovery.loss_model import new_model, set_up_model
-from cransim.kernels.recovery.powers import new_choice, set_powers, weighted_rate, write_allocation
-from cransim.kernels.recovery.repair import choose, exchange_subcarriers, fit_fronthaul
+from cransim.kernels import family
+from cransim.kernels.dual.common_share import share_value
+from cransim.kernels.dual.twins import average_twins, has_twin_rrhs
+from cransim.kernels.dual.workspace import Workspace, dual_value, value_unit
+from cransim.kernels.pool.options import Pool, new_choice
+from cransim.kernels.prices import DualState, new_dual
+from cransim.kernels.problem import LOAD_UNIT_NATS, Problem, value_scale
+from cransim.kernels.recovery.ledger import new_ledger, objective_value
+from cransim.kernels.recovery.loss_model import N_LINES, set_up_model
+from cransim.kernels.recovery.powers import set_powers
+from cransim.kernels.recovery.repair import fit_fronthaul
 from cransim.kernels.recovery.rounding import round_shares
 from cransim.kernels.recovery.tabu_search import TabuLimits, tabu_search
+from cransim.kernels.settings import KEEP_ALL, NEW, PricingRule, Round, Selection, Settings, Update
 from cransim.kernels.support.compiling import allocating, inlined
 from cransim.kernels.support.interrupts import is_interrupted
 
-_FIRST_GAP = 13.0  # the gap, in tolerances, that ends the recovery after one round
-_GAP_GROWTH = 2.0
+_GAP_GROWTH = 2.0  # from round to round, of the gap that ends the recovery
 
 # The options that the tabu search may choose. One that falls short by more than the gap cannot
 # narrow it.
-_FIRST_SHORTFALL = 0.17
 _SHORTFALL_PER_GAP = 0.3
-_WIDEST_SHORTFALL = 2.4
+_WIDEST_SHORTFALL = 2.0
 _FLOOR_TAU = 0.008  # for the floors of options that join during the recovery
 
-# Only at first: on many equal subcarriers, small shares may add up to a whole one.
-_LEAST_SHARE = 0.054
-_MOVES = 330
+_LEAST_SHARE = 0.05  # only at first: on many equal subcarriers, small shares may add up to one
+_MOVES = 300
 _PATIENCE = 10
-_ROUND_GROWTH = 1.8  # of those two
-_REPAIR_LOSS, _NEEDED_REPAIR_LOSS = 0.2, 5.0  # the second where links need their subcarriers
+_ROUND_GROWTH = 2.0  # of those two
 _SMALL_LOSS = 0.07  # in tolerances; it ends the tabu search
-
-_FIRMNESS = 0.88  # see `secure_min_rates`
-_FEW_RRHS = 8  # the tabu search alone places up to this many well
-_SPARE_SUBCARRIER = 0.025  # the value below which `fill_spare_rate` may reassign one
-_WORTH_AN_EXCHANGE = 0.02  # of users
-_POWER_ACCURACY = 0.2  # the part of the tolerance that the powers may leave
 
 # The powers aim past the minimum rates, by more after each near miss.
 _MARGIN_PER_TOLERANCE = 0.01
 _MARGIN_PER_MISS = 4.0
-_NEAR_MISS = 0.003
+_NEAR_MISS = 0.01
 _POWER_TRIALS = 3
+_MISSED_SHARE = 1e-3  # relative
 
 
 @allocating
@@ -80,127 +54,130 @@ def recover(
     problem: Problem,
     work: Workspace,
     settings: Settings,
-    bound: float,
-    allocation: ScaledAllocation,
-    duties: np.ndarray | None,
+    reached: float,
+    allocation: Any,
+    duties: family.Duties,
 ) -> float:
     """Fill `allocation` from the time shares in the pool, and return its objective's value.
 
-    That is −∞ if no allocation was found that meets the minimum rates. `duties` is scratch for
-    those. It is None for plain throughput, and Numba then compiles only the steps that this takes.
+    That is −∞ if no allocation was found that meets the minimum rates. `reached` is the dual value
+    of the pooled options: what the bound has above it, no choice among them can gain.
     """
-    pool = work.pool
-    dual = work.dual
-    n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
-    model = new_model(pool, dual)
-    choice = np.empty(n_subcarriers, np.int64)
-    chosen = new_choice(problem)
-    fixed = new_dual(problem, 2)
-    scratch = np.empty((4, max(n_subcarriers, pool.gains.shape[1])))
-    has_rates = problem.n_rate_rows > 0 and problem.scale > 0.0
-    unit = value_unit(problem, bound)
-    allowed = settings.tolerance * value_scale(problem, bound)
+    state, pool, dual, _, _ = work
+    traits = family.traits(problem.family)
+    n_subcarriers = pool.count.size
+    model = np.empty((N_LINES, dual.prices.size))
+    rounded = np.empty(n_subcarriers, np.int64)
+    chosen = new_choice(pool)
+    fixed = new_dual(problem, 2, pool.uses.shape[1])
+    ledger = new_ledger(problem)
+    scratch = np.empty((3, max(n_subcarriers, dual.prices.size)))
+    size = max(abs(reached), 1e-200)  # in a branch, a value may be negative
+    unit = value_unit(problem, size)
+    allowed = settings.tolerance * value_scale(problem, size)
+    rrh_cost = 0.0
+    for j in range(pool.gains.shape[1], pool.first_user):
+        rrh_cost = max(dual.terms[j].cost, rrh_cost)
+    has_twins = has_twin_rrhs(problem, dual)
     is_branch = settings.known_gap > 0.0
-    shortfall = settings.known_gap if is_branch else _FIRST_SHORTFALL * unit
-    throughput = -np.inf
-    enough = _FIRST_GAP * allowed
+    shortfall = settings.known_gap if is_branch else traits.first_shortfall * unit
+    enough = traits.first_gap * allowed
     effort = 1.0
-    cut_loss = 0.0
-    for k in range(n_users):
-        cut_loss = max(cut_loss, problem.guessed_weight[k] * LOAD_UNIT_NATS)
-    is_plain = problem.scale == 0.0
-    link_cost = 0.0
-    for j in range(price_offsets(problem)[0], price_offsets(problem)[1]):
-        link_cost = max(dual.terms[j].cost, link_cost)
-    for attempt in range(settings.max_rounds):
+    best = -np.inf
+    for number in range(settings.max_rounds):
+        now = Round(settings, number, number > 0 or is_branch, unit, rrh_cost, ledger, scratch)
+
         # 1. Add options.
-        is_thorough = attempt > 0 or is_branch
-        repair_loss = unit * (_NEEDED_REPAIR_LOSS if attempt and not is_plain else _REPAIR_LOSS)
-        if attempt > 0:
-            selection = Selection(settings.greedy, False, 0, allowed / n_subcarriers)
-            rule = PricingRule(selection, shortfall, 1.0, 0.0, KEEP_ALL)
-            dual_value(problem, work, dual.prices, rule)
-        if is_thorough and work.search.state[0].has_small_sets and not settings.greedy:
-            add_single_rrh_options(problem, dual.prices, pool, work.search)
-        update = Update(0, n_subcarriers, NEW, _FLOOR_TAU * unit)
-        update_options(pool, dual.prices, dual.scratch, problem.eta, update)
+        if number > 0:
+            slack = allowed / n_subcarriers
+            selection = Selection(settings.greedy, proves=False, exact_nodes=0, slack=slack)
+            rule = PricingRule(
+                selection, shortfall, variant_factor=1.0, noise=0.0, keep_factor=KEEP_ALL
+            )
+            dual_value(work, rule)
+        family.add_options(state, pool, dual.prices, now)
+        family.revalue(state, pool, dual.prices, Update(0, n_subcarriers, NEW, _FLOOR_TAU * unit))
         if is_interrupted():
             break
 
         # 2. Choose.
-        if work.has_twin_rrhs:
-            share_uses(pool, dual)
-        set_up_model(pool, dual, model, unit, 0.0 if attempt % 2 and not has_rates else cut_loss)
-        if duties is not None:
-            compare_at_equal_rates(problem, pool, model, duties)
-        round_shares(pool, model, 0.0 if is_thorough else _LEAST_SHARE)
-        moves = int(_MOVES * effort)
-        patience = int(_PATIENCE * effort)
-        limits = TabuLimits(shortfall, moves, patience, _SMALL_LOSS * allowed, repair_loss)
-        tabu_search(pool, model, limits, unit, choice)
-        _copy_choice(problem, pool, choice, chosen)
+        if has_twins:
+            _share_uses(pool, dual)
+        set_up_model(pool, dual, model, unit, _cut_loss(problem, number))
+        family.refine_model(state, pool, dual, model, duties)
+        round_shares(pool, model, rounded, 0.0 if now.is_thorough else _LEAST_SHARE)
+        is_needed = number > 0 and problem.has_guarantees
+        limits = TabuLimits(
+            max_shortfall=shortfall,
+            max_moves=int(_MOVES * effort),
+            patience=int(_PATIENCE * effort),
+            enough=_SMALL_LOSS * allowed,
+            repair_loss=unit * (traits.needed_repair_loss if is_needed else traits.repair_loss),
+            unit=unit,
+        )
+        choice = tabu_search(pool, model, rounded, limits)
+        for n in range(n_subcarriers):
+            family.choose(state, pool, choice[n], n)
 
         # 3. Repair.
-        if work.has_twin_rrhs:
-            take_turns(problem, chosen, dual)
-        if duties is not None and has_rates:
-            firmness = 1.0 if attempt % 2 else _FIRMNESS ** (1 + attempt)
-            secure_min_rates(problem, chosen, dual.prices, duties, firmness, scratch[1])
-            relieve_rrhs(problem, chosen, dual.prices, duties, link_cost, scratch)
-        fit_fronthaul(problem, chosen, dual.prices, link_cost, scratch)
-        if rate_limited(problem):
-            if attempt != 2:
-                balance_loads(problem, chosen, dual.prices, link_cost, scratch)
-            if duties is None:
-                fill_spare_rate(problem, chosen, attempt == 1, _SPARE_SUBCARRIER * unit, scratch)
-        elif attempt != 1 and n_rrhs > _FEW_RRHS and not (settings.greedy or has_rates):
-            exchange_subcarriers(problem, chosen, dual.prices, scratch)
-        if duties is None and is_thorough:
-            exchange_users(problem, chosen, _WORTH_AN_EXCHANGE * unit)
+        family.prepare_choice(state, chosen, dual, now, duties)
+        fit_fronthaul(problem, state, chosen, dual.prices, now)
+        family.improve_choice(state, chosen, dual, now, duties)
         if is_interrupted():
             break
 
         # 4. Set the powers.
-        may_be_even = (
-            attempt == 0 and is_plain and (rate_limited(problem) or problem.max_snr == np.inf)
-        )
         value = -np.inf
-        margin = 0.0 if is_plain else _MARGIN_PER_TOLERANCE * settings.tolerance
+        margin = _MARGIN_PER_TOLERANCE * settings.tolerance if problem.has_guarantees else 0.0
         for _ in range(_POWER_TRIALS):
-            scales = unit, _POWER_ACCURACY * allowed, allowed if may_be_even else 0.0, margin
-            set_powers(problem, chosen, dual, fixed, scales)
-            if rate_limited(problem):
-                fit_rates(problem, chosen, scratch)
-            value = weighted_rate(chosen)
-            if duties is None:
-                break
-            value, missed = objective_value(problem, chosen, value)
+            set_powers(problem, work, chosen, fixed, now, allowed, margin)
+            value, missed = objective_value(problem, state, chosen, ledger)
             if value > -np.inf or not 0.0 < missed < _NEAR_MISS:
                 break
             margin = _MARGIN_PER_MISS * (margin + missed)
-        if value > throughput:
-            throughput = value
-            write_allocation(chosen, allocation)
-        if bound - throughput <= enough:
+        if value > best:
+            best = value
+            family.write_allocation(state, chosen, allocation)
+
+        # 5. If those powers miss the rates that their prices aim at, set them for given rates.
+        if _misses_aim(fixed, value) and family.control_powers(state, chosen, ledger):
+            value = objective_value(problem, state, chosen, ledger)[0]
+            if value > best:
+                best = value
+                family.write_allocation(state, chosen, allocation)
+        if reached - best <= enough:
             break
-        wider = min(_SHORTFALL_PER_GAP * (bound - throughput), _WIDEST_SHORTFALL * unit)
+        wider = min(_SHORTFALL_PER_GAP * (reached - best), _WIDEST_SHORTFALL * unit)
         shortfall = max(shortfall, wider)
-        effort = _ROUND_GROWTH * effort
-        enough = _GAP_GROWTH * enough
-    return throughput
+        effort *= _ROUND_GROWTH
+        enough *= _GAP_GROWTH
+    if has_twins:  # shared uses must not enter a proof
+        for n in range(n_subcarriers):
+            pool.count[n] = 0
+    return best
 
 
 @inlined
-def _copy_choice(problem: Problem, pool: Pool, choice: np.ndarray, chosen: Pool) -> None:
-    """Copy the chosen options, with what the repairs read of their powers."""
-    for n in range(choice.size):
-        option = pool.options[choice[n]]
-        copy = chosen.options[n]
-        copy_set(pool.gains[choice[n]], chosen, n)
-        choose(problem, chosen, n, option.link)
-        copy.level = option.level
-        copy.amplitude = option.amplitude
-        copy.rate = option.rate
-        copy.value = option.value
-        copy.net_weight = option.net_weight
-        copy.power_price = option.power_price
+def _share_uses(pool: Pool, dual: DualState) -> None:
+    """Of equal RRHs it matters only how many serve. So spread an option's uses evenly over them."""
+    for n in range(pool.count.size):
+        for entry in range(pool.count[n]):
+            average_twins(pool.uses[pool.slots[n, entry]], dual)
+
+
+@inlined
+def _cut_loss(problem: Problem, number: int) -> float:
+    """That of `set_up_model`: the top downlink's weight, or for throughput 0 in the odd rounds."""
+    loss = 0.0
+    if number % 2 == 0 or problem.has_guarantees:
+        for k in range(problem.weight.size // 2):
+            loss = max(problem.guessed_weight[k] * LOAD_UNIT_NATS, loss)
+    return loss
+
+
+@inlined
+def _misses_aim(fixed: DualState, value: float) -> bool:
+    """Whether a minimum rate is missed, or the common share that the prices `fixed` ask for."""
+    if fixed.share_weight == 0.0:
+        return value == -np.inf
+    return not value >= share_value(fixed, fixed.prices) + (1 - _MISSED_SHARE) * fixed.share_weight

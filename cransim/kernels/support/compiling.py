@@ -8,7 +8,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import overload
 
 from cransim.kernels.support.cache_turns import NUMBA_SETTINGS, source_digest
 from cransim.kernels.support.compiler_thread import compile_aside
@@ -40,9 +39,9 @@ if not CHOICE.is_plain:
         _COMMON["pipeline_class"] = KernelCompiler
 
 # Numba passes `forceinline` on to callees that do not set it themselves.
-_INNER = {**_COMMON, "no_cpython_wrapper": True, "forceinline": False}
-_LEAF = {**_INNER, "_nrt": False}
-_INLINED = {**_LEAF, "forceinline": True}
+INNER = {**_COMMON, "no_cpython_wrapper": True, "forceinline": False}
+_LEAF = {**INNER, "_nrt": False}
+INLINED = {**_LEAF, "forceinline": True}
 
 
 def kernel(function: Function) -> Function:
@@ -54,25 +53,17 @@ def kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A small `kernel` that LLVM inlines into its callers."""
-    return _compiled(function, _INLINED)
+    return _compiled(function, INLINED)
 
 
 def allocating(function: Function) -> Function:
     """A `kernel` that may allocate arrays."""
-    return _compiled(function, _INNER)
+    return _compiled(function, INNER)
 
 
 def variable(value: Value) -> Value:
     """A constant to pass to kernels. For a plain one, Numba would compile them once more."""
     return cast(Value, np.array(value)[()])
-
-
-def either(single: Callable[..., Any], grouped: Callable[..., Any]) -> Callable[..., Any]:
-    """A kernel whose first argument chooses, when it is compiled, what is compiled and called:
-    `single` with the other arguments if it is None, and else `grouped` with all.
-    """
-    choice = _choosing(_INLINED, single, grouped)
-    return with_twin(choice, lambda *twins: _choosing(_plain(_INLINED), *twins), single, grouped)
 
 
 def entry_point(function: Function) -> Function:
@@ -125,24 +116,11 @@ def _compiled(function: Function, options: dict[str, Any]) -> Function:
     return cast(Function, with_twin(dispatcher, partial(_plain_njit, options), function))
 
 
-def _choosing(options: Any, single: Any, grouped: Any) -> Callable[..., Any]:
-    def choice(groups: Any, *arguments: Any) -> Any:
-        raise NotImplementedError("only compiled code calls this")
-
-    @overload(choice, jit_options=options)
-    def _(groups, *arguments):  # type: ignore[no-untyped-def]  # Numba compares the signatures
-        if groups == numba.types.none:
-            return lambda groups, *arguments: single(*arguments)
-        return lambda groups, *arguments: grouped(groups, *arguments)
-
-    return choice
-
-
 def _plain_njit(options: dict[str, Any], function: Callable[..., Any]) -> Any:
-    return numba.njit(**_plain(options))(function)
+    return numba.njit(**plain_options(options))(function)
 
 
-def _plain(options: dict[str, Any]) -> dict[str, Any]:
+def plain_options(options: dict[str, Any]) -> dict[str, Any]:
     """Without our pipeline, and without any undocumented option that Numba no longer knows."""
     known = set(_DOCUMENTED)
     with suppress(ImportError):

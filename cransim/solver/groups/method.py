@@ -57,7 +57,7 @@ def _try_saturated_cap(problem: Problem, goal: Goal) -> ScaledSolution | None:
         needed = problem.max_snr * (1 / best[best > 0]).sum()
     if not 0 < needed * min(by_rrh, by_subcarrier) < _SPARE_POWER * by_subcarrier:
         return None
-    greedy = problem._replace(antennas=problem.antennas._replace(is_greedy=True))
+    greedy = problem._replace(family=problem.family._replace(is_greedy=True))
     found = run_engine(greedy, Goal(True, goal.tolerance, 1), max_rounds=1, proves=False)
     prices = zero_prices(problem)
     if by_rrh < by_subcarrier:

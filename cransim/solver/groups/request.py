@@ -31,7 +31,7 @@ def check_group_method(scheme: str, method: str) -> None:
 
 def check_group_size(shape: tuple[int, int, int, int], scheme: str, is_guaranteed: bool) -> None:
     """`shape` is (K, M, N, L). `is_guaranteed`: there are minimum rates or another objective."""
-    from cransim.kernels.problem import FEW_GROUP_RRHS
+    from cransim.kernels.families.zero_forcing.data import FEW_GROUP_RRHS
 
     n_users, n_rrhs, n_subcarriers, n_antennas = shape
     if SCHEMES[scheme].exhaustive and n_rrhs > FEW_GROUP_RRHS:

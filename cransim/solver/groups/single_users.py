@@ -6,17 +6,19 @@ users is the better one. Its allocations are zero-forcing too.
 
 import numpy as np
 
-from cransim.kernels.problem import IDLE, Problem, ScaledAllocation, ScaledBeams
+from cransim.kernels.families.single.data import ScaledAllocation, SingleUsers
+from cransim.kernels.families.zero_forcing.data import ScaledBeams
+from cransim.kernels.problem import IDLE, Problem
 
 
 def without_groups(problem: Problem) -> Problem:
     """An uplink keeps its fronthaul load, and its rate is at most that of `as_beams`."""
-    return problem._replace(antennas=None)
+    return problem._replace(family=SingleUsers(), group_size=1)
 
 
 def as_beams(problem: Problem, single: ScaledAllocation) -> ScaledBeams:
     """Maximal-ratio beams for an allocation of `without_groups(problem)`."""
-    antennas = problem.antennas
+    antennas = problem.family
     user = single.user.clip(0)
     every = np.arange(single.user.size)
     h = np.where(
@@ -30,7 +32,7 @@ def as_beams(problem: Problem, single: ScaledAllocation) -> ScaledBeams:
     first = h.conj() * np.where(single.uplink, 1 / noise, amplitude) * single.rrhs[:, None]
     norm = np.linalg.norm(first, axis=(0, 1))
 
-    users = np.full((antennas.group_size, user.size), IDLE)
+    users = np.full((problem.group_size, user.size), IDLE)
     ul_power = np.zeros(users.shape)
     beams = np.zeros((len(users), *h.shape), complex)
     users[0] = single.user

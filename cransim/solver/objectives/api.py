@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from cransim.kernels.problem import DOWN, IDLE, UP, Problem, ScaledAllocation, ScaledBeams
+from cransim.kernels.families.single.data import ScaledAllocation
+from cransim.kernels.families.zero_forcing.data import ScaledBeams
+from cransim.kernels.problem import DOWN, IDLE, UP, Problem
 from cransim.model.channels import Channels
 from cransim.model.evaluation import Report, evaluate
 from cransim.model.parameters import METHOD
@@ -81,7 +83,7 @@ def _parts(problem: Problem, system: System, floor: np.ndarray) -> list[Problem]
 
 def _solve_part(task: Task) -> Outcome:
     """The bound is that of `task` itself, and the allocation may be that of its lifted rates."""
-    if task.problem.antennas:
+    if task.problem.family:
         return _solve_groups(task)
     found = _optimise(task)
     other = lifted(task)
@@ -168,4 +170,4 @@ def _idle(problem: Problem) -> ScaledAllocation | ScaledBeams:
     idle = ScaledAllocation(
         np.full(row.size, IDLE), row > 0, np.zeros(shape, bool), row, np.zeros(shape)
     )
-    return as_beams(problem, idle) if problem.antennas else idle
+    return as_beams(problem, idle) if problem.family else idle

@@ -58,7 +58,7 @@ def starved_links(
             short, matched = _match(near & rivals[:, None], room)
             starved = starved if starved.any() else short
             served = served & ~rivals | matched
-    if problem.antennas:
+    if problem.family:
         short, served = dependent_links(problem, served)
         starved = starved if starved.any() else short
         short, served = _links_of_two_directions(links, served)
@@ -78,7 +78,7 @@ def _links_of_two_directions(links: Links, is_asked: np.ndarray) -> tuple[np.nda
 def peak_rates(problem: Problem) -> np.ndarray:
     """(2K, N) nats that no link passes on a subcarrier: those alone, with all RRHs and power."""
     n_users, n_rrhs, _ = problem.dl_channel.shape
-    n_samples = n_rrhs * (problem.antennas.dl.shape[2] if problem.antennas else 1)
+    n_samples = n_rrhs * (problem.family.dl.shape[2] if problem.family else 1)
     down, up = problem.snr_per_channel.reshape(2, n_users, n_rrhs)
     amplitude = np.einsum("kmn,km->kn", np.sqrt(problem.dl_channel), np.sqrt(down))
     received = np.einsum("kmn,km->kn", problem.ul_channel, up)

@@ -39,7 +39,7 @@ class _Seating:
 
     def __init__(self, problem: Problem, direction: int) -> None:
         self._problem = problem
-        self._channels = problem.antennas.ul if direction == UP else problem.antennas.dl
+        self._channels = problem.family.ul if direction == UP else problem.family.dl
         self._groups: dict[int, list[int]] = defaultdict(list)
         self._most = seats(problem)[0]
         self._immovable: set[int] = set()

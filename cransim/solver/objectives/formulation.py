@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cransim.kernels.families.zero_forcing.data import ZeroForcing
 from cransim.kernels.problem import (
     ANY,
     LOAD_UNIT_NATS,
@@ -13,7 +14,6 @@ from cransim.kernels.problem import (
     PADDING,
     ROW,
     SUBCARRIER_LIMIT,
-    Antennas,
     Problem,
     padded_length,
 )
@@ -60,7 +60,7 @@ def formulate(base: Problem, terms: Terms, guess: Estimate) -> Formulation:
     own["ul_use_per_nat"] = is_uplink / -LOAD_UNIT_NATS
     own["dl_use_per_nat"] = ~is_uplink / -LOAD_UNIT_NATS
 
-    if base.antennas:
+    if base.family:
         rows = np.concatenate((rows, _seat_rows(base, terms)))
 
     start = padded_length(n_rrhs)
@@ -88,13 +88,14 @@ def formulate(base: Problem, terms: Terms, guess: Estimate) -> Formulation:
         n_rate_rows=n_rate_rows,
         costs=costs,
         share_weight=guess.value / unit if demands.size else 0.0,
+        has_guarantees=True,
         scale=guess.value / unit,
-        antennas=base.antennas and _with_useful_rates(base.antennas, terms),
+        family=base.family and _with_useful_rates(base.family, terms),
     )
     return Formulation(problem, prices, unit, guess.share)
 
 
-def _with_useful_rates(antennas: Antennas, terms: Terms) -> Antennas:
+def _with_useful_rates(antennas: ZeroForcing, terms: Terms) -> ZeroForcing:
     """A link that only has to meet its minimum rate needs no more than that from one subcarrier.
 
     Without this cap, time sharing would fill its seats with silence, and carry the rate elsewhere.

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.problem import Problem, ScaledAllocation, ScaledBeams
+from cransim.kernels.families.single.data import ScaledAllocation
+from cransim.kernels.families.zero_forcing.data import ScaledBeams
+from cransim.kernels.problem import Problem
 from cransim.model.evaluation import Report
 from cransim.model.limits import in_mbps
 from cransim.model.system import ENERGY_EFFICIENCY, MAX_MIN, POWER, THROUGHPUT, System

@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cransim.kernels.assignment.search import AssignmentEffort, assign_links
-from cransim.kernels.problem import FEW_GROUP_RRHS, IDLE, Problem, ScaledAllocation, padded_length
+from cransim.kernels.families.single.data import ScaledAllocation
+from cransim.kernels.families.zero_forcing.data import FEW_GROUP_RRHS
+from cransim.kernels.problem import IDLE, Problem, padded_length
 from cransim.solver.engine_calls import (
     MAX_ROUNDS,
     Goal,
@@ -101,7 +103,7 @@ class Rounds:
         self._reserve = 0.0
         self._times_misled = 0
         self._most_promising = -math.inf, self.problem, self.prices
-        self.owner = np.empty(0, int) if base.antennas else _rounded(self._time_shares, n_links)
+        self.owner = np.empty(0, int) if base.family else _rounded(self._time_shares, n_links)
         self.surplus = np.zeros(n_links)
         self._is_needed = np.zeros(n_subcarriers, bool)
         self._has_slack = np.zeros(n_links, bool)
@@ -195,7 +197,7 @@ class Rounds:
         def is_promising(bound: float) -> bool:
             return self.may_go_on and bound > max(self.cutoff, self.best.throughput + enough)
 
-        if self._base.antennas:
+        if self._base.family:
             enough = _WORTH_A_GROUP_DIVE * self.tolerance * fixed.scale + 2 * self.root.looseness
             if (
                 is_promising(self.root.bound)
@@ -208,7 +210,7 @@ class Rounds:
 
     def start_from(self, allocation: ScaledAllocation | None) -> None:
         """Complete the assignment of `allocation`, if there is one."""
-        if allocation is not None and not self._base.antennas:
+        if allocation is not None and not self._base.family:
             user = allocation.user
             n_users = self.surplus.size // 2
             self.owner = np.where(user == IDLE, IDLE, user + n_users * allocation.uplink)
@@ -234,7 +236,7 @@ class Rounds:
         n_rates = np.count_nonzero(terms.floor + terms.demand)
         accuracy = _ROOT_ACCURACY
         rounds = int(base.allowed.shape[1] >= _MANY_SUBCARRIERS * n_rates)
-        if base.antennas or not n_rates:  # no assignment follows
+        if base.family or not n_rates:  # no assignment follows
             rounds = MAX_ROUNDS
             accuracy = _ROUND_ACCURACY
         for left in range(_RESCALINGS, -1, -1):
@@ -249,7 +251,7 @@ class Rounds:
             if not self.problem.share_weight and abs(last - bound) < self.tolerance * abs(bound):
                 root = root._replace(finished=True)  # it has stalled
             if (
-                base.antennas
+                base.family
                 and self.problem.share_weight
                 and last < math.inf
                 and abs(bound) < self.tolerance * self.problem.scale * self.form.unit

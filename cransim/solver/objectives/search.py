@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from cransim.kernels.problem import Problem, ScaledAllocation
+from cransim.kernels.families.single.data import ScaledAllocation
+from cransim.kernels.problem import Problem
 from cransim.solver.engine_calls import Goal
 from cransim.solver.objectives.counting import peak_rates
 from cransim.solver.objectives.estimates import Links
@@ -107,14 +108,14 @@ def _gaps(problem: Problem, gaps: tuple[int, ...]) -> tuple[int, ...]:
 
     Rounds give each subcarrier to one link, so groups have none.
     """
-    if problem.antennas:
+    if problem.family:
         return ()
     return gaps[::2] if problem.allowed.size > _LARGE else gaps
 
 
 def _in_the_way(rounds: Rounds, share: float) -> np.ndarray:
     """Links for which `share` stays out of reach when nothing is asked of the others."""
-    if rounds.problem.antennas:
+    if rounds.problem.family:
         return np.ones(rounds.surplus.size, bool)
     _, bound, _ = rounds.assign(share, -rounds.problem.scale)
     surplus = rounds.surplus

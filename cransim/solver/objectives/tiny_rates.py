@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cransim.kernels.problem import ScaledAllocation
+from cransim.kernels.families.single.data import ScaledAllocation
 from cransim.model.system import MAX_MIN
 from cransim.solver.objectives.optimisers import Task
 

@@ -8,16 +8,9 @@ import math
 
 import numpy as np
 
+from cransim.kernels.families.single.data import ScaledAllocation
 from cransim.kernels.families.single.fixed_assignment import minimise_over_assignment
-from cransim.kernels.problem import (
-    ANY,
-    IDLE,
-    LOAD_UNIT_NATS,
-    RATE_LIMIT,
-    Problem,
-    ScaledAllocation,
-    padded_length,
-)
+from cransim.kernels.problem import ANY, IDLE, LOAD_UNIT_NATS, RATE_LIMIT, Problem, padded_length
 from cransim.model.allocation import Allocation
 from cransim.solver.engine_calls import FINEST_GAP, ScaledSolution, zero_prices
 from cransim.solver.rows import PricedRow, row_table

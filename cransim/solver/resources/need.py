@@ -9,11 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.assignment.table import COLUMNS
-from cransim.kernels.engine import SPARE_ENTRIES
-from cransim.kernels.families.zero_forcing.options import ENTRIES
+from cransim.kernels.families.single.options import SINGLE_OPTION as OPTION
 from cransim.kernels.families.zero_forcing.state import MEMBER
-from cransim.kernels.pool.admission import POOL_SIZE
-from cransim.kernels.pool.options import OPTION
+from cransim.kernels.pool.options import POOL_SIZE
 from cransim.kernels.problem import padded_length
 from cransim.model.system import MAX_MIN, System
 from cransim.solver.instance import link_min_rates, link_weights, problem_template
@@ -86,7 +84,7 @@ def most_need(size: Size, system: System) -> float:
     if is_grouped:
         rows = rows._replace(every=rows.every + n_rates)
         held = max(held, _group_bytes(size, system, rows, True)) + 4 * _beam_bytes(size, system)
-    n_moves = min(_MOST_MOVES, (POOL_SIZE + SPARE_ENTRIES) * size.n_subcarriers)
+    n_moves = min(_MOST_MOVES, (POOL_SIZE + 12) * size.n_subcarriers)
     held += n_moves * _CHANGE * (n_rrhs + rows.every + size.n_users * is_grouped + 8)
     copies = 5 * _REAL * (size.n_links + places)  # the kernels' gains, and NumPy's working arrays
     return _CODE + channel_bytes(size, system) + copies + held
@@ -100,7 +98,7 @@ def _option_bytes(size: Size, rows: _Rows, user_columns: int = 0) -> int:
 
 def _single_user_bytes(size: Size, rows: _Rows) -> int:
     """The two pools, the allocation, and the two Hessians."""
-    entries = POOL_SIZE + SPARE_ENTRIES + _CHOSEN
+    entries = POOL_SIZE + 12 + _CHOSEN
     n_prices = size.n_rrhs + rows.every + size.n_users
     per_subcarrier = entries * _option_bytes(size, rows) + (_REAL + 1) * size.n_rrhs
     return size.n_subcarriers * per_subcarrier + 2 * _REAL * n_prices**2
@@ -118,7 +116,7 @@ def _group_bytes(size: Size, system: System, rows: _Rows, has_uplinks: bool) -> 
     option = _option_bytes(size, rows, users * has_uplinks) + members * MEMBER.itemsize
     channels = 2 * _COMPLEX * n_users * padded_length(n_rrhs) * n_antennas + 2 * _REAL * users
     tree = _COMPLEX * (members + 1) * n_rrhs * n_antennas * users
-    return n_subcarriers * (int(ENTRIES) * option + channels) + tree
+    return n_subcarriers * (18 * option + channels) + tree
 
 
 def _beam_bytes(size: Size, system: System) -> int:

@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from cransim.kernels.problem import FEW_GROUP_RRHS, Problem
+from cransim.kernels.families.zero_forcing.data import FEW_GROUP_RRHS
+from cransim.kernels.problem import Problem
 from cransim.solver.engine_calls import Goal, ScaledSolution
 from cransim.solver.instance import seats
 from cransim.solver.search.branch_and_bound import Progress, branch_and_bound
@@ -32,7 +33,7 @@ _TINY = 512  # subcarriers times RRH sets times groups
 
 def short_search(problem: Problem, found: ScaledSolution, goal: Goal) -> ScaledSolution:
     """Narrow a wide gap, with work in proportion to the square of what is left of it."""
-    if problem.antennas:
+    if problem.family:
         return _short_group_search(problem, found, goal)
     wide = max(WIDE_GAP, goal.gap())
     if max(found.throughput, goal.cutoff) >= found.bound * (1 - wide) or not found.finished:

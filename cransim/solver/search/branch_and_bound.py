@@ -99,7 +99,7 @@ def branch_and_bound(
         start = node, result.prices, (places, time_shares.take(places))
         children = (
             branch_groups(node.problem, time_shares, decisions)
-            if problem.antennas
+            if problem.family
             else branch(node.problem, time_shares, decisions, costs)
         )
         for decision in children:

@@ -78,7 +78,7 @@ def restrict(root: Problem, decisions: tuple[Decision, ...]) -> Node:
             m = quantity.rrh
             if link == ANY:
                 membership[n, m] = REQUIRED if at_least else BARRED
-            elif root.antennas and at_least:  # others may join it
+            elif root.family and at_least:  # others may join it
                 required[link, n] = True
             else:
                 allowed[:, n] &= (np.arange(2 * n_users) == link) == at_least
@@ -107,7 +107,7 @@ def restrict(root: Problem, decisions: tuple[Decision, ...]) -> Node:
         rrhs=rrhs,
         rows=table,
     )
-    if root.antennas and decisions:
+    if root.family and decisions:
         problem = with_seats(problem, required)
     return Node(problem, tuple(rows))
 

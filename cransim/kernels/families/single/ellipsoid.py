@@ -7,26 +7,32 @@ import math
 
 import numpy as np
 
-from cransim.kernels.dual.initial_prices import clear_frozen, guess_prices, set_budgets
-from cransim.kernels.families.single.revaluation import EVERY, Update, update_options
-from cransim.kernels.families.single.subproblem.rrh_selection import Selection, select_rrhs
+from cransim.kernels.dual.initial_prices import clear_frozen, guess_prices
+from cransim.kernels.dual.workspace import new_arrays
+from cransim.kernels.families.single.data import MAX_SNR
+from cransim.kernels.families.single.options import write_option
+from cransim.kernels.families.single.revaluation import revalue
+from cransim.kernels.families.single.state import Single
+from cransim.kernels.families.single.subproblem.rrh_selection import select_rrhs
 from cransim.kernels.families.single.subproblem.search import (
     CHOSEN,
     GAIN,
     TRIAL,
-    Search,
     bound_trial,
     load_link,
-    new_search,
     set_fees,
     value_trial,
 )
 from cransim.kernels.gains import load_gains
-from cransim.kernels.pool.options import Pool, append_entry, copy_set, new_pool, write_option
-from cransim.kernels.prices import DualState, new_dual
-from cransim.kernels.problem import IDLE, MAX_SNR, Problem, Record
+from cransim.kernels.pool.options import Pool, append_entry, copy_set
+from cransim.kernels.prices import DualState
+from cransim.kernels.problem import IDLE, Problem, Record
+from cransim.kernels.settings import EVERY, Selection, Update
 from cransim.kernels.support.compiling import entry_point, inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted, is_interrupted_at
+from cransim.kernels.support.references import keep, reference
+
+_GREEDY = Selection(greedy=True, proves=False, exact_nodes=0, slack=0.0)
 
 
 @entry_point
@@ -42,10 +48,8 @@ def minimise_by_ellipsoid(
     largest_snr, strongest = load_gains(problem)
     if largest_snr > MAX_SNR:
         return np.nan, 0, False
-    dual = new_dual(problem, 1)
-    search = new_search(problem)
-    winner = new_pool(problem, 1)
-    set_budgets(problem, dual, strongest)
+    arrays, winner, dual = new_arrays(problem, strongest, 1, 1.0)
+    single = reference(arrays)
     guess_prices(problem, dual, strongest)
     prices = dual.prices
     subgradient = dual.gradient
@@ -56,7 +60,7 @@ def minimise_by_ellipsoid(
         if dual.terms[j].scale > 0.0:
             free[size] = j
             size += 1
-    lowest = _dual_and_subgradient(problem, dual, search, winner, greedy)
+    lowest = _dual_and_subgradient(single, dual, winner, greedy)
 
     # Idling is worth 0, so g(θ) ≥ Σ budget·θ: at the optimum that sum is at most any dual value U.
     # In the coordinates budget·θ this simplex lies in the ball of radius U around (U/size, ...).
@@ -79,7 +83,7 @@ def minimise_by_ellipsoid(
             for j in range(subgradient.size):
                 subgradient[j] = -1.0 if j == negative else 0.0
         else:
-            value = _dual_and_subgradient(problem, dual, search, winner, greedy)
+            value = _dual_and_subgradient(single, dual, winner, greedy)
             if value < lowest:
                 lowest = value
                 for j in range(best.size):
@@ -89,6 +93,7 @@ def minimise_by_ellipsoid(
         if negative < 0:  # no point of the ellipsoid is more than `max_drop` below this value
             floor = max(floor, (lowest if greedy else value) - max_drop)
     clear_frozen(best, dual)
+    keep(arrays)
     return lowest, updates, lowest - floor <= tolerance * lowest
 
 
@@ -129,10 +134,10 @@ def _cut(
 
 
 @kernel
-def _dual_and_subgradient(
-    problem: Problem, dual: DualState, search: Search, winner: Pool, greedy: bool
-) -> float:
+def _dual_and_subgradient(single: Single, dual: DualState, winner: Pool, greedy: bool) -> float:
     """The dual function, Eq. (12). Its subgradient, Eqs. (41) to (43), goes to `dual.gradient`."""
+    problem = single.problem
+    search = single.search
     prices = dual.prices
     subgradient = dual.gradient
     state = search.state[0]
@@ -152,7 +157,7 @@ def _dual_and_subgradient(
                 load_link(problem, prices, search, link, n)
                 before = state.value
                 if greedy:
-                    select_rrhs(problem, search, np.inf, Selection(True, False, 0, 0.0))
+                    select_rrhs(problem, search, np.inf, _GREEDY)
                 else:
                     _enumerate(state, search.table)
                 if state.value > before:
@@ -163,7 +168,7 @@ def _dual_and_subgradient(
             copy_set(search.table[CHOSEN], winner, slot)
             write_option(problem, winner, slot, best_link, False)
             winner.options[slot].level = state.chosen_level
-            update_options(winner, prices, dual.scratch, problem.eta, Update(n, n + 1, EVERY, 0.0))
+            revalue(single, winner, prices, Update(n, n + 1, EVERY, floor_tau=0.0))
             width = winner.uses.shape[1]
             for j in range(width):
                 subgradient[j] -= winner.uses[slot, j]

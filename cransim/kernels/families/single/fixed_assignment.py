@@ -2,13 +2,19 @@
 
 import numpy as np
 
-from cransim.kernels.dual.newton import Effort
-from cransim.kernels.families.single.revaluation import EVERY, Update, update_options
-from cransim.kernels.prices import new_dual
-from cransim.kernels.problem import IDLE, Problem, ScaledAllocation
-from cransim.kernels.recovery.powers import new_choice, price_choice, sending_share
-from cransim.kernels.recovery.repair import choose
+from cransim.kernels.dual.newton import Effort, Smoothing, minimise_over_pool
+from cransim.kernels.families.single.data import ScaledAllocation
+from cransim.kernels.families.single.options import new_options
+from cransim.kernels.families.single.recovery.powers import sending_share, smooth_corners
+from cransim.kernels.families.single.recovery.toggles import give_to_link
+from cransim.kernels.families.single.revaluation import revalue
+from cransim.kernels.families.single.state import new_state
+from cransim.kernels.pool.options import n_slots, new_choice, new_pool
+from cransim.kernels.prices import new_dual, price_offsets
+from cransim.kernels.problem import IDLE, Problem
+from cransim.kernels.settings import EVERY, Update
 from cransim.kernels.support.compiling import entry_point
+from cransim.kernels.support.references import keep, reference
 
 _ACCURACY = 1e-10  # in units of τ: where a downlink's net weight is near 0, its rate is sensitive
 
@@ -31,8 +37,13 @@ def minimise_over_assignment(
     assignment's throughput.
     """
     n_rrhs, n_subcarriers = gains.shape
-    chosen = new_choice(problem)
-    dual = new_dual(problem, 2)
+    pool = new_pool(
+        problem, new_options(problem.family, n_slots(problem, 0)), 0, price_offsets(problem)[1]
+    )
+    chosen = new_choice(pool)
+    dual = new_dual(problem, 2, pool.first_user)
+    arrays = new_state(problem.family, problem, pool, 1.0)
+    single = reference(arrays)
     for j in range(prices.size):
         term = dual.terms[j]
         dual.prices[j] = prices[j]
@@ -41,11 +52,13 @@ def minimise_over_assignment(
         for m in range(chosen.gains.shape[1]):
             chosen.gains[n, m] = gains[m, n] if m < n_rrhs else 0.0
         link = allocation.user[n] + allocation.uplink[n] * (problem.weight.size // 2)
-        choose(problem, chosen, n, link if allocation.user[n] != IDLE else IDLE)
+        give_to_link(problem, chosen, n, link if allocation.user[n] != IDLE else IDLE)
         chosen.options[n].level = allocation.ul_power[n]
 
-    effort = Effort(_ACCURACY * tau, steps, chosen.uses.shape[1], np.inf)
-    price_choice(problem, chosen, dual, tau, effort)
+    smooth_corners(single, chosen, dual.prices, tau)
+    smoothing = Smoothing(tau, proximal_weight=0.0, min_radius=tau)
+    effort = Effort(_ACCURACY * tau, steps, pool.first_user, most_decrease=np.inf)
+    minimise_over_pool(single, chosen, dual, smoothing, effort)
 
     for n in range(n_subcarriers):
         option = chosen.options[n]
@@ -55,9 +68,8 @@ def minimise_over_assignment(
         for m in range(n_rrhs):
             allocation.dl_power[m, n] = share * chosen.uses[n, m]
         option.floor = 0.0
-    update_options(
-        chosen, dual.prices, dual.scratch, problem.eta, Update(0, n_subcarriers, EVERY, 0.0)
-    )
+    revalue(single, chosen, dual.prices, Update(0, n_subcarriers, EVERY, floor_tau=0.0))
+    keep(arrays)
     value = 0.0
     for j in range(prices.size):
         prices[j] = dual.prices[j]

@@ -2,27 +2,25 @@
 
 import numpy as np
 
-from cransim.kernels.families.single.subproblem.rrh_selection import Selection, select_rrhs
-from cransim.kernels.families.single.subproblem.search import (
-    GAIN,
-    RIVAL,
-    Search,
-    load_link,
-    set_fees,
-)
-from cransim.kernels.problem import Problem
+from cransim.kernels.families.single.state import Single
+from cransim.kernels.families.single.subproblem.rrh_selection import select_rrhs
+from cransim.kernels.families.single.subproblem.search import FEE, GAIN, RIVAL, load_link, set_fees
+from cransim.kernels.settings import Selection
 from cransim.kernels.support.compiling import kernel
 from cransim.kernels.support.simd import maximum
 
+_EXACT_NODES = 24
+
 
 @kernel
-def bound_links(
-    problem: Problem, prices: np.ndarray, search: Search, selection: Selection, values: np.ndarray
-) -> None:
+def bound_links(single: Single, prices: np.ndarray, slack: float, values: np.ndarray) -> None:
     """Fill the lines of `values` (2K, N) that are not NaN.
 
     A downlink's bound also covers idling and all earlier downlinks.
     """
+    problem = single.problem
+    search = single.search
+    selection = Selection(greedy=False, proves=True, exact_nodes=_EXACT_NODES, slack=slack)
     state = search.state[0]
     table = search.table
     set_fees(problem, prices, search)
@@ -39,3 +37,36 @@ def bound_links(
                     state.value = state.best = state.unexplored = least
                     select_rrhs(problem, search, np.inf, selection)
                 values[link, n] = maximum(maximum(state.value, state.unexplored), least)
+
+
+@kernel
+def net_weights(single: Single, prices: np.ndarray, weights: np.ndarray) -> None:
+    set_fees(single.problem, prices, single.search)
+    for link in range(weights.size):
+        weights[link] = single.search.links[link].weight
+
+
+@kernel
+def value_link(
+    single: Single, prices: np.ndarray, link: int, n: int, weight: float, price: float, slack: float
+) -> tuple[float, float, float]:
+    """The least that it can be worth is to stay silent on its cheapest RRH."""
+    problem = single.problem
+    search = single.search
+    state = search.state[0]
+    load_link(problem, prices, search, link, n)
+    silent = -np.inf
+    for m in range(problem.rrhs.size):
+        if search.table[GAIN, m] > 0.0:
+            silent = maximum(-search.table[FEE, m], silent)
+    if silent == -np.inf:
+        return silent, 0.0, 0.0
+    state.weight = weight
+    state.power_price = price
+    state.value = state.best = state.unexplored = silent
+    selection = Selection(greedy=False, proves=True, exact_nodes=_EXACT_NODES, slack=slack)
+    select_rrhs(problem, search, np.inf, selection)
+    bound = maximum(state.value, state.unexplored)
+    if state.chosen_key == 0.0:
+        return bound, 0.0, 0.0
+    return bound, state.chosen_rate, state.chosen_level

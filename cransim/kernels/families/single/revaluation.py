@@ -1,16 +1,16 @@
 """Bringing the pooled options up to date with the prices."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from cransim.kernels.families.single.state import BATCH, Single
 from cransim.kernels.families.single.subproblem.optimal_power import (
     downlink_total,
     optimal_downlink,
     optimal_uplink,
 )
-from cransim.kernels.pool.options import BATCH, Pool
+from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import Record
+from cransim.kernels.settings import AT_RISK, EVERY, Update
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.logarithm import log1p
@@ -33,74 +33,64 @@ _SAFE_SNR = 12.0  # the same, as an SNR
 _BELOW_CAP = 0.999  # keeps a floor apart from the caps
 
 
-# Which options to update. The last two are for prices that have not changed.
-EVERY, AT_RISK, NEW = range(3)
-
-
-class Update(NamedTuple):
-    first: int  # subcarrier
-    end: int
-    due: int  # `AT_RISK` means those that may switch off, and the new ones
-    floor_tau: float  # above 0, set the floors for this τ
-
-
 @kernel
-def update_options(
-    pool: Pool, prices: np.ndarray, inverse_mu: np.ndarray, eta: float, update: Update
-) -> None:
+def revalue(single: Single, pool: Pool, prices: np.ndarray, update: Update) -> None:
     """Recompute the values, Eqs. (16) and (17), the powers and the curvatures.
 
     Where an option switches off, its value has a corner that stalls Newton's method. So it keeps a
     floor under its power, and hands its time to a silent option, which the barrier smooths. The
-    bound comes from the pricing pass, which has no floors. `inverse_mu` is scratch.
+    bound comes from the pricing pass, which has no floors.
     """
+    inverse_mu = single.inverse_mu
+    eta = single.problem.eta
+    due = single.due
     gains = pool.gains
     uses = pool.uses
     per_nat = pool.uses_per_nat
-    start = gains.shape[1]
+    first_row = gains.shape[1]
     n_rate_rows = per_nat.shape[1]
-    width = uses.shape[1]
-    for m in range(0, start, LANES):
+    first_user = uses.shape[1]
+    for m in range(0, first_row, LANES):
         vstore(inverse_mu, m, 1.0 / vload(prices, m))
     # Each step is a loop of its own, so that the processor can work on several options at once.
     for first in range(update.first, update.end, BATCH):
-        downs, ups = _list_due(pool, first, min(first + BATCH, update.end), update.due)
-        if is_interrupted_at(first // BATCH + 1, (downs + ups) * width):
+        downs, ups = _list_due(pool, due, first, min(first + BATCH, update.end), update.due)
+        if is_interrupted_at(first // BATCH + 1, (downs + ups) * first_user):
             return
         for place in range(downs):
-            _charge(pool, prices, pool.due[0, place])
+            _charge(pool, prices, due[0, place])
         for place in range(ups):
-            _charge(pool, prices, pool.due[1, place])
+            _charge(pool, prices, due[1, place])
         for place in range(downs):
-            slot = pool.due[0, place]
+            slot = due[0, place]
             _solve_downlink(pool.options[slot], gains[slot], prices, inverse_mu, update.floor_tau)
         for place in range(ups):
-            slot = pool.due[1, place]
-            price = prices[width + pool.options[slot].user]
+            slot = due[1, place]
+            price = prices[first_user + pool.options[slot].user]
             _solve_uplink(pool.options[slot], gains[slot], price, eta, update.floor_tau)
         for place in range(downs):
-            slot = pool.due[0, place]
+            slot = due[0, place]
             option = pool.options[slot]
             _differentiate_downlink(option)
-            for m in range(0, start, LANES):  # Eq. (27)
+            for m in range(0, first_row, LANES):  # Eq. (27)
                 root = minimum(option.level * vload(gains, (slot, m)) * vload(inverse_mu, m), 1.0)
                 vstore(uses, (slot, m), root * root)
         for direction in range(2):
             for place in range(ups if direction else downs):
-                slot = pool.due[direction, place]
+                slot = due[direction, place]
                 option = pool.options[slot]
-                option.rate = log1p(option.amplitude * (1.0 if direction else option.amplitude))
+                option.rate = log1p(option.signal * (1.0 if direction else option.signal))
                 option.value += option.net_weight * option.rate
                 for j in range(0, n_rate_rows, LANES):
                     slope = vload(per_nat, (slot, j))
-                    fixed = vload(uses, (slot, start + j))
+                    fixed = vload(uses, (slot, first_row + j))
                     use = if_above(slope * slope, 0.0, slope * option.rate, fixed)
-                    vstore(uses, (slot, start + j), use)
+                    vstore(uses, (slot, first_row + j), use)
 
 
 @inlined
-def _list_due(pool: Pool, first: int, last: int, due: int) -> tuple[int, int]:
-    """List the downlinks and the uplinks to update in `pool.due`. Returns their numbers."""
+def _list_due(pool: Pool, due: np.ndarray, first: int, last: int, kind: int) -> tuple[int, int]:
+    """List the downlinks and the uplinks to update in `due`. Returns their numbers."""
     downs = ups = 0
     for n in range(first, last):
         for entry in range(pool.count[n]):
@@ -109,8 +99,8 @@ def _list_due(pool: Pool, first: int, last: int, due: int) -> tuple[int, int]:
             is_at_risk = (
                 (option.floor > 0.0) | (option.rate < _SAFE_RATE) | (option.has_rate_price != 0)
             )
-            is_due = (due == EVERY) | (option.is_new != 0) | ((due == AT_RISK) & is_at_risk)
-            pool.due[0, downs] = pool.due[1, ups] = slot
+            is_due = (kind == EVERY) | (option.is_new != 0) | ((kind == AT_RISK) & is_at_risk)
+            due[0, downs] = due[1, ups] = slot
             downs += is_due & (option.uplink == 0)
             ups += is_due & (option.uplink != 0)
     return downs, ups
@@ -120,16 +110,16 @@ def _list_due(pool: Pool, first: int, last: int, due: int) -> tuple[int, int]:
 def _charge(pool: Pool, prices: np.ndarray, slot: int) -> None:
     """Set an option's net weight, and its value to minus its fees."""
     option = pool.options[slot]
-    start = pool.gains.shape[1]
+    first_row = pool.gains.shape[1]
     uses = pool.uses
     per_nat = pool.uses_per_nat
     fees = rate_prices = zeros()
     for j in range(0, per_nat.shape[1], LANES):
         slope = vload(per_nat, (slot, j))
-        price = vload(prices, start + j)
-        fees += if_above(slope * slope, 0.0, 0.0, vload(uses, (slot, start + j)) * price)
+        price = vload(prices, first_row + j)
+        fees += if_above(slope * slope, 0.0, 0.0, vload(uses, (slot, first_row + j)) * price)
         rate_prices += slope * price
-    for j in range(start + per_nat.shape[1], uses.shape[1], LANES):
+    for j in range(first_row + per_nat.shape[1], uses.shape[1], LANES):
         fees += vload(uses, (slot, j)) * vload(prices, j)
     option.is_new = False
     option.fee = sum_lanes(fees)
@@ -163,7 +153,7 @@ def _solve_uplink(
     change = option.curvature * (price - option.power_price)
     guess = option.level * option.level / (option.level + change)
     guess = guess if guess > 0.0 else option.level
-    power, option.amplitude, sensitivity, slope = optimal_uplink(
+    power, option.signal, sensitivity, slope = optimal_uplink(
         gains, option.net_weight, price, eta, option.floor, option.ceiling, guess
     )
     option.power = option.level = power
@@ -188,7 +178,7 @@ def _solve_downlink(
         total, steepest = downlink_total(gains, inverse_mu)
         floor = sqrt(_floor_snr(option, total, floor_tau))
         option.floor = minimum(floor, _BELOW_CAP * minimum(total / steepest, option.ceiling))
-    option.amplitude, option.level, cost, option.capped, option.total = optimal_downlink(
+    option.signal, option.level, cost, option.capped, option.total = optimal_downlink(
         gains, mu, inverse_mu, option.net_weight, option.floor, option.ceiling, option.level
     )
     option.value -= cost
@@ -196,14 +186,15 @@ def _solve_downlink(
 
 @inlined
 def _differentiate_downlink(option: Record) -> None:
-    amplitude = option.amplitude
+    amplitude = option.signal
     level = option.level
     total = option.total
     snr = amplitude * amplitude
     free = level * total
     option.curvature = option.rate_curvature = 0.0
+    is_held = (amplitude == option.floor) | (amplitude == option.ceiling)
+    option.amplitude_slope = option.net_weight * amplitude / (1.0 + snr) if is_held else level
     if free > 0.0:
-        is_held = (amplitude == option.floor) | (amplitude == option.ceiling)
         stiffness = option.capped * (1.0 + snr) + 2.0 * snr * free
         if is_held or option.has_rate_price:
             option.curvature = -2.0 / (level * free)

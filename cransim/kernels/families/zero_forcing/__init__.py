@@ -1,1 +1,1 @@
-"""Several users on a subcarrier: an option is a direction, an RRH set and a group of users."""
+"""Zero-forcing groups: an option is a direction, up to U users and an RRH set."""

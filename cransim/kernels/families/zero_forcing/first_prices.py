@@ -6,10 +6,10 @@ from cransim.kernels.families.zero_forcing.beams import set_profits
 from cransim.kernels.families.zero_forcing.options import TRIAL, spare_slot
 from cransim.kernels.families.zero_forcing.pricing.greedy import ANYONE, choose_greedily, reaches
 from cransim.kernels.families.zero_forcing.pricing.user_search import load_subcarrier
-from cransim.kernels.families.zero_forcing.state import Groups, set_tariff
-from cransim.kernels.pool.options import Pool
-from cransim.kernels.prices import DualState
-from cransim.kernels.problem import SUBCARRIER_LIMIT, Problem, padded, price_offsets
+from cransim.kernels.families.zero_forcing.state import Groups, load_channels, set_tariff
+from cransim.kernels.pool.options import Pool, is_row
+from cransim.kernels.prices import DualState, price_offsets
+from cransim.kernels.problem import SUBCARRIER_LIMIT
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.simd import maximum, minimum
@@ -26,28 +26,15 @@ _WHOLE = 0.02
 
 
 @kernel
-def exchange_user_prices(problem: Problem, dual: DualState) -> None:
-    """Move λ from the end of the prices to the users' columns, or back.
-
-    A frozen price has no budget to pay for a multiplier, so it stays at its cost. If that is 0, the
-    user has no uplink, and any price that can be divided by will do.
-    """
-    first = padded(problem.rrhs.size)
-    width = price_offsets(problem)[1]
-    for k in range(min(problem.user_columns, problem.weight.size // 2)):
-        one = dual.terms[first + k]
-        other = dual.terms[width + k]
-        one.budget, other.budget = other.budget, one.budget
-        one.cost, other.cost = other.cost, one.cost
-        one.scale, other.scale = other.scale, one.scale
-        price = dual.prices[width + k]
-        if one.scale == 0.0:
-            price = one.cost if one.cost > 0.0 else 1.0
-        dual.prices[first + k], dual.prices[width + k] = price, dual.prices[first + k]
+def set_up(groups: Groups, pool: Pool, dual: DualState, _: np.ndarray, is_warm: bool) -> None:
+    load_channels(groups)
+    _scale_power_prices(groups, pool, dual)
+    if not is_warm:
+        _guess_fees(groups, pool, dual)
 
 
-@kernel
-def scale_power_prices(groups: Groups, dual: DualState) -> None:
+@inlined
+def _scale_power_prices(groups: Groups, pool: Pool, dual: DualState) -> None:
     """Raise them by a group's size, unless the SNR is low, and put a floor under them.
 
     The floor acts as a cost. The passes add back what that takes from the dual function.
@@ -55,16 +42,16 @@ def scale_power_prices(groups: Groups, dual: DualState) -> None:
     problem = groups.problem
     now = groups.progress[0]
     antennas = 0.0
-    _, n_rrhs, n_antennas, n_subcarriers = problem.antennas.dl.shape
+    _, n_rrhs, n_antennas, n_subcarriers = problem.family.dl.shape
     for m in range(n_rrhs):
         antennas += n_antennas * problem.rrhs[m].capacity / n_subcarriers
     size = minimum(antennas, groups.tree.nodes.size)
     now.offset = 0.0
     size = maximum(size, min(n_antennas, groups.tree.nodes.size))
-    for j in range(price_offsets(problem)[0]):
+    for j in range(dual.prices.size):
         term = dual.terms[j]
         price = dual.prices[j]
-        if term.scale > 0.0:
+        if term.scale > 0.0 and not is_row(pool, j):
             multiplier = (price - term.cost) * (1.0 + (size - 1.0) * minimum(price, 1.0))
             floor = maximum(_PRICE_FLOOR * price - term.cost, 0.0)
             term.cost = term.cost + floor
@@ -72,18 +59,18 @@ def scale_power_prices(groups: Groups, dual: DualState) -> None:
             dual.prices[j] = term.cost + multiplier
 
 
-@kernel
-def guess_fees(groups: Groups, pool: Pool, dual: DualState) -> None:
+@inlined
+def _guess_fees(groups: Groups, pool: Pool, dual: DualState) -> None:
     """Shift the guesses of ν to what one RRH is worth to a set of the usual size."""
     problem = groups.problem
-    n_subcarriers = pool.slots.shape[0]
-    start = price_offsets(problem)[0]
+    n_subcarriers = pool.count.size
+    first_row = price_offsets(problem)[0]
     set_size = mean = count = level = 0.0
     for m in range(problem.rrhs.size):
         set_size += problem.rrhs[m].capacity / n_subcarriers
     for j in range(problem.rows.size):
-        if problem.rows[j].kind == SUBCARRIER_LIMIT and dual.terms[start + j].scale > 0.0:
-            mean += dual.prices[start + j]
+        if problem.rows[j].kind == SUBCARRIER_LIMIT and dual.terms[first_row + j].scale > 0.0:
+            mean += dual.prices[first_row + j]
             count += 1.0
     if count == 0.0:
         return
@@ -103,11 +90,11 @@ def guess_fees(groups: Groups, pool: Pool, dual: DualState) -> None:
     if groups.progress[0].max_rate < _HIGH_CAP:  # all RRHs are then worth about the same
         spread = 0.0
     for j in range(problem.rows.size):
-        term = dual.terms[start + j]
+        term = dual.terms[first_row + j]
         if problem.rows[j].kind == SUBCARRIER_LIMIT and term.scale > 0.0:
-            price = level + spread * (dual.prices[start + j] / mean - 1.0)
-            dual.prices[start + j] = maximum(
-                price, term.cost + _LEAST_PART * dual.prices[start + j]
+            price = level + spread * (dual.prices[first_row + j] / mean - 1.0)
+            dual.prices[first_row + j] = maximum(
+                price, term.cost + _LEAST_PART * dual.prices[first_row + j]
             )
 
 

@@ -1,4 +1,4 @@
-"""`hessian.py` for groups. The covariance is the same; an option's own second derivatives differ.
+"""The second derivatives of a group's value in the prices.
 
 - A downlink member with SNR s and cost c adds s times minus the Hessian of c in μ. That is
   diag(2·power/μ), less the part of its beam at each RRH that lies in the group's span. If its SNR
@@ -18,7 +18,7 @@ from cransim.kernels.families.zero_forcing.uplink import (
     noise_of,
     rate_slope,
 )
-from cransim.kernels.pool.options import Pool
+from cransim.kernels.pool.options import Pool, is_row
 from cransim.kernels.prices import BATCH, DualState
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
@@ -27,18 +27,18 @@ from cransim.kernels.support.simd import LANES, vload, vstore, zeros
 
 
 @kernel
-def assemble_groups(groups: Groups, pool: Pool, dual: DualState, tau: float, width: int) -> int:
+def assemble(groups: Groups, pool: Pool, dual: DualState, tau: float, width: int) -> int:
     """Fill the gradient and the Hessian's lower triangle, and return the Hessian's size."""
     gradient = dual.gradient
     hessian = dual.hessian
     rrhs = groups.beams.profit.size
     clear_system(dual, width)
     n_wide = 0
-    for n in range(pool.slots.shape[0]):
+    for n in range(pool.count.size):
         if is_interrupted_at(n, groups.beams.residual.size):
             break
         if pool.count[n] > 1:
-            n_wide = _flushed(dual, add_covariance(pool, dual, n, tau, (width, n_wide))[0], width)
+            n_wide = _flushed(dual, add_covariance(pool, dual, n, tau, width, n_wide)[0], width)
         for entry in range(pool.count[n]):
             slot = pool.slots[n, entry]
             option = pool.options[slot]
@@ -46,9 +46,10 @@ def assemble_groups(groups: Groups, pool: Pool, dual: DualState, tau: float, wid
             for j in range(0, width, LANES):
                 vstore(gradient, j, vload(gradient, j) - share * vload(pool.uses, (slot, j)))
             if share <= NEGLIGIBLE_SHARE or not has_beams(pool, slot):
-                for j in range(pool.gains.shape[1]):
+                for j in range(width):
                     use = pool.uses[slot, j]
-                    hessian[j, j] += share * use / dual.prices[j] if use > 0.0 else 0.0
+                    if use > 0.0 and not is_row(pool, j):
+                        hessian[j, j] += share * use / dual.prices[j]
             elif option.uplink:
                 n_wide = _flushed(
                     dual, _add_uplink(groups, pool, dual, (n, slot), n_wide, width), width
@@ -129,7 +130,6 @@ def _add_uplink(
     beams = groups.beams
     outer = dual.outer
     size = groups.sizes[slot]
-    rrhs = beams.profit.size
     load_uplink_gains(groups, slot, n)
     if not combine(groups, pool, slot, n):
         return row
@@ -137,7 +137,9 @@ def _add_uplink(
     for i in range(size):
         for j in range(0, width, LANES):
             vstore(outer, (0, row + i, j), 0.0)
-        outer[0, row + i, rrhs + groups.members[slot, i].user] = groups.members[slot, i].power
+        outer[0, row + i, pool.first_user + groups.members[slot, i].user] = groups.members[
+            slot, i
+        ].power
         if groups.problem.n_rate_rows:
             for k in range(size):
                 slope = rate_slope(groups, slot, k, i, noise_of(groups, slot, k))

@@ -1,28 +1,46 @@
-"""Groups in the pool: writing them, valuing them and admitting them.
-
-Of the pool's `ENTRIES` slots for each subcarrier, one is kept for the recovery's choice. The last
-two of all hold the option that is being tried, and the best that was tried.
-
-An option's `total` is its value before fees, or −1 if its members' channels are dependent.
-"""
+"""Groups in the pool: writing them, valuing them and admitting them."""
 
 import numpy as np
 
-from cransim.kernels.families.single.revaluation import EVERY, Update
-from cransim.kernels.families.single.subproblem.search import scrambled
+from cransim.kernels.families.zero_forcing.data import ZeroForcing
 from cransim.kernels.families.zero_forcing.downlink import solve_downlink
 from cransim.kernels.families.zero_forcing.state import Groups, set_tariff
 from cransim.kernels.families.zero_forcing.uplink import solve_uplink
-from cransim.kernels.pool.admission import POOL_SIZE, admit, is_pooled
-from cransim.kernels.pool.options import Pool
-from cransim.kernels.problem import ANY, IDLE, Record, price_offsets, rate_limited
-from cransim.kernels.support.compiling import inlined, kernel, variable
+from cransim.kernels.pool.admission import admit, is_pooled, scrambled
+from cransim.kernels.pool.options import OPTION, Pool, is_row
+from cransim.kernels.prices import price_offsets
+from cransim.kernels.problem import ANY, IDLE, Record, rate_limited
+from cransim.kernels.settings import EVERY, Update
+from cransim.kernels.support.compiling import allocating, inlined, kernel, variable
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import LANES, maximum, minimum, vload, vstore
 
-TRIAL, KEPT = variable(1), variable(2)  # they count from the last slot
-ENTRIES = variable(POOL_SIZE + 3)
+TRIAL, KEPT = variable(1), variable(2)  # the last slots: the option being tried, and the best
 _NO = variable(False)
+
+GROUP_OPTION = np.dtype(
+    [
+        *OPTION,
+        ("fee", "f8"),
+        ("total", "f8"),  # its value before fees; see `has_beams`
+        ("ceiling", "f8"),  # the largest SNR that the set's fronthaul can carry on a downlink
+    ]
+)
+
+
+@allocating
+def new_options(_: ZeroForcing, n_slots: int) -> np.ndarray:
+    return np.empty(n_slots, GROUP_OPTION)
+
+
+@inlined
+def n_members(groups: Groups, _: Pool, slot: int) -> int:
+    return groups.sizes[slot]
+
+
+@inlined
+def member_of(groups: Groups, _: Pool, slot: int, j: int) -> tuple[int, float]:
+    return groups.members[slot, j].user, groups.members[slot, j].rate
 
 
 @inlined
@@ -45,31 +63,30 @@ def write_group(groups: Groups, pool: Pool, slot: int, uplink: bool) -> None:
     """Make `slot` an option of its members, with the set in its `gains`."""
     problem = groups.problem
     option = pool.options[slot]
-    start = pool.gains.shape[1]
+    first_row = pool.gains.shape[1]
     option.uplink = uplink
     option.silent = groups.sizes[slot] == 0
     option.is_new = True
-    option.link = IDLE if option.silent else uplink
+    option.members = IDLE if option.silent else uplink
     option.key = 0.0
     option.ceiling = np.inf
-    option.user = option.has_rate_price = 0
-    option.share = option.power = option.amplitude = option.net_weight = 0.0
-    option.curvature = option.cap_slope = 0.0
+    option.user = 0
+    option.share = option.power = option.amplitude_slope = option.cap_slope = 0.0
     for j in range(groups.sizes[slot]):
-        option.link += 2 * scrambled(groups.members[slot, j].user)
+        option.members += 2 * scrambled(groups.members[slot, j].user)
     for m in range(problem.rrhs.size):
         if pool.gains[slot, m] > 0.0:
             option.key += scrambled(m) + (uplink and option.silent)
             if rate_limited(problem):
                 option.ceiling = minimum(problem.rrhs[m].max_amplitude ** 2, option.ceiling)
-    for j in range(0, start, LANES):
+    for j in range(0, pool.uses.shape[1], LANES):
         vstore(pool.uses, (slot, j), 0.0)
     for j in range(problem.rows.size):
         row = problem.rows[j]
         applies = option.key > 0.0 if row.rrh == ANY else pool.gains[slot, row.rrh] > 0.0
         if row.user != ANY:
             applies = has_member(groups, slot, row.user)
-        pool.uses[slot, start + j] = applies * (row.ul_use if uplink else row.dl_use)
+        pool.uses[slot, first_row + j] = applies * (row.ul_use if uplink else row.dl_use)
 
 
 @inlined
@@ -132,8 +149,9 @@ def value_group(groups: Groups, pool: Pool, slot: int, n: int) -> bool:
             member.is_free = member.is_capped = False
         all_send &= member.snr > 0.0 or groups.tariff.bonus[option.uplink, member.user] > 0.0
     if value < 0.0:
-        for j in range(0, pool.gains.shape[1], LANES):
-            vstore(pool.uses, (slot, j), 0.0)
+        for j in range(0, pool.uses.shape[1], LANES):
+            if not is_row(pool, j):
+                vstore(pool.uses, (slot, j), 0.0)
     option.total = value if value < 0.0 else value + bonus_of(groups, pool, slot)
     option.value = maximum(option.total, 0.0) - option.fee
     count_rates(groups, pool, slot)
@@ -162,10 +180,8 @@ def count_rates(groups: Groups, pool: Pool, slot: int) -> None:
 
 
 @kernel
-def update_groups(
-    groups: Groups, pool: Pool, prices: np.ndarray, _: np.ndarray, __: float, update: Update
-) -> None:
-    """`update_options` for groups. They have no floors, so none is at risk."""
+def revalue(groups: Groups, pool: Pool, prices: np.ndarray, update: Update) -> None:
+    """Groups have no floors, so none is at risk."""
     set_tariff(groups, prices)
     for n in range(update.first, update.end):
         if is_interrupted_at(n, groups.beams.residual.size):
@@ -174,11 +190,6 @@ def update_groups(
             slot = pool.slots[n, entry]
             if update.due == EVERY or pool.options[slot].is_new:
                 value_group(groups, pool, slot, n)
-
-
-@inlined
-def value_pool(groups: Groups, pool: Pool, prices: np.ndarray) -> None:
-    update_groups(groups, pool, prices, prices, 0.0, Update(0, pool.slots.shape[0], EVERY, 0.0))
 
 
 @kernel
@@ -209,10 +220,10 @@ def offer(groups: Groups, pool: Pool, slot: int) -> None:
     option = pool.options[slot]
     now.best = maximum(option.value, now.best)
     if option.value >= now.best - now.margin and not is_pooled(
-        pool, now.n, option.link, option.key
+        pool, now.n, option.members, option.key
     ):
         target = admit(pool, now.n, option.value, now.margin, now.best)
         if target >= 0:
             copy_group(groups, pool, slot, target)
-            pool.options[target].scratch = now.margin
+            pool.options[target].margin = now.margin
             pool.options[target].share = 0.0

@@ -1,8 +1,7 @@
 """The channels, the pooled groups and the working arrays.
 
-The pool is that of single users, so that the search for prices and the rounding serve both. Here
-an option's `link` and `key` are hashes of its group and its set, and its `gains` are 1 in its set.
-The users' powers have columns of `Pool.uses`, after the RRHs'.
+An option's `members` and `key` are hashes of its group and its set, and its `gains` are 1 in its
+set.
 
 A vector over antennas has a padded block of RRHs for each antenna, so that a sum over an RRH's
 antennas is a sum of lanes. A complex one has its imaginary parts after its real parts.
@@ -12,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cransim.kernels.families.zero_forcing.data import ZeroForcing
 from cransim.kernels.pool.options import Pool
-from cransim.kernels.problem import ANY, BARRED, DOWN, UP, Problem, padded, price_offsets
+from cransim.kernels.prices import price_offsets
+from cransim.kernels.problem import ANY, BARRED, DOWN, UP, Problem, padded
 from cransim.kernels.support.compiling import allocating, inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.logarithm import log1p
@@ -32,6 +33,17 @@ MEMBER = np.dtype(
         ("slope", "f8"),  # of the option's value in the logarithm of its gain
         ("is_free", "i4"),  # its power is neither 0 nor at a limit
         ("is_capped", "i4"),
+    ]
+)
+
+# What `seating.py` keeps for each link. Rates are in nats.
+SEATS = np.dtype(
+    [
+        ("need", "f8"),  # the rate that it is seated for
+        ("rate", "f8"),
+        ("count", "f8"),
+        ("power", "f8"),
+        ("is_settled", "i8"),  # no further seat helps it
     ]
 )
 
@@ -123,15 +135,17 @@ class Groups(NamedTuple):
     members: np.ndarray  # (slots, U) MEMBER
     sizes: np.ndarray  # (slots,)
     progress: np.ndarray  # (1,) PROGRESS
+    seats: np.ndarray  # (2K,) SEATS
+    parts: np.ndarray  # (N, U) each chosen member's part of its link's rate
     tariff: Tariff
     beams: Beams
     tree: Tree
 
 
 @allocating
-def new_groups(problem: Problem, pool: Pool) -> Groups:
-    n_users, n_rrhs, n_antennas, n_subcarriers = problem.antennas.dl.shape
-    most = min(problem.antennas.group_size, n_users, n_rrhs * n_antennas)
+def new_state(data: ZeroForcing, problem: Problem, pool: Pool, unit: float) -> Groups:
+    n_users, n_rrhs, n_antennas, n_subcarriers = data.dl.shape
+    most = min(problem.group_size, n_users, n_rrhs * n_antennas)
     users = padded(n_users)
     rrhs = padded(n_rrhs)
     antennas = rrhs * n_antennas
@@ -179,13 +193,17 @@ def new_groups(problem: Problem, pool: Pool) -> Groups:
         np.empty(n_rrhs),
         np.empty(rrhs),
     )
+    progress = np.empty(1, PROGRESS)
+    progress[0].unit = unit
     return Groups(
         problem,
         np.empty((2 * n_subcarriers * n_users, 2 * antennas)),
         np.empty((2, n_subcarriers, users)),
         np.empty((n_slots, most), MEMBER),
         np.empty(n_slots, np.int64),
-        np.empty(1, PROGRESS),
+        progress,
+        np.empty(2 * n_users, SEATS),
+        np.empty((n_subcarriers, most)),
         tariff,
         beams,
         tree,
@@ -201,7 +219,7 @@ def first_line(groups: Groups, direction: int, n: int) -> int:
 
 @inlined
 def uplink_cap(groups: Groups, user: int) -> float:
-    caps = groups.problem.antennas.max_snr
+    caps = groups.problem.family.max_snr
     return caps[caps.size // 2 + user]
 
 
@@ -211,12 +229,12 @@ def load_channels(groups: Groups) -> None:
     problem = groups.problem
     channel = groups.channel
     rrhs = groups.tariff.inverse_mu.size
-    n_users, n_rrhs, n_antennas, n_subcarriers = problem.antennas.dl.shape
+    n_users, n_rrhs, n_antennas, n_subcarriers = problem.family.dl.shape
     half = rrhs * n_antennas
     roots = groups.beams.profit
     groups.progress[0].max_rate = log1p(minimum(problem.max_snr, 1e300))
     for direction in range(2):
-        given = problem.antennas.ul if direction == UP else problem.antennas.dl
+        given = problem.family.ul if direction == UP else problem.family.dl
         for k in range(groups.ceiling.shape[2]):
             if is_interrupted_at(k, half * n_subcarriers):
                 return
@@ -243,7 +261,7 @@ def load_channels(groups: Groups) -> None:
                     total += sqrt(snr) if direction == DOWN else snr
                 if direction == DOWN:
                     total = total * total
-                groups.ceiling[direction, n, k] = minimum(total, problem.antennas.max_snr[link])
+                groups.ceiling[direction, n, k] = minimum(total, problem.family.max_snr[link])
 
 
 @kernel
@@ -253,21 +271,23 @@ def set_tariff(groups: Groups, prices: np.ndarray) -> None:
     tariff = groups.tariff
     n_users = problem.weight.size // 2
     rrhs = tariff.inverse_mu.size
-    start = price_offsets(problem)[0]
+    first_row, first_user = price_offsets(problem)
     for m in range(rrhs):
         tariff.inverse_mu[m] = 1.0 / prices[m]
         tariff.rate_price[m] = 0.0
     for m in range(rrhs + 1):
         tariff.fee[DOWN, m] = tariff.fee[UP, m] = 0.0
     for k in range(tariff.user_price.size):
-        tariff.user_price[k] = prices[rrhs + k] if k < problem.user_columns else 1.0
+        tariff.user_price[k] = 1.0  # for a user without an uplink; it only has to be above 0
+        if k < n_users and prices[first_user + k] > 0.0:
+            tariff.user_price[k] = prices[first_user + k]
         for direction in range(2):
             link = direction * n_users + k
             tariff.weight[direction, k] = problem.weight[link] if k < n_users else 0.0
             tariff.bonus[direction, k] = 0.0
     for j in range(problem.rows.size):
         row = problem.rows[j]
-        price = prices[start + j]
+        price = prices[first_row + j]
         if row.user != ANY:
             tariff.weight[DOWN, row.user] -= price * row.dl_use_per_nat
             tariff.weight[UP, row.user] -= price * row.ul_use_per_nat

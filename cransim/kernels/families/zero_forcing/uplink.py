@@ -8,9 +8,9 @@ passed.
 
 import numpy as np
 
-from cransim.kernels.families.single.subproblem.optimal_power import single_rrh_uplink
 from cransim.kernels.families.zero_forcing.beams import keep_to_set, square, zero_force
 from cransim.kernels.families.zero_forcing.state import Groups, first_line, uplink_cap
+from cransim.kernels.one_rrh import single_rrh_uplink
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import UP
 from cransim.kernels.support.compiling import inlined, kernel
@@ -39,7 +39,6 @@ def solve_uplink(groups: Groups, pool: Pool, slot: int, n: int) -> float:
     their channels are dependent.
     """
     value = 0.0
-    rrhs = groups.beams.profit.size
     load_uplink_gains(groups, slot, n)
     for _ in range(_TURNS):
         if not combine(groups, pool, slot, n):
@@ -53,7 +52,7 @@ def solve_uplink(groups: Groups, pool: Pool, slot: int, n: int) -> float:
             value = _newton_step(groups, slot, value)
     for j in range(groups.sizes[slot]):
         member = groups.members[slot, j]
-        pool.uses[slot, rrhs + member.user] = member.power
+        pool.uses[slot, pool.first_user + member.user] = member.power
         member.slope = member.net_weight * member.snr / (1.0 + member.snr)
         if member.is_capped:
             member.slope = member.power_price * member.power

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cransim.kernels.families.single.subproblem.rrh_selection import Selection, select_rrhs
+from cransim.kernels.families.single.options import Candidate, add_option
+from cransim.kernels.families.single.subproblem.rrh_selection import select_rrhs
 from cransim.kernels.families.single.subproblem.search import (
     CHOSEN,
     GAIN,
@@ -10,12 +11,12 @@ from cransim.kernels.families.single.subproblem.search import (
     VALUED,
     Search,
     load_link,
-    scrambled,
 )
 from cransim.kernels.gains import CHUNK
-from cransim.kernels.pool.admission import Candidate, add_option, is_pooled
+from cransim.kernels.pool.admission import is_pooled, scrambled
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import IDLE, Problem
+from cransim.kernels.settings import Selection
 from cransim.kernels.support.compiling import inlined
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import (
@@ -147,10 +148,10 @@ def _start_from_pool(pool: Pool, search: Search, n: int, link: int) -> None:
     option = pool.options[top]
     state.value = maximum(value, state.value)
     state.level = option.level
-    if (option.power if option.uplink else option.amplitude) > option.floor:  # else it is too low
+    if (option.power if option.uplink else option.signal) > option.floor:  # else it is too low
         state.key = option.key
         state.fee = option.fee
-        state.amplitude = option.amplitude
+        state.signal = option.signal
         state.last_value = value
         state.last_level = option.level
         for m in range(0, search.table.shape[1], LANES):
@@ -177,7 +178,7 @@ def _pool_chosen(
             break
         if not is_pooled(pool, n, link, key):
             level = state.chosen_level
-            amplitude = state.chosen_amplitude
+            amplitude = state.chosen_signal
             rate = state.chosen_rate
             candidate = Candidate(link, key, value, margin, level, amplitude, rate)
             add_option(problem, pool, n, search.table[CHOSEN], candidate, state.best)

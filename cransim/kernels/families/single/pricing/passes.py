@@ -1,57 +1,42 @@
 """A pricing pass: solve every subcarrier's subproblem, and add the best options to the pool."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from cransim.kernels.families.single.options import Candidate, add_option
 from cransim.kernels.families.single.pricing.links import price_links
 from cransim.kernels.families.single.pricing.perturbation import add_perturbed
 from cransim.kernels.families.single.pricing.variants import Toggles, add_variants, estimate_toggles
-from cransim.kernels.families.single.subproblem.rrh_selection import HIGH_AMPLITUDE, Selection
+from cransim.kernels.families.single.state import Single
+from cransim.kernels.families.single.subproblem.rrh_selection import HIGH_AMPLITUDE
 from cransim.kernels.families.single.subproblem.screening import prepare_screening, screen
 from cransim.kernels.families.single.subproblem.search import ZERO, Search, load_link, set_fees
 from cransim.kernels.gains import CHUNK
-from cransim.kernels.pool.admission import Candidate, add_option, is_pooled, prune_pool
+from cransim.kernels.pool.admission import is_pooled, prune_pool
 from cransim.kernels.pool.options import Pool, best_slot
-from cransim.kernels.problem import IDLE, REQUIRED, Problem, Record
+from cransim.kernels.problem import IDLE, REQUIRED, Record
+from cransim.kernels.settings import NO_OPTION, Pass, PricingRule, Selection
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import maximum, minimum
 
-KEEP_ALL = 1e9  # a `keep_factor` that drops nothing from the pool
 _LONE_PART = 0.98  # of the signal: an RRH with more serves practically alone
 _IDLE_KEY = -1.0
 
 
-class PricingRule(NamedTuple):
-    """How a pass searches, and which options it pools. `admission.py` explains the margins."""
-
-    selection: Selection
-    margin: float  # the largest shortfall at which another link joins the pool
-    variant_factor: float  # a variant's margin, as a share of the fees that it changes
-    noise: float  # above 0, each subcarrier also pools a set for gains perturbed by this much
-    keep_factor: float  # a pooled option stays while its shortfall is within this many margins
-
-
 @kernel
-def pricing_pass(
-    problem: Problem, prices: np.ndarray, pool: Pool, search: Search, rule: PricingRule
-) -> tuple[float, float, float]:
-    """Solve Subproblem (15) on every subcarrier, with the choices of Eqs. (38) and (39).
-
-    The pool must be up to date with `prices`. Returns the sum of the best values that it found,
-    how much of that is due to options new to the pool, and the most that the sets which it left out
-    could add. With greedy selection they could add more.
-    """
+def price_pass(single: Single, pool: Pool, prices: np.ndarray, rule: PricingRule) -> Pass:
+    """Solve Subproblem (15) on every subcarrier, with the choices of Eqs. (38) and (39)."""
+    problem = single.problem
+    search = single.search
     state = search.state[0]
     selection = rule.selection
     margins = (rule.margin, rule.variant_factor)
     set_fees(problem, prices, search)
     prepare_screening(problem, search)
     total = new_value = unexplored = 0.0
-    for n in range(pool.slots.shape[0]):
+    for n in range(pool.count.size):
         if is_interrupted_at(n, problem.snr_per_channel.size):
-            return -np.inf, 0.0, 0.0
+            return NO_OPTION
         lane = n & (CHUNK - 1)
         if lane == 0:
             screen(problem, prices, search, n)
@@ -72,7 +57,7 @@ def pricing_pass(
         # 1. Mostly the best option stays, and a look at its RRHs spares its link the search.
         toggles = Toggles(0.0, 0.0, 0.0, 0.0, 0.0)
         has_toggles = False
-        if top >= 0 and pool.options[top].amplitude > 0.0:
+        if top >= 0 and pool.options[top].signal > 0.0:
             load_link(problem, prices, search, pool.options[top].link, n)
             toggles = estimate_toggles(pool, search, top, margins)
             has_toggles = True
@@ -81,7 +66,7 @@ def pricing_pass(
         # 2. Search the links that are left.
         last = price_links(problem, prices, pool, search, n, (idle_value, rule.margin), selection)
         if state.best == -np.inf:  # no link reaches the RRHs that a branch requires
-            return -np.inf, 0.0, 0.0
+            return NO_OPTION
         if idle_value >= state.best - rule.margin and not is_pooled(pool, n, IDLE, _IDLE_KEY):
             idle = Candidate(IDLE, _IDLE_KEY, 0.0, rule.margin, 0.0, 0.0, 0.0)
             add_option(problem, pool, n, search.table[ZERO], idle, state.best)
@@ -94,7 +79,7 @@ def pricing_pass(
         new_value += best.value - pooled_best if pooled_best > -np.inf else 0.0
 
         # 3. Pool other sets of the best link.
-        if rule.variant_factor > 0.0 and best.amplitude > 0.0:
+        if rule.variant_factor > 0.0 and best.signal > 0.0:
             if not has_toggles:
                 load_link(problem, prices, search, best.link, n)
                 toggles = estimate_toggles(pool, search, top, margins)
@@ -102,7 +87,7 @@ def pricing_pass(
         link = last if best.silent else best.link
         if rule.noise > 0.0 and link != IDLE and not selection.greedy:
             add_perturbed(problem, prices, pool, search, (n, link), rule.noise, rule.margin)
-    return total, new_value, unexplored
+    return Pass(total, np.inf if selection.greedy else total + unexplored, new_value)
 
 
 @inlined
@@ -114,7 +99,7 @@ def _spare_search(
     bounds = search.value_bound
     if state.rate_limited or selection.greedy:
         return
-    if option.floor > 0.0 or option.amplitude < HIGH_AMPLITUDE:
+    if option.floor > 0.0 or option.signal < HIGH_AMPLITUDE:
         return
     bound = bounds[option.link, lane]
     if not option.uplink:  # the bound of `set_bound.py`, at the option's level

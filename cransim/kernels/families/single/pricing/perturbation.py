@@ -5,19 +5,20 @@ Nearly equal subcarriers would else all pool the same few sets, which cannot bal
 
 import numpy as np
 
-from cransim.kernels.families.single.subproblem.rrh_selection import Selection, select_rrhs
+from cransim.kernels.families.single.options import Candidate, add_option
+from cransim.kernels.families.single.subproblem.rrh_selection import select_rrhs
 from cransim.kernels.families.single.subproblem.search import (
     CHOSEN,
     GAIN,
     TRIAL,
     Search,
     load_link,
-    scrambled,
     value_trial,
 )
-from cransim.kernels.pool.admission import Candidate, add_option, is_pooled
+from cransim.kernels.pool.admission import is_pooled, scrambled
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import Problem
+from cransim.kernels.settings import Selection
 from cransim.kernels.support.compiling import kernel
 from cransim.kernels.support.simd import LANES, if_above, minimum, vload, vstore
 

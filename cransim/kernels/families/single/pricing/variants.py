@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cransim.kernels.families.single.subproblem.optimal_power import downlink_profit, quantized_snr
+from cransim.kernels.families.single.options import Candidate, add_option, signal_weight
+from cransim.kernels.families.single.subproblem.optimal_power import downlink_profit
 from cransim.kernels.families.single.subproblem.search import (
     COST,
     FEE,
@@ -22,10 +23,10 @@ from cransim.kernels.families.single.subproblem.search import (
     SUPPLY,
     TRIAL,
     Search,
-    scrambled,
 )
-from cransim.kernels.pool.admission import Candidate, add_option, is_pooled
-from cransim.kernels.pool.options import Pool, signal_weight
+from cransim.kernels.one_rrh import quantized_snr
+from cransim.kernels.pool.admission import is_pooled, scrambled
+from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import Problem
 from cransim.kernels.support.compiling import inlined
 from cransim.kernels.support.logarithm import log_above
@@ -90,7 +91,7 @@ def estimate_toggles(pool: Pool, search: Search, top: int, margins: tuple[float,
     margin, factor = margins
     state = search.state[0]
     weight = signal_weight(best, state.weight, state.power_price)
-    terms = weight, best.level, best.amplitude, state.eta
+    terms = weight, best.level, best.signal, state.eta
     n_near = largest = excess = surplus = zeros()
     least = zeros() + np.inf
     for m in range(0, table.shape[1], LANES):

@@ -1,30 +1,31 @@
-"""Making a choice of options meet the minimum rates, and the objective's value for it."""
+"""Making a choice of options meet the minimum rates."""
 
 import math
 
 import numpy as np
 
 from cransim.kernels.families.single.recovery.relief import ELASTIC
-from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
+from cransim.kernels.families.single.recovery.toggles import toggle_rrh
+from cransim.kernels.families.single.state import Single
 from cransim.kernels.gains import gain_at
+from cransim.kernels.one_rrh import quantized_snr
 from cransim.kernels.pool.options import Pool
-from cransim.kernels.problem import LOAD_UNIT_NATS, MIN_RATE, Problem, price_offsets, row_link
-from cransim.kernels.recovery.loss_model import Model, add_use
-from cransim.kernels.recovery.powers import LEAST_RATE
-from cransim.kernels.recovery.repair import toggle_rrh
+from cransim.kernels.problem import LOAD_UNIT_NATS, MIN_RATE, Problem, row_link
+from cransim.kernels.recovery.loss_model import add_use
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted
-from cransim.kernels.support.logarithm import log, log1p
+from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import maximum, minimum
 
-_ROUNDING = 1e-11  # relative; a rate may fall short by this
 _MARGIN = 1e-4  # relative; what an uplink at its budget should have to spare
 _BINDING = 0.9  # of a link's rate: a minimum above this binds
 _NEVER = 1e9  # a shortfall
 
 
 @kernel
-def compare_at_equal_rates(problem: Problem, pool: Pool, model: Model, duties: np.ndarray) -> None:
+def compare_at_equal_rates(
+    problem: Problem, pool: Pool, model: np.ndarray, duties: np.ndarray
+) -> None:
     """On each subcarrier that a link needs, take the shortfalls at the rate that it has there.
 
     At the prices alone a set that carries little may look nearly as good, though it would need far
@@ -45,33 +46,35 @@ def compare_at_equal_rates(problem: Problem, pool: Pool, model: Model, duties: n
                 slot = pool.slots[n, entry]
                 option = pool.options[slot]
                 share = 0.0
-                option.scratch = -_NEVER
+                option.shortfall = -_NEVER
                 if option.rate > 0.0:
                     cost = option.net_weight * option.rate - option.fee - option.value
                     cost *= math.expm1(rate) / math.expm1(option.rate)
-                    option.scratch = maximum(option.net_weight * rate - cost - option.fee, -_NEVER)
+                    option.shortfall = maximum(
+                        option.net_weight * rate - cost - option.fee, -_NEVER
+                    )
                     share = option.share / sending
                 add_use(pool, model, slot, share - option.share)
-                option.share, best = share, maximum(option.scratch, best)
+                option.share, best = share, maximum(option.shortfall, best)
         if rate > 0.0:
             for entry in range(pool.count[n]):
                 option = pool.options[pool.slots[n, entry]]
-                option.scratch = best - option.scratch
+                option.shortfall = best - option.shortfall
 
 
 @kernel
 def secure_min_rates(
-    problem: Problem,
+    single: Single,
     chosen: Pool,
     prices: np.ndarray,
     duties: np.ndarray,
     firmness: float,
-    scratch: np.ndarray,
 ) -> None:
     """Add RRHs to each uplink whose whole budget does not give its minimum rate, and fill in the
     rest of the `duties`. Only the part `firmness` of a needed rate counts, since the powers can
     move some of it.
     """
+    problem = single.problem
     for n in range(duties.size):
         duty = duties[n]
         duty.rate = duty.rate if duty.rate > 0.0 else chosen.options[n].rate
@@ -90,7 +93,7 @@ def secure_min_rates(
             spare = rate - need * (1.0 + _MARGIN)
             if spare >= 0.0 or n < 0:
                 break
-            toggle_rrh(problem, chosen, prices, (n, m), scratch)
+            toggle_rrh(single, chosen, prices, n, m)
         count = 0.0
         total = 0.0
         for n in range(duties.size):
@@ -114,13 +117,13 @@ def secure_min_rates(
 def _uplink_at_budget(problem: Problem, chosen: Pool, link: int) -> tuple[float, int, int]:
     """Its rate with its powers scaled to the budget; and where one more RRH adds most, if any."""
     total = 0.0
-    for n in range(chosen.slots.shape[0]):
+    for n in range(chosen.count.size):
         total += chosen.options[n].level + 1e-100 if chosen.options[n].link == link else 0.0
     rate = 0.0
     most = 0.0
     best_n = -1
     best_m = -1
-    for n in range(chosen.slots.shape[0]):
+    for n in range(chosen.count.size):
         if chosen.options[n].link != link:
             continue
         power = (chosen.options[n].level + 1e-100) / total
@@ -136,37 +139,3 @@ def _uplink_at_budget(problem: Problem, chosen: Pool, link: int) -> tuple[float,
                 best_n = n
                 best_m = m
     return rate, best_n, best_m
-
-
-@kernel
-def objective_value(problem: Problem, chosen: Pool, value: float) -> tuple[float, float]:
-    """The value of scaled options, and the largest part of a minimum rate that they miss.
-
-    `value` is their weighted rate. The result is −∞ if they miss more than rounding.
-    """
-    width = price_offsets(problem)[1]
-    share = np.inf
-    missed = 0.0
-    for n in range(chosen.slots.shape[0]):
-        option = chosen.options[n]
-        if problem.costs.size and option.rate > LEAST_RATE:
-            value -= problem.costs[width + option.user] * option.power
-            for j in range(width):
-                value -= problem.costs[j] * chosen.uses[n, j]
-    for j in range(problem.n_rate_rows):
-        row = problem.rows[j]
-        load = 0.0
-        if row.kind != MIN_RATE:
-            continue
-        link = row_link(problem, row)
-        for n in range(chosen.slots.shape[0]):
-            load += (
-                chosen.options[n].rate / LOAD_UNIT_NATS if chosen.options[n].link == link else 0.0
-            )
-        if row.demand > 0.0:
-            share = minimum(load / row.demand, share)
-        else:
-            missed = maximum(1.0 + load / row.budget, missed)
-    if problem.share_weight > 0.0:
-        value += problem.share_weight * log(share) if share > LEAST_RATE else -np.inf
-    return -np.inf if missed > _ROUNDING else value, missed

@@ -4,11 +4,16 @@ import math
 
 import numpy as np
 
-from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
+from cransim.kernels.families.single.recovery.toggles import (
+    give_to_link,
+    toggle_benefit,
+    toggle_rrh,
+)
+from cransim.kernels.families.single.state import Single
 from cransim.kernels.gains import gain_at
+from cransim.kernels.one_rrh import quantized_snr
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import IDLE, LOAD_UNIT_NATS, Problem, Record
-from cransim.kernels.recovery.repair import choose, toggle_benefit, toggle_rrh
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.logarithm import log1p
@@ -22,13 +27,12 @@ _MOST_LOSS = 0.58  # of the net weight: an RRH that adds more to a set stays in 
 
 
 @kernel
-def balance_loads(
-    problem: Problem, chosen: Pool, prices: np.ndarray, link_cost: float, scratch: np.ndarray
-) -> None:
+def balance_loads(single: Single, chosen: Pool, prices: np.ndarray, rrh_cost: float) -> None:
     """Let each RRH leave sets while that loses less than cutting its excess load, and then join
     those for which it has room.
     """
-    n_subcarriers = chosen.slots.shape[0]
+    problem = single.problem
+    n_subcarriers = chosen.count.size
     for m in range(problem.rrhs.size):
         rrh = problem.rrhs[m]
         spare = rrh.rate_limit * LOAD_UNIT_NATS
@@ -47,18 +51,18 @@ def balance_loads(
                 joins = chosen.gains[n, m] == 0.0
                 load = _load(rrh, option) * (1.0 if joins else -1.0)
                 is_needed = problem.must_serve.size > 0 and problem.must_serve[n]
-                if option.amplitude == 0.0 or joins != (spare > 0.0) or is_needed:
+                if option.signal == 0.0 or joins != (spare > 0.0) or is_needed:
                     continue
                 if joins and (
                     count >= rrh.capacity
                     or (option.uplink and uplinks >= rrh.max_uplinks)
-                    or load > (1.0 if problem.scale > 0.0 else _MOST_OVERLOAD) * spare
+                    or load > (1.0 if problem.has_guarantees else _MOST_OVERLOAD) * spare
                 ):
                     continue
                 excess = maximum(load - spare, 0.0) - maximum(-spare, 0.0)
-                gain = toggle_benefit(problem, chosen, prices, n, m)
+                gain = toggle_benefit(single, chosen, prices, n, m)
                 if gain > -_MOST_LOSS * option.net_weight:
-                    gain -= _CUT_LOSS * option.net_weight * excess + (link_cost if joins else 0.0)
+                    gain -= _CUT_LOSS * option.net_weight * excess + (rrh_cost if joins else 0.0)
                     if gain > most:
                         top = n
                         most = gain
@@ -68,7 +72,7 @@ def balance_loads(
             spare -= sign * _load(rrh, chosen.options[top])
             count += sign
             uplinks += sign * chosen.options[top].uplink
-            toggle_rrh(problem, chosen, prices, (top, m), scratch[1])
+            toggle_rrh(single, chosen, prices, top, m)
 
 
 @inlined
@@ -86,7 +90,7 @@ def fill_spare_rate(
     without it. It then serves a downlink, or either direction if `uplinks`.
     """
     n_rrhs = problem.rrhs.size
-    n_subcarriers = chosen.slots.shape[0]
+    n_subcarriers = chosen.count.size
     spare_nats = scratch[0]
     spare_subcarriers = scratch[1]
     for m in range(n_rrhs):
@@ -118,7 +122,7 @@ def fill_spare_rate(
         if rrh >= 0:
             for m in range(n_rrhs):
                 chosen.gains[n, m] = gain_at(problem, link, n, m) if m == rrh else 0.0
-            choose(problem, chosen, n, link)
+            give_to_link(problem, chosen, n, link)
         _subtract_load(problem, chosen, n, scratch, 1.0)
 
 
@@ -132,7 +136,7 @@ def _subtract_load(
     """
     snr = 0.0
     for m in range(problem.rrhs.size):
-        snr += chosen.gains[n, m] * chosen.gains[n, m] / chosen.slots.shape[0]
+        snr += chosen.gains[n, m] * chosen.gains[n, m] / chosen.count.size
     snr = minimum(snr, problem.max_snr)
     nats = log1p(snr)
     for m in range(problem.rrhs.size):
@@ -170,10 +174,10 @@ def fit_rates(problem: Problem, chosen: Pool, scratch: np.ndarray) -> None:
     """Lower downlink powers until every rate limit is met.
 
     `chosen` comes from `scale_to_budgets`, and its uplinks alone must meet the limits. Downlinks
-    first get the rate in their `scratch`, the highest weights first, and then whatever is spare.
+    first get their `asked_rate`, the highest weights first, and then whatever is spare.
     """
     n_rrhs = problem.rrhs.size
-    n_subcarriers = chosen.slots.shape[0]
+    n_subcarriers = chosen.count.size
     room = scratch[0]
     for m in range(n_rrhs):
         room[m] = problem.rrhs[m].rate_limit
@@ -187,13 +191,13 @@ def fit_rates(problem: Problem, chosen: Pool, scratch: np.ndarray) -> None:
     for n in range(n_subcarriers):
         option = chosen.options[n]
         if not option.uplink and option.rate > 0.0:
-            rise = maximum(_least(chosen, n, room, option.rate - option.scratch), 0.0)
+            rise = maximum(_least(chosen, n, room, option.rate - option.asked_rate), 0.0)
             _take(chosen, n, room, rise)
-            if option.scratch + rise < option.rate:
-                factor = math.expm1(option.scratch + rise) / math.expm1(option.rate)
+            if option.asked_rate + rise < option.rate:
+                factor = math.expm1(option.asked_rate + rise) / math.expm1(option.rate)
                 for m in range(n_rrhs):
                     chosen.uses[n, m] *= factor
-                option.rate = option.scratch + rise
+                option.rate = option.asked_rate + rise
 
 
 @inlined
@@ -204,20 +208,20 @@ def _grant_rates(problem: Problem, chosen: Pool, weight: float, scratch: np.ndar
     lower = -1.0
     for m in range(problem.rrhs.size):
         load[m] = 0.0
-    for n in range(chosen.slots.shape[0]):
+    for n in range(chosen.count.size):
         option = chosen.options[n]
         if not option.uplink and option.weight < weight:
             lower = maximum(option.weight, lower)
         elif not option.uplink and option.weight == weight:
-            option.scratch = minimum(option.scratch, option.rate)
-            _take(chosen, n, load, -option.scratch)
+            option.asked_rate = minimum(option.asked_rate, option.rate)
+            _take(chosen, n, load, -option.asked_rate)
     for m in range(problem.rrhs.size):
         load[m] = maximum(room[m], 0.0) / load[m] if load[m] > maximum(room[m], 0.0) else 1.0
-    for n in range(chosen.slots.shape[0]):
+    for n in range(chosen.count.size):
         option = chosen.options[n]
         if not option.uplink and option.weight == weight:
-            option.scratch *= _least(chosen, n, load, 1.0)
-            _take(chosen, n, room, option.scratch)
+            option.asked_rate *= _least(chosen, n, load, 1.0)
+            _take(chosen, n, room, option.asked_rate)
     return lower
 
 

@@ -9,25 +9,19 @@ import math
 
 import numpy as np
 
-from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
+from cransim.kernels.families.single.recovery.toggles import rewrite_choice
+from cransim.kernels.families.single.state import Single
 from cransim.kernels.gains import gain_at
+from cransim.kernels.one_rrh import quantized_snr
 from cransim.kernels.pool.options import Pool
-from cransim.kernels.problem import LOAD_UNIT_NATS, Problem, Record, price_offsets
-from cransim.kernels.recovery.repair import rewrite_choice
+from cransim.kernels.prices import price_offsets
+from cransim.kernels.problem import LOAD_UNIT_NATS, Problem, Record
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.logarithm import log, log1p
 from cransim.kernels.support.simd import maximum, minimum
 
-# What a subcarrier owes to its link's minimum rate.
-DUTY = np.dtype(
-    [
-        ("rate", "f8"),  # what it carries under time sharing
-        ("needed", "f8"),  # the part of that which its link cannot give up
-        ("n_others", "f8"),  # subcarriers that could take it over; `ELASTIC` if none need to
-        ("spare", "f8"),  # the rate that it may lose at an uplink's whole budget
-    ]
-)
+# A `DUTY`'s `n_others`, if no other subcarrier needs to take over.
 ELASTIC = 1e6
 
 _SUBCARRIERS, _UPLINKS, _NATS = range(3)  # the lines of an RRH's room
@@ -39,17 +33,18 @@ _MOVES_PER_SUBCARRIER = 4
 
 @kernel
 def relieve_rrhs(
-    problem: Problem,
+    single: Single,
     chosen: Pool,
     prices: np.ndarray,
     duties: np.ndarray,
-    link_cost: float,
+    rrh_cost: float,
     room: np.ndarray,
 ) -> None:
     """Meet the limits on subcarriers and uplinks, and make the needed rates fit.
 
-    `room` is scratch of four lines.
+    `room` is scratch of three lines.
     """
+    problem = single.problem
     n_rrhs = problem.rrhs.size
     n_subcarriers = duties.size
     for m in range(n_rrhs):
@@ -90,7 +85,7 @@ def relieve_rrhs(
                         is_full = room[_SUBCARRIERS, m] < 1.0
                         is_full |= room[_NATS, m] < _load(problem.rrhs[m], option, duty)
                         is_full |= option.uplink != 0 and room[_UPLINKS, m] < 1.0
-                        loss += link_cost + no_room * _weight(option) * is_full
+                        loss += rrh_cost + no_room * _weight(option) * is_full
                         if (
                             chosen.gains[n, m] + chosen.uses[n, m] > 0.0
                             or gain_at(problem, option.link, n, m) == 0.0
@@ -112,7 +107,7 @@ def relieve_rrhs(
             chosen.gains[best_n, best_m] = gain_at(problem, option.link, best_n, best_m)
             _take(problem, option, duties[best_n], room, best_m, 1.0)
     for n in range(n_subcarriers):
-        rewrite_choice(problem, chosen, prices, n, room[3])
+        rewrite_choice(single, chosen, prices, n)
 
 
 @inlined

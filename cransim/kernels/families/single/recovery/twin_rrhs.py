@@ -3,29 +3,21 @@
 The choice of options sees their budgets as shared, and they then take the places in turn.
 """
 
-from cransim.kernels.dual.twins import average_twins
+from cransim.kernels.families.single.recovery.toggles import rewrite_choice
+from cransim.kernels.families.single.state import Single
 from cransim.kernels.gains import gain_at
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.prices import DualState
-from cransim.kernels.problem import Problem
-from cransim.kernels.recovery.repair import rewrite_choice
 from cransim.kernels.support.compiling import kernel
 from cransim.kernels.support.interrupts import is_interrupted
 
 
 @kernel
-def share_uses(pool: Pool, dual: DualState) -> None:
-    """Spread what each option uses of an RRH evenly over its twins."""
-    for n in range(pool.slots.shape[0]):
-        for entry in range(pool.count[n]):
-            average_twins(pool.uses[pool.slots[n, entry]], dual)
-
-
-@kernel
-def take_turns(problem: Problem, chosen: Pool, dual: DualState) -> None:
+def take_turns(single: Single, chosen: Pool, dual: DualState) -> None:
     """Deal the places that twins have in the chosen sets out to them in turn, downlinks first."""
+    problem = single.problem
     n_rrhs = problem.rrhs.size
-    n_subcarriers = chosen.slots.shape[0]
+    n_subcarriers = chosen.count.size
     for leader in range(n_rrhs):
         if is_interrupted():
             return
@@ -46,4 +38,4 @@ def take_turns(problem: Problem, chosen: Pool, dual: DualState) -> None:
                         places -= 1
                     m = m + 1 if m + 1 < n_rrhs else leader
     for n in range(n_subcarriers):
-        rewrite_choice(problem, chosen, dual.prices, n, dual.scratch)
+        rewrite_choice(single, chosen, dual.prices, n)

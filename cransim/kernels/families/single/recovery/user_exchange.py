@@ -6,74 +6,73 @@ another has two. Rates are estimated with each user's power spread evenly.
 
 import numpy as np
 
-from cransim.kernels.families.single.subproblem.optimal_power import quantized_snr
+from cransim.kernels.families.single.recovery.toggles import give_to_link
 from cransim.kernels.gains import gain_address, gain_at
+from cransim.kernels.one_rrh import quantized_snr
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import IDLE, Problem
-from cransim.kernels.recovery.repair import choose
-from cransim.kernels.support.compiling import allocating, kernel
+from cransim.kernels.support.compiling import kernel
 from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.logarithm import log1p
 
-# What is kept for each user: its subcarriers, and what they gain with one fewer or one more.
+# The lines of the scratch `users`: a user's subcarriers, and their gain with one fewer or one more.
 _COUNT, _FEWER, _MORE = range(3)
 
 
-@allocating
-def exchange_users(problem: Problem, chosen: Pool, least_gain: float) -> None:
+@kernel
+def exchange_users(problem: Problem, chosen: Pool, least_gain: float, users: np.ndarray) -> None:
     """Give each uplink in turn to the user with whom the throughput rises most, if by enough.
 
     A user without any subcarrier may also take a downlink's, unless that could exceed a rate limit.
     """
     n_users = problem.weight.size // 2
-    users = np.empty((n_users, 3))
     for k in range(n_users):
-        _describe_user(problem, chosen, k, users[k])
-    for n in range(chosen.slots.shape[0]):
+        _describe_user(problem, chosen, k, users)
+    for n in range(chosen.count.size):
         if is_interrupted():
             return
         option = chosen.options[n]
         owner = option.link - n_users if option.uplink else IDLE
-        if option.uplink and users[owner, _COUNT] > 1.0:  # `_FEWER` includes this subcarrier
-            loss = _throughput(problem, chosen, n, owner, users[owner, _COUNT] - 1.0)
-            loss -= users[owner, _FEWER]
+        if option.uplink and users[_COUNT, owner] > 1.0:  # `_FEWER` includes this subcarrier
+            loss = _throughput(problem, chosen, n, owner, users[_COUNT, owner] - 1.0)
+            loss -= users[_FEWER, owner]
         elif not option.uplink and option.rate > 0.0 and problem.n_rate_rows == 0:
-            freed_power = 0.0 if problem.equal_power else option.level * option.amplitude
+            freed_power = 0.0 if problem.equal_power else option.level * option.signal
             loss = option.weight * option.rate - freed_power
         else:
             continue
         taker = -1
         most = least_gain + loss
         for k in range(n_users):
-            if k == owner or (owner == IDLE and users[k, _COUNT] > 0.0):
+            if k == owner or (owner == IDLE and users[_COUNT, k] > 0.0):
                 continue
-            gain = _throughput(problem, chosen, n, k, users[k, _COUNT] + 1.0)
-            if gain > 0.0 and gain + users[k, _MORE] > most:
+            gain = _throughput(problem, chosen, n, k, users[_COUNT, k] + 1.0)
+            if gain > 0.0 and gain + users[_MORE, k] > most:
                 taker = k
-                most = gain + users[k, _MORE]
+                most = gain + users[_MORE, k]
         if taker >= 0:
             for m in range(problem.rrhs.size):
                 if chosen.gains[n, m] > 0.0:
                     chosen.gains[n, m] = gain_at(problem, n_users + taker, n, m)
-            choose(problem, chosen, n, n_users + taker)
+            give_to_link(problem, chosen, n, n_users + taker)
             for k in (max(owner, 0), taker):
-                _describe_user(problem, chosen, k, users[k])
+                _describe_user(problem, chosen, k, users)
 
 
 @kernel
-def _describe_user(problem: Problem, chosen: Pool, k: int, user: np.ndarray) -> None:
+def _describe_user(problem: Problem, chosen: Pool, k: int, users: np.ndarray) -> None:
     link = problem.weight.size // 2 + k
     count = 0.0
-    for n in range(chosen.slots.shape[0]):
+    for n in range(chosen.count.size):
         count += chosen.options[n].link == link
-    user[_COUNT] = count
-    user[_FEWER] = 0.0
-    user[_MORE] = 0.0
-    for n in range(chosen.slots.shape[0]):
+    users[_COUNT, k] = count
+    users[_FEWER, k] = 0.0
+    users[_MORE, k] = 0.0
+    for n in range(chosen.count.size):
         if chosen.options[n].link == link:
             now = _throughput(problem, chosen, n, k, count)
-            user[_FEWER] += _throughput(problem, chosen, n, k, max(count - 1.0, 1.0)) - now
-            user[_MORE] += _throughput(problem, chosen, n, k, count + 1.0) - now
+            users[_FEWER, k] += _throughput(problem, chosen, n, k, max(count - 1.0, 1.0)) - now
+            users[_MORE, k] += _throughput(problem, chosen, n, k, count + 1.0) - now
 
 
 @kernel

@@ -122,7 +122,7 @@ def downlink_demand(
     The members' rate prices come off the weight. An open RRH's is charged on the least rate with
     which a set could beat `state.value`.
     """
-    low = state.amplitude if node.n_members > 0.0 else 0.0
+    low = state.signal if node.n_members > 0.0 else 0.0
     if not state.rate_limited:
         for m in range(0, table.shape[1], LANES):
             vstore(table, (COST, m), vload(table, (FEE, m)))
@@ -172,7 +172,7 @@ def uplink_demand(state: Record, table: np.ndarray, line: int, value: float, top
     """
     weight = maximum(state.weight, 0.0)
     price = state.power_price
-    if state.amplitude >= state.max_snr:
+    if state.signal >= state.max_snr:
         slope = uplink_power_for(table[TRIAL], state.eta, np.inf, state.level)[1]
         weight = minimum(maximum(price * (1.0 + state.max_snr) / slope, 1e-100), weight)
     most_power = weight / price if price > weight else 1.0

@@ -4,8 +4,6 @@ The exact search finds the same maximum as the enumeration in Algorithm 1, by a 
 and bound that mostly ends at its first node. The greedy rule is that of Algorithm 2.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from cransim.kernels.families.single.subproblem.demand import span_middle
@@ -29,6 +27,7 @@ from cransim.kernels.families.single.subproblem.search import (
 )
 from cransim.kernels.families.single.subproblem.set_bound import bound_node
 from cransim.kernels.problem import Problem, Record
+from cransim.kernels.settings import Selection
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import (
@@ -56,15 +55,6 @@ _PLAIN_VISITS = 29
 _DIFFICULT = 2.0
 _DIFFICULTY_DECAY = 0.017
 _SPLIT_SHARE = 0.14  # of a bound's excess: a span that causes more is split
-
-
-class Selection(NamedTuple):
-    """How to search a link's RRH sets."""
-
-    greedy: bool  # by Algorithm 2, which gives no bound
-    proves: bool  # else a good set will do, and the bound on the others may be loose
-    exact_nodes: int  # after this many, nodes within a growing `slack` of the best are left out
-    slack: float
 
 
 @kernel
@@ -128,9 +118,7 @@ def _branch_and_bound(search: Search, bound: float, selection: Selection) -> Non
             has_tried = True
             if not is_trial_empty(table):
                 value_trial(state, table)
-                is_plain = (
-                    state.amplitude > HIGH_AMPLITUDE and state.fee < _HASTY_FEE * state.weight
-                )
+                is_plain = state.signal > HIGH_AMPLITUDE and state.fee < _HASTY_FEE * state.weight
                 if is_hasty and is_plain:
                     state.unexplored = maximum(bound, state.unexplored)
                     return
@@ -187,7 +175,7 @@ def _split(state: Record, table: np.ndarray, line: int, node: Record, child: Rec
     for m in range(0, table.shape[1], LANES):
         vstore(table, (line + 1, m), vload(table, (line, m)))
     middle = span_middle(state, node)
-    if (state.level if state.uplink else log1p(state.amplitude * state.amplitude)) > middle:
+    if (state.level if state.uplink else log1p(state.signal * state.signal)) > middle:
         child.low = node.high = middle
     else:
         child.high = node.low = middle

@@ -18,7 +18,8 @@ from cransim.kernels.families.single.subproblem.search import (
     Search,
 )
 from cransim.kernels.gains import CHUNK, gain_address
-from cransim.kernels.problem import Problem, price_offsets, rate_limited
+from cransim.kernels.prices import price_offsets
+from cransim.kernels.problem import Problem, rate_limited
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.logarithm import log1p, log_above
 from cransim.kernels.support.simd import LANES, if_above, maximum, minimum, vload, vstore, zeros

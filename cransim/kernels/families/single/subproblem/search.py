@@ -12,19 +12,12 @@ import numpy as np
 from cransim.kernels.families.single.subproblem.optimal_power import (
     optimal_downlink,
     optimal_uplink,
-    single_rrh_downlink,
-    single_rrh_uplink,
 )
 from cransim.kernels.gains import CHUNK, gain_address
-from cransim.kernels.problem import (
-    ANY,
-    REQUIRED,
-    Problem,
-    Record,
-    padded,
-    price_offsets,
-    rate_limited,
-)
+from cransim.kernels.one_rrh import single_rrh_downlink, single_rrh_uplink
+from cransim.kernels.pool.admission import scrambled
+from cransim.kernels.prices import price_offsets
+from cransim.kernels.problem import ANY, REQUIRED, Problem, Record, padded, rate_limited
 from cransim.kernels.support.compiling import allocating, inlined, kernel
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import (
@@ -81,20 +74,19 @@ _STATE = np.dtype(
         ("weight", "f8"),
         ("link_fee", "f8"),
         ("power_price", "f8"),  # λ
-        # The set that was valued last. Its key is 0 if there is none. An uplink's level is its
-        # power, and its amplitude its SNR.
+        # The set that was valued last. Its key is 0 if there is none. See `single/options.py`.
         ("key", "f8"),
         ("last_value", "f8"),
         ("last_level", "f8"),
         ("fee", "f8"),
         ("level", "f8"),
-        ("amplitude", "f8"),
+        ("signal", "f8"),
         # The best set so far, and the subcarrier as a whole.
         ("value", "f8"),
         ("chosen_key", "f8"),
         ("chosen_level", "f8"),
         ("chosen_fee", "f8"),
-        ("chosen_amplitude", "f8"),
+        ("chosen_signal", "f8"),
         ("chosen_rate", "f8"),
         ("best", "f8"),  # the best value of any link
         ("unexplored", "f8"),  # the highest bound on sets that the search left out
@@ -111,13 +103,6 @@ class Search(NamedTuple):
     value_bound: np.ndarray  # (2K, CHUNK) from `screen`
     candidates: np.ndarray  # links that the screening leaves
     nodes: np.ndarray  # _NODE, for each depth of the search
-
-
-@inlined
-def scrambled(number: int) -> int:
-    """32 pseudo-random bits."""
-    mixed = (number + 1) * 0x2545F4914F6CDD1D
-    return (mixed ^ (mixed >> 29)) * 0x5851F42D4C957F2D >> 32 & 0xFFFFFFFF
 
 
 @allocating
@@ -246,10 +231,10 @@ def value_trial(state: Record, table: np.ndarray) -> float:
     state.key = sum_lanes(keys)
     weight = state.weight
     if state.uplink:
-        state.level, state.amplitude, _, _ = optimal_uplink(
+        state.level, state.signal, _, _ = optimal_uplink(
             table[TRIAL], weight, state.power_price, state.eta, 0.0, state.max_snr, state.level
         )
-        rate = log1p(state.amplitude)
+        rate = log1p(state.signal)
         cost = state.power_price * state.level
     else:
         rate_prices = zeros()
@@ -261,7 +246,7 @@ def value_trial(state: Record, table: np.ndarray) -> float:
                 ceiling = if_above(gain, 0.0, vload(table, (MAX_AMPLITUDE, m)), np.inf)
                 ceilings = minimum(ceiling, ceilings)
         weight -= sum_lanes(rate_prices)
-        state.amplitude, state.level, cost, _, _ = optimal_downlink(
+        state.signal, state.level, cost, _, _ = optimal_downlink(
             table[TRIAL],
             table[MU],
             table[INVERSE_MU],
@@ -270,7 +255,7 @@ def value_trial(state: Record, table: np.ndarray) -> float:
             min_lanes(ceilings),
             state.level,
         )
-        rate = log1p(state.amplitude * state.amplitude)
+        rate = log1p(state.signal * state.signal)
     value = state.last_value = weight * rate - cost - state.fee
     state.last_level = state.level
     if value > state.value:
@@ -278,7 +263,7 @@ def value_trial(state: Record, table: np.ndarray) -> float:
         state.chosen_key = state.key
         state.chosen_level = state.level
         state.chosen_fee = state.fee
-        state.chosen_amplitude = state.amplitude
+        state.chosen_signal = state.signal
         state.chosen_rate = rate
         for m in range(0, table.shape[1], LANES):
             vstore(table, (CHOSEN, m), vload(table, (TRIAL, m)))

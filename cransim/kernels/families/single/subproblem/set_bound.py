@@ -17,11 +17,7 @@ from cransim.kernels.families.single.subproblem.demand import (
     trial_amplitude,
     uplink_demand,
 )
-from cransim.kernels.families.single.subproblem.optimal_power import (
-    balanced_level,
-    downlink_profit,
-    single_rrh_uplink,
-)
+from cransim.kernels.families.single.subproblem.optimal_power import balanced_level, downlink_profit
 from cransim.kernels.families.single.subproblem.search import (
     COST,
     GAIN,
@@ -35,6 +31,7 @@ from cransim.kernels.families.single.subproblem.search import (
     ZERO,
     value_trial,
 )
+from cransim.kernels.one_rrh import single_rrh_uplink
 from cransim.kernels.problem import Record
 from cransim.kernels.support.compiling import inlined
 from cransim.kernels.support.logarithm import log1p

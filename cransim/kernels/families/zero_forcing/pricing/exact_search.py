@@ -8,6 +8,7 @@ out counts at its bound, in `unexplored`.
 
 import numpy as np
 
+from cransim.kernels.families.zero_forcing.data import FEW_GROUP_RRHS
 from cransim.kernels.families.zero_forcing.options import (
     KEPT,
     TRIAL,
@@ -41,7 +42,7 @@ from cransim.kernels.families.zero_forcing.pricing.user_search import (
 )
 from cransim.kernels.families.zero_forcing.state import MOST_LISTED_RRHS, Groups
 from cransim.kernels.pool.options import Pool
-from cransim.kernels.problem import DOWN, FEW_GROUP_RRHS, REQUIRED, UP, rate_limited
+from cransim.kernels.problem import DOWN, REQUIRED, UP, rate_limited
 from cransim.kernels.support.compiling import inlined, kernel, variable
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import lowest_bit, maximum, minimum
@@ -82,7 +83,7 @@ def search_sets(groups: Groups, pool: Pool) -> None:
     tree = groups.tree
     now = groups.progress[0]
     fee = groups.tariff.fee[now.direction]
-    n_antennas = problem.antennas.dl.shape[2]
+    n_antennas = problem.family.dl.shape[2]
     n_listed, n_unlisted, least_rate_price = _list_rrhs(groups, pool)
     every = (1 << n_listed) - 1
     is_monotone = now.direction == UP or not rate_limited(problem)
@@ -93,26 +94,26 @@ def search_sets(groups: Groups, pool: Pool) -> None:
     for size in range(tree.alone.size):
         tree.alone[size] = best_few(groups, 0, 0, size)
 
-    if n_unlisted:
-        for mask in range(every, -1, -1):
-            if is_interrupted_at(mask, tree.columns.size):
-                return
-            bound = np.inf
-            n_members = n_unlisted
+    last = 0 if n_unlisted else 1  # the empty set is no option
+    for mask in range(every, last - 1, -1):
+        if is_interrupted_at(mask, tree.columns.size):
+            return
+        bound = np.inf
+        n_members = n_unlisted
+        for i in range(n_listed):
+            if mask >> i & 1:
+                n_members += 1
+            elif is_monotone:
+                bound = minimum(tree.sets[mask | 1 << i, 1], bound)
+        bound = minimum(tree.alone[min(n_members * n_antennas, tree.alone.size - 1)], bound)
+        now.fee = tree.sets[mask, 0]
+        if bound - now.fee > _threshold(groups):
             for i in range(n_listed):
-                if mask >> i & 1:
-                    n_members += 1
-                elif is_monotone:
-                    bound = minimum(tree.sets[mask | 1 << i, 1], bound)
-            bound = minimum(tree.alone[min(n_members * n_antennas, tree.alone.size - 1)], bound)
-            now.fee = tree.sets[mask, 0]
-            if bound - now.fee > _threshold(groups):
-                for i in range(n_listed):
-                    pool.gains[spare_slot(pool, TRIAL), tree.listed[i]] = mask >> i & 1
-                rate_price = maximum(set_rate_price(groups, pool), least_rate_price)
-                bound = minimum(search_groups(groups, pool, rate_price), bound)
-            tree.sets[mask, 1] = bound
-            now.unexplored = maximum(bound - now.fee, now.unexplored)
+                pool.gains[spare_slot(pool, TRIAL), tree.listed[i]] = mask >> i & 1
+            rate_price = maximum(set_rate_price(groups, pool), least_rate_price)
+            bound = minimum(search_groups(groups, pool, rate_price), bound)
+        tree.sets[mask, 1] = bound
+        now.unexplored = maximum(bound - now.fee, now.unexplored)
 
 
 @inlined
@@ -182,7 +183,7 @@ def search_groups(groups: Groups, pool: Pool, rate_price: float) -> float:
         if not _seat_required(groups, most):
             return -np.inf
     # A branch may ask for the set even if it serves nobody.
-    if floor or groups.problem.antennas.is_branch:
+    if floor or groups.problem.family.is_branch:
         _visit(groups, pool, floor)
     now.set_bound = maximum(-np.inf if floor else 0.0, now.set_bound)
     if floor == most:
@@ -273,7 +274,7 @@ def _visit(groups: Groups, pool: Pool, size: int) -> None:
         all_send = value_group(groups, pool, slot, now.n)
         if now.direction == DOWN and not now.n_open:
             bound = maximum(pool.options[trial].total, 0.0)
-        if all_send or groups.problem.antennas.is_branch:
+        if all_send or groups.problem.family.is_branch:
             offer(groups, pool, slot)
         if now.direction == UP and now.proves and size > 1:
             bound = _tightened(groups, pool, bound, bonus)

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from cransim.kernels.families.single.pricing.passes import PricingRule
-from cransim.kernels.families.single.subproblem.rrh_selection import Selection
+from cransim.kernels.families.zero_forcing.data import FEW_GROUP_RRHS
 from cransim.kernels.families.zero_forcing.options import (
     KEPT,
     TRIAL,
@@ -21,7 +20,8 @@ from cransim.kernels.families.zero_forcing.pricing.user_search import (
 from cransim.kernels.families.zero_forcing.state import Groups, set_tariff
 from cransim.kernels.pool.admission import prune_pool
 from cransim.kernels.pool.options import Pool
-from cransim.kernels.problem import FEW_GROUP_RRHS, REQUIRED, Problem
+from cransim.kernels.problem import REQUIRED, Problem
+from cransim.kernels.settings import NO_OPTION, Pass, PricingRule, Selection
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.simd import maximum, minimum
@@ -29,7 +29,6 @@ from cransim.kernels.support.simd import maximum, minimum
 _NO_VARIANTS = 1e100  # as a `variant_factor`: other sets of a group have the margin of any option
 
 # Tuning values. The limits are in nodes, for one subcarrier and direction in one pass.
-MARGIN_FACTOR = 3.0  # on the margin for single users
 _NODE_LIMIT = 3000.0
 _SINGLE_PASS_LIMIT = 5000.0
 _REGROUPING_LIMIT = 100.0
@@ -39,22 +38,20 @@ _USUAL_CHANNELS, _LEAST_LIMIT = 2000.0, 0.03  # with a larger K·M·L, the limit
 
 
 @kernel
-def price_groups(
-    groups: Groups, problem: Problem, prices: np.ndarray, pool: Pool, _: None, rule: PricingRule
-) -> tuple[float, float, float]:
-    """`pricing_pass` for groups. A greedy pass gives no bound."""
+def price_pass(groups: Groups, pool: Pool, prices: np.ndarray, rule: PricingRule) -> Pass:
+    problem = groups.problem
     now = groups.progress[0]
     trial = spare_slot(pool, TRIAL)
     set_tariff(groups, prices)
     total = now.offset
     new_value = 0.0
     unexplored = 0.0
-    now.margin = MARGIN_FACTOR * rule.margin
+    now.margin = rule.margin
     now.slack = rule.selection.slack
     now.proves = rule.selection.proves and not rule.selection.greedy
-    for n in range(pool.slots.shape[0]):
+    for n in range(pool.count.size):
         if is_interrupted():
-            return -np.inf, 0.0, 0.0
+            return NO_OPTION
         pooled_best = -np.inf
         is_free = may_idle(problem, n)
         if pool.count[n]:
@@ -70,11 +67,11 @@ def price_groups(
             write_idle(groups, pool, trial, n)
             offer(groups, pool, trial)
         if now.best == -np.inf:  # a branch asks for more than the subcarrier can do
-            return -np.inf, 0.0, 0.0
+            return NO_OPTION
         total += now.best
         unexplored += maximum(now.unexplored - now.best, 0.0)
         new_value += now.best - pooled_best if pooled_best > -np.inf else 0.0
-    return total, new_value, unexplored
+    return Pass(total, np.inf if rule.selection.greedy else total + unexplored, new_value)
 
 
 @inlined
@@ -86,7 +83,7 @@ def _search(groups: Groups, pool: Pool, selection: Selection) -> None:
     """
     problem = groups.problem
     now = groups.progress[0]
-    antennas = groups.problem.antennas
+    antennas = groups.problem.family
     is_thorough = selection.greedy and not antennas.is_greedy
     if is_thorough and _copy_best(groups, pool, spare_slot(pool, KEPT)):
         improve_set(groups, pool)
@@ -117,9 +114,9 @@ def _copy_best(groups: Groups, pool: Pool, target: int) -> bool:
     for entry in range(pool.count[now.n]):
         slot = pool.slots[now.n, entry]
         option = pool.options[slot]
-        if option.uplink == now.direction and not option.silent:
-            if best < 0 or option.value > pool.options[best].value:
-                best = slot
+        is_loaded = option.uplink == now.direction and not option.silent
+        if is_loaded and (best < 0 or option.value > pool.options[best].value):
+            best = slot
     if best >= 0:
         copy_group(groups, pool, best, target)
     return best >= 0
@@ -128,7 +125,7 @@ def _copy_best(groups: Groups, pool: Pool, target: int) -> bool:
 @inlined
 def may_idle(problem: Problem, n: int) -> bool:
     is_free = True
-    required = problem.antennas.required
+    required = problem.family.required
     if problem.membership.size:
         for m in range(problem.rrhs.size):
             is_free &= problem.membership[n, m] != REQUIRED

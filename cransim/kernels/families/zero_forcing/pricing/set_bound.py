@@ -41,7 +41,7 @@ def bound_over_sets(groups: Groups, pool: Pool, enough: float) -> float:
     bound = np.inf
     slopes = beams.scratch[1]
     reach_by_price(groups)
-    if not (now.direction == DOWN):
+    if now.direction != DOWN:
         for a in range(beams.reach.size):
             beams.reach[a] = 1.0
     for _ in range(_STEPS):

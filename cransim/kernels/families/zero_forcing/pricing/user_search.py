@@ -48,7 +48,7 @@ def load_subcarrier(groups: Groups, n: int, direction: int) -> bool:
     tree = groups.tree
     now = groups.progress[0]
     tariff = groups.tariff
-    n_users, n_rrhs, n_antennas, _ = problem.antennas.dl.shape
+    n_users, n_rrhs, n_antennas, _ = problem.family.dl.shape
     now.n = n
     now.direction = direction
     now.n_required = 0
@@ -95,7 +95,7 @@ def load_subcarrier(groups: Groups, n: int, direction: int) -> bool:
 
 @inlined
 def is_required(groups: Groups, k: int) -> bool:
-    required = groups.problem.antennas.required
+    required = groups.problem.family.required
     now = groups.progress[0]
     return required.size > 0 and required[now.direction * (required.shape[0] // 2) + k, now.n]
 
@@ -110,7 +110,7 @@ def load_norms(groups: Groups, pool: Pool, rate_price: float) -> int:
     tree = groups.tree
     now = groups.progress[0]
     trial = spare_slot(pool, TRIAL)
-    n_antennas = problem.antennas.dl.shape[2]
+    n_antennas = problem.family.dl.shape[2]
     now.n_columns = 0
     for m in range(problem.rrhs.size):
         now.n_columns += n_antennas * (pool.gains[trial, m] > 0.0)

@@ -18,8 +18,8 @@ from cransim.kernels.families.zero_forcing.uplink import (
     noise_of,
     uplink_value,
 )
-from cransim.kernels.pool.options import Pool
-from cransim.kernels.problem import RATE_LIMIT, price_offsets
+from cransim.kernels.pool.options import Pool, is_row
+from cransim.kernels.problem import RATE_LIMIT
 from cransim.kernels.recovery.ledger import sum_link_rates
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted
@@ -36,38 +36,36 @@ _HOPELESS_POWER = 1e6  # in budgets
 
 
 @kernel
-def control_powers(groups: Groups, chosen: Pool, ledger: np.ndarray, parts: np.ndarray) -> bool:
+def control_powers(groups: Groups, chosen: Pool, ledger: np.ndarray) -> bool:
     """Set the chosen members' powers anew. Returns whether that meets the minimum rates.
 
-    `parts` (N, U) is scratch for each member's part of its link's rate, which stays as it is.
+    Each member keeps its part of its link's rate.
     """
+    parts = groups.parts
     sum_link_rates(groups, chosen, ledger)
     for link in range(ledger.size):
         if ledger[link].floor + ledger[link].demand > 0.0 and ledger[link].count == 0.0:
             return False
     for n in range(parts.shape[0]):
-        slot = chosen.slots[n, 0]
-        for j in range(groups.sizes[slot]):
-            member = groups.members[slot, j]
-            entry = ledger[member.user + chosen.options[slot].uplink * (ledger.size // 2)]
+        for j in range(groups.sizes[n]):
+            member = groups.members[n, j]
+            entry = ledger[member.user + chosen.options[n].uplink * (ledger.size // 2)]
             parts[n, j] = member.rate / entry.rate if entry.rate > 0.0 else 1.0 / entry.count
     is_met = True
     for direction in range(2):
-        is_met = is_met and _find_largest_share(groups, chosen, ledger, parts, direction)
+        is_met = is_met and _find_largest_share(groups, chosen, ledger, direction)
     return is_met
 
 
 @inlined
-def _find_largest_share(
-    groups: Groups, chosen: Pool, ledger: np.ndarray, parts: np.ndarray, direction: int
-) -> bool:
+def _find_largest_share(groups: Groups, chosen: Pool, ledger: np.ndarray, direction: int) -> bool:
     """Leave one direction at the largest t. Returns whether even 0 keeps the budgets."""
     low = 0.0
     high = np.inf
     leap = _FIRST_LEAP
     share = 0.0
     for trial in range(_TRIALS + 1):
-        fits = _reach_targets(groups, chosen, ledger, parts, direction, share)
+        fits = _reach_targets(groups, chosen, ledger, direction, share)
         if share == low and (trial > 0 or not fits):
             return fits
         if fits:
@@ -92,20 +90,19 @@ def _reach_targets(
     groups: Groups,
     chosen: Pool,
     ledger: np.ndarray,
-    parts: np.ndarray,
     direction: int,
     share: float,
 ) -> bool:
     """Give each member of one direction its target. Returns whether that keeps the budgets."""
     problem = groups.problem
+    parts = groups.parts
     for n in range(parts.shape[0]):
-        slot = chosen.slots[n, 0]
         if is_interrupted():
             return False
-        if chosen.options[slot].uplink != direction or not has_beams(chosen, slot):
+        if chosen.options[n].uplink != direction or not has_beams(chosen, n):
             continue
-        for j in range(groups.sizes[slot]):
-            member = groups.members[slot, j]
+        for j in range(groups.sizes[n]):
+            member = groups.members[n, j]
             link = member.user + direction * (ledger.size // 2)
             entry = ledger[link]
             wish = entry.rate if problem.weight[link] > 0.0 else entry.demand
@@ -115,7 +112,7 @@ def _reach_targets(
             member.snr = minimum(np.expm1(target), problem.max_snr)
         if not direction:
             set_downlink(groups, chosen, n)
-        elif not _reach_uplink(groups, chosen, slot, n):
+        elif not _reach_uplink(groups, chosen, n, n):
             return False
     return _keeps_budgets(groups, chosen, direction)
 
@@ -124,16 +121,15 @@ def _reach_targets(
 def _keeps_budgets(groups: Groups, chosen: Pool, direction: int) -> bool:
     """Those of the users' powers; or of the RRHs' powers and their fronthaul rates."""
     problem = groups.problem
-    rrhs = groups.beams.profit.size
-    start = price_offsets(problem)[0]
-    for j in range(start + problem.n_rate_rows):
-        is_users = rrhs <= j < start
-        if is_users != direction or (j >= start and problem.rows[j - start].kind != RATE_LIMIT):
-            continue
+    for j in range(chosen.uses.shape[1]):
+        budget = 1.0
+        if is_row(chosen, j):
+            row = problem.rows[j - chosen.gains.shape[1]]
+            budget = row.budget if row.kind == RATE_LIMIT else np.inf
         used = 0.0
-        for n in range(chosen.slots.shape[0]):
-            used += chosen.uses[chosen.slots[n, 0], j]
-        if not used <= WITHIN * (1.0 if j < start else problem.rows[j - start].budget):
+        for n in range(chosen.count.size):
+            used += chosen.uses[n, j]
+        if (j >= chosen.first_user) == direction and not used <= WITHIN * budget:
             return False
     return True
 
@@ -147,7 +143,6 @@ def _reach_uplink(groups: Groups, chosen: Pool, slot: int, n: int) -> bool:
     """
     members = groups.members[slot]
     size = groups.sizes[slot]
-    rrhs = groups.beams.profit.size
     powers = groups.beams.scratch[1]
     load_uplink_gains(groups, slot, n)
     for j in range(size):
@@ -164,7 +159,7 @@ def _reach_uplink(groups: Groups, chosen: Pool, slot: int, n: int) -> bool:
             is_settled &= abs(power - members[j].power) <= _SETTLED * power
             members[j].power = minimum(power, _HOPELESS_POWER)
     for j in range(size):
-        chosen.uses[slot, rrhs + members[j].user] = members[j].power
+        chosen.uses[slot, chosen.first_user + members[j].user] = members[j].power
     uplink_value(groups, slot)
     count_rates(groups, chosen, slot)
     return is_solved

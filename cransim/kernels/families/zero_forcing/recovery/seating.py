@@ -15,11 +15,11 @@ from cransim.kernels.families.zero_forcing.options import (
 )
 from cransim.kernels.families.zero_forcing.pricing.greedy import choose_greedily, reaches
 from cransim.kernels.families.zero_forcing.pricing.user_search import POWER, load_subcarrier
-from cransim.kernels.families.zero_forcing.recovery.toggles import n_served
 from cransim.kernels.families.zero_forcing.state import Groups
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.prices import DualState
 from cransim.kernels.problem import UP
+from cransim.kernels.recovery.repair import n_served
 from cransim.kernels.support.compiling import inlined, kernel, variable
 from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.logarithm import log
@@ -33,6 +33,7 @@ _FIRST_SUBCARRIER = 1e3  # in `Problem.scale`: the loss of a link that needs one
 _MOST_RAISE = 6.0  # nats by which power may be taken to raise a downlink's rates
 _FALLING, _RISING = 1.0, 0.4  # nats for each unit of ln(power) that an uplink loses or gains
 _MOVES_PER_LINK = 6
+_PAST_A_MISS = 2.0  # times what a link missed, it is to get more next time
 
 
 @kernel
@@ -41,23 +42,24 @@ def seat_links(
 ) -> None:
     """Seat the link that lacks most in the group where that loses least, and so on.
 
-    `firmness` is how much more than its net weight a nat costs that power cannot make up for.
+    A nat that no power can make up for costs `firmness` times the link's net weight.
     """
-    n_subcarriers = chosen.slots.shape[0]
+    n_subcarriers = chosen.count.size
     share = common_share(dual, dual.prices)
     for link in range(ledger.size):
-        entry = ledger[link]
-        entry.need = maximum(entry.floor, share * entry.demand) + entry.missed
+        asked = ledger[link]
+        entry = groups.seats[link]
+        entry.need = maximum(asked.floor, share * asked.demand) + _PAST_A_MISS * asked.missed
         entry.rate = entry.count = entry.power = 0.0
         entry.is_settled = False
     for n in range(n_subcarriers):
-        _book(groups, chosen, ledger, chosen.slots[n, 0], 1.0, firmness)
-    for _ in range(_MOVES_PER_LINK * ledger.size):
+        _book(groups, chosen, n, 1.0, firmness)
+    for _ in range(_MOVES_PER_LINK * groups.seats.size):
         neediest = -1
         most = 0.0
-        for link in range(ledger.size):
-            loss = _loss(groups, ledger, link, firmness)
-            if loss > most and _deficit(groups, ledger, link) > 0.0 and not ledger[link].is_settled:
+        for link in range(groups.seats.size):
+            loss = _loss(groups, link, firmness)
+            if loss > most and _deficit(groups, link) > 0.0 and not groups.seats[link].is_settled:
                 neediest = link
                 most = loss
         if neediest < 0:
@@ -65,25 +67,25 @@ def seat_links(
         place = -1
         least = -1e-9 * most
         for n in range(n_subcarriers):
-            change = _seat(groups, chosen, ledger, (n, neediest), least, firmness)
+            change = _seat(groups, chosen, (n, neediest), least, firmness)
             if is_interrupted():
                 return
             if change < least:
                 place = n
                 least = change
         if place < 0:
-            ledger[neediest].is_settled = True
+            groups.seats[neediest].is_settled = True
             continue
-        _book(groups, chosen, ledger, chosen.slots[place, 0], -1.0, firmness)
-        copy_group(groups, chosen, spare_slot(chosen, KEPT), chosen.slots[place, 0])
-        _book(groups, chosen, ledger, chosen.slots[place, 0], 1.0, firmness)
+        _book(groups, chosen, place, -1.0, firmness)
+        copy_group(groups, chosen, spare_slot(chosen, KEPT), place)
+        _book(groups, chosen, place, 1.0, firmness)
 
 
 @inlined
-def _deficit(groups: Groups, ledger: np.ndarray, link: int) -> float:
+def _deficit(groups: Groups, link: int) -> float:
     """The nats that a link lacks; an uplink's with its powers scaled to its budget."""
-    entry = ledger[link]
-    if link < ledger.size // 2 or entry.count < 0.5 or groups.problem.costs.size:
+    entry = groups.seats[link]
+    if link < groups.seats.size // 2 or entry.count < 0.5 or groups.problem.costs.size:
         return entry.need - entry.rate
     if not entry.power > 1e-9:  # it has all its power left
         return 0.0
@@ -94,17 +96,17 @@ def _deficit(groups: Groups, ledger: np.ndarray, link: int) -> float:
 
 
 @kernel
-def _loss(groups: Groups, ledger: np.ndarray, link: int, firmness: float) -> float:
+def _loss(groups: Groups, link: int, firmness: float) -> float:
     """About what the Lagrangian loses when the link's powers are moved to meet its need."""
     problem = groups.problem
-    entry = ledger[link]
-    n_users = ledger.size // 2
+    entry = groups.seats[link]
+    n_users = groups.seats.size // 2
     if entry.need == 0.0:
         return 0.0
     if entry.count < 0.5:
         return _FIRST_SUBCARRIER * problem.scale
     weight = groups.tariff.weight[link // n_users, link % n_users]
-    deficit = _deficit(groups, ledger, link)
+    deficit = _deficit(groups, link)
     room = minimum(groups.progress[0].max_rate - entry.rate / entry.count, _MOST_RAISE)
     if link >= n_users:  # only where power has a cost is any of an uplink's left
         used = minimum(entry.power + 1e-100, 1.0) if problem.costs.size else 1.0
@@ -118,21 +120,19 @@ def _loss(groups: Groups, ledger: np.ndarray, link: int, firmness: float) -> flo
 
 
 @kernel
-def _book(
-    groups: Groups, chosen: Pool, ledger: np.ndarray, slot: int, sign: float, firmness: float
-) -> float:
-    """Add an option to the ledger, or take it out. Returns the change in the loss."""
+def _book(groups: Groups, chosen: Pool, slot: int, sign: float, firmness: float) -> float:
+    """Add an option to the groups.seats, or take it out. Returns the change in the loss."""
     option = chosen.options[slot]
     change = -sign * option.value
     for j in range(groups.sizes[slot]):
         member = groups.members[slot, j]
-        link = member.user + option.uplink * (ledger.size // 2)
-        entry = ledger[link]
-        change -= _loss(groups, ledger, link, firmness)
+        link = member.user + option.uplink * (groups.seats.size // 2)
+        entry = groups.seats[link]
+        change -= _loss(groups, link, firmness)
         entry.rate += sign * member.rate
         entry.count += sign * (option.total >= 0.0)
         entry.power += sign * member.power
-        change += _loss(groups, ledger, link, firmness)
+        change += _loss(groups, link, firmness)
     return change
 
 
@@ -140,7 +140,6 @@ def _book(
 def _seat(
     groups: Groups,
     chosen: Pool,
-    ledger: np.ndarray,
     where: tuple[int, int],
     least: float,
     firmness: float,
@@ -151,37 +150,36 @@ def _seat(
     The set stays, unless it is empty.
     """
     n, link = where
-    n_users = ledger.size // 2
+    n_users = groups.seats.size // 2
     trial = spare_slot(chosen, TRIAL)
-    slot = chosen.slots[n, 0]
     direction = link // n_users
     user = link % n_users
-    size = groups.sizes[slot] if chosen.options[slot].uplink == direction else 0
-    if (size and has_member(groups, slot, user)) or not groups.ceiling[direction, n, user] > 0.0:
+    size = groups.sizes[n] if chosen.options[n].uplink == direction else 0
+    if (size and has_member(groups, n, user)) or not groups.ceiling[direction, n, user] > 0.0:
         return np.inf
     load_subcarrier(groups, n, direction)
-    copy_group(groups, chosen, slot, trial)
-    if not _has_room(groups, chosen, slot, user):
+    copy_group(groups, chosen, n, trial)
+    if not _has_room(groups, chosen, n, user):
         return np.inf
-    leaving = _book(groups, chosen, ledger, slot, -1.0, firmness)
+    leaving = _book(groups, chosen, n, -1.0, firmness)
     for place in range(size + 2):
         if place > size:
             choose_greedily(groups, chosen, user)
         elif place < groups.tree.nodes.size:
             groups.sizes[trial] = 0
             for j in range(size):
-                member = groups.members[slot, j]
+                member = groups.members[n, j]
                 if j != place:
                     add_member(groups, trial, member.user, member.power)
             add_member(groups, trial, user, groups.tree.terms[POWER, user])
             write_group(groups, chosen, trial, direction == UP)
             value_group(groups, chosen, trial, n)
-        change = leaving + _book(groups, chosen, ledger, trial, 1.0, firmness)
-        _book(groups, chosen, ledger, trial, -1.0, firmness)
+        change = leaving + _book(groups, chosen, trial, 1.0, firmness)
+        _book(groups, chosen, trial, -1.0, firmness)
         if change < least:
             least = change
             copy_group(groups, chosen, trial, spare_slot(chosen, KEPT))
-    _book(groups, chosen, ledger, slot, 1.0, firmness)
+    _book(groups, chosen, n, 1.0, firmness)
     return least
 
 
