@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cransim.model.errors import InputError
-from cransim.model.parameters import PARAMETERS
-from cransim.model.system import ENERGY_EFFICIENCY, MAX_MIN, POWER, System
+from cransim.model.parameters import ENERGY_EFFICIENCY, MAX_MIN, PARAMETERS, POWER, SystemFields
 
 
 class Limits(NamedTuple):
@@ -29,7 +28,7 @@ class Limits(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def limits_of(system: System, shape: tuple[int, int, int]) -> Limits:
+def limits_of(system: SystemFields, shape: tuple[int, int, int]) -> Limits:
     """The limits of `system` on a network of `shape` (K, M, N); an error if it does not fit."""
     n_users, n_rrhs, n_subcarriers = shape
     values = asdict(system)
@@ -71,14 +70,14 @@ def limits_of(system: System, shape: tuple[int, int, int]) -> Limits:
     return limits
 
 
-def has_min_rates(system: System) -> bool:
+def has_min_rates(system: SystemFields) -> bool:
     up, down = system.min_ul_mbps, system.min_dl_mbps
     if isinstance(up, float) and isinstance(down, float):  # NumPy takes 2 % of a small solve
         return bool(up or down)
     return bool(np.any(up) or np.any(down))
 
 
-def check_objective(system: System) -> None:
+def check_objective(system: SystemFields) -> None:
     """Refuse an objective that has no meaningful optimum."""
     name, has_weights = system.objective, np.any(system.ul_weight) or np.any(system.dl_weight)
     if name == POWER and not has_min_rates(system):
@@ -103,13 +102,13 @@ NOISE_SYMBOLS = ("N0", "noise_figure_db", "B", "N")
 """All that `noise_power_w` depends on."""
 
 
-def noise_power_w(system: System, n_subcarriers: int) -> float:
+def noise_power_w(system: SystemFields, n_subcarriers: int) -> float:
     """The noise on one subcarrier, N0·B/N, raised by the noise figure."""
     density_dbm = system.noise_dbm_per_hz + system.noise_figure_db
     return 10 ** (density_dbm / 10 - 3) * system.bandwidth_hz / n_subcarriers
 
 
-def weighted_note(system: System, note: str = ", weighted") -> str:
+def weighted_note(system: SystemFields, note: str = ", weighted") -> str:
     """What to print after a throughput, if the weights make it differ from the sum rate."""
     return "" if np.all(np.r_[system.ul_weight, system.dl_weight] == 1) else note
 
@@ -124,7 +123,7 @@ def _watts(dbm: np.ndarray) -> np.ndarray:
     return np.array([10 ** (value / 10 - 3) for value in dbm.tolist()])
 
 
-def _bands(system: System, n_subcarriers: int) -> tuple[np.ndarray, np.ndarray]:
+def _bands(system: SystemFields, n_subcarriers: int) -> tuple[np.ndarray, np.ndarray]:
     """Where each direction is allowed. Fixed FDD is the uplink band, the guard, the downlink."""
     if system.duplex != "fdd":
         return np.ones(n_subcarriers, bool), np.ones(n_subcarriers, bool)

@@ -1,14 +1,100 @@
-"""The parameters other than the `System`'s, and the table of them all."""
+"""The one definition of each of the model's parameters, and the table of them all."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any, TypedDict
 
 from cransim.model.declaration import Group, Parameter, about, declared_in
 from cransim.model.errors import InputError
-from cransim.model.system import SYSTEM_PARAMETERS, PerNode
+
+PerNode = float | Sequence[float]
+THROUGHPUT, MAX_MIN, POWER, ENERGY_EFFICIENCY = OBJECTIVES = (
+    "throughput",
+    "max-min",
+    "power",
+    "energy-efficiency",
+)
 
 MAX_LINKS = 2**25
 """The cap on K·M·L·N. One direction's gains then take at most 256 MiB, its coefficients 512."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SystemFields:
+    """The fields of a `System`, without its methods, which need the channels and the limits."""
+
+    # fmt: off
+    fronthaul_limit: Annotated[int | Sequence[int] | None, about(
+        "Fronthaul limit", "subcarriers per RRH", symbol="C", kind=int, high=10**9, per="RRH",
+        help="The most subcarriers that an RRH may serve.",
+        note="N/2 rounded up; N when M = 1 or fronthaul_mbps is set")] = None
+    fronthaul_mbps: Annotated[PerNode | None, about(
+        "Fronthaul rate", "Mbit/s", high=1e12, per="RRH",
+        help="It carries an uplink's quantized samples and a downlink's data.",
+        note="no limit")] = None
+    user_power_dbm: Annotated[PerNode, about(
+        "User power", "dBm", symbol="P_u", low=-100, high=100, per="user",
+        help="The budget over all subcarriers.")] = 23.0
+    rrh_power_dbm: Annotated[PerNode, about(
+        "RRH power", "dBm", symbol="P_r", low=-100, high=100, per="RRH",
+        help="The budget over all subcarriers.")] = 30.0
+    ul_weight: Annotated[PerNode, about(
+        "Uplink weight", symbol="w_k", high=1e9, per="user",
+        help="It multiplies the uplink rate in the throughput.")] = 1.0
+    dl_weight: Annotated[PerNode, about(
+        "Downlink weight", symbol="w_dl", high=1e9, per="user",
+        help="It multiplies the downlink rate in the throughput.")] = 1.0
+    quantizer_bits: Annotated[int, about(
+        "Quantizer resolution", "bits", symbol="beta", kind=int, low=1, high=32,
+        help="For each of an uplink sample's I and Q.")] = 10
+    bandwidth_hz: Annotated[float, about(
+        "Bandwidth", "Hz", symbol="B", low=1, high=1e12,
+        help="Of all N subcarriers together.")] = 10e6
+    noise_dbm_per_hz: Annotated[float, about(
+        "Noise density", "dBm/Hz", symbol="N0", low=-300, high=100)] = -174.0
+    noise_figure_db: Annotated[float, about(
+        "Receiver noise figure", "dB", high=100)] = 0.0
+    duplex: Annotated[str, about(
+        "Duplex mode", kind=str, choices=("flexible", "tdd", "fdd"),
+        help="'flexible': a direction for each subcarrier. 'tdd': the better direction for all. "
+             "'fdd': fixed uplink and downlink bands.")] = "flexible"
+    ul_band_subcarriers: Annotated[int | None, about(
+        "Uplink band of fixed FDD", "subcarriers", symbol="N_ul", kind=int, high=16384,
+        note="half of N - N_guard, rounded down")] = None
+    guard_subcarriers: Annotated[int, about(
+        "Guard band of fixed FDD", "subcarriers", symbol="N_guard", kind=int, high=16384)] = 0
+    min_ul_mbps: Annotated[PerNode, about(
+        "Minimum uplink rate", "Mbit/s", high=1e12, per="user",
+        help="The least that each user must get.")] = 0.0
+    min_dl_mbps: Annotated[PerNode, about(
+        "Minimum downlink rate", "Mbit/s", high=1e12, per="user",
+        help="The least that each user must get.")] = 0.0
+    objective: Annotated[str, about(
+        "Objective", kind=str, choices=OBJECTIVES,
+        help="'throughput': the most weighted rate. 'max-min': the most for the link with the "
+             "least rate ÷ weight. 'power': the least power that meets the minimum rates. "
+             "'energy-efficiency': the most throughput ÷ power.")] = THROUGHPUT
+    max_spectral_efficiency: Annotated[float | None, about(
+        "Highest spectral efficiency", "bit/symbol", low=1e-3, high=1e3,
+        help="The most that a link gets from one subcarrier; 256-QAM gives about 7.4.",
+        note="no limit")] = None
+    snr_gap_db: Annotated[float, about(
+        "SNR gap", "dB", high=30,
+        help="A rate is log₂(1 + SNR/Γ), with the SNR taken after quantization.")] = 0.0
+    amplifier_efficiency: Annotated[float, about(
+        "Amplifier efficiency", low=1e-3, high=1,
+        help="The power consumed includes the transmit powers divided by this.")] = 1.0
+    link_power_w: Annotated[float, about(
+        "Link power", "W", high=1e6,
+        help="Consumed for each RRH on each subcarrier that it serves.")] = 0.0
+    circuit_power_w: Annotated[float, about(
+        "Circuit power", "W", high=1e9,
+        help="Consumed by the whole network, whatever it carries.")] = 0.0
+    users_per_subcarrier: Annotated[int, about(
+        "Users per subcarrier", symbol="U", kind=int, low=1, high=16,
+        help="The most that share one, all in one direction. Above 1 the channels need phases, "
+             "and the bound covers zero-forcing beams only.")] = 1
+    # fmt: on
 
 
 class ChannelModel(TypedDict, total=False):
@@ -45,6 +131,8 @@ class ChannelModel(TypedDict, total=False):
         "Delay spread", "s", high=1e-4, note="100e-9 under tdl-a and tdl-c")]
     # fmt: on
 
+
+SYSTEM_PARAMETERS = declared_in(SystemFields, "system")
 
 # fmt: off
 ANTENNAS = Parameter("L", "n_antennas", "antennas", "Antennas per RRH", 1, kind=int, low=1,
