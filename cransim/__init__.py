@@ -29,9 +29,9 @@ if TYPE_CHECKING:
     from cransim.solver.api import solve as solve
     from cransim.solver.powers.api import optimize_powers as optimize_powers
     from cransim.solver.solution import Solution as Solution
+    from cransim.sweeps.analysis.statistics import summarize as summarize
     from cransim.sweeps.api import sweep as sweep
     from cransim.sweeps.merge import merge_sweeps as merge_sweeps
-    from cransim.sweeps.statistics import summarize as summarize
     from cransim.sweeps.storage.store import read_sweep as read_sweep
 
 _HOMES = {
@@ -51,7 +51,7 @@ _HOMES = {
     "read_sweep": "sweeps.storage.store",
     "schedule": "scheduling.api",
     "solve": "solver.api",
-    "summarize": "sweeps.statistics",
+    "summarize": "sweeps.analysis.statistics",
     "sweep": "sweeps.api",
 }
 

@@ -48,7 +48,7 @@ def command(
         check_output(target, f"{kind.upper()} summary", [dataset])
 
     from cransim.plots.selection import selected, variables_of, without_booleans
-    from cransim.sweeps.export import as_csv, as_mat, summary_table
+    from cransim.sweeps.analysis.export import as_csv, as_mat, summary_table
 
     sweep = without_booleans(sweep)
     sweep = selected(sweep, selection_in(sweep, select))

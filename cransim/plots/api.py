@@ -21,8 +21,8 @@ from cransim.plots.solution import solution_figure
 from cransim.plots.sweep import sweep_figure
 from cransim.scheduling.result import Schedule
 from cransim.solver.solution import Solution
-from cransim.sweeps.statistics import warn_of_repeats
-from cransim.sweeps.storage.added_variables import with_derived_variables
+from cransim.sweeps.analysis.statistics import warn_of_repeats
+from cransim.sweeps.compat.added_variables import with_derived_variables
 from cransim.sweeps.storage.efficiency_fault import warn_of_fault
 from cransim.sweeps.storage.store import read_sweep
 

@@ -16,8 +16,8 @@ from cransim.plots.labels import Names, is_own_parameter
 from cransim.plots.look.style import DUPLEX_LOOKS, MOST_VALUES, Look, scheme_look, value_look
 from cransim.plots.selection import advice_to_select, axes_of, is_numeric, matching
 from cransim.scheduling.parameters import POLICY
-from cransim.sweeps.outage import OF_EVERY_RESULT, has_result
-from cransim.sweeps.statistics import bare_summary, lacks_value
+from cransim.sweeps.analysis.outage import OF_EVERY_RESULT, has_result
+from cransim.sweeps.analysis.statistics import bare_summary, lacks_value
 from cransim.sweeps.variables import FAILED, INFEASIBLE, may_be_a_rate
 
 LEFT_OUT = "left out"  # no identifier, so no user's parameter or metric

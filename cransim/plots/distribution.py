@@ -29,9 +29,10 @@ from cransim.scheduling.parameters import POLICY
 from cransim.scheduling.result import fifth_percentile, jain_index
 from cransim.solver.display.gaps import gap_text, slots_caveat
 from cransim.solver.schemes import ZERO_FORCING, bound_scope
-from cransim.sweeps.objectives import above_one, gaps_of
-from cransim.sweeps.outage import has_result
-from cransim.sweeps.statistics import gap_caveat
+from cransim.sweeps.analysis.objectives import gaps_of
+from cransim.sweeps.analysis.outage import has_result
+from cransim.sweeps.analysis.statistics import gap_caveat
+from cransim.sweeps.settings import above_one
 
 USER_RATES = ("user_ul_rate", "user_dl_rate")
 _DIRECTIONS = ("Uplink", "Downlink")

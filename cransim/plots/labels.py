@@ -14,9 +14,9 @@ from cransim.model.errors import unknown_name
 from cransim.model.parameters import PARAMETERS
 from cransim.plots.look.text import plain
 from cransim.plots.selection import axes_of
-from cransim.sweeps.objectives import is_namesake
+from cransim.sweeps.analysis.statistics import name_and_units
+from cransim.sweeps.settings import is_namesake
 from cransim.sweeps.spec.parameters import SWEEPABLE
-from cransim.sweeps.statistics import name_and_units
 from cransim.sweeps.variables import ZERO_FORCING_NOTE
 
 BOUND = "upper_bound"

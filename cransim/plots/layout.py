@@ -15,7 +15,7 @@ from cransim.plots.look.point_labels import label_points
 from cransim.plots.look.style import COLUMN_INCHES, PAGE_INCHES, Look, figure_size, partial_look
 from cransim.plots.options import FigureOptions
 from cransim.plots.panels import Series
-from cransim.sweeps.outage import OF_EVERY_RESULT
+from cransim.sweeps.analysis.outage import OF_EVERY_RESULT
 
 _MEAN_INCHES, _LOWER_INCHES = 2.2, 1.25
 _MOST_FULL_ROWS, _SQUEEZE = 2, 0.75  # more rows than so many are lower, by this factor

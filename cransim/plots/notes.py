@@ -11,9 +11,9 @@ from cransim.plots.selection import is_numeric
 from cransim.solver.display.gaps import SCOPE_OF_GROUPS
 from cransim.solver.schemes import SCHEMES, ZERO_FORCING
 from cransim.solver.solution import OUTAGES, UNATTAINABLE
-from cransim.sweeps.objectives import above_one
-from cransim.sweeps.outage import has_result, in_mean
-from cransim.sweeps.statistics import lacks_value
+from cransim.sweeps.analysis.outage import has_result, in_mean
+from cransim.sweeps.analysis.statistics import lacks_value
+from cransim.sweeps.settings import above_one
 from cransim.sweeps.variables import BOUND_VARIABLES, FAILED, INFEASIBLE, MISSING
 
 _ALWAYS_SHOWN = ("K", "M", "N", "C", "policy", "slots")

@@ -44,8 +44,8 @@ from cransim.plots.selection import (
     without_lone_axes,
 )
 from cransim.solver.schemes import bound_scope
-from cransim.sweeps.objectives import gaps_of, main_variable, objectives_of, with_objective_units
-from cransim.sweeps.outage import (
+from cransim.sweeps.analysis.objectives import gaps_of, main_variable, with_objective_units
+from cransim.sweeps.analysis.outage import (
     OF_EVERY_RESULT,
     OUTAGE,
     counts_outage,
@@ -55,7 +55,8 @@ from cransim.sweeps.outage import (
     is_outage,
     with_outage,
 )
-from cransim.sweeps.statistics import gap_caveat
+from cransim.sweeps.analysis.statistics import gap_caveat
+from cransim.sweeps.settings import objectives_of
 from cransim.sweeps.variables import OBJECTIVE_BOUND, OBJECTIVE_VARIABLES
 
 _MOST_FACETS = 36

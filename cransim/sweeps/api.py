@@ -17,10 +17,10 @@ from cransim.model.errors import InputError, require_bool
 from cransim.sweeps.execution.clusters import WORKERS, given_client, local_cluster
 from cransim.sweeps.execution.driver import Driver
 from cransim.sweeps.execution.in_process import run_in_process
+from cransim.sweeps.execution.progress import progress_bar
 from cransim.sweeps.execution.signals import lost_interrupts_repeated
 from cransim.sweeps.execution.work_queue import WorkQueue
 from cransim.sweeps.execution.worker import version_and_digest, warm_up_for
-from cransim.sweeps.progress import progress_bar
 from cransim.sweeps.report import gap_lines, problem_lines
 from cransim.sweeps.spec.request import Request, make_request
 from cransim.sweeps.storage.dataset import returned_dataset

@@ -14,8 +14,8 @@ from cransim.model.parameters import ANTENNAS, in_group, without_defaults
 from cransim.solver.display.gaps import NOT_PROVEN, wide_gaps
 from cransim.solver.schemes import SCHEMES, ZERO_FORCING
 from cransim.solver.solution import OUTAGES, UNDECIDED
+from cransim.sweeps.analysis.outage_table import outage_lines
 from cransim.sweeps.execution.own_code import with_fronthaul_limit
-from cransim.sweeps.outage_table import outage_lines
 from cransim.sweeps.spec.grid import Point, Spec
 from cransim.sweeps.spec.sources.file_series import is_pattern, listing_code
 from cransim.sweeps.storage.compact.statuses import is_among

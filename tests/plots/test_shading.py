@@ -9,8 +9,8 @@ from plots.support import legend, note, sweep, with_outages
 
 from cransim import plot, summarize
 from cransim.plots.look.wrapping import inches_of, wrapped
-from cransim.sweeps import objectives
-from cransim.sweeps.export import summary_table
+from cransim.sweeps.analysis import objectives
+from cransim.sweeps.analysis.export import summary_table
 
 NOT_PROVEN = "Not proven within 1 % of the optimum: "
 

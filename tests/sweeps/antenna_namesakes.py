@@ -1,6 +1,6 @@
 """A program from before antennas and shared subcarriers, whose own names are now built-in ones.
 
-Do not edit the functions: storage/namesakes/antennas.nc holds their digests.
+Do not edit the functions: compat/namesakes/antennas.nc holds their digests.
 """
 
 import numpy as np

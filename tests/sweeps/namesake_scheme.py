@@ -1,6 +1,6 @@
 """A program from before minimum rates, whose own names have since become built-in ones.
 
-Do not edit `mine`: the files in storage/namesakes hold its digest.
+Do not edit `mine`: the files in compat/namesakes hold its digest.
 """
 
 import numpy as np

@@ -12,8 +12,8 @@ from sweeps.support import spec
 
 import cransim
 from cransim.solver import api
+from cransim.sweeps.analysis.export import as_csv, summary_table
 from cransim.sweeps.execution import worker
-from cransim.sweeps.export import as_csv, summary_table
 from cransim.sweeps.report import status_lines
 from cransim.sweeps.spec.reader import parse_spec, with_defaults
 from cransim.sweeps.storage.results import Results

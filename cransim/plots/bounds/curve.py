@@ -13,8 +13,8 @@ from cransim.plots.labels import BOUND, Names
 from cransim.plots.look.style import bound_look
 from cransim.solver.schemes import SCHEMES, ZERO_FORCING
 from cransim.solver.solution import OUTAGES
-from cransim.sweeps.objectives import above_one, objectives_of
-from cransim.sweeps.outage import is_served
+from cransim.sweeps.analysis.outage import is_served
+from cransim.sweeps.settings import above_one, objectives_of
 from cransim.sweeps.variables import (
     FAILED,
     FEASIBLE,

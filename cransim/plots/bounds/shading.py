@@ -21,9 +21,10 @@ from cransim.plots.look.style import Look, gap_look, ink, zoom
 from cransim.plots.options import FigureOptions
 from cransim.plots.panels import Series, is_continuous, positions
 from cransim.solver.display.gaps import WIDE_GAP, gap_text
-from cransim.sweeps.objectives import gap_between, objectives_of
-from cransim.sweeps.outage import is_served
-from cransim.sweeps.statistics import has_groups
+from cransim.sweeps.analysis.objectives import gap_between
+from cransim.sweeps.analysis.outage import is_served
+from cransim.sweeps.analysis.statistics import has_groups
+from cransim.sweeps.settings import objectives_of
 from cransim.sweeps.variables import ZERO_FORCING_NOTE
 
 _LAYER = 1.85  # above the confidence bands, and under their edges

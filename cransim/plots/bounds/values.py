@@ -9,8 +9,8 @@ from cransim.plots.bounds.sum_rate import SUM_RATE, on_sum_rate
 from cransim.plots.labels import BOUND
 from cransim.plots.selection import advice_to_select
 from cransim.solver.schemes import SCHEMES
-from cransim.sweeps.objectives import is_namesake, objectives_of
-from cransim.sweeps.outage import has_result
+from cransim.sweeps.analysis.outage import has_result
+from cransim.sweeps.settings import is_namesake, objectives_of
 from cransim.sweeps.variables import OBJECTIVE_BOUND, OBJECTIVE_VALUE
 
 ROUNDING = 1e-4  # an own scheme may miss a budget by `evaluate`'s tolerance

@@ -10,11 +10,11 @@ import numpy as np
 from cransim.io.blocks import blocks, spans
 from cransim.model.limits import has_min_rates
 from cransim.solver.solution import OUTAGES
+from cransim.sweeps.analysis.outage import binomial_margin
+from cransim.sweeps.analysis.statistics import mean_and_half_width
 from cransim.sweeps.execution.draws import ROUND_LENGTH
-from cransim.sweeps.outage import binomial_margin
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.size_limits import bytes_per_solve
-from cransim.sweeps.statistics import mean_and_half_width
 from cransim.sweeps.storage.compact.held import Held
 from cransim.sweeps.storage.compact.statuses import is_among
 from cransim.sweeps.storage.recorder import Recorder

@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 
 from cransim.model.system import ENERGY_EFFICIENCY
-from cransim.sweeps.objectives import above_one, built_in
+from cransim.sweeps.settings import above_one, built_in
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.storage.compact.statuses import code_of
 from cransim.sweeps.storage.dataset import to_dataset

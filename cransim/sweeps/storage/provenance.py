@@ -10,13 +10,13 @@ from pathlib import Path
 from cransim._code_digest import code_digest
 from cransim._version import __version__
 from cransim.model.errors import InputError, listed
+from cransim.sweeps.compat.old_fingerprint import old_fingerprint
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.request import Request
 from cransim.sweeps.spec.sources.file_channels import is_same_start
 from cransim.sweeps.storage.efficiency_fault import record_after_merge
 from cransim.sweeps.storage.results import BatchResults, Results
 from cransim.sweeps.user_code.fingerprint import PREFIX, is_same_digest
-from cransim.sweeps.user_code.old_fingerprint import old_fingerprint
 from cransim.sweeps.user_code.own_functions import GENERATOR, describe, name_key
 from cransim.sweeps.user_code.scheme_files import (
     MOST_FILES,

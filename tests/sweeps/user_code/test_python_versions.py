@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
+from cransim.sweeps.compat.old_fingerprint import old_fingerprint
 from cransim.sweeps.user_code.fingerprint import fingerprint, is_same_digest
-from cransim.sweeps.user_code.old_fingerprint import old_fingerprint
 from cransim.sweeps.user_code.own_functions import import_function
 from cransim.sweeps.user_code.packing import copy_of, pack
 from cransim.sweeps.user_code.signatures import keywords_of

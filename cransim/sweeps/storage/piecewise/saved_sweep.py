@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from cransim.model.errors import InputError
+from cransim.sweeps.compat.added_variables import FIRST_VARIABLES, derived, holds
 from cransim.sweeps.spec.reader import stored_spec
-from cransim.sweeps.storage.added_variables import FIRST_VARIABLES, derived, holds
 from cransim.sweeps.storage.compact.held import Held
 from cransim.sweeps.storage.compact.statuses import codes_of
 from cransim.sweeps.storage.coordinates import coordinates, dimension_labels

@@ -18,7 +18,7 @@ from cransim.io.blocks import Block, blocks
 from cransim.io.netcdf_files import LIBRARY_LOCK, drop_chunk_cache
 from cransim.io.text import HDF5_START, read_start
 from cransim.model.errors import InputError
-from cransim.sweeps.storage.added_variables import with_added_variables
+from cransim.sweeps.compat.added_variables import with_added_variables
 from cransim.sweeps.storage.compact.statuses import codes_of, spellings
 from cransim.sweeps.storage.dataset import CHUNK_VALUES, FORMAT_VERSION, PROBLEMS
 from cransim.sweeps.variables import STATUS_DTYPE

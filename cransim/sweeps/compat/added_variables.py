@@ -12,7 +12,7 @@ import xarray as xr
 from cransim.model.limits import in_mbps
 from cransim.model.outputs import BIT_PER_SYMBOL
 from cransim.sweeps.later_names import LATER_PARAMETERS
-from cransim.sweeps.objectives import built_in, is_set, objectives_of
+from cransim.sweeps.settings import built_in, is_set, objectives_of
 from cransim.sweeps.variables import StoredVariable, stored_variables
 
 

@@ -9,10 +9,10 @@ from cransim.model.evaluation import OBJECTIVE_UNITS
 from cransim.model.outputs import per_cent
 from cransim.solver.schemes import bound_scope
 from cransim.solver.solution import OUTAGES, UNATTAINABLE, UNDECIDED
+from cransim.sweeps.analysis.outage import binomial_interval
+from cransim.sweeps.analysis.statistics import mean_and_half_width
 from cransim.sweeps.later_names import MIN_RATES
-from cransim.sweeps.outage import binomial_interval
 from cransim.sweeps.spec.typed_values import label_of
-from cransim.sweeps.statistics import mean_and_half_width
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.variables import NO_RESULT, OBJECTIVE_VALUE
 

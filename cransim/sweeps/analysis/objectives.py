@@ -1,14 +1,13 @@
 """What a sweep's dataset, or a selection of one, says about its objectives and bounds."""
 
-import json
 from functools import reduce
 
 import numpy as np
 import xarray as xr
 
-from cransim.model.parameters import PARAMETERS
 from cransim.model.system import THROUGHPUT
 from cransim.solver.solution import OF_OBJECTIVE, OUTAGES
+from cransim.sweeps.settings import built_in, is_namesake, objectives_of
 from cransim.sweeps.variables import (
     NO_RESULT,
     OBJECTIVE_VALUE,
@@ -18,37 +17,6 @@ from cransim.sweeps.variables import (
 )
 
 _STORED_GAPS = ("Gap to the bound", "Gap to the upper bound", "Largest gap of a slot")  # long names
-
-
-def is_namesake(coordinate: xr.DataArray) -> bool:
-    """Whether one with a built-in name is an own parameter. Its long name is then that name."""
-    return coordinate.attrs.get("long_name") == coordinate.name
-
-
-def built_in(dataset: xr.Dataset, name: str) -> xr.DataArray | None:
-    """The coordinate of a built-in parameter."""
-    return dataset[name] if name in dataset.coords and not is_namesake(dataset[name]) else None
-
-
-def is_set(dataset: xr.Dataset, name: str) -> bool:
-    """Whether a built-in parameter is off its default anywhere."""
-    values = built_in(dataset, name)
-    return values is not None and bool((values.values != PARAMETERS[name].default).any())
-
-
-def above_one(dataset: xr.Dataset, symbol: str) -> xr.DataArray:
-    """Where "U" or "L" is above 1. Wherever U is, a bound covers zero-forcing only."""
-    values = built_in(dataset, symbol)
-    if values is None and symbol == "L" and symbol in dataset.coords:  # a generator's keyword?
-        takes = json.loads(dataset.attrs.get("spec", "{}")).get("own", {}).get("takes", {})
-        if symbol in takes.get("", ()) and dataset[symbol].dtype.kind == "i":
-            values = dataset[symbol]
-    return xr.DataArray(False) if values is None else values > 1
-
-
-def objectives_of(dataset: xr.Dataset) -> list[str]:
-    objective = built_in(dataset, "objective")
-    return [THROUGHPUT] if objective is None else np.unique(objective).tolist()
 
 
 def main_variable(dataset: xr.Dataset) -> str:

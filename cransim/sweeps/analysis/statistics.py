@@ -18,14 +18,8 @@ from cransim.solver.display.gaps import (
     wide_gaps,
 )
 from cransim.solver.solution import OUTAGES, UNDECIDED
-from cransim.sweeps.objectives import (
-    above_one,
-    gaps_of,
-    is_set,
-    main_variable,
-    with_objective_units,
-)
-from cransim.sweeps.outage import (
+from cransim.sweeps.analysis.objectives import gaps_of, main_variable, with_objective_units
+from cransim.sweeps.analysis.outage import (
     OUTAGE,
     binomial_interval,
     binomial_margin,
@@ -36,8 +30,9 @@ from cransim.sweeps.outage import (
     is_served,
     with_outage,
 )
+from cransim.sweeps.compat.added_variables import with_derived_variables
+from cransim.sweeps.settings import above_one, is_set
 from cransim.sweeps.spec.parameters import SWEEPABLE
-from cransim.sweeps.storage.added_variables import with_derived_variables
 from cransim.sweeps.storage.efficiency_fault import warn_of_fault
 from cransim.sweeps.variables import (
     FAILED,

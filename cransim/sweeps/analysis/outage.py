@@ -6,7 +6,7 @@ from scipy.special import betaincinv
 
 from cransim.solver.solution import OUTAGES
 from cransim.sweeps.later_names import MIN_RATES
-from cransim.sweeps.objectives import is_set
+from cransim.sweeps.settings import is_set
 from cransim.sweeps.variables import NO_RESULT
 
 OUTAGE = "outage"

@@ -14,15 +14,16 @@ from scipy.io import savemat
 
 from cransim.io.targets import MAT_HEADER
 from cransim.solver.solution import OUTAGES
-from cransim.sweeps.objectives import above_one, gaps_of, with_objective_units
-from cransim.sweeps.outage import OUTAGE, counts_outage, in_mean, in_outage
-from cransim.sweeps.statistics import (
+from cransim.sweeps.analysis.objectives import gaps_of, with_objective_units
+from cransim.sweeps.analysis.outage import OUTAGE, counts_outage, in_mean, in_outage
+from cransim.sweeps.analysis.statistics import (
     bare_summary,
     gap_caveat,
     gap_columns,
     lacks_value,
     warn_of_repeats,
 )
+from cransim.sweeps.settings import above_one
 from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT, OBJECTIVE_VARIABLES
 
 _COUNTS = ("n_solved", "n_work_limit", *(f"n_{status}" for status in NO_RESULT))

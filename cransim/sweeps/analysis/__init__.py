@@ -1,0 +1,1 @@
+"""What a sweep's results say: means, outage, gaps, and tables of them."""
