@@ -1,14 +1,40 @@
-"""How a parameter is declared and checked. Flags, spec keys, labels and help derive from that."""
+"""How a parameter is declared and checked, and the releases that a declaration can name.
+
+Flags, spec keys, labels and help derive from a parameter's declaration.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from cransim.model.errors import InputError, unknown_name
 from cransim.model.keywords import Keyword, choices_text
 
 Group = Literal["size", "antennas", "system", "channel", "draw", "solver"]
+
+
+class Release(NamedTuple):
+    """When a parameter, an output or a scheme got its name in sweeps.
+
+    That decides whether a user's own may have the same name, as `sweeps.spec.names` explains.
+    """
+
+    version: str
+    needed_by: Literal["every sweep", "objectives", "groups"] | None = None
+
+    @property
+    def is_reserved(self) -> bool:
+        """Whether no release has let users take the name."""
+        return self.version == "0.1.0" or self.needed_by == "every sweep"
+
+
+V0_1 = Release("0.1.0")
+V0_2 = Release("0.2.0")
+V0_2_ALWAYS = Release("0.2.0", needed_by="every sweep")
+V0_2_OBJECTIVES = Release("0.2.0", needed_by="objectives")
+V0_2_GROUPS = Release("0.2.0", needed_by="groups")
+UNRELEASED = Release("newer than every release")
 
 
 @dataclass(frozen=True)
@@ -28,6 +54,7 @@ class Parameter:
     per: Literal["user", "RRH"] | None = None
     note: str = ""
     help: str = ""  # what the label leaves unsaid
+    since: Release = UNRELEASED
 
     @property
     def title(self) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from cransim._version import __version__
+from cransim.model.declaration import UNRELEASED, Release
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,6 +29,7 @@ class Output(NamedTuple):
     in_sweeps: str | None = None  # ALWAYS, or the entry of a spec's `store` that asks for it
     sweep_dtype: str = "f8"  # a float, since a sweep has NaN where there is no result
     attribute: str = ""  # where the result holds it, if not under `name`
+    since: Release = UNRELEASED  # the first whose sweeps store it
 
     def of(self, result: object) -> Any:
         return attrgetter(self.attribute or self.name)(result)

@@ -4,7 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, TypedDict
 
-from cransim.model.declaration import Group, Parameter, about, declared_in
+from cransim.model.declaration import (
+    V0_1,
+    V0_2,
+    V0_2_OBJECTIVES,
+    Group,
+    Parameter,
+    about,
+    declared_in,
+)
 from cransim.model.errors import InputError
 
 PerNode = float | Sequence[float]
@@ -14,6 +22,7 @@ THROUGHPUT, MAX_MIN, POWER, ENERGY_EFFICIENCY = OBJECTIVES = (
     "power",
     "energy-efficiency",
 )
+MIN_RATES = ("min_ul_mbps", "min_dl_mbps")
 
 MAX_LINKS = 2**25
 """The cap on K·M·L·N. One direction's gains then take at most 256 MiB, its coefficients 512."""
@@ -27,73 +36,78 @@ class SystemFields:
     fronthaul_limit: Annotated[int | Sequence[int] | None, about(
         "Fronthaul limit", "subcarriers per RRH", symbol="C", kind=int, high=10**9, per="RRH",
         help="The most subcarriers that an RRH may serve.",
-        note="N/2 rounded up; N when M = 1 or fronthaul_mbps is set")] = None
+        note="N/2 rounded up; N when M = 1 or fronthaul_mbps is set", since=V0_1)] = None
     fronthaul_mbps: Annotated[PerNode | None, about(
         "Fronthaul rate", "Mbit/s", high=1e12, per="RRH",
         help="It carries an uplink's quantized samples and a downlink's data.",
-        note="no limit")] = None
+        note="no limit", since=V0_1)] = None
     user_power_dbm: Annotated[PerNode, about(
         "User power", "dBm", symbol="P_u", low=-100, high=100, per="user",
-        help="The budget over all subcarriers.")] = 23.0
+        help="The budget over all subcarriers.", since=V0_1)] = 23.0
     rrh_power_dbm: Annotated[PerNode, about(
         "RRH power", "dBm", symbol="P_r", low=-100, high=100, per="RRH",
-        help="The budget over all subcarriers.")] = 30.0
+        help="The budget over all subcarriers.", since=V0_1)] = 30.0
     ul_weight: Annotated[PerNode, about(
         "Uplink weight", symbol="w_k", high=1e9, per="user",
-        help="It multiplies the uplink rate in the throughput.")] = 1.0
+        help="It multiplies the uplink rate in the throughput.", since=V0_1)] = 1.0
     dl_weight: Annotated[PerNode, about(
         "Downlink weight", symbol="w_dl", high=1e9, per="user",
-        help="It multiplies the downlink rate in the throughput.")] = 1.0
+        help="It multiplies the downlink rate in the throughput.", since=V0_1)] = 1.0
     quantizer_bits: Annotated[int, about(
         "Quantizer resolution", "bits", symbol="beta", kind=int, low=1, high=32,
-        help="For each of an uplink sample's I and Q.")] = 10
+        help="For each of an uplink sample's I and Q.", since=V0_1)] = 10
     bandwidth_hz: Annotated[float, about(
         "Bandwidth", "Hz", symbol="B", low=1, high=1e12,
-        help="Of all N subcarriers together.")] = 10e6
+        help="Of all N subcarriers together.", since=V0_1)] = 10e6
     noise_dbm_per_hz: Annotated[float, about(
-        "Noise density", "dBm/Hz", symbol="N0", low=-300, high=100)] = -174.0
+        "Noise density", "dBm/Hz", symbol="N0", low=-300, high=100, since=V0_1)] = -174.0
     noise_figure_db: Annotated[float, about(
-        "Receiver noise figure", "dB", high=100)] = 0.0
+        "Receiver noise figure", "dB", high=100, since=V0_1)] = 0.0
     duplex: Annotated[str, about(
         "Duplex mode", kind=str, choices=("flexible", "tdd", "fdd"),
         help="'flexible': a direction for each subcarrier. 'tdd': the better direction for all. "
-             "'fdd': fixed uplink and downlink bands.")] = "flexible"
+             "'fdd': fixed uplink and downlink bands.", since=V0_1)] = "flexible"
     ul_band_subcarriers: Annotated[int | None, about(
         "Uplink band of fixed FDD", "subcarriers", symbol="N_ul", kind=int, high=16384,
-        note="half of N - N_guard, rounded down")] = None
+        note="half of N - N_guard, rounded down", since=V0_1)] = None
     guard_subcarriers: Annotated[int, about(
-        "Guard band of fixed FDD", "subcarriers", symbol="N_guard", kind=int, high=16384)] = 0
+        "Guard band of fixed FDD", "subcarriers", symbol="N_guard", kind=int, high=16384,
+        since=V0_1)] = 0
     min_ul_mbps: Annotated[PerNode, about(
         "Minimum uplink rate", "Mbit/s", high=1e12, per="user",
-        help="The least that each user must get.")] = 0.0
+        help="The least that each user must get.", since=V0_2_OBJECTIVES)] = 0.0
     min_dl_mbps: Annotated[PerNode, about(
         "Minimum downlink rate", "Mbit/s", high=1e12, per="user",
-        help="The least that each user must get.")] = 0.0
+        help="The least that each user must get.", since=V0_2_OBJECTIVES)] = 0.0
     objective: Annotated[str, about(
         "Objective", kind=str, choices=OBJECTIVES,
         help="'throughput': the most weighted rate. 'max-min': the most for the link with the "
              "least rate ÷ weight. 'power': the least power that meets the minimum rates. "
-             "'energy-efficiency': the most throughput ÷ power.")] = THROUGHPUT
+             "'energy-efficiency': the most throughput ÷ power.",
+        since=V0_2_OBJECTIVES)] = THROUGHPUT
     max_spectral_efficiency: Annotated[float | None, about(
         "Highest spectral efficiency", "bit/symbol", low=1e-3, high=1e3,
         help="The most that a link gets from one subcarrier; 256-QAM gives about 7.4.",
-        note="no limit")] = None
+        note="no limit", since=V0_2_OBJECTIVES)] = None
     snr_gap_db: Annotated[float, about(
         "SNR gap", "dB", high=30,
-        help="A rate is log₂(1 + SNR/Γ), with the SNR taken after quantization.")] = 0.0
+        help="A rate is log₂(1 + SNR/Γ), with the SNR taken after quantization.",
+        since=V0_2_OBJECTIVES)] = 0.0
     amplifier_efficiency: Annotated[float, about(
         "Amplifier efficiency", low=1e-3, high=1,
-        help="The power consumed includes the transmit powers divided by this.")] = 1.0
+        help="The power consumed includes the transmit powers divided by this.",
+        since=V0_2_OBJECTIVES)] = 1.0
     link_power_w: Annotated[float, about(
         "Link power", "W", high=1e6,
-        help="Consumed for each RRH on each subcarrier that it serves.")] = 0.0
+        help="Consumed for each RRH on each subcarrier that it serves.",
+        since=V0_2_OBJECTIVES)] = 0.0
     circuit_power_w: Annotated[float, about(
         "Circuit power", "W", high=1e9,
-        help="Consumed by the whole network, whatever it carries.")] = 0.0
+        help="Consumed by the whole network, whatever it carries.", since=V0_2_OBJECTIVES)] = 0.0
     users_per_subcarrier: Annotated[int, about(
         "Users per subcarrier", symbol="U", kind=int, low=1, high=16,
         help="The most that share one, all in one direction. Above 1 the channels need phases, "
-             "and the bound covers zero-forcing beams only.")] = 1
+             "and the bound covers zero-forcing beams only.", since=V0_2)] = 1
     # fmt: on
 
 
@@ -102,33 +116,35 @@ class ChannelModel(TypedDict, total=False):
 
     # fmt: off
     area_m: Annotated[float, about(
-        "Side of the square area", "m", default=500.0, low=1e-3, high=1e6)]
+        "Side of the square area", "m", default=500.0, low=1e-3, high=1e6, since=V0_1)]
     rrh_x_m: Annotated[PerNode | None, about(
-        "RRH x position", "m", high=1e6, per="RRH", note="drawn")]
+        "RRH x position", "m", high=1e6, per="RRH", note="drawn", since=V0_1)]
     rrh_y_m: Annotated[PerNode | None, about(
-        "RRH y position", "m", high=1e6, per="RRH", note="drawn")]
+        "RRH y position", "m", high=1e6, per="RRH", note="drawn", since=V0_1)]
     carrier_hz: Annotated[float, about(
-        "Carrier frequency", "Hz", default=2e9, low=1e6, high=1e13)]
+        "Carrier frequency", "Hz", default=2e9, low=1e6, high=1e13, since=V0_1)]
     path_loss: Annotated[str, about(
         "Path-loss model", default="power-law", kind=str, choices=("power-law", "umi"),
-        help="'umi' is 3GPP's urban microcell, with line of sight and shadowing.")]
+        help="'umi' is 3GPP's urban microcell, with line of sight and shadowing.", since=V0_1)]
     path_loss_exponent: Annotated[float, about(
-        "Path-loss exponent", default=3.0, high=10, help="For 'power-law'.")]
+        "Path-loss exponent", default=3.0, high=10, help="For 'power-law'.", since=V0_1)]
     reference_loss_db: Annotated[float | None, about(
         "Path loss at 1 m", "dB", low=-100, high=300, help="For 'power-law'.",
-        note="free space at the carrier frequency")]
+        note="free space at the carrier frequency", since=V0_1)]
     min_distance_m: Annotated[float, about(
-        "Least link distance", "m", default=1.0, low=1e-3, high=1e6, help="For 'power-law'.")]
+        "Least link distance", "m", default=1.0, low=1e-3, high=1e6, help="For 'power-law'.",
+        since=V0_1)]
     rrh_height_m: Annotated[float | None, about(
-        "RRH height", "m", low=1.5, high=50, note="10 under umi")]
+        "RRH height", "m", low=1.5, high=50, note="10 under umi", since=V0_1)]
     user_height_m: Annotated[float | None, about(
-        "User height", "m", low=1.5, high=22.5, note="1.5 under umi")]
+        "User height", "m", low=1.5, high=22.5, note="1.5 under umi", since=V0_1)]
     multipath: Annotated[str, about(
         "Multipath model", default="independent", kind=str,
         choices=("independent", "tdl-a", "tdl-c"),
-        help="Rayleigh fading: independent on each subcarrier, or from a 3GPP tapped delay line.")]
+        help="Rayleigh fading: independent on each subcarrier, or from a 3GPP tapped delay line.",
+        since=V0_1)]
     delay_spread_s: Annotated[float | None, about(
-        "Delay spread", "s", high=1e-4, note="100e-9 under tdl-a and tdl-c")]
+        "Delay spread", "s", high=1e-4, note="100e-9 under tdl-a and tdl-c", since=V0_1)]
     # fmt: on
 
 
@@ -136,11 +152,12 @@ SYSTEM_PARAMETERS = declared_in(SystemFields, "system")
 
 # fmt: off
 ANTENNAS = Parameter("L", "n_antennas", "antennas", "Antennas per RRH", 1, kind=int, low=1,
-                     high=256, help="They share the RRH's power budget.")
+                     high=256, help="They share the RRH's power budget.", since=V0_2)
 _TABLE = (
-    Parameter("K", "n_users", "size", "Users", 8, kind=int, low=1, high=2048),
-    Parameter("M", "n_rrhs", "size", "RRHs", 4, kind=int, low=1, high=512),
-    Parameter("N", "n_subcarriers", "size", "Subcarriers", 64, kind=int, low=1, high=16384),
+    Parameter("K", "n_users", "size", "Users", 8, kind=int, low=1, high=2048, since=V0_1),
+    Parameter("M", "n_rrhs", "size", "RRHs", 4, kind=int, low=1, high=512, since=V0_1),
+    Parameter("N", "n_subcarriers", "size", "Subcarriers", 64, kind=int, low=1, high=16384,
+              since=V0_1),
     ANTENNAS,
     *SYSTEM_PARAMETERS,
     *declared_in(ChannelModel, "channel"),

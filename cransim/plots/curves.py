@@ -18,6 +18,7 @@ from cransim.plots.selection import advice_to_select, axes_of, is_numeric, match
 from cransim.scheduling.parameters import POLICY
 from cransim.sweeps.analysis.outage import OF_EVERY_RESULT, has_result
 from cransim.sweeps.analysis.statistics import bare_summary, lacks_value
+from cransim.sweeps.settings import built_in_schemes
 from cransim.sweeps.variables import FAILED, INFEASIBLE, may_be_a_rate
 
 LEFT_OUT = "left out"  # no identifier, so no user's parameter or metric
@@ -88,10 +89,12 @@ def scheme_curves(
     table[LEFT_OUT] = _left_out(dataset, scalars)
     table.update({name: dataset[name] for name in map(GAP_END.format, scalars) if name in dataset})
     order = _all_schemes(whole)
-    return [
-        Curve(name, names.scheme(name), scheme_look(name, order), table.sel(scheme=name, drop=True))
-        for name in dataset["scheme"].values.tolist()
-    ]
+    built_in = built_in_schemes(whole)
+    curves = []
+    for name in dataset["scheme"].values.tolist():
+        look = scheme_look(name, order, built_in)
+        curves.append(Curve(name, names.scheme(name), look, table.sel(scheme=name, drop=True)))
+    return curves
 
 
 def _all_schemes(dataset: xr.Dataset) -> list[str]:

@@ -76,9 +76,7 @@ def schedule_figure(schedule: xr.Dataset, options: FigureOptions) -> Figure:
 def distribution_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions) -> Figure:
     """A sweep's users, pooled over its layouts. `dataset` is a selection of `whole`."""
     _check(options)
-    names = labels.Names(
-        options.labels, labels.nameable_values(whole), labels.own_parameters(whole)
-    )
+    names = labels.names_of_sweep(whole, options.labels)
     by = curve_axis(dataset, options.curves)
     dataset = with_comparable_rates(without_lone_axes(dataset, by))
     if not has_result(dataset).any():

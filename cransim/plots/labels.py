@@ -15,7 +15,7 @@ from cransim.model.parameters import PARAMETERS
 from cransim.plots.look.text import plain
 from cransim.plots.selection import axes_of
 from cransim.sweeps.analysis.statistics import name_and_units
-from cransim.sweeps.settings import is_namesake
+from cransim.sweeps.settings import built_in_schemes, is_namesake
 from cransim.sweeps.spec.parameters import SWEEPABLE
 from cransim.sweeps.variables import ZERO_FORCING_NOTE
 
@@ -45,11 +45,17 @@ class Names:
     """What a figure calls the schemes, the bound and the axes' values: `labels`, or our titles."""
 
     def __init__(
-        self, labels: Mapping[Any, str], values: Mapping[str, list[Any]], own: Collection[str] = ()
+        self,
+        labels: Mapping[Any, str],
+        values: Mapping[str, list[Any]],
+        own: Collection[str] = (),
+        own_schemes: Collection[str] = (),
     ) -> None:
-        """The `own` parameters keep their names, even if a built-in one has the same."""
+        """The `own` parameters and schemes keep their names, even if built-in ones have them."""
         self._labels, self._schemes = labels, values["scheme"]
         self._built_in = {name: found for name, found in BUILT_IN.items() if name not in own}
+        self._titles = {name: found for name, found in _TITLES.items() if name not in own}
+        self._own_schemes = own_schemes
         known = [BOUND, *(value for entries in values.values() for value in entries)]
         for name in labels:
             if name not in known and not any(name in titles for titles in _TITLES.values()):
@@ -60,17 +66,17 @@ class Names:
         return plain(self._labels[name]) if name in self._labels else default
 
     def scheme(self, name: str) -> str:
-        title = _TITLES["scheme"].get(name, name)
+        title = name if name in self._own_schemes else _TITLES["scheme"].get(name, name)
         return self.given(name, plain(name if title in self._schemes else title))
 
     def value(self, axis: str, value: Any) -> str:
         """A value of an axis, with its unit if that takes a prefix."""
         value = np.asarray(value).item()
         if not isinstance(value, str):
-            return number_text(value, prefixed_unit(axis))
+            return number_text(value, self.prefixed_unit(axis))
         if self._is_number(axis):
-            return self.given(value, _numbers_text(value, prefixed_unit(axis)))
-        return self.given(value, plain(_TITLES.get(axis, {}).get(value, value)))
+            return self.given(value, _numbers_text(value, self.prefixed_unit(axis)))
+        return self.given(value, plain(self._titles.get(axis, {}).get(value, value)))
 
     def amount(self, axis: str, value: Any, omitted: Collection[str] = _COUNTS) -> str:
         """A value with its unit, unless that is one of the `omitted`."""
@@ -116,6 +122,10 @@ class Names:
         unit = self._built_in[axis].unit
         return self.words(axis) + f" ({unit})" * (unit in _COUNTS)
 
+    def prefixed_unit(self, axis: str) -> str:
+        """An axis's unit, if that takes a prefix."""
+        return _prefixed_unit(axis) if axis in self._built_in else ""
+
     def _is_number(self, axis: str) -> bool:
         return axis in self._built_in and not self._built_in[axis].choices
 
@@ -124,16 +134,17 @@ def own_parameters(dataset: xr.Dataset) -> list[str]:
     return [str(name) for name, found in dataset.coords.items() if is_own_parameter(found)]
 
 
-def nameable_values(dataset: xr.Dataset) -> dict[str, list[Any]]:
-    """The schemes and the values of each axis."""
-    return {dim: dataset[dim].values.tolist() for dim in ("scheme", *axes_of(dataset))}
+def names_of_sweep(dataset: xr.Dataset, labels: Mapping[Any, str]) -> Names:
+    values = {dim: dataset[dim].values.tolist() for dim in ("scheme", *axes_of(dataset))}
+    own_schemes = set(values["scheme"]) - built_in_schemes(dataset)
+    return Names(labels, values, own_parameters(dataset), own_schemes)
 
 
 def is_own_parameter(coordinate: xr.DataArray) -> bool:
     return coordinate.name not in BUILT_IN or is_namesake(coordinate)
 
 
-def prefixed_unit(name: str) -> str:
+def _prefixed_unit(name: str) -> str:
     unit = BUILT_IN[name].unit if name in BUILT_IN else ""
     return unit if unit in _PREFIXED else ""
 
@@ -179,4 +190,4 @@ def axis_label(dataset: xr.Dataset, name: str) -> str:
         f"{plain(label)} {symbol(name)}" if label != name and _has_symbol(name) else plain(label)
     )
     label = label.replace(ZERO_FORCING_NOTE, ZERO_FORCING_NOTE.replace(" ", "\n", 1))
-    return label if units in ("", "1", prefixed_unit(name)) else f"{label} ({plain(units)})"
+    return label if units in ("", "1", _prefixed_unit(name)) else f"{label} ({plain(units)})"

@@ -152,7 +152,7 @@ def scale_panels(
                 if "x" in options.log:
                     panels.scale_log(panel, "x", x)
             elif panels.is_continuous(x):
-                unit = labels.prefixed_unit(axis)
+                unit = names.prefixed_unit(axis)
                 panels.number_ticks(panel, x, unit, inches, "x" in options.log)
             else:
                 texts = [names.value(axis, value) for value in x]

@@ -5,15 +5,15 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from cransim.plots.labels import BUILT_IN, Names, is_own_parameter, number_text
+from cransim.plots.labels import BUILT_IN, Names, number_text, own_parameters
 from cransim.plots.look.text import plain
 from cransim.plots.selection import is_numeric
 from cransim.solver.display.gaps import SCOPE_OF_GROUPS
-from cransim.solver.schemes import SCHEMES, ZERO_FORCING
+from cransim.solver.schemes import ZERO_FORCING
 from cransim.solver.solution import OUTAGES, UNATTAINABLE
 from cransim.sweeps.analysis.outage import has_result, in_mean
 from cransim.sweeps.analysis.statistics import lacks_value
-from cransim.sweeps.settings import above_one
+from cransim.sweeps.settings import above_one, built_in_schemes
 from cransim.sweeps.variables import BOUND_VARIABLES, FAILED, INFEASIBLE, MISSING
 
 _ALWAYS_SHOWN = ("K", "M", "N", "C", "policy", "slots")
@@ -29,11 +29,12 @@ def settings(dataset: xr.Dataset, by: str | None, names: Names) -> str:
     shown = []
     if by and dataset.sizes["scheme"] == 1:
         shown.append(f"scheme = {names.scheme(dataset['scheme'].item())}")
-    for name in dict.fromkeys([*BUILT_IN, *map(str, dataset.coords)]):
+    own = own_parameters(dataset)
+    for name in [*(symbol for symbol in BUILT_IN if symbol not in own), *own]:
         if name not in dataset.coords or name in (*dataset.dims, *_NO_SETTINGS):
             continue
         coordinate = dataset[name]
-        parameter = None if is_own_parameter(coordinate) else BUILT_IN[name]
+        parameter = None if name in own else BUILT_IN[name]
         if coordinate.ndim == 0:
             if not parameter or name in _ALWAYS_SHOWN or coordinate.item() != parameter.default:
                 shown.append(names.setting(name, coordinate.item()))
@@ -113,7 +114,7 @@ def zero_forcing(dataset: xr.Dataset, variables: list[str], caveat: str) -> list
     if is_shared.any() and not caveat:
         if set(BOUND_VARIABLES) & set(variables):
             lines.append(SCOPE_OF_GROUPS)
-        elif dataset["scheme"].isin(list(SCHEMES)).any():
+        elif dataset["scheme"].isin(list(built_in_schemes(dataset))).any():
             lines.append(f"With U > 1, the built-in schemes solve {ZERO_FORCING}.")
     if (is_shared & (dataset["status"] == UNATTAINABLE)).any():
         lines.append(f"With U > 1, outage is proven {ZERO_FORCING}.")

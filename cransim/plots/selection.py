@@ -44,9 +44,12 @@ def matching(what: str, name: object, allowed: Sequence[str]) -> str:
     """The entry of `allowed` that `name` spells in any case, or whose Python name it is."""
     if isinstance(name, str):
         symbol = PARAMETERS[name].symbol if name in PARAMETERS else name
-        for known in [name] if name in allowed else allowed:
-            if known == name or known.lower() == symbol.lower():
-                return known
+        if name in allowed:
+            return name
+        for spelling in (name, symbol):
+            for known in allowed:
+                if known.lower() == spelling.lower():
+                    return known
     raise unknown_name(what, name, allowed)
 
 

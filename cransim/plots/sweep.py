@@ -56,7 +56,7 @@ from cransim.sweeps.analysis.outage import (
     with_outage,
 )
 from cransim.sweeps.analysis.statistics import gap_caveat
-from cransim.sweeps.settings import objectives_of
+from cransim.sweeps.settings import built_in_schemes, objectives_of
 from cransim.sweeps.variables import OBJECTIVE_BOUND, OBJECTIVE_VARIABLES
 
 _MOST_FACETS = 36
@@ -66,9 +66,7 @@ _BASELINES = ("exhaustive", "optimal", "heuristic", None)  # None is the bound
 
 def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions) -> Figure:
     """The means of `dataset`, which is a selection of `whole`."""
-    names = labels.Names(
-        options.labels, labels.nameable_values(whole), labels.own_parameters(whole)
-    )
+    names = labels.names_of_sweep(whole, options.labels)
     if counts_outage(whole):
         dataset, whole = with_outage(dataset), with_outage(whole)
     roles = _roles(dataset, options)
@@ -84,9 +82,8 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
     curves = scheme_curves(dataset, whole, roles.variables, names)
     omissions = [*absent, *notes.omissions(dataset, roles.variables, names)]
     remarks = notes.work_limits(dataset, names)
-    if {"gap", labels.BOUND, OBJECTIVE_BOUND} & set(roles.variables) and any(
-        map(bound_scope, schemes)
-    ):
+    is_restricted = any(map(bound_scope, built_in_schemes(whole).intersection(schemes)))
+    if {"gap", labels.BOUND, OBJECTIVE_BOUND} & set(roles.variables) and is_restricted:
         remarks.append("Each scheme has its own bound, which holds under its restrictions alone.")
     remarks += notes.zero_forcing(dataset, roles.variables, caveat)
     if _wants_bound(dataset, roles, options):

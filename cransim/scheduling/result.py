@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cransim.model.declaration import V0_1
 from cransim.model.limits import weighted_note
 from cransim.model.outputs import ALWAYS, BIT_PER_SYMBOL, Output, outputs_dataset
 from cransim.model.system import System
@@ -18,27 +19,30 @@ if TYPE_CHECKING:
 
 _RATE, _USER = BIT_PER_SYMBOL, ("user",)
 
+# fmt: off
 SCHEDULE_OUTPUTS = (
-    Output("throughput", _RATE, "Weighted throughput", in_sweeps=ALWAYS),
-    Output("geometric_mean_rate", _RATE, "Geometric mean rate", in_sweeps=ALWAYS),
+    Output("throughput", _RATE, "Weighted throughput", in_sweeps=ALWAYS, since=V0_1),
+    Output("geometric_mean_rate", _RATE, "Geometric mean rate", in_sweeps=ALWAYS, since=V0_1),
     Output("sum_log_rate", "1", "Sum of log rates"),
-    Output("starved", "1", "Reachable links never served", in_sweeps=ALWAYS, sweep_dtype="f4"),
-    Output("ul_p5", _RATE, "5th percentile of uplink rates", in_sweeps=ALWAYS),
-    Output("dl_p5", _RATE, "5th percentile of downlink rates", in_sweeps=ALWAYS),
-    Output("ul_jain", "1", "Jain's index of uplink rates", in_sweeps=ALWAYS),
-    Output("dl_jain", "1", "Jain's index of downlink rates", in_sweeps=ALWAYS),
-    Output("mean_gap", "1", "Mean gap of the slots", in_sweeps=ALWAYS),
-    Output("worst_gap", "1", "Largest gap of a slot", in_sweeps=ALWAYS),
+    Output("starved", "1", "Reachable links never served", in_sweeps=ALWAYS, sweep_dtype="f4",
+           since=V0_1),
+    Output("ul_p5", _RATE, "5th percentile of uplink rates", in_sweeps=ALWAYS, since=V0_1),
+    Output("dl_p5", _RATE, "5th percentile of downlink rates", in_sweeps=ALWAYS, since=V0_1),
+    Output("ul_jain", "1", "Jain's index of uplink rates", in_sweeps=ALWAYS, since=V0_1),
+    Output("dl_jain", "1", "Jain's index of downlink rates", in_sweeps=ALWAYS, since=V0_1),
+    Output("mean_gap", "1", "Mean gap of the slots", in_sweeps=ALWAYS, since=V0_1),
+    Output("worst_gap", "1", "Largest gap of a slot", in_sweeps=ALWAYS, since=V0_1),
     Output("status", "1", "How the worst slot's solve ended"),
     Output("iterations", "1", "Work done"),
-    Output("ul_rate", _RATE, "User's mean uplink rate", _USER, in_sweeps=ALWAYS),
-    Output("dl_rate", _RATE, "User's mean downlink rate", _USER, in_sweeps=ALWAYS),
+    Output("ul_rate", _RATE, "User's mean uplink rate", _USER, in_sweeps=ALWAYS, since=V0_1),
+    Output("dl_rate", _RATE, "User's mean downlink rate", _USER, in_sweeps=ALWAYS, since=V0_1),
     Output("ul_reachable", "1", "The uplink can be served", _USER),
     Output("dl_reachable", "1", "The downlink can be served", _USER),
     Output("slot_ul_rate", _RATE, "Uplink rate", ("slot", "user")),
     Output("slot_dl_rate", _RATE, "Downlink rate", ("slot", "user")),
     Output("slot_gap", "1", "1 - the slot's objective / its bound", ("slot",)),
 )
+# fmt: on
 
 
 @dataclass(frozen=True, eq=False, repr=False)

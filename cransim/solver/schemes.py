@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from cransim.model.declaration import UNRELEASED, V0_1, Release
 from cransim.model.errors import InputError, unknown_name
 
 
@@ -13,16 +14,25 @@ class Scheme(NamedTuple):
     exhaustive: bool = False  # branch and bound closes the gap
 
 
-SCHEMES = {
-    "optimal": Scheme(),
-    "heuristic": Scheme(greedy=True),
-    "exhaustive": Scheme(exhaustive=True),
-    "epa": Scheme(equal_power=True),
-    "asa": Scheme(equal_shares=True),
-    "nrs": Scheme(nearest_rrh=True),
-    "epa-heuristic": Scheme(equal_power=True, greedy=True),
-    "asa-heuristic": Scheme(equal_shares=True, greedy=True),
-}
+class DeclaredScheme(NamedTuple):
+    name: str
+    rules: Scheme
+    since: Release = UNRELEASED
+
+
+DECLARED_SCHEMES = (
+    DeclaredScheme("optimal", Scheme(), since=V0_1),
+    DeclaredScheme("heuristic", Scheme(greedy=True), since=V0_1),
+    DeclaredScheme("exhaustive", Scheme(exhaustive=True), since=V0_1),
+    DeclaredScheme("epa", Scheme(equal_power=True), since=V0_1),
+    DeclaredScheme("asa", Scheme(equal_shares=True), since=V0_1),
+    DeclaredScheme("nrs", Scheme(nearest_rrh=True), since=V0_1),
+    DeclaredScheme("epa-heuristic", Scheme(equal_power=True, greedy=True), since=V0_1),
+    DeclaredScheme("asa-heuristic", Scheme(equal_shares=True, greedy=True), since=V0_1),
+)
+SCHEMES = {scheme.name: scheme.rules for scheme in DECLARED_SCHEMES}
+RESERVED_SCHEMES = frozenset(each.name for each in DECLARED_SCHEMES if each.since.is_reserved)
+"""In a sweep, a user's own scheme may have any other name."""
 
 FIXED_ASSIGNMENT = "fixed-assignment"  # the scheme of a result from `optimize_powers`
 ZERO_FORCING = "for zero-forcing beams only"  # the scope of every bound with U > 1

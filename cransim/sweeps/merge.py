@@ -16,7 +16,7 @@ from cransim.sweeps.report import counts, problem_lines
 from cransim.sweeps.spec.size_limits import check_limits
 from cransim.sweeps.storage.compact.held import Held
 from cransim.sweeps.storage.compact.statuses import code_of
-from cransim.sweeps.storage.conflicts import own_differences, shared_differences
+from cransim.sweeps.storage.conflicts import own_differences, scheme_namesakes, shared_differences
 from cransim.sweeps.storage.dataset import returned_dataset
 from cransim.sweeps.storage.efficiency_fault import warn_of_fault
 from cransim.sweeps.storage.joining import union
@@ -149,6 +149,7 @@ def _merged(stores: Sequence[Store]) -> Merged:
 
 def _conflicts(there: Results, here: Results) -> Iterator[str]:
     yield from shared_differences(there.spec, here.spec)
+    yield from scheme_namesakes(there.spec, here.spec).values()
     yield from (f"{o} are not stored here" for o in there.spec.store if o not in here.spec.store)
     for name in there.spec.schemes:
         yield from own_differences(there.spec, here.spec, name)

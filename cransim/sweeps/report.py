@@ -12,7 +12,7 @@ import numpy as np
 from cransim.model.errors import listed
 from cransim.model.parameters import ANTENNAS, in_group, without_defaults
 from cransim.solver.display.gaps import NOT_PROVEN, wide_gaps
-from cransim.solver.schemes import SCHEMES, ZERO_FORCING
+from cransim.solver.schemes import ZERO_FORCING
 from cransim.solver.solution import OUTAGES, UNDECIDED
 from cransim.sweeps.analysis.outage_table import outage_lines
 from cransim.sweeps.execution.own_code import with_fronthaul_limit
@@ -76,7 +76,7 @@ def status_lines(results: Results) -> Iterator[str]:
         yield f"  {name:<{width}}" + "".join(cells)
     yield from outage_lines(results)
     yield from gap_lines(results)
-    if SCHEMES.keys() & spec.schemes and spec.has_groups:
+    if spec.built_in_schemes and spec.has_groups:
         yield f"With U > 1, bounds, gaps and proofs of outage hold {ZERO_FORCING}."
     for name in spec.schemes:
         if idle := [axis for axis in spec.axes if axis in spec.idle_axes(name)]:
@@ -127,7 +127,7 @@ def problem_lines(results: Results) -> Iterator[str]:
     """The first failed or infeasible solve of each scheme, with the code that repeats it."""
     spec = results.spec
     for scheme, name in enumerate(spec.schemes):
-        if name not in SCHEMES and _always_scores_zero(results, scheme):
+        if name in spec.own_schemes and _always_scores_zero(results, scheme):
             advice = (
                 "Do its allocations have powers?"
                 if spec.demanding_system()
@@ -149,7 +149,7 @@ def problem_lines(results: Results) -> Iterator[str]:
                     break
             for cause, solve_id in examples.items():
                 yield f"  At {_place(spec, solve_id)}: {cause}"
-            if spec.scheduled and spec.schemes[scheme] not in SCHEMES:
+            if spec.scheduled and spec.schemes[scheme] in spec.own_schemes:
                 continue  # only a sweep gives an own scheme its slots' weights
             yield "  To repeat the first, in Python:"
             yield from (f"    {line}" for line in reproduction(spec, solve_ids[0]))
@@ -186,7 +186,7 @@ def reproduction(spec: Spec, solve_id: int) -> list[str]:
         channels = _call("load_channels", file, "system", *draw, *options)
     else:
         channels = _call("draw_channels", *draw, *model)
-    if name in SCHEMES:
+    if name not in spec.own_schemes:
         system = point.system
         settings = _keywords({"policy": point.scheduling.get("policy"), **spec.solver_options})
         function = "schedule" if point.scheduling else "solve"

@@ -7,6 +7,8 @@ import xarray as xr
 
 from cransim.model.parameters import PARAMETERS
 from cransim.model.system import THROUGHPUT
+from cransim.solver.schemes import RESERVED_SCHEMES, SCHEMES
+from cransim.solver.solution import STATUSES, UNDECIDED
 
 
 def is_namesake(coordinate: xr.DataArray) -> bool:
@@ -17,6 +19,21 @@ def is_namesake(coordinate: xr.DataArray) -> bool:
 def built_in(dataset: xr.Dataset, name: str) -> xr.DataArray | None:
     """The coordinate of a built-in parameter."""
     return dataset[name] if name in dataset.coords and not is_namesake(dataset[name]) else None
+
+
+def built_in_schemes(dataset: xr.Dataset) -> set[str]:
+    """The names that mean built-in schemes here. A later one's may be that of an own scheme.
+
+    The attributes tell them apart. Where those are lost, so does a status that no own scheme gets.
+    """
+    swept = json.loads(dataset.attrs.get("spec", "{}")).get("schemes", ())
+    own = json.loads(dataset.attrs.get("fingerprints", "{}")).get("schemes", swept)
+    names = set(RESERVED_SCHEMES) | (SCHEMES.keys() & swept).difference(own)
+    for name in (SCHEMES.keys() - names).intersection(np.ravel(dataset["scheme"])):
+        is_solved = dataset["status"].isin(list(STATUSES.keys() - {UNDECIDED}))
+        if (is_solved & (dataset["scheme"] == name)).any():
+            names.add(name)
+    return names
 
 
 def is_set(dataset: xr.Dataset, name: str) -> bool:

@@ -12,13 +12,20 @@ import numpy as np
 
 from cransim.model.beams.allocation import BeamAllocation, groups_of
 from cransim.model.channels import Channels
+from cransim.model.declaration import (
+    UNRELEASED,
+    V0_1,
+    V0_2_ALWAYS,
+    V0_2_GROUPS,
+    V0_2_OBJECTIVES,
+    Release,
+)
 from cransim.model.evaluation import BUDGET_TOLERANCE, OBJECTIVE_UNITS, Report
 from cransim.model.limits import in_mbps, limits_of
 from cransim.model.outputs import ALWAYS, BIT_PER_SYMBOL, Output
 from cransim.model.system import ENERGY_EFFICIENCY, MAX_MIN, POWER, THROUGHPUT
 from cransim.scheduling.result import SCHEDULE_OUTPUTS
-from cransim.solver.solution import BOUND_OUTPUTS, GROUP_DIMS, GROUP_OUTPUTS, SOLUTION_OUTPUTS
-from cransim.sweeps.later_names import LATER_NAMES
+from cransim.solver.solution import BOUND_OUTPUTS, GROUP_OUTPUTS, OUTAGES, SOLUTION_OUTPUTS
 
 FEASIBLE, INFEASIBLE = "feasible", "infeasible"
 FAILED, MISSING, SKIPPED = "failed", "missing", "skipped"
@@ -61,6 +68,7 @@ class StoredVariable(NamedTuple):
     dims: tuple[str, ...] = ()  # after `realization`, from NODE_DIMS and GROUP_DIMS
     option: str = ALWAYS  # or the entry of the spec's `store` that asks for it
     per_scheme: bool = True
+    since: Release = UNRELEASED
 
     @property
     def attrs(self) -> dict[str, str]:
@@ -75,7 +83,7 @@ def _from_outputs(
         if row.in_sweeps:
             name = f"user_{row.name}" if row.name in ("ul_rate", "dl_rate") else row.name
             details = partial(read, row), row.sweep_dtype, row.dims, row.in_sweeps
-            yield StoredVariable(name, row.units, row.long_name, *details)
+            yield StoredVariable(name, row.units, row.long_name, *details, since=row.since)
 
 
 def _output(row: Output, solve: FinishedSolve) -> Any:
@@ -126,32 +134,54 @@ def _mean_sum_rate_mbps(solve: FinishedSolve) -> float:
 
 
 # fmt: off
+_SOLUTION_RELEASES = {
+    **dict.fromkeys(("throughput", "upper_bound", "ul_rate", "dl_rate", "assigned_user", "uplink",
+                     "rrhs", "ul_power_w", "dl_power_w"), V0_1),
+    **dict.fromkeys(("gap", "sum_rate_mbps", "power_w"), V0_2_ALWAYS),
+    **dict.fromkeys((*OBJECTIVE_VARIABLES, "ul_limiting", "dl_limiting"), V0_2_OBJECTIVES),
+    **dict.fromkeys(("beams_real", "beams_imag"), V0_2_GROUPS),
+}
+# fmt: on
+
+
+def _dated(outputs: Iterable[Output]) -> Iterator[Output]:
+    """A solution's outputs, each with its release."""
+    for row in outputs:
+        yield row._replace(since=_SOLUTION_RELEASES.get(row.name, row.since))
+
+
+# fmt: off
 _SUMS = (
-    StoredVariable("ul_rate", BIT_PER_SYMBOL, "Uplink rate", lambda s: s.result.ul_rate.sum()),
-    StoredVariable("dl_rate", BIT_PER_SYMBOL, "Downlink rate", lambda s: s.result.dl_rate.sum()),
+    StoredVariable("ul_rate", BIT_PER_SYMBOL, "Uplink rate", lambda s: s.result.ul_rate.sum(),
+                   since=V0_1),
+    StoredVariable("dl_rate", BIT_PER_SYMBOL, "Downlink rate", lambda s: s.result.dl_rate.sum(),
+                   since=V0_1),
 )
 _ONE_SLOT = (
-    *_from_outputs(SOLUTION_OUTPUTS, _output),
+    *_from_outputs(_dated(SOLUTION_OUTPUTS), _output),
     *_SUMS,
-    StoredVariable("ul_subcarriers", "subcarriers", "Uplink subcarriers", _uplinks, "f4"),
-    StoredVariable("solve_time", "s", "Solve time", lambda s: s.seconds, "f4"),
+    StoredVariable("ul_subcarriers", "subcarriers", "Uplink subcarriers", _uplinks, "f4",
+                   since=V0_1),
+    StoredVariable("solve_time", "s", "Solve time", lambda s: s.seconds, "f4", since=V0_1),
     StoredVariable("gain_ul", "1", "Uplink power gain", lambda s: s.channels.gain_ul,
-                   "f8", NODE_DIMS, "allocations", per_scheme=False),
+                   "f8", NODE_DIMS, "allocations", per_scheme=False, since=V0_1),
     StoredVariable("gain_dl", "1", "Downlink power gain", lambda s: s.channels.gain_dl,
-                   "f8", NODE_DIMS, "allocations", per_scheme=False),
+                   "f8", NODE_DIMS, "allocations", per_scheme=False, since=V0_1),
 )
 _MANY_SLOTS = (
     *_from_outputs(SCHEDULE_OUTPUTS, _output),
     *_SUMS,
-    StoredVariable("sum_rate_mbps", "Mbit/s", "Sum rate", _mean_sum_rate_mbps),
-    StoredVariable("solve_time", "s", "Time of all slots", lambda s: s.seconds, "f4"),
+    StoredVariable("sum_rate_mbps", "Mbit/s", "Sum rate", _mean_sum_rate_mbps, since=V0_2_ALWAYS),
+    StoredVariable("solve_time", "s", "Time of all slots", lambda s: s.seconds, "f4", since=V0_1),
 )
 # fmt: on
-_OF_GROUPS = {row.name: row for row in _from_outputs(GROUP_OUTPUTS, _group_output)}
+_OF_GROUPS = {row.name: row for row in _from_outputs(_dated(GROUP_OUTPUTS), _group_output)}
 
+DECLARED_VARIABLES = (*_ONE_SLOT, *_MANY_SLOTS, *_OF_GROUPS.values())
 UNITS = {row.name: row.units for row in (*_ONE_SLOT, *_MANY_SLOTS)}
 DATASET_NAMES = frozenset(
-    {*UNITS, *NODE_DIMS, "scheme", "realization", "status", "string16", "problems"} - LATER_NAMES
+    {row.name for row in DECLARED_VARIABLES if row.since.is_reserved}
+    | {*NODE_DIMS, "scheme", "realization", "status", "string16", "problems"}
 )
 """What no metric may be called. `string16` is the dimension of a status's characters."""
 RESERVED_NAMES = DATASET_NAMES.union(
@@ -160,8 +190,11 @@ RESERVED_NAMES = DATASET_NAMES.union(
     (f"n_{status}" for status in ("solved", "work_limit", *NO_RESULT)),
 )
 """What no own parameter may be called, since it is a coordinate beside all of these."""
-GROUP_NAMES = frozenset({*_OF_GROUPS, *GROUP_DIMS} - DATASET_NAMES)
-"""The further names of a dataset that stores allocations with U above 1."""
+OUTAGE_COLUMNS = (
+    *(f"n_{status}" for status in OUTAGES),
+    *("outage", "outage_low", "outage_high", "outage_undecided"),
+)
+"""What a summary says of the outage."""
 MOST_METRICS = 64
 STORE_OPTIONS = tuple(dict.fromkeys(row.option for row in _ONE_SLOT if row.option != ALWAYS))
 

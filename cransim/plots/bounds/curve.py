@@ -14,7 +14,7 @@ from cransim.plots.look.style import bound_look
 from cransim.solver.schemes import SCHEMES, ZERO_FORCING
 from cransim.solver.solution import OUTAGES
 from cransim.sweeps.analysis.outage import is_served
-from cransim.sweeps.settings import above_one, objectives_of
+from cransim.sweeps.settings import above_one, built_in_schemes, objectives_of
 from cransim.sweeps.variables import (
     FAILED,
     FEASIBLE,
@@ -35,14 +35,15 @@ def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Na
     if variable == SUM_RATE:
         check_idle(shown)
     is_lower = objectives_of(sources) == [POWER]
-    source = _source(bounds, shown["scheme"].values.tolist())
+    built_in = built_in_schemes(sources)
+    source = _source(bounds, shown["scheme"].values.tolist(), built_in)
     bound = bounds.sel(scheme=source, drop=True)
     served = is_served(shown)
     values = shown[variable].where(served)
     smaller, larger = (bound, values) if is_lower else (values, bound)
     # An own scheme may have other beams than zero-forcing, or quantize each of several antennas.
     is_shared = above_one(shown, "U")
-    may_pass = ~shown["scheme"].isin(list(SCHEMES)) & (is_shared | above_one(shown, "L"))
+    may_pass = ~shown["scheme"].isin(list(built_in)) & (is_shared | above_one(shown, "L"))
     passing = smaller > larger * (1 + ROUNDING)
     if (passing & ~may_pass).any():
         passes = "is below" if is_lower else "exceeds"
@@ -58,7 +59,7 @@ def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Na
     table = xr.Dataset({variable: bound, "status": status, LEFT_OUT: lost})
     table = table.transpose(*drawn.dims)
 
-    title, restricted = names.scheme(source), any(restrictions(source))
+    title, restricted = names.scheme(source), any(restrictions(source, built_in))
     covered = "only under that scheme's restrictions" if restricted else "for every allocation"
     label = "Lower bound" if is_lower else "Upper bound"
     label += f" on {title}" if restricted else " on zero-forcing" * bool(is_shared.any())
@@ -86,12 +87,13 @@ def _passes(passing: xr.DataArray, served: xr.DataArray, names: Names) -> list[s
     ]
 
 
-def _source(bounds: xr.DataArray, shown: list[str]) -> str:
+def _source(bounds: xr.DataArray, shown: list[str], built_in: set[str]) -> str:
     """The scheme whose bound covers all that are shown: on every allocation, if there is one."""
     counts = {
         name: int(bounds.sel(scheme=name).count())
         for name in sorted(SCHEMES, key=lambda name: SCHEMES[name].greedy)
-        if name in bounds["scheme"].values and all(covers(name, scheme) for scheme in shown)
+        if name in bounds["scheme"].values
+        and all(covers(name, scheme, built_in) for scheme in shown)
     }
     if not any(counts.values()):
         raise InputError(
@@ -99,4 +101,4 @@ def _source(bounds: xr.DataArray, shown: list[str]) -> str:
             "scheme optimal: add that to the sweep, and leave it out of the figure with select."
         )
     solved = [name for name, count in counts.items() if count]
-    return max(solved, key=lambda name: (not any(restrictions(name)), counts[name]))
+    return max(solved, key=lambda name: (not any(restrictions(name, built_in)), counts[name]))

@@ -24,7 +24,7 @@ from cransim.solver.display.gaps import WIDE_GAP, gap_text
 from cransim.sweeps.analysis.objectives import gap_between
 from cransim.sweeps.analysis.outage import is_served
 from cransim.sweeps.analysis.statistics import has_groups
-from cransim.sweeps.settings import objectives_of
+from cransim.sweeps.settings import built_in_schemes, objectives_of
 from cransim.sweeps.variables import ZERO_FORCING_NOTE
 
 _LAYER = 1.85  # above the confidence bands, and under their edges
@@ -60,7 +60,8 @@ def with_bounds(
         own = bounds.sel(scheme=dataset["scheme"].values)
         errors = abs(xr.apply_ufunc(gap_between, values, own) - gaps)
         if not (errors > 1e-6).any():  # or the user has rescaled only one of the two
-            ends = tightest(bounds, values, objectives_of(sources) == [POWER])
+            is_lower = objectives_of(sources) == [POWER]
+            ends = tightest(bounds, values, is_lower, built_in_schemes(sources))
             dataset = dataset.assign({GAP_END.format(variable): ends.variable})
     return dataset
 

@@ -16,8 +16,8 @@ import xarray as xr
 
 from cransim.model.errors import InputError
 from cransim.model.limits import in_mbps
+from cransim.model.parameters import MIN_RATES
 from cransim.sweeps.analysis.outage import is_served
-from cransim.sweeps.later_names import MIN_RATES
 from cransim.sweeps.settings import built_in
 
 SUM_RATE = "sum_rate_mbps"

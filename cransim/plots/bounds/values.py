@@ -1,5 +1,7 @@
 """Each solve's bound in the units of a variable, and the schemes that it covers."""
 
+from collections.abc import Collection
+
 import numpy as np
 import xarray as xr
 
@@ -50,19 +52,23 @@ def _is_the_throughput(dataset: xr.Dataset, variable: str) -> bool:
     return variable == OBJECTIVE_VALUE and units == dataset[BOUND].attrs.get("units")
 
 
-def restrictions(name: str) -> np.ndarray:
-    scheme = SCHEMES.get(name)
-    if scheme is None:  # an own scheme may return any allocation
+def restrictions(name: str, built_in: Collection[str]) -> np.ndarray:
+    """Those of a scheme, in a dataset with these `built_in_schemes`."""
+    if name not in built_in:  # an own scheme may return any allocation
         return np.zeros(3, bool)
+    scheme = SCHEMES[name]
     return np.array([scheme.equal_power, scheme.equal_shares, scheme.nearest_rrh])
 
 
-def covers(source: str, scheme: str) -> bool:
+def covers(source: str, scheme: str, built_in: Collection[str]) -> bool:
     """Whether the bound of `source` holds for every allocation that `scheme` may choose."""
-    return source in SCHEMES and not (restrictions(source) & ~restrictions(scheme)).any()
+    further = restrictions(source, built_in) & ~restrictions(scheme, built_in)
+    return source in built_in and not further.any()
 
 
-def tightest(bounds: xr.DataArray, values: xr.DataArray, is_lower: bool) -> xr.DataArray:
+def tightest(
+    bounds: xr.DataArray, values: xr.DataArray, is_lower: bool, built_in: Collection[str]
+) -> xr.DataArray:
     """For each of the `values` that has a bound, the best on its draw of all that cover it.
 
     `bounds` may have further schemes. One that the value passes was not for the same channels, and
@@ -73,7 +79,8 @@ def tightest(bounds: xr.DataArray, values: xr.DataArray, is_lower: bool) -> xr.D
     rows = []
     for scheme in values["scheme"].values.tolist():
         own, value = bounds.sel(scheme=scheme), values.sel(scheme=scheme, drop=True)
-        others = bounds.isel(scheme=[covers(name, scheme) for name in bounds["scheme"].values])
+        covering = [covers(name, scheme, built_in) for name in bounds["scheme"].values]
+        others = bounds.isel(scheme=covering)
         others = others.where(others >= value - ROUNDING * abs(value))
         best = others.reduce(np.fmin.reduce, "scheme", initial=np.inf)
         rows.append(own.where(~(best < own), np.maximum(best, value)).where(value.notnull()))

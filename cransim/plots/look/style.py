@@ -1,7 +1,7 @@
 """Colours, markers and sizes. They follow the rcParams, which the command line sets for a paper."""
 
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -132,12 +132,13 @@ def _chosen_colour(rank: int) -> Any:
     return colours[rank] if colours and rank < len(colours) else None
 
 
-def scheme_look(scheme: str, schemes: Sequence[str]) -> Look:
+def scheme_look(scheme: str, schemes: Sequence[str], built_in: Collection[str]) -> Look:
     """Fixed for a built-in scheme. An own one goes by its place among all the sweep's `schemes`."""
-    if scheme in _LOOKS:
+    fixed = _LOOKS.keys() & built_in
+    if scheme in fixed:
         colour, marker, line = _LOOKS[scheme]
     else:
-        rank = [name for name in schemes if name not in _LOOKS].index(scheme)
+        rank = [name for name in schemes if name not in fixed].index(scheme)
         colour = _OWN_COLOURS[rank % len(_OWN_COLOURS)]
         marker, line = _OWN_MARKERS[rank % len(_OWN_MARKERS)], "-"
     colour = _chosen_colour(schemes.index(scheme)) or colour or ink()

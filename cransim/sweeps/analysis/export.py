@@ -13,9 +13,8 @@ import xarray as xr
 from scipy.io import savemat
 
 from cransim.io.targets import MAT_HEADER
-from cransim.solver.solution import OUTAGES
 from cransim.sweeps.analysis.objectives import gaps_of, with_objective_units
-from cransim.sweeps.analysis.outage import OUTAGE, counts_outage, in_mean, in_outage
+from cransim.sweeps.analysis.outage import counts_outage, in_mean, in_outage
 from cransim.sweeps.analysis.statistics import (
     bare_summary,
     gap_caveat,
@@ -24,13 +23,16 @@ from cransim.sweeps.analysis.statistics import (
     warn_of_repeats,
 )
 from cransim.sweeps.settings import above_one
-from cransim.sweeps.variables import FAILED, INFEASIBLE, MISSING, NO_RESULT, OBJECTIVE_VARIABLES
+from cransim.sweeps.variables import (
+    FAILED,
+    INFEASIBLE,
+    MISSING,
+    NO_RESULT,
+    OBJECTIVE_VARIABLES,
+    OUTAGE_COLUMNS,
+)
 
 _COUNTS = ("n_solved", "n_work_limit", *(f"n_{status}" for status in NO_RESULT))
-_OUTAGE = (
-    *(f"n_{status}" for status in OUTAGES),
-    *(OUTAGE + part for part in ("", "_low", "_high", "_undecided")),
-)
 _PAIRED = ("difference", "difference_ci", "loss", "loss_ci", "n_pairs")
 
 _MONTHS = "|".join(name for name in (*calendar.month_name, *calendar.month_abbr, "sept") if name)
@@ -60,7 +62,7 @@ def summary_table(
     It warns of what is left out, and of wide gaps.
     """
     dataset = with_objective_units(dataset)
-    shared = (*_COUNTS, *(_OUTAGE if counts_outage(dataset) else ()))
+    shared = (*_COUNTS, *(OUTAGE_COLUMNS if counts_outage(dataset) else ()))
     status = dataset["status"].transpose("scheme", ..., "realization")
     dims = [str(dim) for dim in status.dims[:-1]]
     results: dict[str, np.ndarray] = {}

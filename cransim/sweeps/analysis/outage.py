@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import betaincinv
 
+from cransim.model.parameters import MIN_RATES
 from cransim.solver.solution import OUTAGES
-from cransim.sweeps.later_names import MIN_RATES
 from cransim.sweeps.settings import is_set
 from cransim.sweeps.variables import NO_RESULT
 

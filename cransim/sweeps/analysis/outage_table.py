@@ -7,11 +7,11 @@ import numpy as np
 from cransim.model.errors import listed
 from cransim.model.evaluation import OBJECTIVE_UNITS
 from cransim.model.outputs import per_cent
+from cransim.model.parameters import MIN_RATES
 from cransim.solver.schemes import bound_scope
 from cransim.solver.solution import OUTAGES, UNATTAINABLE, UNDECIDED
 from cransim.sweeps.analysis.outage import binomial_interval
 from cransim.sweeps.analysis.statistics import mean_and_half_width
-from cransim.sweeps.later_names import MIN_RATES
 from cransim.sweeps.spec.typed_values import label_of
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.variables import NO_RESULT, OBJECTIVE_VALUE
@@ -23,7 +23,7 @@ _HEADER = ("draws", "outage", "95 % interval", "undecided", "objective on the se
 def outage_lines(results: Results) -> Iterator[str]:
     """Nothing unless there are minimum rates. A table that is too long keeps the worst rows."""
     spec = results.spec
-    rates = map(spec.values_of, MIN_RATES) if spec.sets_later else ()
+    rates = map(spec.values_of, MIN_RATES) if spec.has_objectives else ()
     draws = (~results.has(*NO_RESULT)).sum(axis=2)
     if not (draws.any() and any(np.any(rate) for values in rates for rate in values)):
         return

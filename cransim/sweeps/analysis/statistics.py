@@ -32,9 +32,11 @@ from cransim.sweeps.analysis.outage import (
 )
 from cransim.sweeps.compat.added_variables import with_derived_variables
 from cransim.sweeps.settings import above_one, is_set
+from cransim.sweeps.spec.names import OBJECTIVE_NAMES, RESERVED_SYMBOLS
 from cransim.sweeps.spec.parameters import SWEEPABLE
 from cransim.sweeps.storage.efficiency_fault import warn_of_fault
 from cransim.sweeps.variables import (
+    DATASET_NAMES,
     FAILED,
     INFEASIBLE,
     NO_RESULT,
@@ -46,6 +48,8 @@ from cransim.sweeps.variables import (
 _OVER = "realization"
 _CONFIDENCE = 0.95
 _OWN_NAMES = frozenset({*UNITS, *(parameter.symbol for parameter in SWEEPABLE)})
+# A user's program may assign a variable of such a name, in any sweep.
+_FREE_NAMES = _OWN_NAMES - DATASET_NAMES - RESERVED_SYMBOLS - OBJECTIVE_NAMES
 
 _Table = dict[str, tuple[xr.DataArray, str, str]]  # each array with its units and long name
 
@@ -283,9 +287,13 @@ def name_and_units(dataset: xr.Dataset, variable: str) -> tuple[str, str]:
     attrs = dataset[variable].attrs
     label, units = attrs.get("long_name"), attrs.get("units", "")
     is_namesake = units == BIT_PER_SYMBOL and variable in UNITS and not may_be_a_rate(variable)
-    if variable in _OWN_NAMES and not is_namesake:
+    if variable in _OWN_NAMES - _FREE_NAMES and not is_namesake:
         return label or variable, units
-    sources = [array.attrs for name, array in dataset.variables.items() if name in _OWN_NAMES]
+    sources = [
+        array.attrs
+        for name, array in dataset.variables.items()
+        if name in _OWN_NAMES - {variable} and array.attrs.get("long_name") != name
+    ]
     inherited = {source.get("long_name"): source.get("units") for source in sources}
     inherited[None] = BIT_PER_SYMBOL  # all that is left after combining two rates
     if label in inherited:

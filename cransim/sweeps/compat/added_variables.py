@@ -9,11 +9,12 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
+from cransim.model.declaration import V0_1, V0_2
 from cransim.model.limits import in_mbps
 from cransim.model.outputs import BIT_PER_SYMBOL
-from cransim.sweeps.later_names import LATER_PARAMETERS
 from cransim.sweeps.settings import built_in, is_set, objectives_of
-from cransim.sweeps.variables import StoredVariable, stored_variables
+from cransim.sweeps.spec.names import OBJECTIVE_PARAMETERS
+from cransim.sweeps.variables import DECLARED_VARIABLES, StoredVariable, stored_variables
 
 
 def _gap(dataset: xr.Dataset) -> xr.DataArray:
@@ -46,29 +47,22 @@ _FORMULAS: dict[str, Callable[[xr.Dataset], xr.DataArray]] = {
     "dl_limiting": lambda dataset: 0 * dataset["user_dl_rate"],
 }
 
-# Every dataset of format 1 has these, where its spec asks for them. Never add to this set.
-# fmt: off
-FIRST_VARIABLES = frozenset({
-    "throughput", "upper_bound", "ul_rate", "dl_rate", "ul_subcarriers", "solve_time",
-    "user_ul_rate", "user_dl_rate", "assigned_user", "uplink", "rrhs", "ul_power_w", "dl_power_w",
-    "gain_ul", "gain_dl", "geometric_mean_rate", "ul_p5", "dl_p5", "ul_jain", "dl_jain", "starved",
-    "mean_gap", "worst_gap",
-})
-# fmt: on
+FIRST_VARIABLES = frozenset(row.name for row in DECLARED_VARIABLES if row.since == V0_1)
+"""Every dataset of format 1 has these, where its spec asks for them."""
 _EARLIER_ATTRS = {"gap": {"units": "1", "long_name": "Gap to the upper bound"}}
 
 
 def holds(dataset: xr.Dataset, row: StoredVariable) -> bool:
     """Whether `dataset` has this variable, and not a user's own under its name."""
-    is_reserved = row.name in FIRST_VARIABLES or built_in(dataset, "objective") is not None
-    if is_reserved or row.name not in dataset:
+    is_needed = row.since.needed_by and built_in(dataset, "objective") is not None
+    if row.name in FIRST_VARIABLES or is_needed or row.name not in dataset:
         return row.name in dataset
     return dataset[row.name].attrs in (row.attrs, _EARLIER_ATTRS.get(row.name))
 
 
 def derived(dataset: xr.Dataset, row: StoredVariable) -> np.ndarray:
     """A variable as far as the others give it. What has no formula is NaN, without axes."""
-    if _predates_objectives(dataset):
+    if row.since.version != V0_2.version or _predates_objectives(dataset):
         with suppress(KeyError, ValueError):  # there is no formula, or the dataset lacks its inputs
             values = _FORMULAS[row.name](dataset).transpose(*_dims(dataset, row))
             return values.values.astype(row.dtype)
@@ -76,8 +70,8 @@ def derived(dataset: xr.Dataset, row: StoredVariable) -> np.ndarray:
 
 
 def _predates_objectives(dataset: xr.Dataset) -> bool:
-    """The formulas do not hold for a copy of a later sweep, from which variables were dropped."""
-    return not any(is_set(dataset, name) for name in LATER_PARAMETERS)
+    """The formulas for the variables of 0.2.0 fail in a later sweep, which may have lost some."""
+    return not any(is_set(dataset, name) for name in OBJECTIVE_PARAMETERS)
 
 
 def _dims(dataset: xr.Dataset, row: StoredVariable) -> tuple[Hashable, ...]:
@@ -106,13 +100,14 @@ def with_added_variables(dataset: xr.Dataset) -> xr.Dataset:
 def with_derived_variables(dataset: xr.Dataset) -> xr.Dataset:
     """A user's dataset, or a selection of one, with those of them that can be worked out.
 
-    No variable is added as NaN, since the user may have dropped it. One of the later parameters
-    marks a later sweep, whose objective a selection may have dropped.
+    No variable is added as NaN, since the user may have dropped it. A parameter of the objectives
+    marks a sweep of 0.2.0 or later, whose objective a selection may have dropped.
     """
-    if any(built_in(dataset, name) is not None for name in LATER_PARAMETERS):
-        return dataset
+    has_objectives = any(built_in(dataset, name) is not None for name in OBJECTIVE_PARAMETERS)
     added = {}
     for row in _lacking(dataset):
+        if has_objectives and row.since.version == V0_2.version:
+            continue
         values = derived(dataset, row)
         if not np.isnan(values).all():
             added[row.name] = (_dims(dataset, row), values, row.attrs)

@@ -18,14 +18,13 @@ from cransim.model.limits import limits_of
 from cransim.model.system import System
 from cransim.solver.request import has_guarantees
 from cransim.solver.solution import Solution
-from cransim.sweeps.later_names import LATER_NAMES, OPTIONAL_PARAMETERS
 from cransim.sweeps.spec.grid import Point, Spec
-from cransim.sweeps.spec.parameters import SWEEPABLE
+from cransim.sweeps.spec.names import RESERVED_SYMBOLS
 from cransim.sweeps.user_code.own_functions import OwnFunction
 from cransim.sweeps.user_code.signatures import RNG, SCHEME_STREAM, seeded_rng
 from cransim.sweeps.variables import DATASET_NAMES, MOST_METRICS
 
-_TAKEN = DATASET_NAMES | {p.symbol for p in SWEEPABLE} - LATER_NAMES - set(OPTIONAL_PARAMETERS)
+_TAKEN = DATASET_NAMES | RESERVED_SYMBOLS
 _LONGEST_NAME = 200  # bytes
 _WEAKER = 0.99999
 

@@ -22,7 +22,6 @@ from cransim.model.channels import Channels
 from cransim.model.errors import InputError
 from cransim.scheduling.slots import ServedSlot, link_rates, serve_slots, with_weights
 from cransim.solver.resources.memory import check_memory
-from cransim.solver.schemes import SCHEMES
 from cransim.solver.solution import ANTENNA, UNDECIDED
 from cransim.sweeps.execution.draws import DrawCache
 from cransim.sweeps.execution.own_code import InfeasibleError, OwnSolver
@@ -62,7 +61,7 @@ def version_mismatch(driver: str, worker: str) -> InputError:
 
 def warm_up_for(spec: Spec) -> None:
     """Compile or load the kernels, if the spec needs them, so that no solve's time includes it."""
-    if any(name in SCHEMES for name in spec.schemes):
+    if spec.built_in_schemes:
         from cransim.solver.api import warm_up
 
         system = spec.demanding_system()

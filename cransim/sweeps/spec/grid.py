@@ -3,7 +3,6 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,24 +10,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cransim.model.declaration import Parameter
-from cransim.model.parameters import ANTENNAS, PARAMETERS, in_group, without_defaults
+from cransim.model.parameters import ANTENNAS, MIN_RATES, PARAMETERS, in_group, without_defaults
 from cransim.model.system import THROUGHPUT, System
 from cransim.scheduling.parameters import SCHEDULING
 from cransim.solver.request import has_guarantees
 from cransim.solver.solution import ANTENNA, PLACE
-from cransim.sweeps.later_names import (
-    LATER_NAMES,
-    MIN_RATES,
-    OPTIONAL_PARAMETERS,
-    optional_symbol,
-    sets_later_parameters,
+from cransim.sweeps.spec.names import (
+    OBJECTIVE_PARAMETERS,
+    RESERVED_SYMBOLS,
+    as_symbol,
+    is_reserved,
+    later_parameters,
+    needed_names,
 )
 from cransim.sweeps.spec.own_parameters import find_among
-from cransim.sweeps.spec.parameters import SPEC_KEYS, is_reserved
+from cransim.sweeps.spec.parameters import SPEC_KEYS
 from cransim.sweeps.spec.shards import Shard
 from cransim.sweeps.user_code.own_functions import GENERATOR
 from cransim.sweeps.user_code.signatures import RNG
-from cransim.sweeps.variables import GROUP_NAMES, NODE_DIMS, StoredVariable, stored_variables
+from cransim.sweeps.variables import NODE_DIMS, StoredVariable, stored_variables
 
 Sizes = tuple[int, int, int, int | None]
 """K, M and N, and L if it is set."""
@@ -90,6 +90,7 @@ class Spec:
     generator: str | None = None  # the name of the own function that draws the channels
     takes: dict[str, tuple[str, ...]] = field(default_factory=dict)  # keywords, by own function
     shard: Shard | None = None
+    own_schemes: frozenset[str] = frozenset()  # a name among them is no built-in scheme's here
 
     @property
     def stated(self) -> tuple[str, ...]:
@@ -97,34 +98,43 @@ class Spec:
         return *self.fixed, *self.axes, *self.linked
 
     @property
-    def _taken(self) -> set[str]:
-        return {name for names in self.takes.values() for name in names}
+    def follows(self) -> dict[str, str]:
+        """The axis of each linked parameter."""
+        return {symbol: link.axis for symbol, link in self.linked.items()}
 
     @cached_property
-    def sets_later(self) -> bool:
-        """Whether the `LATER_NAMES` are the built-in ones here, and not free for own functions."""
-        return sets_later_parameters(self.stated, self._taken)
+    def built_in_parameters(self) -> set[str]:
+        """Those of the `stated` that are not `own_parameters`."""
+        taken = {name for names in self.takes.values() for name in names}
+        later = later_parameters(self.stated, taken, self.follows)
+        return later.union(filter(is_reserved, self.stated))
 
     @cached_property
-    def optional(self) -> set[str]:
-        """The symbols of the `OPTIONAL_PARAMETERS` that are built in here."""
-        return built_in_optional(self.stated, self._taken, self.linked)
+    def own_parameters(self) -> set[str]:
+        return set(self.stated) - self.built_in_parameters
+
+    @property
+    def built_in_schemes(self) -> list[str]:
+        return [name for name in self.schemes if name not in self.own_schemes]
 
     @cached_property
     def claimed_names(self) -> set[str]:
         """The names that this sweep needs itself, though others leave them to own functions."""
-        groups = GROUP_NAMES if self.has_groups and "allocations" in self.store else ()
-        return {*(LATER_NAMES if self.sets_later else ()), *self.optional, *groups}
+        return needed_names(self.built_in_parameters - RESERVED_SYMBOLS, self.variables)
+
+    @property
+    def has_objectives(self) -> bool:
+        """Whether it sets minimum rates, an objective or another of their parameters."""
+        return self.built_in_parameters.issuperset(OBJECTIVE_PARAMETERS)
+
+    @property
+    def objectives(self) -> tuple[str, ...]:
+        return self.values_of("objective") if self.has_objectives else (THROUGHPUT,)
 
     @cached_property
     def has_groups(self) -> bool:
         """Whether U is above 1 at any point."""
         return self._largest("U") > 1
-
-    @cached_property
-    def own_parameters(self) -> set[str]:
-        free = {name for name in self.stated if not is_reserved(name, self.sets_later)}
-        return free - self.optional | self._taken.intersection(self.stated)
 
     def parameter(self, symbol: str) -> Parameter:
         return find_among(symbol, self.own_parameters)
@@ -170,12 +180,11 @@ class Spec:
     @property
     def scheduled(self) -> bool:
         """Whether a solve is a whole schedule: one layout over many slots."""
-        return any(parameter.symbol in self.stated for parameter in SCHEDULING)
+        return any(parameter.symbol in self.built_in_parameters for parameter in SCHEDULING)
 
     @property
     def variables(self) -> tuple[StoredVariable, ...]:
-        objectives = self.values_of("objective") if self.sets_later else (THROUGHPUT,)
-        return stored_variables(self.store, self.scheduled, objectives, self.has_groups)
+        return stored_variables(self.store, self.scheduled, self.objectives, self.has_groups)
 
     @property
     def solver_options(self) -> dict[str, Any]:
@@ -197,14 +206,14 @@ class Spec:
         values = self.fixed | self.axis_values(index)
         for symbol, link in self.linked.items():
             values[symbol] = self._follow(symbol, values[link.axis])
+        own = {name: values.pop(name) for name in self.own_parameters}
         groups: dict[str, dict[str, Any]] = defaultdict(dict)
         for name, parameter in PARAMETERS.items():
-            if parameter.symbol in values and parameter.symbol not in self.own_parameters:
+            if parameter.symbol in values:
                 groups[parameter.group][name] = values[parameter.symbol]
         system = System(**groups["system"])
         drawing = groups["antennas"] | groups["channel"] | {"bandwidth_hz": system.bandwidth_hz}
         scheduling = {p.name: values[p.symbol] for p in SCHEDULING if p.symbol in values}
-        own = {name: values[name] for name in self.own_parameters}
         shape, n_antennas = tuple(groups["size"].values()), groups["antennas"].get(ANTENNAS.name)
         return Point(shape, without_defaults(drawing), system, scheduling, own, n_antennas)
 
@@ -231,12 +240,12 @@ class Spec:
         return json.dumps(table)
 
     def _largest(self, symbol: str) -> int:
-        """Of one of the `OPTIONAL_PARAMETERS`."""
-        return int(max(self.values_of(symbol))) if symbol in self.optional else 1
+        """Of L or U, which are 1 unless they are set."""
+        return int(max(self.values_of(symbol))) if symbol in self.built_in_parameters else 1
 
     def _most_antennas(self) -> int:
         """A generator gets its L as an own parameter."""
-        own = [name for name in self.takes.get(GENERATOR, ()) if optional_symbol(name) == "L"]
+        own = [name for name in self.takes.get(GENERATOR, ()) if as_symbol(name) == "L"]
         valid = range(1, int(ANTENNAS.high) + 1)
         counts = [value for name in own for value in self.values_of(name) if value in valid]
         return int(max([self._largest("L"), *counts]))
@@ -247,17 +256,6 @@ class Spec:
         if isinstance(value, int) and scale % 1 == offset % 1 == 0 and abs(result) < 2**53:
             result = int(result)  # an own function may count with it
         return self.parameter(symbol).check(result)
-
-
-def built_in_optional(
-    stated: Collection[str], taken: Collection[str], linked: Mapping[str, LinkedParameter]
-) -> set[str]:
-    """Those of the `OPTIONAL_PARAMETERS` that a spec sets, other than for its own functions.
-
-    An own axis outlives the function that took it while an own parameter follows it.
-    """
-    followed = {link.axis for symbol, link in linked.items() if symbol in taken}
-    return set(OPTIONAL_PARAMETERS).intersection(stated).difference(taken, followed)
 
 
 def to_12_digits(value: Any) -> Any:

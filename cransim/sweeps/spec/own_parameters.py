@@ -8,13 +8,16 @@ from typing import Any
 
 from cransim.model.declaration import Parameter
 from cransim.model.errors import InputError
-from cransim.sweeps.later_names import (
+from cransim.model.parameters import ANTENNAS
+from cransim.sweeps.spec.names import (
     LATER_PARAMETERS,
-    OPTIONAL_PARAMETERS,
-    is_later_name,
-    optional_symbol,
+    OBJECTIVE_NAMES,
+    OBJECTIVE_PARAMETERS,
+    as_symbol,
+    is_reserved,
+    later_namesake,
 )
-from cransim.sweeps.spec.parameters import SPEC_KEYS, find, is_built_in, is_reserved
+from cransim.sweeps.spec.parameters import SPEC_KEYS, find
 from cransim.sweeps.user_code.own_functions import GENERATOR, describe
 from cransim.sweeps.user_code.signatures import RNG, Keywords
 from cransim.sweeps.variables import RESERVED_NAMES
@@ -105,76 +108,64 @@ def taken_parameters(
     return takes
 
 
-def check_namesakes(takes: Mapping[str, Collection[str]], stated: Collection[str]) -> None:
-    """Refuse or point out the keywords in use that have a later name.
-
-    `stated` are the built-in parameters that the spec itself sets.
-    """
-    later = [symbol for symbol in LATER_PARAMETERS if symbol in stated]
-    for function, names in takes.items():
-        for name in filter(is_later_name, names):
-            clash = f"{describe(function)} has the keyword {name}"
-            advice = "Rename the keyword."
-            if is_built_in(name):
-                clash += ", which is also the name of a built-in parameter"
-                reading = f", or remove it and read system.{name.lower()}" * (function != GENERATOR)
-                advice = f"To set the built-in one, rename the keyword{reading}."
-            if later:
-                raise InputError(
-                    f"{clash}. A sweep that sets {later[0]} needs that name itself. {advice}"
-                )
-            if is_built_in(name):
-                warnings.warn(
-                    f"{clash}. The spec's {name} goes to the keyword alone: the system, and with "
-                    f"it every built-in scheme, keeps the default. {advice}",
-                    stacklevel=5,
-                )
-
-
-def check_optional_namesakes(
+def check_namesakes(
     takes: Mapping[str, Collection[str]], stated: Collection[str], follows: Mapping[str, str]
 ) -> None:
-    """The same for the `OPTIONAL_PARAMETERS`. `follows` has each linked parameter's axis."""
+    """Refuse or point out the keywords in use that have a later name.
+
+    `stated` are the built-in parameters that the spec sets, and `follows` has each linked
+    parameter's axis.
+    """
+    of_objectives = [symbol for symbol in OBJECTIVE_PARAMETERS if symbol in stated]
+    alone = set(LATER_PARAMETERS).intersection(stated).difference(OBJECTIVE_PARAMETERS)
+    generator_gets_antennas = ANTENNAS.symbol in map(as_symbol, takes.get(GENERATOR, ()))
     for function, names in takes.items():
         for name in names:
-            if (axis := follows.get(name)) in OPTIONAL_PARAMETERS and axis in stated:
+            if (axis := follows.get(name)) in alone:  # a stored spec would take it for an own axis
                 raise InputError(
-                    f"{name} is an own function's keyword, and cannot follow the built-in {axis}. "
-                    + _how_to_read(axis, function)
+                    f"{name} is an own function's keyword, and cannot follow the built-in {axis}."
+                    + _how_to_read(LATER_PARAMETERS[axis], function)
                 )
-            if not (symbol := optional_symbol(name)):
-                continue
-            clash = (
-                f"{describe(function)} has the keyword {name}, which is also the name of the "
-                f"built-in parameter {OPTIONAL_PARAMETERS[symbol]} ({symbol})."
-            )
-            # That is how a generator gets its L.
-            if not any(optional_symbol(key) == symbol == "L" for key in takes.get(GENERATOR, ())):
+            parameter = later_namesake(name)
+            clash = f"{describe(function)} has the keyword {name}"
+            advice = "Rename the keyword."
+            if parameter:
+                clash += f", which is also the name of the built-in parameter {parameter.title}"
+                advice = "To set the built-in one, rename or remove the keyword."
+                advice += _how_to_read(parameter, function)
+            if of_objectives and as_symbol(name) in OBJECTIVE_NAMES:
+                raise InputError(
+                    f"{clash}. A sweep that sets {of_objectives[0]} needs that name itself. "
+                    + advice
+                )
+            if parameter and not (parameter is ANTENNAS and generator_gets_antennas):
                 warnings.warn(
-                    f"{clash} The spec's {name} goes to the keyword alone, and does not set "
-                    "the built-in one. For that, rename or remove the keyword. "
-                    + _how_to_read(symbol, function),
+                    f"{clash}. The spec's {name} goes to the keyword alone, and no built-in scheme "
+                    f"gets it. {advice}",
                     stacklevel=5,
                 )
 
 
 def refuse_both_meanings(parameter: Parameter, others: Collection[Parameter]) -> None:
-    """Refuse one of the `OPTIONAL_PARAMETERS` beside an own parameter with one of its names."""
+    """Refuse a later parameter beside an own parameter with one of its names."""
     for other in others:
         for own, built_in in ((parameter, other), (other, parameter)):
-            is_mixed = isinstance(own, OwnParameter) and not isinstance(built_in, OwnParameter)
-            if is_mixed and optional_symbol(own.name) == built_in.symbol:
+            if isinstance(own, OwnParameter) and later_namesake(own.name) is built_in:
                 raise InputError(
                     f"{own.name} is an own function's keyword, and a name of the built-in "
                     f"parameter {built_in.title}. The spec sets both. Rename the keyword."
                 )
 
 
-def _how_to_read(symbol: str, function: str) -> str:
-    if function != GENERATOR:
-        owner = "channels" if symbol == "L" else "system"
-        return f"A scheme can read {owner}.{OPTIONAL_PARAMETERS[symbol]}."
-    return "A generator gets L by a keyword called L." if symbol == "L" else "U is the system's."
+def _how_to_read(parameter: Parameter, function: str) -> str:
+    """A further sentence, if the function can get a built-in parameter's value in another way."""
+    if parameter is ANTENNAS and function == GENERATOR:
+        return " A generator gets L by a keyword called L."
+    if parameter is ANTENNAS:
+        return f" A scheme can read channels.{parameter.name}."
+    if parameter.group == "system" and function != GENERATOR:
+        return f" A scheme can read system.{parameter.name}."
+    return ""
 
 
 def why_not_taken(key: str, keywords: Mapping[str, Keywords]) -> str:
@@ -188,7 +179,7 @@ def why_not_taken(key: str, keywords: Mapping[str, Keywords]) -> str:
 
 
 def _taken_by(name: str) -> str:
-    if is_reserved(name, sets_later=False):
+    if is_reserved(name):
         return f"the built-in parameter {find(name).title}"
     if name.lower() in SPEC_KEYS:
         return "a key of the spec"

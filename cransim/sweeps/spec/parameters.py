@@ -6,7 +6,6 @@ from cransim.model.declaration import Parameter
 from cransim.model.errors import unknown_name
 from cransim.model.parameters import PARAMETERS
 from cransim.scheduling.parameters import SCHEDULING
-from cransim.sweeps.later_names import is_later_name, optional_symbol
 
 SWEEPABLE = (*PARAMETERS.values(), *SCHEDULING)
 
@@ -23,11 +22,6 @@ _LOWER_CASE = {key.lower(): entry for key, entry in _SPELLINGS.items()}
 
 def is_built_in(key: str) -> bool:
     return key.lower() in _LOWER_CASE
-
-
-def is_reserved(key: str, sets_later: bool) -> bool:
-    """Whether `key` can only be a built-in parameter, in a sweep that `sets_later` ones or not."""
-    return is_built_in(key) and not optional_symbol(key) and (sets_later or not is_later_name(key))
 
 
 def find(key: str, also: Iterable[str] = ()) -> Parameter:

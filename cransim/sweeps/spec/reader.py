@@ -20,27 +20,26 @@ from cransim.model.parameters import (
     TOLERANCE,
     WORK_LIMIT,
 )
+from cransim.scheduling.parameters import SCHEDULING
 from cransim.solver.schemes import SCHEMES
-from cransim.sweeps.later_names import LATER_PARAMETERS, sets_later_parameters
 from cransim.sweeps.spec import typed_values as typed
 from cransim.sweeps.spec.grid import (
     FileSource,
     LinkedParameter,
     Spec,
     StoppingRule,
-    built_in_optional,
 )
+from cransim.sweeps.spec.names import OBJECTIVE_PARAMETERS, is_reserved, later_parameters
 from cransim.sweeps.spec.own_parameters import (
     OwnParameter,
     check_namesakes,
-    check_optional_namesakes,
     find_among,
     offered_parameters,
     refuse_both_meanings,
     taken_parameters,
     why_not_taken,
 )
-from cransim.sweeps.spec.parameters import SPEC_KEYS, SWEEPABLE, is_built_in, is_reserved
+from cransim.sweeps.spec.parameters import SPEC_KEYS, SWEEPABLE, is_built_in
 from cransim.sweeps.spec.size_limits import MAX_POINTS, MAX_SOLVES
 from cransim.sweeps.user_code.own_functions import GENERATOR, name_key
 from cransim.sweeps.user_code.signatures import Keywords
@@ -79,13 +78,12 @@ def parse_spec(given: Mapping[str, Any], keywords: Mapping[str, Keywords]) -> Sp
     spec = _parsed(given, keywords, offered_parameters(keywords))
     taken = {name for names in spec.takes.values() for name in names}
     built_in = set(spec.stated) - taken
-    check_namesakes(spec.takes, built_in)
-    check_optional_namesakes(
-        spec.takes, built_in, {s: link.axis for s, link in spec.linked.items()}
-    )
-    if built_in.isdisjoint(LATER_PARAMETERS):
+    check_namesakes(spec.takes, built_in, spec.follows)
+    if built_in.isdisjoint(OBJECTIVE_PARAMETERS):
         return spec
-    unset = {name: PARAMETERS[name].default for name in LATER_PARAMETERS if name not in built_in}
+    unset = {
+        name: PARAMETERS[name].default for name in OBJECTIVE_PARAMETERS if name not in built_in
+    }
     return replace(spec, fixed=spec.fixed | unset)
 
 
@@ -96,11 +94,10 @@ def stored_spec(text: str, own_schemes: Collection[str]) -> Spec:
     takes = {function: Keywords(tuple(names)) for function, names in own["takes"].items()}
     offered = {name for found in takes.values() for name in found.names}
     stated = [key for part in _SECTIONS for key in table[part]]
-    sets_later = sets_later_parameters(stated, offered)
-    links = {symbol: LinkedParameter(**link) for symbol, link in table["linked"].items()}
-    optional = built_in_optional(stated, offered, links)
+    follows = {symbol: link["axis"] for symbol, link in table["linked"].items()}
+    later = later_parameters(stated, offered, follows)
     # An own axis that no function takes is only followed.
-    offered |= {key for key in table["axes"] if not is_reserved(key, sets_later)} - optional
+    offered |= {key for key in table["axes"] if not is_reserved(key)} - later
     spec = _parsed(table, dict.fromkeys(own_schemes, Keywords()) | takes, offered)
     return with_defaults(replace(spec, generator=own["channels"]))
 
@@ -141,17 +138,19 @@ def _parsed(
         store=_store(table.get("store", ())),
         channels=channels,
         takes=taken_parameters(keywords, stated),
+        own_schemes=frozenset(own_schemes),
     )
 
 
 def with_defaults(spec: Spec) -> Spec:
-    """`spec` with every parameter set, but for the later and optional ones that it leaves free."""
+    """`spec` with every parameter set, but for the later ones that it leaves out."""
     fixed = {
         parameter.symbol: spec.fixed.get(parameter.symbol, parameter.default)
-        for parameter in (SWEEPABLE if spec.scheduled else PARAMETERS.values())
+        for parameter in SWEEPABLE
         if parameter.symbol not in spec.axes
         and parameter.symbol not in spec.linked
-        and (is_reserved(parameter.symbol, spec.sets_later) or parameter.symbol in spec.optional)
+        and (parameter.since.is_reserved or parameter.symbol in spec.built_in_parameters)
+        and (spec.scheduled or parameter not in SCHEDULING)
         and not ((spec.channels or spec.generator) and parameter.group == "channel")
     }
     fixed |= {name: spec.fixed[name] for name in sorted(spec.own_parameters & spec.fixed.keys())}
@@ -192,7 +191,7 @@ def _fixed(parameter: Parameter, value: Any) -> Any:
 
 
 def _schemes(value: Any, own_schemes: Collection[str]) -> tuple[str, ...]:
-    """The listed schemes, then the own schemes that are not listed."""
+    """The listed schemes, then the own schemes that are not listed. An own one's name wins."""
     known = {name_key(name): name for name in (*SCHEMES, *own_schemes)}
     names = []
     for entry in typed.as_list(value):

@@ -11,12 +11,11 @@ from typing import Any
 
 from cransim.channel_models.draw import check_model
 from cransim.io.targets import is_same_file
-from cransim.model.errors import InputError, unknown_name
+from cransim.model.errors import InputError, listed, unknown_name
 from cransim.model.limits import limits_of
 from cransim.model.parameters import ANTENNAS, check_size
 from cransim.scheduling.request import check_schedulable
 from cransim.solver.request import check_request
-from cransim.solver.schemes import SCHEMES
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.spec.plausibility import implausibilities
 from cransim.sweeps.spec.reader import (
@@ -176,8 +175,8 @@ def _check_combination(spec: Spec) -> None:
     """Refuse settings that exclude each other."""
     for name in sorted(spec.claimed_names & spec.own_parameters):
         raise InputError(
-            f"{name} is an own function's keyword, but a sweep that stores allocations with U "
-            "above 1 needs that name itself. Rename the keyword."
+            f"{name} is an own function's keyword, but this sweep needs that name itself to "
+            f"store {listed(spec.store)}. Rename the keyword."
         )
     advice = "for built-in schemes, cransim.schedule takes each slot's channels from anywhere"
     refused = {
@@ -202,7 +201,6 @@ def _check_combination(spec: Spec) -> None:
 
 
 def _check_points(spec: Spec, files: FileChannels | None) -> None:
-    built_in = [scheme for scheme in spec.schemes if scheme in SCHEMES]
     for symbol in spec.linked:
         spec.values_of(symbol)
     for index in range(spec.n_points):
@@ -217,7 +215,7 @@ def _check_points(spec: Spec, files: FileChannels | None) -> None:
             else:
                 model = {key: value for key, value in point.model.items() if key != ANTENNAS.name}
                 check_model(point.shape, model)
-            for scheme in built_in:
+            for scheme in spec.built_in_schemes:
                 check_request(point.shape, point.system, scheme, spec.method, point.n_antennas or 1)
             if files:
                 files.check(point)  # last, since it may read a realization

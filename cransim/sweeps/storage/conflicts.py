@@ -3,15 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from cransim.model.parameters import PARAMETERS
-from cransim.sweeps.later_names import (
-    LATER_PARAMETERS,
-    OPTIONAL_PARAMETERS,
-    is_later_name,
-    optional_symbol,
-)
 from cransim.sweeps.spec.grid import Spec
-from cransim.sweeps.user_code.own_functions import GENERATOR
+from cransim.sweeps.spec.names import LATER_PARAMETERS, as_symbol
+from cransim.sweeps.user_code.own_functions import GENERATOR, name_key
 
 
 def shared_differences(there: Spec, here: Spec) -> Iterator[str]:
@@ -22,12 +16,23 @@ def shared_differences(there: Spec, here: Spec) -> Iterator[str]:
             yield _difference(key, first.get(key), second.get(key))
     for one, other in ((there, here), (here, there)):
         for name in sorted(one.own_parameters):
-            spelt = {name, optional_symbol(name), name.lower() if is_later_name(name) else name}
-            if not other.claimed_names.isdisjoint(spelt):
+            if as_symbol(name) in other.claimed_names:
                 yield f"{name} is an own function's keyword in one and a built-in name in the other"
     for option in here.store:
         if option not in there.store:
             yield f"{option} are not stored there"
+
+
+def scheme_namesakes(there: Spec, here: Spec) -> dict[str, str]:
+    """The schemes `there` whose name is an own scheme's on one side only, and that in words."""
+    is_own_here = {name_key(name): name in here.own_schemes for name in here.schemes}
+    found = {}
+    for name in there.schemes:
+        is_own = name in there.own_schemes
+        if is_own_here.get(name_key(name), is_own) != is_own:
+            own, built_in = ("there", "here") if is_own else ("here", "there")
+            found[name] = f"{name} is an own scheme {own} and a built-in one {built_in}"
+    return found
 
 
 def own_differences(there: Spec, here: Spec, scheme: str) -> Iterator[str]:
@@ -43,16 +48,14 @@ def own_differences(there: Spec, here: Spec, scheme: str) -> Iterator[str]:
 
 
 def _shared_settings(spec: Spec) -> dict[str, Any]:
-    built_in = [symbol for symbol in spec.stated if symbol not in spec.own_parameters]
     options = spec.channels.options if spec.channels else _settings(spec, spec.needs(GENERATOR))
     source = "a file" if spec.channels else "a generator" if spec.generator else "the model"
     return {
         "a realization": "many slots" if spec.scheduled else "one slot",
         "seed": spec.seed,
         **spec.solver_options,
-        **{name: PARAMETERS[name].default for name in LATER_PARAMETERS},
-        **dict.fromkeys(OPTIONAL_PARAMETERS, 1),
-        **_settings(spec, built_in),
+        **{symbol: parameter.default for symbol, parameter in LATER_PARAMETERS.items()},
+        **_settings(spec, spec.built_in_parameters),
         "the source of the channels": source,
         **{f"channels.{name}": _words(value) for name, value in options.items()},
     }

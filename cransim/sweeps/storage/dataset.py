@@ -66,7 +66,7 @@ def grid_variables(results: Results) -> dict[str, xr.Variable]:
     shape = (len(spec.schemes), *spec.grid_shape, len(results.held))
     variables = {}
     for row in spec.variables:
-        is_free = row.name not in spec.own_parameters | results.metric_names  # see `later_names`
+        is_free = row.name not in spec.own_parameters | results.metric_names  # theirs wins
         if is_free and row.name in results.arrays:
             first, array = int(not row.per_scheme), results.arrays[row.name]
             values = array.reshape(shape[first:] + array.shape[3 - first :])

@@ -106,7 +106,7 @@ def _is_old(versions: Mapping[str, list[str]]) -> bool:
 
 def _may_be_touched(spec: Spec) -> bool:
     """A first test, which needs no dataset."""
-    return spec.has_groups and spec.sets_later and ENERGY_EFFICIENCY in spec.values_of("objective")
+    return spec.has_groups and ENERGY_EFFICIENCY in spec.objectives
 
 
 def _is_touched_solution(dataset: xr.Dataset) -> bool:

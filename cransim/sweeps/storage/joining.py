@@ -33,6 +33,7 @@ def union(stored: Spec, asked: Spec, afresh: Collection[str] = ()) -> Spec:
         store=stored.store,
         takes=kept.takes | asked.takes,
         shard=None,
+        own_schemes=kept.own_schemes | asked.own_schemes,
     )
     for axis in joined.own_parameters & axes.keys():
         distinct(f"with its stored values, the axis {axis}", map(label_of, axes[axis]))
@@ -57,6 +58,7 @@ def without(spec: Spec, schemes: Collection[str]) -> Spec:
         axes=used(spec.axes),
         linked=used(spec.linked),
         takes={name: names for name, names in spec.takes.items() if name in (GENERATOR, *left)},
+        own_schemes=spec.own_schemes.intersection(left),
     )
 
 

@@ -62,9 +62,8 @@ def joined_fingerprints(request: Request, stored: Results | None, spec: Spec) ->
     """
     known, joined = stored.fingerprints if stored else {}, dict(request.fingerprints)
     for kind in ("schemes", "unnamed"):
-        kept = {
-            name: digest for name, digest in known.get(kind, {}).items() if name in spec.schemes
-        }
+        digests = known.get(kind, {})
+        kept = {name: digests[name] for name in digests if name in spec.own_schemes}
         if kept := kept | joined.get(kind, {}):
             joined[kind] = kept
     if request.files:
@@ -154,7 +153,7 @@ def refuse_changed_files(results: Results, batch: BatchResults) -> None:
             raise InputError(
                 f"{describe(function)} reads {name}, which is no longer the file that its stored "
                 "results were computed with. Nothing from the new file was saved. Restore the "
-                f"file, or {_remedy(function)}."
+                f"file, or {how_to_redo(function)}."
             )
 
 
@@ -181,7 +180,7 @@ def resume_warnings(
     for name in _kept_without_rng(request.spec, stored, afresh):
         yield (
             f"the results of {describe(name)} in {path} were computed with its default rng, so it "
-            f"keeps that. For a seeded one, {_remedy(name)}."
+            f"keeps that. For a seeded one, {how_to_redo(name)}."
         )
     for name, function in request.functions.items():
         if name in afresh:
@@ -190,12 +189,13 @@ def resume_warnings(
         if is_old and (types := old_fingerprint(function)[1]):
             yield (
                 f"{path} has no record of what the own scheme {name} held in objects of type "
-                f"{_listed(types)}. If that has changed, {_remedy(name)}."
+                f"{_listed(types)}. If that has changed, {how_to_redo(name)}."
             )
         if entries := _differing_entries(stored.fingerprints, request.fingerprints, name):
             yield (
                 f"{describe(name)} holds a namespace in which {_listed(entries)} changed. Its "
-                f"code does not name that, so it resumes. If a library reads it, {_remedy(name)}."
+                f"code does not name that, so it resumes. If a library reads it, "
+                f"{how_to_redo(name)}."
             )
         if absent := [f for f in _read(stored.scheme_files.get(name, {})) if not file_digest(f)]:
             yield (
@@ -228,13 +228,13 @@ def new_file_warnings(before: Mapping[str, Digests], results: Results) -> Iterat
         if new := [file for file in _read(files) if files[file] not in known]:
             yield (
                 f"{describe(name)} read {_listed(new)}, of which its earlier results have no "
-                f"record. If they came from other data, {_remedy(name)}."
+                f"record. If they came from other data, {how_to_redo(name)}."
             )
         if len(files) >= MOST_FILES:
             yield f"{describe(name)} opens more files than the {MOST_FILES:,} checked."
 
 
-def _remedy(function: str) -> str:
+def how_to_redo(function: str) -> str:
     if function == GENERATOR:
         return "choose another output"
     return f"give --redo {shlex.quote(function)} (redo={[function]!r})"

@@ -10,17 +10,18 @@ from typing import NamedTuple
 
 from cransim.io.targets import ForeignFileError, check_output
 from cransim.model.errors import InputError, unknown_name
-from cransim.sweeps.later_names import LATER_NAMES, LATER_PARAMETERS
 from cransim.sweeps.spec.grid import Spec
+from cransim.sweeps.spec.names import OBJECTIVE_NAMES, OBJECTIVE_PARAMETERS
 from cransim.sweeps.spec.request import Request
 from cransim.sweeps.spec.size_limits import check_limits
 from cransim.sweeps.storage.compact.held import Held
-from cransim.sweeps.storage.conflicts import own_differences, shared_differences
+from cransim.sweeps.storage.conflicts import own_differences, scheme_namesakes, shared_differences
 from cransim.sweeps.storage.efficiency_fault import record_after_resume, warn_of_fault
 from cransim.sweeps.storage.joining import union, with_stored_values, without
 from cransim.sweeps.storage.piecewise.copying import moved_to_grid
 from cransim.sweeps.storage.provenance import (
     changed_functions,
+    how_to_redo,
     joined_fingerprints,
     keeps_a_scheme,
     resume_warnings,
@@ -80,6 +81,7 @@ def starting_results(request: Request, store: Store, fresh: bool) -> Start:
         return Start(request, _empty(request, stored), discarded)
 
     _refuse_other_sweep(request, stored, changed, store.path)
+    _refuse_scheme_namesakes(request, stored, store.path)
     for name in stored.spec.schemes:
         if differences := list(own_differences(stored.spec, request.spec, name)):
             changed.setdefault(name, ", ".join(differences))
@@ -147,6 +149,19 @@ def _refuse_other_sweep(
         )
 
 
+def _refuse_scheme_namesakes(request: Request, stored: Results, path: Path) -> None:
+    """Refuse to mix an own scheme's results with those of a built-in one of the same name."""
+    for name, clash in scheme_namesakes(stored.spec, request.spec).items():
+        if name in request.redo:
+            continue
+        advice = "Choose another output."
+        if name in request.spec.schemes:
+            advice = f"To discard its stored results, {how_to_redo(name)}."
+        if name in stored.spec.own_schemes:
+            advice = f"To resume yours, pass it with --own-scheme (own_schemes=). {advice}"
+        raise InputError(f"{path} holds a different sweep: {clash}. {advice}")
+
+
 def _refuse_other_schemes(
     request: Request, stored: Results, changes: Mapping[str, str], path: Path
 ) -> None:
@@ -175,9 +190,9 @@ def _refuse_namesakes(results: Results, path: Path) -> None:
         raise InputError(f"{path} holds a metric called {name}. Rename the keyword {name}.")
     for name in sorted(spec.claimed_names & {*results.metrics, *spec.own_parameters}):
         kind = "a metric" if name in results.metrics else "an own parameter"
-        advice = f"Leave out {name}." if name in spec.optional else "Leave U at 1."
-        if name in LATER_NAMES:
-            advice = f"Leave out whichever it sets of {', '.join(LATER_PARAMETERS)}."
+        advice = f"Leave out {name}." if name in spec.built_in_parameters else "Leave U at 1."
+        if name in OBJECTIVE_NAMES:
+            advice = f"Leave out whichever it sets of {', '.join(OBJECTIVE_PARAMETERS)}."
         raise InputError(
             f"{path} holds {kind} called {name}, and this spec needs that name itself. {advice}"
         )

@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from cransim.model.errors import InputError, unknown_name
-from cransim.solver.schemes import SCHEMES
+from cransim.solver.schemes import RESERVED_SCHEMES
 from cransim.sweeps.user_code.user_modules import (
     home_module,
 )
@@ -44,7 +44,7 @@ def named(given: OwnSchemes) -> dict[str, OwnFunction]:
     else:
         listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
         pairs = [(getattr(function, "__name__", "<lambda>"), function) for function in listed]
-    taken = set(SCHEMES)
+    taken = set(RESERVED_SCHEMES)
     for name, function in pairs:
         if not callable(function):
             raise InputError(f"own scheme {function!r} must be a function of (channels, system).")

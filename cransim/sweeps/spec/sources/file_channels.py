@@ -16,8 +16,8 @@ from cransim.model.limits import NOISE_SYMBOLS
 from cransim.model.parameters import ANTENNAS, in_group
 from cransim.model.plausibility import GainLevels
 from cransim.solver.solution import ANTENNA
-from cransim.sweeps.later_names import optional_symbol
 from cransim.sweeps.spec.grid import Point, Sizes, Spec
+from cransim.sweeps.spec.names import as_symbol
 from cransim.sweeps.spec.reader import with_defaults
 from cransim.sweeps.spec.sources.file_series import FileSeries, matching_files
 from cransim.sweeps.user_code.object_contents import phase_digest
@@ -54,7 +54,7 @@ class FileChannels:
             raise InputError(f"realizations is {given.realizations}, but {self.path} holds {held}.")
         found = zip(in_group("size"), first.shape, strict=True)
         fixed = spec.fixed | {size.symbol: n for size, n in found if size.symbol in spec.fixed}
-        if first.n_antennas > 1 and ANTENNAS.symbol not in map(optional_symbol, spec.stated):
+        if first.n_antennas > 1 and ANTENNAS.symbol not in map(as_symbol, spec.stated):
             fixed[ANTENNAS.symbol] = first.n_antennas
         elif first.n_antennas > spec.node_sizes[ANTENNA] and ANTENNA in spec.claimed_names:
             raise InputError(
@@ -198,7 +198,7 @@ def _digests(realizations: Iterable[Channels]) -> list[str]:
 
 def _refuse_swept_noise(spec: Spec) -> None:
     for symbol in (*spec.axes, *spec.linked):
-        if symbol in NOISE_SYMBOLS:
+        if symbol in NOISE_SYMBOLS and symbol not in spec.own_parameters:
             raise InputError(
                 f"{symbol} cannot be swept with noise_normalized, since such a file fixes the SNRs."
             )
