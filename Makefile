@@ -14,6 +14,8 @@ python = "$${VENV:-.venv-$(1)}/bin/python"
 RUN := $(call python,run)
 SWEEP := $(RUN) -m cransim sweep $${REALIZATIONS:+--realizations "$$REALIZATIONS"} \
 	$${WORKERS:+--workers "$$WORKERS"} $${SCHEDULER:+--scheduler "$$SCHEDULER"}
+PYTEST := $(call python,test) -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile \
+	--no-loadscope-reorder
 # The stored figures do not depend on anybody's matplotlibrc.
 PLOT := MATPLOTLIBRC=/dev/null $(RUN) -m cransim plot
 PLOT_FLAGS_subcarriers := --log x,losses
@@ -34,12 +36,13 @@ FLAGGED := $(foreach figure,$(FIGURES),$(if $(PLOT_FLAGS_$(figure)),$(figure)))
 SWEEPS := $(FIGURES:%=sweep-%)
 PLOTS := $(FIGURES:%=plot-%)
 
-.PHONY: help demo test soundness bench results plots measurements $(FIGURES) $(SWEEPS) $(PLOTS)
+.PHONY: help demo test quick soundness bench results plots measurements $(FIGURES) $(SWEEPS) $(PLOTS)
 .NOTPARALLEL:
 
 help:
 	@echo 'make demo       sweep throughput against C, to build/demo/demo.nc and demo.png'
 	@echo 'make test       run the tests'
+	@echo 'make quick      run a part of them that takes about a minute'
 	@echo 'make soundness  search random problems for a false bound or a false proof of outage'
 	@echo 'make bench      measure the solver against its baselines and the last release'
 	@echo "make results    run all figures' sweeps and timings, or whatever is missing of them"
@@ -66,8 +69,10 @@ demo: $(call environment,run)
 	@$(PLOT) build/demo/demo.nc
 
 test: $(call environment,test)
-	@$(call python,test) -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile \
-		--no-loadscope-reorder
+	@$(PYTEST)
+
+quick: $(call environment,test)
+	@$(PYTEST) -m quick
 
 soundness: $(call environment,run)
 	@PYTHONPATH=tests $(RUN) -m soundness $${SOLVES:+--solves "$$SOLVES"} \

@@ -7,6 +7,8 @@ import cransim
 from cransim.sweeps.report import reproduction
 from cransim.sweeps.spec.request import make_request
 
+pytestmark = pytest.mark.quick
+
 SPEC = {
     "realizations": 2,
     "seed": 3,

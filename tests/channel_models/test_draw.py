@@ -4,6 +4,8 @@ from scipy import stats
 
 from cransim import Channels, InputError, draw_channels
 
+pytestmark = pytest.mark.quick
+
 
 def mean_gain(channels, loss_db=38.468, exponent=3, least=1):
     distance = np.linalg.norm(channels.user_xy[:, None] - channels.rrh_xy, axis=2)

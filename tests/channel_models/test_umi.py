@@ -5,6 +5,8 @@ from scipy import stats
 from cransim import draw_channels
 from cransim.channel_models.umi import los_probability, path_loss_db
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     ("ground_m", "carrier_hz", "heights", "los_db", "nlos_db"),

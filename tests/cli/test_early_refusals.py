@@ -8,6 +8,8 @@ import cransim
 from cransim.cli import main
 from cransim.io.variable import Variable
 
+pytestmark = pytest.mark.quick
+
 AXES = "user,rrh,subcarrier"
 
 

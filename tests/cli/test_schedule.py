@@ -9,6 +9,8 @@ from click.testing import CliRunner
 import cransim
 from cransim.cli import main
 
+pytestmark = pytest.mark.quick
+
 
 def run(*arguments, command="schedule"):
     return CliRunner().invoke(main, [command, *map(str, arguments)], catch_exceptions=False)

@@ -16,6 +16,8 @@ from cransim.cli import main
 from cransim.io.saving import atomic_write
 from cransim.model.parameters import PARAMETERS
 
+pytestmark = pytest.mark.quick
+
 MUNICH = Path(__file__).parents[2] / "examples" / "munich.npz"
 
 

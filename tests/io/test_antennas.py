@@ -14,6 +14,8 @@ from scipy.io import savemat
 import cransim
 from cransim.cli import main
 
+pytestmark = pytest.mark.quick
+
 DRAWN = cransim.draw_channels(5, 3, 8, n_antennas=2)
 H = DRAWN.h_dl  # user × rrh × antenna × subcarrier
 

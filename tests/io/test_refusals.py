@@ -11,6 +11,8 @@ from scipy.io import savemat
 
 from cransim import InputError
 
+pytestmark = pytest.mark.quick
+
 KMN = {"axes": "KMN"}
 
 

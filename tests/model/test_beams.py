@@ -11,6 +11,8 @@ import cransim
 from cransim import BeamAllocation, InputError, System, evaluate
 from cransim.model.beams import sinr
 
+pytestmark = pytest.mark.quick
+
 CHANNELS = complex_channels(5, 3, 2, 12)
 GIVEN = random_beams(CHANNELS, 3)
 SYSTEM = System(users_per_subcarrier=3, fronthaul_limit=12, quantizer_bits=4)

@@ -9,6 +9,8 @@ import pytest
 
 from cransim import Channels, InputError
 
+pytestmark = pytest.mark.quick
+
 
 def coefficients(seed, shape=(3, 2, 4, 5)):
     rng = np.random.default_rng(seed)

@@ -7,6 +7,8 @@ import pytest
 from cransim import Allocation, Channels, InputError, System, evaluate
 from cransim.model import evaluation
 
+pytestmark = pytest.mark.quick
+
 # Noise of 1 W a subcarrier, budgets of 10 W, and η = 3/4.
 SETTINGS = {"noise_dbm_per_hz": 30, "bandwidth_hz": 3, "quantizer_bits": 1}
 SETTINGS |= {"user_power_dbm": 40, "rrh_power_dbm": 40, "ul_weight": [2, 1], "dl_weight": [1, 3]}

@@ -6,6 +6,8 @@ import pytest
 
 from cransim import Allocation, Channels, InputError, System
 
+pytestmark = pytest.mark.quick
+
 ONES = np.ones((2, 3, 4))
 
 

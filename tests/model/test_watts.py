@@ -6,6 +6,8 @@ import pytest
 import cransim
 from cransim import Allocation, Channels, InputError, System, evaluate
 
+pytestmark = pytest.mark.quick
+
 CHANNELS = Channels(*np.full((2, 3, 2, 4), 1e-13))
 SYSTEM = System(user_power_dbm=[10, 20, 30], rrh_power_dbm=40, bandwidth_hz=4e6, noise_figure_db=4)
 METHODS = ("noise_w", "user_power_w", "rrh_power_w")

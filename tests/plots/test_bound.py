@@ -6,6 +6,8 @@ from plots.support import APART, legend, lines, note, sweep
 
 from cransim import InputError, plot
 
+pytestmark = pytest.mark.quick
+
 
 def with_bounds(shares, **axes):
     """Each built-in scheme's bound is 2 % above it."""

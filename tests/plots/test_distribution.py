@@ -8,6 +8,8 @@ from plots.support import headings, legend, lines, note
 
 from cransim import InputError, plot
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.fixture
 def dataset():

@@ -8,6 +8,8 @@ from release.support import STORED
 
 from cransim import InputError, plot, read_sweep, summarize
 
+pytestmark = pytest.mark.quick
+
 FIRST = STORED / "plain.nc"
 
 

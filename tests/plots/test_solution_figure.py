@@ -4,6 +4,8 @@ from matplotlib.figure import Figure
 
 import cransim
 
+pytestmark = pytest.mark.quick
+
 
 def test_grids_and_links_show_the_allocation():
     channels = cransim.draw_channels()

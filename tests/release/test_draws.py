@@ -8,6 +8,8 @@ from release.support import STORED, stored_table
 
 import cransim
 
+pytestmark = pytest.mark.quick
+
 
 def checksum(*arrays):
     return hashlib.sha256(b"".join(array.astype("<f8").tobytes() for array in arrays)).hexdigest()

@@ -5,6 +5,8 @@ from release.support import interval_of, overlap, stored_table
 
 import cransim
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     "row",

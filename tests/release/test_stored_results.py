@@ -19,6 +19,8 @@ from release.support import (
 
 import cransim
 
+pytestmark = pytest.mark.quick
+
 NETWORK = ["--K=4", "--M=2", "--N=8", "--C=3"]
 KINDS = {"solve": "solution.nc", "schedule": "schedule.nc"}
 

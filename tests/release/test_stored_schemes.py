@@ -5,6 +5,8 @@ import xarray as xr
 from release.datasets import assert_kept, copy_sweep, reference
 from release.support import SCHEMES_FILE, run
 
+pytestmark = pytest.mark.quick
+
 CHANGES = {
     "code": ("simple", "0, 0.25)", "0, 0.2)"),
     "a function that it calls": ("simple", "argmax", "argmin"),

@@ -11,6 +11,8 @@ from cransim import Channels, InputError, System, schedule
 from cransim.scheduling import api as scheduling
 from cransim.scheduling.policies import standalone_rates
 
+pytestmark = pytest.mark.quick
+
 SMALL = (4, 2, 16)
 
 

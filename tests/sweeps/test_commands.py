@@ -13,6 +13,8 @@ from sweeps.toy_schemes import strongest
 from cransim.cli import main
 from cransim.sweeps.spec.request import make_request
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):

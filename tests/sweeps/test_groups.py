@@ -18,6 +18,8 @@ from cransim.sweeps.report import status_lines
 from cransim.sweeps.spec.reader import parse_spec, with_defaults
 from cransim.sweeps.storage.results import Results
 
+pytestmark = pytest.mark.quick
+
 SIZES = {"K": 3, "M": 2, "N": 4, "C": 3}
 
 

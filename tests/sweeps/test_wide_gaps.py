@@ -14,6 +14,8 @@ from cransim.cli import main
 from cransim.sweeps.report import status_lines
 from cransim.sweeps.storage.store import Store
 
+pytestmark = pytest.mark.quick
+
 STORED = Path(__file__).parents[1] / "release" / "stored"
 NOT_PROVEN = "Not proven within 1 % of the optimum:"
 

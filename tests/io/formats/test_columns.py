@@ -5,7 +5,7 @@ import pytest
 
 import cransim
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.quick, pytest.mark.filterwarnings("error")]
 
 LOSS = {"axes": "user,rrh", "unit": "path-loss-db", "fading": "flat"}
 TABLE = "user_id,x,y,PL_1,PL_2\n0,68.5,61.5,110.0,90.0\n1,286.5,219.5,100.0,80.0\n"

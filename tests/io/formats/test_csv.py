@@ -6,6 +6,8 @@ import pytest
 import cransim
 from cransim.io.text import read_text
 
+pytestmark = pytest.mark.quick
+
 HEADER = "user,rrh,subcarrier,gain"
 
 

@@ -7,6 +7,8 @@ import pytest
 
 from cransim import InputError
 
+pytestmark = pytest.mark.quick
+
 INT8, INT32, UINT32, DOUBLE, MATRIX = 1, 5, 6, 9, 14
 DOUBLE_CLASS, OBJECT_CLASS, COMPLEX_FLAG = 6, 17, 0x800
 

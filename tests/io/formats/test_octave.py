@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.quick
+
 START = "# Created by Octave 8.4.0, Mon Jan 01 00:00:00 2024 UTC <a@b>\n"
 CLUTTER = (
     "# name: note\n# type: string\n# elements: 1\n# length: 26\n# name: H\n# type: scalar\n1\n\n\n"

@@ -10,6 +10,8 @@ import xarray as xr
 
 from cransim.io.options import spelt
 
+pytestmark = pytest.mark.quick
+
 KMN = {"axes": "KMN"}
 
 

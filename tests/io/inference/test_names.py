@@ -8,6 +8,8 @@ from scipy.io import savemat
 
 from cransim import InputError
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     ("names", "message"),

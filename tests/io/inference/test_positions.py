@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.quick, pytest.mark.filterwarnings("error")]
 
 NAMED = {"user_positions": "ue_pos", "rrh_positions": "ap_pos"}
 FLAGS = "--user-positions ue_pos --rrh-positions ap_pos"

@@ -8,6 +8,8 @@ from release.support import STORED, run
 
 import cransim
 
+pytestmark = pytest.mark.quick
+
 COMMANDS = ["solve", "schedule", "sweep", "status", "plot", "merge", "export"]
 
 

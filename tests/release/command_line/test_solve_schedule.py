@@ -11,6 +11,8 @@ from release.support import is_figure, run, run_json
 
 import cransim
 
+pytestmark = pytest.mark.quick
+
 SHARED_KEYS = ["throughput", "ul_rate", "dl_rate", "status", "iterations", "scheme", "method"]
 KEYS = {
     "solve": [

@@ -10,6 +10,8 @@ from release.parameters import GROUPS, OBJECTIVE, PER_NODE, RATES_AND_POWER, SYS
 
 import cransim
 
+pytestmark = pytest.mark.quick
+
 NAMES = [
     "__version__",
     "Allocation",

@@ -8,6 +8,8 @@ from release.support import STORED
 
 import cransim
 
+pytestmark = pytest.mark.quick
+
 
 def texts_of(figure):
     return {text.get_text() for text in figure.findobj(lambda each: hasattr(each, "get_text"))}

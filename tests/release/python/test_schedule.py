@@ -10,6 +10,8 @@ from release.support import SOLVED, STORED, assert_layout_kept
 
 import cransim
 
+pytestmark = pytest.mark.quick
+
 FIELDS = [
     "slot_ul_rate",
     "slot_dl_rate",

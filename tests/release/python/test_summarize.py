@@ -9,6 +9,8 @@ from scipy import stats
 
 import cransim
 
+pytestmark = pytest.mark.quick
+
 
 def half_width(values, confidence):
     return stats.t.ppf((1 + confidence) / 2, values.shape[-1] - 1) * stats.sem(values, axis=-1)

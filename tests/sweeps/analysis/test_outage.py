@@ -7,7 +7,7 @@ from scipy.stats import binomtest
 
 import cransim
 
-pytestmark = pytest.mark.filterwarnings("ignore:the means leave out")
+pytestmark = [pytest.mark.quick, pytest.mark.filterwarnings("ignore:the means leave out")]
 
 
 @pytest.fixture

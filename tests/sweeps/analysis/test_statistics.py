@@ -7,6 +7,8 @@ from scipy import stats
 
 import cransim
 
+pytestmark = pytest.mark.quick
+
 
 def dataset(values, status="converged"):
     dims = ("scheme", "C", "realization")

@@ -9,6 +9,8 @@ from sweeps.toy_schemes import strongest
 
 import cransim
 
+pytestmark = pytest.mark.quick
+
 
 def test_added_variables_are_worked_out_for_an_older_dataset(sweep, out):
     axes = {"B": [1e6, 8e6], "N": [2, 4]}

@@ -8,6 +8,8 @@ import cransim
 from cransim.sweeps.execution import draws
 from cransim.sweeps.spec.request import make_request
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.fixture
 def drawn(monkeypatch):

@@ -13,6 +13,8 @@ from distributed.utils import silence_logging_cmgr
 from cransim.sweeps.execution import clusters
 from cransim.sweeps.execution.host import open_files_for
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.fixture
 def limits(monkeypatch):

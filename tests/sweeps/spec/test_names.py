@@ -15,6 +15,8 @@ from cransim.solver.schemes import RESERVED_SCHEMES
 from cransim.sweeps.spec.names import OBJECTIVE_NAMES, RESERVED_SYMBOLS, is_reserved
 from cransim.sweeps.variables import DATASET_NAMES
 
+pytestmark = pytest.mark.quick
+
 # The recipes of docs/contributing.md: in each file, what to put before a text that it has.
 RECIPES = [
     (

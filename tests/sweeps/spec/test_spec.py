@@ -8,6 +8,8 @@ import pytest
 import cransim
 from cransim.sweeps.spec.request import make_request
 
+pytestmark = pytest.mark.quick
+
 PLAIN = """\
 realizations = 10
 seed = 1

@@ -12,6 +12,8 @@ from sweeps.toy_schemes import strongest, uplink
 
 import cransim
 
+pytestmark = pytest.mark.quick
+
 VERSION_1 = Path(__file__).with_name("version1.nc")
 
 

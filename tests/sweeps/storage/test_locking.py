@@ -20,6 +20,8 @@ from cransim._locking import EXPIRY_SECONDS, Lease, Lock
 from cransim.sweeps.storage import store
 from cransim.sweeps.storage.store import Store
 
+pytestmark = pytest.mark.quick
+
 HOLD = (
     "import pathlib, sys; from cransim._locking import Lock;"
     "print(Lock(pathlib.Path(sys.argv[1])).acquire(), flush=True); input()"

@@ -11,6 +11,8 @@ from cransim.sweeps.user_code.own_functions import import_function
 from cransim.sweeps.user_code.packing import copy_of, pack
 from cransim.sweeps.user_code.signatures import keywords_of
 
+pytestmark = pytest.mark.quick
+
 HEAD = """
 import abc, collections, dataclasses, enum, fractions, functools, pathlib, typing
 from dataclasses import dataclass, field
