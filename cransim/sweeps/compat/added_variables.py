@@ -3,7 +3,7 @@
 A variable that cannot be worked out is NaN for the solves of that release.
 """
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -12,6 +12,7 @@ import xarray as xr
 from cransim.model.declaration import V0_1, V0_2
 from cransim.model.limits import in_mbps
 from cransim.model.outputs import BIT_PER_SYMBOL
+from cransim.model.system import THROUGHPUT
 from cransim.sweeps.settings import built_in, is_set, objectives_of
 from cransim.sweeps.spec.names import OBJECTIVE_PARAMETERS
 from cransim.sweeps.variables import DECLARED_VARIABLES, StoredVariable, stored_variables
@@ -79,10 +80,10 @@ def _dims(dataset: xr.Dataset, row: StoredVariable) -> tuple[Hashable, ...]:
     return (*dataset["status"].dims, *(dim for dim in row.dims if dim in dataset.dims))
 
 
-def _lacking(dataset: xr.Dataset) -> Iterator[StoredVariable]:
+def _lacking(dataset: xr.Dataset, objectives: Sequence[str]) -> Iterator[StoredVariable]:
     """The variables that were added after `dataset` was written, and whose names are free."""
     store = ("user_rates",) if "user_ul_rate" in dataset else ()
-    for row in stored_variables(store, "slots" in dataset.coords, objectives_of(dataset)):
+    for row in stored_variables(store, "slots" in dataset.coords, objectives):
         if row.name not in FIRST_VARIABLES and row.name not in dataset:
             yield row
 
@@ -90,7 +91,7 @@ def _lacking(dataset: xr.Dataset) -> Iterator[StoredVariable]:
 def with_added_variables(dataset: xr.Dataset) -> xr.Dataset:
     """A file's dataset with each variable that it lacks."""
     added = {}
-    for row in _lacking(dataset):
+    for row in _lacking(dataset, objectives_of(dataset)):
         dims = _dims(dataset, row)
         values = np.full([dataset.sizes[dim] for dim in dims], derived(dataset, row))
         added[row.name] = (dims, values, row.attrs)
@@ -105,7 +106,7 @@ def with_derived_variables(dataset: xr.Dataset) -> xr.Dataset:
     """
     has_objectives = any(built_in(dataset, name) is not None for name in OBJECTIVE_PARAMETERS)
     added = {}
-    for row in _lacking(dataset):
+    for row in _lacking(dataset, (THROUGHPUT,)):
         if has_objectives and row.since.version == V0_2.version:
             continue
         values = derived(dataset, row)
