@@ -29,9 +29,10 @@ from cransim.scheduling.parameters import POLICY
 from cransim.scheduling.result import fifth_percentile, jain_index
 from cransim.solver.display.gaps import gap_text, slots_caveat
 from cransim.solver.schemes import ZERO_FORCING, bound_scope
-from cransim.sweeps.objectives import above_one, gaps_of
-from cransim.sweeps.outage import has_result
-from cransim.sweeps.statistics import gap_caveat
+from cransim.sweeps.analysis.objectives import gaps_of
+from cransim.sweeps.analysis.outage import has_result
+from cransim.sweeps.analysis.statistics import gap_caveat
+from cransim.sweeps.settings import above_one
 
 USER_RATES = ("user_ul_rate", "user_dl_rate")
 _DIRECTIONS = ("Uplink", "Downlink")
@@ -75,9 +76,7 @@ def schedule_figure(schedule: xr.Dataset, options: FigureOptions) -> Figure:
 def distribution_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions) -> Figure:
     """A sweep's users, pooled over its layouts. `dataset` is a selection of `whole`."""
     _check(options)
-    names = labels.Names(
-        options.labels, labels.nameable_values(whole), labels.own_parameters(whole)
-    )
+    names = labels.names_of_sweep(whole, options.labels)
     by = curve_axis(dataset, options.curves)
     dataset = with_comparable_rates(without_lone_axes(dataset, by))
     if not has_result(dataset).any():

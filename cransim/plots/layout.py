@@ -15,7 +15,7 @@ from cransim.plots.look.point_labels import label_points
 from cransim.plots.look.style import COLUMN_INCHES, PAGE_INCHES, Look, figure_size, partial_look
 from cransim.plots.options import FigureOptions
 from cransim.plots.panels import Series
-from cransim.sweeps.outage import OF_EVERY_RESULT
+from cransim.sweeps.analysis.outage import OF_EVERY_RESULT
 
 _MEAN_INCHES, _LOWER_INCHES = 2.2, 1.25
 _MOST_FULL_ROWS, _SQUEEZE = 2, 0.75  # more rows than so many are lower, by this factor
@@ -152,7 +152,7 @@ def scale_panels(
                 if "x" in options.log:
                     panels.scale_log(panel, "x", x)
             elif panels.is_continuous(x):
-                unit = labels.prefixed_unit(axis)
+                unit = names.prefixed_unit(axis)
                 panels.number_ticks(panel, x, unit, inches, "x" in options.log)
             else:
                 texts = [names.value(axis, value) for value in x]

@@ -44,8 +44,8 @@ from cransim.plots.selection import (
     without_lone_axes,
 )
 from cransim.solver.schemes import bound_scope
-from cransim.sweeps.objectives import gaps_of, main_variable, objectives_of, with_objective_units
-from cransim.sweeps.outage import (
+from cransim.sweeps.analysis.objectives import gaps_of, main_variable, with_objective_units
+from cransim.sweeps.analysis.outage import (
     OF_EVERY_RESULT,
     OUTAGE,
     counts_outage,
@@ -55,7 +55,8 @@ from cransim.sweeps.outage import (
     is_outage,
     with_outage,
 )
-from cransim.sweeps.statistics import gap_caveat
+from cransim.sweeps.analysis.statistics import gap_caveat
+from cransim.sweeps.settings import built_in_schemes, objectives_of
 from cransim.sweeps.variables import OBJECTIVE_BOUND, OBJECTIVE_VARIABLES
 
 _MOST_FACETS = 36
@@ -65,9 +66,7 @@ _BASELINES = ("exhaustive", "optimal", "heuristic", None)  # None is the bound
 
 def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions) -> Figure:
     """The means of `dataset`, which is a selection of `whole`."""
-    names = labels.Names(
-        options.labels, labels.nameable_values(whole), labels.own_parameters(whole)
-    )
+    names = labels.names_of_sweep(whole, options.labels)
     if counts_outage(whole):
         dataset, whole = with_outage(dataset), with_outage(whole)
     roles = _roles(dataset, options)
@@ -83,9 +82,8 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
     curves = scheme_curves(dataset, whole, roles.variables, names)
     omissions = [*absent, *notes.omissions(dataset, roles.variables, names)]
     remarks = notes.work_limits(dataset, names)
-    if {"gap", labels.BOUND, OBJECTIVE_BOUND} & set(roles.variables) and any(
-        map(bound_scope, schemes)
-    ):
+    is_restricted = any(map(bound_scope, built_in_schemes(whole).intersection(schemes)))
+    if {"gap", labels.BOUND, OBJECTIVE_BOUND} & set(roles.variables) and is_restricted:
         remarks.append("Each scheme has its own bound, which holds under its restrictions alone.")
     remarks += notes.zero_forcing(dataset, roles.variables, caveat)
     if _wants_bound(dataset, roles, options):

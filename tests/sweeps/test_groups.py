@@ -12,11 +12,13 @@ from sweeps.support import spec
 
 import cransim
 from cransim.solver import api
+from cransim.sweeps.analysis.export import as_csv, summary_table
 from cransim.sweeps.execution import worker
-from cransim.sweeps.export import as_csv, summary_table
 from cransim.sweeps.report import status_lines
 from cransim.sweeps.spec.reader import parse_spec, with_defaults
 from cransim.sweeps.storage.results import Results
+
+pytestmark = pytest.mark.quick
 
 SIZES = {"K": 3, "M": 2, "N": 4, "C": 3}
 

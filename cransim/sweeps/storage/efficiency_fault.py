@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 
 from cransim.model.system import ENERGY_EFFICIENCY
-from cransim.sweeps.objectives import above_one, built_in
+from cransim.sweeps.settings import above_one, built_in
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.storage.compact.statuses import code_of
 from cransim.sweeps.storage.dataset import to_dataset
@@ -106,7 +106,7 @@ def _is_old(versions: Mapping[str, list[str]]) -> bool:
 
 def _may_be_touched(spec: Spec) -> bool:
     """A first test, which needs no dataset."""
-    return spec.has_groups and spec.sets_later and ENERGY_EFFICIENCY in spec.values_of("objective")
+    return spec.has_groups and ENERGY_EFFICIENCY in spec.objectives
 
 
 def _is_touched_solution(dataset: xr.Dataset) -> bool:
