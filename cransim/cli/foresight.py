@@ -51,7 +51,7 @@ class Plan(NamedTuple):
         Call `check_options` first.
         """
         from cransim.model.limits import limits_of
-        from cransim.solver.groups.request import PART_ADVICE
+        from cransim.solver.families.record import PART_ADVICE
         from cransim.solver.request import Size, check_request
         from cransim.solver.resources.duration import rough_seconds
         from cransim.solver.resources.memory import check_memory

@@ -18,12 +18,11 @@ from cransim.scheduling.result import Schedule
 from cransim.scheduling.slots import ServedSlot, link_rates, serve_slots
 from cransim.solver.certificate import certify
 from cransim.solver.duplex import combined, solve_parts
-from cransim.solver.engine_calls import Goal, ScaledSolution, WarmStart
+from cransim.solver.engine_calls import GAP_TO_NARROW, Goal, ScaledSolution, WarmStart
 from cransim.solver.instance import build_problem, link_weights, weighted
 from cransim.solver.request import Size, check_options, check_request
 from cransim.solver.resources.memory import check_memory, out_of_memory
 from cransim.solver.schemes import Scheme
-from cransim.solver.search.api import WIDE_GAP
 
 WARM_START_TAU = 0.02
 """How far off the last slot's prices are taken to be, in nats. At 0, every slot starts cold."""
@@ -127,7 +126,7 @@ def _solve(
     if prices and WARM_START_TAU and method == "newton" and not rules.exhaustive:
         starts = [WarmStart(part, WARM_START_TAU) for part in prices]
         attempts.append(solve_parts(problem, rules, method, goal, tdd, starts))
-    if not attempts or _gap(attempts[0]) > max(WIDE_GAP, goal.gap()):
+    if not attempts or _gap(attempts[0]) > max(GAP_TO_NARROW, goal.gap()):
         attempts.append(solve_parts(problem, rules, method, goal, tdd))
     return min(attempts, key=_gap), sum(part.iterations for parts in attempts for part in parts)
 

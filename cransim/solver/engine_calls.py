@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cransim.kernels import engine
-from cransim.kernels.pool.time_shares import TimeShares
+from cransim.kernels.pool.time_shares import NOT_KEPT, TimeShares
 from cransim.kernels.prices import price_layout
 from cransim.kernels.problem import IDLE, Problem
 from cransim.kernels.settings import Settings
@@ -77,7 +77,7 @@ def run_engine(
     start: WarmStart | None = None,
     *,
     max_rounds: int = MAX_ROUNDS,
-    time_shares: TimeShares = _NO_TIME_SHARES,
+    time_shares: TimeShares = NOT_KEPT,
     values: np.ndarray = _NO_VALUES,
     proves: bool = True,
 ) -> ScaledSolution:
@@ -124,7 +124,8 @@ def zero_prices(problem: Problem) -> np.ndarray:
 
 def link_shares(problem: Problem, time_shares: TimeShares) -> np.ndarray:
     """(N, 2K) the part of a subcarrier's time in which each link has it."""
-    n, entry, place = np.nonzero(time_shares.users != IDLE)
+    is_option = time_shares.options["share"] > 0
+    n, entry, place = np.argwhere((time_shares.users != IDLE) & is_option[..., None]).T
     options = time_shares.options[n, entry]
     links = time_shares.users[n, entry, place] + len(problem.dl_channel) * options["uplink"]
     shares = np.zeros(problem.allowed.shape[::-1])

@@ -94,7 +94,8 @@ def check_snr(problem: Problem) -> None:
         case = f" with {family.asked}" if family.asked else ""
         raise InputError(
             f"the gains, powers and noise give an SNR of {10 * math.log10(snr):.0f} dB, but it "
-            f"must be at most {10 * math.log10(family.max_snr):.0f} dB{case}. Gains are linear |h|²."
+            f"must be at most {10 * math.log10(family.max_snr):.0f} dB{case}. "
+            "Gains are linear |h|²."
         )
 
 

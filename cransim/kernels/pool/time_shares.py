@@ -18,6 +18,11 @@ class TimeShares(NamedTuple):
     rrhs: np.ndarray  # (N, POOL_SIZE, M) bool
 
 
+NOT_KEPT = TimeShares(
+    np.zeros((0, 0), _SHARED_OPTION), np.zeros((0, 0, 0), np.int64), np.zeros((0, 0, 0), bool)
+)
+
+
 def no_time_shares(problem: Problem) -> TimeShares:
     """Those of an empty pool."""
     _, n_rrhs, n_subcarriers = problem.dl_channel.shape

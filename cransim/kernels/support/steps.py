@@ -34,7 +34,7 @@ def _step(declared: Function, options: dict[str, Any], default: Any) -> Function
         module = import_module(".steps", kind.__module__.rpartition(".")[0])
         return getattr(module, name) if default is None else getattr(module, name, default)
 
-    def choosing(options: dict[str, Any], translate: Callable[[Any], Any]) -> Any:
+    def choosing(options: Any, translate: Callable[[Any], Any]) -> Any:
         def choice(state: Any, *arguments: Any) -> Any:
             return find(type(state))(state, *arguments)
 

@@ -37,6 +37,10 @@ class Size(NamedTuple):
     def shape(self) -> tuple[int, int, int]:
         return self[:3]
 
+    @property
+    def n_gains(self) -> int:
+        return math.prod(self.shape)
+
     def __str__(self) -> str:
         antennas = f"L = {self.n_antennas}, " if self.n_antennas > 1 else ""
         return f"K = {self.n_users}, M = {self.n_rrhs}, {antennas}N = {self.n_subcarriers}"
@@ -45,8 +49,8 @@ class Size(NamedTuple):
 class Footprint(NamedTuple):
     """The bytes of a family's own large arrays. `resources/need.py` adds those that all share."""
 
-    entries: int = 0  # the pool's slots for each subcarrier
-    option: int = 0  # in each slot
+    spare_entries: int = 0  # as in its `Traits`
+    option: int = 0  # in each of the pool's slots, besides the fields of `OPTION`
     working: int = 0  # of its other working arrays
     allocation: int = 0
     channels: int = 0  # besides the gains
@@ -138,8 +142,8 @@ class Family(NamedTuple):
 
     # Memory and time.
 
-    footprint: Callable[[Size, System], Footprint] = lambda size, system: Footprint()
-    """Its large arrays at this size."""
+    footprint: Callable[[Size, System, bool], Footprint] = lambda size, system, has_up: Footprint()
+    """Its large arrays at this size, with or without uplinks."""
     seconds: Callable[[Size, System, bool], float] = lambda size, system, has_rates: 0.0
     """About what a solve takes beyond the plainest one, for each of the K·M·N gains."""
 

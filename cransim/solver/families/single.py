@@ -4,7 +4,13 @@ import math
 
 import numpy as np
 
-from cransim.kernels.families.single.data import DUTY, MAX_SNR, ScaledAllocation, SingleUsers
+from cransim.kernels.families.single.data import (
+    DUTY,
+    MAX_SNR,
+    SPARE_ENTRIES,
+    ScaledAllocation,
+    SingleUsers,
+)
 from cransim.kernels.problem import BARRED, IDLE, LOAD_UNIT_NATS, REQUIRED, Problem
 from cransim.model.allocation import Allocation
 from cransim.model.system import System
@@ -73,8 +79,8 @@ def _dive_step(problem: Problem, by_link: np.ndarray, by_rrh: np.ndarray) -> lis
     return branches
 
 
-def _footprint(size: Size, system: System) -> Footprint:
-    return Footprint()
+def _footprint(size: Size, system: System, has_uplinks: bool) -> Footprint:
+    return Footprint(SPARE_ENTRIES, allocation=8 * size.n_rrhs * size.n_subcarriers)
 
 
 FAMILY = Family(

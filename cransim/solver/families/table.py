@@ -23,7 +23,7 @@ def family_for(system: System) -> Family:
 
 
 def family_of(problem: Any) -> Family:
-    return _with_data(type(problem.family))
+    return _with_data(problem.family.__class__)
 
 
 def scope_of(scheme: str, system: System) -> str:

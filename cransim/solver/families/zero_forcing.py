@@ -13,7 +13,8 @@ from cransim.kernels.families.zero_forcing.data import (
     ScaledBeams,
     ZeroForcing,
 )
-from cransim.kernels.problem import IDLE, MIN_SEATS, Problem
+from cransim.kernels.families.zero_forcing.state import MEMBER
+from cransim.kernels.problem import IDLE, MIN_SEATS, Problem, padded_length
 from cransim.model.beams.allocation import BeamAllocation
 from cransim.model.beams.phases import require_phases
 from cransim.model.channels import Channels
@@ -199,8 +200,19 @@ def _members(size: Size, system: System) -> int:
     return min(system.users_per_subcarrier, size.n_users, size.n_rrhs * size.n_antennas)
 
 
-def _footprint(size: Size, system: System) -> Footprint:
-    return Footprint()
+def _footprint(size: Size, system: System, has_uplinks: bool) -> Footprint:
+    """The large arrays of `new_state`. A real number takes 8 bytes, and a complex one 16."""
+    n_users, n_rrhs, n_subcarriers, n_antennas = size
+    members = _members(size, system)
+    users = padded_length(n_users)
+    channels = 32 * n_users * padded_length(n_rrhs) * n_antennas + 16 * users
+    return Footprint(
+        option=members * MEMBER.itemsize + 8 * users * has_uplinks,
+        working=n_subcarriers * channels + 16 * (members + 1) * n_rrhs * n_antennas * users,
+        allocation=16 * system.users_per_subcarrier * n_rrhs * n_antennas * n_subcarriers,
+        channels=32 * math.prod(size),
+        rows_per_rate=2,
+    )
 
 
 def _seconds(size: Size, system: System, has_rates: bool) -> float:

@@ -65,9 +65,7 @@ def most_throughput(task: Task, start: Start) -> Outcome:
 
 
 def least_power(task: Task, start: Start) -> Outcome:
-    found = best_value(
-        task.problem, task.links, task.priced(0 * task.floor, watt=1.0), task.goal, start
-    )
+    found = best_value(task.links, task.priced(0 * task.floor, watt=1.0), task.goal, start)
     return found._replace(bound=min(found.bound, 0.0) - task.system.circuit_power_w)
 
 

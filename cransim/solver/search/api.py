@@ -12,7 +12,6 @@ from cransim.solver.families.table import family_of
 from cransim.solver.search.branch_and_bound import Progress, branch_and_bound
 from cransim.solver.search.link_bound import link_bound
 
-WIDE_GAP = GAP_TO_NARROW
 MAX_NODES = 20_000
 
 # Tuning values of the short search. Work is about time in units of 10 ns.

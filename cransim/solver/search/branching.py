@@ -62,7 +62,7 @@ def branch(
     served = options["share"][:, None] * np.column_stack((rrhs, np.ones(len(rrhs))))
 
     counts = np.zeros((3, n_users + 1, n_rrhs + 1))  # as `Count` has them, with ANY last
-    np.add.at(counts, (directions, ANY), served)
+    np.add.at(counts[:, ANY], directions, served)
     if family_of(node).assigns_links:
         np.add.at(counts, (directions, users[:, 0]), served)
     counts[BOTH, ANY] = counts[DOWN, ANY] + counts[UP, ANY]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 MAX_SNR = 1e40
+SPARE_ENTRIES = 12  # of a subcarrier, for the options of the recovery
 
 # What a subcarrier owes to its link's minimum rate.
 DUTY = np.dtype(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cransim.kernels.dual.twins import tie_twins
-from cransim.kernels.families.single.data import MAX_SNR, SingleUsers
+from cransim.kernels.families.single.data import MAX_SNR, SPARE_ENTRIES, SingleUsers
 from cransim.kernels.families.single.hessian import assemble
 from cransim.kernels.families.single.link_values import bound_links, net_weights, value_link
 from cransim.kernels.families.single.options import member_of, n_members, new_options, seed_pool
@@ -32,7 +32,7 @@ TRAITS = Traits(
     max_snr=MAX_SNR,
     has_user_columns=False,
     has_floors=True,
-    spare_entries=12,
+    spare_entries=SPARE_ENTRIES,
     margin_factor=1.0,
     share_of_unexplored=0.3,
     first_gap=13.0,

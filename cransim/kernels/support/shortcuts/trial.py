@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cransim.kernels.support.compiling import allocating, either, entry_point, inlined, kernel
+from cransim.kernels.support.compiling import allocating, entry_point, inlined, kernel
 from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.references import keep, reference
 from cransim.kernels.support.simd import LANES, sum_lanes, vload
+from cransim.kernels.support.steps import step
 
 _EXPECTED = 156.0  # 2·(0 + 1 + … + 7), and 4·(3 + 22)
 
@@ -38,7 +39,7 @@ def _ends(x: np.ndarray) -> float:
 
 
 @kernel
-def _total(table: _TrialTable, x: np.ndarray) -> float:
+def scaled_total(table: _TrialTable, x: np.ndarray) -> float:
     total = 0.0
     for i in range(x.size):
         table.rows.counts[0] += 1
@@ -46,13 +47,15 @@ def _total(table: _TrialTable, x: np.ndarray) -> float:
     return total if table.rows.counts[0] == x.size and not is_interrupted() else np.nan
 
 
-_either = either(_ends, _total)
+@step
+def total(table: Any, x: np.ndarray) -> float:
+    raise NotImplementedError
 
 
 @entry_point
 def small_kernel(x: np.ndarray) -> float:
     table = _new_table(x)
-    result = _either(reference(table), x) + _either(None, x)
+    result = total(reference(table), x) + _ends(x)
     keep(table)
     return result
 

@@ -1,0 +1,5 @@
+"""The step that `trial.py` calls."""
+
+from cransim.kernels.support.shortcuts.trial import scaled_total
+
+total = scaled_total
