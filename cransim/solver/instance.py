@@ -206,7 +206,7 @@ def problem_template(
         allowed=allowed.reshape(-1, n_subcarriers),
         membership=np.empty((0, n_rrhs), np.int8),
         must_serve=np.empty(0, bool),
-        weight=nothing,
+        weight=np.ones(2 * n_users),
         guessed_weight=nothing,
         rrhs=rrhs,
         rows=table,
