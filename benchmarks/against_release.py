@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from comparison import costs, gaps
+from comparison import costs, gaps, objectives
 from comparison.versions import Comparison, WorkerError, both_versions
 
 SECTIONS = {
@@ -18,6 +18,7 @@ SECTIONS = {
         costs.speed,
         costs.first_compile,
         gaps.ordinary,
+        objectives.objectives,
         gaps.validity,
         gaps.ties,
         costs.extremes,

@@ -6,7 +6,7 @@ import dask
 import pytest
 from distributed import Client, LocalCluster
 
-from cransim.kernels.support import cache_turns
+from cransim.kernels.support.cache import turns as cache_turns
 
 # An idle cluster would otherwise sample its threads a hundred times a second.
 UNWATCHED = {

@@ -38,6 +38,8 @@ SIZES: list[tuple[Shape, dict[str, Any], int, int]] = [
     ((32, 16, 3276), {}, 30, 1),
 ]
 EXTREMES = [(8, 512, 8), (128, 16, 16384), (2048, 16, 1024), (64, 512, 1024)]
+_MAX_MIN: dict[str, Any] = {"objective": "max-min"}
+_GROUPS: dict[str, Any] = {"users_per_subcarrier": 2}
 _MEMORY_DRAWS = 5
 _COMPILATIONS = 5  # a single ratio follows the machine's drift
 
@@ -74,6 +76,9 @@ def first_compile(comparison: Comparison) -> None:
             partial(drawn_problem, DEFAULT, {"fronthaul_mbps": 50})
         ],
         f"then {len(WARM_UP)} ordinary cases, with whatever else they compile": WARM_UP,
+        "then the first under max-min": [partial(drawn_problem, DEFAULT, _MAX_MIN)],
+        "then the first with groups": [partial(drawn_problem, DEFAULT, _GROUPS)],
+        "then the first with both": [partial(drawn_problem, (4, 2, 16), _MAX_MIN | _GROUPS)],
     }
 
     def step_ms(worker: Worker, cases: Sequence[Case]) -> float:

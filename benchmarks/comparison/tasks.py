@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from ordinary_cases import ordinary
+from ordinary_cases import ordinary, with_antennas, with_objective
 from tied_cases import Shape, tied
 
 import cransim
@@ -28,6 +28,14 @@ def drawn_problem(shape: Shape, system: dict[str, Any], realization: int = 0) ->
 
 def ordinary_problem(seed: int) -> Problem:
     case = ordinary(seed)
+    return cransim.Channels(case.gain_ul, case.gain_dl), cransim.System(**case.system)
+
+
+def any_problem(seed: int, has_objective: bool, has_groups: bool) -> Problem:
+    case = with_objective(seed) if has_objective else ordinary(seed)
+    if has_groups:
+        h_ul, h_dl, system = with_antennas(case, seed)
+        return cransim.Channels.from_coefficients(h_ul, h_dl), cransim.System(**system)
     return cransim.Channels(case.gain_ul, case.gain_dl), cransim.System(**case.system)
 
 

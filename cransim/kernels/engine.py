@@ -69,9 +69,8 @@ def run(
     set_up(work.state, pool, dual, strongest, is_warm)
     warm_start(dual, prices, settings.warm_start_tau)
     seed_pool(work.state, pool, time_shares)
-    revalue(
-        work.state, pool, dual.prices, Update(0, len(time_shares.options), EVERY, floor_tau=0.0)
-    )
+    seeded = Update(0, len(time_shares.options), EVERY, floor_tau=0.0)
+    revalue(work.state, pool, dual.prices, seeded)
     found = minimise_by_column_generation(problem, work, settings, prices)
     needs_proof = settings.greedy and settings.proves
     if needs_proof and settings.keeps_proof_options:

@@ -78,9 +78,8 @@ def _load_link(problem: Problem, link: int, tops: np.ndarray) -> None:
         n_allowed = 0
         for n in range(first, first + step):
             n_allowed += problem.allowed[link, n]
-        if step == LANES and (
-            n_allowed == 0 or (n_allowed == step and not problem.membership.size)
-        ):
+        is_uniform = n_allowed == 0 or (n_allowed == step and not problem.membership.size)
+        if step == LANES and is_uniform:
             for m in range(n_rrhs):
                 snr = vload(channel, (m, first)) * (scale[m] if n_allowed else 0.0)
                 vstore(gains, start + m * LANES, snr if uplink else sqrt(snr))

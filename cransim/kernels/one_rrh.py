@@ -5,9 +5,11 @@ import numpy as np
 from cransim.kernels.gains import gain_at
 from cransim.kernels.prices import price_offsets
 from cransim.kernels.problem import IDLE, Problem
-from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.compiling import inlined, kernel, variable
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import Lanes, maximum, minimum, sqrt
+
+FIRST_LINK = variable(0)
 
 
 @inlined
@@ -46,9 +48,9 @@ def single_rrh_downlink(gain: float, weight: float, price: float, ceiling: float
 
 @kernel
 def best_single_rrh_link(
-    problem: Problem, prices: np.ndarray, n: int, m: int, links: tuple[int, int]
+    problem: Problem, prices: np.ndarray, n: int, m: int, first: int, end: int
 ) -> tuple[float, int]:
-    """The value and the link, in the range `links`, that RRH `m` would serve best.
+    """The value and the link, of those from `first` to before `end`, that RRH `m` would serve best.
 
     Only powers are charged. Of downlinks that would all fill its fronthaul, the strongest wins.
     """
@@ -57,7 +59,7 @@ def best_single_rrh_link(
     n_users = problem.weight.size // 2
     if problem.must_serve.size and problem.must_serve[n]:
         best = -np.inf
-    for link in range(links[0], links[1]):
+    for link in range(first, end):
         gain = gain_at(problem, link, n, m)
         weight = problem.guessed_weight[link]
         if gain == 0.0:

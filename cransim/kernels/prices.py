@@ -11,22 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.problem import Problem, padded, padded_length
-from cransim.kernels.support.compiling import allocating, inlined
+from cransim.kernels.support.compiling import allocating, inlined, records
 
 BATCH = 48  # rows gathered for one update of the Hessian
 
-PRICE = np.dtype(
-    [
-        ("budget", "f8"),  # the right side of its constraint
-        ("cost", "f8"),  # the least price; its multiplier is the rest
-        ("demand", "f8"),  # see `dual/common_share.py`
-        ("scale", "f8"),  # the size of that budget; 0 freezes the price
-        ("centre", "f8"),  # the multiplier at which the pool was built
-        ("quadratic_weight", "f8"),  # of its quadratic proximal term
-        ("start", "f8"),  # the multiplier before the current step
-        ("leader", "i8"),  # the first price that it must equal; see `dual/twins.py`
-        ("column", "i8"),  # in the Hessian; -1 for a user without an uplink option
-    ]
+PRICE = records(
+    budget="f8",  # the right side of its constraint
+    cost="f8",  # the least price; its multiplier is the rest
+    demand="f8",  # see `dual/common_share.py`
+    scale="f8",  # the size of that budget; 0 freezes the price
+    centre="f8",  # the multiplier at which the pool was built
+    quadratic_weight="f8",  # of its quadratic proximal term
+    start="f8",  # the multiplier before the current step
+    leader="i8",  # the first price that it must equal; see `dual/twins.py`
+    column="i8",  # in the Hessian; -1 for a user without an uplink option
 )
 
 

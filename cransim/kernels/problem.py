@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cransim.kernels.support.compiling import inlined
+from cransim.kernels.support.compiling import inlined, records
 from cransim.kernels.support.simd import LANES
 
 DOWN = 0
@@ -33,29 +33,25 @@ PADDING, SUBCARRIER_LIMIT, RATE_LIMIT, UPLINK_LIMIT, BRANCH, MIN_RATE, MIN_SEATS
 # A limit other than power: the subcarriers' uses add up to at most `budget`. A subcarrier has a use
 # only if it serves `user` and has `rrh` in its set. In each direction, the use is either a fixed
 # amount or an amount for each nat of its rate. Negative numbers make a lower limit.
-ROW = np.dtype(
-    [
-        ("kind", "i8"),
-        ("user", "i8"),
-        ("rrh", "i8"),
-        ("budget", "f8"),
-        ("dl_use", "f8"),
-        ("ul_use", "f8"),
-        ("dl_use_per_nat", "f8"),  # at least 0 if the row names an RRH
-        ("ul_use_per_nat", "f8"),  # 0 if the row names an RRH
-        ("demand", "f8"),  # what a common share of 1 takes of the budget
-    ]
+ROW = records(
+    kind="i8",
+    user="i8",
+    rrh="i8",
+    budget="f8",
+    dl_use="f8",
+    ul_use="f8",
+    dl_use_per_nat="f8",  # at least 0 if the row names an RRH
+    ul_use_per_nat="f8",  # 0 if the row names an RRH
+    demand="f8",  # what a common share of 1 takes of the budget
 )
 
-RRH = np.dtype(
-    [
-        ("capacity", "f8"),  # C, the subcarriers that it may serve
-        ("rate_limit", "f8"),  # its fronthaul rate in LOAD_UNIT_NATS, or infinite
-        ("max_uplinks", "f8"),  # the whole uplinks that fit into that
-        ("ul_load", "f8"),  # what one uplink takes of it, which grows with the antennas
-        ("max_amplitude", "f8"),  # the √SNR at which one downlink would fill it, or reach the cap
-        ("channel_per_gain", "f8"),  # undoes its budget in a downlink's gain, to sort by channel
-    ]
+RRH = records(
+    capacity="f8",  # C, the subcarriers that it may serve
+    rate_limit="f8",  # its fronthaul rate in LOAD_UNIT_NATS, or infinite
+    max_uplinks="f8",  # the whole uplinks that fit into that
+    ul_load="f8",  # what one uplink takes of it, which grows with the antennas
+    max_amplitude="f8",  # the √SNR at which one downlink would fill it, or reach the cap
+    channel_per_gain="f8",  # undoes its budget in a downlink's gain, to sort by channel
 )
 
 

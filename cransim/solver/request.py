@@ -1,7 +1,5 @@
 """The checks that `solve` makes of its arguments before it solves anything."""
 
-from functools import cache
-
 from cransim.model.errors import InputError, require_type
 from cransim.model.limits import check_objective, has_min_rates, limits_of
 from cransim.model.parameters import METHOD
@@ -87,7 +85,6 @@ def beyond_throughput(system: System) -> str:
 
 def _check_combination(system: System, scheme: str, method: str) -> None:
     """Refuse a scheme or a method that cannot take a setting, and name those that take all."""
-    _check_compiler()
     if scheme == "optimal" and method == "newton":
         return
     family = family_for(system)
@@ -116,16 +113,6 @@ def _check_combination(system: System, scheme: str, method: str) -> None:
             )
     if SCHEMES[scheme].exhaustive and method == "ellipsoid":
         raise InputError("scheme 'exhaustive' needs the default method, 'newton'.")
-
-
-@cache  # an import statement is slow beside a solve
-def _check_compiler() -> None:
-    from cransim.kernels.support.compiling import IS_JIT_DISABLED
-
-    if IS_JIT_DISABLED:
-        raise InputError(
-            "NUMBA_DISABLE_JIT is set, but the solver runs only as compiled code. Unset it."
-        )
 
 
 def ellipsoid_work(shape: tuple[int, int, int], rules: Scheme) -> float:

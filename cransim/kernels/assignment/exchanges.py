@@ -12,25 +12,24 @@ import numpy as np
 
 from cransim.kernels.assignment.table import COLUMNS, Table, fit_column, least_sum
 from cransim.kernels.problem import Problem
-from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.compiling import allocating, inlined, kernel, records, variable
 from cransim.kernels.support.interrupts import is_interrupted, is_interrupted_at
 from cransim.kernels.support.simd import LANES, maximum, min_lanes, minimum, vload, vstore, zeros
 
+_TRY, _WRITE = variable(False), variable(True)
 _LONGEST_CYCLE = 10
 _AUCTION_ROUNDS = 8
 _MOST_OFFERED = 12  # of a link's subcarriers: those that it values least above π
 
-_HOLDER = np.dtype(
-    [
-        ("worth", "f8"),  # exact
-        ("listed", "f8"),  # by the table
-        ("column", "i8"),  # that gives `listed`
-        ("count", "i8"),
-        ("least_surplus", "f8"),  # of its subcarriers in that column, over π
-        ("is_frozen", "i8"),
-    ]
+_HOLDER = records(
+    worth="f8",  # exact
+    listed="f8",  # by the table
+    column="i8",  # that gives `listed`
+    count="i8",
+    least_surplus="f8",  # of its subcarriers in that column, over π
+    is_frozen="i8",
 )
-_NODE = np.dtype([("gain", "f8"), ("parent", "i8"), ("link", "i8"), ("is_due", "i8")])
+_NODE = records(gain="f8", parent="i8", link="i8", is_due="i8")
 
 
 class Assignment(NamedTuple):
@@ -89,7 +88,8 @@ def describe(problem: Problem, table: Table, now: Assignment, link: int, fits: b
         for other in range(place, count):
             surplus = values[members[other], holder.column] - now.pi[members[other]]
             if surplus < least:
-                least, members[place], members[other] = surplus, members[other], members[place]
+                least = surplus
+                members[place], members[other] = members[other], members[place]
         holder.least_surplus = minimum(least, holder.least_surplus)
     return holder.worth
 
@@ -101,12 +101,9 @@ def _spare(now: Assignment, link: int, leaves: int) -> float:
     for quota in range(now.quotas.shape[0]):
         room = now.quotas[quota, -1]
         is_in = now.quotas[quota]
-        if (
-            link < is_in.size - 1
-            and is_in[link]
-            and not (leaves < is_in.size - 1 and is_in[leaves])
-        ):
-            for other in range(is_in.size - 1):
+        idle = is_in.size - 1
+        if link < idle and is_in[link] and not (leaves < idle and is_in[leaves]):
+            for other in range(idle):
                 room -= is_in[other] * now.holders[other].count
             least = minimum(room, least)
     return least
@@ -131,7 +128,9 @@ def trim(problem: Problem, table: Table, now: Assignment) -> None:
                         most = gain
         if top < 0 or is_interrupted():
             return
-        link, now.owner[top], n_added = now.owner[top], idle, table.links[now.owner[top]].n_added
+        link = now.owner[top]
+        n_added = table.links[link].n_added
+        now.owner[top] = idle
         describe(problem, table, now, link, True)
         if n_added < table.links[link].n_added < COLUMNS:  # the table misled, and now knows better
             now.owner[top] = link
@@ -152,13 +151,14 @@ def improve(problem: Problem, table: Table, now: Assignment, most_cycles: int) -
         for place in range(length):
             n = cycle[0, place]
             if n < now.owner.size:
-                cycle[2, place], now.owner[n] = now.owner[n], cycle[1, place]
+                cycle[2, place] = now.owner[n]
+                now.owner[n] = cycle[1, place]
         gain = 0.0
         n_columns = 0
         for place in range(length):
             link = cycle[1, place]
-            gain = gain - now.holders[link].worth
-            n_columns = n_columns - table.links[link].n_added
+            gain -= now.holders[link].worth
+            n_columns -= table.links[link].n_added
             gain += describe(problem, table, now, link, True)
             n_columns += table.links[link].n_added
         if gain < 0.0 and n_columns > 0:  # the table misled, and now knows better
@@ -185,12 +185,13 @@ def set_clearing_prices(table: Table, now: Assignment) -> None:
             if is_interrupted_at(link, none):
                 return
             for n in range(none):
-                n_offered = min(now.holders[link].count, _MOST_OFFERED)
-                for place in range(-1, n_offered if now.owner[n] != link else -1):
+                if now.owner[n] == link:
+                    continue
+                for place in range(-1, min(now.holders[link].count, _MOST_OFFERED)):
                     leaves = now.members[link, place] if place >= 0 else none
                     gain = _changed(table, now, link, n, leaves)
                     if gain > 0.0:
-                        now.pi[n] = now.pi[n] + gain
+                        now.pi[n] += gain
                         most = maximum(gain, most)
         if most <= table.accuracy:
             return
@@ -206,7 +207,7 @@ def _changed(table: Table, now: Assignment, link: int, joins: int, leaves: int) 
         if joins != none:
             total += vload(table.values, (link, joins, column))
         if leaves != none:
-            total = total - vload(table.values, (link, leaves, column))
+            total -= vload(table.values, (link, leaves, column))
         least = minimum(total, least)
     paid = (now.pi[joins] if joins != none else 0.0) - (now.pi[leaves] if leaves != none else 0.0)
     return min_lanes(least) - now.holders[link].listed - paid
@@ -251,13 +252,11 @@ def _find_cycle(table: Table, now: Assignment) -> int:
                 )
                 first = -1 if tail < none and most > nodes[none].gain else 0
                 for place in range(first, n_offered + may_close):
-                    head = (
-                        none
-                        if place < 0
-                        else now.members[link, place]
-                        if place < n_offered
-                        else origin
-                    )
+                    head = origin
+                    if place < 0:
+                        head = none
+                    elif place < n_offered:
+                        head = now.members[link, place]
                     reached = gain + _changed(table, now, link, tail, head)
                     if not reached > nodes[head].gain + 0.1 * table.accuracy:
                         continue
@@ -270,11 +269,11 @@ def _find_cycle(table: Table, now: Assignment) -> int:
                         node.link = link
                         node.is_due = 1
                     elif meets > 0 and reached - nodes[head].gain > best:
-                        total = _close(table, now, (tail, head, link, meets), False)
+                        total = _close(table, now, tail, head, link, meets, _TRY)
                         if total > best:
                             best = total
                             length = meets
-                            _close(table, now, (tail, head, link, meets), True)
+                            _close(table, now, tail, head, link, meets, _WRITE)
         if length > 0 or not has_changed:
             break
     return length
@@ -295,12 +294,13 @@ def _walk_back(nodes: np.ndarray, tail: int, head: int, link: int) -> int:
 
 
 @kernel
-def _close(table: Table, now: Assignment, arc: tuple[int, int, int, int], writes: bool) -> float:
+def _close(
+    table: Table, now: Assignment, tail: int, head: int, link: int, length: int, writes: bool
+) -> float:
     """The gain of the cycle that an arc closes, or −∞ if it cannot be made.
 
     Changed parents may have made it repeat a link, or the fronthaul may be too small for it.
     """
-    tail, head, link, length = arc
     total = 0.0
     nodes = now.nodes
     none = now.owner.size

@@ -13,7 +13,7 @@ import numpy as np
 
 from cransim.kernels.assignment.table import COLUMNS, Table, fit_column
 from cransim.kernels.problem import Problem
-from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.compiling import allocating, inlined, kernel, records
 from cransim.kernels.support.interrupts import is_interrupted
 from cransim.kernels.support.simd import (
     LANES,
@@ -39,13 +39,11 @@ _PATIENCE = 4
 _MOMENTUM = 0.6
 _COMMON_BOOST = 20.0  # on the mean direction: all π together must move much further than one
 
-_BID = np.dtype(
-    [
-        ("counted", "i8"),  # the numbers up to this one are told apart
-        ("fitted", "i8"),  # a bit for each number that has a column of its own
-        ("singles", "i8"),  # the same for each subcarrier alone, modulo 64
-        ("count", "i8"),  # of the subcarriers that it wants
-    ]
+_BID = records(
+    counted="i8",  # the numbers up to this one are told apart
+    fitted="i8",  # a bit for each number that has a column of its own
+    singles="i8",  # the same for each subcarrier alone, modulo 64
+    count="i8",  # of the subcarriers that it wants
 )
 
 
@@ -102,10 +100,11 @@ def lower_bound(
         for n in range(pi.size):
             if turn == steps and turn > 0:
                 pi[n] = best[n]
-            bound = bound + rounded_up(pi[n])
+            bound += rounded_up(pi[n])
             slope[n] = 1.0
         for link in range(bids.bids.size):
-            bids.bids[link].fitted *= turn < steps
+            if turn == steps:
+                bids.bids[link].fitted = 0
             bound += rounded_up(_bid(problem, table, bids, pi, link))
             for place in range(bids.bids[link].count):
                 slope[bids.wanted[link, place]] -= 1.0
@@ -118,7 +117,7 @@ def lower_bound(
             for n in range(pi.size):
                 best[n] = pi[n]
         elif stalled >= _PATIENCE:
-            length = _STEP_DECAY * length
+            length *= _STEP_DECAY
             stalled = 0
         mean = norm = 0.0
         for n in range(pi.size):
@@ -156,22 +155,18 @@ def _bid(problem: Problem, table: Table, bids: Bids, pi: np.ndarray, link: int) 
             for n in range(pi.size):
                 gain = values[n, column] - pi[n]
                 place = bid.count
-                if number > bid.counted and gain > 0.0:
-                    place = bid.count = bid.count + 1
-                    place -= 1
-                elif bid.count < min(number, bid.counted):
+                if (number > bid.counted and gain > 0.0) or bid.count < min(number, bid.counted):
                     bid.count += 1
                 elif place > 0 and gain > values[wanted[place - 1], column] - pi[wanted[place - 1]]:
                     place -= 1
                 else:
                     continue
-                while (
-                    bid.counted
-                    and place > 0
-                    and gain > values[wanted[place - 1], column] - pi[wanted[place - 1]]
-                ):
-                    wanted[place] = wanted[place - 1]
-                    place = place - 1
+                while bid.counted and place > 0:
+                    before = wanted[place - 1]
+                    if not gain > values[before, column] - pi[before]:
+                        break
+                    wanted[place] = before
+                    place -= 1
                 wanted[place] = n
         bids.surplus[link] = surplus
         n_added = table.links[link].n_added

@@ -111,18 +111,16 @@ def assign_links(
         bids = new_bids(table, now.holders)
         steps = effort.auction_steps if is_auction else effort.steps
         own = lower_bound(problem, table, bids, pi, aim, aim + effort.enough, steps)
-        rates = floors, demands
-        out_of_reach = minimum(
-            _least_share_out_of_reach(table, bids, pi, rates, share, budgets), out_of_reach
-        )
+        too_much = _least_share_out_of_reach(table, bids, pi, floors, demands, share, budgets)
+        out_of_reach = minimum(too_much, out_of_reach)
         if own < bound:
             for link in range(n_links):
                 surplus[link] = bids.surplus[link]
         bound = minimum(own, bound)
         if bound + budgets > effort.target:
-            limits = effort.kicks * (1 - is_auction), cycles
+            kicks = 0 if is_auction else effort.kicks
             before = np.empty(n_subcarriers, np.int64)
-            _kick(problem, table, now, bids, before, limits, bound - effort.enough)
+            _kick(problem, table, now, bids, before, kicks, cycles, bound - effort.enough)
     for n in range(n_subcarriers):
         if owner[n] == n_links:
             owner[n] = IDLE
@@ -167,13 +165,13 @@ def _kick(
     now: Assignment,
     bids: Bids,
     before: np.ndarray,
-    limits: tuple[int, int],
+    kicks: int,
+    cycles: int,
     enough: float,
 ) -> None:
     """Give the subcarriers that it bid for to each link that falls far short of its surplus, let
     the others recover, and keep the result if it is better.
     """
-    kicks, cycles = limits
     owner = now.owner
     idle = now.holders.size - 1
     for link in range(idle + 1):
@@ -226,7 +224,8 @@ def _least_share_out_of_reach(
     table: Table,
     bids: Bids,
     pi: np.ndarray,
-    rates: tuple[np.ndarray, np.ndarray],
+    floors: np.ndarray,
+    demands: np.ndarray,
     share: float,
     budgets: float,
 ) -> float:
@@ -234,7 +233,6 @@ def _least_share_out_of_reach(
 
     Each bound is summed afresh, as that at `share` may be so far below 0 that the rest is lost.
     """
-    floors, demands = rates
     low = 0.0
     high = np.inf
     for n in range(pi.size):
@@ -249,5 +247,8 @@ def _least_share_out_of_reach(
                     need = maximum(maximum(trial * demands[link], floors[link]), _LEAST_NEED)
                     surplus = best_number(table, bids, pi, link, need)[0]
                 total += rounded_up(surplus)
-            low, high = (low, trial) if total < -1e-6 * table.accuracy else (trial, high)
+            if total < -1e-6 * table.accuracy:
+                high = trial
+            else:
+                low = trial
     return high

@@ -14,7 +14,7 @@ import numpy as np
 from cransim.kernels.family import State, net_weights, value_link
 from cransim.kernels.prices import price_offsets
 from cransim.kernels.problem import Problem, Record, padded
-from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.compiling import allocating, inlined, kernel, records
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import LANES, maximum, min_lanes, minimum, vload, zeros
 
@@ -28,20 +28,18 @@ _FIRST_LEAP = 1.2  # of ln W, where the rate hardly follows it
 _NEARLY_SPENT = 0.03  # of the power budget
 _OVERSHOOT = 1.1  # on a Newton step, so that it brackets the root
 
-LINK = np.dtype(
-    [
-        ("need", "f8"),  # the rate that it must reach
-        ("least_weight", "f8"),  # the objective's own
-        ("most_weight", "f8"),
-        ("power_cost", "f8"),
-        ("n_added", "i8"),  # columns so far; later ones replace all but the first in turn
-        ("width", "i8"),  # the columns to read
-    ]
+_LINK = records(
+    need="f8",  # the rate that it must reach
+    least_weight="f8",  # the objective's own
+    most_weight="f8",
+    power_cost="f8",
+    n_added="i8",  # columns so far; later ones replace all but the first in turn
+    width="i8",  # the columns to read
 )
 
 
 class Table(NamedTuple):
-    links: np.ndarray  # (2K + 1,) LINK
+    links: np.ndarray  # (2K + 1,) _LINK
     values: np.ndarray  # (2K + 1, N, COLUMNS); −∞ where the link cannot have the subcarrier
     constants: np.ndarray  # (2K + 1, COLUMNS)
     weights: np.ndarray  # the same; W
@@ -58,7 +56,7 @@ def new_table(
     """A table whose one column has the W and λ of `prices`."""
     n_links, n_subcarriers = problem.allowed.shape
     table = Table(
-        np.empty(n_links + 1, LINK),
+        np.empty(n_links + 1, _LINK),
         np.empty((n_links + 1, n_subcarriers, COLUMNS)),
         np.empty((n_links + 1, COLUMNS)),
         np.empty((n_links + 1, COLUMNS)),
@@ -236,7 +234,10 @@ def _worth_at(
                 n_active += 1
         unspent = 1.0 - power if is_uplink and (power > 1.0 or price > least_price) else 0.0
         level = weight / maximum(price, least_price)
-        low, high = (level, high) if unspent > 0.0 else (low, level)
+        if unspent > 0.0:
+            low = level
+        else:
+            high = level
         is_near = unspent * unspent * price <= 0.2 * table.accuracy and abs(unspent) < _NEARLY_SPENT
         if is_near or high < (1.0 + _NEARLY_SPENT**2) * low or trial == _MOST_TRIALS - 1:
             break

@@ -118,12 +118,8 @@ def minimise_by_column_generation(
         proves |= passes == settings.max_passes
         slack = _SLACK_PER_TAU * error / error_per_tau
         if is_final:
-            slack = (
-                _SLACK_PER_TOLERANCE
-                * settings.tolerance
-                * value_scale(problem, top)
-                / n_subcarriers
-            )
+            allowed = settings.tolerance * value_scale(problem, top)
+            slack = _SLACK_PER_TOLERANCE * allowed / n_subcarriers
         margin = own.margin_factor * _MARGIN * width * unit
         variant_factor = _VARIANT_FACTOR * width
         selection = Selection(settings.greedy, proves, settings.exact_nodes, slack)
@@ -219,7 +215,7 @@ def _move_centre(work: Workspace, has_risen: bool) -> None:
     dual = work.dual
     for j in range(dual.prices.size):
         term = dual.terms[j]
-        multiplier = dual.prices[j] - dual.terms[j].cost
+        multiplier = dual.prices[j] - term.cost
         if not has_risen:
             term.centre = multiplier
         elif term.scale > 0.0:

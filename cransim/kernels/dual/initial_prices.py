@@ -7,7 +7,7 @@ import numpy as np
 
 from cransim.kernels.dual.newton import set_multiplier
 from cransim.kernels.gains import USERS, gain_address
-from cransim.kernels.one_rrh import best_single_rrh_link, quantized_snr
+from cransim.kernels.one_rrh import FIRST_LINK, best_single_rrh_link, quantized_snr
 from cransim.kernels.prices import DualState, price_offsets
 from cransim.kernels.problem import (
     ANY,
@@ -57,10 +57,9 @@ def set_budgets(problem: Problem, dual: DualState, strongest: np.ndarray) -> Non
             budget = 1.0
             price = maximum(_FREE_POWER * minimum(reach, 1.0), 1e-300) if reach > 0.0 else 1.0
         elif j >= first_user:
-            is_free = (
-                j - first_user < problem.weight.size // 2 and strongest[USERS, j - first_user] > 0.0
-            )
-            is_free &= not problem.equal_power
+            k = j - first_user
+            is_user = k < problem.weight.size // 2
+            is_free = is_user and strongest[USERS, k] > 0.0 and not problem.equal_power
             budget = 1.0
         else:
             row = problem.rows[j - first_row]
@@ -167,7 +166,7 @@ def _scarce_fee(problem: Problem, prices: np.ndarray, m: int, total_capacity: fl
     usable = 0.0
     for sample in range(samples):
         value = best_single_rrh_link(
-            problem, prices, sample * n_subcarriers // samples, m, (0, problem.weight.size)
+            problem, prices, sample * n_subcarriers // samples, m, FIRST_LINK, problem.weight.size
         )[0]
         total += value
         usable += value > 0.0

@@ -148,10 +148,10 @@ def _smoothed_maxima(pool: Pool, tau: float) -> float:
                 product *= option.central_share
                 option.central_share -= rest * option.central_share * option.central_share
                 if product < 1e-150:
-                    total = total + tau * log(product)
+                    total += tau * log(product)
                     product = 1.0
         if product < 1e-150:
-            total = total + tau * log(product)
+            total += tau * log(product)
             product = 1.0
     return total + tau * log(product)
 
@@ -162,7 +162,7 @@ def _price_terms(dual: DualState, smoothing: Smoothing) -> float:
     total = share_value(dual, dual.prices)
     for j in range(dual.prices.size):
         term = dual.terms[j]
-        price = dual.prices[j] - dual.terms[j].cost
+        price = dual.prices[j] - term.cost
         if term.scale > 0.0:
             log_weight = smoothing.proximal_weight * term.scale
             barrier_weight = smoothing.tau + log_weight * term.centre
@@ -183,7 +183,7 @@ def _newton_step(dual: DualState, smoothing: Smoothing, size: int) -> float:
         solution[i] = 0.0
     for j in range(gradient.size):
         term = dual.terms[j]
-        price = dual.prices[j] - dual.terms[j].cost
+        price = dual.prices[j] - term.cost
         curvature = np.inf
         term.start = price
         if term.scale > 0.0:

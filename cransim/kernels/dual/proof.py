@@ -27,12 +27,8 @@ def prove(work: Workspace, settings: Settings, best: np.ndarray, bound: float) -
 
     The result has the lower of the two bounds.
     """
-    revalue(
-        work.state,
-        work.pool,
-        work.dual.prices,
-        Update(0, work.pool.count.size, EVERY, floor_tau=0.0),
-    )
+    update = Update(0, work.pool.count.size, EVERY, floor_tau=0.0)
+    revalue(work.state, work.pool, work.dual.prices, update)
     slack = _SLACK_PER_TOLERANCE * settings.tolerance * work.unit
     exact = Selection(greedy=False, proves=True, exact_nodes=settings.exact_nodes, slack=slack)
     margin = _MARGIN * work.unit

@@ -40,17 +40,14 @@ def tie_twins(problem: Problem, dual: DualState, strongest: np.ndarray) -> None:
             row = problem.rows[j]
             if row.rrh != ANY and row.kind != PADDING:
                 for i in range(j):
-                    if (
-                        problem.rows[i].kind == row.kind
-                        and problem.rows[i].rrh == terms[row.rrh].leader
-                    ):
+                    other_row = problem.rows[i]
+                    if other_row.kind == row.kind and other_row.rrh == terms[row.rrh].leader:
                         terms[first_row + j].leader = first_row + i
     if not has_own_terms:
         for k in range(terms.size - first_user):
             for other in range(k):
-                if terms[first_user + other].leader == first_user + other and _are_twin_users(
-                    problem, strongest, k, other
-                ):
+                may_lead = terms[first_user + other].leader == first_user + other
+                if may_lead and _are_twin_users(problem, strongest, k, other):
                     terms[first_user + k].leader = first_user + other
                     break
 
@@ -72,16 +69,11 @@ def _is_near(one: float, other: float) -> bool:
 def _are_twin_rrhs(problem: Problem, strongest: np.ndarray, m: int, other: int) -> bool:
     ours = problem.rrhs[m]
     theirs = problem.rrhs[other]
-    if not (
-        _is_near(strongest[DOWN, m], strongest[DOWN, other])
-        and _is_near(strongest[UP, m], strongest[UP, other])
-    ):
-        return False
-    if (
-        ours.capacity != theirs.capacity
-        or ours.rate_limit != theirs.rate_limit
-        or strongest[DOWN, m] + strongest[UP, m] == 0.0
-    ):
+    for direction in (DOWN, UP):
+        if not _is_near(strongest[direction, m], strongest[direction, other]):
+            return False
+    is_alike = ours.capacity == theirs.capacity and ours.rate_limit == theirs.rate_limit
+    if not is_alike or strongest[DOWN, m] + strongest[UP, m] == 0.0:
         return False
     for link in range(problem.weight.size):
         for n in range(problem.allowed.shape[1]):
@@ -115,8 +107,8 @@ def average_twins(values: np.ndarray, dual: DualState) -> None:
         leader = dual.terms[j].leader
         members[j] = 1.0
         if leader != j:
-            values[leader] = values[leader] + values[j]
-            members[leader] = members[leader] + 1.0
+            values[leader] += values[j]
+            members[leader] += 1.0
     for j in range(values.size):
         leader = dual.terms[j].leader
         values[j] = values[j] / members[j] if leader == j else values[leader]

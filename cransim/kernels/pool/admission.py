@@ -18,7 +18,7 @@ _MARGIN_PER_SHARE = 21.0  # an option with a time share stays longer
 @inlined
 def scrambled(number: int) -> int:
     """32 pseudo-random bits."""
-    mixed = (number + 1) * 0x2545F4914F6CDD1D
+    mixed = np.int64(number + 1) * 0x2545F4914F6CDD1D
     return (mixed ^ (mixed >> 29)) * 0x5851F42D4C957F2D >> 32 & 0xFFFFFFFF
 
 

@@ -18,24 +18,24 @@ from cransim.kernels.support.simd import LANES, vload, vstore
 POOL_SIZE = 16  # the most options that passes put on one subcarrier
 
 # The fields that every family's options have. It sets those up to `is_new`.
-OPTION = [
-    ("members", "i8"),  # a number for its links; IDLE if it has none
-    ("key", "f8"),  # a number for its RRH set, and for whether it is silent
-    ("value", "f8"),  # the weighted rate less the cost of all that it uses
-    ("power", "f8"),  # of `user`, unless `Pool.uses` holds it; else 0
-    ("cap_slope", "f8"),  # of the value in ln(`power`), if that is at a limit; or 0
-    ("amplitude_slope", "f8"),  # half the value's slope in a downlink's √SNR; or 0
-    ("user", "i4"),
-    ("uplink", "i1"),
-    ("silent", "i1"),  # it sends nothing, though it may take RRHs; idling is silent
-    ("is_new", "i2"),  # `revalue` has not seen it yet
-    ("share", "f8"),  # its time share as the primal-dual steps track it; 0 when it is new
-    ("central_share", "f8"),  # its time share on the barrier's central path, at these prices
-    ("margin", "f8"),  # see `admission.py`
-    ("coupling", "f8"),  # see `dual/hessian.py`
-    ("drop", "f8"),  # of its value, over a Newton step
-    ("shortfall", "f8"),  # during the recovery
-]
+OPTION = dict(
+    members="i8",  # a number for its links; IDLE if it has none
+    key="f8",  # a number for its RRH set, and for whether it is silent
+    value="f8",  # the weighted rate less the cost of all that it uses
+    power="f8",  # of `user`, unless `Pool.uses` holds it; else 0
+    cap_slope="f8",  # of the value in ln(`power`), if that is at a limit; or 0
+    amplitude_slope="f8",  # half the value's slope in a downlink's √SNR; or 0
+    user="i4",
+    uplink="i1",
+    silent="i1",  # it sends nothing, though it may take RRHs; idling is silent
+    is_new="i2",  # `revalue` has not seen it yet
+    share="f8",  # its time share as the primal-dual steps track it; 0 when it is new
+    central_share="f8",  # its time share on the barrier's central path, at these prices
+    margin="f8",  # see `admission.py`
+    coupling="f8",  # see `dual/hessian.py`
+    drop="f8",  # of its value, over a Newton step
+    shortfall="f8",  # during the recovery
+)
 
 
 class Pool(NamedTuple):

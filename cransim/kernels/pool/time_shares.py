@@ -6,8 +6,9 @@ import numpy as np
 
 from cransim.kernels.pool.options import POOL_SIZE
 from cransim.kernels.problem import Problem
+from cransim.kernels.support.compiling import records
 
-_SHARED_OPTION = np.dtype([("share", "f8"), ("uplink", "?"), ("silent", "?")], align=True)
+_SHARED_OPTION = records(share="f8", uplink="i4", silent="i4")
 
 
 class TimeShares(NamedTuple):

@@ -5,7 +5,7 @@ import numpy as np
 from cransim.kernels.family import State, member_of, n_members
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import LOAD_UNIT_NATS, MIN_RATE, Problem, row_link
-from cransim.kernels.support.compiling import allocating, kernel
+from cransim.kernels.support.compiling import allocating, kernel, records
 from cransim.kernels.support.logarithm import log
 from cransim.kernels.support.simd import maximum, minimum
 
@@ -13,14 +13,12 @@ LEAST_RATE = 1e-150  # an option with no more carries nothing
 _ROUNDING = 1e-11  # of a minimum rate, which may be missed by this
 
 # A link's entry. Rates are in nats.
-_LEDGER = np.dtype(
-    [
-        ("floor", "f8"),  # its minimum rate
-        ("demand", "f8"),  # its rate at a common share of 1
-        ("missed", "f8"),  # the sum of what it lacked of its minimum rate in each trial
-        ("rate", "f8"),
-        ("count", "f8"),  # of its subcarriers
-    ]
+_LEDGER = records(
+    floor="f8",  # its minimum rate
+    demand="f8",  # its rate at a common share of 1
+    missed="f8",  # the sum of what it lacked of its minimum rate in each trial
+    rate="f8",
+    count="f8",  # of its subcarriers
 )
 
 

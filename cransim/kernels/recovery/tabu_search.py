@@ -21,7 +21,7 @@ from cransim.kernels.recovery.loss_model import (
     power_penalty,
     row_penalty,
 )
-from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.compiling import allocating, inlined, kernel, records
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import maximum, minimum
 
@@ -30,18 +30,16 @@ _PENALTY_GROWTH = 1.9
 _PENALTY_DECAY = 0.97
 _SMALL_SPENDING = 0.002  # a move leaves out a change of power that costs less than this
 
-_MOVE = np.dtype(
-    [
-        ("slot", "i8"),
-        ("n", "i8"),
-        ("first", "i4"),  # the first move of its subcarrier
-        ("n_rows", "i4"),  # its changes are first those of rows, then those of powers
-        ("n_changes", "i4"),
-        ("tabu_until", "i4"),  # the step at which it is allowed again
-        ("shortfall", "f8"),  # less that of the present choice
-    ]
+_MOVE = records(
+    slot="i8",
+    n="i8",
+    first="i4",  # the first move of its subcarrier
+    n_rows="i4",  # its changes are first those of rows, then those of powers
+    n_changes="i4",
+    tabu_until="i4",  # the step at which it is allowed again
+    shortfall="f8",  # less that of the present choice
 )
-_CHANGE = np.dtype([("budget", "i8"), ("use", "f8"), ("cap_slope", "f8")])
+_CHANGE = records(budget="i8", use="f8", cap_slope="f8")
 _NEVER = 2**31 - 1
 
 

@@ -9,11 +9,13 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from cransim.kernels.support.cache_turns import NUMBA_SETTINGS, source_digest
+from cransim.kernels.support.cache.plain import PlainCache
+from cransim.kernels.support.cache.turns import source_digest
 from cransim.kernels.support.compiler_thread import compile_aside
 from cransim.kernels.support.fallback import CompilerChoice
+from cransim.kernels.support.interpreted import Record
 from cransim.kernels.support.interrupts import Interruptible
-from cransim.kernels.support.plain_cache import PlainCache
+from cransim.kernels.support.simd import IS_INTERPRETED
 from cransim.kernels.support.twins import calling_twins, with_twin
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -22,9 +24,6 @@ Value = TypeVar("Value", int, bool)
 _KERNELS = next(folder for folder in Path(__file__).parents if folder.name == "kernels")
 # Read at import, so that it describes the code that this process runs.
 _DIGEST = source_digest(_KERNELS)
-
-# By NUMBA_DISABLE_JIT. No kernel can run then, since `simd` exists only in compiled code.
-IS_JIT_DISABLED = bool(NUMBA_SETTINGS.DISABLE_JIT)
 
 # No fast-math: sums keep their order, so a result does not depend on the vector width.
 _COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -66,10 +65,15 @@ def variable(value: Value) -> Value:
     return cast(Value, np.array(value)[()])
 
 
+def records(**fields: str) -> np.dtype:
+    """The type of an array whose elements have these fields as attributes."""
+    return np.dtype((Record if IS_INTERPRETED else np.void, list(fields.items())))
+
+
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk with all that it calls."""
-    if IS_JIT_DISABLED:
-        return function
+    if IS_INTERPRETED:
+        return np.errstate(all="ignore")(function)
     return cast(Function, with_twin(_EntryPoint(function), partial(_plain_njit, _COMMON), function))
 
 

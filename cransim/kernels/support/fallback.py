@@ -15,8 +15,8 @@ from contextlib import contextmanager, suppress
 import llvmlite
 import numba
 
-from cransim.kernels.support.cache_files import Entry
-from cransim.kernels.support.cache_turns import NUMBA_SETTINGS, Turn, say
+from cransim.kernels.support.cache.files import Entry
+from cransim.kernels.support.cache.turns import NUMBA_SETTINGS, Turn, say
 
 SWITCH = "CRANSIM_PLAIN_NUMBA"
 

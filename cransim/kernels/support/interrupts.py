@@ -18,7 +18,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from cransim.kernels.support.simd import intrinsic
+from cransim.kernels.support.simd import IS_INTERPRETED, intrinsic
 
 _PERIOD_NS = 100_000_000  # handlers need the GIL, for which a busy thread makes us wait 5 ms
 _WORK_PER_LOOK = 4096  # a power of two; a look at the clock costs about 25 units
@@ -109,6 +109,10 @@ def is_interrupted_at(_: Any, turn: Any, work: Any) -> Any:
         return answer
 
     return types.boolean(types.int64, types.int64), lower
+
+
+if IS_INTERPRETED:  # Python runs the handlers itself
+    is_interrupted = is_interrupted_at = lambda *_: False
 
 
 def _look(module: Any) -> Any:

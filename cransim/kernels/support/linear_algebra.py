@@ -17,8 +17,11 @@ def add_outer_products(
 
     A row's weight is its last entry. `nonzero` is scratch for `count` + 1 integers.
     """
+    if width > _DENSE_WIDTH:
+        _add_sparse(matrix, rows, count, width, nonzero)
+        return
     last = rows.shape[1] - 1
-    for i in range(0, width if width <= _DENSE_WIDTH else 0, LANES):
+    for i in range(0, width, LANES):
         for j in range(0, i + 1, LANES):
             a = b = c = d = zeros()
             for r in range(count):
@@ -31,7 +34,14 @@ def add_outer_products(
             vstore(matrix, (i + 1, j), vload(matrix, (i + 1, j)) + b)
             vstore(matrix, (i + 2, j), vload(matrix, (i + 2, j)) + c)
             vstore(matrix, (i + 3, j), vload(matrix, (i + 3, j)) + d)
-    for i in range(width if width > _DENSE_WIDTH else 0):
+
+
+@inlined
+def _add_sparse(
+    matrix: np.ndarray, rows: np.ndarray, count: int, width: int, nonzero: np.ndarray
+) -> None:
+    last = rows.shape[1] - 1
+    for i in range(width):
         if is_interrupted_at(i, width):
             return
         used = 0
@@ -68,10 +78,13 @@ def solve_in_place(matrix: np.ndarray, vector: np.ndarray, size: int) -> None:
     for i in range(size):
         if is_interrupted_at(i + 1, size):
             return
-        diagonal, first = matrix[i, i], i - i % LANES
+        diagonal = matrix[i, i]
+        first = i - i % LANES
         for above in range(0, first, LANES):
-            a, b = _factor(matrix, vector, above, i), _factor(matrix, vector, above + 1, i)
-            c, d = _factor(matrix, vector, above + 2, i), _factor(matrix, vector, above + 3, i)
+            a = _factor(matrix, vector, above, i)
+            b = _factor(matrix, vector, above + 1, i)
+            c = _factor(matrix, vector, above + 2, i)
+            d = _factor(matrix, vector, above + 3, i)
             for j in range(first, size, LANES):
                 near = a * vload(matrix, (above, j)) + b * vload(matrix, (above + 1, j))
                 far = c * vload(matrix, (above + 2, j)) + d * vload(matrix, (above + 3, j))

@@ -14,6 +14,11 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from cransim.kernels.support.cache.turns import NUMBA_SETTINGS
+from cransim.kernels.support.interpreted import STAND_INS
+
+IS_INTERPRETED = bool(NUMBA_SETTINGS.DISABLE_JIT)  # the kernels then run as plain Python
+
 LANES = 4
 Lanes = Any
 intrinsic: Any = extending.intrinsic  # its declared type keeps the typing context as an argument
@@ -62,6 +67,7 @@ for _function, _instruction in {
     operator.add: "fadd",
     operator.iadd: "fadd",
     operator.sub: "fsub",
+    operator.isub: "fsub",
     operator.mul: "fmul",
     operator.truediv: "fdiv",
 }.items():
@@ -208,3 +214,6 @@ def _reinterpret(source: Any, target: Any) -> Any:
 
 to_bits = _reinterpret(types.float64, types.int64)
 from_bits = _reinterpret(types.int64, types.float64)
+
+if IS_INTERPRETED:
+    globals().update(STAND_INS)

@@ -90,7 +90,7 @@ def most_need(size: Size, system: System) -> float:
 def _option_bytes(size: Size, rows: _Rows, own: Footprint) -> int:
     """One slot of the pool, as `new_pool` makes it."""
     columns = 2 * padded_length(size.n_rrhs) + rows.every + rows.per_nat
-    return np.dtype(OPTION).itemsize + _REAL * (1 + columns) + own.option
+    return np.dtype([*OPTION.items()]).itemsize + _REAL * (1 + columns) + own.option
 
 
 def _engine_bytes(size: Size, rows: _Rows, own: Footprint) -> int:

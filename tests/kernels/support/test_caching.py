@@ -15,8 +15,9 @@ from numba.core import config
 from numba.core.codegen import JITCPUCodegen
 
 from cransim._locking import Lease
-from cransim.kernels.support import cache_files, cache_turns
-from cransim.kernels.support.plain_cache import PlainCache
+from cransim.kernels.support.cache import files as cache_files
+from cransim.kernels.support.cache import turns as cache_turns
+from cransim.kernels.support.cache.plain import PlainCache
 from cransim.kernels.support.shortcuts.caching import SharedCache
 
 both_caches = pytest.mark.parametrize("cache", [SharedCache, PlainCache])

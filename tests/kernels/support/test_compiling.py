@@ -11,7 +11,8 @@ import pytest
 
 import cransim
 from cransim import kernels
-from cransim.kernels.support import cache_turns, compiling
+from cransim.kernels.support import compiling
+from cransim.kernels.support.cache import turns as cache_turns
 
 KERNELS = Path(kernels.__file__).parent
 PIPES = ("stdin", "stdout", "stderr")

@@ -181,7 +181,7 @@ def test_the_switch_has_a_cache_of_its_own_and_needs_no_notice(start, monkeypatc
 
 
 def test_without_a_cache_workers_inherit_the_switch(start, monkeypatch, capsys):
-    monkeypatch.setattr("cransim.kernels.support.cache_turns.cache_folders", lambda _: [])
+    monkeypatch.setattr("cransim.kernels.support.cache.turns.cache_folders", lambda _: [])
     monkeypatch.delattr("numba.core.caching.NullCache")
     assert (start().CHOICE.is_plain, start().CHOICE.is_plain) == (True, True)
     assert os.environ["CRANSIM_PLAIN_NUMBA"] == "1"

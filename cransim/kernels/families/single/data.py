@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cransim.kernels.support.compiling import records
+
 MAX_SNR = 1e40
 SPARE_ENTRIES = 12  # of a subcarrier, for the options of the recovery
 
 # What a subcarrier owes to its link's minimum rate.
-DUTY = np.dtype(
-    [
-        ("rate", "f8"),  # what it carries under time sharing
-        ("needed", "f8"),  # the part of that which its link cannot give up
-        ("n_others", "f8"),  # subcarriers that could take it over; `ELASTIC` if none need to
-        ("spare", "f8"),  # the rate that it may lose at an uplink's whole budget
-    ]
+DUTY = records(
+    rate="f8",  # what it carries under time sharing
+    needed="f8",  # the part of that which its link cannot give up
+    n_others="f8",  # subcarriers that could take it over; `ELASTIC` if none need to
+    spare="f8",  # the rate that it may lose at an uplink's whole budget
 )
 
 

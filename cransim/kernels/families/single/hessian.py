@@ -44,7 +44,7 @@ def assemble(_: Single, pool: Pool, dual: DualState, tau: float, width: int) -> 
             for j in range(start, width, LANES):
                 vstore(gradient, j, vload(gradient, j) - share * vload(uses, (slot, j)))
             if option.uplink:
-                size = _add_user(pool, dual, (n, entry), coupling_sum, (width, size))
+                size = _add_user(pool, dual, n, entry, coupling_sum, width, size)
             else:
                 for m in range(0, start, LANES):
                     power = vload(uses, (slot, m))
@@ -86,11 +86,9 @@ def _write_rate_row(pool: Pool, dual: DualState, slot: int, row: int, width: int
 
 @inlined
 def _add_user(
-    pool: Pool, dual: DualState, where: tuple[int, int], coupling_sum: float, sizes: tuple[int, int]
+    pool: Pool, dual: DualState, n: int, entry: int, coupling_sum: float, width: int, size: int
 ) -> int:
     """An uplink's terms in its user's row, after `add_covariance`. Returns the Hessian's size."""
-    n, entry = where
-    width, size = sizes
     hessian = dual.hessian
     slot = pool.slots[n, entry]
     last = pool.uses.shape[1]

@@ -25,10 +25,12 @@ def bound_links(single: Single, prices: np.ndarray, slack: float, values: np.nda
     table = search.table
     set_fees(problem, prices, search)
     for link in range(values.shape[0]):
-        if not (np.isnan(values[link, 0])):
+        if not np.isnan(values[link, 0]):
             for n in range(values.shape[1]):
                 load_link(problem, prices, search, link, n)
-                least = -np.inf if state.uplink else values[link - 1, n] if link > 0 else 0.0
+                least = -np.inf
+                if not state.uplink:
+                    least = values[link - 1, n] if link > 0 else 0.0
                 is_repeat = n > 0  # of the subcarrier before, whose bound then holds here too
                 for m in range(problem.rrhs.size):
                     is_repeat &= table[GAIN, m] == table[RIVAL, m]

@@ -12,32 +12,30 @@ from cransim.kernels.pool.admission import admit
 from cransim.kernels.pool.options import OPTION, Pool, append_entry, copy_set
 from cransim.kernels.pool.time_shares import TimeShares
 from cransim.kernels.problem import ANY, IDLE, REQUIRED, Problem, Record, rate_limited
-from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.compiling import allocating, inlined, kernel, records
 from cransim.kernels.support.simd import LANES, minimum, sqrt, vstore
 
 # The RRHs' signals add up as amplitudes on a downlink, and as SNRs on an uplink. An option's signal
 # is that sum. Its level sets its powers: see `optimal_power.py`; on an uplink it is the power.
-SINGLE_OPTION = np.dtype(
-    [
-        *OPTION,
-        ("link", "i4"),  # or IDLE
-        ("has_rate_price", "i4"),
-        ("weight", "f8"),
-        ("fee", "f8"),
-        ("net_weight", "f8"),
-        ("power_price", "f8"),  # uplink: the λ that its power is for
-        ("capped", "f8"),  # downlink: the amplitude from the RRHs at their budget
-        ("total", "f8"),  # and the others' B
-        ("floor", "f8"),  # the least level (uplink) or signal (downlink); see `revalue`
-        ("ceiling", "f8"),  # the largest signal, from the cap or the set's fronthaul
-        ("level", "f8"),
-        ("signal", "f8"),
-        ("rate", "f8"),
-        ("asked_rate", "f8"),  # what the prices asked for, before the powers were scaled
-        ("curvature", "f8"),  # these three are the value's second derivatives; see `hessian.py`
-        ("rate_curvature", "f8"),
-        ("cross_curvature", "f8"),
-    ]
+SINGLE_OPTION = records(
+    **OPTION,
+    link="i4",  # or IDLE
+    has_rate_price="i4",
+    weight="f8",
+    fee="f8",
+    net_weight="f8",
+    power_price="f8",  # uplink: the λ that its power is for
+    capped="f8",  # downlink: the amplitude from the RRHs at their budget
+    total="f8",  # and the others' B
+    floor="f8",  # the least level (uplink) or signal (downlink); see `revalue`
+    ceiling="f8",  # the largest signal, from the cap or the set's fronthaul
+    level="f8",
+    signal="f8",
+    rate="f8",
+    asked_rate="f8",  # what the prices asked for, before the powers were scaled
+    curvature="f8",  # these three are the value's second derivatives; see `hessian.py`
+    rate_curvature="f8",
+    cross_curvature="f8",
 )
 
 
@@ -152,7 +150,7 @@ def seed_pool(single: Single, pool: Pool, time_shares: TimeShares) -> None:
                     is_allowed &= pool.gains[slot, m] > 0.0
                 elif problem.membership.size:
                     is_allowed &= problem.membership[n, m] != REQUIRED
-            write_option(problem, pool, slot, link, line.silent)
+            write_option(problem, pool, slot, link, line.silent != 0)
             pool.options[slot].key = -key if line.silent else key
             pool.options[slot].share = line.share
             if not is_allowed:

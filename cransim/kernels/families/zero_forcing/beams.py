@@ -25,7 +25,8 @@ _ILL_CONDITIONED = 1e-4  # a smaller residual is projected once more
 def zero_force(groups: Groups, slot: int, first: int) -> bool:
     """Fill `beams` for the members of `slot`, whose channels start at line `first`.
 
-    Returns false if their channels are dependent.
+    For their channels H (size, antennas) and D = diag(`scale`), the lines of `inverse` are those of
+    (H·D·Hᴴ)⁻¹·H, and cost[k] = [(H·D·Hᴴ)⁻¹]_kk. Returns false if the channels are dependent.
     """
     beams = groups.beams
     channel = groups.channel

@@ -54,8 +54,8 @@ def _scale_power_prices(groups: Groups, pool: Pool, dual: DualState) -> None:
         if term.scale > 0.0 and not is_row(pool, j):
             multiplier = (price - term.cost) * (1.0 + (size - 1.0) * minimum(price, 1.0))
             floor = maximum(_PRICE_FLOOR * price - term.cost, 0.0)
-            term.cost = term.cost + floor
-            now.offset = now.offset + floor
+            term.cost += floor
+            now.offset += floor
             dual.prices[j] = term.cost + multiplier
 
 
@@ -115,7 +115,7 @@ def _worth_of_an_rrh(groups: Groups, pool: Pool, set_size: float) -> tuple[float
     while True:
         choose_greedily(groups, pool, ANYONE)
         before = value
-        value = maximum(pool.options[trial].total, 0.0)
+        value = pool.options[trial].total
         loss = maximum(before - value, 0.0) if size < first else 0.0
         if size < set_size - _WHOLE or size == 0 or is_interrupted():
             return before, worth + _TOWARDS_LOSS * (loss - worth) if is_whole and size else loss
@@ -127,4 +127,4 @@ def _worth_of_an_rrh(groups: Groups, pool: Pool, set_size: float) -> tuple[float
             if pool.gains[trial, m] > 0.0 and (weakest < 0 or profit[m] < profit[weakest]):
                 weakest = m
         pool.gains[trial, weakest] = 0.0
-        size = size - 1
+        size -= 1

@@ -51,15 +51,12 @@ def assemble(groups: Groups, pool: Pool, dual: DualState, tau: float, width: int
                     if use > 0.0 and not is_row(pool, j):
                         hessian[j, j] += share * use / dual.prices[j]
             elif option.uplink:
-                n_wide = _flushed(
-                    dual, _add_uplink(groups, pool, dual, (n, slot), n_wide, width), width
-                )
+                n_wide = _add_uplink(groups, pool, dual, n, slot, n_wide, width)
             else:
-                n_wide = _flushed(
-                    dual, _add_downlink(groups, pool, dual, (n, slot), n_wide, width), width
-                )
+                n_wide = _add_downlink(groups, pool, dual, n, slot, n_wide, width)
                 for m in range(rrhs):
                     hessian[m, m] += 2.0 * share * pool.uses[slot, m] / dual.prices[m]
+            n_wide = _flushed(dual, n_wide, width)
     add_outer_products(hessian, dual.outer[0], n_wide, width, dual.nonzero)
     return width
 
@@ -75,9 +72,8 @@ def _flushed(dual: DualState, n_wide: int, width: int) -> int:
 
 @inlined
 def _add_downlink(
-    groups: Groups, pool: Pool, dual: DualState, where: tuple[int, int], row: int, width: int
+    groups: Groups, pool: Pool, dual: DualState, n: int, slot: int, row: int, width: int
 ) -> int:
-    n, slot = where
     beams = groups.beams
     outer = dual.outer
     last = dual.outer.shape[2] - 1
@@ -106,8 +102,11 @@ def _add_downlink(
             weight = -2.0 * share * member.snr * beams.inverse_pivot[i]
             outer[1, 2 * i, last] = outer[1, 2 * i + 1, last] = weight
         is_wide = member.is_free and groups.problem.n_rate_rows > 0
-        part, line = (0, row) if is_wide else (1, 2 * size)
+        part = 1
+        line = 2 * size
         if is_wide:
+            part = 0
+            line = row
             for j in range(0, width, LANES):
                 vstore(outer, (0, row, j), 0.0)
         for m in range(0, rrhs, LANES):
@@ -115,7 +114,7 @@ def _add_downlink(
             vstore(outer, (part, line, m), member.net_weight / beams.cost[k] * power)
         outer[part, line, last] = share / member.net_weight
         if is_wide:
-            _add_rate_slopes(groups, pool, dual, (slot, member.user, row), 1.0)
+            _add_rate_slopes(groups, pool, dual, slot, member.user, row, 1.0)
             row += 1
         count = 2 * size + (member.is_free and not is_wide)
         add_outer_products(dual.hessian, outer[1], count, rrhs, dual.nonzero)
@@ -124,9 +123,8 @@ def _add_downlink(
 
 @inlined
 def _add_uplink(
-    groups: Groups, pool: Pool, dual: DualState, where: tuple[int, int], row: int, width: int
+    groups: Groups, pool: Pool, dual: DualState, n: int, slot: int, row: int, width: int
 ) -> int:
-    n, slot = where
     beams = groups.beams
     outer = dual.outer
     size = groups.sizes[slot]
@@ -137,16 +135,14 @@ def _add_uplink(
     for i in range(size):
         for j in range(0, width, LANES):
             vstore(outer, (0, row + i, j), 0.0)
-        outer[0, row + i, pool.first_user + groups.members[slot, i].user] = groups.members[
-            slot, i
-        ].power
+        member = groups.members[slot, i]
+        outer[0, row + i, pool.first_user + member.user] = member.power
         if groups.problem.n_rate_rows:
             for k in range(size):
                 slope = rate_slope(groups, slot, k, i, noise_of(groups, slot, k))
-                member = groups.members[slot, k]
-                _add_rate_slopes(
-                    groups, pool, dual, (slot, member.user, row + i), slope * (not member.is_capped)
-                )
+                other = groups.members[slot, k]
+                if not other.is_capped:
+                    _add_rate_slopes(groups, pool, dual, slot, other.user, row + i, slope)
         for j in range(0, width, LANES):
             rest = vload(outer, (0, row + i, j))
             for before in range(i):
@@ -158,12 +154,10 @@ def _add_uplink(
 
 @inlined
 def _add_rate_slopes(
-    groups: Groups, pool: Pool, dual: DualState, where: tuple[int, int, int], slope: float
+    groups: Groups, pool: Pool, dual: DualState, slot: int, user: int, row: int, slope: float
 ) -> None:
     """Add `slope` times a member's uses per nat to a row of `outer`."""
-    slot, user, row = where
     start = pool.gains.shape[1]
     for j in range(groups.problem.n_rate_rows):
-        dual.outer[0, row, start + j] += slope * use_per_nat(
-            pool, slot, groups.problem.rows[j], user
-        )
+        use = use_per_nat(pool, slot, groups.problem.rows[j], user)
+        dual.outer[0, row, start + j] += slope * use

@@ -11,20 +11,19 @@ from cransim.kernels.pool.options import OPTION, Pool, is_row
 from cransim.kernels.prices import price_offsets
 from cransim.kernels.problem import ANY, IDLE, Record, rate_limited
 from cransim.kernels.settings import EVERY, Update
-from cransim.kernels.support.compiling import allocating, inlined, kernel, variable
+from cransim.kernels.support.compiling import allocating, inlined, kernel, records, variable
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import LANES, maximum, minimum, vload, vstore
 
 TRIAL, KEPT = variable(1), variable(2)  # the last slots: the option being tried, and the best
 _NO = variable(False)
 
-GROUP_OPTION = np.dtype(
-    [
-        *OPTION,
-        ("fee", "f8"),
-        ("total", "f8"),  # its value before fees; see `has_beams`
-        ("ceiling", "f8"),  # the largest SNR that the set's fronthaul can carry on a downlink
-    ]
+GROUP_OPTION = records(
+    **OPTION,
+    fee="f8",
+    total="f8",  # its value before fees
+    is_dependent="i8",  # its members cannot be told apart, and it is worth 0
+    ceiling="f8",  # the largest SNR that the set's fronthaul can carry on a downlink
 )
 
 
@@ -152,8 +151,9 @@ def value_group(groups: Groups, pool: Pool, slot: int, n: int) -> bool:
         for j in range(0, pool.uses.shape[1], LANES):
             if not is_row(pool, j):
                 vstore(pool.uses, (slot, j), 0.0)
-    option.total = value if value < 0.0 else value + bonus_of(groups, pool, slot)
-    option.value = maximum(option.total, 0.0) - option.fee
+    option.is_dependent = value < 0.0
+    option.total = 0.0 if value < 0.0 else value + bonus_of(groups, pool, slot)
+    option.value = option.total - option.fee
     count_rates(groups, pool, slot)
     return all_send and value >= 0.0
 
@@ -161,7 +161,7 @@ def value_group(groups: Groups, pool: Pool, slot: int, n: int) -> bool:
 @inlined
 def has_beams(pool: Pool, slot: int) -> bool:
     """Whether an option's members can be told apart."""
-    return not pool.options[slot].silent and pool.options[slot].total >= 0.0
+    return not (pool.options[slot].silent or pool.options[slot].is_dependent)
 
 
 @kernel

@@ -15,60 +15,54 @@ from cransim.kernels.families.zero_forcing.data import ZeroForcing
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.prices import price_offsets
 from cransim.kernels.problem import ANY, BARRED, DOWN, UP, Problem, padded
-from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.compiling import allocating, inlined, kernel, records
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import minimum, sqrt
 
 MOST_LISTED_RRHS = 12
 
-MEMBER = np.dtype(
-    [
-        ("user", "i8"),
-        ("net_weight", "f8"),
-        ("snr", "f8"),
-        ("rate", "f8"),
-        ("power", "f8"),  # on the uplink
-        ("power_price", "f8"),  # λ, plus what that power takes from the other members
-        ("slope", "f8"),  # of the option's value in the logarithm of its gain
-        ("is_free", "i4"),  # its power is neither 0 nor at a limit
-        ("is_capped", "i4"),
-    ]
+MEMBER = records(
+    user="i8",
+    net_weight="f8",
+    snr="f8",
+    rate="f8",
+    power="f8",  # on the uplink
+    power_price="f8",  # λ, plus what that power takes from the other members
+    slope="f8",  # of the option's value in the logarithm of its gain
+    is_free="i4",  # its power is neither 0 nor at a limit
+    is_capped="i4",
 )
 
 # What `seating.py` keeps for each link. Rates are in nats.
-SEATS = np.dtype(
-    [
-        ("need", "f8"),  # the rate that it is seated for
-        ("rate", "f8"),
-        ("count", "f8"),
-        ("power", "f8"),
-        ("is_settled", "i8"),  # no further seat helps it
-    ]
+SEATS = records(
+    need="f8",  # the rate that it is seated for
+    rate="f8",
+    count="f8",
+    power="f8",
+    is_settled="i8",  # no further seat helps it
 )
 
-PROGRESS = np.dtype(
-    [
-        ("n", "i8"),  # the subcarrier and the direction that are being searched
-        ("direction", "i8"),
-        ("best", "f8"),  # the subcarrier's best value so far
-        ("unexplored", "f8"),  # a bound on what the search has left out
-        ("margin", "f8"),  # the largest shortfall that is pooled
-        ("slack", "f8"),  # what is left out may be better than the best by this much
-        ("unit", "f8"),  # about the value of one nat
-        ("proves", "i8"),  # it is worth tightening the uplink's bounds
-        ("nodes", "i8"),  # spent on this search
-        ("soft_limit", "f8"),  # see `exact_search.py` for these two
-        ("node_limit", "f8"),
-        ("max_rate", "f8"),  # the cap
-        ("n_required", "i8"),  # users that a branch puts in the group
-        ("n_open", "i8"),  # see `exact_search.py`
-        ("n_columns", "i8"),  # the antennas of the set
-        ("fee", "f8"),  # of the set
-        ("eta", "f8"),  # η ÷ the set's antennas
-        ("set_bound", "f8"),  # on the set's groups, before the fee
-        ("offset", "f8"),  # what the floors under the power prices take from the dual function
-    ]
+PROGRESS = records(
+    n="i8",  # the subcarrier and the direction that are being searched
+    direction="i8",
+    best="f8",  # the subcarrier's best value so far
+    unexplored="f8",  # a bound on what the search has left out
+    margin="f8",  # the largest shortfall that is pooled
+    slack="f8",  # what is left out may be better than the best by this much
+    unit="f8",  # about the value of one nat
+    proves="i8",  # it is worth tightening the uplink's bounds
+    nodes="i8",  # spent on this search
+    soft_limit="f8",  # see `exact_search.py` for these two
+    node_limit="f8",
+    max_rate="f8",  # the cap
+    n_required="i8",  # users that a branch puts in the group
+    n_open="i8",  # see `exact_search.py`
+    n_columns="i8",  # the antennas of the set
+    fee="f8",  # of the set
+    eta="f8",  # η ÷ the set's antennas
+    set_bound="f8",  # on the set's groups, before the fee
+    offset="f8",  # what the floors under the power prices take from the dual function
 )
 
 
@@ -84,7 +78,7 @@ class Tariff(NamedTuple):
 
 
 class Beams(NamedTuple):
-    """One group's zero-forcing; see `zero_forcing.py`. Lines go by member."""
+    """One group's zero-forcing; see `beams.py`. Lines go by member."""
 
     reach: np.ndarray  # what each antenna counts for, if it is in the set
     scale: np.ndarray  # the same, and 0 outside the set
@@ -96,7 +90,7 @@ class Beams(NamedTuple):
     profit: np.ndarray  # (M,)
     gain: np.ndarray  # uplink: |h|² by antenna
     signal: np.ndarray  # uplink: |residual|² by antenna, and
-    box: np.ndarray  # (U, 5); see `cross_noise.py` for these two
+    box: np.ndarray  # (U, 6); see `cross_noise.py` for these two
     coupling: np.ndarray  # uplink: (U, U + 1) noise from each member's power, then thermal noise
     factor: np.ndarray  # uplink: (U, U) the Cholesky factor of the powers' Hessian
     scratch: np.ndarray  # (3, max(U, antennas))
@@ -123,7 +117,7 @@ class Tree(NamedTuple):
     relaxed: np.ndarray  # (M,) how far each RRH is in the set
 
 
-NODE = np.dtype([("user", "i8"), ("next", "i8"), ("count", "i8"), ("value", "f8")])
+NODE = records(user="i8", next="i8", count="i8", value="f8")
 
 
 class Groups(NamedTuple):
@@ -170,7 +164,7 @@ def new_state(data: ZeroForcing, problem: Problem, pool: Pool, unit: float) -> G
         np.empty(rrhs),
         np.empty((most, antennas)),
         np.empty((most, antennas)),
-        np.empty((most, 5)),
+        np.empty((most, 6)),
         np.empty((most, most + 1)),
         np.empty((most, most)),
         np.empty((3, max(most, antennas))),

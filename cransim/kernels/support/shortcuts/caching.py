@@ -13,8 +13,8 @@ from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 
-from cransim.kernels.support.cache_files import Entry
-from cransim.kernels.support.cache_turns import Turn, say_not_kept, source_digest
+from cransim.kernels.support.cache.files import Entry
+from cransim.kernels.support.cache.turns import Turn, say_not_kept, source_digest
 
 
 class SharedCache(NullCache):

@@ -42,20 +42,20 @@ def price_links(
     pool: Pool,
     search: Search,
     n: int,
-    limits: tuple[float, float],
+    idle_value: float,
+    margin: float,
     selection: Selection,
 ) -> int:
     """Raise `state.best` to the best link's value. Returns the last link in hand, or `IDLE`.
 
-    `limits` are the value of idling, and the margin within which a link joins the pool.
+    A link joins the pool if it is within `margin` of the best, and above `idle_value`.
     """
-    idle_value, margin = limits
     state = search.state[0]
     table = search.table
     link = IDLE
     rival = IDLE
     n_searched = 0
-    for turn in range(_list_candidates(pool, search, n, limits)):
+    for turn in range(_list_candidates(pool, search, n, idle_value, margin)):
         bound = search.value_bound[search.candidates[turn], n & (CHUNK - 1)]
         is_crowded = n_searched > _MOST_RUNNERS_UP
         state.value = maximum(state.best - (0.0 if is_crowded else margin), idle_value)
@@ -73,7 +73,7 @@ def price_links(
         _start_from_pool(pool, search, n, link)
         select_rrhs(problem, search, bound, selection)
         if state.chosen_key != 0.0:
-            _pool_chosen(problem, pool, search, (n, link), limits)
+            _pool_chosen(problem, pool, search, n, link, idle_value, margin)
         n_searched += 1
         if is_interrupted_at(n_searched, table.size):
             break
@@ -81,13 +81,12 @@ def price_links(
 
 
 @inlined
-def _list_candidates(pool: Pool, search: Search, n: int, limits: tuple[float, float]) -> int:
+def _list_candidates(pool: Pool, search: Search, n: int, idle_value: float, margin: float) -> int:
     """List the links that are worth a search, and return their number.
 
     The link with the highest bound goes first, so that its value rules out the others. Many are
     shuffled, so that tied ones get their turn on different subcarriers.
     """
-    idle_value, margin = limits
     bounds = search.value_bound
     candidates = search.candidates
     lane = n & (CHUNK - 1)
@@ -106,7 +105,7 @@ def _list_candidates(pool: Pool, search: Search, n: int, limits: tuple[float, fl
         while bits:
             candidates[count] = first + lowest_bit(bits)
             count += 1
-            bits = bits & (bits - 1)
+            bits &= bits - 1
     if count > 2 * _MOST_RUNNERS_UP and pool.count[n]:
         for place in range(1, count):
             other = scrambled(n + place) * (place + 1) >> 32
@@ -163,12 +162,12 @@ def _pool_chosen(
     problem: Problem,
     pool: Pool,
     search: Search,
-    where: tuple[int, int],
-    limits: tuple[float, float],
+    n: int,
+    link: int,
+    idle_value: float,
+    margin: float,
 ) -> None:
     """Pool the set that the search chose; also silent, if fees below 0 make that worth it."""
-    n, link = where
-    idle_value, margin = limits
     state = search.state[0]
     state.best = maximum(state.value, state.best)
     for silent in range(2):
@@ -177,8 +176,7 @@ def _pool_chosen(
         if silent and (value <= idle_value or value < state.best - margin):
             break
         if not is_pooled(pool, n, link, key):
-            level = state.chosen_level
-            amplitude = state.chosen_signal
-            rate = state.chosen_rate
-            candidate = Candidate(link, key, value, margin, level, amplitude, rate)
+            candidate = Candidate(
+                link, key, value, margin, state.chosen_level, state.chosen_signal, state.chosen_rate
+            )
             add_option(problem, pool, n, search.table[CHOSEN], candidate, state.best)

@@ -30,7 +30,6 @@ def price_pass(single: Single, pool: Pool, prices: np.ndarray, rule: PricingRule
     search = single.search
     state = search.state[0]
     selection = rule.selection
-    margins = (rule.margin, rule.variant_factor)
     set_fees(problem, prices, search)
     prepare_screening(problem, search)
     total = new_value = unexplored = 0.0
@@ -59,12 +58,12 @@ def price_pass(single: Single, pool: Pool, prices: np.ndarray, rule: PricingRule
         has_toggles = False
         if top >= 0 and pool.options[top].signal > 0.0:
             load_link(problem, prices, search, pool.options[top].link, n)
-            toggles = estimate_toggles(pool, search, top, margins)
+            toggles = estimate_toggles(pool, search, top, rule)
             has_toggles = True
             _spare_search(search, pool.options[top], lane, toggles, selection)
 
         # 2. Search the links that are left.
-        last = price_links(problem, prices, pool, search, n, (idle_value, rule.margin), selection)
+        last = price_links(problem, prices, pool, search, n, idle_value, rule.margin, selection)
         if state.best == -np.inf:  # no link reaches the RRHs that a branch requires
             return NO_OPTION
         if idle_value >= state.best - rule.margin and not is_pooled(pool, n, IDLE, _IDLE_KEY):
@@ -82,11 +81,11 @@ def price_pass(single: Single, pool: Pool, prices: np.ndarray, rule: PricingRule
         if rule.variant_factor > 0.0 and best.signal > 0.0:
             if not has_toggles:
                 load_link(problem, prices, search, best.link, n)
-                toggles = estimate_toggles(pool, search, top, margins)
-            add_variants(problem, pool, search, (n, top), toggles, margins, selection.greedy)
+                toggles = estimate_toggles(pool, search, top, rule)
+            add_variants(problem, pool, search, n, top, toggles, rule)
         link = last if best.silent else best.link
         if rule.noise > 0.0 and link != IDLE and not selection.greedy:
-            add_perturbed(problem, prices, pool, search, (n, link), rule.noise, rule.margin)
+            add_perturbed(problem, prices, pool, search, n, link, rule)
     return Pass(total, np.inf if selection.greedy else total + unexplored, new_value)
 
 

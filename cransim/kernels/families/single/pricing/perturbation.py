@@ -18,7 +18,7 @@ from cransim.kernels.families.single.subproblem.search import (
 from cransim.kernels.pool.admission import is_pooled, scrambled
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import Problem
-from cransim.kernels.settings import Selection
+from cransim.kernels.settings import PricingRule, Selection
 from cransim.kernels.support.compiling import kernel
 from cransim.kernels.support.simd import LANES, if_above, minimum, vload, vstore
 
@@ -33,12 +33,12 @@ def add_perturbed(
     prices: np.ndarray,
     pool: Pool,
     search: Search,
-    where: tuple[int, int],
-    noise: float,
-    margin: float,
+    n: int,
+    link: int,
+    rule: PricingRule,
 ) -> None:
-    """Pool a link's best set for SNRs that are each off by up to the share `noise`."""
-    n, link = where
+    """Pool a link's best set for SNRs that are each off by up to the share `rule.noise`."""
+    margin = rule.margin
     state = search.state[0]
     table = search.table
     best = state.best
@@ -46,11 +46,12 @@ def add_perturbed(
     seed = scrambled(int(abs(best) * 1e6 % 1e9) + 7 * n)
     for m in range(problem.rrhs.size):
         random = (scrambled(seed + m) & 0xFFFF) / 0x8000 - 1.0
-        table[GAIN, m] *= 1.0 + noise * random * (1.0 if state.uplink else 0.5)
+        table[GAIN, m] *= 1.0 + rule.noise * random * (1.0 if state.uplink else 0.5)
     state.value = best - _MARGIN * margin
     state.best = -np.inf
     state.unexplored = -np.inf
-    select_rrhs(problem, search, np.inf, Selection(False, False, 0, _SLACK * margin))
+    hasty = Selection(greedy=False, proves=False, exact_nodes=0, slack=_SLACK * margin)
+    select_rrhs(problem, search, np.inf, hasty)
     if state.chosen_key == 0.0 or is_pooled(pool, n, link, state.chosen_key):
         return
     load_link(problem, prices, search, link, n)

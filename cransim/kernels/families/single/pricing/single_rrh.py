@@ -31,7 +31,7 @@ def add_options(single: Single, pool: Pool, prices: np.ndarray, now: Round) -> N
             first = turn % 2 * n_users
             if pool.count[n] == pool.slots.shape[1]:
                 break
-            link = best_single_rrh_link(problem, prices, n, m, (first, first + n_users))[1]
+            link = best_single_rrh_link(problem, prices, n, m, first, first + n_users)[1]
             key = search.table[KEY, m]
             if link != IDLE and not is_pooled(pool, n, link, key):
                 slot = append_entry(pool, n)

@@ -27,7 +27,8 @@ from cransim.kernels.families.single.subproblem.search import (
 from cransim.kernels.one_rrh import quantized_snr
 from cransim.kernels.pool.admission import is_pooled, scrambled
 from cransim.kernels.pool.options import Pool
-from cransim.kernels.problem import Problem
+from cransim.kernels.problem import Problem, Record
+from cransim.kernels.settings import PricingRule
 from cransim.kernels.support.compiling import inlined
 from cransim.kernels.support.logarithm import log_above
 from cransim.kernels.support.simd import (
@@ -54,23 +55,17 @@ _MOST_EXCHANGES = 3
 
 @inlined
 def contribution(
-    uplink: bool,
-    option_terms: tuple[float, float, float, float],
-    gain: Lanes,
-    mu: Lanes,
-    inverse: Lanes,
+    option: Record, weight: float, eta: float, gain: Lanes, mu: Lanes, inverse_mu: Lanes
 ) -> tuple[Lanes, Lanes]:
     """An RRH's profit h at an option's powers, and its part z of the signal.
 
     Joining adds about h·ln(1 + z)/z to the value before fees, and leaving about h·ln(1 − z)/z.
-    `option_terms` are the option's weight, level and amplitude, and η.
     """
-    weight, level, amplitude, eta = option_terms
-    if uplink:
-        part = quantized_snr(gain * level, eta) / (1.0 + amplitude)
+    if option.uplink:
+        part = quantized_snr(gain * option.level, eta) / (1.0 + option.signal)
         return weight * part, part
-    profit, root = downlink_profit(gain, mu, inverse, level)
-    return profit, gain * root / amplitude
+    profit, root = downlink_profit(gain, mu, inverse_mu, option.level)
+    return profit, gain * root / option.signal
 
 
 class Toggles(NamedTuple):
@@ -84,20 +79,18 @@ class Toggles(NamedTuple):
 
 
 @inlined
-def estimate_toggles(pool: Pool, search: Search, top: int, margins: tuple[float, float]) -> Toggles:
+def estimate_toggles(pool: Pool, search: Search, top: int, rule: PricingRule) -> Toggles:
     """Estimate the toggles of the option in slot `top`, whose link must be in hand."""
     best = pool.options[top]
     table = search.table
-    margin, factor = margins
     state = search.state[0]
     weight = signal_weight(best, state.weight, state.power_price)
-    terms = weight, best.level, best.signal, state.eta
     n_near = largest = excess = surplus = zeros()
     least = zeros() + np.inf
     for m in range(0, table.shape[1], LANES):
         mu = vload(table, (MU, m))
         inverse = vload(table, (INVERSE_MU, m))
-        profit, part = contribution(best.uplink != 0, terms, vload(table, (GAIN, m)), mu, inverse)
+        profit, part = contribution(best, weight, state.eta, vload(table, (GAIN, m)), mu, inverse)
         cost = vload(table, (FEE, m)) + vload(table, (RATE_PRICE, m)) * best.rate
         member = vload(pool.gains, (top, m))
         status = vload(table, (ROOT, m))
@@ -109,7 +102,8 @@ def estimate_toggles(pool: Pool, search: Search, top: int, margins: tuple[float,
         shortfall = sign * cost - if_above(part, 0.0, profit * change / part, 0.0)
         shortfall = if_above(left - status * status, _LEAST_SIGNAL, shortfall, np.inf)
         shortfall = if_above(part, 0.0, shortfall, np.inf)
-        n_near += if_above(minimum(factor * maximum(cost, 0.0 - cost), margin), shortfall, 1.0, 0.0)
+        margin = minimum(rule.variant_factor * maximum(cost, 0.0 - cost), rule.margin)
+        n_near += if_above(margin, shortfall, 1.0, 0.0)
         least = minimum(shortfall, least)
         largest = maximum(if_above(member, 0.0, part, 0.0), largest)
         vstore(table, (REDUCED, m), shortfall)
@@ -131,34 +125,30 @@ def add_variants(
     problem: Problem,
     pool: Pool,
     search: Search,
-    where: tuple[int, int],
+    n: int,
+    top: int,
     toggles: Toggles,
-    margins: tuple[float, float],
-    weak_only: bool,
+    rule: PricingRule,
 ) -> None:
     """Pool the sets that differ from an option's by one RRH, or by an exchange of its strongest.
 
-    It follows `estimate_toggles`. With `weak_only`, the strongest stays, as under the greedy rule.
+    It follows `estimate_toggles`. Under the greedy rule the strongest stays.
     """
-    n, top = where
     table = search.table
-    margin, factor = margins
     n_rrhs = problem.rrhs.size
     first = scrambled(n) * n_rrhs >> 32
     left = _MOST_VARIANTS
+    greedy = rule.selection.greedy
     if toggles.n_near > 0.0:
         for turn in range(n_rrhs):
             m = first + turn - (n_rrhs if first + turn >= n_rrhs else 0)
-            own_margin = minimum(factor * abs(table[COST, m]), margin)
-            if (
-                table[REDUCED, m] < own_margin
-                and left > 0
-                and not (weak_only and table[SUPPLY, m] > _WEAK_PART)
-            ):
+            own_margin = minimum(rule.variant_factor * abs(table[COST, m]), rule.margin)
+            must_stay = greedy and table[SUPPLY, m] > _WEAK_PART
+            if table[REDUCED, m] < own_margin and left > 0 and not must_stay:
                 left -= 1
-                _add_changed(problem, pool, table, (n, top, m, m), table[REDUCED, m], own_margin)
-    if toggles.largest_part >= _WEAK_PART and search.state[0].has_small_sets and not weak_only:
-        _add_exchanges(problem, pool, table, where, toggles.largest_part, margin)
+                _add_changed(problem, pool, table, n, top, m, m, own_margin)
+    if toggles.largest_part >= _WEAK_PART and search.state[0].has_small_sets and not greedy:
+        _add_exchanges(problem, pool, table, n, top, toggles.largest_part, rule.margin)
 
 
 @inlined
@@ -166,12 +156,12 @@ def _add_exchanges(
     problem: Problem,
     pool: Pool,
     table: np.ndarray,
-    where: tuple[int, int],
+    n: int,
+    top: int,
     part: float,
     margin: float,
 ) -> None:
     """Exchange the member with `part` of the signal for RRHs that would do nearly as well."""
-    n, top = where
     out = 0
     for m in range(problem.rrhs.size):
         if (table[SUPPLY, m] == part) & (table[TRIAL, m] > 0.0):
@@ -195,7 +185,7 @@ def _add_exchanges(
             m = first + turn - (n_rrhs if first + turn >= n_rrhs else 0)
             if table[REDUCED, m] < margin and left > 0:
                 left -= 1
-                _add_changed(problem, pool, table, (n, top, m, out), table[REDUCED, m], margin)
+                _add_changed(problem, pool, table, n, top, m, out, margin)
 
 
 @inlined
@@ -211,16 +201,17 @@ def _add_changed(
     problem: Problem,
     pool: Pool,
     table: np.ndarray,
-    where: tuple[int, int, int, int],
-    shortfall: float,
+    n: int,
+    top: int,
+    m: int,
+    other: int,
     margin: float,
 ) -> None:
-    """Pool the set in `TRIAL` with one RRH toggled, or two if the last two of `where` differ."""
-    n, top, m, other = where
+    """Pool the set in `TRIAL` with the RRHs `m` and `other` toggled, which may be the same."""
     best = pool.options[top]
     key = best.key + _toggle(table, m) + (_toggle(table, other) if other != m else 0.0)
     if key > 0.0 and not is_pooled(pool, n, best.link, key):
-        value = best.value - maximum(shortfall, _LEAST_SHORTFALL * margin)
+        value = best.value - maximum(table[REDUCED, m], _LEAST_SHORTFALL * margin)
         candidate = Candidate(best.link, key, value, margin, best.level, 0.0, 0.0)
         add_option(problem, pool, n, table[TRIAL], candidate, best.value)
     _toggle(table, m)

@@ -46,20 +46,18 @@ def compare_at_equal_rates(
                 slot = pool.slots[n, entry]
                 option = pool.options[slot]
                 share = 0.0
-                option.shortfall = -_NEVER
+                value = -_NEVER
                 if option.rate > 0.0:
                     cost = option.net_weight * option.rate - option.fee - option.value
                     cost *= math.expm1(rate) / math.expm1(option.rate)
-                    option.shortfall = maximum(
-                        option.net_weight * rate - cost - option.fee, -_NEVER
-                    )
+                    value = maximum(option.net_weight * rate - cost - option.fee, -_NEVER)
                     share = option.share / sending
                 add_use(pool, model, slot, share - option.share)
-                option.share, best = share, maximum(option.shortfall, best)
-        if rate > 0.0:
+                option.share = share
+                option.shortfall = -value
+                best = maximum(value, best)
             for entry in range(pool.count[n]):
-                option = pool.options[pool.slots[n, entry]]
-                option.shortfall = best - option.shortfall
+                pool.options[pool.slots[n, entry]].shortfall += best
 
 
 @kernel
@@ -104,10 +102,8 @@ def secure_min_rates(
         for n in range(duties.size):
             duty = duties[n]
             if chosen.options[n].link == link:
-                duty.spare, duty.needed = (
-                    minimum(spare, duty.spare),
-                    maximum(firmness * part * duty.rate, duty.needed),
-                )
+                duty.spare = minimum(spare, duty.spare)
+                duty.needed = maximum(firmness * part * duty.rate, duty.needed)
                 is_needed = problem.must_serve.size > 0 and problem.must_serve[n]
                 if is_needed or count == 1.0 or part > _BINDING:
                     duty.n_others = count - 1.0

@@ -16,7 +16,7 @@ from cransim.kernels.one_rrh import quantized_snr
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.prices import price_offsets
 from cransim.kernels.problem import LOAD_UNIT_NATS, Problem, Record
-from cransim.kernels.support.compiling import inlined, kernel
+from cransim.kernels.support.compiling import inlined, kernel, variable
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.logarithm import log, log1p
 from cransim.kernels.support.simd import maximum, minimum
@@ -25,6 +25,7 @@ from cransim.kernels.support.simd import maximum, minimum
 ELASTIC = 1e6
 
 _SUBCARRIERS, _UPLINKS, _NATS = range(3)  # the lines of an RRH's room
+_NO_RRH = variable(-1)
 _NO_ROOM = 0.5  # in net weights: the loss of passing an excess on, which doubles each time in a row
 _FATAL = 1e6  # in net weights, for each nat that an uplink cannot spare
 _MOST_NAT_LOSS = 1e3  # beyond this, the powers had better move a rate off a full fronthaul
@@ -77,19 +78,17 @@ def relieve_rrhs(
                 relief = minimum(load, -room[_NATS, out]) if line == _NATS else 1.0
                 if chosen.gains[n, out] * relief == 0.0 or (line == _UPLINKS and not option.uplink):
                     continue
-                before = _loss(problem, chosen, prices, duty, (n, -1, -1))
+                before = _loss(problem, chosen, prices, duty, n, _NO_RRH, _NO_RRH)
                 for m in range(-1, n_rrhs):
-                    loss = _loss(problem, chosen, prices, duty, (n, out, m)) - before
+                    loss = _loss(problem, chosen, prices, duty, n, out, m) - before
                     is_full = False
                     if m >= 0:
                         is_full = room[_SUBCARRIERS, m] < 1.0
                         is_full |= room[_NATS, m] < _load(problem.rrhs[m], option, duty)
                         is_full |= option.uplink != 0 and room[_UPLINKS, m] < 1.0
                         loss += rrh_cost + no_room * _weight(option) * is_full
-                        if (
-                            chosen.gains[n, m] + chosen.uses[n, m] > 0.0
-                            or gain_at(problem, option.link, n, m) == 0.0
-                        ):
+                        has_served = chosen.gains[n, m] + chosen.uses[n, m] > 0.0
+                        if has_served or gain_at(problem, option.link, n, m) == 0.0:
                             continue
                     if loss < least * relief:
                         best_n = n
@@ -131,10 +130,15 @@ def _take(
 
 @kernel
 def _loss(
-    problem: Problem, chosen: Pool, prices: np.ndarray, duty: Record, change: tuple[int, int, int]
+    problem: Problem,
+    chosen: Pool,
+    prices: np.ndarray,
+    duty: Record,
+    n: int,
+    leaves: int,
+    joins: int,
 ) -> float:
-    """What a subcarrier's rate costs its link, once one RRH has left and one joined; -1 is none."""
-    n, leaves, joins = change
+    """What a subcarrier's rate costs its link, once one RRH has left and one joined, if any."""
     option = chosen.options[n]
     total = 1e-300
     peak = 0.0
@@ -144,7 +148,10 @@ def _loss(
     for m in range(problem.rrhs.size):
         gain = chosen.gains[n, m]
         before += quantized_snr(gain * power, problem.eta)
-        gain = 0.0 if m == leaves else gain_at(problem, option.link, n, m) if m == joins else gain
+        if m == leaves:
+            gain = 0.0
+        elif m == joins:
+            gain = gain_at(problem, option.link, n, m)
         if option.uplink:
             total += quantized_snr(gain * power, problem.eta)
             peak += quantized_snr(gain, problem.eta)

@@ -148,7 +148,8 @@ def downlink_demand(
         low = minimum(trial_amplitude(table, least_weight, min_lanes(lowest), state.level)[0], low)
     least_rate = maximum(needed / weight if weight > 0.0 else 0.0, log1p(low * low))
     if span.low >= 0.0:
-        span.low, span.high = maximum(least_rate, span.low), minimum(log1p(high * high), span.high)
+        span.low = maximum(least_rate, span.low)
+        span.high = minimum(log1p(high * high), span.high)
         if span.low > span.high * (1.0 + 1e-12):
             return Demand(0.0, 0.0, 0.0, -1.0)
         least_rate = span.low = minimum(span.low, span.high)

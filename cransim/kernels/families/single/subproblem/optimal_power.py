@@ -39,7 +39,8 @@ def optimal_uplink(
     Returns p, γ, −dp/dλ and the slope in ln p. Newton's method starts at `power` and runs
     on (1 + γ)/γ′ = w/λ, which is linear in p until the quantizer saturates.
     """
-    low, high = -1.0, 2.0  # a bracket whose ends lie outside the range until they are tried
+    low = -1.0  # a bracket whose ends lie outside the range until they are tried
+    high = 2.0
     power = minimum(maximum(power, floor), 1.0)
     while True:
         parts = slopes = curvatures = zeros()
@@ -138,7 +139,7 @@ def optimal_downlink(
     if lowest * steepest <= 1.0:
         return amplitude, lowest, amplitude * lowest, 0.0, total
     level = level if level > 0.0 else lowest
-    return _capped_downlink(gains, mu, inverse_mu, (weight, floor, ceiling, total), level)
+    return _capped_downlink(gains, mu, inverse_mu, weight, floor, ceiling, total, level)
 
 
 @kernel
@@ -146,11 +147,13 @@ def _capped_downlink(
     gains: np.ndarray,
     mu: np.ndarray,
     inverse_mu: np.ndarray,
-    terms: tuple[float, float, float, float],
+    weight: float,
+    floor: float,
+    ceiling: float,
+    whole_total: float,
     level: float,
 ) -> tuple[float, float, float, float, float]:
     """`optimal_downlink`, by alternating between the level and the RRHs that it caps."""
-    weight, floor, ceiling, whole_total = terms
     amplitude = 0.0
     capped = -1.0
     total = 0.0

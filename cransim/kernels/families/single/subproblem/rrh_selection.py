@@ -260,7 +260,8 @@ def _select_greedily(problem: Problem, state: Record, table: np.ndarray) -> None
                 strongest = channel
         if top < 0:
             return
-        table[ROOT, top], table[TRIAL, top] = OUT, table[GAIN, top]
+        table[ROOT, top] = OUT
+        table[TRIAL, top] = table[GAIN, top]
         extended = value_trial(state, table) if bound_trial(state, table) > value else value
         if extended > value:
             value = extended

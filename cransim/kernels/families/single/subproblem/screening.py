@@ -51,7 +51,7 @@ def prepare_screening(problem: Problem, search: Search) -> None:
         for m in range(problem.rrhs.size):
             fee = table[COMMON_FEE + direction, m]
             least = minimum(fee, least)
-            negative = negative + minimum(fee, 0.0)
+            negative += minimum(fee, 0.0)
         least = maximum(least, 0.0)
         for link in range(direction * n_users, (direction + 1) * n_users):
             links[link].least_fee += links[link].fee + least + negative

@@ -18,7 +18,7 @@ from cransim.kernels.one_rrh import single_rrh_downlink, single_rrh_uplink
 from cransim.kernels.pool.admission import scrambled
 from cransim.kernels.prices import price_offsets
 from cransim.kernels.problem import ANY, REQUIRED, Problem, Record, padded, rate_limited
-from cransim.kernels.support.compiling import allocating, inlined, kernel
+from cransim.kernels.support.compiling import allocating, inlined, kernel, records
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import (
     LANES,
@@ -47,50 +47,46 @@ OPEN = 0.0
 OUT = np.inf
 MOST_SPLITS = 32  # of a node's span, on the way to any one node
 
-_NODE = np.dtype([("bound", "f8"), ("low", "f8"), ("high", "f8")])
+_NODE = records(bound="f8", low="f8", high="f8")
 
-_LINK = np.dtype(
-    [
-        ("weight", "f8"),  # net of the rate prices that name no RRH
-        ("fee", "f8"),
-        ("least_fee", "f8"),  # with the least that its RRHs can add
-        ("has_own_rows", "i8"),  # a row names both its user and an RRH
-    ]
+_LINK = records(
+    weight="f8",  # net of the rate prices that name no RRH
+    fee="f8",
+    least_fee="f8",  # with the least that its RRHs can add
+    has_own_rows="i8",  # a row names both its user and an RRH
 )
-_STATE = np.dtype(
-    [
-        ("eta", "f8"),
-        ("max_snr", "f8"),
-        ("rate_limited", "i8"),  # a downlink's RRHs have rate prices or a largest amplitude
-        ("least_rate_price", "f8"),
-        ("max_amplitude", "f8"),
-        ("has_small_sets", "i8"),  # an RRH costs so much that a weaker one may take its place
-        ("dl_joint_discount", "f8"),  # see `screening.py`
-        ("ul_joint_discount", "f8"),
-        ("dl_difficulty", "f8"),  # see `select_rrhs`
-        ("ul_difficulty", "f8"),
-        # The link in hand.
-        ("uplink", "i8"),
-        ("weight", "f8"),
-        ("link_fee", "f8"),
-        ("power_price", "f8"),  # λ
-        # The set that was valued last. Its key is 0 if there is none. See `single/options.py`.
-        ("key", "f8"),
-        ("last_value", "f8"),
-        ("last_level", "f8"),
-        ("fee", "f8"),
-        ("level", "f8"),
-        ("signal", "f8"),
-        # The best set so far, and the subcarrier as a whole.
-        ("value", "f8"),
-        ("chosen_key", "f8"),
-        ("chosen_level", "f8"),
-        ("chosen_fee", "f8"),
-        ("chosen_signal", "f8"),
-        ("chosen_rate", "f8"),
-        ("best", "f8"),  # the best value of any link
-        ("unexplored", "f8"),  # the highest bound on sets that the search left out
-    ]
+_STATE = records(
+    eta="f8",
+    max_snr="f8",
+    rate_limited="i8",  # a downlink's RRHs have rate prices or a largest amplitude
+    least_rate_price="f8",
+    max_amplitude="f8",
+    has_small_sets="i8",  # an RRH costs so much that a weaker one may take its place
+    dl_joint_discount="f8",  # see `screening.py`
+    ul_joint_discount="f8",
+    dl_difficulty="f8",  # see `select_rrhs`
+    ul_difficulty="f8",
+    # The link in hand.
+    uplink="i8",
+    weight="f8",
+    link_fee="f8",
+    power_price="f8",  # λ
+    # The set that was valued last. Its key is 0 if there is none. See `single/options.py`.
+    key="f8",
+    last_value="f8",
+    last_level="f8",
+    fee="f8",
+    level="f8",
+    signal="f8",
+    # The best set so far, and the subcarrier as a whole.
+    value="f8",
+    chosen_key="f8",
+    chosen_level="f8",
+    chosen_fee="f8",
+    chosen_signal="f8",
+    chosen_rate="f8",
+    best="f8",  # the best value of any link
+    unexplored="f8",  # the highest bound on sets that the search left out
 )
 
 

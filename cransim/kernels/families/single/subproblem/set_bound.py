@@ -148,7 +148,8 @@ def _lowest_bound(
             far, far_capped, far_total = _supply(state, table, line, level, 1)
             if state.uplink:
                 far -= state.power_price * width
-                profit, place = maximum(far, profit), if_above(far, profit, 1.0, 0.0)
+                place = if_above(far, profit, 1.0, 0.0)
+                profit = maximum(far, profit)
             elif width > 0.0:
                 weight -= (profit - far) / width
                 profit += (profit - far) / width * span.low
@@ -195,7 +196,8 @@ def _supply(
     that `balanced_level` takes.
     """
     supply = SUPPLY + end if state.uplink else GAIN
-    mu, inverse_mu = (ZERO, INFINITE) if state.uplink else (MU, INVERSE_MU)
+    mu = ZERO if state.uplink else MU
+    inverse_mu = INFINITE if state.uplink else INVERSE_MU
     profits = capped = totals = zeros()
     for m in range(0, table.shape[1], LANES):
         gain = vload(table, (supply, m))

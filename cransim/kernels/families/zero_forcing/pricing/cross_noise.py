@@ -28,13 +28,15 @@ from cransim.kernels.support.simd import (
     zeros,
 )
 
-_LOW, _HIGH, _POWER, _TOLL, _VALUE = range(5)  # the columns of `Beams.box`
+_LOW, _HIGH, _POWER, _TOLL, _VALUE, _NEXT_LOW = range(6)  # the columns of `Beams.box`
 _SIGNAL, _GAIN, _NOISE = range(3)  # the lines of `Beams.scratch`
 _ROUNDING = 1e-9  # of the bound; it widens the box
 
 # Tuning values; the bound holds at any.
-_ROUNDS, _SLOW = 8, 0.9  # a round that leaves more than this of the excess is the last
-_CURVATURE, _WIDEST = 1.4, 2.5  # for a first guess at the box's ends
+_ROUNDS = 8
+_SLOW = 0.9  # a round that leaves more than this of the excess is the last
+_CURVATURE = 1.5  # these two are for a first guess at the box's ends
+_WIDEST = 2.5
 _STEPS = 2
 
 
@@ -61,10 +63,11 @@ def bound_cross_noise(groups: Groups, slot: int, target: float, enough: float) -
         for k in range(size):
             member = groups.members[slot, k]
             _load_member(groups, size, k)
-            terms = member.user, member.net_weight, box[k, _TOLL], box[k, _POWER]
             signal = beams.scratch[_SIGNAL]
             gain = beams.scratch[_GAIN]
-            box[k, _VALUE], box[k, _POWER] = bound_alone(groups, signal, gain, terms)
+            box[k, _VALUE], box[k, _POWER] = bound_alone(
+                groups, signal, gain, member.user, member.net_weight, box[k, _TOLL], box[k, _POWER]
+            )
             total += box[k, _VALUE] + box[k, _TOLL] * box[k, _LOW]
         is_slow = total - target > _SLOW * excess
         excess = minimum(total - target, excess)
@@ -74,9 +77,9 @@ def bound_cross_noise(groups: Groups, slot: int, target: float, enough: float) -
         for k in range(size):
             _load_member(groups, size, k)
             level = box[k, _VALUE] - (total - target) - _ROUNDING * abs(total)
-            box[k, _VALUE], box[k, _HIGH] = _powers_above(groups, slot, k, level)
+            box[k, _NEXT_LOW], box[k, _HIGH] = _powers_above(groups, slot, k, level)
         for k in range(size):
-            box[k, _LOW] = box[k, _VALUE]
+            box[k, _LOW] = box[k, _NEXT_LOW]
     return target + maximum(excess, 0.0)
 
 
@@ -155,15 +158,11 @@ def _powers_above(groups: Groups, slot: int, k: int, level: float) -> tuple[floa
     drop = box[k, _VALUE] - level
     width = minimum(sqrt(2.0 * drop / (_CURVATURE * price * best)), _WIDEST)
     factor = 1.0 + width * (1.0 + 0.5 * width)
-    high = minimum(
-        (weight * log1p(minimum(uplink_cap(groups, member.user), 1e300)) - level) / price, high
-    )
+    most_rate = log1p(minimum(uplink_cap(groups, member.user), 1e300))
+    high = minimum((weight * most_rate - level) / price, high)
+    above = minimum(best * factor + (drop / price if best == 0.0 else 0.0), 1.0)
     for side in range(2):
-        power = (
-            minimum(best * factor + (drop / price if best == 0.0 else 0.0), 1.0)
-            if side
-            else best / factor
-        )
+        power = above if side else best / factor
         for _ in range(_STEPS):
             snr, slope, _ = snr_and_slope(
                 groups, beams.scratch[_SIGNAL], beams.scratch[_GAIN], power

@@ -160,7 +160,7 @@ def _list_rrhs(groups: Groups, pool: Pool) -> tuple[int, int, float]:
         tree.listed[n_listed] = dearest
         tree.charge[dearest] = 0.0
         n_listed += 1
-        now.n_open = now.n_open - 1
+        now.n_open -= 1
     return n_listed, n_useful - n_listed, least if n_useful else 0.0
 
 
@@ -199,7 +199,7 @@ def search_groups(groups: Groups, pool: Pool, rate_price: float) -> float:
         bound = node.value + tree.ranked[depth, node.next] + rest
         if node.next == node.count or bound <= threshold:
             now.set_bound = maximum(bound if node.next < node.count else -np.inf, now.set_bound)
-            depth = depth - 1
+            depth -= 1
             is_fresh = False
             continue
         if is_fresh:
@@ -273,7 +273,7 @@ def _visit(groups: Groups, pool: Pool, size: int) -> None:
         slot = _rounded(groups, pool) if now.n_open else trial
         all_send = value_group(groups, pool, slot, now.n)
         if now.direction == DOWN and not now.n_open:
-            bound = maximum(pool.options[trial].total, 0.0)
+            bound = pool.options[trial].total
         if all_send or groups.problem.family.is_branch:
             offer(groups, pool, slot)
         if now.direction == UP and now.proves and size > 1:

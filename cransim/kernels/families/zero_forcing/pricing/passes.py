@@ -34,7 +34,8 @@ _SINGLE_PASS_LIMIT = 5000.0
 _REGROUPING_LIMIT = 100.0
 _SOFT_LIMIT = 100.0
 _SOFT_LIMIT_PER_SET = 4.0
-_USUAL_CHANNELS, _LEAST_LIMIT = 2000.0, 0.03  # with a larger K·M·L, the limits shrink to this part
+_USUAL_CHANNELS = 2000.0  # with a larger K·M·L the limits shrink,
+_LEAST_LIMIT = 0.03  # down to this part
 
 
 @kernel
@@ -83,14 +84,14 @@ def _search(groups: Groups, pool: Pool, selection: Selection) -> None:
     """
     problem = groups.problem
     now = groups.progress[0]
-    antennas = groups.problem.family
-    is_thorough = selection.greedy and not antennas.is_greedy
+    data = problem.family
+    is_thorough = selection.greedy and not data.is_greedy
     if is_thorough and _copy_best(groups, pool, spare_slot(pool, KEPT)):
         improve_set(groups, pool)
-    if selection.greedy or not (pool.count[now.n] or antennas.is_branch):
+    if selection.greedy or not (pool.count[now.n] or data.is_branch):
         start_greedily(groups, pool)
         improve_set(groups, pool)
-    n_channels = antennas.dl.size / antennas.dl.shape[3]
+    n_channels = data.dl.size / data.dl.shape[3]
     now.nodes = 0
     part = maximum(minimum(_USUAL_CHANNELS / n_channels, 1.0), _LEAST_LIMIT)
     if not selection.greedy:

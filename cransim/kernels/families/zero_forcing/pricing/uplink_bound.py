@@ -19,7 +19,8 @@ from cransim.kernels.support.simd import LANES, maximum, minimum, sum_lanes, vlo
 # Tuning values; the bound holds at any accuracy.
 _STEPS = 30
 _ACCURACY = 2e-3
-_TURNS, _SETTLED = 3, 0.1  # the second is the relative change of a power that needs no new combiner
+_TURNS = 3
+_SETTLED = 0.1  # the relative change of a power that needs no new combiner
 
 
 @kernel
@@ -53,9 +54,14 @@ def bound_uplink(groups: Groups, pool: Pool, slot: int, n: int, enough: float) -
                     inside = factor * vload(beams.scale, a) / vload(beams.reach, a)
                     vstore(beams.scratch, (0, a), factor * square(beams.inverse, k, a) * inside)
                 before = member.power
-                terms = member.user, member.net_weight, 0.0, before
                 values[k], member.power = bound_alone(
-                    groups, beams.scratch[0], beams.gain[k], terms
+                    groups,
+                    beams.scratch[0],
+                    beams.gain[k],
+                    member.user,
+                    member.net_weight,
+                    0.0,
+                    before,
                 )
                 is_moving[k] = size > 1 and abs(member.power - before) > _SETTLED * member.power
             total += values[k]
@@ -64,14 +70,19 @@ def bound_uplink(groups: Groups, pool: Pool, slot: int, n: int, enough: float) -
 
 @kernel
 def bound_alone(
-    groups: Groups, signal: np.ndarray, gain: np.ndarray, terms: tuple[int, float, float, float]
+    groups: Groups,
+    signal: np.ndarray,
+    gain: np.ndarray,
+    user: int,
+    weight: float,
+    toll: float,
+    power: float,
 ) -> tuple[float, float]:
     """A bound on a user's value if its SNR is Σ p·signal/(1 + η·p·gain), and about its best power.
 
-    `terms` are the user, its weight, what to add to its λ, and a first power. The SNR is concave in
-    p, so the bound is the best value under its tangent at the last Newton step.
+    `toll` is added to its λ, and the search starts at `power`. The SNR is concave in p, so the
+    bound is the best value under its tangent at the last Newton step.
     """
-    user, weight, toll, power = terms
     price = groups.tariff.user_price[user] + toll
     cap = uplink_cap(groups, user)
     snr = slope = point = 0.0

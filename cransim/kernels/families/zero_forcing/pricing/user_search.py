@@ -33,9 +33,7 @@ from cransim.kernels.support.simd import (
 )
 
 WEIGHT, CEILING, PRICE, ALONE, POWER = range(5)  # the lines of `Tree.terms`; the last three: uplink
-RESIDUAL, OPEN, OWN, JOINT = range(
-    4
-)  # those of `Tree.levels`; JOINT is the value with a user added
+RESIDUAL, OPEN, OWN, JOINT = range(4)  # of `Tree.levels`; JOINT is the value with a user added
 ROOT = variable(0)  # its depth
 _LEAST_RESIDUAL = 1e-200
 _MOST_COST = 1e250
@@ -86,9 +84,9 @@ def load_subcarrier(groups: Groups, n: int, direction: int) -> bool:
             gain = groups.beams.gain
             for a in range(0, half, LANES):
                 vstore(gain, (0, a), square(groups.channel, first + k, a))
-            terms = k, weight, 0.0, minimum(0.5 * weight / price, 1.0)
+            power = minimum(0.5 * weight / price, 1.0)
             tree.terms[ALONE, k], tree.terms[POWER, k] = bound_alone(
-                groups, gain[0], gain[0], terms
+                groups, gain[0], gain[0], k, weight, 0.0, power
             )
     return True
 
@@ -136,16 +134,19 @@ def load_columns(groups: Groups, pool: Pool) -> None:
     line = 0
     width = tree.columns.shape[0] // tree.norms.shape[0]
     for m in range(tree.norms.shape[0]):
-        for column in range(m * width, (m + (pool.gains[trial, m] > 0.0)) * width):
+        if pool.gains[trial, m] == 0.0:
+            continue
+        for column in range(m * width, (m + 1) * width):
             for k in range(0, tree.norms.shape[1], LANES):
                 vstore(tree.vectors, (0, line, k), vload(tree.columns, (column, k)))
             line += 1
 
 
 @inlined
-def _value_bound(groups: Groups, cost: Lanes, terms: tuple[Lanes, Lanes, Lanes, Lanes]) -> Lanes:
-    """The most that a user is worth at this cost. `terms` are its first four of `Tree.terms`."""
-    weight, ceiling, price, alone = terms
+def _value_bound(
+    groups: Groups, cost: Lanes, weight: Lanes, ceiling: Lanes, price: Lanes, alone: Lanes
+) -> Lanes:
+    """The most that a user is worth at this cost. The rest are as in `Tree.terms`."""
     now = groups.progress[0]
     if now.direction == DOWN:
         snr = minimum(maximum(weight / cost - 1.0, 0.0), ceiling)
@@ -179,7 +180,7 @@ def _value_candidates(groups: Groups, depth: int) -> None:
             vload(terms, (ALONE, k)),
         )
         bonus = vload(groups.tariff.bonus, (groups.progress[0].direction, k))
-        value = maximum(_value_bound(groups, cost, own), 0.0)
+        value = maximum(_value_bound(groups, cost, *own), 0.0)
         value += if_above(0.5 / _LEAST_RESIDUAL, cost, bonus, 0.0)
         vstore(levels, (depth, OWN, k), value * vload(levels, (depth, OPEN, k)))
 
@@ -200,7 +201,7 @@ def value_extensions(groups: Groups, depth: int) -> None:
             cost = minimum(tree.cost[depth, i] + (real * real + imag * imag) * inverse, _MOST_COST)
             own = terms[WEIGHT, user], terms[CEILING, user], terms[PRICE, user], terms[ALONE, user]
             bonus = groups.tariff.bonus[groups.progress[0].direction, user]
-            total += maximum(_value_bound(groups, cost, own), 0.0) + bonus
+            total += maximum(_value_bound(groups, cost, *own), 0.0) + bonus
         vstore(levels, (depth, JOINT, k), total)
 
 
@@ -324,5 +325,6 @@ def set_rate_price(groups: Groups, pool: Pool) -> float:
     if groups.progress[0].direction == DOWN and rate_limited(groups.problem):
         for m in range(groups.problem.rrhs.size):
             is_open = groups.progress[0].n_open > 0 and groups.tree.charge[m] > 0.0
-            total += pool.gains[trial, m] * groups.tariff.rate_price[m] * (not is_open)
+            if not is_open:
+                total += pool.gains[trial, m] * groups.tariff.rate_price[m]
     return total

@@ -29,9 +29,11 @@ _PAST_THE_FLOOR = 1.0 + 1e-10  # so that rounding cannot miss a minimum rate
 _MOST_NATS = 200.0  # no member reaches this
 
 # Tuning values.
-_TRIALS, _ACCURACY = 40, 1e-5  # of t
+_TRIALS = 40
+_ACCURACY = 1e-5  # of t
 _FIRST_LEAP = 1.5  # the factor on t, which is squared until the largest is bracketed
-_TURNS, _SETTLED = 12, 1e-7  # of combiners and powers; the second is a power's relative change
+_TURNS = 12  # of combiners and powers
+_SETTLED = 1e-7  # a power's relative change
 _HOPELESS_POWER = 1e6  # in budgets
 
 
@@ -87,11 +89,7 @@ def _find_largest_share(groups: Groups, chosen: Pool, ledger: np.ndarray, direct
 
 @kernel
 def _reach_targets(
-    groups: Groups,
-    chosen: Pool,
-    ledger: np.ndarray,
-    direction: int,
-    share: float,
+    groups: Groups, chosen: Pool, ledger: np.ndarray, direction: int, share: float
 ) -> bool:
     """Give each member of one direction its target. Returns whether that keeps the budgets."""
     problem = groups.problem
@@ -112,7 +110,7 @@ def _reach_targets(
             member.snr = minimum(np.expm1(target), problem.max_snr)
         if not direction:
             set_downlink(groups, chosen, n)
-        elif not _reach_uplink(groups, chosen, n, n):
+        elif not _reach_uplink(groups, chosen, n):
             return False
     return _keeps_budgets(groups, chosen, direction)
 
@@ -135,33 +133,33 @@ def _keeps_budgets(groups: Groups, chosen: Pool, direction: int) -> bool:
 
 
 @inlined
-def _reach_uplink(groups: Groups, chosen: Pool, slot: int, n: int) -> bool:
+def _reach_uplink(groups: Groups, chosen: Pool, n: int) -> bool:
     """Set the least powers that give the members their `snr`, if any are found.
 
     With the combiners fixed they solve a linear system, and the best combiners for those powers
     need no more. Where the system has no solution, each member answers the present noise.
     """
-    members = groups.members[slot]
-    size = groups.sizes[slot]
+    members = groups.members[n]
+    size = groups.sizes[n]
     powers = groups.beams.scratch[1]
-    load_uplink_gains(groups, slot, n)
+    load_uplink_gains(groups, n, n)
     for j in range(size):
         members[j].power = minimum(members[j].power, 1.0)
     is_solved = is_settled = False
     for turn in range(_TURNS + 1):
-        if not combine(groups, chosen, slot, n):
+        if not combine(groups, chosen, n, n):
             return False
         if is_settled or turn == _TURNS:
             break
-        is_solved = is_settled = _solve_powers(groups, slot, powers)
+        is_solved = is_settled = _solve_powers(groups, n, powers)
         for j in range(size):
-            power = powers[j] if is_solved else members[j].snr * noise_of(groups, slot, j)
+            power = powers[j] if is_solved else members[j].snr * noise_of(groups, n, j)
             is_settled &= abs(power - members[j].power) <= _SETTLED * power
             members[j].power = minimum(power, _HOPELESS_POWER)
     for j in range(size):
-        chosen.uses[slot, chosen.first_user + members[j].user] = members[j].power
-    uplink_value(groups, slot)
-    count_rates(groups, chosen, slot)
+        chosen.uses[n, chosen.first_user + members[j].user] = members[j].power
+    uplink_value(groups, n)
+    count_rates(groups, chosen, n)
     return is_solved
 
 

@@ -67,7 +67,7 @@ def seat_links(
         place = -1
         least = -1e-9 * most
         for n in range(n_subcarriers):
-            change = _seat(groups, chosen, (n, neediest), least, firmness)
+            change = _seat(groups, chosen, n, neediest, least, firmness)
             if is_interrupted():
                 return
             if change < least:
@@ -121,7 +121,7 @@ def _loss(groups: Groups, link: int, firmness: float) -> float:
 
 @kernel
 def _book(groups: Groups, chosen: Pool, slot: int, sign: float, firmness: float) -> float:
-    """Add an option to the groups.seats, or take it out. Returns the change in the loss."""
+    """Add an option to the seats, or take it out. Returns the change in the loss."""
     option = chosen.options[slot]
     change = -sign * option.value
     for j in range(groups.sizes[slot]):
@@ -130,26 +130,19 @@ def _book(groups: Groups, chosen: Pool, slot: int, sign: float, firmness: float)
         entry = groups.seats[link]
         change -= _loss(groups, link, firmness)
         entry.rate += sign * member.rate
-        entry.count += sign * (option.total >= 0.0)
+        entry.count += 0.0 if option.is_dependent else sign
         entry.power += sign * member.power
         change += _loss(groups, link, firmness)
     return change
 
 
 @kernel
-def _seat(
-    groups: Groups,
-    chosen: Pool,
-    where: tuple[int, int],
-    least: float,
-    firmness: float,
-) -> float:
+def _seat(groups: Groups, chosen: Pool, n: int, link: int, least: float, firmness: float) -> float:
     """The least change in the loss from giving a link a place on a subcarrier: in a member's
     place, beside the members, or in a new group. If that is below `least`, the option is kept.
 
     The set stays, unless it is empty.
     """
-    n, link = where
     n_users = groups.seats.size // 2
     trial = spare_slot(chosen, TRIAL)
     direction = link // n_users

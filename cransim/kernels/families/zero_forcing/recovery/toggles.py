@@ -48,7 +48,7 @@ def toggle_benefit(groups: Groups, chosen: Pool, _: np.ndarray, n: int, m: int) 
             if chosen.options[trial].total > best:
                 best = chosen.options[trial].total
                 copy_group(groups, chosen, trial, kept)
-    return -np.inf if joins and best == 0.0 else best - max(option.total, 0.0)
+    return -np.inf if joins and best == 0.0 else best - option.total
 
 
 @inlined

@@ -15,8 +15,8 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
-from cransim.kernels.support.cache_files import Entry
-from cransim.kernels.support.cache_turns import NUMBA_SETTINGS, Turn, say_not_kept, source_digest
+from cransim.kernels.support.cache.files import Entry
+from cransim.kernels.support.cache.turns import NUMBA_SETTINGS, Turn, say_not_kept, source_digest
 
 _SLOWNESS = 6.0  # so that others wait an hour at most
 _ONE_AT_A_TIME = threading.RLock()  # a dispatcher has one folder, and so has Numba's setting

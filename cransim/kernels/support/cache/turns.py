@@ -13,7 +13,7 @@ import numba
 import numpy as np
 
 from cransim._locking import pause
-from cransim.kernels.support.cache_files import Entry, cache_folders
+from cransim.kernels.support.cache.files import Entry, cache_folders
 from cransim.kernels.support.compiler_thread import stop_if_abandoned
 
 PATIENCE_SECONDS = 600.0

@@ -1,0 +1,1 @@
+"""Keeping compiled code on disk, for all of a user's processes."""
