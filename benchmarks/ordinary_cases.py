@@ -115,13 +115,13 @@ def _gains(
     taps: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Both directions' gains in a square of side `area` m, with `shadow` dB of shadowing and the
-    share `blocked` of the links cut.
+    share `blocked` of the channels cut.
     """
-    links = n_users, n_rrhs = shape[:2]
+    channels = n_users, n_rrhs = shape[:2]
     offset = rng.uniform(0, area, (n_users, 1, 2)) - rng.uniform(0, area, (1, n_rrhs, 2))
     distance = np.linalg.norm(offset, axis=2).clip(1)
-    loss_db = 38.47 + 30 * np.log10(distance) + shadow * rng.normal(size=links)
-    mean = (10 ** (-loss_db / 10) * (rng.random(links) >= blocked))[..., None]
+    loss_db = 38.47 + 30 * np.log10(distance) + shadow * rng.normal(size=channels)
+    mean = (10 ** (-loss_db / 10) * (rng.random(channels) >= blocked))[..., None]
     return mean * _fading(rng, shape, taps), mean * _fading(rng, shape, taps)
 
 

@@ -13,7 +13,7 @@ _NOISE_W = 10 ** (-174 / 10 - 3) * 10e6  # of the default system, over all subca
 
 
 def tied(family: str, shape: Shape, snr_db: float) -> Gains:
-    """Both directions' gains. The median link has `snr_db` with 1 W on one subcarrier."""
+    """Both directions' gains. The median channel has `snr_db` with 1 W on one subcarrier."""
     uplink, downlink = FAMILIES[family](shape)
     scale = 10 ** (snr_db / 10) * _NOISE_W / shape[2] / np.median(uplink)
     return np.broadcast_to(uplink * scale, shape), np.broadcast_to(downlink * scale, shape)
@@ -39,7 +39,7 @@ def _equal_rrhs(shape: Shape) -> Gains:
 
 
 def _flat_fading(shape: Shape) -> Gains:
-    """One gain a link, for all subcarriers and both directions."""
+    """One gain a channel, for all subcarriers and both directions."""
     gain, _ = _drawn(shape[0], shape[1], 1, shape)
     return gain, gain
 

@@ -170,7 +170,7 @@ def _network_hashes(
     n_rrhs: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The hashes of the users' and the RRHs' coordinates, shape (2, max(K, M), 2), and of the
-    links in each stream of `fading`, shape (streams, K, M).
+    channels in each stream of `fading`, shape (streams, K, M).
 
     The streams are hashed side by side, which takes the fewest NumPy calls.
     """
@@ -198,7 +198,7 @@ def _positions(
 def _mean_gain(
     key: tuple[int, int], distance_m: np.ndarray, model: Mapping[str, Any]
 ) -> np.ndarray:
-    """Each link's gain before fading."""
+    """Each channel's gain before fading."""
     if model["path_loss"] == "umi":
         return umi_gain(key, distance_m, model)
     loss_db = model["reference_loss_db"]
@@ -209,7 +209,7 @@ def _mean_gain(
 
 
 def distances_m(user_xy: np.ndarray, rrh_xy: np.ndarray) -> np.ndarray:
-    """The length of every link, shape (K, M)."""
+    """The distance of every user from every RRH, shape (K, M)."""
     return np.sqrt(np.add.reduce(np.square(user_xy[:, None] - rrh_xy), -1))
 
 

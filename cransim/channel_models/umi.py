@@ -21,7 +21,7 @@ _LOS_SHADOWING_DB, _NLOS_SHADOWING_DB = 4.0, 7.82
 
 
 def umi_gain(key: tuple[int, ...], ground_m: np.ndarray, model: Mapping[str, Any]) -> np.ndarray:
-    """Each link's gain before fading, with its line of sight and its shadowing drawn."""
+    """Each channel's gain before fading, with its line of sight and its shadowing drawn."""
     ground_m = np.maximum(ground_m, _LEAST_DISTANCE_M)
     heights = model["rrh_height_m"] or _RRH_HEIGHT_M, model["user_height_m"] or _USER_HEIGHT_M
     los_db, nlos_db = path_loss_db(ground_m, model["carrier_hz"], *heights)
@@ -63,5 +63,5 @@ def check_umi(model: Mapping[str, Any]) -> None:
     if model["area_m"] > (side := math.floor(_GREATEST_DISTANCE_M / math.sqrt(2))):
         raise InputError(
             f"area_m is {model['area_m']:g}, but with path_loss umi must be at most {side} m, "
-            f"so that no link is longer than {_GREATEST_DISTANCE_M:g} m."
+            f"so that no distance is more than {_GREATEST_DISTANCE_M:g} m."
         )

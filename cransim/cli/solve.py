@@ -40,7 +40,7 @@ _OUTAGE = 3
 @click.option("--scheme", default="optimal", metavar="NAME", help=f"One of {', '.join(SCHEMES)}.")
 @click.option("--json", "want_json", is_flag=True, help="Print the solution as one JSON object.")
 @click.option("--out", type=PATH, metavar="F.nc", help="Save the solution as netCDF.")
-@click.option("--plot", type=PATH, metavar="F.png", help="Draw the links and the subcarriers.")
+@click.option("--plot", type=PATH, metavar="F.png", help="Draw the map and the subcarriers.")
 def command(
     channel_file: Path | None,
     scheme: str,

@@ -89,7 +89,7 @@ class FileOptions(TypedDict, total=False):
     noise_normalized: Annotated[bool | None,
         "|h|² is already divided by one subcarrier's noise in watts."]
     power_scale: Annotated[float | None, "Multiply every |h|² by this."]
-    nan_as_blocked: Annotated[bool | None, "Read NaN and missing entries as blocked links."]
+    nan_as_blocked: Annotated[bool | None, "Read NaN and missing entries as blocked channels."]
     fading: Annotated[str | None, "How to spread a user × RRH matrix over the subcarriers.",
         ("flat", "rayleigh")]
     # fmt: on

@@ -66,7 +66,7 @@ class Channels:
     Parameters
     ----------
     gain_ul, gain_dl : array, shape (K, M, N)
-        Linear power gains |h|², path loss included. 0 is a blocked link.
+        Linear power gains |h|², path loss included. 0 is a blocked channel.
     user_xy : array, shape (K, 2) or (K, 3), optional
         The users' positions in metres; a third column is the height.
     rrh_xy : array, shape (M, 2) or (M, 3), optional
@@ -85,7 +85,7 @@ class Channels:
 
     Examples
     --------
-    >>> gain = np.full((3, 2, 16), 1e-10)  # a loss of 100 dB on every link
+    >>> gain = np.full((3, 2, 16), 1e-10)  # a loss of 100 dB on every channel
     >>> cransim.Channels(gain, gain)
     Channels(K=3, M=2, N=16)
     """

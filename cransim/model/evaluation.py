@@ -57,8 +57,8 @@ class Totals:
         """The power consumed, in watts; by default the sum of all transmit powers."""
         system, chosen = self.system, self.allocation
         sent = float(chosen.ul_power_w.sum() + chosen.dl_power_w.sum())
-        links = system.link_power_w * int(np.count_nonzero(chosen.rrhs))
-        return sent / system.amplifier_efficiency + links + system.circuit_power_w
+        uses = system.link_power_w * int(np.count_nonzero(chosen.rrhs))
+        return sent / system.amplifier_efficiency + uses + system.circuit_power_w
 
     @property
     def objective_value(self) -> float:
@@ -269,11 +269,11 @@ def _rate_at(snr: np.ndarray, terms: _Terms) -> np.ndarray:
 
 
 def _received(channels: Channels, allocation: Allocation, user: np.ndarray) -> np.ndarray:
-    """The power that arrives over each RRH's link with `user`, shape (M, N)."""
+    """The power that arrives over each RRH's channel with `user`, shape (M, N)."""
     rrhs = allocation.rrhs
-    link = np.arange(rrhs.size).reshape(rrhs.shape)
-    link += user * rrhs.size
-    uplink, received = channels.gain_ul.take(link), channels.gain_dl.take(link)
+    channel = np.arange(rrhs.size).reshape(rrhs.shape)
+    channel += user * rrhs.size
+    uplink, received = channels.gain_ul.take(channel), channels.gain_dl.take(channel)
     uplink *= allocation.ul_power_w
     received *= allocation.dl_power_w
     np.copyto(received, uplink, where=allocation.uplink)
@@ -304,7 +304,7 @@ def _use(
 
 
 def _powers_are_in_place(allocation: Allocation, up: np.ndarray, down: np.ndarray) -> bool:
-    """Whether every power but 0 is positive and on a link in use. An infinite one may pass, and
+    """Whether every power but 0 is positive and where an RRH serves. An infinite one may pass, and
     then exceeds its budget.
     """
     ul_power, dl_power, count = allocation.ul_power_w, allocation.dl_power_w, np.count_nonzero

@@ -11,7 +11,7 @@ from cransim.model.channels import Channels
 from cransim.model.limits import noise_power_w
 from cransim.model.system import System
 
-# With the default powers and noise, a link of 1 m has an SNR of 96 dB and one of 1 km has 6 dB.
+# With the default powers and noise, the SNR is 96 dB at a distance of 1 m and 6 dB at 1 km.
 _LEAST_BEST_SNR_DB, _MOST_BEST_SNR_DB, _MOST_MEDIAN_SNR_DB = 0, 115, 85
 _LEAST_LOSS_DB = 45  # free space at 2 GHz loses that much in 2 m
 _MOST_FADING_DB = 15  # a median gain above this is no fading without path loss
@@ -34,7 +34,7 @@ class GainLevels(NamedTuple):
 
 
 def gain_levels(channels: Channels, n_antennas: float | None = None) -> GainLevels | None:
-    """None when every link is blocked. Of very many gains, the median is that of a sample.
+    """None when every channel is blocked. Of very many gains, the median is that of a sample.
 
     `n_antennas` make up a typical gain, if the channels' own count does not.
     """
@@ -54,7 +54,7 @@ def gain_levels(channels: Channels, n_antennas: float | None = None) -> GainLeve
 
 
 def snr_db(gain_db: float, system: System) -> float:
-    """A link's SNR with the strongest RRH's power spread evenly over the subcarriers."""
+    """A channel's SNR with the strongest RRH's power spread evenly over the subcarriers."""
     noise_dbm = 10 * math.log10(noise_power_w(system, 1)) + 30
     return gain_db + float(np.max(system.rrh_power_dbm)) - noise_dbm
 

@@ -43,7 +43,7 @@ def plot(
     channels: Channels | None = None,
     ax: Axes | Sequence[Axes] | np.ndarray | None = None,
 ) -> Figure:
-    """Draw a sweep's means, a solution's links, or the distribution of a schedule's user rates.
+    """Draw a sweep's means, a solution's map, or the distribution of a schedule's user rates.
 
     The figure follows Matplotlib's rcParams and style. A notebook shows it once. It does not
     belong to pyplot, so it needs no closing; for a window, pass `ax` from ``plt.subplots()``.

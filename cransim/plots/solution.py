@@ -1,4 +1,4 @@
-"""One solution: the map of nodes and links, and who uses each subcarrier at each RRH."""
+"""One solution: the map of which RRHs serve whom, and who uses each subcarrier at each RRH."""
 
 import warnings
 from typing import NamedTuple
@@ -131,7 +131,7 @@ def _user_colours(n_users: int) -> np.ndarray:
 def _draw_map(
     panel: Axes, channels: Channels | None, allocation: _Assignment, colours: np.ndarray
 ) -> None:
-    """A link's width grows with its subcarriers. Without positions, the nodes are in two rows."""
+    """A line's width grows with its subcarriers. Without positions, the nodes are in two rows."""
     n_users, (n_rrhs, n_subcarriers) = len(colours), allocation.rrhs.shape
     panel.grid(False)
     if channels is not None and channels.user_xy is not None and channels.rrh_xy is not None:
@@ -141,12 +141,12 @@ def _draw_map(
     else:
         users, rrhs = _in_a_row(n_users, 0), _in_a_row(n_rrhs, 1)
         panel.set_axis_off()
-        panel.set_title("Links (no positions given)")
+        panel.set_title("Serving RRHs (no positions given)")
     for _, uplink, line in _DIRECTIONS:
-        rrh, place, subcarrier = np.nonzero(_links(allocation, allocation.uplink == uplink))
-        link = allocation.users[place, subcarrier] * n_rrhs + rrh
-        links, counts = np.unique(link, return_counts=True)
-        user, rrh = np.divmod(links, n_rrhs)
+        rrh, place, subcarrier = np.nonzero(_pairs(allocation, allocation.uplink == uplink))
+        pair = allocation.users[place, subcarrier] * n_rrhs + rrh
+        pairs, counts = np.unique(pair, return_counts=True)
+        user, rrh = np.divmod(pairs, n_rrhs)
         lines = LineCollection(
             list(np.stack([users[user], rrhs[rrh]], axis=1)),
             colors=[tint(colour, 1 if uplink else 0.55) for colour in colours[user]],
@@ -167,7 +167,7 @@ def _draw_map(
     panel.margins(0.1)
 
 
-def _links(allocation: _Assignment, direction: np.ndarray) -> np.ndarray:
+def _pairs(allocation: _Assignment, direction: np.ndarray) -> np.ndarray:
     """Whether each RRH serves each place of the subcarriers in `direction`, shape (M, U, N)."""
     return allocation.rrhs[:, None] & direction & (allocation.users >= 0)
 
@@ -180,9 +180,9 @@ def _draw_grid(
     panel: Axes, name: str, allocation: _Assignment, direction: np.ndarray, colours: np.ndarray
 ) -> None:
     """An RRH's row has a stripe for each place in a group."""
-    links, sizes = _links(allocation, direction), (direction & (allocation.users >= 0)).sum(axis=0)
-    n_rrhs, n_places, n_subcarriers = links.shape
-    image = np.where(links[..., None], colours[allocation.users], to_rgba(ink(0.04)))
+    pairs, sizes = _pairs(allocation, direction), (direction & (allocation.users >= 0)).sum(axis=0)
+    n_rrhs, n_places, n_subcarriers = pairs.shape
+    image = np.where(pairs[..., None], colours[allocation.users], to_rgba(ink(0.04)))
     panel.imshow(
         image.reshape(n_rrhs * n_places, n_subcarriers, -1),
         aspect="auto",

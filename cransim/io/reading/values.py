@@ -97,7 +97,7 @@ def _bad_value(
     cut = "They are the last entries, so the file may be cut short. " if last and is_whole else ""
     return InputError(
         f"{name} is NaN or missing {at}; {count} such in {'all' if is_whole else 'the part'}. {cut}"
-        f"To read them as blocked links, give {spelt('nan_as_blocked')}."
+        f"To read them as blocked channels, give {spelt('nan_as_blocked')}."
     )
 
 

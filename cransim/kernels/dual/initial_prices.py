@@ -91,7 +91,7 @@ def guess_prices(problem: Problem, dual: DualState, strongest: np.ndarray) -> No
     for m in range(n_rrhs):
         if strongest[DOWN, m] > 0.0 or strongest[UP, m] > 0.0:
             total_capacity += _capacity(problem, strongest, m)
-    # A node with stronger links serves more subcarriers, in proportion to its pull.
+    # A node with stronger channels serves more subcarriers, in proportion to its pull.
     rrh_pull = user_pull = 0.0
     for m in range(n_rrhs):
         rrh_pull += sqrt(strongest[DOWN, m]) / n_rrhs

@@ -49,7 +49,7 @@ def _without_first_column(rows: Sequence[Row]) -> list[Row]:
 
 
 def _are_names(cells: Sequence[str]) -> bool:
-    """Text that repeats is no set of names: it may mark blocked links."""
+    """Text that repeats is no set of names: it may mark blocked channels."""
     return all(map(is_words, cells)) and len(set(cells)) == len(cells) > 0
 
 

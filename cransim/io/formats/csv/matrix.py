@@ -80,7 +80,7 @@ def named_columns(given: Sequence[Row], delimiter: str, text: str) -> Variable:
         if role_of(header[column]) == "user" and len(set(columns.cells(column))) < len(rows):
             raise InputError(
                 f"columns is for a matrix, but {header[column]} repeats, so a row is not one "
-                f"user. If a row holds one link, name its value with {spelt('variable', 'NAME')}."
+                f"user. If a row holds one user and RRH, name its value with {spelt('variable', 'NAME')}."
             )
     side = columns.cells(0) if 0 in others else []
     names = [header[column] for column in chosen]
@@ -151,7 +151,7 @@ def _place(header: Sequence[str], name: str) -> int:
 def _refuse_summary(rows: Sequence[Row]) -> None:
     line, cells = rows[-1]
     if len(rows) > 1 and _SUMMARY.fullmatch(cells[0]) and not _SUMMARY.fullmatch(rows[0].cells[0]):
-        raise InputError(f"line {line} is labelled {cells[0]!r}, so it holds no links. Delete it.")
+        raise InputError(f"line {line} is labelled {cells[0]!r}, so it holds no gains. Delete it.")
 
 
 def _stacked(columns: Columns, chosen: Iterable[int]) -> np.ndarray:

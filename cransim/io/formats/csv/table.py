@@ -123,7 +123,7 @@ def _places(columns: Columns, keys: Sequence[int]) -> tuple[tuple[int, ...], np.
         raise InputError(
             f"rows are missing, and {columns.names[keys[firsts.argmax()]]} starts at 1 while "
             f"{columns.names[keys[firsts.argmin()]]} starts at 0, so its first index is not "
-            "certain. Add the missing rows, with a gain of 0 for a blocked link."
+            "certain. Add the missing rows, with a gain of 0 for a blocked channel."
         )
     return shape, places
 
