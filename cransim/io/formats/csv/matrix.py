@@ -80,7 +80,7 @@ def named_columns(given: Sequence[Row], delimiter: str, text: str) -> Variable:
         if role_of(header[column]) == "user" and len(set(columns.cells(column))) < len(rows):
             raise InputError(
                 f"columns is for a matrix, but {header[column]} repeats, so a row is not one "
-                f"user. If a row holds one user and RRH, name its value with {spelt('variable', 'NAME')}."
+                f"user. If a row holds one gain, name its value with {spelt('variable', 'NAME')}."
             )
     side = columns.cells(0) if 0 in others else []
     names = [header[column] for column in chosen]
