@@ -63,8 +63,8 @@ def new_state(data: Any, problem: Problem, pool: Pool, unit: float) -> State:
 
 
 @optional_step
-def set_up(state: State, pool: Pool, dual: DualState, strongest: np.ndarray, is_warm: bool) -> None:
-    """Fill the state, and improve the guess in `dual.prices`. Given prices follow if `is_warm`."""
+def set_up(state: State, pool: Pool, dual: DualState, strongest: np.ndarray) -> None:
+    """Fill the state, and improve the guess in `dual.prices`."""
 
 
 @optional_step
@@ -120,10 +120,8 @@ def add_options(state: State, pool: Pool, prices: np.ndarray, now: Round) -> Non
 
 
 @optional_step
-def refine_model(
-    state: State, pool: Pool, dual: DualState, model: np.ndarray, duties: Duties
-) -> None:
-    """Improve on the powers' shapes and the options' shortfalls in `recovery/loss_model.py`."""
+def refine_model(state: State, pool: Pool, model: np.ndarray, duties: Duties) -> None:
+    """Improve on the options' shortfalls in `recovery/loss_model.py`."""
 
 
 @step
@@ -152,12 +150,6 @@ def toggle_rrh(state: State, chosen: Pool, prices: np.ndarray, n: int, m: int) -
 @optional_step
 def improve_choice(state: State, chosen: Pool, dual: DualState, now: Round, duties: Duties) -> None:
     """Change the choice afterwards, within those limits."""
-
-
-@optional_step
-def spread_evenly(state: State, chosen: Pool) -> bool:
-    """Make `scale_to_budgets` spread each budget evenly. Returns whether it will."""
-    return False
 
 
 @optional_step

@@ -9,11 +9,11 @@ bound's validity. Values are in units of `value_unit`.
 
 import numpy as np
 
-from cransim.kernels.dual.newton import Effort, Smoothing, minimise_over_pool, set_multiplier
+from cransim.kernels.dual.newton import Effort, Smoothing, minimise_over_pool
 from cransim.kernels.dual.trust import (
+    FIRST_TRUST,
     adapt_trust,
     budget_residual,
-    first_trust,
     weigh_proximal_terms,
 )
 from cransim.kernels.dual.twins import has_twin_rrhs
@@ -24,39 +24,36 @@ from cransim.kernels.dual.workspace import (
     dual_value,
     value_unit,
 )
-from cransim.kernels.family import revalue, traits
+from cransim.kernels.family import traits
 from cransim.kernels.gains import USERS
 from cransim.kernels.prices import DualState
 from cransim.kernels.problem import DOWN, Problem, value_scale
-from cransim.kernels.settings import EVERY, PricingRule, Selection, Settings, Update
+from cransim.kernels.settings import PricingRule, Selection, Settings
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.simd import maximum, minimum
 
 # The barrier's weight τ causes an error of about τ for each free price. It starts large, so that
 # the first steps see a smooth function, follows the bound's error, and ends at the target accuracy.
-_FIRST_TAU = 0.016
-_FASTEST_TAU_DECAY = 0.19  # τ keeps at least this part a pass, so that a few steps can follow it
-_FASTEST_TAU_GROWTH = 3.9
-_TAU_PER_ERROR = 0.014
-_ERROR_PER_DECREASE = 0.14  # of the last round, which proximal terms may have held back
-_FINAL_TAU_SLACK = 1.22  # within this factor of its last value, τ is small enough to stop
+_FIRST_TAU = 0.015
+_FASTEST_TAU_DECAY = 0.2  # τ keeps at least this part a pass, so that a few steps can follow it
+_FASTEST_TAU_GROWTH = 4.0
+_TAU_PER_ERROR = 0.015
+_ERROR_PER_DECREASE = 0.15  # of the last round, which proximal terms may have held back
+_FINAL_TAU_SLACK = 1.25  # within this factor of its last value, τ is small enough to stop
 
-# Many subcarriers smooth the dual function by themselves, so τ and the margins fall with these
-# powers of their number.
+# Many subcarriers smooth the dual function by themselves, so τ falls with the root of their number.
 _USUAL_SUBCARRIERS = 64.0
-_TAU_EXPONENT = 0.51
-_MARGIN_EXPONENT = 0.081
 
 # A pass. Its margins grow with its width.
 _MARGIN = 0.035
 _VARIANT_FACTOR = 0.025
-_SLACK_PER_TOLERANCE = 0.022  # what the searches for RRH sets may leave open
-_SLACK_PER_TAU = 0.029  # the same, while τ is large
+_SLACK_PER_TOLERANCE = 0.02  # what the searches for RRH sets may leave open
+_SLACK_PER_TAU = 0.03  # the same, while τ is large
 _MOST_HASTY_PASSES = 7  # those before the passes that prove a bound
 
 # With many RRHs, a pool that lacks much suggests near-ties. Passes then get wider, and add noise.
 _FEW_RRHS = 8.0
-_LACKING = 2.2  # in smoothing errors, at that number of RRHs
+_LACKING = 2.0  # in smoothing errors, at that number of RRHs
 _WIDTH_PER_LACK = 60.0  # of a subcarrier
 _WIDTH_DECAY = 0.7
 _MOST_WIDTH = 12.0
@@ -65,15 +62,14 @@ _NOISE_EXPONENT = 0.4  # of the width
 
 # Newton's method between two passes. The next pass changes the pool, so a rough minimum will do.
 _NEWTON_STEPS = 2
-_NEWTON_ACCURACY = 0.41  # in smoothing errors
-_MOST_DECREASE = 0.13  # of the bound; more suggests that the pool lacks options
-_MOST_RISE = 3.1  # in smoothing errors; after more, the proximal terms keep their centre,
-_RISE_PER_NEW = 2.0  # if new options caused at least half of it,
-_RETREAT = 0.4  # and the prices go back by this part of the way
+_NEWTON_ACCURACY = 0.4  # in smoothing errors
+_MOST_DECREASE = 0.15  # of the bound; more suggests that the pool lacks options
+_MOST_RISE = 3.0  # in smoothing errors; after more, the proximal terms keep their centre,
+_RISE_PER_NEW = 2.0  # if new options caused at least half of it
 
 # Stopping.
-_SHARE_OF_TOLERANCE = 0.19  # the target accuracy; the rest is left for the recovery
-_MOST_RESIDUAL = 0.0051  # of the bound; these two are from `budget_residual`
+_SHARE_OF_TOLERANCE = 0.2  # the target accuracy; the rest is left for the recovery
+_MOST_RESIDUAL = 0.005  # of the bound; these two are from `budget_residual`
 _MOST_EXCESS = 0.05
 _STILL_FALLING = 12.0  # in target accuracies
 # So many options may have the same value that new ones keep coming. The search then ends after
@@ -97,19 +93,17 @@ def minimise_by_column_generation(
     own = traits(problem.family)
     has_twins = has_twin_rrhs(problem, dual)
     n_free = _count_free(dual)
-    is_warm = settings.warm_start_tau > 0.0
     density = minimum(_USUAL_SUBCARRIERS / n_subcarriers, 1.0)
-    error_per_tau = max(n_free, 1) / density**_TAU_EXPONENT
-    narrow = density**_MARGIN_EXPONENT
-    first_error = (settings.warm_start_tau if is_warm else _FIRST_TAU) * n_free
+    error_per_tau = max(n_free, 1) / np.sqrt(density)
+    first_error = (settings.warm_start_tau or _FIRST_TAU) * n_free
     unit = value_unit(problem, _most_value(problem, work.strongest))
     error = first_error * unit
-    trust = first_trust(problem, work.strongest, is_warm)
+    trust = FIRST_TRUST
     bound = value = lowest = centre_value = decrement = np.inf
     top = np.inf  # the bound, or what stands for it after a greedy pass
     proves = n_free == 0 or has_twins
     is_final = False
-    width = narrow
+    width = 1.0
     noise = 0.0
     stalled = 0.0
     cutoff = settings.cutoff if problem.has_guarantees else maximum(settings.cutoff, 0.0)
@@ -140,7 +134,7 @@ def minimise_by_column_generation(
         target = _SHARE_OF_TOLERANCE * settings.tolerance * size
         if is_final:
             target = maximum(own.share_of_unexplored * minimum(unexplored, top - lowest), target)
-        residual, excess = budget_residual(problem, dual, trust)
+        residual, excess = budget_residual(dual)
         most_residual = maximum(_MOST_RESIDUAL, settings.tolerance) * size
         is_balanced = residual + value - lowest <= most_residual
         is_balanced &= excess <= maximum(_MOST_EXCESS, target / unit)
@@ -164,7 +158,7 @@ def minimise_by_column_generation(
             trust = adapt_trust(trust, new_value, decrease, error, has_risen)
             few_rrhs = _FEW_RRHS * maximum(np.sqrt(_LACKING * error / new_value), 1.0)
             if noise > 0.0 or (problem.rrhs.size > few_rrhs and not has_twins):
-                width, noise = _widen(width, narrow, new_value / (n_subcarriers * unit))
+                width, noise = _widen(width, new_value / (n_subcarriers * unit))
             left = new_value + decrement + _ERROR_PER_DECREASE * decrease
             error = _next_error(error, left, _FIRST_TAU * n_free * unit)
         has_risen &= not settings.greedy  # its value may rise and still be nearer the truth
@@ -179,11 +173,13 @@ def minimise_by_column_generation(
                 lowest = np.inf
                 centre_value = np.inf if unexplored > error else value
                 has_risen = False
-        _move_centre(work, has_risen)
+        if not has_risen:
+            for j in range(dual.prices.size):
+                dual.terms[j].centre = dual.prices[j] - dual.terms[j].cost
 
         # 4. Move the prices towards the minimum over the pool.
         tau = error / error_per_tau
-        proximal, radius = weigh_proximal_terms(problem, dual, trust, tau, unit * narrow)
+        proximal, radius = weigh_proximal_terms(problem, dual, trust, tau, unit)
         smoothing = Smoothing(tau, proximal, radius)
         accuracy = _NEWTON_ACCURACY * error
         most_decrease = _MOST_DECREASE * value_scale(problem, top)
@@ -193,9 +189,9 @@ def minimise_by_column_generation(
 
 
 @inlined
-def _widen(width: float, least: float, lack: float) -> tuple[float, float]:
+def _widen(width: float, lack: float) -> tuple[float, float]:
     """The next pass's width and noise, after one that found `lack` on a mean subcarrier."""
-    width = maximum(maximum(_WIDTH_PER_LACK * lack, _WIDTH_DECAY * width), least)
+    width = maximum(maximum(_WIDTH_PER_LACK * lack, _WIDTH_DECAY * width), 1.0)
     width = minimum(width, _MOST_WIDTH)
     return width, _MOST_NOISE * (width / _MOST_WIDTH) ** _NOISE_EXPONENT
 
@@ -206,22 +202,6 @@ def _next_error(error: float, left: float, first_error: float) -> float:
     least = _FASTEST_TAU_DECAY * error
     wanted = minimum(maximum(_TAU_PER_ERROR * left, least), _FASTEST_TAU_GROWTH * error)
     return minimum(wanted, maximum(first_error, least))
-
-
-@inlined
-def _move_centre(work: Workspace, has_risen: bool) -> None:
-    """Centre the proximal terms on the prices; or after a rise, go back towards their centre."""
-    pool = work.pool
-    dual = work.dual
-    for j in range(dual.prices.size):
-        term = dual.terms[j]
-        multiplier = dual.prices[j] - term.cost
-        if not has_risen:
-            term.centre = multiplier
-        elif term.scale > 0.0:
-            set_multiplier(dual, j, multiplier + _RETREAT * (term.centre - multiplier))
-    if has_risen:
-        revalue(work.state, pool, dual.prices, Update(0, pool.count.size, EVERY, floor_tau=0.0))
 
 
 @inlined

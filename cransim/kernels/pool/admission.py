@@ -12,7 +12,7 @@ from cransim.kernels.pool.options import POOL_SIZE, Pool, append_entry, best_slo
 from cransim.kernels.support.compiling import inlined
 from cransim.kernels.support.simd import LANES, minimum, sum_lanes, vload, zeros
 
-_MARGIN_PER_SHARE = 21.0  # an option with a time share stays longer
+_MARGIN_PER_SHARE = 20.0  # an option with a time share stays longer
 
 
 @inlined

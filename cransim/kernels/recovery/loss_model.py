@@ -13,8 +13,8 @@ from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.simd import LANES, if_above, maximum, minimum, sqrt, vload, vstore
 
 # Tuning values, in units of `value_unit`.
-_MOST_PENALTY = 0.0065  # for one subcarrier too many, at first
-_PENALTY_OVER_PRICE = 0.012
+_MOST_PENALTY = 0.006  # for one subcarrier too many, at first
+_PENALTY_OVER_PRICE = 0.01
 _CUT_PENALTY = 0.01  # for a unit of load too much, beyond what cutting a downlink's rate loses
 _SOFT_CUT_LOSS = 1.3  # times the price
 _MIN_RATE_PENALTY = 0.05  # times the price, either way: other powers make up for most of it
@@ -22,9 +22,9 @@ _MIN_RATE_PENALTY = 0.05  # times the price, either way: other powers make up fo
 # The lines of a model, each laid out like the prices.
 EXCESS = 0  # the use minus the budget
 PRICE = 1  # the multiplier, or 0 if it is frozen
-SHAPE = 2  # a power: how the penalty flattens; a row: the penalty for each unit of excess
+SLOPE = 2  # a row: the penalty for each unit of excess
 CAP_SLOPE = 3  # a power: what the caps on single options add to the price, times their power
-PENALTY = 4  # at the present excess; free before the tabu search
+PENALTY = 4  # at the present excess
 N_LINES = 5
 
 
@@ -64,9 +64,7 @@ def set_up_model(
             elif j < first_row + pool.uses_per_nat.shape[1]:
                 loss = cut_loss if cut_loss > 0.0 else _SOFT_CUT_LOSS * dual.prices[j]
                 penalty = abs(loss - dual.prices[j]) + _CUT_PENALTY * unit
-            model[SHAPE, j] = penalty if dual.terms[j].scale > 0.0 else 0.0
-        else:
-            model[SHAPE, j] = 1.0  # its use is about inverse to its price
+            model[SLOPE, j] = penalty if dual.terms[j].scale > 0.0 else 0.0
         model[EXCESS, j] -= dual.terms[j].budget if first_row <= j < first_user else 1.0
 
 
@@ -96,19 +94,19 @@ def add_use(pool: Pool, model: np.ndarray, slot: int, times: float) -> None:
 
 
 @inlined
-def power_penalty(excess: float, price: float, shape: float, slope: float) -> float:
-    """A power budget that is used to a share u costs price·(u − 1)²/(1 + shape·u): all of its price
+def power_penalty(excess: float, price: float, slope: float) -> float:
+    """A power budget that is used to a share u costs price·(u − 1)²/(1 + u): all of its price
     at u = 0, and the dual's own curvature near u = 1. Above 1, capped powers lose about slope·ln u.
 
     The arguments may be lanes.
     """
-    flat = 1.0 + shape * maximum(excess + 1.0, 0.0)
+    flat = 1.0 + maximum(excess + 1.0, 0.0)
     span = 1.0 + 0.5 * excess
     capped = maximum(slope, 0.0) * flat * maximum(excess, 0.0)
     return if_above(price, 0.0, (price * excess * excess * span + capped) / (flat * span), 0.0)
 
 
 @inlined
-def row_penalty(excess: float, price: float, shape: float, is_rate: bool) -> float:
+def row_penalty(excess: float, price: float, slope: float, is_rate: bool) -> float:
     """A spare subcarrier may be put to use, but a spare rate seldom is. The floats may be lanes."""
-    return maximum(excess * shape, 0.0 - excess * (price if is_rate else minimum(price, shape)))
+    return maximum(excess * slope, 0.0 - excess * (price if is_rate else minimum(price, slope)))

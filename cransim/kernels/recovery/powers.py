@@ -8,12 +8,11 @@ from cransim.kernels.family import (
     drop_silent_members,
     scale_to_budgets,
     smooth_corners,
-    spread_evenly,
     traits,
 )
 from cransim.kernels.pool.options import Pool, is_row
 from cransim.kernels.prices import DualState
-from cransim.kernels.problem import Problem, rate_limited
+from cransim.kernels.problem import Problem
 from cransim.kernels.settings import Round
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.simd import maximum, minimum
@@ -41,16 +40,9 @@ def set_powers(
     `margin` the part of each limit on a rate to keep off.
     """
     n_free = _fix_rows(problem, chosen, work.dual, fixed, margin)
-    power_value = 0.0
-    for j in range(fixed.prices.size):
-        if not is_row(chosen, j):
-            power_value += fixed.terms[j].budget * fixed.prices[j]
     for n in range(chosen.count.size):
         chosen.options[n].is_new = True
-    may_be_even = now.number == 0 and not problem.has_guarantees
-    may_be_even &= rate_limited(problem) or problem.max_snr == np.inf
-    is_even = problem.equal_power or (may_be_even and power_value < allowed)
-    if not (is_even and spread_evenly(work.state, chosen)):
+    if not problem.equal_power:
         _minimise(problem, work, chosen, fixed, now, allowed / n_free, n_free)
     scale_to_budgets(work.state, chosen, now.scratch)
 

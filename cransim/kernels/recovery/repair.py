@@ -7,9 +7,7 @@ from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import Problem, rate_limited
 from cransim.kernels.settings import Round
 from cransim.kernels.support.compiling import inlined, kernel
-from cransim.kernels.support.interrupts import is_interrupted, is_interrupted_at
-
-_WORTH_EXCHANGING = 1.1  # the gain at fixed prices, as a multiple of the loss
+from cransim.kernels.support.interrupts import is_interrupted_at
 
 
 @kernel
@@ -47,32 +45,6 @@ def fit_fronthaul(
                     break
                 benefit[top] = -np.inf
                 toggle_rrh(state, chosen, prices, top, m)
-
-
-@kernel
-def exchange_subcarriers(
-    problem: Problem, state: State, chosen: Pool, prices: np.ndarray, benefit: np.ndarray
-) -> None:
-    """Move each RRH from the subcarriers where it adds least to those where it would add more."""
-    for m in range(problem.rrhs.size):
-        for n in range(chosen.count.size):
-            benefit[n] = toggle_benefit(state, chosen, prices, n, m)
-        while not is_interrupted():
-            joins = leaves = -1
-            gain = 0.0
-            loss = np.inf
-            for n in range(chosen.count.size):
-                if chosen.gains[n, m] > 0.0 and -benefit[n] < loss:
-                    leaves = n
-                    loss = -benefit[n]
-                elif chosen.gains[n, m] == 0.0 and benefit[n] > gain:
-                    joins = n
-                    gain = benefit[n]
-            if joins < 0 or not gain > _WORTH_EXCHANGING * loss:
-                break
-            for n in (leaves, joins):
-                benefit[n] = -np.inf
-                toggle_rrh(state, chosen, prices, n, m)
 
 
 @kernel

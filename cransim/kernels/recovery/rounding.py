@@ -7,7 +7,7 @@ from cransim.kernels.recovery.loss_model import (
     CAP_SLOPE,
     EXCESS,
     PRICE,
-    SHAPE,
+    SLOPE,
     add_use,
     cap_slope,
     power_penalty,
@@ -54,21 +54,20 @@ def _loss_with(pool: Pool, model: np.ndarray, slot: int) -> float:
         use = vload(pool.uses, (slot, j))
         price = vload(model, (PRICE, j))
         excess = vload(model, (EXCESS, j)) + use
-        shape = vload(model, (SHAPE, j))
         if j < first_row:
             slope = cap_slope(option, vload(pool.gains, (slot, j)), use, price)
-            loss += power_penalty(excess, price, shape, vload(model, (CAP_SLOPE, j)) + slope)
+            loss += power_penalty(excess, price, vload(model, (CAP_SLOPE, j)) + slope)
         elif j >= first_user:
-            loss += power_penalty(excess, price, shape, 0.0)
+            loss += power_penalty(excess, price, 0.0)
         else:
-            loss += row_penalty(excess, price, shape, j < first_row + pool.uses_per_nat.shape[1])
+            slope = vload(model, (SLOPE, j))
+            loss += row_penalty(excess, price, slope, j < first_row + pool.uses_per_nat.shape[1])
     total = option.shortfall + sum_lanes(loss)
     if option.uplink:
         j = first_user + option.user
         excess = model[EXCESS, j]
         price = model[PRICE, j]
-        shape = model[SHAPE, j]
         slope = model[CAP_SLOPE, j]
-        total += power_penalty(excess + option.power, price, shape, slope + option.cap_slope)
-        total -= power_penalty(excess, price, shape, slope)
+        total += power_penalty(excess + option.power, price, slope + option.cap_slope)
+        total -= power_penalty(excess, price, slope)
     return total

@@ -104,7 +104,7 @@ def recover(
         if has_twins:
             _share_uses(pool, dual)
         set_up_model(pool, dual, model, unit, _cut_loss(problem, number))
-        family.refine_model(state, pool, dual, model, duties)
+        family.refine_model(state, pool, model, duties)
         round_shares(pool, model, rounded, 0.0 if now.is_thorough else _LEAST_SHARE)
         is_needed = number > 0 and problem.has_guarantees
         limits = TabuLimits(

@@ -15,7 +15,7 @@ from cransim.kernels.recovery.loss_model import (
     EXCESS,
     PENALTY,
     PRICE,
-    SHAPE,
+    SLOPE,
     add_use,
     cap_slope,
     power_penalty,
@@ -26,7 +26,7 @@ from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import maximum, minimum
 
 # Tuning values. Losses are in units of `value_unit`.
-_PENALTY_GROWTH = 1.9
+_PENALTY_GROWTH = 2.0
 _PENALTY_DECAY = 0.97
 _SMALL_SPENDING = 0.002  # a move leaves out a change of power that costs less than this
 
@@ -115,7 +115,7 @@ def _search(
             for place in range(move.n_rows):
                 j = changes[i, place].budget
                 excess = model[EXCESS, j] + changes[i, place].use
-                after = row_penalty(excess, model[PRICE, j], model[SHAPE, j], j < first_count)
+                after = row_penalty(excess, model[PRICE, j], model[SLOPE, j], j < first_count)
                 change += after - model[PENALTY, j]
             if change - power_loss >= least:
                 continue
@@ -123,7 +123,7 @@ def _search(
                 j = changes[i, place].budget
                 excess = model[EXCESS, j] + changes[i, place].use
                 slope = model[CAP_SLOPE, j] + changes[i, place].cap_slope
-                after = power_penalty(excess, model[PRICE, j], model[SHAPE, j], slope)
+                after = power_penalty(excess, model[PRICE, j], slope)
                 change += after - model[PENALTY, j]
             if change < least:
                 chosen = i
@@ -131,8 +131,8 @@ def _search(
         if least >= 0.0:
             for j in range(first_count, first_user):
                 excess = model[EXCESS, j]
-                is_off = excess > 0.5 or (excess < -0.5 and model[SHAPE, j] < model[PRICE, j])
-                model[SHAPE, j] *= _PENALTY_GROWTH if is_off else _PENALTY_DECAY
+                is_off = excess > 0.5 or (excess < -0.5 and model[SLOPE, j] < model[PRICE, j])
+                model[SLOPE, j] *= _PENALTY_GROWTH if is_off else _PENALTY_DECAY
         stale = stale_end = 0
         if chosen >= 0:
             n = moves[chosen].n
@@ -156,16 +156,16 @@ def _penalties(pool: Pool, model: np.ndarray, removal: float) -> tuple[float, fl
     for j in range(model.shape[1]):
         excess = model[EXCESS, j]
         price = model[PRICE, j]
-        shape = model[SHAPE, j]
         if first_row <= j < first_user:
+            slope = model[SLOPE, j]
             is_rate = j < first_row + pool.uses_per_nat.shape[1]
-            model[PENALTY, j] = row_penalty(excess, price, shape, is_rate)
+            model[PENALTY, j] = row_penalty(excess, price, slope, is_rate)
             row_loss += model[PENALTY, j]
-            if not is_rate and shape > 0.0:
-                repair_loss += maximum(excess, 0.0) * (0.5 * price + removal - shape)
-                repair_loss -= minimum(excess, 0.0) * maximum(price - shape, 0.0)
+            if not is_rate and slope > 0.0:
+                repair_loss += maximum(excess, 0.0) * (0.5 * price + removal - slope)
+                repair_loss -= minimum(excess, 0.0) * maximum(price - slope, 0.0)
         else:
-            model[PENALTY, j] = power_penalty(excess, price, shape, model[CAP_SLOPE, j])
+            model[PENALTY, j] = power_penalty(excess, price, model[CAP_SLOPE, j])
             power_loss += model[PENALTY, j]
     return row_loss, power_loss, repair_loss
 

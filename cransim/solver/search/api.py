@@ -44,7 +44,7 @@ def short_search(problem: Problem, found: ScaledSolution, goal: Goal) -> ScaledS
     passes_left = (goal.work_limit or np.inf) - found.iterations
     ceiling = found.bound
     if passes_left > _LEAST_NODES * effort.node_passes and _suits_link_bound(problem, found):
-        ceiling = min(link_bound(problem, found.prices, found.throughput * (1 + wide)), ceiling)
+        ceiling = min(link_bound(problem, found.prices), ceiling)
 
     def may_go_on(progress: Progress) -> bool:
         work = _MOST_WORK

@@ -5,8 +5,8 @@ mend. So put a price π on each subcarrier, besides those on the RRHs' budgets. 
 separate. With j subcarriers, a user gains at most λ plus its j best values less their π, for any λ.
 The least of that over some λ, and then the most over j, is a bound on its gain.
 
-Any prices give a bound. The best are sought near those of time sharing, along three lines: a shift
-of all π, a factor on all μ, and a factor on all the rows' prices.
+Any prices give a bound. The best are sought near those of time sharing, along two lines: a shift
+of all π, and a factor on all μ.
 """
 
 import math
@@ -15,7 +15,7 @@ import numpy as np
 
 from cransim.kernels.problem import DOWN, UP, Problem
 from cransim.solver.engine_calls import link_values
-from cransim.solver.prices import joined, parts_of
+from cransim.solver.prices import parts_of
 
 # Tuning values. At a low SNR the best λ for each j lie close to that of time sharing.
 _USER_PRICE_FACTORS = (
@@ -25,32 +25,10 @@ _USER_PRICE_FACTORS = (
 )
 _RRH_PRICE_FACTORS = tuple(2.0 ** (step / 12) for step in range(-6, 7))
 _SHIFTS = np.linspace(-1, 1, 11)
-_FIRST_ROW_STEP = 0.08  # of the factor on the rows' prices
-_ROW_TRIALS = 6
 
 
-def link_bound(problem: Problem, prices: np.ndarray, enough: float) -> float:
-    """The bound near the time-sharing `prices`. It is not lowered further than to `enough`."""
-    lowest = _bound_at(problem, prices)
-    factor = 1.0
-    step = _FIRST_ROW_STEP
-    if parts_of(problem, prices).rows.any():
-        for _ in range(_ROW_TRIALS):
-            if lowest <= enough:
-                break
-            bound = _bound_at(
-                problem, prices * joined(problem, rrhs=1, rows=factor + step, users=1)
-            )
-            if bound < lowest:
-                lowest = bound
-                factor += step
-            else:
-                step *= -1 if step == _FIRST_ROW_STEP and factor == 1 else -0.5  # back, then closer
-    return lowest
-
-
-def _bound_at(problem: Problem, prices: np.ndarray) -> float:
-    """The bound with these prices on the rows."""
+def link_bound(problem: Problem, prices: np.ndarray) -> float:
+    """The bound near the time-sharing `prices`."""
     n_users, _, n_subcarriers = problem.dl_channel.shape
     parts = parts_of(problem, prices)
 

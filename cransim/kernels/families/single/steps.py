@@ -12,7 +12,6 @@ from cransim.kernels.families.single.pricing.single_rrh import add_options
 from cransim.kernels.families.single.recovery.powers import (
     scale_to_budgets,
     smooth_corners,
-    spread_evenly,
     write_allocation,
 )
 from cransim.kernels.families.single.recovery.rounds import (
@@ -50,7 +49,5 @@ def traits(_: SingleUsers) -> Traits:
 
 
 @inlined
-def set_up(
-    single: Single, pool: Pool, dual: DualState, strongest: np.ndarray, is_warm: bool
-) -> None:
+def set_up(single: Single, pool: Pool, dual: DualState, strongest: np.ndarray) -> None:
     tie_twins(single.problem, dual, strongest)

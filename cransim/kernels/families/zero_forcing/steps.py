@@ -46,5 +46,3 @@ def improve_choice(groups: Groups, chosen: Pool, dual: DualState, now: Round, _:
     problem = groups.problem
     if problem.has_guarantees and problem.n_rate_rows:
         seat_links(groups, chosen, dual, now.ledger, _FIRST_FIRMNESS * _FIRMNESS_GROWTH**now.number)
-    elif not problem.n_rate_rows and (now.number % 2 or now.settings.max_passes == 1):
-        exchange_subcarriers(problem, groups, chosen, dual.prices, now.scratch[0])

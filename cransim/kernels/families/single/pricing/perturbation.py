@@ -23,8 +23,8 @@ from cransim.kernels.support.compiling import kernel
 from cransim.kernels.support.simd import LANES, if_above, minimum, vload, vstore
 
 # Tuning values, in margins of the pass.
-_MARGIN = 3.2
-_SLACK = 0.09
+_MARGIN = 3.0
+_SLACK = 0.1
 
 
 @kernel

@@ -55,16 +55,6 @@ def sending_share(chosen: Pool, n: int) -> float:
 
 
 @kernel
-def spread_evenly(_: Single, chosen: Pool) -> bool:
-    for n in range(chosen.count.size):
-        chosen.options[n].power = 0.0
-        chosen.options[n].rate = np.inf
-        for m in range(chosen.gains.shape[1]):
-            chosen.uses[n, m] = 0.0
-    return True
-
-
-@kernel
 def scale_to_budgets(single: Single, chosen: Pool, scratch: np.ndarray) -> None:
     """Scale the powers so that each transmitter spends its whole budget, (10b) or (10c), but none
     above the cap. Where power has a cost, they are only ever scaled down.

@@ -11,7 +11,6 @@ from cransim.kernels.families.single.recovery.toggles import (
 )
 from cransim.kernels.families.single.state import Single
 from cransim.kernels.gains import gain_at
-from cransim.kernels.one_rrh import quantized_snr
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import IDLE, LOAD_UNIT_NATS, Problem, Record
 from cransim.kernels.support.compiling import inlined, kernel
@@ -22,8 +21,8 @@ from cransim.kernels.support.simd import maximum, minimum
 # Tuning values of `balance_loads`.
 _MOST_CHANGES = 4  # for each RRH
 _MOST_OVERLOAD = 1.5  # of its spare rate: an RRH joins no set with a larger load
-_CUT_LOSS = 2.3  # of cutting a nat from a downlink's rate, as a share of its net weight
-_MOST_LOSS = 0.58  # of the net weight: an RRH that adds more to a set stays in it
+_CUT_LOSS = 2.0  # of cutting a nat from a downlink's rate, as a share of its net weight
+_MOST_LOSS = 0.6  # of the net weight: an RRH that adds more to a set stays in it
 
 
 @kernel
@@ -82,12 +81,12 @@ def _load(rrh: Record, option: Record) -> float:
 
 @kernel
 def fill_spare_rate(
-    problem: Problem, chosen: Pool, uplinks: bool, least_value: float, scratch: np.ndarray
+    problem: Problem, chosen: Pool, least_value: float, scratch: np.ndarray
 ) -> None:
     """Give subcarriers to the RRHs with the most spare fronthaul rate.
 
     A subcarrier is reassigned if it is idle, or is a downlink whose RRHs all reach their limits
-    without it. It then serves a downlink, or either direction if `uplinks`.
+    without it. It then serves a downlink.
     """
     n_rrhs = problem.rrhs.size
     n_subcarriers = chosen.count.size
@@ -113,8 +112,7 @@ def fill_spare_rate(
         if not needed:
             for m in range(n_rrhs):
                 if spare_nats[m] > 0.0 and spare_subcarriers[m] > 0.0:
-                    fits = uplinks and spare_nats[m] >= problem.rrhs[m].ul_load * LOAD_UNIT_NATS
-                    rate, candidate = _most_efficient_link(problem, n, m, fits)
+                    rate, candidate = _most_efficient_link(problem, n, m)
                     if rate * spare_nats[m] > best:
                         best = rate * spare_nats[m]
                         link = candidate
@@ -148,20 +146,15 @@ def _subtract_load(
 
 
 @inlined
-def _most_efficient_link(problem: Problem, n: int, m: int, uplinks: bool) -> tuple[float, int]:
-    """The rate and link with the most throughput for each nat on RRH `m`'s fronthaul."""
+def _most_efficient_link(problem: Problem, n: int, m: int) -> tuple[float, int]:
+    """The rate and downlink with the most throughput for each nat on RRH `m`'s fronthaul."""
     best = 0.0
     best_rate = 0.0
     best_link = IDLE
-    n_users = problem.weight.size // 2
-    for link in range(2 * n_users if uplinks else n_users):
+    for link in range(problem.weight.size // 2):
         gain = gain_at(problem, link, n, m)
-        snr = (gain if link >= n_users else gain * gain) / problem.allowed.shape[1]
-        if link >= n_users:
-            snr = quantized_snr(snr, problem.eta)
-        rate = log1p(minimum(snr, problem.max_snr))
+        rate = log1p(minimum(gain * gain / problem.allowed.shape[1], problem.max_snr))
         efficiency = problem.guessed_weight[link] * (1.0 + 1e-3 * rate)  # the rate breaks ties
-        efficiency *= rate / (problem.rrhs[m].ul_load * LOAD_UNIT_NATS) if link >= n_users else 1.0
         if rate > 0.0 and efficiency > best:
             best = efficiency
             best_rate = rate

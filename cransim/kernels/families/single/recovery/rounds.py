@@ -9,51 +9,26 @@ from cransim.kernels.families.single.recovery.min_rates import (
 )
 from cransim.kernels.families.single.recovery.rate_repair import balance_loads, fill_spare_rate
 from cransim.kernels.families.single.recovery.relief import relieve_rrhs
+from cransim.kernels.families.single.recovery.toggles import toggle_benefit, toggle_rrh
 from cransim.kernels.families.single.recovery.twin_rrhs import take_turns
-from cransim.kernels.families.single.recovery.user_exchange import exchange_users
 from cransim.kernels.families.single.state import Single
 from cransim.kernels.family import Duties
-from cransim.kernels.pool.options import Pool, is_row
+from cransim.kernels.pool.options import Pool
 from cransim.kernels.prices import DualState
 from cransim.kernels.problem import rate_limited
-from cransim.kernels.recovery.loss_model import EXCESS, PENALTY, SHAPE
-from cransim.kernels.recovery.repair import exchange_subcarriers
 from cransim.kernels.settings import Round
 from cransim.kernels.support.compiling import kernel
-from cransim.kernels.support.simd import LANES, if_above, maximum, vload, vstore
+from cransim.kernels.support.interrupts import is_interrupted
 
 # Tuning values.
-_LEAST_SHAPE = 0.45
 _FIRMNESS = 0.9  # see `secure_min_rates`
+_WORTH_EXCHANGING = 1.1  # the gain at fixed prices, as a multiple of the loss
 _FEW_RRHS = 8  # the tabu search alone places up to this many well
 _SPARE_SUBCARRIER = 0.025  # in `value_unit`: below this value, `fill_spare_rate` may reassign one
-_WORTH_AN_EXCHANGE = 0.02  # of users, in `value_unit`
 
 
 @kernel
-def refine_model(
-    single: Single, pool: Pool, dual: DualState, model: np.ndarray, duties: Duties
-) -> None:
-    """A power's shape is 2e − 1, where e = −d ln(use) / d ln(price) under time sharing."""
-    falls = model[PENALTY]  # −d use / d ln(price)
-    for j in range(falls.size):
-        falls[j] = 0.0
-    for n in range(pool.count.size):
-        for entry in range(pool.count[n]):
-            slot = pool.slots[n, entry]
-            option = pool.options[slot]
-            if option.uplink:
-                j = pool.first_user + option.user
-                falls[j] += option.share * option.curvature * dual.prices[j]
-                continue
-            for m in range(0, pool.gains.shape[1], LANES):
-                power = vload(pool.uses, (slot, m))
-                fall = power * (2.0 + option.curvature * power * vload(dual.prices, m))
-                vstore(falls, m, vload(falls, m) + if_above(1.0, power, option.share * fall, 0.0))
-    for j in range(falls.size):
-        if not is_row(pool, j):
-            elasticity = falls[j] / maximum(model[EXCESS, j] + 1.0, 1e-15)
-            model[SHAPE, j] = maximum(2.0 * elasticity - 1.0, _LEAST_SHAPE)
+def refine_model(single: Single, pool: Pool, model: np.ndarray, duties: Duties) -> None:
     if duties is not None:
         compare_at_equal_rates(single.problem, pool, model, duties)
 
@@ -77,12 +52,35 @@ def improve_choice(
     problem = single.problem
     has_many_rrhs = problem.rrhs.size > _FEW_RRHS
     if rate_limited(problem):
-        if now.number != 2:
-            balance_loads(single, chosen, dual.prices, now.rrh_cost)
+        balance_loads(single, chosen, dual.prices, now.rrh_cost)
         if duties is None:
             least = _SPARE_SUBCARRIER * now.unit
-            fill_spare_rate(problem, chosen, now.number == 1, least, now.scratch)
+            fill_spare_rate(problem, chosen, least, now.scratch)
     elif now.number != 1 and has_many_rrhs and not (now.settings.greedy or problem.n_rate_rows):
-        exchange_subcarriers(problem, single, chosen, dual.prices, now.scratch[0])
-    if duties is None and now.is_thorough:
-        exchange_users(problem, chosen, _WORTH_AN_EXCHANGE * now.unit, now.scratch)
+        _exchange_subcarriers(single, chosen, dual.prices, now.scratch[0])
+
+
+@kernel
+def _exchange_subcarriers(
+    single: Single, chosen: Pool, prices: np.ndarray, benefit: np.ndarray
+) -> None:
+    """Move each RRH from the subcarriers where it adds least to those where it would add more."""
+    for m in range(single.problem.rrhs.size):
+        for n in range(chosen.count.size):
+            benefit[n] = toggle_benefit(single, chosen, prices, n, m)
+        while not is_interrupted():
+            joins = leaves = -1
+            gain = 0.0
+            loss = np.inf
+            for n in range(chosen.count.size):
+                if chosen.gains[n, m] > 0.0 and -benefit[n] < loss:
+                    leaves = n
+                    loss = -benefit[n]
+                elif chosen.gains[n, m] == 0.0 and benefit[n] > gain:
+                    joins = n
+                    gain = benefit[n]
+            if joins < 0 or not gain > _WORTH_EXCHANGING * loss:
+                break
+            for n in (leaves, joins):
+                benefit[n] = -np.inf
+                toggle_rrh(single, chosen, prices, n, m)

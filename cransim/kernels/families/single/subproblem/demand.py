@@ -43,7 +43,7 @@ from cransim.kernels.support.simd import (
     zeros,
 )
 
-_FIRST_UPLINK_LEVEL = 0.14  # of that at which the link would want all the RRHs
+_FIRST_UPLINK_LEVEL = 0.15  # of that at which the link would want all the RRHs
 _LEAST_MIDDLE = 0.2  # of the upper end, for a span of powers that reaches down to 0
 
 

@@ -46,15 +46,12 @@ _ANY_RATE = 1e3  # above every rate
 HIGH_AMPLITUDE = 3.0  # from here on a further RRH adds ever less, so a set is judged by its RRHs
 
 # Tuning values.
-_USUAL_VISITS = 9.0  # beyond these the slack grows, so that ties among many RRHs end the search
+_USUAL_VISITS = 10.0  # beyond these the slack grows, so that ties among many RRHs end the search
 _HASTY_FEE = 0.85  # of the weight: a set with lower fees is seldom beaten by a very different one
-# With many RRHs, a search that takes too long starts again with spans. After a few of those, a
-# direction's searches start with them, and now and then try without.
+# With many RRHs, a search that takes too long starts again with spans.
 _FEW_RRHS = 12
-_PLAIN_VISITS = 29
-_DIFFICULT = 2.0
-_DIFFICULTY_DECAY = 0.017
-_SPLIT_SHARE = 0.14  # of a bound's excess: a span that causes more is split
+_PLAIN_VISITS = 30
+_SPLIT_SHARE = 0.15  # of a bound's excess: a span that causes more is split
 
 
 @kernel
@@ -79,9 +76,7 @@ def _branch_and_bound(search: Search, bound: float, selection: Selection) -> Non
     is_hasty = not (selection.proves or may_span or state.rate_limited)
     exact_nodes = selection.exact_nodes if selection.proves else 0
     is_warm = state.key != 0.0
-    difficulty = state.ul_difficulty if state.uplink else state.dl_difficulty
-    is_spanned = may_span and difficulty > _DIFFICULT
-    difficulty = maximum(difficulty - _DIFFICULTY_DECAY, 0.0)
+    is_spanned = False
     _start(search, bound, is_spanned)
     depth = 0
     visits = 0
@@ -91,7 +86,6 @@ def _branch_and_bound(search: Search, bound: float, selection: Selection) -> Non
         visits += 1
         if may_span and not is_spanned and visits > _PLAIN_VISITS:
             is_spanned = True
-            difficulty += 1.0
             depth = 0
             visits = 0
             _start(search, bound, is_spanned)
@@ -146,10 +140,6 @@ def _branch_and_bound(search: Search, bound: float, selection: Selection) -> Non
         elif not (is_priced or is_known):  # a single set, whose value is not a number
             state.unexplored = maximum(node.bound, state.unexplored)
             depth -= 1
-    if state.uplink:
-        state.ul_difficulty = difficulty
-    else:
-        state.dl_difficulty = difficulty
 
 
 @inlined

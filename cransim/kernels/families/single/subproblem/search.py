@@ -64,8 +64,6 @@ _STATE = records(
     has_small_sets="i8",  # an RRH costs so much that a weaker one may take its place
     dl_joint_discount="f8",  # see `screening.py`
     ul_joint_discount="f8",
-    dl_difficulty="f8",  # see `select_rrhs`
-    ul_difficulty="f8",
     # The link in hand.
     uplink="i8",
     weight="f8",
@@ -113,10 +111,8 @@ def new_search(problem: Problem) -> Search:
         table[MAX_AMPLITUDE, m] = problem.rrhs[m].max_amplitude if m < n_rrhs else np.inf
         # A set's key is the sum of its members'. If two collide, one stays out of the pool.
         table[KEY, m] = 1 + (scrambled(m) << 10) + m
-    state = np.empty(1, _STATE)
-    state[0].dl_difficulty = state[0].ul_difficulty = 0.0
     return Search(
-        state,
+        np.empty(1, _STATE),
         np.empty(n_links, _LINK),
         table,
         np.empty((n_links, CHUNK)),
