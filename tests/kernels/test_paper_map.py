@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.quick
+
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "algorithm.md").read_text("utf-8")
 SECTION = PAGE.split("## From the paper to the code\n")[1].split("\n## ")[0]

@@ -10,6 +10,8 @@ import pytest
 from cransim import System, draw_channels, optimize_powers, schedule, solve
 from cransim.cli.output import schedule_report
 
+pytestmark = pytest.mark.quick
+
 CHANNELS = draw_channels(3, 2, 8)
 
 

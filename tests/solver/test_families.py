@@ -17,6 +17,8 @@ from cransim.solver.request import check_options
 from cransim.solver.schemes import SCHEMES
 from cransim.solver.solution import saved_scope
 
+pytestmark = pytest.mark.quick
+
 CHANNELS = draw_channels(3, 2, 8, n_antennas=2)
 GROUPS = System(users_per_subcarrier=2)
 ZERO_FORCING = "for zero-forcing beams only"

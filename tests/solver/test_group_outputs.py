@@ -13,6 +13,8 @@ from cransim.cli.output.report import as_json, as_text
 from cransim.cli.output.saving import save_result
 from cransim.solver.display.solution import solution_tables
 
+pytestmark = pytest.mark.quick
+
 CHANNELS = complex_channels(5, 3, 2, 12)
 SYSTEM = cransim.System(users_per_subcarrier=3, fronthaul_limit=12)
 SOLUTION = as_solution(CHANNELS, SYSTEM, random_beams(CHANNELS, 3))

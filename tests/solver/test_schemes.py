@@ -10,6 +10,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from cransim import Channels, InputError, System, draw_channels, solve
 from cransim.solver.schemes import SCHEMES
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize("scheme", ["epa", "epa-heuristic"])
 def test_epa_powers_are_fixed(scheme):

@@ -52,7 +52,7 @@ def test_every_bound_holds_and_the_search_closes_a_wide_gap(channels, system):
     problem, units = build_problem(channels, system, Scheme())
     prices = run_engine(problem, Goal()).prices
     for factors in (1, *np.random.RandomState(0).lognormal(0, 0.3, (3, prices.size))):
-        assert link_bound(problem, prices * factors, 0) * units.throughput >= optimum * (1 - 1e-8)
+        assert link_bound(problem, prices * factors) * units.throughput >= optimum * (1 - 1e-8)
 
 
 def test_time_sharing_leaves_most_of_those_gaps_open():

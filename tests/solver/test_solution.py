@@ -1,7 +1,10 @@
 import numpy as np
+import pytest
 import xarray as xr
 
 from cransim import System, draw_channels, solve
+
+pytestmark = pytest.mark.quick
 
 
 def test_dataset_survives_a_file(tmp_path):

@@ -5,6 +5,8 @@ import pytest
 
 from cransim import Channels, System, draw_channels, solve
 
+pytestmark = pytest.mark.quick
+
 
 def assert_tight(gains, system=None):
     solution = solve(Channels(gains, gains), system)

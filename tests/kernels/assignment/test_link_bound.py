@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from cransim.kernels.assignment.link_bound import best_number, new_bids
-from cransim.kernels.assignment.table import COLUMNS, LINK, Table
+from cransim.kernels.assignment.table import _LINK, COLUMNS, Table
 
 
 @numba.njit
@@ -23,7 +23,7 @@ def test_one_subcarrier_is_bounded_by_each_alone(with_two, expected):
 
     At a tie with two subcarriers, that column must not be taken for a subcarrier.
     """
-    links, values = np.zeros(3, LINK), np.zeros((3, 2, COLUMNS))
+    links, values = np.zeros(3, _LINK), np.zeros((3, 2, COLUMNS))
     links["need"], links["width"] = 1, 4
     values[0, :, :4] = [[2, 5, 5, 3], [5, 5, 5, 1]]
     totals = np.array([[0] * 4, values[0, :, :4].max(axis=0), [with_two] * 4, [-9] * 4], float)

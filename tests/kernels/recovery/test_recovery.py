@@ -5,6 +5,8 @@ import pytest
 
 from cransim import Channels, System, draw_channels, solve
 
+pytestmark = pytest.mark.quick
+
 
 def test_identical_subcarriers_are_shared_out():
     """Every option ties on every subcarrier, so the prices alone cannot choose."""

@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from cransim.kernels.families.single.subproblem.optimal_power import (
     optimal_downlink,
     optimal_uplink,
-    single_rrh_uplink,
 )
+from cransim.kernels.one_rrh import single_rrh_uplink
 
 LN2 = np.log(2)  # the paper's prices are in bits, and the kernels' in nats
 

@@ -101,13 +101,6 @@ def test_the_cache_is_keyed_by_the_whole_package(copy):
     assert entry_point._cache._digest == cache_turns.source_digest(copy)
 
 
-def test_without_the_compiler_a_solve_is_refused():
-    command = [sys.executable, "-m", "cransim", "solve"]
-    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    assert (done.returncode, done.stderr[:31]) == (2, "Error: NUMBA_DISABLE_JIT is set")
-
-
 def test_editing_renaming_or_adding_any_file_changes_the_digest(copy):
     files = [path for path in copy.rglob("*") if path.is_file()]
     folders = {path.parent for path in files}

@@ -6,6 +6,8 @@ import pytest
 import cransim
 from cransim import BeamAllocation, Channels, System, solve
 
+pytestmark = pytest.mark.quick
+
 BIT_MBPS = 100 / 8  # one bit a symbol, on one of eight subcarriers
 UPLINKS = {"users_per_subcarrier": 2, "dl_weight": 0, "bandwidth_hz": 100e6}
 

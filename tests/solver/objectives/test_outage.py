@@ -8,6 +8,8 @@ from objectives import rates
 
 from cransim import Channels, InputError, System, draw_channels, evaluate, optimize_powers, solve
 
+pytestmark = pytest.mark.quick
+
 CHANNELS = draw_channels(4, 2, 16)
 
 
