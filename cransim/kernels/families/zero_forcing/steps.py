@@ -23,7 +23,6 @@ from cransim.kernels.families.zero_forcing.state import Groups, new_state
 from cransim.kernels.family import Duties, Traits
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.prices import DualState
-from cransim.kernels.recovery.repair import exchange_subcarriers
 from cransim.kernels.settings import Round
 from cransim.kernels.support.compiling import inlined, kernel
 
