@@ -112,7 +112,7 @@ def run_engine(
 def link_values(problem: Problem, prices: np.ndarray, direction: int) -> np.ndarray:
     """(K, N) bounds on the links' values at `prices`. A downlink's also covers idling."""
     values = np.full(problem.allowed.shape, np.nan)
-    wanted = values.reshape(2, -1, values.shape[1])[direction]
+    wanted = np.split(values, 2)[direction]
     wanted[:] = 0
     run_engine(problem, Goal(tolerance=_LINK_TOLERANCE), WarmStart(prices, tau=0.0), values=values)
     return wanted

@@ -6,6 +6,8 @@ best option's members but other RRHs. Its margin is in proportion to the prices 
 it differs.
 """
 
+from typing import Any
+
 import numpy as np
 
 from cransim.kernels.pool.options import POOL_SIZE, Pool, append_entry, best_slot
@@ -18,7 +20,7 @@ _MARGIN_PER_SHARE = 20.0  # an option with a time share stays longer
 @inlined
 def scrambled(number: int) -> int:
     """32 pseudo-random bits."""
-    mixed = np.int64(number + 1) * 0x2545F4914F6CDD1D
+    mixed: Any = np.int64(number + 1) * 0x2545F4914F6CDD1D
     return (mixed ^ (mixed >> 29)) * 0x5851F42D4C957F2D >> 32 & 0xFFFFFFFF
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 
-class Record(np.void):
+class Record(np.void):  # type: ignore[misc]
     """An element of a structured array, with its fields as attributes. Integers are widened."""
 
     def __getattr__(self, name: Any) -> Any:
