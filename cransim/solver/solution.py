@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from cransim.model.beams.allocation import AnyAllocation, BeamAllocation
+from cransim.model.declaration import V0_1, V0_2_ALWAYS, V0_2_GROUPS, V0_2_OBJECTIVES
 from cransim.model.evaluation import OBJECTIVE_UNITS, Totals
 from cransim.model.limits import weighted_note
 from cransim.model.outputs import ALWAYS, BIT_PER_SYMBOL, Output, outputs_dataset
@@ -35,45 +36,48 @@ _BEAMS = (PLACE, "rrh", ANTENNA, "subcarrier")
 
 # fmt: off
 SOLUTION_OUTPUTS = (
-    Output("throughput", _RATE, "Weighted throughput", in_sweeps=ALWAYS),
+    Output("throughput", _RATE, "Weighted throughput", (), ALWAYS, since=V0_1),
     Output("throughput_mbps", "Mbit/s", "Weighted throughput"),
-    Output("upper_bound", _RATE, "Proven upper bound", in_sweeps=ALWAYS),
-    Output("objective_value", OF_OBJECTIVE, "Objective's value", in_sweeps=ALWAYS),
-    Output("objective_bound", OF_OBJECTIVE, "Proven bound on the objective", in_sweeps=ALWAYS),
-    Output("gap", "1", "Gap to the bound", in_sweeps=ALWAYS),
-    Output("sum_rate_mbps", "Mbit/s", "Sum rate", in_sweeps=ALWAYS),
-    Output("power_w", "W", "Power consumed", in_sweeps=ALWAYS),
+    Output("upper_bound", _RATE, "Proven upper bound", (), ALWAYS, since=V0_1),
+    Output("objective_value", OF_OBJECTIVE, "Objective's value", (), ALWAYS, since=V0_2_OBJECTIVES),
+    Output("objective_bound", OF_OBJECTIVE, "Proven bound on the objective", (), ALWAYS,
+           since=V0_2_OBJECTIVES),
+    Output("gap", "1", "Gap to the bound", (), ALWAYS, since=V0_2_ALWAYS),
+    Output("sum_rate_mbps", "Mbit/s", "Sum rate", (), ALWAYS, since=V0_2_ALWAYS),
+    Output("power_w", "W", "Power consumed", (), ALWAYS, since=V0_2_ALWAYS),
     Output("status", "1", "How the solve ended"),
     Output("iterations", "1", "Work done"),
-    Output("ul_rate", _RATE, "User's uplink rate", _USER, "user_rates"),
-    Output("dl_rate", _RATE, "User's downlink rate", _USER, "user_rates"),
-    Output("ul_limiting", "1", "User's uplink is in the way", _USER, "user_rates", "f4"),
-    Output("dl_limiting", "1", "User's downlink is in the way", _USER, "user_rates", "f4"),
+    Output("ul_rate", _RATE, "User's uplink rate", _USER, "user_rates", since=V0_1),
+    Output("dl_rate", _RATE, "User's downlink rate", _USER, "user_rates", since=V0_1),
+    Output("ul_limiting", "1", "User's uplink is in the way", _USER, "user_rates", "f4",
+           since=V0_2_OBJECTIVES),
+    Output("dl_limiting", "1", "User's downlink is in the way", _USER, "user_rates", "f4",
+           since=V0_2_OBJECTIVES),
     Output("user_power_price", f"{_RATE}/W", "λ", _USER, attribute="prices.user_power"),
     Output("rrh_power_price", f"{_RATE}/W", "μ", _RRH, attribute="prices.rrh_power"),
     Output("fronthaul_price", f"{_RATE}/subcarrier", "ν", _RRH, attribute="prices.fronthaul"),
     Output("fronthaul_rate_price", "1", "ξ", _RRH, attribute="prices.fronthaul_rate"),
     Output("assigned_user", "1", "User served, -1 when idle", _SUBCARRIER, "allocations", "f4",
-           attribute="allocation.user"),
+           "allocation.user", since=V0_1),
     Output("uplink", "1", "The subcarrier carries an uplink", _SUBCARRIER, "allocations", "f4",
-           attribute="allocation.uplink"),
+           "allocation.uplink", since=V0_1),
     Output("rrhs", "1", "The RRH serves the subcarrier", _RRH + _SUBCARRIER, "allocations", "f4",
-           attribute="allocation.rrhs"),
+           "allocation.rrhs", since=V0_1),
     Output("ul_power_w", "W", "User's transmit power", _SUBCARRIER, "allocations",
-           attribute="allocation.ul_power_w"),
+           "f8", "allocation.ul_power_w", since=V0_1),
     Output("dl_power_w", "W", "RRH's transmit power", _RRH + _SUBCARRIER, "allocations",
-           attribute="allocation.dl_power_w"),
+           "f8", "allocation.dl_power_w", since=V0_1),
 )
 # A `BeamAllocation` has these besides, or in place of those of the same name.
 GROUP_OUTPUTS = (
     Output("assigned_user", "1", "User served, -1 in an unused place", _GROUP, "allocations", "f4",
-           attribute="allocation.users"),
+           "allocation.users", since=V0_1),
     Output("ul_power_w", "W", "User's transmit power", _GROUP, "allocations",
-           attribute="allocation.ul_power_w"),
+           "f8", "allocation.ul_power_w", since=V0_1),
     Output("beams_real", "sqrt(W) on a downlink", "Beam's real part", _BEAMS, "allocations",
-           attribute="allocation.beams.real"),
+           "f8", "allocation.beams.real", since=V0_2_GROUPS),
     Output("beams_imag", "sqrt(W) on a downlink", "Beam's imaginary part", _BEAMS, "allocations",
-           attribute="allocation.beams.imag"),
+           "f8", "allocation.beams.imag", since=V0_2_GROUPS),
 )
 # fmt: on
 BOUND_OUTPUTS = ("upper_bound", "objective_bound", "gap")

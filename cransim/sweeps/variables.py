@@ -12,14 +12,7 @@ import numpy as np
 
 from cransim.model.beams.allocation import BeamAllocation, groups_of
 from cransim.model.channels import Channels
-from cransim.model.declaration import (
-    UNRELEASED,
-    V0_1,
-    V0_2_ALWAYS,
-    V0_2_GROUPS,
-    V0_2_OBJECTIVES,
-    Release,
-)
+from cransim.model.declaration import UNRELEASED, V0_1, V0_2_ALWAYS, Release
 from cransim.model.evaluation import BUDGET_TOLERANCE, OBJECTIVE_UNITS, Report
 from cransim.model.limits import in_mbps, limits_of
 from cransim.model.outputs import ALWAYS, BIT_PER_SYMBOL, Output
@@ -134,23 +127,6 @@ def _mean_sum_rate_mbps(solve: FinishedSolve) -> float:
 
 
 # fmt: off
-_SOLUTION_RELEASES = {
-    **dict.fromkeys(("throughput", "upper_bound", "ul_rate", "dl_rate", "assigned_user", "uplink",
-                     "rrhs", "ul_power_w", "dl_power_w"), V0_1),
-    **dict.fromkeys(("gap", "sum_rate_mbps", "power_w"), V0_2_ALWAYS),
-    **dict.fromkeys((*OBJECTIVE_VARIABLES, "ul_limiting", "dl_limiting"), V0_2_OBJECTIVES),
-    **dict.fromkeys(("beams_real", "beams_imag"), V0_2_GROUPS),
-}
-# fmt: on
-
-
-def _dated(outputs: Iterable[Output]) -> Iterator[Output]:
-    """A solution's outputs, each with its release."""
-    for row in outputs:
-        yield row._replace(since=_SOLUTION_RELEASES.get(row.name, row.since))
-
-
-# fmt: off
 _SUMS = (
     StoredVariable("ul_rate", BIT_PER_SYMBOL, "Uplink rate", lambda s: s.result.ul_rate.sum(),
                    since=V0_1),
@@ -158,7 +134,7 @@ _SUMS = (
                    since=V0_1),
 )
 _ONE_SLOT = (
-    *_from_outputs(_dated(SOLUTION_OUTPUTS), _output),
+    *_from_outputs(SOLUTION_OUTPUTS, _output),
     *_SUMS,
     StoredVariable("ul_subcarriers", "subcarriers", "Uplink subcarriers", _uplinks, "f4",
                    since=V0_1),
@@ -175,7 +151,7 @@ _MANY_SLOTS = (
     StoredVariable("solve_time", "s", "Time of all slots", lambda s: s.seconds, "f4", since=V0_1),
 )
 # fmt: on
-_OF_GROUPS = {row.name: row for row in _from_outputs(_dated(GROUP_OUTPUTS), _group_output)}
+_OF_GROUPS = {row.name: row for row in _from_outputs(GROUP_OUTPUTS, _group_output)}
 
 DECLARED_VARIABLES = (*_ONE_SLOT, *_MANY_SLOTS, *_OF_GROUPS.values())
 UNITS = {row.name: row.units for row in (*_ONE_SLOT, *_MANY_SLOTS)}
