@@ -28,11 +28,12 @@ from cransim.plots.selection import axes_of, facets_of, without_lone_axes
 from cransim.scheduling.parameters import POLICY
 from cransim.scheduling.result import fifth_percentile, jain_index
 from cransim.solver.display.gaps import gap_text, slots_caveat
-from cransim.solver.schemes import ZERO_FORCING, bound_scope
+from cransim.solver.solution import saved_scope
 from cransim.sweeps.analysis.objectives import gaps_of
 from cransim.sweeps.analysis.outage import has_result
 from cransim.sweeps.analysis.statistics import gap_caveat
-from cransim.sweeps.settings import above_one
+from cransim.sweeps.compat.added_scopes import scopes_of
+from cransim.sweeps.scope_words import family_words
 
 USER_RATES = ("user_ul_rate", "user_dl_rate")
 _DIRECTIONS = ("Uplink", "Downlink")
@@ -63,8 +64,8 @@ def schedule_figure(schedule: xr.Dataset, options: FigureOptions) -> Figure:
     look = value_look(POLICY.choices.index(policy)) | {"linestyle": "-"}
     rates = [schedule[name].values[None] for name in ("ul_rate", "dl_rate")]
     size = f"{schedule.sizes['user']} users over {schedule.sizes['slot']:,} slots"
-    note = f"{size}, scheme {names.scheme(scheme)}. {_gaps(schedule)}"
-    scope = bound_scope(scheme, schedule.attrs.get("users_per_subcarrier", 1))
+    scope = saved_scope(schedule.attrs)
+    note = f"{size}, scheme {names.scheme(scheme)}. {_gaps(schedule, scope)}"
     caveat = slots_caveat(schedule["slot_gap"].values, scope)
     caveats = [f"{caveat[0].upper()}{caveat[1:]}."] if caveat else []
     if not options.has_note:
@@ -86,9 +87,10 @@ def distribution_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureO
     rows = [_Row(place, [_rates(curve, place) for curve in curves]) for place in places]
     layouts = notes.draw_count(dataset, "mean_gap")
     omissions = [gap_caveat(gaps_of(dataset), names.scheme), *notes.omissions(dataset, [], names)]
+    gaps = _gaps(dataset, scopes_of(dataset))
     paragraphs = [
         notes.settings(dataset, by, names),
-        f"Users of {layouts} layouts, with the layouts' mean Jain index. {_gaps(dataset)}",
+        f"Users of {layouts} layouts, with the layouts' mean Jain index. {gaps}",
         *notes.work_limits(dataset, names),
         *omissions,
     ]
@@ -104,15 +106,14 @@ def _check(options: FigureOptions) -> None:
         raise InputError("log names losses, but the distribution of user rates has none.")
 
 
-def _gaps(dataset: xr.Dataset) -> str:
+def _gaps(dataset: xr.Dataset, scopes: xr.DataArray | str) -> str:
     """An own scheme has none."""
     known = dataset["mean_gap"].notnull()
     if not known.any():
         return ""
     mean, worst = float(dataset["mean_gap"].mean()), float(dataset["worst_gap"].max())
     whose = "built-in schemes'" if (has_result(dataset) & ~known).any() else "slots'"
-    is_shared = dataset.attrs.get("users_per_subcarrier", 1) > 1 or above_one(dataset, "U").any()
-    scope = f", {ZERO_FORCING}" if is_shared else ""
+    scope = "".join(f", {words.text}" for words in family_words(scopes))
     return f"The {whose} gaps are {gap_text(mean)} on average and {gap_text(worst)} at most{scope}."
 
 

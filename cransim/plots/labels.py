@@ -15,9 +15,9 @@ from cransim.model.parameters import PARAMETERS
 from cransim.plots.look.text import plain
 from cransim.plots.selection import axes_of
 from cransim.sweeps.analysis.statistics import name_and_units
-from cransim.sweeps.settings import built_in_schemes, is_namesake
+from cransim.sweeps.settings import built_in_schemes, is_namesake, scope_name
 from cransim.sweeps.spec.parameters import SWEEPABLE
-from cransim.sweeps.variables import ZERO_FORCING_NOTE
+from cransim.sweeps.variables import BOUND_VARIABLES
 
 BOUND = "upper_bound"
 
@@ -131,7 +131,9 @@ class Names:
 
 
 def own_parameters(dataset: xr.Dataset) -> list[str]:
-    return [str(name) for name, found in dataset.coords.items() if is_own_parameter(found)]
+    names = (str(name) for name, found in dataset.coords.items() if is_own_parameter(found))
+    scopes = scope_name(dataset)
+    return [name for name in names if name != scopes]
 
 
 def names_of_sweep(dataset: xr.Dataset, labels: Mapping[Any, str]) -> Names:
@@ -189,5 +191,6 @@ def axis_label(dataset: xr.Dataset, name: str) -> str:
     label = (
         f"{plain(label)} {symbol(name)}" if label != name and _has_symbol(name) else plain(label)
     )
-    label = label.replace(ZERO_FORCING_NOTE, ZERO_FORCING_NOTE.replace(" ", "\n", 1))
+    if name in BOUND_VARIABLES:  # the scopes get a line of their own
+        label = label.replace(", ", ",\n", 1)
     return label if units in ("", "1", _prefixed_unit(name)) else f"{label} ({plain(units)})"

@@ -8,12 +8,12 @@ import xarray as xr
 from cransim.plots.labels import BUILT_IN, Names, number_text, own_parameters
 from cransim.plots.look.text import plain
 from cransim.plots.selection import is_numeric
-from cransim.solver.display.gaps import SCOPE_OF_GROUPS
-from cransim.solver.schemes import ZERO_FORCING
 from cransim.solver.solution import OUTAGES, UNATTAINABLE
 from cransim.sweeps.analysis.outage import has_result, in_mean
 from cransim.sweeps.analysis.statistics import lacks_value
-from cransim.sweeps.settings import above_one, built_in_schemes
+from cransim.sweeps.compat.added_scopes import scopes_of
+from cransim.sweeps.scope_words import family_words, having, scope_sentences
+from cransim.sweeps.settings import built_in_schemes
 from cransim.sweeps.variables import BOUND_VARIABLES, FAILED, INFEASIBLE, MISSING
 
 _ALWAYS_SHOWN = ("K", "M", "N", "C", "policy", "slots")
@@ -108,16 +108,19 @@ def outages(dataset: xr.Dataset, names: Names) -> list[str]:
     return lines
 
 
-def zero_forcing(dataset: xr.Dataset, variables: list[str], caveat: str) -> list[str]:
-    """Sentences for what leaves out other beams, beyond what the `caveat` of wide gaps says."""
-    is_shared, lines = above_one(dataset, "U"), []
-    if is_shared.any() and not caveat:
+def family_scopes(dataset: xr.Dataset, variables: list[str], caveat: str) -> list[str]:
+    """Sentences for what the families leave out, beyond what the `caveat` of wide gaps says."""
+    scopes = scopes_of(dataset)
+    lines = []
+    if not caveat:
         if set(BOUND_VARIABLES) & set(variables):
-            lines.append(SCOPE_OF_GROUPS)
+            lines += scope_sentences(scopes)
         elif dataset["scheme"].isin(list(built_in_schemes(dataset))).any():
-            lines.append(f"With U > 1, the built-in schemes solve {ZERO_FORCING}.")
-    if (is_shared & (dataset["status"] == UNATTAINABLE)).any():
-        lines.append(f"With U > 1, outage is proven {ZERO_FORCING}.")
+            lines += scope_sentences(scopes, "the built-in schemes solve")
+    for words in family_words(scopes):
+        applies = scopes.copy(data=having(scopes, words.text))
+        if (applies & (dataset["status"] == UNATTAINABLE)).any():
+            lines.append(words.sentence("outage is proven"))
     return lines
 
 

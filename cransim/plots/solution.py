@@ -24,8 +24,7 @@ from cransim.plots.look.style import PAGE_INCHES, figure_size, ink, legend_point
 from cransim.plots.look.text import keep_literal
 from cransim.plots.options import FigureOptions
 from cransim.solver.display.gaps import NOT_PROVEN, WIDE_GAP, gap_text, solve_caveat
-from cransim.solver.schemes import bound_scope
-from cransim.solver.solution import OUTAGES
+from cransim.solver.solution import OUTAGES, saved_scope
 
 _MOST_NAMED = 20
 _DIRECTIONS = (("Uplink", True, (0, (2, 1))), ("Downlink", False, "-"))
@@ -63,7 +62,7 @@ def solution_figure(
             keep_literal(figure.suptitle(_title(solution, names)))
     has_caveat = solution["status"].item() in OUTAGES or solution["gap"] > WIDE_GAP
     if has_caveat and not options.has_note:
-        outcome = ", ".join(filter(None, (_outcome(solution), _scope(solution))))
+        outcome = ", ".join(filter(None, (_outcome(solution), saved_scope(solution.attrs))))
         warnings.warn(f"{outcome}, and the figure does not say so.", stacklevel=3)
     _draw_map(area, channels, allocation, colours)
     for grid, (name, uplink, _) in zip(grids, _DIRECTIONS, strict=False):
@@ -83,11 +82,7 @@ def _assignment(solution: xr.Dataset) -> _Assignment:
 def _title(solution: xr.Dataset, names: Names) -> str:
     scheme = names.scheme(solution.attrs["scheme"])
     outcome = _outcome(solution).replace(f" {NOT_PROVEN}", f"\n{NOT_PROVEN}")
-    return f"{scheme}: {outcome}\n{_scope(solution)}".rstrip()
-
-
-def _scope(solution: xr.Dataset) -> str:
-    return bound_scope(solution.attrs["scheme"], solution.attrs.get("users_per_subcarrier", 1))
+    return f"{scheme}: {outcome}\n{saved_scope(solution.attrs)}".rstrip()
 
 
 def _outcome(solution: xr.Dataset) -> str:

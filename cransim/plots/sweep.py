@@ -43,7 +43,6 @@ from cransim.plots.selection import (
     variables_of,
     without_lone_axes,
 )
-from cransim.solver.schemes import bound_scope
 from cransim.sweeps.analysis.objectives import gaps_of, main_variable, with_objective_units
 from cransim.sweeps.analysis.outage import (
     OF_EVERY_RESULT,
@@ -56,7 +55,9 @@ from cransim.sweeps.analysis.outage import (
     with_outage,
 )
 from cransim.sweeps.analysis.statistics import gap_caveat
-from cransim.sweeps.settings import built_in_schemes, objectives_of
+from cransim.sweeps.compat.added_scopes import scopes_of
+from cransim.sweeps.scope_words import restriction_in
+from cransim.sweeps.settings import objectives_of
 from cransim.sweeps.variables import OBJECTIVE_BOUND, OBJECTIVE_VARIABLES
 
 _MOST_FACETS = 36
@@ -82,10 +83,10 @@ def sweep_figure(dataset: xr.Dataset, whole: xr.Dataset, options: FigureOptions)
     curves = scheme_curves(dataset, whole, roles.variables, names)
     omissions = [*absent, *notes.omissions(dataset, roles.variables, names)]
     remarks = notes.work_limits(dataset, names)
-    is_restricted = any(map(bound_scope, built_in_schemes(whole).intersection(schemes)))
+    is_restricted = restriction_in(scopes_of(dataset))
     if {"gap", labels.BOUND, OBJECTIVE_BOUND} & set(roles.variables) and is_restricted:
         remarks.append("Each scheme has its own bound, which holds under its restrictions alone.")
-    remarks += notes.zero_forcing(dataset, roles.variables, caveat)
+    remarks += notes.family_scopes(dataset, roles.variables, caveat)
     if _wants_bound(dataset, roles, options):
         bound = bound_curve(dataset, sources, roles.y, names)
         curves.append(bound.curve)

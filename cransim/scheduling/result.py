@@ -1,7 +1,8 @@
 """What `schedule` returns: the rates of every slot, and how fairly they add up."""
 
+import inspect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +13,8 @@ from cransim.model.outputs import ALWAYS, BIT_PER_SYMBOL, Output, outputs_datase
 from cransim.model.system import System
 from cransim.solver.display.gaps import gap_text, in_brackets, slots_caveat
 from cransim.solver.display.solution import TextTable, as_html
-from cransim.solver.schemes import ZERO_FORCING, bound_scope
+from cransim.solver.families.table import scope_of
+from cransim.solver.schemes import RESTRICTED
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -100,6 +102,7 @@ class Schedule:
     scheme: str
     method: str
     system: System
+    _bound_scope: str | None = field(default=None, kw_only=True)  # read it with `_scope`
 
     @property
     def ul_rate(self) -> np.ndarray:
@@ -168,8 +171,8 @@ class Schedule:
 
     def _repr_html_(self) -> str:
         totals = schedule_totals(self)
-        if scope := bound_scope(self.scheme):
-            totals["slots' gaps"] += f", {scope}"
+        if self._scope() == RESTRICTED:
+            totals["slots' gaps"] += f", {RESTRICTED}"
         return as_html("Schedule", totals, schedule_tables(self))
 
     def to_xarray(self) -> "xr.Dataset":
@@ -177,14 +180,20 @@ class Schedule:
         dataset = outputs_dataset(self, SCHEDULE_OUTPUTS, ("policy", "scheme", "method"))
         for name in ("mean_gap", "worst_gap", "slot_gap"):
             dataset[name].attrs["long_name"] += self._scope_note()
-        return dataset
+        return dataset.assign_attrs(bound_scope=self._scope())
 
     def _caveat(self) -> str:
-        scope = bound_scope(self.scheme, self.system.users_per_subcarrier)
-        return slots_caveat(self.slot_gap, scope)
+        return slots_caveat(self.slot_gap, self._scope())
+
+    def _scope(self) -> str:
+        """What the slots' bounds cover, as in a `Solution`."""
+        if self._bound_scope is None:
+            return scope_of(self.scheme, self.system)
+        return self._bound_scope
 
     def _scope_note(self) -> str:
-        return f" ({ZERO_FORCING})" if self.system.users_per_subcarrier > 1 else ""
+        """A restricted scheme's name says enough."""
+        return "" if self._scope() == RESTRICTED else in_brackets(self._scope())
 
     def _links(self) -> tuple[np.ndarray, np.ndarray]:
         """The reachable links' weights and mean rates."""
@@ -192,6 +201,12 @@ class Schedule:
         weight = np.empty(reachable.shape)
         weight[0], weight[1] = system.ul_weight, system.dl_weight
         return weight[reachable], np.array([self.ul_rate, self.dl_rate])[reachable]
+
+
+# The private field is an argument, so that `dataclasses.replace` keeps it, but `help` omits it.
+Schedule.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+    [each for each in inspect.signature(Schedule).parameters.values() if each.name[0] != "_"]
+)
 
 
 def schedule_totals(schedule: Schedule) -> dict[str, str]:

@@ -16,6 +16,7 @@ from cransim.scheduling.parameters import POLICY, PROPORTIONAL_FAIR
 from cransim.scheduling.policies import fair_weights, standalone_rates
 from cransim.scheduling.request import check_schedulable
 from cransim.scheduling.result import Schedule
+from cransim.solver.families.table import scope_of
 from cransim.solver.instance import link_weights
 from cransim.solver.solution import STATUSES
 
@@ -61,6 +62,7 @@ def serve_slots(
         scheme=scheme,
         method=method,
         system=system,
+        _bound_scope=scope_of(scheme, system),
     )
 
 

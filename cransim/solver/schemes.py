@@ -36,7 +36,8 @@ RESERVED_SCHEMES = frozenset(each.name for each in DECLARED_SCHEMES if each.sinc
 
 FIXED_ASSIGNMENT = "fixed-assignment"  # the scheme of a result from `optimize_powers`
 RESTRICTED = "under this scheme's restrictions"
-ZERO_FORCING = "for zero-forcing beams only"  # the scope of every bound with U > 1
+ZERO_FORCING = "for zero-forcing beams only"  # here, since its family's module imports Numba
+AND = "; "  # between the parts of a scope
 
 
 def find_scheme(name: str) -> Scheme:
@@ -50,12 +51,10 @@ def find_scheme(name: str) -> Scheme:
     return SCHEMES[name]
 
 
-def bound_scope(name: str, users_per_subcarrier: int = 1) -> str:
-    """What to say beside a scheme's bound. Nothing, if it covers every allocation."""
+def bound_scope(name: str) -> str:
+    """The scheme's part of a bound's scope. `scope_of` adds the family's."""
     if name == FIXED_ASSIGNMENT:
         return "for this assignment only"
-    if users_per_subcarrier > 1:
-        return ZERO_FORCING
     rules = SCHEMES.get(name, Scheme())
     restricted = rules.equal_power or rules.equal_shares or rules.nearest_rrh
     return RESTRICTED if restricted else ""

@@ -18,7 +18,7 @@ from cransim.solver.display.gaps import gap_between, in_brackets, solve_caveat
 from cransim.solver.display.solution import OUTAGES, solution_html
 from cransim.solver.display.solution import STATUSES as STATUSES
 from cransim.solver.families.table import scope_of
-from cransim.solver.schemes import RESTRICTED
+from cransim.solver.schemes import RESTRICTED, ZERO_FORCING, bound_scope
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -236,11 +236,11 @@ class Solution(Totals):
 
 
 def saved_scope(attrs: Mapping[str, Any]) -> str:
-    """The scope of a saved solution's bound. Versions 0.1 and 0.2 saved only what decides it."""
+    """The scope of a saved result's bound. Versions 0.1 and 0.2 saved only what decided it."""
     if "bound_scope" in attrs:
         return attrs["bound_scope"]
-    system = System(users_per_subcarrier=int(attrs.get("users_per_subcarrier", 1)))
-    return scope_of(attrs["scheme"], system)
+    of_family = ZERO_FORCING if attrs.get("users_per_subcarrier", 1) > 1 else ""
+    return bound_scope(attrs["scheme"]) or of_family
 
 
 # The private fields are arguments, so that `dataclasses.replace` keeps them, but `help` omits them.

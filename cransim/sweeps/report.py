@@ -12,10 +12,10 @@ import numpy as np
 from cransim.model.errors import listed
 from cransim.model.parameters import ANTENNAS, in_group, without_defaults
 from cransim.solver.display.gaps import NOT_PROVEN, wide_gaps
-from cransim.solver.schemes import ZERO_FORCING
 from cransim.solver.solution import OUTAGES, UNDECIDED
 from cransim.sweeps.analysis.outage_table import outage_lines
 from cransim.sweeps.execution.own_code import with_fronthaul_limit
+from cransim.sweeps.scope_words import restriction_in, scope_sentences
 from cransim.sweeps.spec.grid import Point, Spec
 from cransim.sweeps.spec.sources.file_series import is_pattern, listing_code
 from cransim.sweeps.storage.compact.statuses import is_among
@@ -76,8 +76,8 @@ def status_lines(results: Results) -> Iterator[str]:
         yield f"  {name:<{width}}" + "".join(cells)
     yield from outage_lines(results)
     yield from gap_lines(results)
-    if spec.built_in_schemes and spec.has_groups:
-        yield f"With U > 1, bounds, gaps and proofs of outage hold {ZERO_FORCING}."
+    if spec.built_in_schemes:
+        yield from scope_sentences(results.scopes, "bounds, gaps and proofs of outage hold")
     for name in spec.schemes:
         if idle := [axis for axis in spec.axes if axis in spec.idle_axes(name)]:
             yield f"{name} is solved once for all values of {' and '.join(idle)}."
@@ -97,11 +97,12 @@ def gap_lines(results: Results) -> Iterator[str]:
     """A line for each scheme that has wide gaps, with the place of its worst."""
     spec, lines = results.spec, []
     gaps = results.arrays["worst_gap" if spec.scheduled else "gap"]
-    for name, own in zip(spec.schemes, gaps, strict=True):
+    for name, own, scopes in zip(spec.schemes, gaps, results.scopes, strict=True):
         if found := wide_gaps(own):
             point, column = np.unravel_index(found.place, own.shape)
             place = _place(spec, int(results.solve_ids(0, point, np.array(column))))
-            lines.append(f"  {found.of_scheme(name, name, spec.scheduled)} (at {place})")
+            text = found.of_scheme(restriction_in(scopes), name, spec.scheduled)
+            lines.append(f"  {text} (at {place})")
     if lines:
         yield f"{NOT_PROVEN.capitalize()}:"
         yield from lines

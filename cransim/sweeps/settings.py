@@ -1,6 +1,7 @@
 """The built-in settings of a sweep's dataset, or of a selection of one, apart from a user's own."""
 
 import json
+from collections.abc import Container, Hashable
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,8 @@ from cransim.model.parameters import PARAMETERS
 from cransim.model.system import THROUGHPUT
 from cransim.solver.schemes import RESERVED_SCHEMES, SCHEMES
 from cransim.solver.solution import STATUSES, UNDECIDED
+
+_SCOPE = "bound_scope"
 
 
 def is_namesake(coordinate: xr.DataArray) -> bool:
@@ -43,13 +46,39 @@ def is_set(dataset: xr.Dataset, name: str) -> bool:
 
 
 def above_one(dataset: xr.Dataset, symbol: str) -> xr.DataArray:
-    """Where "U" or "L" is above 1. Wherever U is, a bound covers zero-forcing only."""
+    """Where "U" or "L" is above 1."""
     values = built_in(dataset, symbol)
     if values is None and symbol == "L" and symbol in dataset.coords:  # a generator's keyword?
         takes = json.loads(dataset.attrs.get("spec", "{}")).get("own", {}).get("takes", {})
         if symbol in takes.get("", ()) and dataset[symbol].dtype.kind == "i":
             values = dataset[symbol]
     return xr.DataArray(False) if values is None else values > 1
+
+
+def scope_name(dataset: xr.Dataset) -> str | None:
+    """That of the coordinate which holds the bounds' scopes, if there is one."""
+    for name, coordinate in dataset.coords.items():
+        is_text = coordinate.dtype.kind in "OU"
+        if str(name).rstrip("_") == _SCOPE and is_text and not is_namesake(coordinate):
+            return str(name)
+    return None
+
+
+def scope_coordinate(scopes: xr.Variable, taken: Container[Hashable]) -> dict[str, xr.Variable]:
+    """That coordinate, from `scopes` over the schemes and some axes.
+
+    It keeps the dimensions that change it. If none does it keeps `scheme`, so that xarray can merge
+    sweeps of different schemes. Its name gives way to those that are `taken`.
+    """
+    for dim in reversed(scopes.transpose("scheme", ...).dims):
+        first = scopes.isel({dim: 0})
+        if scopes.ndim > 1 and (scopes == first).all():
+            scopes = first
+    name = _SCOPE
+    while name in taken:
+        name += "_"
+    attrs = {"units": "1", "long_name": "Scope of the bound"}
+    return {name: xr.Variable(scopes.dims, scopes.values.astype(str), attrs)}
 
 
 def objectives_of(dataset: xr.Dataset) -> list[str]:

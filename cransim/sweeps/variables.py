@@ -27,8 +27,8 @@ NO_RESULT = (FAILED, INFEASIBLE, MISSING, SKIPPED)
 STATUS_DTYPE = np.dtype("S16")
 NODE_DIMS = ("user", "rrh", "subcarrier")
 
-ZERO_FORCING_NOTE = ", zero-forcing only"  # it ends the long names of these, if U is above 1
 BOUND_VARIABLES = (*BOUND_OUTPUTS, "mean_gap", "worst_gap")
+"""In a dataset, their long names end with the scopes of its families."""
 
 OBJECTIVE_VARIABLES = OBJECTIVE_VALUE, OBJECTIVE_BOUND = "objective_value", "objective_bound"
 _BY_PLACE = ("assigned_user", "ul_power_w")
@@ -190,8 +190,7 @@ def stored_variables(
         rows |= _OF_GROUPS
     for name, row in rows.items():
         attrs = row.attrs | objective_attrs(name, objectives)
-        note = ZERO_FORCING_NOTE * (has_groups and name in BOUND_VARIABLES)
-        rows[name] = row._replace(units=attrs["units"], long_name=attrs["long_name"] + note)
+        rows[name] = row._replace(units=attrs["units"], long_name=attrs["long_name"])
     return tuple(row for row in rows.values() if row.option in (ALWAYS, *store))
 
 

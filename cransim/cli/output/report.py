@@ -16,7 +16,7 @@ _MOST_ROWS = 32
 def as_json(solution: Solution) -> str:
     """One object with the `Solution`'s names."""
     outputs = {row.name: plain(row.of(solution)) for row in SOLUTION_OUTPUTS if not row.attribute}
-    if solution.system.users_per_subcarrier > 1:
+    if solution._scope_note():
         outputs["bound_scope"] = solution._scope()
     return json.dumps(plain(solution) | outputs, allow_nan=False)
 

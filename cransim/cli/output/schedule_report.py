@@ -7,7 +7,6 @@ import numpy as np
 
 from cransim.cli.output.report import first_rows, plain
 from cransim.scheduling.result import SCHEDULE_OUTPUTS, Schedule, schedule_tables, schedule_totals
-from cransim.solver.schemes import ZERO_FORCING
 
 
 def as_json(schedule: Schedule) -> str:
@@ -16,8 +15,8 @@ def as_json(schedule: Schedule) -> str:
     for name in (*(row.name for row in SCHEDULE_OUTPUTS), "policy", "scheme", "method"):
         value = getattr(schedule, name)
         table[name] = value if isinstance(value, str) else plain(np.asarray(value))
-    if schedule.system.users_per_subcarrier > 1:
-        table["bound_scope"] = ZERO_FORCING
+    if schedule._scope_note():
+        table["bound_scope"] = schedule._scope()
     return json.dumps(table | {"system": asdict(schedule.system)}, allow_nan=False)
 
 

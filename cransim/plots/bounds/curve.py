@@ -11,9 +11,11 @@ from cransim.plots.bounds.values import ROUNDING, bounds_on, covers, restriction
 from cransim.plots.curves import LEFT_OUT, Curve
 from cransim.plots.labels import BOUND, Names
 from cransim.plots.look.style import bound_look
-from cransim.solver.schemes import SCHEMES, ZERO_FORCING
+from cransim.solver.schemes import SCHEMES
 from cransim.solver.solution import OUTAGES
 from cransim.sweeps.analysis.outage import is_served
+from cransim.sweeps.compat.added_scopes import scopes_of
+from cransim.sweeps.scope_words import family_words, having, restriction_in
 from cransim.sweeps.settings import above_one, built_in_schemes, objectives_of
 from cransim.sweeps.variables import (
     FAILED,
@@ -41,9 +43,13 @@ def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Na
     served = is_served(shown)
     values = shown[variable].where(served)
     smaller, larger = (bound, values) if is_lower else (values, bound)
-    # An own scheme may have other beams than zero-forcing, or quantize each of several antennas.
-    is_shared = above_one(shown, "U")
-    may_pass = ~shown["scheme"].isin(list(built_in)) & (is_shared | above_one(shown, "L"))
+    scopes = scopes_of(sources.sel(scheme=source))
+    families = family_words(scopes)
+    # An own scheme may leave a family's scope, or quantize each of several antennas.
+    is_narrow = xr.zeros_like(scopes, bool)
+    for words in families:
+        is_narrow |= having(scopes, words.text)
+    may_pass = ~shown["scheme"].isin(list(built_in)) & (is_narrow | above_one(shown, "L"))
     passing = smaller > larger * (1 + ROUNDING)
     if (passing & ~may_pass).any():
         passes = "is below" if is_lower else "exceeds"
@@ -59,13 +65,14 @@ def bound_curve(shown: xr.Dataset, sources: xr.Dataset, variable: str, names: Na
     table = xr.Dataset({variable: bound, "status": status, LEFT_OUT: lost})
     table = table.transpose(*drawn.dims)
 
-    title, restricted = names.scheme(source), any(restrictions(source, built_in))
-    covered = "only under that scheme's restrictions" if restricted else "for every allocation"
+    title, restricted = names.scheme(source), restriction_in(scopes)
+    limits = ["only under that scheme's restrictions"] if restricted else []
+    limits += [words.text + words.unless for words in families]
+    covered = ", and ".join(limits) or "for every allocation"
     label = "Lower bound" if is_lower else "Upper bound"
-    label += f" on {title}" if restricted else " on zero-forcing" * bool(is_shared.any())
-    if is_shared.any():
-        covered = ZERO_FORCING + ", unless U = 1" * (not is_shared.all())
-    if (passing & ~is_shared).any():
+    label += f" on {title}" if restricted else ""
+    label += "".join(words.title for words in families)
+    if (passing & ~is_narrow).any():
         covered += ", if with U = 1 each RRH combines its antennas before it quantizes"
     if variable == SUM_RATE and has_weightless_links(shown):
         covered += ", as long as the links of weight 0 are idle"

@@ -23,9 +23,9 @@ from cransim.plots.panels import Series, is_continuous, positions
 from cransim.solver.display.gaps import WIDE_GAP, gap_text
 from cransim.sweeps.analysis.objectives import gap_between
 from cransim.sweeps.analysis.outage import is_served
-from cransim.sweeps.analysis.statistics import has_groups
+from cransim.sweeps.compat.added_scopes import scopes_of
+from cransim.sweeps.scope_words import scope_note
 from cransim.sweeps.settings import built_in_schemes, objectives_of
-from cransim.sweeps.variables import ZERO_FORCING_NOTE
 
 _LAYER = 1.85  # above the confidence bands, and under their edges
 _BAR_INCHES = 0.08
@@ -125,7 +125,7 @@ def legend_keys(facets: Sequence[Facet], gaps: xr.DataArray | None) -> list[tupl
     if not rows or gaps is None:
         return []
     label = f"Gap to the bound,\nat worst {gap_text(float(gaps.max()))}"
-    label += ZERO_FORCING_NOTE.replace(" ", "\n", 1) * has_groups(gaps)
+    label += scope_note(scopes_of(gaps), ",\n")
     colours = {str(row.curve.look["color"]) for row in rows}
     colour = rows[0].curve.look["color"] if len(colours) == 1 else ink()
     return [(label, gap_look(colour, rows[0].rank))]

@@ -7,11 +7,9 @@ import numpy as np
 
 from cransim.model.outputs import per_cent
 from cransim.model.system import POWER
-from cransim.solver.schemes import ZERO_FORCING, bound_scope
 
 WIDE_GAP = 0.01
 NOT_PROVEN = f"not proven within {per_cent(WIDE_GAP)} % of the optimum"
-SCOPE_OF_GROUPS = f"With U > 1, bounds and gaps hold {ZERO_FORCING}."
 
 _BLOCK = 2**16  # gaps that are looked at together
 
@@ -27,10 +25,10 @@ class WideGaps(NamedTuple):
     def among(self, things: str) -> str:
         return f"{self.n_wide:,} of {self.n_known:,} {things}, worst gap {gap_text(self.worst)}"
 
-    def of_scheme(self, scheme: str, title: str, scheduled: bool) -> str:
+    def of_scheme(self, scope: str, title: str, scheduled: bool) -> str:
         """What follows `NOT_PROVEN` for a scheme of a sweep, which is shown as `title`."""
         counts = f"slots of {self.among('schedules')}" if scheduled else self.among("solves")
-        return within(f"{title} in {counts}".lstrip(), bound_scope(scheme))
+        return within(f"{title} in {counts}".lstrip(), scope)
 
 
 def gap_between(value: Any, bound: Any) -> np.ndarray:

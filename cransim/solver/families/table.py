@@ -6,7 +6,7 @@ from typing import Any
 
 from cransim.model.system import System
 from cransim.solver.families.record import Family
-from cransim.solver.schemes import bound_scope
+from cransim.solver.schemes import AND, FIXED_ASSIGNMENT, bound_scope
 
 # Each module of this folder that holds a `FAMILY`, and when it applies. The last that does is used.
 FAMILIES = {
@@ -28,7 +28,8 @@ def family_of(problem: Any) -> Family:
 
 def scope_of(scheme: str, system: System) -> str:
     """What to say beside the bound of a solve. Nothing, if it covers every allocation."""
-    return bound_scope(scheme) or family_for(system).scope
+    of_family = "" if scheme == FIXED_ASSIGNMENT else family_for(system).scope
+    return AND.join(filter(None, (bound_scope(scheme), of_family)))
 
 
 @cache

@@ -22,7 +22,9 @@ from cransim.sweeps.analysis.statistics import (
     lacks_value,
     warn_of_repeats,
 )
-from cransim.sweeps.settings import above_one
+from cransim.sweeps.compat.added_scopes import scopes_of
+from cransim.sweeps.scope_words import family_words, having
+from cransim.sweeps.settings import scope_name
 from cransim.sweeps.variables import (
     FAILED,
     INFEASIBLE,
@@ -85,11 +87,7 @@ def summary_table(
     if table.caveat:
         warnings.warn(table.caveat, stacklevel=2)
     grid = status.isel(realization=0, drop=True)
-    if (is_shared := above_one(dataset, "U")).any():
-        name = _unused("bound_is_zero_forcing_only", results)
-        results[name] = is_shared.broadcast_like(grid).transpose(*dims).values.astype(int)
-        units[name] = "1"
-    others = [name for name in dataset.coords if name not in dataset.dims]
+    others = [name for name in dataset.coords if name not in (*dataset.dims, scope_name(dataset))]
     for name in map(str, (*dims, *others)):
         coordinate = dataset[name]
         column = _unused(name, units)
@@ -101,6 +99,11 @@ def summary_table(
         else:
             table.settings[column] = coordinate.values
     # These are named last, so that a user's parameter keeps its name.
+    scopes = scopes_of(dataset).broadcast_like(grid).transpose(*dims).values
+    for words in family_words(scopes):
+        name = _unused(words.column, units)
+        results[name] = having(scopes, words.text).astype(int)
+        units[name] = "1"
     for name, (array, unit, _) in gap_columns(gaps).items():
         name = _unused(name, units)
         results[name], units[name] = array.transpose(*dims).values, unit

@@ -9,10 +9,10 @@ from cransim.model.system import THROUGHPUT
 from cransim.solver.solution import OF_OBJECTIVE, OUTAGES
 from cransim.sweeps.settings import built_in, is_namesake, objectives_of
 from cransim.sweeps.variables import (
+    DECLARED_VARIABLES,
     NO_RESULT,
     OBJECTIVE_VALUE,
     OBJECTIVE_VARIABLES,
-    ZERO_FORCING_NOTE,
     objective_attrs,
 )
 
@@ -68,7 +68,9 @@ def with_objective_units(dataset: xr.Dataset) -> xr.Dataset:
     for name in OBJECTIVE_VARIABLES:
         if name in dataset and dataset[name].attrs.get("units") == OF_OBJECTIVE:
             attrs = objective_attrs(name, objectives)
-            if attrs and dataset[name].attrs.get("long_name", "").endswith(ZERO_FORCING_NOTE):
-                attrs["long_name"] += ZERO_FORCING_NOTE
+            declared = next(row.long_name for row in DECLARED_VARIABLES if row.name == name)
+            long_name = dataset[name].attrs.get("long_name", "")
+            if attrs and long_name.startswith(f"{declared}, "):  # it ends with the scopes
+                attrs["long_name"] += long_name.removeprefix(declared)
             dataset = dataset.assign({name: dataset[name].assign_attrs(attrs)})
     return dataset

@@ -8,10 +8,11 @@ from cransim.model.errors import listed
 from cransim.model.evaluation import OBJECTIVE_UNITS
 from cransim.model.outputs import per_cent
 from cransim.model.parameters import MIN_RATES
-from cransim.solver.schemes import bound_scope
+from cransim.solver.schemes import RESTRICTED
 from cransim.solver.solution import OUTAGES, UNATTAINABLE, UNDECIDED
 from cransim.sweeps.analysis.outage import binomial_interval
 from cransim.sweeps.analysis.statistics import mean_and_half_width
+from cransim.sweeps.scope_words import having
 from cransim.sweeps.spec.typed_values import label_of
 from cransim.sweeps.storage.results import Results
 from cransim.sweeps.variables import NO_RESULT, OBJECTIVE_VALUE
@@ -51,9 +52,9 @@ def outage_lines(results: Results) -> Iterator[str]:
         yield "  ".join(("", name.ljust(first), *map(str.rjust, cells, others)))
     if more := known.size - shown.size:
         yield f"  ... and {more:,} more with no higher outage; cransim export writes them all"
-    proven = zip(spec.schemes, results.has(UNATTAINABLE), strict=True)
-    if restricted := [name for name, found in proven if found.any() and bound_scope(name)]:
-        yield f"For {listed(restricted)}, unattainable holds {bound_scope(restricted[0])} only."
+    proven = results.has(UNATTAINABLE).any(axis=2) & having(results.scopes, RESTRICTED)
+    if restricted := [spec.schemes[scheme] for scheme in np.flatnonzero(proven.any(axis=1))]:
+        yield f"For {listed(restricted)}, unattainable holds {RESTRICTED} only."
 
 
 def _per_cent(share: float) -> str:

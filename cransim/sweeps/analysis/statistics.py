@@ -12,7 +12,6 @@ from cransim.model.errors import InputError, unknown_name
 from cransim.model.outputs import BIT_PER_SYMBOL, per_cent
 from cransim.solver.display.gaps import (
     NOT_PROVEN,
-    SCOPE_OF_GROUPS,
     WIDE_GAP,
     sweep_caveat,
     wide_gaps,
@@ -30,8 +29,10 @@ from cransim.sweeps.analysis.outage import (
     is_served,
     with_outage,
 )
+from cransim.sweeps.compat.added_scopes import scopes_of
 from cransim.sweeps.compat.added_variables import with_derived_variables
-from cransim.sweeps.settings import above_one, is_set
+from cransim.sweeps.scope_words import restriction_in, scope_note, scope_sentences
+from cransim.sweeps.settings import is_set
 from cransim.sweeps.spec.names import OBJECTIVE_NAMES, RESERVED_SYMBOLS
 from cransim.sweeps.spec.parameters import SWEEPABLE
 from cransim.sweeps.storage.efficiency_fault import warn_of_fault
@@ -41,7 +42,6 @@ from cransim.sweeps.variables import (
     INFEASIBLE,
     NO_RESULT,
     UNITS,
-    ZERO_FORCING_NOTE,
     may_be_a_rate,
 )
 
@@ -189,7 +189,7 @@ def gap_columns(gaps: xr.DataArray | None) -> _Table:
     """The worst gap at each point, and how many are wide. `gaps` are from `gaps_of`."""
     if gaps is None:
         return {}
-    note = ZERO_FORCING_NOTE * has_groups(gaps)
+    note = scope_note(scopes_of(gaps))
     worst = gaps.reduce(np.fmax.reduce, _OVER, initial=np.nan)
     count = (gaps > WIDE_GAP).sum(_OVER)
     return {
@@ -204,18 +204,15 @@ def gap_caveat(gaps: xr.DataArray | None, title: Callable[[str], str] = str) -> 
         return ""
     if "scheme" not in gaps.dims:
         gaps = gaps.expand_dims("scheme" if "scheme" in gaps.coords else {"scheme": [""]})
-    rows = zip(map(str, gaps["scheme"].values), gaps.transpose("scheme", ...).values, strict=True)
+    scopes = scopes_of(gaps).broadcast_like(gaps["scheme"])
+    by_scheme = (array.transpose("scheme", ...).values for array in (gaps, scopes))
+    rows = zip(map(str, gaps["scheme"].values), *by_scheme, strict=True)
     caveat = sweep_caveat(
-        found.of_scheme(name, title(name), "slots" in gaps.coords)
-        for name, own in rows
+        found.of_scheme(restriction_in(scope), title(name), "slots" in gaps.coords)
+        for name, own, scope in rows
         if (found := wide_gaps(own))
     )
-    return f"{caveat} {SCOPE_OF_GROUPS}" if caveat and has_groups(gaps) else caveat
-
-
-def has_groups(gaps: xr.DataArray) -> bool:
-    """Whether U is above 1 at any of their points."""
-    return bool(above_one(gaps.coords.to_dataset(), "U").any())
+    return " ".join((caveat, *scope_sentences(scopes))) if caveat else ""
 
 
 def _loss(

@@ -15,7 +15,12 @@ from cransim.model.outputs import BIT_PER_SYMBOL
 from cransim.model.system import THROUGHPUT
 from cransim.sweeps.settings import built_in, is_set, objectives_of
 from cransim.sweeps.spec.names import OBJECTIVE_PARAMETERS
-from cransim.sweeps.variables import DECLARED_VARIABLES, StoredVariable, stored_variables
+from cransim.sweeps.variables import (
+    BOUND_VARIABLES,
+    DECLARED_VARIABLES,
+    StoredVariable,
+    stored_variables,
+)
 
 
 def _gap(dataset: xr.Dataset) -> xr.DataArray:
@@ -58,7 +63,10 @@ def holds(dataset: xr.Dataset, row: StoredVariable) -> bool:
     is_needed = row.since.needed_by and built_in(dataset, "objective") is not None
     if row.name in FIRST_VARIABLES or is_needed or row.name not in dataset:
         return row.name in dataset
-    return dataset[row.name].attrs in (row.attrs, _EARLIER_ATTRS.get(row.name))
+    attrs = dict(dataset[row.name].attrs)
+    if row.name in BOUND_VARIABLES:  # without the scopes
+        attrs["long_name"] = str(attrs.get("long_name")).partition(", ")[0]
+    return attrs in (row.attrs, _EARLIER_ATTRS.get(row.name))
 
 
 def derived(dataset: xr.Dataset, row: StoredVariable) -> np.ndarray:

@@ -13,6 +13,7 @@ from cransim.model.declaration import Parameter
 from cransim.model.parameters import ANTENNAS, MIN_RATES, PARAMETERS, in_group, without_defaults
 from cransim.model.system import THROUGHPUT, System
 from cransim.scheduling.parameters import SCHEDULING
+from cransim.solver.families.table import family_for, scope_of
 from cransim.solver.request import has_guarantees
 from cransim.solver.solution import ANTENNA, PLACE
 from cransim.sweeps.spec.names import (
@@ -225,6 +226,29 @@ class Spec:
         grid = replace(self, axes=cut)
         points = map(grid.point, range(grid.n_points))
         return next((p.system for p in points if has_guarantees(p.system)), None)
+
+    def cut_to(self, *groups: str) -> "Spec":
+        """This grid with one value on each axis that changes no parameter of these groups."""
+        matter = {axis for axis in self.axes if self.parameter(axis).group in groups}
+        matter.update(self.follows.values())
+        axes = {axis: each if axis in matter else each[:1] for axis, each in self.axes.items()}
+        return replace(self, axes=axes)
+
+    def scopes(self) -> np.ndarray:
+        """What the bounds of new solves cover, by scheme and point.
+
+        An own scheme has no bound, and gets the scope of those that it is compared with.
+        """
+        grid = self.cut_to("system")
+        found = np.empty((len(self.schemes), grid.n_points), object)
+        for index in range(grid.n_points):
+            system = grid.point(index).system
+            found[:, index] = [
+                family_for(system).scope if name in self.own_schemes else scope_of(name, system)
+                for name in self.schemes
+            ]
+        found = found.reshape(len(found), *grid.grid_shape)
+        return np.broadcast_to(found, (len(found), *self.grid_shape)).reshape(self.shape[:2])
 
     def describe_point(self, index: int) -> str:
         return ", ".join(f"{axis} = {value}" for axis, value in self.axis_values(index).items())

@@ -1,6 +1,5 @@
 """A spec's parameters as the coordinates of its dataset."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -57,14 +56,11 @@ def _fixed(parameter: Parameter, value: Any) -> xr.Variable:
 
 def _fronthaul_used(spec: Spec) -> xr.Variable:
     """The default C at every point, over only the axes that change it."""
-    followed = {link.axis for link in spec.linked.values()}
-    matter = followed | {a for a in spec.axes if spec.parameter(a).group in ("size", "system")}
-    axes = {axis: values if axis in matter else values[:1] for axis, values in spec.axes.items()}
-    grid = replace(spec, axes=axes)
+    grid = spec.cut_to("size", "system")
     points = map(grid.point, range(grid.n_points))
     limits = [limits_of(point.system, point.shape).fronthaul_limit[0] for point in points]
-    used = xr.Variable(tuple(axes), np.reshape(limits, grid.grid_shape))
-    for axis in axes:
+    used = xr.Variable(tuple(grid.axes), np.reshape(limits, grid.grid_shape))
+    for axis in grid.axes:
         if (used == used.isel({axis: 0})).all():
             used = used.isel({axis: 0})
     return used

@@ -10,13 +10,15 @@ import xarray as xr
 from cransim._version import __version__
 from cransim.io.blocks import block_shape
 from cransim.io.netcdf_files import write_netcdf
+from cransim.sweeps.scope_words import scope_note
+from cransim.sweeps.settings import scope_coordinate
 from cransim.sweeps.spec.size_limits import total_bytes
 from cransim.sweeps.storage.compact.spread import Spread
 from cransim.sweeps.storage.compact.statuses import spellings
 from cransim.sweeps.storage.coordinates import coordinates, dimension_labels
 from cransim.sweeps.storage.requested import requests_to_json
 from cransim.sweeps.storage.results import Results
-from cransim.sweeps.variables import STATUS_DTYPE
+from cransim.sweeps.variables import BOUND_VARIABLES, STATUS_DTYPE
 
 FORMAT_VERSION = 1
 PROBLEMS = "problems"
@@ -49,7 +51,13 @@ def to_dataset(results: Results, status_dtype: np.dtype | type = STATUS_DTYPE) -
             axis = variable.dims.index("realization")
             spread = Spread(variable.values, axis, held, spec.realizations, texts)
             variables[name] = xr.Variable(variable.dims, spread.as_data(), variable.attrs)
-    return xr.Dataset(variables, coordinates(spec), attributes(results))
+    coords = coordinates(spec)
+    scopes = xr.Variable(("scheme", *spec.axes), results.scopes.reshape(-1, *spec.grid_shape))
+    coords |= scope_coordinate(scopes, {*coords, *spec.stated, *results.metric_names})
+    note = scope_note(results.scopes)
+    for name in (variables.keys() & BOUND_VARIABLES) - results.metric_names:
+        variables[name].attrs["long_name"] += note
+    return xr.Dataset(variables, coords, attributes(results))
 
 
 def returned_dataset(results: Results) -> xr.Dataset:

@@ -11,12 +11,21 @@ from typing import Any, Self
 import numpy as np
 
 from cransim.io.blocks import spans
+from cransim.solver.schemes import AND
+from cransim.sweeps.scope_words import parts_of
 from cransim.sweeps.spec.grid import Spec
 from cransim.sweeps.storage.compact.held import Held
 from cransim.sweeps.storage.compact.statuses import MISSING_CODE, codes_of, is_among
 from cransim.sweeps.user_code.own_functions import GENERATOR
 from cransim.sweeps.user_code.scheme_files import Digests, merge
-from cransim.sweeps.variables import NO_RESULT, STATUS_DTYPE, StoredVariable
+from cransim.sweeps.variables import (
+    FAILED,
+    MISSING,
+    NO_RESULT,
+    SKIPPED,
+    STATUS_DTYPE,
+    StoredVariable,
+)
 
 WINDOW_SOLVES = 2**18
 """How many solves a step over all results takes at a time."""
@@ -93,6 +102,7 @@ class Results:
         self.requests = [spec]  # the specs that were run on this grid
         self.causes: dict[int, str] = {}  # by solve id
         self.codes = np.full((*spec.shape[:2], len(self.held)), MISSING_CODE, np.uint8)  # statuses
+        self.known_scopes = np.full(spec.shape[:2], None, object)  # read them with `scopes`
         self.arrays: dict[str, np.ndarray] = {}
         self._copies = cache(partial(_copies, spec))
         self.make_room(names)
@@ -102,6 +112,33 @@ class Results:
         """Whether these results have all their variables."""
         names = {row.name for row in self.spec.variables}
         return self.arrays.keys() == names and self.metrics.keys() == self.metric_names
+
+    @property
+    def scopes(self) -> np.ndarray:
+        """What the bounds cover, by scheme and point. Where none is stored, that of a new solve."""
+        is_new = np.equal(self.known_scopes, np.array(None))
+        if is_new.any():
+            self.known_scopes[is_new] = self.spec.scopes()[is_new]
+        return self.known_scopes
+
+    def add_scopes(self, scheme: int, points: np.ndarray, scopes: np.ndarray) -> None:
+        """Note the scopes of further solves. Where one differs from the stored one, both apply."""
+        known = self.known_scopes[scheme]
+        differs = known[points] != scopes
+        for point, scope in zip(points[differs], scopes[differs], strict=True):
+            known[point] = AND.join(parts_of([known[point] or "", scope]))
+
+    def expect(self, request: Spec) -> None:
+        """Note the scopes of the solves that `request` has yet to run."""
+        current = self.spec.scopes()
+        if (self.scopes == current).all():
+            return
+        self.hold(Held.asked_by(request))
+        unsolved = self.mask_of(request) & self.has(FAILED, MISSING, SKIPPED)
+        is_open = np.asarray(self.mark_copies(unsolved).any(axis=2))
+        self.known_scopes[is_open & self.has(*NO_RESULT).all(axis=2)] = None
+        for scheme, points in enumerate(map(np.flatnonzero, is_open)):
+            self.add_scopes(scheme, points, current[scheme, points])
 
     def make_room(self, names: Collection[str] | None) -> None:
         """Add these variables and metrics, or all, as NaN."""

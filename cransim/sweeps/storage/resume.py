@@ -110,6 +110,7 @@ def starting_results(request: Request, store: Store, fresh: bool) -> Start:
     _refuse_namesakes(results, store.path)
     earlier = (without(old, afresh) for old in stored.requests)
     results.requests = with_request([old for old in earlier if old.schemes], asked)
+    results.expect(asked)
     warn_of_fault(results, store.path, stacklevel=5)
     return Start(request, results, discarded)
 

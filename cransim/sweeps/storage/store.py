@@ -67,9 +67,7 @@ class Store:
         self._journal_path = self.path.with_name(f"{name}.journal")
         self._lock_path = self.path.absolute().with_name(f".{name}.lock")
         self._lock = Lock(self._lock_path)
-        self._saved: tuple[str, ...] | None = (
-            None  # the file's `_required_attributes`, unless it lacks work
-        )
+        self._saved: tuple[str, ...] | None = None  # the file's `_required`, unless it lacks work
 
     def read(self) -> xr.Dataset:
         """The dataset in memory. Without work in a journal it is the file's, even if edited."""
@@ -84,7 +82,7 @@ class Store:
             saved = SavedSweep(file, journal)
             results = saved.load(names)
         attributes = netcdf.attributes(results) | file.attrs
-        self._saved = None if saved.has_batches else _required_attributes(attributes)
+        self._saved = None if saved.has_batches else _required(attributes, results)
         return results
 
     @contextmanager
@@ -126,7 +124,7 @@ class Store:
         attributes = netcdf.attributes(results)
         if fresh:
             self._remove_journal()
-        if _required_attributes(attributes) != self._saved:
+        if _required(attributes, results) != self._saved:
             self._save(results)
         self._remove_journal()
         journal = Journal(self._journal_path, marker_for(attributes))
@@ -232,9 +230,10 @@ class Writer:
         return self._last is not None
 
 
-def _required_attributes(attributes: Mapping[str, Any]) -> tuple[str, ...]:
-    """The attributes that the file must have before a journal is started for it."""
-    return tuple(attributes[name] for name in ("spec", "fingerprints", "requests", "scheme_files"))
+def _required(attributes: Mapping[str, Any], results: Results) -> tuple[str, ...]:
+    """The attributes and scopes that the file must have before a journal is started for it."""
+    names = ("spec", "fingerprints", "requests", "scheme_files")
+    return *(attributes[name] for name in names), *results.scopes.flat
 
 
 def _write_error(path: Path, error: OSError) -> OSError:

@@ -51,6 +51,7 @@ def copy_statuses(
     total = new.spec.realizations
     assert new.held.joined(old.held[: old.held.below(total)], total) is new.held, "no room"
     new.note_versions(old.versions)
+    _copy_scopes(old, new, schemes)
     for function in old.scheme_files.keys() & {GENERATOR, *schemes}:
         merge(new.scheme_files.setdefault(function, {}), old.scheme_files[function])
     for source, target in overlap(old, new, schemes, where):
@@ -59,6 +60,14 @@ def copy_statuses(
         new.codes[target] = codes = old.codes[source]
         causes = map(old.causes.__getitem__, _problems(old, source, codes))
         new.causes.update(zip(_problems(new, target, codes), causes, strict=True))
+
+
+def _copy_scopes(old: Results, new: Results, schemes: Collection[str]) -> None:
+    for name in set(schemes).intersection(old.spec.schemes, new.spec.schemes):
+        sources = old.points_of(new.spec, old.spec.idle_axes(name)).ravel()
+        points = np.flatnonzero(sources >= 0)
+        scopes = old.scopes[old.spec.schemes.index(name), sources[points]]
+        new.add_scopes(new.spec.schemes.index(name), points, scopes)
 
 
 def copy_values(old: Results, new: Results, schemes: Collection[str], where: np.ndarray) -> None:

@@ -55,6 +55,7 @@ class SavedSweep:
         results.versions = json.loads(self._attrs["versions"])
         results.scheme_files = json.loads(self._attrs.get("scheme_files", "{}"))
         results.metric_names = set(self._metrics)
+        results.known_scopes[:] = self._scopes()
         if "requests" in self._attrs:
             results.requests = requests_from_json(self._attrs["requests"], self._spec)
         self._read("status", results.codes, results.held)
@@ -78,6 +79,13 @@ class SavedSweep:
                 self._fill(piece, names)
                 yield piece
                 piece.arrays, piece.metrics = {}, {}
+
+    def _scopes(self) -> np.ndarray:
+        """By scheme and point. A file is saved before its journal starts, so they cover that."""
+        sizes = {"scheme": len(self._spec.schemes)}
+        sizes |= zip(self._spec.axes, self._spec.grid_shape, strict=True)
+        scopes = self._file.scopes().variable.astype(object).set_dims(sizes)
+        return scopes.values.reshape(self._spec.shape[:2])
 
     def _groups(self, solves: int) -> list[list[str]]:
         """The variables to read together. Some of an earlier release need the others."""

@@ -18,6 +18,7 @@ from cransim.io.blocks import Block, blocks
 from cransim.io.netcdf_files import LIBRARY_LOCK, drop_chunk_cache
 from cransim.io.text import HDF5_START, read_start
 from cransim.model.errors import InputError
+from cransim.sweeps.compat.added_scopes import scopes_of, with_scopes
 from cransim.sweeps.compat.added_variables import with_added_variables
 from cransim.sweeps.storage.compact.statuses import codes_of, spellings
 from cransim.sweeps.storage.dataset import CHUNK_VALUES, FORMAT_VERSION, PROBLEMS
@@ -51,7 +52,11 @@ class SweepFile:
                     codes[block] = codes_of(status[block].values)
                 dataset["status"] = status.copy(data=spellings(object)[codes])
             dataset = dataset.load().drop_encoding()
-        return with_added_variables(dataset)
+        return with_scopes(with_added_variables(dataset))
+
+    def scopes(self) -> xr.DataArray:
+        with _reading(self.path):
+            return scopes_of(self.dataset)
 
     def blocks(self, name: str) -> Iterator[Block]:
         return _chunks(self.dataset.variables[name])
