@@ -36,8 +36,8 @@ RESERVED_SCHEMES = frozenset(each.name for each in DECLARED_SCHEMES if each.sinc
 
 FIXED_ASSIGNMENT = "fixed-assignment"  # the scheme of a result from `optimize_powers`
 RESTRICTED = "under this scheme's restrictions"
-ZERO_FORCING = "for zero-forcing beams only"  # here, since its family's module imports Numba
-AND = "; "  # between the parts of a scope
+ZERO_FORCING = "for zero-forcing beams only"  # its family imports Numba
+AND = "; "  # joins a scope's parts
 
 
 def find_scheme(name: str) -> Scheme:
@@ -52,7 +52,7 @@ def find_scheme(name: str) -> Scheme:
 
 
 def bound_scope(name: str) -> str:
-    """The scheme's part of a bound's scope. `scope_of` adds the family's."""
+    """The scheme's part of `scope_of`."""
     if name == FIXED_ASSIGNMENT:
         return "for this assignment only"
     rules = SCHEMES.get(name, Scheme())

@@ -58,26 +58,26 @@ SOLUTION_OUTPUTS = (
     Output("fronthaul_price", f"{_RATE}/subcarrier", "ν", _RRH, attribute="prices.fronthaul"),
     Output("fronthaul_rate_price", "1", "ξ", _RRH, attribute="prices.fronthaul_rate"),
     Output("assigned_user", "1", "User served, -1 when idle", _SUBCARRIER, "allocations", "f4",
-           "allocation.user", since=V0_1),
+           "allocation.user", V0_1),
     Output("uplink", "1", "The subcarrier carries an uplink", _SUBCARRIER, "allocations", "f4",
-           "allocation.uplink", since=V0_1),
+           "allocation.uplink", V0_1),
     Output("rrhs", "1", "The RRH serves the subcarrier", _RRH + _SUBCARRIER, "allocations", "f4",
-           "allocation.rrhs", since=V0_1),
-    Output("ul_power_w", "W", "User's transmit power", _SUBCARRIER, "allocations",
-           "f8", "allocation.ul_power_w", since=V0_1),
-    Output("dl_power_w", "W", "RRH's transmit power", _RRH + _SUBCARRIER, "allocations",
-           "f8", "allocation.dl_power_w", since=V0_1),
+           "allocation.rrhs", V0_1),
+    Output("ul_power_w", "W", "User's transmit power", _SUBCARRIER, "allocations", "f8",
+           "allocation.ul_power_w", V0_1),
+    Output("dl_power_w", "W", "RRH's transmit power", _RRH + _SUBCARRIER, "allocations", "f8",
+           "allocation.dl_power_w", V0_1),
 )
 # A `BeamAllocation` has these besides, or in place of those of the same name.
 GROUP_OUTPUTS = (
     Output("assigned_user", "1", "User served, -1 in an unused place", _GROUP, "allocations", "f4",
-           "allocation.users", since=V0_1),
-    Output("ul_power_w", "W", "User's transmit power", _GROUP, "allocations",
-           "f8", "allocation.ul_power_w", since=V0_1),
-    Output("beams_real", "sqrt(W) on a downlink", "Beam's real part", _BEAMS, "allocations",
-           "f8", "allocation.beams.real", since=V0_2_GROUPS),
+           "allocation.users", V0_1),
+    Output("ul_power_w", "W", "User's transmit power", _GROUP, "allocations", "f8",
+           "allocation.ul_power_w", V0_1),
+    Output("beams_real", "sqrt(W) on a downlink", "Beam's real part", _BEAMS, "allocations", "f8",
+           "allocation.beams.real", V0_2_GROUPS),
     Output("beams_imag", "sqrt(W) on a downlink", "Beam's imaginary part", _BEAMS, "allocations",
-           "f8", "allocation.beams.imag", since=V0_2_GROUPS),
+           "f8", "allocation.beams.imag", V0_2_GROUPS),
 )
 # fmt: on
 BOUND_OUTPUTS = ("upper_bound", "objective_bound", "gap")
@@ -223,9 +223,7 @@ class Solution(Totals):
         return dataset.assign_attrs(bound_scope=self._scope())
 
     def _scope(self) -> str:
-        """What the bound covers. Without a stored scope, as in a solution that was built by hand
-        or pickled by version 0.1 or 0.2, it is that of a solve with this scheme and system.
-        """
+        """What the bound covers. One built by hand, or pickled by 0.1 or 0.2, has none stored."""
         if self._bound_scope is None:
             return scope_of(self.scheme, self.system)
         return self._bound_scope
@@ -236,11 +234,11 @@ class Solution(Totals):
 
 
 def saved_scope(attrs: Mapping[str, Any]) -> str:
-    """The scope of a saved result's bound. Versions 0.1 and 0.2 saved only what decided it."""
+    """A saved result's scope. Versions 0.1 and 0.2 saved only what decided it."""
     if "bound_scope" in attrs:
         return attrs["bound_scope"]
-    of_family = ZERO_FORCING if attrs.get("users_per_subcarrier", 1) > 1 else ""
-    return bound_scope(attrs["scheme"]) or of_family
+    is_shared = attrs.get("users_per_subcarrier", 1) > 1
+    return bound_scope(attrs["scheme"]) or (ZERO_FORCING if is_shared else "")
 
 
 # The private fields are arguments, so that `dataclasses.replace` keeps them, but `help` omits them.

@@ -70,10 +70,9 @@ def scope_coordinate(scopes: xr.Variable, taken: Container[Hashable]) -> dict[st
     It keeps the dimensions that change it. If none does it keeps `scheme`, so that xarray can merge
     sweeps of different schemes. Its name gives way to those that are `taken`.
     """
-    for dim in reversed(scopes.transpose("scheme", ...).dims):
-        first = scopes.isel({dim: 0})
-        if scopes.ndim > 1 and (scopes == first).all():
-            scopes = first
+    for dim in sorted(scopes.dims, key=lambda dim: dim == "scheme"):
+        if scopes.dims != ("scheme",) and scopes.size and (scopes == scopes.isel({dim: 0})).all():
+            scopes = scopes.isel({dim: 0})
     name = _SCOPE
     while name in taken:
         name += "_"

@@ -26,7 +26,7 @@ class WideGaps(NamedTuple):
         return f"{self.n_wide:,} of {self.n_known:,} {things}, worst gap {gap_text(self.worst)}"
 
     def of_scheme(self, scope: str, title: str, scheduled: bool) -> str:
-        """What follows `NOT_PROVEN` for a scheme of a sweep, which is shown as `title`."""
+        """What follows `NOT_PROVEN` for a sweep's scheme, shown as `title`."""
         counts = f"slots of {self.among('schedules')}" if scheduled else self.among("solves")
         return within(f"{title} in {counts}".lstrip(), scope)
 

@@ -28,8 +28,8 @@ def family_of(problem: Any) -> Family:
 
 def scope_of(scheme: str, system: System) -> str:
     """What to say beside the bound of a solve. Nothing, if it covers every allocation."""
-    of_family = "" if scheme == FIXED_ASSIGNMENT else family_for(system).scope
-    return AND.join(filter(None, (bound_scope(scheme), of_family)))
+    family = "" if scheme == FIXED_ASSIGNMENT else family_for(system).scope
+    return AND.join(filter(None, (bound_scope(scheme), family)))
 
 
 @cache

@@ -29,7 +29,7 @@ from cransim.sweeps.analysis.outage import (
     is_served,
     with_outage,
 )
-from cransim.sweeps.compat.added_scopes import scopes_of
+from cransim.sweeps.compat.added_scopes import scopes_of, with_scopes
 from cransim.sweeps.compat.added_variables import with_derived_variables
 from cransim.sweeps.scope_words import restriction_in, scope_note, scope_sentences
 from cransim.sweeps.settings import is_set
@@ -104,6 +104,7 @@ def summarize(
     (True, [5, 5])
     """
     dataset, variable = _checked(dataset, variable, baseline, confidence)
+    dataset = with_scopes(dataset)
     warn_of_fault(dataset)
     gaps = gaps_of(dataset)
     summary = _summary(dataset, variable, baseline, confidence, gap_columns(gaps))

@@ -6,8 +6,7 @@ Releases 0.1.0 and 0.2.0 stored only what decided a scope there: the scheme's na
 import numpy as np
 import xarray as xr
 
-from cransim.solver.schemes import RESERVED_SCHEMES
-from cransim.solver.solution import saved_scope
+from cransim.solver.schemes import AND, RESERVED_SCHEMES, ZERO_FORCING, bound_scope
 from cransim.sweeps.settings import built_in, scope_coordinate, scope_name
 
 
@@ -22,16 +21,17 @@ def scopes_of(found: xr.Dataset | xr.DataArray) -> xr.DataArray:
 
 
 def with_scopes(dataset: xr.Dataset) -> xr.Dataset:
-    """A file's dataset with the coordinate that a sweep of this release would have."""
-    if scope_name(dataset) is not None or "scheme" not in dataset.dims:
+    """`dataset` with the coordinate that a sweep of this release would have."""
+    if scope_name(dataset) is not None:
         return dataset
     return dataset.assign_coords(scope_coordinate(_inferred(dataset).variable, dataset.variables))
 
 
 def _inferred(dataset: xr.Dataset) -> xr.DataArray:
     def scope(scheme: str, users: int) -> str:
-        name = scheme if scheme in RESERVED_SCHEMES else ""
-        return saved_scope({"scheme": name, "users_per_subcarrier": users})
+        of_scheme = bound_scope(scheme) if scheme in RESERVED_SCHEMES else ""
+        of_family = ZERO_FORCING if users > 1 else ""
+        return AND.join(filter(None, (of_scheme, of_family)))
 
     schemes, users = dataset.coords.get("scheme", xr.DataArray("")), built_in(dataset, "U")
     scopes = xr.apply_ufunc(

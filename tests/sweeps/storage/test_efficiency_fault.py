@@ -102,7 +102,9 @@ def test_the_printed_command_redoes_a_shard(shard, monkeypatch):
     with warnings.catch_warnings(action="always"):
         assert "Warning" not in run(*arguments).stderr
     after = xr.load_dataset(path)
-    assert after.status.isin(SOLVED).equals(reference("shard").status.isin(SOLVED))
+    scopes = ("U", ["", "for zero-forcing beams only"])  # which the release did not store
+    before = reference("shard").assign_coords(bound_scope=scopes)
+    assert after.status.isin(SOLVED).equals(before.status.isin(SOLVED))
     assert not is_flagged(path) and "0.2.0" not in after.attrs["versions"]
 
 
