@@ -48,12 +48,11 @@ def run(
     and the passes made. The allocation is unset, and its value −∞, if the bound fell to the cutoff
     or no recovery was asked for.
     """
-    traits = family.traits(problem.family)
     largest_snr, strongest = load_gains(problem)
-    if largest_snr > traits.max_snr:
+    if largest_snr > family.traits(problem.family).max_snr:
         return SNR_TOO_LARGE, np.inf, -np.inf, -np.inf, 0
     unit = value_unit(problem, largest_snr)
-    arrays, pool, dual = new_arrays(problem, strongest, POOL_SIZE + traits.spare_entries, unit)
+    arrays, pool, dual = new_arrays(problem, strongest, POOL_SIZE, unit)
     work = Workspace(reference(arrays), pool, dual, strongest, unit)
     if link_values.size:
         for j in range(prices.size):

@@ -31,13 +31,11 @@ class Traits(NamedTuple):
     max_snr: float  # a problem with a larger one is refused
     has_user_columns: bool  # `Pool.uses` holds the users' powers, in place of `OPTION`'s `power`
     has_floors: bool = False  # it gives `smooth_corners`
-    spare_entries: int = 0  # of a subcarrier, for `add_options`
     margin_factor: float = 3.0  # on the margins of the search for prices
     share_of_unexplored: float = 0.02  # of what passes leave open: the finest accuracy to seek
     first_gap: float = 2.0  # in tolerances: the gap that ends the recovery after one round
     first_shortfall: float = 0.3  # in `value_unit`: the most of an option in the first round
     repair_loss: float = 1.0  # in `value_unit`: of taking an RRH off a subcarrier
-    needed_repair_loss: float = 1.0  # the same in later rounds, where links need their subcarriers
     power_accuracy: float = 0.05  # the part of the tolerance that the powers may leave
     last_decrement: float = 0.001  # the part of that which ends Newton's method on the powers
 
@@ -112,11 +110,6 @@ def member_of(state: State, pool: Pool, slot: int, j: int) -> tuple[int, float]:
 
 
 # The recovery, in the order of a round. Slot n of `chosen` is the option of subcarrier n.
-
-
-@optional_step
-def add_options(state: State, pool: Pool, prices: np.ndarray, now: Round) -> None:
-    """Pool options that no pass would find, but that may help to fill the budgets."""
 
 
 @optional_step

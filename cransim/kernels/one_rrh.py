@@ -5,11 +5,9 @@ import numpy as np
 from cransim.kernels.gains import gain_at
 from cransim.kernels.prices import price_offsets
 from cransim.kernels.problem import IDLE, Problem
-from cransim.kernels.support.compiling import inlined, kernel, variable
+from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import Lanes, maximum, minimum, sqrt
-
-FIRST_LINK = variable(0)
 
 
 @inlined
@@ -47,19 +45,17 @@ def single_rrh_downlink(gain: float, weight: float, price: float, ceiling: float
 
 
 @kernel
-def best_single_rrh_link(
-    problem: Problem, prices: np.ndarray, n: int, m: int, first: int, end: int
-) -> tuple[float, int]:
-    """The value and the link, of those from `first` to before `end`, that RRH `m` would serve best.
+def best_single_rrh_link(problem: Problem, prices: np.ndarray, n: int, m: int) -> tuple[float, int]:
+    """The value and the link that RRH `m` would serve best.
 
-    Only powers are charged. Of downlinks that would all fill its fronthaul, the strongest wins.
+    Only powers are charged.
     """
     best = 0.0
     best_link = IDLE
     n_users = problem.weight.size // 2
     if problem.must_serve.size and problem.must_serve[n]:
         best = -np.inf
-    for link in range(first, end):
+    for link in range(2 * n_users):
         gain = gain_at(problem, link, n, m)
         weight = problem.guessed_weight[link]
         if gain == 0.0:

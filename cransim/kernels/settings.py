@@ -69,7 +69,6 @@ class Round(NamedTuple):
 
     settings: Settings
     number: int  # from 0
-    is_thorough: bool  # an earlier round, or the branch's parent, has left a gap
     unit: float  # the `value_unit`
     rrh_cost: float  # the objective's cost for one RRH on one subcarrier
     ledger: np.ndarray  # (2K,) of `recovery/ledger.py`

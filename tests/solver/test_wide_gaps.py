@@ -21,7 +21,7 @@ def solution(objective, factor, scheme="optimal"):
     """One whose bound is `factor` times its value."""
     system = cransim.System(objective=objective, min_dl_mbps=1e-9)
     rates = {"ul_rate": np.ones(3), "dl_rate": np.ones(3)}
-    found = replace(GROUPS, scheme=scheme, system=system, **rates)
+    found = replace(GROUPS, scheme=scheme, system=system, _bound_scope=None, **rates)
     bound = factor * found.objective_value
     return replace(found, upper_bound=bound, _bound=bound)
 

@@ -129,12 +129,8 @@ def trim(problem: Problem, table: Table, now: Assignment) -> None:
         if top < 0 or is_interrupted():
             return
         link = now.owner[top]
-        n_added = table.links[link].n_added
         now.owner[top] = idle
         describe(problem, table, now, link, True)
-        if n_added < table.links[link].n_added < COLUMNS:  # the table misled, and now knows better
-            now.owner[top] = link
-            describe(problem, table, now, link, True)
         describe(problem, table, now, idle, False)
 
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from cransim.kernels.dual.newton import Effort, Smoothing, minimise_over_pool
 from cransim.kernels.dual.trust import (
-    FIRST_TRUST,
     adapt_trust,
     budget_residual,
+    first_trust,
     weigh_proximal_terms,
 )
 from cransim.kernels.dual.twins import has_twin_rrhs
@@ -98,7 +98,7 @@ def minimise_by_column_generation(
     first_error = (settings.warm_start_tau or _FIRST_TAU) * n_free
     unit = value_unit(problem, _most_value(problem, work.strongest))
     error = first_error * unit
-    trust = FIRST_TRUST
+    trust = first_trust(problem, work.strongest, settings.warm_start_tau > 0.0)
     bound = value = lowest = centre_value = decrement = np.inf
     top = np.inf  # the bound, or what stands for it after a greedy pass
     proves = n_free == 0 or has_twins
@@ -134,7 +134,7 @@ def minimise_by_column_generation(
         target = _SHARE_OF_TOLERANCE * settings.tolerance * size
         if is_final:
             target = maximum(own.share_of_unexplored * minimum(unexplored, top - lowest), target)
-        residual, excess = budget_residual(dual)
+        residual, excess = budget_residual(problem, dual, trust)
         most_residual = maximum(_MOST_RESIDUAL, settings.tolerance) * size
         is_balanced = residual + value - lowest <= most_residual
         is_balanced &= excess <= maximum(_MOST_EXCESS, target / unit)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cransim.kernels.dual.newton import set_multiplier
 from cransim.kernels.gains import USERS, gain_address
-from cransim.kernels.one_rrh import FIRST_LINK, best_single_rrh_link, quantized_snr
+from cransim.kernels.one_rrh import best_single_rrh_link, quantized_snr
 from cransim.kernels.prices import DualState, price_offsets
 from cransim.kernels.problem import (
     ANY,
@@ -162,9 +162,7 @@ def _scarce_fee(problem: Problem, prices: np.ndarray, m: int, total_capacity: fl
     total = 0.0
     usable = 0.0
     for sample in range(samples):
-        value = best_single_rrh_link(
-            problem, prices, sample * n_subcarriers // samples, m, FIRST_LINK, problem.weight.size
-        )[0]
+        value = best_single_rrh_link(problem, prices, sample * n_subcarriers // samples, m)[0]
         total += value
         usable += value > 0.0
     return total / usable if usable * n_subcarriers > total_capacity * samples else 0.0

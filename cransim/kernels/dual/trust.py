@@ -7,13 +7,18 @@ the best RRH set. The constants are tuning values.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from cransim.kernels.prices import DualState, price_offsets
-from cransim.kernels.problem import Problem
+from cransim.kernels.problem import DOWN, LOAD_UNIT_NATS, Problem
 from cransim.kernels.support.compiling import inlined
+from cransim.kernels.support.logarithm import log1p
 from cransim.kernels.support.simd import maximum, minimum
 
-_PROXIMAL = 0.3
-_ROW_PROXIMAL = 0.08
+_FIRST_PROXIMAL = 0.3
+_FIRST_ROW_PROXIMAL = 0.08
+_WARM_PROXIMAL = 0.4
+_WARM_ROW_PROXIMAL = 0.1
 _QUADRATIC_PER_PROXIMAL = 0.5  # the logarithmic term alone hardly holds back a rising price
 _RADIUS = 0.25  # lets a price near 0 move by about this many `value_unit`
 _ROW_RADIUS_PER_PRICE = 0.1
@@ -25,7 +30,9 @@ _RATE_ROW_PROXIMAL = 0.15
 _OVERSHOOT_SHARE = 0.15
 _OVERSHOOT_PER_ERROR = 0.08
 _FAILED_GROWTH = 2.0  # if the value even rose
-_DECAY = 0.5
+_DECAY = 0.6
+_EXACT_SHARE = 0.01  # of the decrease: a pool that lacked less than this is trusted sooner
+_EXACT_DECAY = 0.3
 _LEAST_FACTOR = 1e-4
 _MOST_FACTOR = 50.0  # so that the prices can always move
 _KEEP_GROWTH = 1.25  # options also stay longer in the pool, so that it covers more prices
@@ -34,12 +41,23 @@ _KEEP_DECAY = 0.5
 
 
 class Trust(NamedTuple):
-    factor: float  # on the weights of the terms
+    proximal: float  # the first weight of every price's terms
+    row_proximal: float  # and of the further term
+    factor: float  # on both
     keep_factor: float  # see `PricingRule`
     least_keep: float
+    load: float  # about the fronthaul load of a strong downlink, which is tiny at a low SNR
 
 
-FIRST_TRUST = Trust(factor=1.0, keep_factor=1.0, least_keep=1.0)
+@inlined
+def first_trust(problem: Problem, strongest: np.ndarray, is_warm: bool) -> Trust:
+    load = 1e-100
+    for m in range(problem.rrhs.size):
+        own_load = log1p(strongest[DOWN, m] / problem.allowed.shape[1]) / LOAD_UNIT_NATS
+        load = maximum(minimum(minimum(own_load, problem.rrhs[m].rate_limit), 1.0), load)
+    if is_warm:
+        return Trust(_WARM_PROXIMAL, _WARM_ROW_PROXIMAL, 1.0, 1.0, 1.0, load)
+    return Trust(_FIRST_PROXIMAL, _FIRST_ROW_PROXIMAL, 1.0, 1.0, 1.0, load)
 
 
 @inlined
@@ -54,12 +72,12 @@ def adapt_trust(
         change = _FAILED_GROWTH if has_risen else 1.0
         keep_change = _KEEP_GROWTH
     else:
-        change = _DECAY
+        change = _EXACT_DECAY if new_value <= _EXACT_SHARE * decrease else _DECAY
         keep_change = _KEEP_DECAY
     factor = minimum(maximum(change * trust.factor, _LEAST_FACTOR), _MOST_FACTOR)
     least_keep = trust.least_keep * (_FAILED_KEEP_GROWTH if has_risen else 1.0)
     keep_factor = maximum(keep_change * trust.keep_factor, least_keep)
-    return Trust(factor, keep_factor, least_keep)
+    return Trust(trust.proximal, trust.row_proximal, factor, keep_factor, least_keep, trust.load)
 
 
 @inlined
@@ -68,27 +86,29 @@ def weigh_proximal_terms(
 ) -> tuple[float, float]:
     """Set the quadratic terms. Returns the logarithmic ones' weight, and a small price's radius."""
     first_row, first_user = price_offsets(problem)
-    proximal = trust.factor * _PROXIMAL
+    proximal = trust.factor * trust.proximal
     radius = _RADIUS * unit
     for j in range(dual.prices.size):
         term = dual.terms[j]
         is_rate = first_row <= j < first_row + problem.n_rate_rows
-        weight = _QUADRATIC_PER_PROXIMAL * proximal * term.scale / (term.centre + radius)
+        use = trust.load if is_rate else 1.0  # about what one subcarrier takes
+        weight = _QUADRATIC_PER_PROXIMAL * proximal * term.scale / (use * term.centre + radius)
         if first_row <= j < first_user:
-            reach = _ROW_RADIUS_PER_PRICE * term.centre + _ROW_RADIUS_PER_TAU * tau
-            weight += trust.factor * _ROW_PROXIMAL / minimum(reach, radius)
-        term.quadratic_weight = _RATE_ROW_PROXIMAL * weight if is_rate else weight
+            reach = _ROW_RADIUS_PER_PRICE * use * term.centre + _ROW_RADIUS_PER_TAU * tau
+            weight += trust.factor * trust.row_proximal * use / minimum(reach, radius)
+        term.quadratic_weight = _RATE_ROW_PROXIMAL * use * weight if is_rate else weight
     return proximal, radius
 
 
 @inlined
-def budget_residual(dual: DualState) -> tuple[float, float]:
+def budget_residual(problem: Problem, dual: DualState, trust: Trust) -> tuple[float, float]:
     """How far the time shares miss the budgets, valued at the prices; and the most by which they
     exceed one, as a share of it or of one subcarrier's use.
 
     Strong proximal terms or a sharp curvature make Newton's steps short far from the minimum, so a
     short step shows convergence only if these are small too.
     """
+    first_row = price_offsets(problem)[0]
     total = 0.0
     excess = 0.0
     for j in range(dual.prices.size):
@@ -97,5 +117,6 @@ def budget_residual(dual: DualState) -> tuple[float, float]:
             multiplier = dual.prices[j] - term.cost
             slope = term.quadratic_weight * (multiplier - term.centre)
             total += (abs(slope) + abs(dual.gradient[j])) * multiplier
-            excess = maximum(slope / maximum(term.scale, 1.0), excess)
+            use = trust.load if first_row <= j < first_row + problem.n_rate_rows else 1.0
+            excess = maximum(slope / maximum(term.scale, use), excess)
     return total, excess

@@ -15,7 +15,7 @@ from cransim.kernels.problem import Problem
 from cransim.kernels.support.compiling import allocating, inlined
 from cransim.kernels.support.simd import LANES, vload, vstore
 
-POOL_SIZE = 16  # the most options that passes put on one subcarrier
+POOL_SIZE = 16  # the most options on one subcarrier
 
 # The fields that every family's options have. It sets those up to `is_new`.
 OPTION = dict(

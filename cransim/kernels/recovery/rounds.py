@@ -13,7 +13,7 @@ import numpy as np
 from cransim.kernels import family
 from cransim.kernels.dual.common_share import share_value
 from cransim.kernels.dual.twins import average_twins, has_twin_rrhs
-from cransim.kernels.dual.workspace import Workspace, dual_value, value_unit
+from cransim.kernels.dual.workspace import Workspace, value_unit
 from cransim.kernels.pool.options import Pool, new_choice
 from cransim.kernels.prices import DualState, new_dual
 from cransim.kernels.problem import LOAD_UNIT_NATS, Problem, value_scale
@@ -23,7 +23,7 @@ from cransim.kernels.recovery.powers import set_powers
 from cransim.kernels.recovery.repair import fit_fronthaul
 from cransim.kernels.recovery.rounding import round_shares
 from cransim.kernels.recovery.tabu_search import TabuLimits, tabu_search
-from cransim.kernels.settings import KEEP_ALL, NEW, PricingRule, Round, Selection, Settings, Update
+from cransim.kernels.settings import NEW, Round, Settings, Update
 from cransim.kernels.support.compiling import allocating, inlined
 from cransim.kernels.support.interrupts import is_interrupted
 
@@ -33,7 +33,7 @@ _GAP_GROWTH = 2.0  # from round to round, of the gap that ends the recovery
 # narrow it.
 _SHORTFALL_PER_GAP = 0.3
 _WIDEST_SHORTFALL = 2.0
-_FLOOR_TAU = 0.008  # for the floors of options that join during the recovery
+_FLOOR_TAU = 0.008  # for the floors of the options that the last pass found
 
 _LEAST_SHARE = 0.05  # only at first: on many equal subcarriers, small shares may add up to one
 _MOVES = 300
@@ -41,11 +41,6 @@ _PATIENCE = 10
 _ROUND_GROWTH = 2.0  # of those two
 _SMALL_LOSS = 0.07  # in tolerances; it ends the tabu search
 
-# The powers aim past the minimum rates, by more after each near miss.
-_MARGIN_PER_TOLERANCE = 0.01
-_MARGIN_PER_MISS = 4.0
-_NEAR_MISS = 0.01
-_POWER_TRIALS = 3
 _MISSED_SHARE = 1e-3  # relative
 
 
@@ -85,63 +80,46 @@ def recover(
     effort = 1.0
     best = -np.inf
     for number in range(settings.max_rounds):
-        now = Round(settings, number, number > 0 or is_branch, unit, rrh_cost, ledger, scratch)
+        now = Round(settings, number, unit, rrh_cost, ledger, scratch)
 
-        # 1. Add options.
-        if number > 0:
-            slack = allowed / n_subcarriers
-            selection = Selection(settings.greedy, proves=False, exact_nodes=0, slack=slack)
-            rule = PricingRule(
-                selection, shortfall, variant_factor=1.0, noise=0.0, keep_factor=KEEP_ALL
-            )
-            dual_value(work, rule)
-        family.add_options(state, pool, dual.prices, now)
+        # 1. Choose.
         family.revalue(state, pool, dual.prices, Update(0, n_subcarriers, NEW, _FLOOR_TAU * unit))
         if is_interrupted():
             break
-
-        # 2. Choose.
         if has_twins:
             _share_uses(pool, dual)
         set_up_model(pool, dual, model, unit, _cut_loss(problem, number))
         family.refine_model(state, pool, model, duties)
-        round_shares(pool, model, rounded, 0.0 if now.is_thorough else _LEAST_SHARE)
-        is_needed = number > 0 and problem.has_guarantees
+        round_shares(pool, model, rounded, 0.0 if number > 0 or is_branch else _LEAST_SHARE)
         limits = TabuLimits(
             max_shortfall=shortfall,
             max_moves=int(_MOVES * effort),
             patience=int(_PATIENCE * effort),
             enough=_SMALL_LOSS * allowed,
-            repair_loss=unit * (traits.needed_repair_loss if is_needed else traits.repair_loss),
+            repair_loss=unit * traits.repair_loss,
             unit=unit,
         )
         choice = tabu_search(pool, model, rounded, limits)
         for n in range(n_subcarriers):
             family.choose(state, pool, choice[n], n)
 
-        # 3. Repair.
+        # 2. Repair.
         family.prepare_choice(state, chosen, dual, now, duties)
         fit_fronthaul(problem, state, chosen, dual.prices, now)
         family.improve_choice(state, chosen, dual, now, duties)
         if is_interrupted():
             break
 
-        # 4. Set the powers.
-        value = -np.inf
-        margin = _MARGIN_PER_TOLERANCE * settings.tolerance if problem.has_guarantees else 0.0
-        for _ in range(_POWER_TRIALS):
-            set_powers(problem, work, chosen, fixed, now, allowed, margin)
-            value, missed = objective_value(problem, state, chosen, ledger)
-            if value > -np.inf or not 0.0 < missed < _NEAR_MISS:
-                break
-            margin = _MARGIN_PER_MISS * (margin + missed)
+        # 3. Set the powers.
+        set_powers(problem, work, chosen, fixed, now, allowed)
+        value = objective_value(problem, state, chosen, ledger)
         if value > best:
             best = value
             family.write_allocation(state, chosen, allocation)
 
-        # 5. If those powers miss the rates that their prices aim at, set them for given rates.
+        # 4. If those powers miss the rates that their prices aim at, set them for given rates.
         if _misses_aim(fixed, value) and family.control_powers(state, chosen, ledger):
-            value = objective_value(problem, state, chosen, ledger)[0]
+            value = objective_value(problem, state, chosen, ledger)
             if value > best:
                 best = value
                 family.write_allocation(state, chosen, allocation)

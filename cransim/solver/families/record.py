@@ -49,7 +49,6 @@ class Size(NamedTuple):
 class Footprint(NamedTuple):
     """The bytes of a family's own large arrays. `resources/need.py` adds those that all share."""
 
-    spare_entries: int = 0  # as in its `Traits`
     option: int = 0  # in each of the pool's slots, besides the fields of `OPTION`
     working: int = 0  # of its other working arrays
     allocation: int = 0

@@ -7,7 +7,6 @@ import numpy as np
 from cransim.kernels.families.single.data import (
     DUTY,
     MAX_SNR,
-    SPARE_ENTRIES,
     ScaledAllocation,
     SingleUsers,
 )
@@ -80,7 +79,7 @@ def _dive_step(problem: Problem, by_link: np.ndarray, by_rrh: np.ndarray) -> lis
 
 
 def _footprint(size: Size, system: System, has_uplinks: bool) -> Footprint:
-    return Footprint(SPARE_ENTRIES, allocation=8 * size.n_rrhs * size.n_subcarriers)
+    return Footprint(allocation=8 * size.n_rrhs * size.n_subcarriers)
 
 
 FAMILY = Family(

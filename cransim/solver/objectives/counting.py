@@ -12,10 +12,10 @@ from cransim.solver.objectives.estimates import Links
 Shortage = tuple[np.ndarray, np.ndarray]  # as `starved_links` returns it
 
 
-def quotas(links: Links, needs: np.ndarray, reserve: float) -> np.ndarray:
+def quotas(links: Links, needs: np.ndarray) -> np.ndarray:
     """Groups of links, and the most subcarriers that the fronthaul can serve for each.
 
-    They are all links, less `reserve` places; the uplinks, beside the rates that the downlinks
+    They are all links; the uplinks, beside the rates that the downlinks
     need; and the same for those links that reach one RRH alone.
     """
     rrhs = links.problem.rrhs
@@ -28,7 +28,6 @@ def quotas(links: Links, needs: np.ndarray, reserve: float) -> np.ndarray:
         return np.concatenate(([values.sum()], values[homes]))
 
     served = total(rrhs["capacity"])
-    served[0] -= reserve
     spare = total(rrhs["rate_limit"]) - (groups & ~is_uplink) @ needs / LOAD_UNIT_NATS
     least_load = np.concatenate(([rrhs["ul_load"].min()], rrhs["ul_load"][homes]))
     uplinks = np.minimum(total(rrhs["max_uplinks"]), np.maximum(spare, 0) / least_load)

@@ -44,7 +44,6 @@ _ROUND_ACCURACY = 0.2
 _TABLE_ACCURACY = 0.04
 _BOUND_ACCURACY = 0.2
 _MANY_SUBCARRIERS = 20  # for each link with a rate; time sharing is then worth rounding itself
-_RECOVERIES = 3
 _MISLED = 0.2  # in `Problem.scale`
 _CYCLE_WORK = 2e8  # exchanges, times the links and subcarriers that each one looks at
 _DIVE_ACCURACY = 2.0
@@ -106,12 +105,12 @@ class Rounds:
         self.root = root.found
         self.best = self.root
         self.prices = self.root.prices
-        self._reserve = 0.0
         self._times_misled = 0
         self._most_promising = root
         if self.family.assigns_links:
             self._most_promising = root._replace(found=self.root._replace(bound=-math.inf))
-            self.owner = _rounded(link_shares(base, root.time_shares))
+            shares = link_shares(base, root.time_shares)
+            self.owner = np.where(shares.sum(axis=1) < 0.5, IDLE, shares.argmax(axis=1))
         n_links, n_subcarriers = base.allowed.shape
         self.surplus = np.zeros(n_links)
         self._is_needed = np.zeros(n_subcarriers, bool)
@@ -153,7 +152,7 @@ class Rounds:
             enough=_BOUND_ACCURACY * allowed,
         )
         needs = np.maximum(share * self.form.share * self._terms.demand, self._terms.floor)
-        limits = quotas(self._links, needs, self._reserve)
+        limits = quotas(self._links, needs)
         results = self.owner, self.surplus, self._is_needed, self._has_slack
         return assign_links(self.problem, self.prices, share, effort, limits, *results)
 
@@ -172,14 +171,13 @@ class Rounds:
         cutoff = max(self.cutoff, min(self.best.throughput, self.root.bound) - 0.1 * problem.scale)
         goal = self._goal(_ROUND_ACCURACY, cutoff)
         factor = _PRICE_FACTOR
-        solved = self._solve(fixed, goal, self.prices, _RECOVERIES)
+        solved = self._solve(fixed, goal, self.prices, MAX_ROUNDS)
         if solved.found.bound < expected - _MISLED * problem.scale:
             self._times_misled += 1
             step = max(step, 0.5)
             factor *= 2**self._times_misled
-            self._keep_reserve()
             fixed = fixed._replace(must_serve=problem.must_serve)  # an RRH may have too many
-            solved = self._solve(fixed, goal, self.prices, _RECOVERIES)
+            solved = self._solve(fixed, goal, self.prices, MAX_ROUNDS)
         if solved.found.bound > self._most_promising.found.bound:
             self._most_promising = solved
 
@@ -204,7 +202,7 @@ class Rounds:
 
         def solve(branch: Problem) -> _Solved:
             goal = self._goal(_DIVE_ACCURACY, max(self.cutoff, self.best.throughput + 0.5 * enough))
-            return self._solve(branch, goal, found.prices, _RECOVERIES - 1, deepcopy(time_shares))
+            return self._solve(branch, goal, found.prices, MAX_ROUNDS - 1, deepcopy(time_shares))
 
         def is_promising() -> bool:
             return self.may_go_on and found.bound > max(self.cutoff, self.best.throughput + enough)
@@ -286,13 +284,6 @@ class Rounds:
             root = best_of(root, converted(found, form, self.form))
         return _Solved(problem, root, time_shares)
 
-    def _keep_reserve(self) -> None:
-        """If `owner` leaves the RRHs no room to serve a subcarrier together, leave more."""
-        places = self.problem.rrhs["capacity"].sum()
-        if places - np.count_nonzero(self.owner != IDLE) <= self._reserve:
-            n_needed = np.count_nonzero(self._terms.floor + self._terms.demand)
-            self._reserve = max(min(2 * self._reserve + 1, places - n_needed), 0.0)
-
     def _solve(self, *arguments: Any) -> _Solved:
         """`_run` on a restricted problem, whose allocation is kept if it is the best."""
         solved = self._run(*arguments)
@@ -318,18 +309,3 @@ class Rounds:
     def _goal(self, accuracy: float, cutoff: float) -> Goal:
         limit = int(max(min(_PASSES, self._limit - self._passes), 1))
         return Goal(tolerance=accuracy * self.tolerance, work_limit=limit, cutoff=cutoff)
-
-
-def _rounded(shares: np.ndarray) -> np.ndarray:
-    """(N,) a link for each subcarrier, such that each gets about as many as its `shares` (N, 2K).
-
-    A contested subcarrier goes to the link that is owed the most, of those with a share in it.
-    """
-    owner = shares.argmax(axis=1)
-    owed = np.zeros(shares.shape[1])
-    for n in np.flatnonzero(shares.max(axis=1) < 0.7).tolist():
-        owed += shares[n]
-        owner[n] = np.where(shares[n] >= min(0.02, shares[n].max()), owed, -np.inf).argmax()
-        owed[owner[n]] -= shares[n].sum()
-    owner[shares.sum(axis=1) < 0.5] = IDLE
-    return owner

@@ -81,7 +81,7 @@ def most_need(size: Size, system: System) -> float:
     places = 2 * size.n_users * size.n_subcarriers  # each link on each subcarrier
     if n_rates:
         held += _REAL * (COLUMNS + 2) * places
-    n_moves = min(_MOST_MOVES, (POOL_SIZE + fall_back.spare_entries) * size.n_subcarriers)
+    n_moves = min(_MOST_MOVES, POOL_SIZE * size.n_subcarriers)
     held += n_moves * _CHANGE * (n_rrhs + rows.every + size.n_users + 8)
     copies = 5 * _REAL * (size.n_gains + places)  # the kernels' gains, and NumPy's working arrays
     return _CODE + channel_bytes(size, system) + copies + held
@@ -95,7 +95,7 @@ def _option_bytes(size: Size, rows: _Rows, own: Footprint) -> int:
 
 def _engine_bytes(size: Size, rows: _Rows, own: Footprint) -> int:
     """The pool, the family's working arrays, the allocation, and the two Hessians."""
-    n_slots = size.n_subcarriers * (POOL_SIZE + own.spare_entries + _CHOSEN)
+    n_slots = size.n_subcarriers * (POOL_SIZE + _CHOSEN)
     n_prices = size.n_rrhs + rows.every + size.n_users
     pool = n_slots * _option_bytes(size, rows, own)
     return pool + own.working + own.allocation + 2 * _REAL * n_prices**2

@@ -136,7 +136,7 @@ def test_what_groups_cannot_take_is_refused(shape, options, message):
 def test_other_refusals_name_the_way_out(channels):
     with pytest.raises(InputError, match="from_coefficients"):
         solve(cransim.Channels(channels.gain_ul, channels.gain_dl), GROUPS)
-    with pytest.raises(InputError, match="at most 180 dB with U above 1"):
+    with pytest.raises(InputError, match=r"at most 180 dB with users_per_subcarrier \(U\) above 1"):
         solve(complex_channels(2, 1, 2, 1, amplitude=1e4), GROUPS)
     with pytest.raises(InputError, match="K must be at most 64"):
         solve(complex_channels(65, 1, 1, 1), replace(GROUPS, objective="max-min"))

@@ -7,7 +7,6 @@ import numpy as np
 from cransim.kernels.support.compiling import records
 
 MAX_SNR = 1e40
-SPARE_ENTRIES = 12  # of a subcarrier, for the options of the recovery
 
 # What a subcarrier owes to its link's minimum rate.
 DUTY = records(

@@ -3,12 +3,11 @@
 import numpy as np
 
 from cransim.kernels.dual.twins import tie_twins
-from cransim.kernels.families.single.data import MAX_SNR, SPARE_ENTRIES, SingleUsers
+from cransim.kernels.families.single.data import MAX_SNR, SingleUsers
 from cransim.kernels.families.single.hessian import assemble
 from cransim.kernels.families.single.link_values import bound_links, net_weights, value_link
 from cransim.kernels.families.single.options import member_of, n_members, new_options, seed_pool
 from cransim.kernels.families.single.pricing.passes import price_pass
-from cransim.kernels.families.single.pricing.single_rrh import add_options
 from cransim.kernels.families.single.recovery.powers import (
     scale_to_budgets,
     smooth_corners,
@@ -31,13 +30,11 @@ TRAITS = Traits(
     max_snr=MAX_SNR,
     has_user_columns=False,
     has_floors=True,
-    spare_entries=SPARE_ENTRIES,
     margin_factor=1.0,
     share_of_unexplored=0.3,
     first_gap=13.0,
     first_shortfall=0.2,
     repair_loss=0.2,
-    needed_repair_loss=5.0,
     power_accuracy=0.2,
     last_decrement=1.0,
 )

@@ -21,7 +21,6 @@ from cransim.kernels.support.compiling import inlined
 from cransim.kernels.support.interrupts import is_interrupted_at
 from cransim.kernels.support.simd import (
     LANES,
-    if_above,
     lowest_bit,
     max_lanes,
     maximum,
@@ -31,7 +30,6 @@ from cransim.kernels.support.simd import (
 )
 
 _MOST_RUNNERS_UP = 5  # links that may join besides the best; tied users would else fill the pool
-_REFRESH = 0.35  # of the margin: a pooled link whose bound falls short by more is left as it is
 _WORD = 62  # links in one mask of bits
 
 
@@ -92,11 +90,6 @@ def _list_candidates(pool: Pool, search: Search, n: int, idle_value: float, marg
     lane = n & (CHUNK - 1)
     best = search.state[0].best
     count = 0
-    for entry in range(pool.count[n]):
-        option = pool.options[pool.slots[n, entry]]
-        if not option.silent:
-            bound = bounds[option.link, lane]
-            bounds[option.link, lane] = if_above(bound, best - _REFRESH * margin, bound, -np.inf)
     threshold = maximum(best - margin, idle_value)
     for first in range(0, search.links.size, _WORD):
         bits = 0

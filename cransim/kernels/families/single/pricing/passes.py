@@ -82,7 +82,8 @@ def price_pass(single: Single, pool: Pool, prices: np.ndarray, rule: PricingRule
             if not has_toggles:
                 load_link(problem, prices, search, best.link, n)
                 toggles = estimate_toggles(pool, search, top, rule)
-            add_variants(problem, pool, search, n, top, toggles, rule)
+            if toggles.n_near > 0.0:
+                add_variants(problem, pool, search, n, top, rule)
         link = last if best.silent else best.link
         if rule.noise > 0.0 and link != IDLE and not selection.greedy:
             add_perturbed(problem, prices, pool, search, n, link, rule)

@@ -16,7 +16,6 @@ from cransim.kernels.families.single.subproblem.search import (
     INVERSE_MU,
     KEY,
     MU,
-    OPEN,
     RATE_PRICE,
     REDUCED,
     ROOT,
@@ -46,11 +45,10 @@ from cransim.kernels.support.simd import (
 )
 
 # Tuning values.
-_WEAK_PART = 0.8  # of the signal: an RRH with more is the strongest, and may be exchanged
+_WEAK_PART = 0.8  # of the signal: an RRH with more is the strongest
 _LEAST_SIGNAL = 1e-3  # the part that must be left when an RRH is dropped
 _LEAST_SHORTFALL = 1e-3  # of the margin, so that a variant ranks below the best
 _MOST_VARIANTS = 3  # in one pass
-_MOST_EXCHANGES = 3
 
 
 @inlined
@@ -108,7 +106,6 @@ def estimate_toggles(pool: Pool, search: Search, top: int, rule: PricingRule) ->
         largest = maximum(if_above(member, 0.0, part, 0.0), largest)
         vstore(table, (REDUCED, m), shortfall)
         vstore(table, (SUPPLY, m), part)
-        vstore(table, (SUPPLY + 1, m), profit)
         vstore(table, (COST, m), cost)
         vstore(table, (TRIAL, m), member)
     return Toggles(
@@ -122,98 +119,29 @@ def estimate_toggles(pool: Pool, search: Search, top: int, rule: PricingRule) ->
 
 @inlined
 def add_variants(
-    problem: Problem,
-    pool: Pool,
-    search: Search,
-    n: int,
-    top: int,
-    toggles: Toggles,
-    rule: PricingRule,
+    problem: Problem, pool: Pool, search: Search, n: int, top: int, rule: PricingRule
 ) -> None:
-    """Pool the sets that differ from an option's by one RRH, or by an exchange of its strongest.
+    """Pool the sets that differ from an option's by one RRH.
 
     It follows `estimate_toggles`. Under the greedy rule the strongest stays.
     """
     table = search.table
+    best = pool.options[top]
     n_rrhs = problem.rrhs.size
     first = scrambled(n) * n_rrhs >> 32
     left = _MOST_VARIANTS
-    greedy = rule.selection.greedy
-    if toggles.n_near > 0.0:
-        for turn in range(n_rrhs):
-            m = first + turn - (n_rrhs if first + turn >= n_rrhs else 0)
-            own_margin = minimum(rule.variant_factor * abs(table[COST, m]), rule.margin)
-            must_stay = greedy and table[SUPPLY, m] > _WEAK_PART
-            if table[REDUCED, m] < own_margin and left > 0 and not must_stay:
-                left -= 1
-                _add_changed(problem, pool, table, n, top, m, m, own_margin)
-    if toggles.largest_part >= _WEAK_PART and search.state[0].has_small_sets and not greedy:
-        _add_exchanges(problem, pool, table, n, top, toggles.largest_part, rule.margin)
-
-
-@inlined
-def _add_exchanges(
-    problem: Problem,
-    pool: Pool,
-    table: np.ndarray,
-    n: int,
-    top: int,
-    part: float,
-    margin: float,
-) -> None:
-    """Exchange the member with `part` of the signal for RRHs that would do nearly as well."""
-    out = 0
-    for m in range(problem.rrhs.size):
-        if (table[SUPPLY, m] == part) & (table[TRIAL, m] > 0.0):
-            out = m
-    if table[ROOT, out] != OPEN:
-        return
-    profit = table[SUPPLY + 1, out]
-    n_near = zeros()
-    for m in range(0, table.shape[1], LANES):
-        ratio = maximum(1.0 + vload(table, (SUPPLY, m)) - part, 1e-9)
-        shortfall = vload(table, (COST, m)) - table[COST, out] - profit / part * log_above(ratio)
-        may_join = vload(table, (GAIN, m)) - vload(table, (TRIAL, m))
-        shortfall = if_above(may_join, 0.0, shortfall, np.inf)
-        n_near += if_above(margin, shortfall, 1.0, 0.0)
-        vstore(table, (REDUCED, m), shortfall)
-    n_rrhs = problem.rrhs.size
-    left = _MOST_EXCHANGES
-    first = scrambled(n) * n_rrhs >> 32
-    if sum_lanes(n_near) > 0.0:
-        for turn in range(n_rrhs):
-            m = first + turn - (n_rrhs if first + turn >= n_rrhs else 0)
-            if table[REDUCED, m] < margin and left > 0:
-                left -= 1
-                _add_changed(problem, pool, table, n, top, m, out, margin)
-
-
-@inlined
-def _toggle(table: np.ndarray, m: int) -> float:
-    """Add an RRH to `TRIAL`, or take it out. Returns the change of the key."""
-    joins = table[TRIAL, m] == 0.0
-    table[TRIAL, m] = table[GAIN, m] if joins else 0.0
-    return table[KEY, m] if joins else -table[KEY, m]
-
-
-@inlined
-def _add_changed(
-    problem: Problem,
-    pool: Pool,
-    table: np.ndarray,
-    n: int,
-    top: int,
-    m: int,
-    other: int,
-    margin: float,
-) -> None:
-    """Pool the set in `TRIAL` with the RRHs `m` and `other` toggled, which may be the same."""
-    best = pool.options[top]
-    key = best.key + _toggle(table, m) + (_toggle(table, other) if other != m else 0.0)
-    if key > 0.0 and not is_pooled(pool, n, best.link, key):
-        value = best.value - maximum(table[REDUCED, m], _LEAST_SHORTFALL * margin)
-        candidate = Candidate(best.link, key, value, margin, best.level, 0.0, 0.0)
-        add_option(problem, pool, n, table[TRIAL], candidate, best.value)
-    _toggle(table, m)
-    if other != m:
-        _toggle(table, other)
+    for turn in range(n_rrhs):
+        m = first + turn - (n_rrhs if first + turn >= n_rrhs else 0)
+        margin = minimum(rule.variant_factor * abs(table[COST, m]), rule.margin)
+        must_stay = rule.selection.greedy and table[SUPPLY, m] > _WEAK_PART
+        if must_stay or left == 0 or not table[REDUCED, m] < margin:
+            continue
+        left -= 1
+        before = table[TRIAL, m]
+        key = best.key + (table[KEY, m] if before == 0.0 else -table[KEY, m])
+        if key > 0.0 and not is_pooled(pool, n, best.link, key):
+            table[TRIAL, m] = table[GAIN, m] if before == 0.0 else 0.0
+            value = best.value - maximum(table[REDUCED, m], _LEAST_SHORTFALL * margin)
+            candidate = Candidate(best.link, key, value, margin, best.level, 0.0, 0.0)
+            add_option(problem, pool, n, table[TRIAL], candidate, best.value)
+            table[TRIAL, m] = before

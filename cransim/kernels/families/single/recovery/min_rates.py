@@ -61,16 +61,9 @@ def compare_at_equal_rates(
 
 
 @kernel
-def secure_min_rates(
-    single: Single,
-    chosen: Pool,
-    prices: np.ndarray,
-    duties: np.ndarray,
-    firmness: float,
-) -> None:
+def secure_min_rates(single: Single, chosen: Pool, prices: np.ndarray, duties: np.ndarray) -> None:
     """Add RRHs to each uplink whose whole budget does not give its minimum rate, and fill in the
-    rest of the `duties`. Only the part `firmness` of a needed rate counts, since the powers can
-    move some of it.
+    rest of the `duties`.
     """
     problem = single.problem
     for n in range(duties.size):
@@ -103,7 +96,7 @@ def secure_min_rates(
             duty = duties[n]
             if chosen.options[n].link == link:
                 duty.spare = minimum(spare, duty.spare)
-                duty.needed = maximum(firmness * part * duty.rate, duty.needed)
+                duty.needed = maximum(part * duty.rate, duty.needed)
                 is_needed = problem.must_serve.size > 0 and problem.must_serve[n]
                 if is_needed or count == 1.0 or part > _BINDING:
                     duty.n_others = count - 1.0

@@ -21,7 +21,6 @@ from cransim.kernels.support.compiling import kernel
 from cransim.kernels.support.interrupts import is_interrupted
 
 # Tuning values.
-_FIRMNESS = 0.9  # see `secure_min_rates`
 _WORTH_EXCHANGING = 1.1  # the gain at fixed prices, as a multiple of the loss
 _FEW_RRHS = 8  # the tabu search alone places up to this many well
 _SPARE_SUBCARRIER = 0.025  # in `value_unit`: below this value, `fill_spare_rate` may reassign one
@@ -40,8 +39,7 @@ def prepare_choice(
     if has_twin_rrhs(single.problem, dual):
         take_turns(single, chosen, dual)
     if duties is not None and single.problem.n_rate_rows:
-        firmness = 1.0 if now.number % 2 else _FIRMNESS ** (1 + now.number)
-        secure_min_rates(single, chosen, dual.prices, duties, firmness)
+        secure_min_rates(single, chosen, dual.prices, duties)
         relieve_rrhs(single, chosen, dual.prices, duties, now.rrh_cost, now.scratch)
 
 

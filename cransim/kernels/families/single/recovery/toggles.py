@@ -7,7 +7,7 @@ from cransim.kernels.families.single.pricing.variants import contribution
 from cransim.kernels.families.single.revaluation import revalue
 from cransim.kernels.families.single.state import Single
 from cransim.kernels.gains import gain_at
-from cransim.kernels.one_rrh import FIRST_LINK, best_single_rrh_link
+from cransim.kernels.one_rrh import best_single_rrh_link
 from cransim.kernels.pool.options import Pool, copy_set
 from cransim.kernels.problem import IDLE, Problem
 from cransim.kernels.settings import EVERY, Update
@@ -22,7 +22,7 @@ def toggle_rrh(single: Single, chosen: Pool, prices: np.ndarray, n: int, m: int)
     problem = single.problem
     link = chosen.options[n].link
     if link == IDLE:
-        link = best_single_rrh_link(problem, prices, n, m, FIRST_LINK, problem.weight.size)[1]
+        link = best_single_rrh_link(problem, prices, n, m)[1]
     chosen.gains[n, m] = gain_at(problem, link, n, m) if chosen.gains[n, m] == 0.0 else 0.0
     chosen.options[n].link = link
     rewrite_choice(single, chosen, prices, n)
@@ -50,7 +50,7 @@ def toggle_benefit(single: Single, chosen: Pool, prices: np.ndarray, n: int, m: 
     option = chosen.options[n]
     joins = chosen.gains[n, m] == 0.0
     if option.link == IDLE:
-        value = best_single_rrh_link(problem, prices, n, m, FIRST_LINK, problem.weight.size)[0]
+        value = best_single_rrh_link(problem, prices, n, m)[0]
         return value if value > 0.0 else -np.inf
     gain = gain_at(problem, option.link, n, m)
     if gain == 0.0:

@@ -10,16 +10,13 @@ import numpy as np
 
 from cransim.kernels.families.zero_forcing.data import FEW_GROUP_RRHS
 from cransim.kernels.families.zero_forcing.options import (
-    KEPT,
     TRIAL,
     bonus_of,
     charge,
-    copy_group,
     has_beams,
     offer,
     spare_slot,
     value_group,
-    write_group,
 )
 from cransim.kernels.families.zero_forcing.pricing.cross_noise import bound_cross_noise
 from cransim.kernels.families.zero_forcing.pricing.greedy import reaches
@@ -54,7 +51,6 @@ _SLACK_GROWTH = 0.25  # in `unit`, at twice the node limit
 _UNIT_PER_VALUE = 0.005  # for that, where high prices of minimum rates make values large
 _WORTH_LISTING = 0.3  # the least fee, in `unit`, for which one of many RRHs is listed
 _TIGHT = 1e-3  # in `unit`: an uplink's bound may stay above its target by this
-_ROUNDED_IN = 0.4  # the part in a set from which an open RRH is kept
 _USUAL_RATE = 10.0  # in nats, to compare a rate price with a fee
 
 
@@ -111,7 +107,7 @@ def search_sets(groups: Groups, pool: Pool) -> None:
             for i in range(n_listed):
                 pool.gains[spare_slot(pool, TRIAL), tree.listed[i]] = mask >> i & 1
             rate_price = maximum(set_rate_price(groups, pool), least_rate_price)
-            bound = minimum(search_groups(groups, pool, rate_price), bound)
+            bound = minimum(_search_groups(groups, pool, rate_price), bound)
         tree.sets[mask, 1] = bound
         now.unexplored = maximum(bound - now.fee, now.unexplored)
 
@@ -165,8 +161,8 @@ def _list_rrhs(groups: Groups, pool: Pool) -> tuple[int, int, float]:
 
 
 @kernel
-def search_groups(groups: Groups, pool: Pool, rate_price: float) -> float:
-    """Offer the groups on the trial's set that are nearly best, or on it less some open RRHs.
+def _search_groups(groups: Groups, pool: Pool, rate_price: float) -> float:
+    """Offer the groups on the trial's set that are nearly best.
 
     Returns a bound on all of them, plus `fee`.
     """
@@ -270,12 +266,11 @@ def _visit(groups: Groups, pool: Pool, size: int) -> None:
         bound = minimum(bound_uplink(groups, pool, trial, now.n, enough - bonus) + bonus, bound)
     if bound > enough:
         now.nodes += size * (1 + 3 * now.direction)
-        slot = _rounded(groups, pool) if now.n_open else trial
-        all_send = value_group(groups, pool, slot, now.n)
+        all_send = value_group(groups, pool, trial, now.n)
         if now.direction == DOWN and not now.n_open:
             bound = pool.options[trial].total
         if all_send or groups.problem.family.is_branch:
-            offer(groups, pool, slot)
+            offer(groups, pool, trial)
         if now.direction == UP and now.proves and size > 1:
             bound = _tightened(groups, pool, bound, bonus)
     now.set_bound = maximum(bound, now.set_bound)
@@ -292,22 +287,7 @@ def _tightened(groups: Groups, pool: Pool, bound: float, bonus: float) -> float:
     if not bound > target + enough:
         return bound
     now.nodes += groups.sizes[trial] ** 2
-    if now.n_open:
-        value_group(groups, pool, trial, now.n)
     if not has_beams(pool, trial):
         return bound
     target = maximum(pool.options[trial].total, target)
     return minimum(bound_cross_noise(groups, trial, target - bonus, enough) + bonus, bound)
-
-
-@inlined
-def _rounded(groups: Groups, pool: Pool) -> int:
-    """A slot with the trial's group, less the open RRHs that its bound hardly uses."""
-    tree = groups.tree
-    kept = spare_slot(pool, KEPT)
-    copy_group(groups, pool, spare_slot(pool, TRIAL), kept)
-    for m in range(groups.problem.rrhs.size):
-        if tree.charge[m] > 0.0 and tree.relaxed[m] < _ROUNDED_IN:
-            pool.gains[kept, m] = 0.0
-    write_group(groups, pool, kept, groups.progress[0].direction == UP)
-    return kept

@@ -11,11 +11,10 @@ from cransim.kernels.families.zero_forcing.options import (
     spare_slot,
     write_idle,
 )
-from cransim.kernels.families.zero_forcing.pricing.exact_search import search_groups, search_sets
+from cransim.kernels.families.zero_forcing.pricing.exact_search import search_sets
 from cransim.kernels.families.zero_forcing.pricing.greedy import improve_set, start_greedily
 from cransim.kernels.families.zero_forcing.pricing.user_search import (
     load_subcarrier,
-    set_rate_price,
 )
 from cransim.kernels.families.zero_forcing.state import Groups, set_tariff
 from cransim.kernels.pool.admission import prune_pool
@@ -31,7 +30,6 @@ _NO_VARIANTS = 1e100  # as a `variant_factor`: other sets of a group have the ma
 # Tuning values. The limits are in nodes, for one subcarrier and direction in one pass.
 _NODE_LIMIT = 3000.0
 _SINGLE_PASS_LIMIT = 5000.0
-_REGROUPING_LIMIT = 100.0
 _SOFT_LIMIT = 100.0
 _SOFT_LIMIT_PER_SET = 4.0
 _USUAL_CHANNELS = 2000.0  # with a larger K·M·L the limits shrink,
@@ -80,13 +78,13 @@ def _search(groups: Groups, pool: Pool, selection: Selection) -> None:
     """Search the loaded direction.
 
     An exact search needs only a good value to start from. Where `optimal` makes greedy passes, they
-    also go on from the pool's best option, and look for better groups.
+    also go on from the pool's best option.
     """
     problem = groups.problem
     now = groups.progress[0]
     data = problem.family
     is_thorough = selection.greedy and not data.is_greedy
-    if is_thorough and _copy_best(groups, pool, spare_slot(pool, KEPT)):
+    if is_thorough and _keep_best(groups, pool):
         improve_set(groups, pool)
     if selection.greedy or not (pool.count[now.n] or data.is_branch):
         start_greedily(groups, pool)
@@ -101,15 +99,11 @@ def _search(groups: Groups, pool: Pool, selection: Selection) -> None:
             now.node_limit = part * _NODE_LIMIT
             now.soft_limit = part * (_SOFT_LIMIT + _SOFT_LIMIT_PER_SET * groups.tree.sets.shape[0])
         search_sets(groups, pool)
-    elif is_thorough and _copy_best(groups, pool, spare_slot(pool, TRIAL)):
-        now.soft_limit = now.node_limit = _REGROUPING_LIMIT
-        now.fee = pool.options[spare_slot(pool, TRIAL)].fee
-        search_groups(groups, pool, set_rate_price(groups, pool))
 
 
 @kernel
-def _copy_best(groups: Groups, pool: Pool, target: int) -> bool:
-    """Copy the best pooled group of the loaded direction, and return whether there is one."""
+def _keep_best(groups: Groups, pool: Pool) -> bool:
+    """Keep the best pooled group of the loaded direction, and return whether there is one."""
     now = groups.progress[0]
     best = -1
     for entry in range(pool.count[now.n]):
@@ -119,7 +113,7 @@ def _copy_best(groups: Groups, pool: Pool, target: int) -> bool:
         if is_loaded and (best < 0 or option.value > pool.options[best].value):
             best = slot
     if best >= 0:
-        copy_group(groups, pool, best, target)
+        copy_group(groups, pool, best, spare_slot(pool, KEPT))
     return best >= 0
 
 
