@@ -21,7 +21,7 @@ from cransim.solver.schemes import Scheme
 
 _REAL = 8
 _CHOSEN = 2  # the entries of the recovery's choice
-_MOST_MOVES = 14_000  # of the tabu search
+_MOST_MOVES = 4800  # of the tabu search
 _CHANGE = 24  # a move's bytes for each price
 _CODE = 500e6  # for loading or compiling the kernels, and for small arrays
 
