@@ -15,7 +15,7 @@ from cransim.kernels.pool.options import POOL_SIZE
 from cransim.kernels.pool.time_shares import TimeShares
 from cransim.kernels.problem import IDLE, Problem
 from cransim.kernels.recovery.rounds import recover
-from cransim.kernels.settings import EVERY, Settings, Update
+from cransim.kernels.settings import EVERY, Selection, Settings, Update
 from cransim.kernels.support.compiling import entry_point, kernel
 from cransim.kernels.support.references import keep, reference
 from cransim.kernels.support.simd import maximum
@@ -58,7 +58,8 @@ def run(
         for j in range(prices.size):
             dual.prices[j] = max(prices[j], dual.prices[j])
         slack = _LINK_SLACK_PER_TOLERANCE * settings.tolerance * unit
-        bound_links(work.state, dual.prices, slack, link_values)
+        exact = Selection(greedy=False, proves=True, exact_nodes=settings.exact_nodes, slack=slack)
+        bound_links(work.state, dual.prices, exact, link_values)
         keep(arrays)
         return CONVERGED, np.inf, -np.inf, -np.inf, 1
 

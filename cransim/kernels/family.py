@@ -7,8 +7,9 @@ steps are the kernels of these names in the `steps.py` beside them. It may leave
 step, whose body here then stands in. Steps are chosen when the engine is compiled, so a solve
 compiles only its own family.
 
-Only the `bound` of `price_pass`, `bound_links` and `value_link` enter a proof. A mistake in any
-other step costs time or value, or gives an allocation that `evaluate` rejects.
+A proof rests on the `bound` of `price_pass`; on `revalue`, if a pass trusts the pooled values; on
+any cost that `set_up` changes; and on the three steps for bounds by link. A mistake in any other
+step costs time or value, or gives an allocation that `evaluate` rejects.
 """
 
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ import numpy as np
 from cransim.kernels.pool.options import Pool
 from cransim.kernels.prices import DualState
 from cransim.kernels.problem import Problem
-from cransim.kernels.settings import Pass, PricingRule, Round, Update
+from cransim.kernels.settings import Pass, PricingRule, Round, Selection, Update
 from cransim.kernels.support.steps import allocating_step, optional_step, step
 
 State = Any
@@ -26,7 +27,10 @@ Duties = np.ndarray | None  # a family's own scratch for minimum rates; None com
 
 
 class Traits(NamedTuple):
-    """A family's constants. Those from `margin_factor` on are tuning values."""
+    """A family's constants. Those from `margin_factor` on are tuning values.
+
+    Build it outside any kernel, since Numba drops a named tuple's defaults.
+    """
 
     max_snr: float  # a problem with a larger one is refused
     has_user_columns: bool  # `Pool.uses` holds the users' powers, in place of `OPTION`'s `power`
@@ -178,7 +182,7 @@ def write_allocation(state: State, chosen: Pool, allocation: Any) -> None:
 
 
 @optional_step
-def bound_links(state: State, prices: np.ndarray, slack: float, values: np.ndarray) -> None:
+def bound_links(state: State, prices: np.ndarray, selection: Selection, values: np.ndarray) -> None:
     """Fill the lines of `values` (2K, N) that are not NaN with bounds on the links' values."""
     for link in range(values.shape[0]):
         for n in range(values.shape[1]):

@@ -117,7 +117,7 @@ def _try_saturated_cap(problem: Problem, goal: Goal) -> ScaledSolution | None:
     for an RRH's seats, times ΣC, at a fee for each use of an RRH that leaves no option a value.
     """
     family = family_of(problem)
-    snr = summed_snr(problem, problem.snr_per_channel) * problem.allowed
+    snr = np.where(problem.allowed, summed_snr(problem, problem.snr_per_channel), 0)
     trial = family.at_cap(problem, snr)
     if trial is None:
         return None
@@ -128,7 +128,7 @@ def _try_saturated_cap(problem: Problem, goal: Goal) -> ScaledSolution | None:
     by_subcarrier = float(ranked[:, :per_subcarrier].sum(axis=1).max(axis=0).sum())
     per_use = float(ranked[:, :per_rrh].sum(axis=1).max())
     seated = min(by_subcarrier, per_use * float(problem.rrhs["capacity"].sum()))
-    best = (snr * offered.allowed).max(axis=0)
+    best = np.where(offered.allowed, snr, 0).max(axis=0)
     with np.errstate(over="ignore"):
         needed = problem.max_snr * (1 / best[best > 0]).sum()
     if not 0 < needed * seated < family.spare_power * by_subcarrier:

@@ -108,7 +108,7 @@ def test_no_size_is_advised_that_the_scheme_refuses(machine):
 
 
 def test_a_failed_allocation_names_the_size_and_one_that_fits(machine, monkeypatch):
-    def fail(*_):
+    def fail(*_, **__):
         machine(address_limit(5.2e8))
         raise MemoryError("Allocation failed (probably too large).")
 

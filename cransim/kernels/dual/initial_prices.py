@@ -32,6 +32,7 @@ _DEAR = 30.0  # in `Problem.scale`: a budget whose whole use costs more than thi
 # Tuning values.
 _SAMPLES = 8  # subcarriers that a guess looks at
 _DOWNLINK_SHARE = 2.5  # the sum of all μ, for each subcarrier
+_FEE_EXPONENT = 0.75  # of an RRH's pull; a greedy scheme ends at better prices for it
 _SECONDARY_VALUE = 0.15  # what one more RRH adds to a set, times the set's size
 _SECONDARY_RATE_VALUE = 0.75
 _OTHER_ROW_PRICE = 0.1  # from near 0, a price would take many passes to rise
@@ -124,6 +125,8 @@ def guess_prices(problem: Problem, dual: DualState, strongest: np.ndarray) -> No
             reach = maximum(strongest[DOWN, row.rrh], strongest[UP, row.rrh])
             set_size = maximum(row.budget * n_rrhs / n_subcarriers, 0.25)
             price = _SECONDARY_VALUE / set_size * minimum(reach / n_subcarriers, 1.0)
+            if strongest[DOWN, row.rrh] > 0.0:
+                price *= (sqrt(strongest[DOWN, row.rrh]) / rrh_pull) ** _FEE_EXPONENT
             if row.kind == UPLINK_LIMIT and strongest[DOWN, row.rrh] > 0.0:
                 price *= _UPLINK_FEE_SHARE
             elif total_capacity < n_subcarriers:

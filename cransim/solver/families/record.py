@@ -49,7 +49,7 @@ class Size(NamedTuple):
 class Footprint(NamedTuple):
     """The bytes of a family's own large arrays. `resources/need.py` adds those that all share."""
 
-    option: int = 0  # in each of the pool's slots, besides the fields of `OPTION`
+    option: int = 0  # in each of the pool's slots, besides its gains and uses
     working: int = 0  # of its other working arrays
     allocation: int = 0
     channels: int = 0  # besides the gains
@@ -73,13 +73,14 @@ class Family(NamedTuple):
     data_type: type
     """The class of `Problem.family`, by which the kernels and `family_of` know the family."""
     new_data: Callable[[Channels, "Problem", Scheme], Any]
-    """That data, for a problem that holds all else but the channels. It may refuse these."""
+    """That data. The problem lacks the channels, which it may refuse, and any minimum rates or
+    objective, which only `check_size` hears of."""
     idle: Callable[["Problem"], Any]
     """An allocation in which every subcarrier is idle, for the engine to overwrite."""
     in_watts: Callable[[Any, np.ndarray, np.ndarray], AnyAllocation]
     """An allocation in the user's units, from the users' (K,) and the RRHs' (M, 1) budgets."""
     max_snr: float
-    """The largest SNR that its kernels take."""
+    """The largest SNR that its kernels take, as in its `Traits`."""
     duties: Callable[["Problem"], np.ndarray | None] = lambda problem: None
     """The argument of that name of `engine.run`."""
     on_subcarriers: Callable[[Any, np.ndarray], Any] = lambda data, picked: data
@@ -98,7 +99,7 @@ class Family(NamedTuple):
     refusals: Mapping[str, str] = {}
     """For each field of `Scheme` and each method that it cannot take, the reason."""
     check_size: Callable[[Size, Scheme, bool], None] = lambda size, rules, has_guarantees: None
-    """Raises an `InputError` for too large a network."""
+    """Raises an `InputError` for too large a network, or for guarantees that it cannot take."""
 
     # What fits on a subcarrier.
 

@@ -10,6 +10,7 @@ from cransim.kernels.families.single.data import (
     ScaledAllocation,
     SingleUsers,
 )
+from cransim.kernels.families.single.options import SINGLE_OPTION
 from cransim.kernels.problem import BARRED, IDLE, LOAD_UNIT_NATS, REQUIRED, Problem
 from cransim.model.allocation import Allocation
 from cransim.model.system import System
@@ -52,7 +53,7 @@ def _at_cap(problem: Problem, snr: np.ndarray) -> tuple[Problem, bool] | None:
     if np.minimum(problem.rrhs["capacity"], carried).sum() < snr.shape[1]:
         return None
     weight = problem.weight[:, None] * problem.allowed
-    strongest = (snr * (weight == weight.max(axis=0))).argmax(axis=0)
+    strongest = np.where(weight == weight.max(axis=0), snr, 0).argmax(axis=0)
     offered = np.arange(len(snr))[:, None] == strongest
     return problem._replace(allowed=problem.allowed & offered), False
 
@@ -79,7 +80,7 @@ def _dive_step(problem: Problem, by_link: np.ndarray, by_rrh: np.ndarray) -> lis
 
 
 def _footprint(size: Size, system: System, has_uplinks: bool) -> Footprint:
-    return Footprint(allocation=8 * size.n_rrhs * size.n_subcarriers)
+    return Footprint(SINGLE_OPTION.itemsize, allocation=8 * size.n_rrhs * size.n_subcarriers)
 
 
 FAMILY = Family(

@@ -13,6 +13,7 @@ from cransim.kernels.families.zero_forcing.data import (
     ScaledBeams,
     ZeroForcing,
 )
+from cransim.kernels.families.zero_forcing.options import GROUP_OPTION
 from cransim.kernels.families.zero_forcing.state import MEMBER
 from cransim.kernels.problem import IDLE, MIN_SEATS, Problem, padded_length
 from cransim.model.beams.allocation import BeamAllocation
@@ -207,7 +208,7 @@ def _footprint(size: Size, system: System, has_uplinks: bool) -> Footprint:
     users = padded_length(n_users)
     channels = 32 * n_users * padded_length(n_rrhs) * n_antennas + 16 * users
     return Footprint(
-        option=members * MEMBER.itemsize + 8 * users * has_uplinks,
+        option=GROUP_OPTION.itemsize + members * MEMBER.itemsize + 8 * users * has_uplinks,
         working=n_subcarriers * channels + 16 * (members + 1) * n_rrhs * n_antennas * users,
         allocation=16 * system.users_per_subcarrier * n_rrhs * n_antennas * n_subcarriers,
         channels=32 * math.prod(size),

@@ -67,10 +67,12 @@ def optimize_powers(channels: Channels, system: System, allocation: Allocation) 
     ('optimal', 1.0)
     """
     given = evaluate(channels, system, allocation)
-    if family_for(system) is not single.FAMILY or not isinstance(allocation, Allocation):
+    family = family_for(system)
+    if family is not single.FAMILY or not isinstance(allocation, Allocation):
+        advice = f", and a System without {family.asked}" if family.asked else ""
         raise InputError(
             "optimize_powers keeps one user on each subcarrier, and does not shape beams. Call it "
-            "with a plain Allocation, and a System whose users_per_subcarrier (U) is 1."
+            f"with a plain Allocation{advice}."
         )
     if has_guarantees(system):
         raise InputError(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cransim.kernels.assignment.table import COLUMNS
-from cransim.kernels.pool.options import OPTION, POOL_SIZE
+from cransim.kernels.pool.options import POOL_SIZE
 from cransim.kernels.problem import padded_length
 from cransim.model.system import MAX_MIN, System
 from cransim.solver.families import single
@@ -90,7 +90,7 @@ def most_need(size: Size, system: System) -> float:
 def _option_bytes(size: Size, rows: _Rows, own: Footprint) -> int:
     """One slot of the pool, as `new_pool` makes it."""
     columns = 2 * padded_length(size.n_rrhs) + rows.every + rows.per_nat
-    return np.dtype([*OPTION.items()]).itemsize + _REAL * (1 + columns) + own.option
+    return _REAL * (1 + columns) + own.option
 
 
 def _engine_bytes(size: Size, rows: _Rows, own: Footprint) -> int:

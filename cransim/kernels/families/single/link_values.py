@@ -13,17 +13,19 @@ _EXACT_NODES = 24
 
 
 @kernel
-def bound_links(single: Single, prices: np.ndarray, slack: float, values: np.ndarray) -> None:
+def bound_links(
+    single: Single, prices: np.ndarray, selection: Selection, values: np.ndarray
+) -> None:
     """Fill the lines of `values` (2K, N) that are not NaN.
 
     A downlink's bound also covers idling and all earlier downlinks.
     """
     problem = single.problem
     search = single.search
-    selection = Selection(greedy=False, proves=True, exact_nodes=_EXACT_NODES, slack=slack)
     state = search.state[0]
     table = search.table
     set_fees(problem, prices, search)
+    before = 0.0
     for link in range(values.shape[0]):
         if not np.isnan(values[link, 0]):
             for n in range(values.shape[1]):
@@ -31,7 +33,8 @@ def bound_links(single: Single, prices: np.ndarray, slack: float, values: np.nda
                 least = -np.inf
                 if not state.uplink:
                     least = values[link - 1, n] if link > 0 else 0.0
-                is_repeat = n > 0  # of the subcarrier before, whose bound then holds here too
+                is_repeat = n > 0 and least >= before  # the last subcarrier's bound then holds too
+                before = least
                 for m in range(problem.rrhs.size):
                     is_repeat &= table[GAIN, m] == table[RIVAL, m]
                     table[RIVAL, m] = table[GAIN, m]
