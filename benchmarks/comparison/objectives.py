@@ -12,7 +12,7 @@ from comparison.tasks import FAILED, any_problem, solve_all
 from comparison.versions import Comparison, Worker, solved_in_turns, warm_workers
 
 # Whether they have groups, whether an objective or minimum rates, and how many cases.
-_SERIES = (False, False, 4000), (False, True, 2400), (True, False, 400), (True, True, 600)
+_SERIES = (False, False, 4000), (False, True, 2400), (True, False, 400), (True, True, 320)
 _WARM_UP = 12
 
 
