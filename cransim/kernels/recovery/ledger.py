@@ -7,7 +7,7 @@ from cransim.kernels.pool.options import Pool
 from cransim.kernels.problem import LOAD_UNIT_NATS, MIN_RATE, Problem, row_link
 from cransim.kernels.support.compiling import allocating, kernel, records
 from cransim.kernels.support.logarithm import log
-from cransim.kernels.support.simd import minimum
+from cransim.kernels.support.simd import maximum, minimum
 
 LEAST_RATE = 1e-150  # an option with no more carries nothing
 _ROUNDING = 1e-11  # of a minimum rate, which may be missed by this
@@ -16,6 +16,7 @@ _ROUNDING = 1e-11  # of a minimum rate, which may be missed by this
 _LEDGER = records(
     floor="f8",  # its minimum rate
     demand="f8",  # its rate at a common share of 1
+    missed="f8",  # the sum of what it lacked of its minimum rate in each trial
     rate="f8",
     count="f8",  # of its subcarriers
 )
@@ -25,7 +26,7 @@ _LEDGER = records(
 def new_ledger(problem: Problem) -> np.ndarray:
     ledger = np.empty(problem.weight.size, _LEDGER)
     for link in range(ledger.size):
-        ledger[link].floor = ledger[link].demand = 0.0
+        ledger[link].floor = ledger[link].demand = ledger[link].missed = 0.0
     for j in range(problem.n_rate_rows):
         row = problem.rows[j]
         if row.kind == MIN_RATE:
@@ -49,30 +50,33 @@ def sum_link_rates(state: State, chosen: Pool, ledger: np.ndarray) -> None:
 
 
 @kernel
-def objective_value(problem: Problem, state: State, chosen: Pool, ledger: np.ndarray) -> float:
-    """The value of a scaled choice.
+def objective_value(
+    problem: Problem, state: State, chosen: Pool, ledger: np.ndarray
+) -> tuple[float, float]:
+    """The value of a scaled choice, and the largest part of a minimum rate that it misses.
 
     The value is Σ weight·rate − Σ cost·use + A·ln t, for the least t = rate ÷ demand. It is −∞ if a
     minimum rate is missed.
     """
     sum_link_rates(state, chosen, ledger)
-    value = 0.0
+    value = missed = 0.0
     share = np.inf
     for link in range(ledger.size):
         entry = ledger[link]
         value += problem.weight[link] * entry.rate
         if entry.demand > 0.0:
             share = minimum(entry.rate / entry.demand, share)
-        if entry.rate < (1.0 - _ROUNDING) * entry.floor:
-            return -np.inf
+        if entry.floor > entry.rate:
+            missed = maximum(1.0 - entry.rate / entry.floor, missed)
+            entry.missed += entry.floor - entry.rate
     if problem.costs.size:
         for n in range(chosen.count.size):
             value -= _cost(problem, state, chosen, n)
-    if problem.share_weight > 0.0 and not share > LEAST_RATE:
-        return -np.inf
+    if missed > _ROUNDING or (problem.share_weight > 0.0 and not share > LEAST_RATE):
+        return -np.inf, missed
     if problem.share_weight > 0.0:
         value += problem.share_weight * log(share)
-    return value
+    return value, missed
 
 
 @kernel

@@ -20,7 +20,6 @@ from cransim.kernels.support.simd import maximum, minimum
 # Tuning values.
 _STEPS = 30  # of Newton's method for one τ, at most
 _FIRST_TAU = 0.02  # in `value_unit`
-_MARGIN = 0.01  # in tolerances: the powers aim past the minimum rates by this
 _TAU_DECAY = 0.04
 _EXACT_DECREMENT = 1e-3  # in units of τ, where a rate that falls short is not feasible
 
@@ -33,12 +32,13 @@ def set_powers(
     fixed: DualState,
     now: Round,
     allowed: float,
+    margin: float,
 ) -> None:
     """Find the best powers from the prices of `work` on, and scale them to the budgets.
 
-    `fixed` receives their prices. `allowed` is the value that the whole solve may leave.
+    `fixed` receives their prices. `allowed` is the value that the whole solve may leave, and
+    `margin` the part of each limit on a rate to keep off.
     """
-    margin = _MARGIN * now.settings.tolerance if problem.has_guarantees else 0.0
     n_free = _fix_rows(problem, chosen, work.dual, fixed, margin)
     for n in range(chosen.count.size):
         chosen.options[n].is_new = True

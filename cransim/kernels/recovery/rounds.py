@@ -41,6 +41,11 @@ _PATIENCE = 10
 _ROUND_GROWTH = 2.0  # of those two
 _SMALL_LOSS = 0.07  # in tolerances; it ends the tabu search
 
+# The powers aim past the minimum rates, by more after each near miss.
+_MARGIN_PER_TOLERANCE = 0.01
+_MARGIN_PER_MISS = 4.0
+_NEAR_MISS = 0.01
+_POWER_TRIALS = 3
 _MISSED_SHARE = 1e-3  # relative
 
 
@@ -111,15 +116,21 @@ def recover(
             break
 
         # 3. Set the powers.
-        set_powers(problem, work, chosen, fixed, now, allowed)
-        value = objective_value(problem, state, chosen, ledger)
+        value = -np.inf
+        margin = _MARGIN_PER_TOLERANCE * settings.tolerance if problem.has_guarantees else 0.0
+        for _ in range(_POWER_TRIALS):
+            set_powers(problem, work, chosen, fixed, now, allowed, margin)
+            value, missed = objective_value(problem, state, chosen, ledger)
+            if value > -np.inf or not 0.0 < missed < _NEAR_MISS:
+                break
+            margin = _MARGIN_PER_MISS * (margin + missed)
         if value > best:
             best = value
             family.write_allocation(state, chosen, allocation)
 
         # 4. If those powers miss the rates that their prices aim at, set them for given rates.
         if _misses_aim(fixed, value) and family.control_powers(state, chosen, ledger):
-            value = objective_value(problem, state, chosen, ledger)
+            value = objective_value(problem, state, chosen, ledger)[0]
             if value > best:
                 best = value
                 family.write_allocation(state, chosen, allocation)

@@ -33,6 +33,7 @@ _FIRST_SUBCARRIER = 1e3  # in `Problem.scale`: the loss of a link that needs one
 _MOST_RAISE = 6.0  # nats by which power may be taken to raise a downlink's rates
 _FALLING, _RISING = 1.0, 0.4  # nats for each unit of ln(power) that an uplink loses or gains
 _MOVES_PER_LINK = 6
+_PAST_A_MISS = 2.0  # times what a link missed, it is to get more next time
 
 
 @kernel
@@ -48,7 +49,7 @@ def seat_links(
     for link in range(ledger.size):
         asked = ledger[link]
         entry = groups.seats[link]
-        entry.need = maximum(asked.floor, share * asked.demand)
+        entry.need = maximum(asked.floor, share * asked.demand) + _PAST_A_MISS * asked.missed
         entry.rate = entry.count = entry.power = 0.0
         entry.is_settled = False
     for n in range(n_subcarriers):
