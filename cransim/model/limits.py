@@ -1,6 +1,5 @@
 """A `System` at one network size: its limits for each user and RRH, in linear units."""
 
-from dataclasses import asdict
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -31,7 +30,7 @@ class Limits(NamedTuple):
 def limits_of(system: SystemFields, shape: tuple[int, int, int]) -> Limits:
     """The limits of `system` on a network of `shape` (K, M, N); an error if it does not fit."""
     n_users, n_rrhs, n_subcarriers = shape
-    values = asdict(system)
+    values = dict(vars(system))
     has_rate_limit = system.fronthaul_mbps is not None
     if system.fronthaul_limit is None:
         free = n_rrhs == 1 or has_rate_limit
@@ -71,15 +70,19 @@ def limits_of(system: SystemFields, shape: tuple[int, int, int]) -> Limits:
 
 
 def has_min_rates(system: SystemFields) -> bool:
-    up, down = system.min_ul_mbps, system.min_dl_mbps
-    if isinstance(up, float) and isinstance(down, float):  # NumPy takes 2 % of a small solve
+    return _any(system.min_ul_mbps, system.min_dl_mbps)
+
+
+def _any(up: Any, down: Any) -> bool:
+    """Whether a number or a tuple has any value but 0. NumPy would take 2 % of a small solve."""
+    if isinstance(up, float) and isinstance(down, float):
         return bool(up or down)
-    return bool(np.any(up) or np.any(down))
+    return any(any(each) if isinstance(each, tuple) else each for each in (up, down))
 
 
 def check_objective(system: SystemFields) -> None:
     """Refuse an objective that has no meaningful optimum."""
-    name, has_weights = system.objective, np.any(system.ul_weight) or np.any(system.dl_weight)
+    name = system.objective
     if name == POWER and not has_min_rates(system):
         raise InputError(
             "objective 'power' needs a minimum rate, or else sending nothing is best. "
@@ -91,7 +94,7 @@ def check_objective(system: SystemFields) -> None:
             "best to carry next to nothing. Set circuit_power_w, min_ul_mbps or min_dl_mbps "
             "above 0."
         )
-    if name in (MAX_MIN, ENERGY_EFFICIENCY) and not has_weights:
+    if name in (MAX_MIN, ENERGY_EFFICIENCY) and not _any(system.ul_weight, system.dl_weight):
         raise InputError(
             f"objective {name!r} counts only links whose weight is above 0, but ul_weight (w_k) "
             "and dl_weight (w_dl) are all 0."

@@ -1,5 +1,7 @@
 """`solve`: from channels and a system to a checked `Solution`."""
 
+from functools import lru_cache
+
 from cransim.channel_models.draw import draw_channels
 from cransim.model.channels import Channels
 from cransim.model.errors import require_type
@@ -17,6 +19,7 @@ from cransim.solver.resources.memory import check_memory, out_of_memory
 from cransim.solver.solution import Solution
 
 _DEFAULT_SYSTEM = System()
+_check_once = lru_cache(maxsize=256)(check_request)  # it takes 2 % of a small solve
 
 
 @with_keywords((METHOD, TOLERANCE, WORK_LIMIT))
@@ -93,7 +96,9 @@ def solve(
     if system is None:
         system = _DEFAULT_SYSTEM
     sizes = (*channels.shape, channels.n_antennas)
-    rules = check_request(sizes[:3], system, scheme, method, channels.n_antennas)
+    is_hashable = isinstance(system, System) and isinstance(scheme, str) and isinstance(method, str)
+    check = _check_once if is_hashable else check_request
+    rules = check(sizes[:3], system, scheme, method, channels.n_antennas)
     goal = Goal(rules.greedy, TOLERANCE.check(tolerance), WORK_LIMIT.check(work_limit))
     check_memory(sizes, system, scheme)
     try:

@@ -124,13 +124,12 @@ def zero_prices(problem: Problem) -> np.ndarray:
 
 def link_shares(problem: Problem, time_shares: TimeShares) -> np.ndarray:
     """(N, 2K) the part of a subcarrier's time in which each link has it."""
-    is_option = time_shares.options["share"] > 0
-    n, entry, place = np.argwhere((time_shares.users != IDLE) & is_option[..., None]).T
-    options = time_shares.options[n, entry]
-    links = time_shares.users[n, entry, place] + len(problem.dl_channel) * options["uplink"]
-    shares = np.zeros(problem.allowed.shape[::-1])
-    np.add.at(shares, (n, links), options["share"])
-    return shares
+    options = time_shares.options
+    n_links, n_subcarriers = problem.allowed.shape
+    n, entry, place = np.nonzero((time_shares.users != IDLE) & (options["share"] > 0)[..., None])
+    links = time_shares.users[n, entry, place] + n_links // 2 * options["uplink"][n, entry]
+    shares = np.bincount(n * n_links + links, options["share"][n, entry], problem.allowed.size)
+    return shares.reshape(n_subcarriers, n_links).astype(float)
 
 
 def rrh_shares(time_shares: TimeShares) -> np.ndarray:

@@ -34,14 +34,11 @@ def build_problem(channels: Channels, system: System, rules: Scheme) -> tuple[Pr
     if rules.nearest_rrh:
         is_nearest = _nearest_rrh(channels)[:, None] == np.arange(channels.n_rrhs)
         scale = scale * np.tile(is_nearest, (2, 1))
-    problem = template._replace(
-        dl_channel=read_only(channels.gain_dl),
-        ul_channel=read_only(channels.gain_ul),
-        snr_per_channel=scale,
-        gains=np.empty(2 * channels.gain_dl.size + LANES - 1),
-        family=units.family.new_data(channels, template, rules),
-    )
-    return problem, units
+    down = read_only(channels.gain_dl)
+    up = read_only(channels.gain_ul)
+    gains = np.empty(2 * down.size + LANES - 1)
+    data = units.family.new_data(channels, template, rules)
+    return Problem._make((down, up, scale, gains, *template[4:-1], data)), units
 
 
 def forwarded_antennas(channels: Channels, system: System) -> tuple[int, ...]:

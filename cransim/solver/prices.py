@@ -29,9 +29,11 @@ def joined(
     problem: Problem, *, rrhs: Any = 0, rows: Any = 0, users: Any = 0, padding: float = 0.0
 ) -> np.ndarray:
     """A vector that is laid out like the prices, from its parts."""
-    prices = np.full(price_layout(problem).size, padding)
-    for part, values in zip(parts_of(problem, prices), (rrhs, rows, users), strict=True):
-        part[:] = values
+    first_row, first_user, size = price_layout(problem)
+    prices = np.full(size, padding)
+    prices[: problem.rrhs.size] = rrhs
+    prices[first_row:first_user] = rows
+    prices[first_user:] = users
     return prices
 
 

@@ -62,7 +62,6 @@ class SearchEffort(NamedTuple):
     pass_work: float  # of a pass, without the call
     node_passes: int = 13  # the most passes for one branch
     passes: int = 70  # those that a gap of 1 % justifies, however much work they are
-    is_tiny: bool = False  # the search goes on down to the tolerance
 
 
 class Family(NamedTuple):
@@ -130,6 +129,8 @@ class Family(NamedTuple):
     allocation into one of this family that is at least as good."""
     search_effort: Callable[["Problem"], SearchEffort] | None = None
     """None leaves out the short search."""
+    is_tiny: Callable[["Problem"], bool] = lambda problem: False
+    """The short search goes on down to the tolerance."""
     require: Callable[["Problem", np.ndarray], "Problem"] = lambda problem, required: (
         problem._replace(allowed=problem.allowed & (required | ~required.any(axis=0)))
     )

@@ -24,8 +24,10 @@ _DATA = SingleUsers()
 
 def _idle(problem: Problem) -> ScaledAllocation:
     _, n_rrhs, n_subcarriers = problem.dl_channel.shape
+    user = np.empty(n_subcarriers, np.int64)
+    user.fill(IDLE)
     return ScaledAllocation(
-        np.full(n_subcarriers, IDLE),
+        user,
         np.zeros(n_subcarriers, bool),
         np.zeros((n_rrhs, n_subcarriers), bool),
         np.zeros(n_subcarriers),

@@ -28,8 +28,12 @@ def family_of(problem: Any) -> Family:
 
 def scope_of(scheme: str, system: System) -> str:
     """What to say beside the bound of a solve. Nothing, if it covers every allocation."""
-    family = "" if scheme == FIXED_ASSIGNMENT else family_for(system).scope
-    return AND.join(filter(None, (bound_scope(scheme), family)))
+    return _joined(scheme, "" if scheme == FIXED_ASSIGNMENT else family_for(system).scope)
+
+
+@cache
+def _joined(scheme: str, of_family: str) -> str:
+    return AND.join(filter(None, (bound_scope(scheme), of_family)))
 
 
 @cache

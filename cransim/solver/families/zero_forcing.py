@@ -166,11 +166,14 @@ def _as_beams(problem: Problem, single: ScaledAllocation) -> ScaledBeams:
 
 def _search_effort(problem: Problem) -> SearchEffort:
     n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
-    most = _seats(problem)[0]
-    n_sets = n_subcarriers * 2**n_rrhs
-    n_groups = sum(math.comb(n_users, size) for size in range(1, most + 1))
-    is_tiny = n_sets * n_groups <= _TINY
-    return SearchEffort(3 * n_sets * n_users * most, node_passes=25, passes=0, is_tiny=is_tiny)
+    work = 3 * n_subcarriers * 2**n_rrhs * n_users * _seats(problem)[0]
+    return SearchEffort(work, node_passes=25, passes=0)
+
+
+def _is_tiny(problem: Problem) -> bool:
+    n_users, n_rrhs, n_subcarriers = problem.dl_channel.shape
+    n_groups = sum(math.comb(n_users, size + 1) for size in range(_seats(problem)[0]))
+    return n_subcarriers * 2**n_rrhs * n_groups <= _TINY
 
 
 def _require(problem: Problem, required: np.ndarray) -> Problem:
@@ -249,6 +252,7 @@ FAMILY = Family(
     at_cap=lambda problem, snr: (_with_data(problem, is_greedy=True), True),
     fall_back=_single_users,
     search_effort=_search_effort,
+    is_tiny=_is_tiny,
     require=_require,
     dive_step=_dive_step,
     worth_a_dive=60.0,

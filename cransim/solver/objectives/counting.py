@@ -31,7 +31,9 @@ def quotas(links: Links, needs: np.ndarray) -> np.ndarray:
     spare = total(rrhs["rate_limit"]) - (groups & ~is_uplink) @ needs / LOAD_UNIT_NATS
     least_load = np.concatenate(([rrhs["ul_load"].min()], rrhs["ul_load"][homes]))
     uplinks = np.minimum(total(rrhs["max_uplinks"]), np.maximum(spare, 0) / least_load)
-    table = np.column_stack((np.vstack((groups, groups & is_uplink)), np.r_[served, uplinks]))
+    table = np.empty((2 * len(groups), needs.size + 1))
+    table[:, :-1] = np.concatenate((groups, groups & is_uplink))
+    table[:, -1] = np.concatenate((served, uplinks))
     return table[table[:, -1] < links.reach.shape[2]]
 
 
@@ -83,7 +85,8 @@ def _match(
     A place has `room` (P,) for so many links.
     """
     rivals = is_asked & is_counted
-    if (near[rivals] @ room >= np.count_nonzero(rivals)).all():
+    choices = np.sort(near[rivals] @ room)
+    if (choices > np.arange(choices.size)).all():  # in this order, each finds a place left
         return np.zeros_like(is_asked), is_asked
 
     from scipy.sparse import csgraph, csr_matrix

@@ -6,7 +6,6 @@ and moves the prices towards those that it ends with.
 """
 
 import math
-from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -202,7 +201,8 @@ class Rounds:
 
         def solve(branch: Problem) -> _Solved:
             goal = self._goal(_DIVE_ACCURACY, max(self.cutoff, self.best.throughput + 0.5 * enough))
-            return self._solve(branch, goal, found.prices, MAX_ROUNDS - 1, deepcopy(time_shares))
+            copy = TimeShares(*map(np.copy, time_shares))
+            return self._solve(branch, goal, found.prices, MAX_ROUNDS - 1, copy)
 
         def is_promising() -> bool:
             return self.may_go_on and found.bound > max(self.cutoff, self.best.throughput + enough)

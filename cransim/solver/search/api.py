@@ -31,15 +31,16 @@ def short_search(problem: Problem, found: ScaledSolution, goal: Goal) -> ScaledS
     family = family_of(problem)
     if not (found.finished and family.search_effort) or problem.rrhs.size > family.most_exact_rrhs:
         return found
-    effort = family.search_effort(problem)
+    is_tiny = family.is_tiny(problem)
     wide = goal.gap()
     floor = 0.0
-    if not effort.is_tiny and found.bound > 0:
+    if not is_tiny and found.bound > 0:
         wide = max(GAP_TO_NARROW, wide)
         floor = found.looseness / found.bound
     if not goal.is_missed(found, max(wide, floor) + floor):
         return found
 
+    effort = family.search_effort(problem)
     pass_work = _CALL_WORK + effort.pass_work
     passes_left = (goal.work_limit or np.inf) - found.iterations
     ceiling = found.bound
@@ -48,7 +49,7 @@ def short_search(problem: Problem, found: ScaledSolution, goal: Goal) -> ScaledS
 
     def may_go_on(progress: Progress) -> bool:
         work = _MOST_WORK
-        if not effort.is_tiny:
+        if not is_tiny:
             gap = max(1 - progress.reached / min(progress.bound, ceiling) - floor, 0)
             work = min(max(_WORK, effort.passes * pass_work) * (gap / 0.01) ** 2, work)
         needed = effort.node_passes * max(_LEAST_NODES - progress.nodes, 1)
