@@ -29,7 +29,7 @@ _LOOSE = 0.93  # of the bound: if the options reach less, dearer rows are tried
 
 @entry_point
 def run(
-    problem: Problem,
+    given: Problem,
     settings: Settings,
     allocation: Any,
     prices: np.ndarray,
@@ -37,7 +37,7 @@ def run(
     link_values: np.ndarray,
     duties: Duties,
 ) -> tuple[int, float, float, float, int]:
-    """Solve `problem`, and write to `allocation` and `prices`.
+    """Solve the `given` problem, and write to `allocation` and `prices`.
 
     `prices` receives those of the bound; for a warm start it also gives the first ones, where it is
     not NaN. Unless `time_shares` is empty, it gives the first pool and receives the last. Unless
@@ -48,19 +48,23 @@ def run(
     and the passes made. The allocation is unset, and its value −∞, if the bound fell to the cutoff
     or no recovery was asked for.
     """
+    problem = reference(given)
     largest_snr, strongest = load_gains(problem)
     if largest_snr > family.traits(problem.family).max_snr:
+        keep(given)
         return SNR_TOO_LARGE, np.inf, -np.inf, -np.inf, 0
     unit = value_unit(problem, largest_snr)
-    arrays, pool, dual = new_arrays(problem, strongest, POOL_SIZE, unit)
-    work = Workspace(reference(arrays), pool, dual, strongest, unit)
+    arrays = new_arrays(problem, strongest, POOL_SIZE, unit)
+    pool = reference(arrays[1])
+    dual = reference(arrays[2])
+    work = Workspace(reference(arrays[0]), pool, dual, strongest, unit)
     if link_values.size:
         for j in range(prices.size):
             dual.prices[j] = max(prices[j], dual.prices[j])
         slack = _LINK_SLACK_PER_TOLERANCE * settings.tolerance * unit
         exact = Selection(greedy=False, proves=True, exact_nodes=settings.exact_nodes, slack=slack)
         bound_links(work.state, dual.prices, exact, link_values)
-        keep(arrays)
+        keep((given, arrays))
         return CONVERGED, np.inf, -np.inf, -np.inf, 1
 
     # 1. Search for prices.
@@ -93,7 +97,7 @@ def run(
     if is_root and problem.rows.size and bound > settings.cutoff and reached < _LOOSE * bound:
         bound = raise_fronthaul_prices(work, settings, prices, bound)
     clear_frozen(prices, dual)
-    keep(arrays)
+    keep((given, arrays))
     return CONVERGED if converged else WORK_LIMIT, bound, min(reached, bound), value, passes
 
 

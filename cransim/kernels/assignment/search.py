@@ -44,8 +44,8 @@ class AssignmentEffort(NamedTuple):
 
 @entry_point
 def assign_links(
-    problem: Problem,
-    given: np.ndarray,
+    given: Problem,
+    start: np.ndarray,
     share: float,
     effort: AssignmentEffort,
     quotas: np.ndarray,
@@ -54,7 +54,7 @@ def assign_links(
     is_needed: np.ndarray,
     has_slack: np.ndarray,
 ) -> tuple[float, float, float]:
-    """Improve `owner`, each subcarrier's link, at the `given` prices of the RRHs' budgets.
+    """Improve `owner`, each subcarrier's link, at the prices `start` of the RRHs' budgets.
 
     Each link must reach its minimum rate, and `share` times its demand. Returns an estimate of the
     objective's value; a bound on it, of which `surplus` receives each link's part; and a share that
@@ -64,6 +64,7 @@ def assign_links(
     `has_slack` marks the links whose own weight takes them past their need, and `is_needed` the
     subcarriers that a link needs to reach that.
     """
+    problem = reference(given)
     first_row, first_user = price_offsets(problem)
     n_links, n_subcarriers = problem.allowed.shape
     arrays, _, dual = new_arrays(problem, load_gains(problem)[1], 0, 1.0)
@@ -77,7 +78,7 @@ def assign_links(
     for j in range(prices.size):
         term = dual.terms[j]
         if term.scale > 0.0:
-            prices[j] = maximum(given[j], prices[j])
+            prices[j] = maximum(start[j], prices[j])
         if first_row <= j < first_user and problem.rows[j - first_row].kind == MIN_RATE:
             link = row_link(problem, problem.rows[j - first_row])
             floors[link] -= term.budget * LOAD_UNIT_NATS
@@ -127,7 +128,7 @@ def assign_links(
         is_needed[n] = False
     for link in range(n_links):
         has_slack[link] = _mark_needed(problem, table, now, link, is_needed)
-    keep(arrays)
+    keep((given, arrays))
     return _worth(now) + budgets, bound + budgets, out_of_reach
 
 

@@ -18,7 +18,7 @@ _CANCELLATION = 1e-14  # of a lower limit's term, which the values may cancel; a
 
 
 class Workspace(NamedTuple):
-    state: State  # the family's
+    state: State  # the family's; this and the next two are each a `reference`
     pool: Pool
     dual: DualState
     strongest: np.ndarray  # from `load_gains`

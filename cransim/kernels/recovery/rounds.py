@@ -26,6 +26,7 @@ from cransim.kernels.recovery.tabu_search import TabuLimits, tabu_search
 from cransim.kernels.settings import NEW, Round, Settings, Update
 from cransim.kernels.support.compiling import allocating, inlined
 from cransim.kernels.support.interrupts import is_interrupted
+from cransim.kernels.support.references import keep, reference
 
 _GAP_GROWTH = 2.0  # from round to round, of the gap that ends the recovery
 
@@ -68,8 +69,9 @@ def recover(
     n_subcarriers = pool.count.size
     model = np.empty((N_LINES, dual.prices.size))
     rounded = np.empty(n_subcarriers, np.int64)
-    chosen = new_choice(pool)
-    fixed = new_dual(problem, 2, pool.uses.shape[1])
+    arrays = new_choice(pool), new_dual(problem, 2, pool.uses.shape[1])
+    chosen = reference(arrays[0])
+    fixed = reference(arrays[1])
     ledger = new_ledger(problem)
     scratch = np.empty((3, max(n_subcarriers, dual.prices.size)))
     size = max(abs(reached), 1e-200)  # in a branch, a value may be negative
@@ -143,6 +145,7 @@ def recover(
     if has_twins:  # shared uses must not enter a proof
         for n in range(n_subcarriers):
             pool.count[n] = 0
+    keep(arrays)
     return best
 
 

@@ -50,8 +50,9 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(_ReferenceType)
 def _load_field(context: Any, builder: Any, kind: Any, address: Any, name: str) -> Any:
-    place = cgutils.gep_inbounds(builder, address, 0, kind.target.fields.index(name))
-    if isinstance(kind.field(name), _ReferenceType):
+    index = kind.target.fields.index(name)
+    place = cgutils.gep_inbounds(builder, address, 0, index)
+    if kind.field(name) != kind.target[index]:
         return place
     return imputils.impl_ret_borrowed(context, builder, kind.field(name), _load(builder, place))
 
