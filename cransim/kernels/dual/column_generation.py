@@ -9,7 +9,7 @@ bound's validity. Values are in units of `value_unit`.
 
 import numpy as np
 
-from cransim.kernels.dual.newton import Effort, Smoothing, minimise_over_pool
+from cransim.kernels.dual.newton import Effort, Smoothing, minimise_over_pool, set_multiplier
 from cransim.kernels.dual.trust import (
     adapt_trust,
     budget_residual,
@@ -24,11 +24,11 @@ from cransim.kernels.dual.workspace import (
     dual_value,
     value_unit,
 )
-from cransim.kernels.family import traits
+from cransim.kernels.family import revalue, traits
 from cransim.kernels.gains import USERS
 from cransim.kernels.prices import DualState
 from cransim.kernels.problem import DOWN, Problem, value_scale
-from cransim.kernels.settings import PricingRule, Selection, Settings
+from cransim.kernels.settings import EVERY, PricingRule, Selection, Settings, Update
 from cransim.kernels.support.compiling import inlined, kernel
 from cransim.kernels.support.simd import maximum, minimum
 
@@ -65,7 +65,8 @@ _NEWTON_STEPS = 2
 _NEWTON_ACCURACY = 0.4  # in smoothing errors
 _MOST_DECREASE = 0.15  # of the bound; more suggests that the pool lacks options
 _MOST_RISE = 3.0  # in smoothing errors; after more, the proximal terms keep their centre,
-_RISE_PER_NEW = 2.0  # if new options caused at least half of it
+_RISE_PER_NEW = 2.0  # if new options caused at least half of it,
+_RETREAT = 0.4  # and the prices go back by this part of the way
 
 # Stopping.
 _SHARE_OF_TOLERANCE = 0.2  # the target accuracy; the rest is left for the recovery
@@ -173,9 +174,7 @@ def minimise_by_column_generation(
                 lowest = np.inf
                 centre_value = np.inf if unexplored > error else value
                 has_risen = False
-        if not has_risen:
-            for j in range(dual.prices.size):
-                dual.terms[j].centre = dual.prices[j] - dual.terms[j].cost
+        _move_centre(work, has_risen)
 
         # 4. Move the prices towards the minimum over the pool.
         tau = error / error_per_tau
@@ -202,6 +201,22 @@ def _next_error(error: float, left: float, first_error: float) -> float:
     least = _FASTEST_TAU_DECAY * error
     wanted = minimum(maximum(_TAU_PER_ERROR * left, least), _FASTEST_TAU_GROWTH * error)
     return minimum(wanted, maximum(first_error, least))
+
+
+@inlined
+def _move_centre(work: Workspace, has_risen: bool) -> None:
+    """Centre the proximal terms on the prices; or after a rise, go back towards their centre."""
+    pool = work.pool
+    dual = work.dual
+    for j in range(dual.prices.size):
+        term = dual.terms[j]
+        multiplier = dual.prices[j] - term.cost
+        if not has_risen:
+            term.centre = multiplier
+        elif term.scale > 0.0:
+            set_multiplier(dual, j, multiplier + _RETREAT * (term.centre - multiplier))
+    if has_risen:
+        revalue(work.state, pool, dual.prices, Update(0, pool.count.size, EVERY, floor_tau=0.0))
 
 
 @inlined
