@@ -15,7 +15,7 @@ from cransim.model.system import MAX_MIN, POWER, THROUGHPUT, System
 from cransim.solver.certificate import certify_objective, solution_of
 from cransim.solver.engine_calls import GAP_TO_NARROW, Goal
 from cransim.solver.families.table import family_of
-from cransim.solver.instance import check_snr, link_min_rates, one_direction
+from cransim.solver.instance import link_min_rates, one_direction
 from cransim.solver.objectives.counting import starved_links
 from cransim.solver.objectives.estimates import Links
 from cransim.solver.objectives.optimisers import OPTIMISERS, Task, largest_share
@@ -31,7 +31,6 @@ def solve_objective(
     channels: Channels, system: System, scheme: str, problem: Problem, units: Units, goal: Goal
 ) -> Solution:
     """`problem` and `units` are those of the same system's throughput, without minimum rates."""
-    check_snr(problem)
     goal = goal._replace(tolerance=goal.gap(DEFAULT_TOLERANCE))
     floor = link_min_rates(system, channels.shape)
 
