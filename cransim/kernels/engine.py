@@ -69,7 +69,8 @@ def run(
 
     # 1. Search for prices.
     guess_prices(problem, dual, strongest)
-    set_up(work.state, pool, dual, strongest)
+    is_warm = settings.warm_start_tau > 0.0 and not np.isnan(prices[0])
+    set_up(work.state, pool, dual, strongest, is_warm)
     warm_start(dual, prices, settings.warm_start_tau)
     seed_pool(work.state, pool, time_shares)
     seeded = Update(0, len(time_shares.options), EVERY, floor_tau=0.0)

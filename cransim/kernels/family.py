@@ -65,8 +65,8 @@ def new_state(data: Any, problem: Problem, pool: Pool, unit: float) -> State:
 
 
 @optional_step
-def set_up(state: State, pool: Pool, dual: DualState, strongest: np.ndarray) -> None:
-    """Fill the state, and improve the guess in `dual.prices`."""
+def set_up(state: State, pool: Pool, dual: DualState, strongest: np.ndarray, is_warm: bool) -> None:
+    """Fill the state, and improve the guess in `dual.prices`. Given prices follow if `is_warm`."""
 
 
 @optional_step

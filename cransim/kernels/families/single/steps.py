@@ -46,5 +46,7 @@ def traits(_: SingleUsers) -> Traits:
 
 
 @inlined
-def set_up(single: Single, pool: Pool, dual: DualState, strongest: np.ndarray) -> None:
+def set_up(
+    single: Single, pool: Pool, dual: DualState, strongest: np.ndarray, is_warm: bool
+) -> None:
     tie_twins(single.problem, dual, strongest)
